@@ -1,0 +1,56 @@
+"""Saved runs: one CSV file a setting and solver, one row a run."""
+
+import csv
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import attrs
+
+RESULTS = Path(__file__).parent / "results"
+# `gaps` holds the evaluations from each target hit to the next, which is shorter than the totals.
+_COLUMNS = ("function", "instance", "evaluations", "error", "gaps")
+
+
+@attrs.frozen
+class Run:
+    function: str
+    instance: int
+    evaluations: int
+    error: float
+    hits: tuple[int, ...]
+
+
+def path_of(folder: Path, setting: str, solver: str) -> Path:
+    return folder / setting / f"{solver.replace(':', ',')}.csv"  # Windows forbids colons
+
+
+def saved_solvers(folder: Path, setting: str) -> list[str]:
+    return sorted(path.stem.replace(",", ":") for path in (folder / setting).glob("*.csv"))
+
+
+def append(path: Path, run: Run) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    gaps = " ".join(str(later - earlier) for earlier, later in pairwise((0, *run.hits)))
+    with path.open("a", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        if file.tell() == 0:
+            writer.writerow(_COLUMNS)
+        writer.writerow([run.function, run.instance, run.evaluations, f"{run.error:.12g}", gaps])
+
+
+def load(path: Path, functions: Iterable[str], instances: Iterable[int]) -> list[Run]:
+    """The saved runs among those asked for, in the order asked for."""
+    if not path.exists():
+        return []
+    with path.open(newline="") as file:
+        runs = {(run.function, run.instance): run for run in map(_parse, csv.DictReader(file))}
+    wanted = [(function, instance) for function in functions for instance in instances]
+    return [runs[key] for key in wanted if key in runs]
+
+
+def _parse(row: dict[str, str]) -> Run:
+    hits = tuple(accumulate(map(int, row["gaps"].split())))
+    return Run(
+        row["function"], int(row["instance"]), int(row["evaluations"]), float(row["error"]), hits
+    )
