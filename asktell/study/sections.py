@@ -1,0 +1,90 @@
+"""Reading a TOML file table by table, with messages that name the key."""
+
+import re
+import tomllib
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, TypeVar
+
+from asktell.errors import expected, unknown
+from asktell.study.numerals import read_number
+from asktell.study.text import shortened
+
+T = TypeVar("T")
+
+# What people write, and TOML rejects without saying what it wants.
+_ADVICE = {
+    "[\u2018\u2019\u201c\u201d]": "Use straight quotes",
+    "\u00a0": "Replace the non-breaking space with a plain one",
+    r'"[^"]*\\': "Put text with backslashes in single quotes",
+    r"=\s*-?\d+,\d": "Use a decimal point",
+    r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "Write a digit on each side of a decimal point",
+    r"\d[dD][+-]?\d": "Write the exponent with an e",
+    r"\b(True|False|TRUE|FALSE)\b": "Write true and false in lower case",
+    r"=\s*[^\W\d]": "Put text in quotes",
+}
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        if not place:
+            raise
+        line = text.split("\n")[int(place[2]) - 1].strip(" \t")
+        advice = [f". {advice}" for sign, advice in _ADVICE.items() if re.search(sign, line[:200])]
+        cause = (
+            "A key is given twice" if "overwrite" in place[1] else place[1] + "".join(advice[:1])
+        )
+        raise ValueError(f"line {place[2]}: {shortened(line)}: {cause}") from None
+
+
+class Section:
+    """A table of the file. Its keys are the `known` ones in any letter case, or else free."""
+
+    def __init__(self, name: str, table: object, known: Collection[str] | None = None) -> None:
+        if not isinstance(table, dict):
+            raise TypeError(expected(name, f"a table, such as [{name}]", table))
+        self._prefix = f"{name}." if name else ""
+        self._table: dict[str, Any] = {}
+        for written, value in table.items():
+            key = written if known is None else written.lower().replace("-", "_")
+            if known is not None and key not in known:
+                raise ValueError((f"[{name}]: " if name else "") + unknown("key", written, known))
+            if key in self._table:
+                raise ValueError(f"{self.path(key)} is given twice")
+            self._table[key] = value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._table
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._table:
+            raise ValueError(f"{self.path(key)} is missing")
+        return self._table[key]
+
+    def path(self, key: str) -> str:
+        return self._prefix + key
+
+    def get(self, key: str, check: Callable[[str, Any], T]) -> T | None:
+        return check(self.path(key), self._table[key]) if key in self._table else None
+
+    def section(self, key: str, known: Collection[str] | None = None) -> "Section":
+        return Section(self.path(key), self._table.get(key, {}), known)
+
+
+def words(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise TypeError(expected(name, "text in quotes", value))
+    return value
+
+
+def unquoted(value: object) -> object:
+    """The number in `value`, if it is one in quotes. Anything else is left for its check."""
+    try:
+        return read_number(value) if isinstance(value, str) else value
+    except ValueError:
+        return value

@@ -1,0 +1,120 @@
+"""The one place where the bytes of users' files become text."""
+
+import codecs
+import contextlib
+import re
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+MEGABYTE = 1_000_000
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x1f\x8b": "a gzip archive",
+    b"{\\rtf": "a rich-text document",
+    b"SQLite format 3": "a database",
+}
+_END_OF_FILE_IN_DOS = "\x1a"
+
+
+def read_text(
+    path: Path,
+    megabytes: float,
+    *,
+    encoding: str | None = None,
+    errors: str = "strict",
+    remedy: str = "Save it as UTF-8",
+) -> str:
+    """The text of a file of at most `megabytes`, with Unix line ends and no byte-order mark.
+
+    `encoding` is for a file that does not show its own. A legacy code page is never guessed: its
+    bytes are treated as `errors` says, and "strict" refuses them with the `remedy`.
+    Messages do not name the file: see `located`.
+    """
+    data = _read_bytes(path, megabytes)
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise ValueError(f"this is {kind}, not plain text. Save it as plain text")
+    encoding = _marked_encoding(data) or encoding or _unmarked_encoding(data)
+    try:
+        text = data.decode(encoding, errors)
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}. Examples: cp1252, shift_jis") from None
+    except UnicodeDecodeError as error:
+        before = _unix_lines(data[: error.start].decode(encoding, "replace"))
+        raise ValueError(
+            f"line {line_at(before, len(before))}: byte 0x{data[error.start]:02x} is not "
+            f"{encoding.upper()} text. {remedy}"
+        ) from None
+    # Files that were joined have marks inside too.
+    return _unix_lines(text).replace("\ufeff", "").rstrip("\0" + _END_OF_FILE_IN_DOS)
+
+
+def line_at(text: str, position: int) -> int:
+    """The number of the line that holds `position`, from 1."""
+    return text.count("\n", 0, position) + 1
+
+
+def shortened(text: str, length: int = 60) -> str:
+    """`text` as a quotation for a message."""
+    return repr(text if len(text) <= length else text[:length] + "...")
+
+
+def without_colours(text: str) -> str:
+    """`text` less the escape sequences that a program meant for a terminal."""
+    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text)
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place`, such as a file or a line, before the message of any mistake found inside."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{place}: {error}") from error
+    except RecursionError:
+        raise ValueError(f"{place}: brackets are nested too deeply") from None
+
+
+def _read_bytes(path: Path, megabytes: float) -> bytes:
+    limit = int(megabytes * MEGABYTE)
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise ValueError("this is a folder, not a file")
+        if status.st_size <= limit:
+            with path.open("rb") as file:
+                # A pipe or a device has no size, and perhaps no end.
+                data = file.read(status.st_size or limit + 1)
+            if len(data) <= limit:
+                return data
+    except OSError as error:
+        raise ValueError((error.strerror or str(error)).lower()) from error
+    raise ValueError(f"the file is larger than the limit of {megabytes:g} MB")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    """UTF-16 shows without a mark: every other byte of digits and Latin letters is zero."""
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if 4 * abs(even - odd) > min(len(data), 4096):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _unix_lines(text: str) -> str:
+    # CR CR LF is what CR LF becomes when Windows translates it once more.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
