@@ -1,0 +1,57 @@
+"""The box that a strategy searches."""
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Mask
+
+
+@attrs.frozen(eq=False)
+class Box:
+    """Finite limits with `lower < upper`, each of shape `(n,)`.
+
+    A strategy may treat every coordinate as continuous. Two hints serve those that can do better:
+    `integers` marks coordinates that will be rounded, and `choices` lists the `(start, stop)`
+    ranges of coordinates among which only the position of the largest matters.
+    """
+
+    lower: Array
+    upper: Array
+    integers: Mask = attrs.field(
+        default=attrs.Factory(lambda box: np.zeros(len(box.lower), bool), takes_self=True)
+    )
+    choices: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lower)
+
+    @property
+    def width(self) -> Array:
+        return self.upper - self.lower
+
+    @property
+    def continuous(self) -> Mask:
+        """The coordinates on which any small move changes the point."""
+        mask = ~self.integers
+        for start, stop in self.choices:
+            mask[start:stop] = False
+        return mask
+
+    def clip(self, points: Array) -> Array:
+        """The nearest points inside. A NaN coordinate goes to the lower bound."""
+        return np.fmin(np.fmax(points, self.lower), self.upper)
+
+    def outside(self, points: Array) -> Mask:
+        """For each coordinate of `points`, whether it breaks a bound."""
+        return ~((points >= self.lower) & (points <= self.upper))
+
+    def from_unit(self, points: Array) -> Array:
+        return self.clip(self.lower + points * self.width)
+
+    def to_unit(self, points: Array) -> Array:
+        return (points - self.lower) / self.width
+
+    def uniform(self, rng: np.random.Generator, count: int) -> Array:
+        """`(count, n)` points drawn evenly from the box."""
+        return self.from_unit(rng.random((count, self.dimension)))
