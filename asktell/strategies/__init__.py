@@ -1,0 +1,1 @@
+"""The algorithms: state machines over arrays that know nothing of ids, files or clocks."""

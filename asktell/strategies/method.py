@@ -1,0 +1,63 @@
+"""A method is the frozen options of an algorithm, from which strategies are started."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import attrs
+from typing_extensions import override
+
+from asktell import checks
+from asktell.problems.repair import REPAIRS
+from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.combinators import Stages
+from asktell.strategies.results import Results
+
+
+@attrs.frozen(kw_only=True)
+class Method(ABC):
+    """The options that every method has.
+
+    Attributes:
+        restart: Start again whenever the search ends, so that the whole budget is used. Without
+            it the run stops by the method's own rule.
+        repair: How a point that leaves the box comes back: "clip", "reflect", "wrap", "resample"
+            or "midpoint".
+    """
+
+    name: ClassVar[str]
+
+    restart: bool = checks.flag(True)
+    repair: str = checks.one_of("clip", REPAIRS)
+
+    @abstractmethod
+    def search(self, setup: Setup) -> Strategy:
+        """One search, which ends by the method's own rule."""
+
+    def search_again(self, setup: Setup, ended: Strategy) -> Strategy:
+        """The search that follows the one that `ended`. `setup` has no `x0`."""
+        return self.search(setup)
+
+    def start(self, setup: Setup) -> Strategy:
+        """The strategy of a whole run."""
+        return Restarts(setup, self) if self.restart else self.search(setup)
+
+
+class Restarts(Stages):
+    """A method's searches, one after another."""
+
+    def __init__(self, setup: Setup, method: Method) -> None:
+        super().__init__(setup, method.search(setup))
+        self.method = method
+        self.evaluated = False
+
+    @override
+    def tell(self, results: Results) -> None:
+        self.evaluated = True
+        self.current.tell(results)
+
+    @override
+    def following(self) -> Strategy | None:
+        if not self.evaluated:  # a search that asks for nothing would be restarted for ever
+            return None
+        self.evaluated = False
+        return self.method.search_again(self.setup.starting_at(None), self.current)

@@ -1,0 +1,66 @@
+"""The methods that have names."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeAlias
+
+import attrs
+from typing_extensions import override
+
+from asktell.errors import expected, unknown
+from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.hsiga import HSIGA, IGA
+from asktell.strategies.method import Method
+from asktell.strategies.nelder_mead import NelderMead
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for method in (
+        HSIGA,
+        IGA,
+        NelderMead,
+    )
+}
+
+MethodLike: TypeAlias = str | Method | type[Method] | type[Strategy]
+
+
+@attrs.frozen(kw_only=True)
+class Custom(Method):
+    """A user's own strategy class, and the keywords to make it with."""
+
+    name: ClassVar[str] = "custom"
+
+    strategy: type[Strategy]
+    keywords: dict[str, Any]
+
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return self.strategy(setup, **self.keywords)
+
+
+def methods() -> list[str]:
+    """The names that `method=` accepts."""
+    return sorted(METHODS)
+
+
+def resolve(method: MethodLike, options: Mapping[str, Any] | None = None) -> Method:
+    """The options object that a user's `method` and `options` describe."""
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(expected("options", "a dict", options))
+    keywords = dict(options or {})
+    if isinstance(method, str):
+        name = method.lower().replace("_", "-")
+        if name not in METHODS:
+            raise ValueError(unknown("method", method, methods()))
+        method = METHODS[name]
+    if isinstance(method, type) and issubclass(method, Strategy):
+        return Custom(strategy=method, restart=keywords.pop("restart", True), keywords=keywords)
+    kind = method if isinstance(method, type) else type(method)
+    if not issubclass(kind, Method):
+        what = "a name from asktell.methods(), an options object or a subclass of asktell.Strategy"
+        raise TypeError(expected("method", what, method))
+    known = attrs.fields_dict(kind)
+    for key in keywords:
+        if key not in known:
+            raise ValueError(unknown(f"{kind.name} option", key, known))
+    return method(**keywords) if isinstance(method, type) else attrs.evolve(method, **keywords)

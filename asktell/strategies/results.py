@@ -1,0 +1,87 @@
+"""Evaluated points as strategies see them, and the one rule that ranks them."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+
+# The feasibility rule as one number. With constraints, a feasible point scores its value, held
+# below FEASIBLE_LIMIT; an infeasible one scores its violation, scaled to lie above that.
+FEASIBLE_LIMIT = 1e150
+VIOLATION_SCALE = 1e200
+_VIOLATION_RANGE = (1e-40, 1e100)
+
+
+@attrs.define(eq=False)
+class Results:
+    """`k` evaluated points. Treat the arrays as read-only: they may be shared.
+
+    Attributes:
+        x: `(k, n)` points.
+        values: `(k,)` values to minimise; infinity where the evaluation failed.
+        constraints: `(k, m)` values, feasible at <= 0; infinity where the evaluation failed.
+            `m` is 0 until the run has had one success.
+        scores: `(k,)` numbers to rank by, lowest first and never NaN: feasible points by value,
+            then infeasible ones by violation, then failures. Without constraints, the values.
+    """
+
+    x: Array
+    values: Array
+    constraints: Array
+    scores: Array
+
+    @classmethod
+    def of(cls, x: Array, values: Array, constraints: Array | None = None) -> Self:
+        """Score `values` and `constraints`, in which a failure is already infinity."""
+        if constraints is None or not constraints.shape[1]:
+            return cls(x, values, np.empty((len(x), 0)), values)
+        violations = _violations(constraints)
+        scores = np.where(
+            violations > 0,
+            VIOLATION_SCALE * np.clip(violations, *_VIOLATION_RANGE),
+            np.minimum(values, FEASIBLE_LIMIT),
+        )
+        scores[values == np.inf] = np.inf
+        return cls(x, values, constraints, scores)
+
+    @classmethod
+    def join(cls, parts: Sequence["Results"]) -> Self:
+        """One or more parts, end to end."""
+        m = max(part.constraints.shape[1] for part in parts)
+        return cls(
+            np.concatenate([part.x for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([widened(part.constraints, m) for part in parts]),
+            np.concatenate([part.scores for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice | Indices | Mask | list[int]) -> "Results":
+        return Results(self.x[rows], self.values[rows], self.constraints[rows], self.scores[rows])
+
+    @property
+    def violations(self) -> Array:
+        """`(k,)` sums of the constraint values above 0."""
+        return _violations(self.constraints)
+
+    def best(self, rival: "Results | None" = None) -> "Results":
+        """The best row alone, or the one-row `rival` if that is no worse."""
+        row = int(self.scores.argmin())
+        if rival is not None and rival.scores[0] <= self.scores[row]:
+            return rival
+        return self[np.array([row])]
+
+
+def widened(constraints: Array, m: int) -> Array:
+    """`constraints` with `m` columns. Rows from before `m` was known are all failures."""
+    return constraints if constraints.shape[1] == m else np.full((len(constraints), m), np.inf)
+
+
+def _violations(constraints: Array) -> Array:
+    violations: Array = np.clip(constraints, 0, _VIOLATION_RANGE[1]).sum(axis=1)
+    return violations
