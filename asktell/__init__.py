@@ -1,0 +1,37 @@
+"""Ask/tell minimisation of costly functions that have no derivatives."""
+
+from asktell.core.candidates import Batch, Candidate
+from asktell.core.history import Evaluation, History
+from asktell.core.outcome import Reason
+from asktell.errors import Finished
+from asktell.minimization import minimize
+from asktell.optimizer import Optimizer
+from asktell.problems.variables import Choice, Integer, Real
+from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.hsiga import HSIGA, IGA
+from asktell.strategies.nelder_mead import NelderMead
+from asktell.strategies.registry import methods
+from asktell.strategies.results import Results
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "HSIGA",
+    "IGA",
+    "Batch",
+    "Candidate",
+    "Choice",
+    "Evaluation",
+    "Finished",
+    "History",
+    "Integer",
+    "NelderMead",
+    "Optimizer",
+    "Real",
+    "Reason",
+    "Results",
+    "Setup",
+    "Strategy",
+    "methods",
+    "minimize",
+]

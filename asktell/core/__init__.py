@@ -1,0 +1,1 @@
+"""The bookkeeping behind `Optimizer`. Nothing here is public by this path."""

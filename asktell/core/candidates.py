@@ -1,0 +1,43 @@
+"""The points that a user is handed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+
+from asktell.arrays import Array, Indices
+from asktell.problems.space import Space
+
+
+@attrs.define(eq=False)
+class Candidate:
+    """A point to evaluate. Its arrays are the user's own to change.
+
+    Attributes:
+        id: What `tell` knows it by.
+        x: `(n,)` floats in the user's units. A `Choice` is its index.
+        params: The same as plain Python values by name, or None if the variables have no names.
+    """
+
+    id: int
+    x: Array
+    params: dict[str, Any] | None = None
+
+
+@attrs.frozen(eq=False)
+class Batch:
+    """Points to evaluate together: `(k,)` ids and `(k, n)` x. It iterates as candidates."""
+
+    ids: Indices
+    x: Array
+    _space: Space = attrs.field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, index: int) -> Candidate:
+        x = self.x[index].copy()
+        return Candidate(int(self.ids[index]), x, self._space.params(x))
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return (self[index] for index in range(len(self)))

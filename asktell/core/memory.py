@@ -1,0 +1,187 @@
+"""Keeping a strategy from paying for a point twice."""
+
+import math
+from collections.abc import Container
+
+import numpy as np
+from typing_extensions import override
+
+from asktell.arrays import Array
+from asktell.problems.space import Space
+from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.results import Results
+
+# A mixed space has no end of points, so only the recent ones are remembered.
+_MIXED_LIMIT = 256
+# After this many steps of known points alone, the strategy is shown an unknown one.
+_IDLE_STEPS = 10
+# Tries at a point nearby, with the reach growing fourfold from rounding to the whole box.
+_REACHES = 4.0 ** np.arange(-24, 1)
+
+Known = tuple[float, Array | None]
+
+
+class Memory:
+    """Results by point: the value to minimise and the constraints, or None while pending.
+
+    An all-discrete space remembers every point, a mixed one the recent points, and a continuous
+    one only what was added since the last step began.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.discrete = space.size < math.inf or not space.box.continuous.all()
+        self.known: dict[bytes, Known | None] = {}
+
+    @property
+    def full(self) -> bool:
+        return len(self.known) >= self.space.size
+
+    def keys(self, points: Array) -> list[bytes]:
+        return [x.tobytes() for x in self.space.decode(points)]
+
+    def reserve(self, points: Array) -> None:
+        if self.discrete:
+            self.known.update(dict.fromkeys(self.keys(points)))
+
+    def remember(self, point: Array, value: float, constraints: Array | None) -> None:
+        self.known[self.keys(point[None])[0]] = (value, constraints)
+
+    def recall(self, points: Array) -> Results:
+        """The results of `points`. One that is still pending reads as a failure."""
+        entries = [self.known.get(key) or (math.inf, None) for key in self.keys(points)]
+        return gather(points, entries)
+
+    def trim(self) -> None:
+        if self.space.size == math.inf and len(self.known) > _MIXED_LIMIT * self.discrete:
+            self.known.clear()
+
+    def unused_near(
+        self, point: Array, rng: np.random.Generator, taken: Container[bytes] = ()
+    ) -> Array:
+        """`point`, or a point near it that is neither known nor `taken`. Not for a full space."""
+        box = self.space.box
+
+        def unused(point: Array) -> bool:
+            key = self.keys(point[None])[0]
+            return key not in self.known and key not in taken
+
+        if unused(point):
+            return point
+        if self.space.size < math.inf:
+            # A random walk, one coordinate at a time, reaches every point of a finite space.
+            for step in range(20 * box.dimension):
+                point, axis = point.copy(), rng.integers(box.dimension)
+                point[axis] += rng.choice([-1, 1]) * (1 + step // box.dimension)
+                if unused(point := box.clip(point)):
+                    return point
+            return self._next_unknown(point)
+        for reach in _REACHES:
+            moved = box.clip(point + reach * box.width * rng.standard_normal(box.dimension))
+            if unused(moved):
+                return moved
+        return point  # the box holds only a few floats
+
+    def _next_unknown(self, point: Array) -> Array:
+        """Count upward from `point`, as an odometer does."""
+        space = self.space
+        x = space.decode(point[None])[0]
+        while x.tobytes() in self.known:
+            for index in range(len(x)):
+                if x[index] < space.upper[index]:
+                    x[index] += 1
+                    break
+                x[index] = space.lower[index]
+        unknown: Array = space.encode(x[None])[0]
+        return unknown
+
+
+def gather(points: Array, entries: list[Known]) -> Results:
+    """`points` with a value and constraints each, as one set of results."""
+    m = max((len(row) for _, row in entries if row is not None), default=0)
+    constraints = np.full((len(points), m), np.inf)
+    for index, (_, row) in enumerate(entries):
+        if row is not None:
+            constraints[index] = row
+    return Results.of(points, np.array([value for value, _ in entries], float), constraints)
+
+
+class Frugal(Strategy):
+    """Makes a strategy's steps fit to hand out: in the box, `x0` first, and no known point."""
+
+    def __init__(self, setup: Setup, inner: Strategy, memory: Memory) -> None:
+        super().__init__(setup)
+        self.inner = inner
+        self.memory = memory
+        self.x0_is_due = setup.x0 is not None
+        self.step = self.nothing()  # every point, known or not
+        self.foreign = 0  # how many of its leading rows the inner strategy did not ask for
+        self.fresh: list[int] | None = None  # the rows handed on, or None for all
+        self.recalled = self.memory.recall(self.step)
+
+    @override
+    def ask(self) -> Array:
+        for _ in range(_IDLE_STEPS):
+            if self.memory.full:
+                return self.nothing()
+            self._ask_inner()
+            self.fresh = None
+            if not len(self.step) or not (self.memory.known or self.memory.discrete):
+                return self.step
+            self.recalled = self.memory.recall(self.step)
+            first_rows: dict[bytes, int] = {}
+            for row, key in enumerate(self.memory.keys(self.step)):
+                if key not in self.memory.known:
+                    first_rows.setdefault(key, row)
+            if first_rows:
+                self.fresh = list(first_rows.values())
+                return self.step[self.fresh]
+            self._tell_inner(self.recalled)
+        self.step = self.memory.unused_near(self.step[-1], self.rng)[None]
+        self.foreign, self.fresh = 1, None
+        return self.step
+
+    @override
+    def tell(self, results: Results) -> None:
+        if self.fresh is not None:
+            # A row takes the result of the first row with its key, or else what was recalled.
+            keys = self.memory.keys(self.step)
+            told = {keys[row]: len(keys) + index for index, row in enumerate(self.fresh)}
+            rows = [told.get(key, row) for row, key in enumerate(keys)]
+            points = self.step.copy()
+            points[self.fresh] = results.x
+            results = Results.join([self.recalled, results])[rows]
+            results.x = points
+        self._tell_inner(results)
+
+    @override
+    def sample(self, count: int) -> Array | None:
+        if self.foreign == len(self.step):  # the inner strategy has no step out
+            return None
+        points = self.inner.sample(count)
+        return None if points is None else self._checked("sample", points)
+
+    @override
+    def absorb(self, results: Results) -> None:
+        self.inner.absorb(results)
+
+    def _ask_inner(self) -> None:
+        self.step, self.foreign = self._checked("ask", self.inner.ask()), 0
+        if self.x0_is_due and self.setup.x0 is not None:
+            self.x0_is_due = False
+            if not len(self.step) or (self.step[0] != self.setup.x0).any():
+                self.step, self.foreign = np.vstack([self.setup.x0, self.step]), 1
+
+    def _tell_inner(self, results: Results) -> None:
+        if not self.foreign:
+            self.inner.tell(results)
+            return
+        if len(results) > self.foreign:
+            self.inner.tell(results[self.foreign :])
+        self.inner.absorb(results[: self.foreign])
+
+    def _checked(self, hook: str, given: object) -> Array:
+        points, n = np.asarray(given, float), self.box.dimension
+        if points.ndim != 2 or points.shape[1] != n:
+            raise ValueError(f"a strategy's {hook} must return shape (k, {n}), got {points.shape}")
+        return self.box.clip(points)

@@ -1,0 +1,90 @@
+"""Why a run stopped, and its result in SciPy's form."""
+
+import enum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asktell.core.run import Run
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+class Reason(enum.Enum):
+    """Why a run stopped. The value is the result's `status`, but that is 0 for any success."""
+
+    RUNNING = 1
+    NO_FINITE_VALUE = 2
+    INFEASIBLE = 3
+    BUDGET = 10
+    TARGET = 11
+    CONVERGED = 12
+    EXHAUSTED = 13
+    MAX_TIME = 14
+    CALLBACK = 99  # as in SciPy
+
+
+_SUCCESSES = {
+    Reason.BUDGET: "The budget is spent. To search further, extend it.",
+    Reason.TARGET: "The target was reached.",
+    Reason.CONVERGED: "The method stopped by its own rule. With restart=True it uses the budget.",
+    Reason.EXHAUSTED: "The space is exhausted: every point in it has been evaluated.",
+    Reason.MAX_TIME: "The time allowed by max_time is spent.",
+}
+_FAILURES = {
+    Reason.RUNNING: "The run has not ended.",
+    Reason.NO_FINITE_VALUE: (
+        "No finite value: every evaluation failed, giving NaN, an infinity or None. "
+        "Check the objective at one point, or pass an x0 at which it works."
+    ),
+    Reason.INFEASIBLE: (
+        "No feasible point was found, so x is the one that violates the constraints least. "
+        "Check that they can be met inside the bounds, or raise the budget."
+    ),
+    Reason.CALLBACK: "The callback stopped the run.",
+}
+
+
+def reason_of(run: Run, interruption: Reason | None = None) -> Reason:
+    """The state of `run`. `interruption` is why its driver left it unfinished, if it did."""
+    best = run.tally.best
+    if interruption is Reason.CALLBACK:
+        return interruption
+    if not run.done and interruption is None:
+        return Reason.RUNNING
+    if best is None:
+        return Reason.NO_FINITE_VALUE
+    if best.maxcv > 0:
+        return Reason.INFEASIBLE
+    if run.tally.target_met:
+        return Reason.TARGET
+    if interruption is not None and not run.done:
+        return interruption
+    if run.exhausted:
+        return Reason.EXHAUSTED
+    return Reason.CONVERGED if run.converged else Reason.BUDGET
+
+
+def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[Any]":
+    from scipy.optimize import OptimizeResult  # slow to import, and only needed here
+
+    tally, reason = run.tally, reason_of(run, interruption)
+    shown = tally.best or next(iter(tally.log.view(run.space)), None)
+    result: OptimizeResult[Any] = OptimizeResult()
+    result.update(
+        x=np.full(len(run.space.variables), np.nan) if shown is None else shown.x.copy(),
+        fun=np.nan if shown is None else shown.value,
+        nfev=tally.nfev,
+        nfail=tally.failures,
+        nit=run.steps,
+        success=reason in _SUCCESSES,
+        status=0 if reason in _SUCCESSES else reason.value,
+        message=(_SUCCESSES | _FAILURES)[reason],
+        reason=reason,
+    )
+    if run.space.names is not None:
+        result["params"] = None if shown is None else run.space.params(shown.x)
+    if tally.m and shown is not None:
+        result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())
+    return result

@@ -1,0 +1,126 @@
+"""Reading the ids, values and constraints that a user tells. A failure is read as NaN."""
+
+import decimal
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.core.candidates import Batch, Candidate
+from asktell.errors import expected
+
+
+def read_id(what: object) -> int | None:
+    """The id of a candidate or an id; None for anything else."""
+    if isinstance(what, Candidate):
+        return what.id
+    if isinstance(what, int | np.integer) and not isinstance(what, bool):
+        return int(what)
+    return None
+
+
+def read_ids(what: object) -> Indices:
+    """The ids of a candidate, an id, a batch, or a list of candidates or ids."""
+    if isinstance(what, Batch):
+        return what.ids
+    listed = list(what) if isinstance(what, Iterable) and not isinstance(what, str) else [what]
+    ids = [read_id(each) for each in listed]
+    if any(id is None or abs(id) > np.iinfo(np.intp).max for id in ids):
+        raise TypeError(expected("what", "a candidate, an id, a batch or a list of them", what))
+    return np.array(ids, np.intp)
+
+
+def read_value(value: Any) -> float:
+    """One objective value."""
+    number = value if type(value) is float else _number("value", value)
+    return number if math.isfinite(number) else math.nan
+
+
+def read_values(values: Any, count: int) -> Array:
+    """`count` objective values."""
+    if isinstance(values, np.ndarray) and values.shape == (count,) and values.dtype.kind in "iuf":
+        floats = np.ma.filled(values, np.nan) if type(values) is not np.ndarray else values
+        return np.where(np.isfinite(floats), floats, np.nan).astype(float, copy=False)
+    listed = _listed(values)
+    if listed is None and count == 1:
+        listed = [values]
+    if listed is None or len(listed) != count:
+        came = values if listed is None else len(listed)
+        raise ValueError(expected("the number of values", f"{count}, one for each point", came))
+    return np.array([read_value(value) for value in listed], float)
+
+
+def read_result(value: Any, constraints: Any, m: int | None) -> tuple[float, Array | None]:
+    """One value and its constraints, which are None for a failure or if there are none.
+
+    `m` is how many constraints the run has, or None if it has had no success yet.
+    """
+    number = read_value(value)
+    if constraints is None and not m:
+        return number, None
+    listed = [] if constraints is None else _listed(constraints)
+    row = np.array([_number("each constraint", each) for each in listed or []], float)
+    if listed is None:
+        row = np.array([_number("constraints", constraints)])
+    if math.isnan(number) or np.isnan(row).any():
+        return math.nan, None
+    if m is not None and len(row) != m:
+        raise ValueError(expected("the number of constraints", f"{m}, as before", len(row)))
+    return number, row if len(row) else None
+
+
+def read_results(
+    values: Any, constraints: Any, count: int, m: int | None
+) -> tuple[Array, Array | None]:
+    """`(count,)` values, and `(count, m)` constraints or None. A failure's row is all NaN."""
+    numbers = read_values(values, count)
+    if constraints is None and not m:
+        return numbers, None
+    given = [None] * count if constraints is None else _listed(constraints)
+    if count == 1 and (given is None or len(given) != 1):
+        given = [constraints]
+    if given is None or len(given) != count:
+        raise ValueError(expected("constraints", f"{count} rows, one for each point", constraints))
+    rows = {}
+    for index in range(count):
+        numbers[index], row = read_result(float(numbers[index]), given[index], m)
+        if row is not None:
+            rows[index], m = row, len(row)
+        elif not math.isnan(numbers[index]):
+            m = 0
+    if not m:
+        return numbers, None
+    table = np.full((count, m), np.nan)
+    for index, row in rows.items():
+        table[index] = row
+    return numbers, table
+
+
+def _listed(values: Any) -> list[Any] | None:
+    """The items of a sequence, or None for a single thing."""
+    if isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", None) == 0:
+        return None
+    return list(values) if isinstance(values, Iterable) else None
+
+
+def _number(name: str, value: Any) -> float:
+    if value is None or value is np.ma.masked:
+        return math.nan
+    if isinstance(value, float | numbers.Real | decimal.Decimal | np.bool_):
+        try:
+            return float(value)
+        except OverflowError:
+            return -math.inf if value < 0 else math.inf
+    if isinstance(value, np.generic | str | bytes | complex):
+        raise TypeError(expected(name, f"a real number, not a {type(value).__name__}", value))
+    if (items := _listed(value)) is None:
+        if not hasattr(value, "item"):  # arrays of no dimension, from any library, have one
+            raise TypeError(expected(name, "a real number or None", value))
+        return _number(name, value.item())
+    if len(items) != 1:
+        advice = ". Several objectives are not supported: weigh them into one, or use constraints"
+        raise ValueError(expected(name, "a single number", value) + advice * (name == "value"))
+    return _number(name, items[0])

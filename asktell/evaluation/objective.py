@@ -1,0 +1,67 @@
+"""The user's functions, as one call from a point to its value and constraints."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.core.values import read_result, read_results
+from asktell.problems.constraints import Constraint
+from asktell.problems.space import Space
+from asktell.problems.variables import Choice
+
+
+@attrs.frozen(eq=False)
+class Objective:
+    """Calls `fun` and each constraint once a point. Each gets its own copy of the point."""
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    constraints: tuple[Constraint, ...]
+    space: Space
+
+    def at(self, x: Array) -> tuple[float, Array | None]:
+        """The value and constraints of one `(n,)` point."""
+        value, own = read_result(*_split(self.fun(self._argument(x), *self.args)), None)
+        if not self.constraints:
+            return value, own
+        return value, np.concatenate([[] if own is None else own, self._constraints_at(x)])
+
+    def at_all(self, x: Array) -> tuple[Array, Any]:
+        """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
+        returned = self.fun(self._columns(x), *self.args)
+        values, own = read_results(*_split(returned), len(x), None)
+        if not self.constraints:
+            return values, own
+        rows = np.empty((len(x), 0)) if own is None else own
+        return values, [
+            np.concatenate([rows[i], self._constraints_at(x[i])]) for i in range(len(x))
+        ]
+
+    def _constraints_at(self, x: Array) -> Array:
+        return np.concatenate([each.values(x, self._argument(x)) for each in self.constraints])
+
+    def _argument(self, x: Array) -> Any:
+        return self.space.params(x) or x.copy()
+
+    def _columns(self, x: Array) -> Any:
+        if self.space.names is None:
+            return x.copy()
+        rows = [self._argument(row) for row in x]
+        columns = {}
+        for name, variable in zip(self.space.names, self.space.variables, strict=True):
+            column = [row[name] for row in rows]
+            is_choice = isinstance(variable, Choice)
+            columns[name] = np.fromiter(column, object) if is_choice else np.array(column)
+        return columns
+
+
+def _split(returned: Any) -> tuple[Any, Any]:
+    """Part `(value, constraints)`. Two plain numbers are left whole, to be refused as a value."""
+    if isinstance(returned, tuple) and len(returned) == 2:
+        second = returned[1]
+        if second is None or isinstance(second, list | tuple) or getattr(second, "ndim", 0) > 0:
+            return returned
+    return returned, None

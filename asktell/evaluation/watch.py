@@ -1,0 +1,76 @@
+"""What `minimize` does between evaluations: the callback, the clock and the progress bar."""
+
+import inspect
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from asktell.checks import boolean, real_number
+from asktell.core.outcome import Reason, result_of
+from asktell.core.run import Run
+from asktell.errors import expected
+
+
+class Watch:
+    """Looks at a run after each tell. `interruption` is set once the run should stop early."""
+
+    def __init__(
+        self, callback: Callable[..., Any] | None, max_time: float | None, progress: bool
+    ) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(expected("callback", "callable", callback))
+        self.callback = callback
+        self.wants_result = callback is not None and _wants_result(callback)
+        seconds = math.inf if max_time is None else real_number("max_time", max_time, 0, above=True)
+        self.deadline = time.monotonic() + seconds
+        self.progress = boolean("progress", progress)
+        self.bar: Any = None
+        self.steps = 0
+        self.interruption: Reason | None = None
+
+    def start(self, run: Run) -> None:
+        self.steps = run.steps
+        if self.progress:
+            from tqdm.auto import tqdm
+
+            self.bar = tqdm(total=run.budget.total, initial=run.tally.nfev, unit="eval")
+
+    def look(self, run: Run) -> None:
+        if self.bar is not None:
+            tally = run.tally
+            best = "none" if tally.best is None else f"{tally.best.value:.6g}"
+            self.bar.set_postfix_str(f"best={best}, failed={tally.failures}", refresh=False)
+            self.bar.update(tally.nfev - self.bar.n)
+        if self.interruption is not None:
+            return
+        if self.callback is not None and run.steps > self.steps:
+            self.steps = run.steps
+            if self._callback_stops(self.callback, run):
+                self.interruption = Reason.CALLBACK
+                return
+        if time.monotonic() >= self.deadline:
+            self.interruption = Reason.MAX_TIME
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.close()
+
+    def _callback_stops(self, callback: Callable[..., Any], run: Run) -> bool:
+        result: Any = result_of(run)
+        try:
+            if self.wants_result:
+                answer = callback(intermediate_result=result)
+            else:
+                answer = callback(result.get("params") or result.x)
+        except StopIteration:
+            return True
+        return answer is True or (getattr(answer, "dtype", None) == "bool" and bool(answer.all()))
+
+
+def _wants_result(callback: Callable[..., Any]) -> bool:
+    """SciPy's rule: the name of the only parameter says what a callback is given."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):  # some built-ins have no signature
+        return False

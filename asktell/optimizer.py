@@ -1,0 +1,234 @@
+"""`Optimizer`: the ask/tell protocol. It checks each call wholly, then passes it to the run."""
+
+import math
+from collections.abc import Iterable, Mapping, Sized
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.checks import boolean, real_number, whole_number
+from asktell.core.candidates import Batch, Candidate
+from asktell.core.history import Evaluation, History
+from asktell.core.outcome import reason_of, result_of
+from asktell.core.run import Run
+from asktell.core.tally import Tally
+from asktell.core.values import read_id, read_ids, read_result, read_results
+from asktell.errors import Finished, expected
+from asktell.problems.space import Space
+from asktell.problems.variables import read_bounds
+from asktell.strategies.base import Budget, Setup
+from asktell.strategies.registry import MethodLike, resolve
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+Seed: TypeAlias = (
+    "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
+)
+What: TypeAlias = Candidate | int | Batch | Iterable[Candidate | int]
+
+DEFAULT_BUDGET_PER_VARIABLE = 1000
+
+
+class Optimizer:
+    """A minimisation whose loop is the user's: `ask` for points, `tell` their values.
+
+    Args:
+        bounds: `(low, high)` pairs, an `(n, 2)` array, a `scipy.optimize.Bounds`, or a dict of
+            name to pair, `Real`, `Integer` or `Choice`.
+        method: A name from `asktell.methods()`, an options object such as `HSIGA(population=80)`,
+            or a subclass of `Strategy`.
+        budget: The most evaluations to hand out. By default 1,000 for each variable.
+        seed: One seed gives one run. None takes a new one from the system.
+        x0: A point to evaluate first and to start from.
+        target: Stop at a feasible value as good as this.
+        options: The method's options, by name.
+        workers: How many evaluations run at once. Only `auto` makes use of it.
+        integrality: For each variable, whether it takes whole values only.
+        maximize: Seek the largest value.
+        history: Keep every evaluation. Without it, memory stays flat.
+
+    A call that is refused changes nothing, so it can be corrected and repeated.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        method: MethodLike = "hsiga",
+        *,
+        budget: int | None = None,
+        seed: Seed = None,
+        x0: Any = None,
+        target: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        workers: int = 1,
+        integrality: Any = None,
+        maximize: bool = False,
+        history: bool = True,
+    ) -> None:
+        length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
+        space = Space(*read_bounds(bounds, integrality, max(1, length)))
+        self._method = resolve(method, options)
+        if budget is None:
+            budget = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables)
+        start = None if x0 is None else space.read("x0", x0)
+        if start is not None and len(start) != 1:
+            raise ValueError(expected("x0", "one point (pass known results to add)", x0))
+        tally = Tally(
+            space,
+            boolean("maximize", maximize),
+            None if target is None else real_number("target", target),
+            boolean("history", history),
+        )
+        setup = Setup(
+            box=space.box,
+            budget=Budget(whole_number("budget", budget, 1)),
+            x0=None if start is None else space.encode(start)[0],
+            workers=whole_number("workers", workers, 1),
+            rng=_generator(seed),
+        )
+        self._run = Run(space, self._method, setup, None if start is None else start[0], tally)
+
+    def ask(self) -> Candidate:
+        """The next point to evaluate. It never blocks; with nothing left it raises `Finished`."""
+        id = self._run.hand_out_one()
+        if id is None:
+            raise self._finished()
+        return self._candidate(id)
+
+    def ask_batch(self, k: int | None = None) -> Batch:
+        """What is left of the method's current step, which may be nothing.
+
+        With `k`, that many points, cut to the budget: extra points near the search make up the
+        number, and with nothing left it raises `Finished`.
+        """
+        ids, x = self._run.hand_out(None if k is None else whole_number("k", k, 1))
+        if k is not None and not len(ids):
+            raise self._finished()
+        return Batch(ids, x, self._run.space)
+
+    def tell(self, what: What, value: Any, *, constraints: Any = None) -> None:
+        """Report the result of a candidate or id, or one for each point of a batch or list.
+
+        NaN, an infinity or None is a failed evaluation. `constraints` are feasible at <= 0, one
+        row a point. Telling the same result again is harmless.
+        """
+        run = self._run
+        if (id := read_id(what)) is not None:
+            result = read_result(value, constraints, run.tally.m)
+            if run.awaits(id):
+                run.tell_one(id, *result)
+            else:
+                self._check_repeat(id, result, None)
+            return
+        ids = read_ids(what)
+        values, table = read_results(value, constraints, len(ids), run.tally.m)
+        if run.usual_batch(ids) is None:
+            self._check_batch(ids, values, table)
+        run.tell(ids, values, table)
+
+    def release(self, what: What) -> None:
+        """Give back points whose jobs were lost. They are handed out next, at no cost."""
+        ids = read_ids(what).tolist()
+        for id in ids:
+            if not self._run.awaits(id):
+                self._check_issued(id)
+                raise ValueError(f"id {id} has a result already, so it cannot be released")
+        self._run.release(ids)
+
+    def add(self, x: Any, value: Any, *, constraints: Any = None) -> None:
+        """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
+        points = self._run.space.read("x", x)
+        self._run.add(points, *read_results(value, constraints, len(points), self._run.tally.m))
+
+    def extend(self, k: int) -> None:
+        """Allow `k` more evaluations, also after the budget is spent."""
+        self._run.budget.total += whole_number("k", k)
+
+    @property
+    def done(self) -> bool:
+        """Whether nothing can be handed out now. `release` or `extend` may undo it."""
+        return self._run.done
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The best evaluation so far, feasible if any is; None before the first success."""
+        best = self._run.tally.best
+        if best is None:
+            return None
+        params = self._run.space.params(best.x)
+        return attrs.evolve(
+            best, x=best.x.copy(), constraints=best.constraints.copy(), params=params
+        )
+
+    @property
+    def pending(self) -> list[Candidate]:
+        """The candidates that are out: asked for, and neither told nor released."""
+        return [self._candidate(id) for id in self._run.pending()]
+
+    @property
+    def remaining(self) -> int:
+        """The budget less the evaluations that are told or pending."""
+        return self._run.budget.left + len(self._run.released)
+
+    @property
+    def history(self) -> History:
+        """Every evaluation, added ones too, in the order told. Empty with `history=False`."""
+        log = self._run.tally.log
+        return log.view(self._run.space)[: None if log.complete else 0]
+
+    def result(self) -> "OptimizeResult[Any]":
+        """The best point so far and the state of the run, as a SciPy `OptimizeResult`."""
+        return result_of(self._run)
+
+    def __repr__(self) -> str:
+        tally = self._run.tally
+        return (
+            f"<Optimizer {self._method.name}: {tally.nfev} of {self._run.budget.total} evaluations,"
+            f" {len(self._run.pending())} pending, best {tally.best and tally.best.value}>"
+        )
+
+    def _candidate(self, id: int) -> Candidate:
+        x = self._run.x_of(id).copy()
+        return Candidate(id, x, self._run.space.params(x))
+
+    def _finished(self) -> Finished:
+        reason = reason_of(self._run).name.lower().replace("_", " ")
+        return Finished(f"nothing is left to hand out ({reason}): check `done` before asking")
+
+    def _check_issued(self, id: int) -> None:
+        if not 0 <= id < self._run.budget.spent:
+            raise ValueError(f"unknown id {id}: this run has not handed it out")
+
+    def _check_batch(self, ids: Indices, values: Array, table: Array | None) -> None:
+        earlier: dict[int, tuple[float, Array | None]] = {}
+        for row, id in enumerate(ids.tolist()):
+            result = (float(values[row]), None if table is None else table[row])
+            if id in earlier or not self._run.awaits(id):
+                self._check_repeat(id, result, earlier.get(id))
+            earlier[id] = result
+
+    def _check_repeat(
+        self, id: int, result: tuple[float, Array | None], first: tuple[float, Array | None] | None
+    ) -> None:
+        self._check_issued(id)
+        first = first or self._run.tally.log.find(id)
+        if first is None or (math.isnan(first[0]) and math.isnan(result[0])):
+            return
+        if first[0] != result[0]:
+            raise ValueError(f"id {id} was already told the value {first[0]}, got {result[0]}")
+        if first[1] is not None and result[1] is not None and (first[1] != result[1]).any():
+            raise ValueError(
+                f"id {id} was already told the constraints {first[1]}, got {result[1]}"
+            )
+
+
+def _generator(seed: Seed) -> np.random.Generator:
+    """A generator of the run's own, so that nothing the objective draws can disturb it."""
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return np.random.default_rng(int.from_bytes(seed.bytes(16)))
+    if seed is None or isinstance(seed, np.random.SeedSequence):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(whole_number("seed", seed))
