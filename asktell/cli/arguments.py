@@ -1,0 +1,31 @@
+"""Arguments that several commands share."""
+
+import argparse
+from typing import TypeAlias
+
+Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def add_dimension(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dimension",
+        type=int,
+        metavar="D",
+        help="number of variables, for hsiga, oega and rcgaqs (default: the paper's)",
+    )
+
+
+def add_trial_arguments(parser: argparse.ArgumentParser) -> None:
+    """Which problems to run, from which seed, on how many cores."""
+    parser.add_argument(
+        "--problems",
+        nargs="+",
+        default=(),
+        metavar="LABEL",
+        help="only these, by the labels that `asktell problems` lists",
+    )
+    add_dimension(parser)
+    parser.add_argument(
+        "--seed", type=int, default=0, help="the first run's; the others count on (default: 0)"
+    )
+    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")

@@ -1,0 +1,1 @@
+"""What `asktell reproduce` and `asktell bench` run. The commands are public; this code is not."""
