@@ -54,9 +54,11 @@ class Bench:
     def _trial(self, cell: Cell) -> Trial:
         problem = self.problems[cell.label]
         name, options = _name_and_options(cell.method)
-        budget = self.budget or _EVALUATIONS_A_VARIABLE * problem.dimension
-        target = self.target(cell.label)
+        budget, target = self.budget_of(cell.label), self.target(cell.label)
         return Trial(problem, name, budget, options=options, target=target, form=cell.form)
+
+    def budget_of(self, label: str) -> int:
+        return self.budget or _EVALUATIONS_A_VARIABLE * self.problems[label].dimension
 
     def target(self, label: str) -> float:
         """The value whose error is the tolerance."""

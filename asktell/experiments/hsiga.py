@@ -1,4 +1,7 @@
-"""Table 4 of the HSIGA paper: HSIGA and its two controls at the published evaluation counts."""
+"""Table 4 of the HSIGA paper: HSIGA and its two controls at the published evaluation counts.
+
+HSIGA also runs on shifted problems, which the paper does not do, to show its pull to the centre.
+"""
 
 import statistics
 from typing import Any
@@ -17,40 +20,50 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     runs = settings.runs_or(published["runs"], quick=3)
     table4 = published["table4"]
     methods = ["hsiga"] if settings.quick else [m for m in table4 if m in asktell.methods()]
+    series = [(method, "plain") for method in methods] + [("hsiga", "shifted")]
     trials = {
-        (method, label): Trial(problem, method, table4[method][label]["evaluations"])
-        for method in methods
+        (method, form, label): Trial(
+            problem, method, table4[method][label]["evaluations"], form=form
+        )
+        for method, form in series
         for label, problem in problems.items()
     }
     outcomes = settings.run(trials, runs)
 
     dimension = settings.dimension or published["dimension"]
     comparable = dimension == published["dimension"]
-    return [
-        Table(
-            f"Table 4, {method}: best value in {dimension} variables, {runs} runs",
-            _HEADER,
-            [
-                _row(label, table4[method][label] if comparable else {}, outcomes[method, label])
-                for label in problems
-            ],
-            ""
-            if comparable
-            else f"The paper has figures for {published['dimension']} variables only.",
-        )
-        for method in methods
+    note = "" if comparable else f"The paper's figures are for {published['dimension']} variables."
+    conditions = f"best value in {dimension} variables, {runs} runs"
+    tables = []
+    for method in methods:
+        paper = table4[method] if comparable else {}
+        rows = [_row(f, paper.get(f, {}), outcomes[method, "plain", f]) for f in problems]
+        tables.append(Table(f"Table 4, {method}: {conditions}", _HEADER, rows, note))
+    rows = [
+        [f, _median(f, outcomes["hsiga", "plain", f]), _median(f, outcomes["hsiga", "shifted", f])]
+        for f in problems
     ]
+    title = f"Not in the paper, hsiga with the optimum moved: median {conditions}"
+    return [*tables, Table(title, ["f", "As published", "Shifted"], rows)]
 
 
 def _row(label: str, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
-    values = np.array([outcome.value for outcome in outcomes])
-    digits = 8 if label == "f1" else 3  # its optimum is far from zero
+    values = [outcome.value for outcome in outcomes]
     return [
         label,
         max(outcome.evaluations for outcome in outcomes),
-        figure(paper.get("mean"), digits),
+        _value(label, paper.get("mean")),
         paper.get("deviation"),
-        figure(values.mean(), digits),
+        _value(label, statistics.fmean(values)),
+        # NumPy would square values such as 1e-200 to zero.
         statistics.stdev(values) if len(values) > 1 and np.isfinite(values).all() else None,
-        figure(np.median(values), digits),
+        _median(label, outcomes),
     ]
+
+
+def _median(label: str, outcomes: list[Outcome]) -> str:
+    return _value(label, statistics.median(outcome.value for outcome in outcomes))
+
+
+def _value(label: str, value: float | None) -> str:
+    return figure(value, 8 if label == "f1" else 3)  # its optimum is far from zero

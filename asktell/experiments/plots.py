@@ -30,17 +30,18 @@ def convergence(report: Report) -> Figure:
     columns = len(bench.forms) * max(1, 4 // len(bench.forms))
     figure, axes = _panels(len(panels), columns, width=3.4, height=2.5)
     for panel, (label, form) in zip(axes, panels, strict=True):
+        counts = _counts(bench.budget_of(label))
+        panel.set(yscale="log", xlim=(1, counts[-1]), title=f"{label}, {form}")
         for index, method in enumerate(bench.methods):
-            cell = Cell(label, form, method)
-            counts = _counts(bench.trials[cell].budget)
-            errors = np.maximum(report.errors_after(cell, counts), bench.tolerance)
+            errors = report.errors_after(Cell(label, form, method), counts)
+            errors = np.maximum(errors, bench.tolerance)
             # Not interpolated, since a run's error is infinite until it has a feasible point.
             low, median, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=0, method="nearest")
             style = _style(index)
             panel.plot(counts, median, label=method, **style)
             panel.fill_between(counts, low, high, color=style["color"], alpha=0.15, linewidth=0)
         panel.axhline(bench.tolerance, color="grey", linewidth=0.8)
-        panel.set(yscale="log", title=f"{label} ({bench.problems[label].name}), {form}")
+        panel.set_ylim(bench.tolerance / 3, 3 * max(panel.dataLim.y1, 1))
     return _labelled(figure, "Evaluations", "Error: median and quartiles")
 
 
@@ -62,7 +63,7 @@ def ecdf(report: Report) -> Figure:
             )
             share = np.mean([(errors <= target).mean(axis=0) for target in targets], axis=0)
             panel.plot(effort, share, label=method, **_style(index))
-        panel.set(ylim=(0, 1.02), title=form)
+        panel.set(xlim=(1, effort[-1]), ylim=(0, 1.02), title=form)
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     reached = f"Targets reached ({_LARGEST_TARGET:g} to {bench.tolerance:g})"
     return _labelled(figure, "Evaluations / variables", reached)
@@ -84,7 +85,6 @@ def _panels(count: int, columns: int, width: float, height: float) -> tuple[Figu
     axes = [figure.add_subplot(rows, columns, index + 1, xscale="log") for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.3)
-        panel.margins(x=0)
     return figure, axes
 
 

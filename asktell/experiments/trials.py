@@ -3,7 +3,7 @@
 import math
 import signal
 from collections.abc import Callable, Generator, Hashable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 import attrs
@@ -157,14 +157,21 @@ def _outcomes(jobs: list[tuple[Trial, int]], workers: int | None) -> Generator[O
         with threadpool_limits(1):
             yield from (trial.run(seed) for trial, seed in jobs)
         return
-    pool = loky.ProcessPoolExecutor(
-        workers,
-        env=dict.fromkeys(_THREAD_VARIABLES, "1"),
-        initializer=signal.signal,  # Ctrl-C is for this process to handle
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )
+    pool = loky.ProcessPoolExecutor(workers, env=dict.fromkeys(_THREAD_VARIABLES, "1"))
     try:
+        with _children_ignore_ctrl_c():
+            pool.submit(int)  # the first job starts the workers
         for future in [pool.submit(trial.run, seed) for trial, seed in jobs]:
             yield future.result()
     finally:
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _children_ignore_ctrl_c() -> Generator[None, None, None]:
+    """They inherit this, so unlike a pool's initializer it also covers their start-up."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)

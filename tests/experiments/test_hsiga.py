@@ -27,5 +27,5 @@ def test_the_zero_needs_a_centred_optimum():
 @pytest.mark.parametrize(("dimension", "papers_mean"), [(None, "8.88e-16"), (5, "-")])
 def test_published_figures_stand_only_beside_their_own_dimension(dimension, papers_mean):
     settings = Settings(quick=True, runs=1, labels=["f3"], dimension=dimension, workers=1)
-    [table] = reproduce("HSIGA", settings)
+    table = reproduce("HSIGA", settings)[0]
     assert table.rows[0][:3] == ["f3", 6853, papers_mean]
