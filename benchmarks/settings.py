@@ -7,9 +7,10 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from asktell.problems import suite
 from benchmarks.measure import Task, Vector
 
-# Liang et al. (2006), table 4. pymoo's own optimum of g18 is 3e-4 above the published one.
+# The best known values (Liang et al. 2006). pymoo's own optimum of g18 is 3e-4 too high.
 CEC2006_OPTIMA = {
     "g1": -15.0,
     "g2": -0.8036191042,
@@ -108,8 +109,6 @@ def g12(x: Vector) -> tuple[float, Vector]:
 
 
 def design(function: str, instance: int) -> Task:
-    from asktell.problems import suite
-
     problem = suite("engineering")[function]
     return Task(
         function=lambda x: (problem(x), problem.constraints(x)),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+import asktell
 from benchmarks.measure import Meter, RunOver, Task
 from benchmarks.peers import PEERS
 
@@ -40,11 +41,8 @@ def parse_method(solver: str) -> tuple[str, dict[str, Any], int]:
 
 
 def _run_asktell(solver: str, meter: Meter, rng: Generator) -> None:
-    import asktell
-
     name, options, in_flight = parse_method(solver)
     task = meter.task
-    whole = {} if task.integrality is None else {"integrality": task.integrality}
     optimizer = asktell.Optimizer(
         task.bounds,
         name,
@@ -53,7 +51,7 @@ def _run_asktell(solver: str, meter: Meter, rng: Generator) -> None:
         seed=int(rng.integers(2**32)),
         workers=in_flight,
         history=False,
-        **whole,
+        integrality=task.integrality,
     )
     if in_flight == 1:
         _run_in_batches(optimizer, meter)
@@ -61,7 +59,7 @@ def _run_asktell(solver: str, meter: Meter, rng: Generator) -> None:
         _run_out_of_order(optimizer, meter, in_flight, rng)
 
 
-def _run_in_batches(optimizer: Any, meter: Meter) -> None:
+def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:
     while not optimizer.done:
         batch = optimizer.ask_batch()
         outcomes = [meter(x) for x in batch.x]
@@ -72,9 +70,11 @@ def _run_in_batches(optimizer: Any, meter: Meter) -> None:
             optimizer.tell(batch, outcomes)
 
 
-def _run_out_of_order(optimizer: Any, meter: Meter, in_flight: int, rng: Generator) -> None:
+def _run_out_of_order(
+    optimizer: asktell.Optimizer, meter: Meter, in_flight: int, rng: Generator
+) -> None:
     """Any evaluation that is out is as likely to finish next: run times are exponential."""
-    out = []
+    out: list[asktell.Candidate] = []
     while out or not optimizer.done:
         while len(out) < in_flight and not optimizer.done:
             out.append(optimizer.ask())

@@ -88,14 +88,16 @@ def cmaes_package(objective: Objective, budget: int) -> None:
 
     rng = np.random.default_rng(1)
     while objective.evaluations < budget:
-        search = CMA(rng.uniform(*objective.bounds.T), 3.0, bounds=objective.bounds, seed=1)
+        # Clip at the bounds: by default it draws a point up to 100 times, which is far slower.
+        start = rng.uniform(*objective.bounds.T)
+        search = CMA(start, 3.0, bounds=objective.bounds, n_max_resampling=1, seed=1)
         while objective.evaluations < budget and not search.should_stop():
             points = [search.ask() for _ in range(search.population_size)]
             search.tell([(x, objective(x)) for x in points])
 
 
 def pycma_lq(objective: Objective, budget: int) -> None:
-    import cma
+    import cma  # here, so that it stays out of the peaks of memory
 
     start = partial(np.random.default_rng(1).uniform, *objective.bounds.T)
     options = {"bounds": objective.bounds.T.tolist(), "maxfevals": budget, "seed": 1, "verbose": -9}
@@ -140,6 +142,8 @@ def race(
     budget: int = 30_000,
     variables: Sequence[int] = (10, 100),
 ) -> Iterator[str]:
+    for solver in ours, theirs:
+        solver(Objective(2), 50)  # pays for imports
     for n in args.variables or variables:
         timings = [partial(added_microseconds, s, n, _scaled(budget, args)) for s in (ours, theirs)]
         mine, other = best_of(args.rounds, *timings)
