@@ -8,16 +8,27 @@ from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
 from asktell.problems.variables import Choice, Integer, Real
 from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.ga import GA, GANM
 from asktell.strategies.hsiga import HSIGA, IGA
 from asktell.strategies.nelder_mead import NelderMead
 from asktell.strategies.registry import methods
+from asktell.strategies.representation import RF
 from asktell.strategies.results import Results
+from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
+from asktell.strategies.scga import SCGA
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "GA",
+    "GANM",
     "HSIGA",
     "IGA",
+    "RF",
+    "RFGA",
+    "RFGANM",
+    "RFNM",
+    "SCGA",
     "Batch",
     "Candidate",
     "Choice",

@@ -8,9 +8,13 @@ from typing_extensions import override
 
 from asktell.errors import expected, unknown
 from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.ga import GA, GANM
 from asktell.strategies.hsiga import HSIGA, IGA
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead import NelderMead
+from asktell.strategies.representation import RF
+from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
+from asktell.strategies.scga import SCGA
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
@@ -18,6 +22,13 @@ METHODS: dict[str, type[Method]] = {
         HSIGA,
         IGA,
         NelderMead,
+        GA,
+        GANM,
+        RF,
+        RFGA,
+        RFGANM,
+        RFNM,
+        SCGA,
     )
 }
 
