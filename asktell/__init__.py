@@ -11,24 +11,31 @@ from asktell.strategies.base import Setup, Strategy
 from asktell.strategies.ga import GA, GANM
 from asktell.strategies.hsiga import HSIGA, IGA
 from asktell.strategies.nelder_mead import NelderMead
+from asktell.strategies.oega import OEGA
+from asktell.strategies.rcgaqs import CGA, RCGAQS
 from asktell.strategies.registry import methods
 from asktell.strategies.representation import RF
 from asktell.strategies.results import Results
 from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
 from asktell.strategies.scga import SCGA
+from asktell.strategies.sga import SGA
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CGA",
     "GA",
     "GANM",
     "HSIGA",
     "IGA",
+    "OEGA",
+    "RCGAQS",
     "RF",
     "RFGA",
     "RFGANM",
     "RFNM",
     "SCGA",
+    "SGA",
     "Batch",
     "Candidate",
     "Choice",

@@ -1,11 +1,18 @@
-"""Crossover and mutation that more than one genetic algorithm uses."""
+"""Crossover, mutation and the generation loop that more than one genetic algorithm uses."""
+
+from abc import abstractmethod
 
 import numpy as np
+from typing_extensions import override
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
 from asktell.problems.box import Box
-from asktell.strategies.population import Population
+from asktell.strategies.base import Setup
+from asktell.strategies.population import Evolution, Population
 from asktell.strategies.results import Results
+
+# After this many generations in a row with no new point, the operators can make none.
+_BARREN_GENERATIONS = 1000
 
 
 def blend(first: Array, second: Array, share: Array) -> Array:
@@ -31,6 +38,11 @@ def uniform_mutation(rng: np.random.Generator, x: Array, box: Box, rate: float) 
     return mutants
 
 
+def members(population: Population, rows: Indices) -> Population:
+    """The members in `rows`, which may repeat."""
+    return Population(population.x.take(rows, axis=0), population.scores[rows])
+
+
 class Brood:
     """Children, row by row beside their parents. Only those that differ need an evaluation."""
 
@@ -48,3 +60,50 @@ class Brood:
         x, scores = self.x.copy(), self.scores.copy()
         x[self.new], scores[self.new] = results.x, results.scores
         return Population(x, scores)
+
+
+class Generational(Evolution):
+    """An evolution in which each step replaces the whole population, which stays ranked.
+
+    Attributes:
+        generation: How many generations have been bred.
+        improved: The last generation that lowered the best score.
+    """
+
+    def __init__(self, setup: Setup, size: int) -> None:
+        super().__init__(setup, size)
+        self.brood = Brood(self.population, self.nothing())
+        self.generation = 0
+        self.improved = 0
+        self.record = np.inf
+
+    @abstractmethod
+    def ended(self) -> bool:
+        """Whether the search stops here."""
+
+    @abstractmethod
+    def offspring(self) -> Brood:
+        """The next generation, with the members that pass on unchanged."""
+
+    def survivors(self, children: Population) -> Population:
+        """Those of the evaluated `offspring` that live on."""
+        return children
+
+    @override
+    def breed(self) -> Array:
+        for _ in range(_BARREN_GENERATIONS):
+            if self.ended():
+                break
+            self.brood = self.offspring()
+            if len(points := self.brood.points()):
+                return points
+            self.select(Results.of(points, np.empty(0)))
+        return self.nothing()
+
+    @override
+    def select(self, results: Results) -> None:
+        self.record = min(self.record, float(self.population.scores[0]))
+        self.population = self.survivors(self.brood.evaluated(results)).ranked()
+        self.generation += 1
+        if self.population.scores[0] < self.record:
+            self.improved = self.generation

@@ -12,15 +12,22 @@ from asktell.strategies.ga import GA, GANM
 from asktell.strategies.hsiga import HSIGA, IGA
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead import NelderMead
+from asktell.strategies.oega import OEGA
+from asktell.strategies.rcgaqs import CGA, RCGAQS
 from asktell.strategies.representation import RF
 from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
 from asktell.strategies.scga import SCGA
+from asktell.strategies.sga import SGA
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (
         HSIGA,
         IGA,
+        SGA,
+        RCGAQS,
+        CGA,
+        OEGA,
         NelderMead,
         GA,
         GANM,
