@@ -171,7 +171,7 @@ class HSIGASearch(Evolution):
             after[bred:] = self._reflections(before[bred:])
         self.children = Population(after, scores)
         self.waiting = (after != before).any(axis=1).nonzero()[0]
-        return after.take(self.waiting, axis=0)
+        return after[self.waiting]
 
     def _mutate_genes(self, x: Array) -> None:
         """Eqs. (9) and (10), in place."""

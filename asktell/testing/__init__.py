@@ -1,0 +1,15 @@
+"""The conformance suite that every method passes, for authors of strategies to run on theirs."""
+
+from asktell.errors import missing_extra
+
+try:
+    import hypothesis  # noqa: F401
+    import pytest
+except ModuleNotFoundError as error:
+    raise missing_extra(str(error.name), "testing") from error
+
+pytest.register_assert_rewrite("asktell.testing.conformance", "asktell.testing.machine")
+
+from asktell.testing.conformance import Conformance  # noqa: E402 - after the line above
+
+__all__ = ["Conformance"]
