@@ -1,8 +1,11 @@
 """`Optimizer`: the ask/tell protocol. It checks each call wholly, then passes it to the run."""
 
+import copy
 import math
+import os
 from collections.abc import Iterable, Mapping, Sized
-from typing import TYPE_CHECKING, Any, TypeAlias
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -18,15 +21,19 @@ from asktell.core.values import read_id, read_ids, read_result, read_results
 from asktell.errors import Finished, expected
 from asktell.problems.space import Space
 from asktell.problems.variables import read_bounds
+from asktell.storage.sessions import changes, reads
 from asktell.strategies.base import Budget, Setup
 from asktell.strategies.registry import MethodLike, resolve
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+    from asktell.storage.store import Store
+
 Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
+FilePath: TypeAlias = str | os.PathLike[str]
 What: TypeAlias = Candidate | int | Batch | Iterable[Candidate | int]
 
 DEFAULT_BUDGET_PER_VARIABLE = 1000
@@ -49,6 +56,8 @@ class Optimizer:
         integrality: For each variable, whether it takes whole values only.
         maximize: Seek the largest value.
         history: Keep every evaluation. Without it, memory stays flat.
+        store: A file that keeps the run: a result is on disk when `tell` returns. If the file is
+            there, its run goes on, with this budget and target. Another problem is refused.
 
     A call that is refused changes nothing, so it can be corrected and repeated.
     """
@@ -67,12 +76,12 @@ class Optimizer:
         integrality: Any = None,
         maximize: bool = False,
         history: bool = True,
+        store: FilePath | None = None,
     ) -> None:
         length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
         space = Space(*read_bounds(bounds, integrality, max(1, length)))
         self._method = resolve(method, options)
-        if budget is None:
-            budget = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables)
+        total = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables) if budget is None else budget
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
@@ -84,31 +93,57 @@ class Optimizer:
         )
         setup = Setup(
             box=space.box,
-            budget=Budget(whole_number("budget", budget, 1)),
+            budget=Budget(whole_number("budget", total, 1)),
             x0=None if start is None else space.encode(start)[0],
             workers=whole_number("workers", workers, 1),
             rng=_generator(seed),
         )
         self._run = Run(space, self._method, setup, None if start is None else start[0], tally)
+        self._store: Store | None = None
+        self._moves: Run | Store = self._run  # a store makes the run's moves, and records them
+        if store is not None:
+            self._keep_in(store, budget is not None, seed is not None, {})
 
+    @classmethod
+    def open(
+        cls,
+        path: FilePath,
+        *,
+        method: MethodLike | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Continue a stored run. Tell or release what is `pending`.
+
+        A strategy of your own is passed again as `method`, with its `options` unless they are JSON
+        values. A file that is damaged, foreign or of a newer format raises ValueError.
+        """
+        from asktell.storage.opening import reopen, stored_arguments
+
+        optimizer = cls(**stored_arguments(path, method, options))
+        optimizer._moves = optimizer._store = reopen(path, optimizer._run, optimizer._method)
+        return optimizer
+
+    @changes
     def ask(self) -> Candidate:
         """The next point to evaluate. It never blocks; with nothing left it raises `Finished`."""
-        id = self._run.hand_out_one()
+        id = self._moves.hand_out_one()
         if id is None:
             raise self._finished()
         return self._candidate(id)
 
+    @changes
     def ask_batch(self, k: int | None = None) -> Batch:
         """What is left of the method's current step, which may be nothing.
 
         With `k`, that many points, cut to the budget: extra points near the search make up the
         number, and with nothing left it raises `Finished`.
         """
-        ids, x = self._run.hand_out(None if k is None else whole_number("k", k, 1))
+        ids, x = self._moves.hand_out(None if k is None else whole_number("k", k, 1))
         if k is not None and not len(ids):
             raise self._finished()
         return Batch(ids, x, self._run.space)
 
+    @changes
     def tell(self, what: What, value: Any, *, constraints: Any = None) -> None:
         """Report the result of a candidate or id, or one for each point of a batch or list.
 
@@ -119,7 +154,7 @@ class Optimizer:
         if (id := read_id(what)) is not None:
             result = read_result(value, constraints, run.tally.m)
             if run.awaits(id):
-                run.tell_one(id, *result)
+                self._moves.tell_one(id, *result)
             else:
                 self._check_repeat(id, result, None)
             return
@@ -127,8 +162,9 @@ class Optimizer:
         values, table = read_results(value, constraints, len(ids), run.tally.m)
         if run.usual_batch(ids) is None:
             self._check_batch(ids, values, table)
-        run.tell(ids, values, table)
+        self._moves.tell(ids, values, table)
 
+    @changes
     def release(self, what: What) -> None:
         """Give back points whose jobs were lost. They are handed out next, at no cost."""
         ids = read_ids(what).tolist()
@@ -136,23 +172,27 @@ class Optimizer:
             if not self._run.awaits(id):
                 self._check_issued(id)
                 raise ValueError(f"id {id} has a result already, so it cannot be released")
-        self._run.release(ids)
+        self._moves.release(ids)
 
+    @changes
     def add(self, x: Any, value: Any, *, constraints: Any = None) -> None:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
         points = self._run.space.read("x", x)
-        self._run.add(points, *read_results(value, constraints, len(points), self._run.tally.m))
+        self._moves.add(points, *read_results(value, constraints, len(points), self._run.tally.m))
 
+    @changes
     def extend(self, k: int) -> None:
         """Allow `k` more evaluations, also after the budget is spent."""
-        self._run.budget.total += whole_number("k", k)
+        self._moves.extend(whole_number("k", k))
 
     @property
+    @reads
     def done(self) -> bool:
         """Whether nothing can be handed out now. `release` or `extend` may undo it."""
         return self._run.done
 
     @property
+    @reads
     def best(self) -> Evaluation | None:
         """The best evaluation so far, feasible if any is; None before the first success."""
         best = self._run.tally.best
@@ -164,31 +204,57 @@ class Optimizer:
         )
 
     @property
+    @reads
     def pending(self) -> list[Candidate]:
         """The candidates that are out: asked for, and neither told nor released."""
         return [self._candidate(id) for id in self._run.pending()]
 
     @property
+    @reads
     def remaining(self) -> int:
         """The budget less the evaluations that are told or pending."""
         return self._run.budget.left + len(self._run.released)
 
     @property
+    @reads
     def history(self) -> History:
         """Every evaluation, added ones too, in the order told. Empty with `history=False`."""
         log = self._run.tally.log
         return log.view(self._run.space)[: None if log.complete else 0]
 
+    @reads
     def result(self) -> "OptimizeResult[Any]":
         """The best point so far and the state of the run, as a SciPy `OptimizeResult`."""
         return result_of(self._run)
 
+    @reads
     def __repr__(self) -> str:
         tally = self._run.tally
         return (
             f"<Optimizer {self._method.name}: {tally.nfev} of {self._run.budget.total} evaluations,"
             f" {len(self._run.pending())} pending, best {tally.best and tally.best.value}>"
         )
+
+    @reads
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickles and copies are detached: what is done to them never reaches the file."""
+        return vars(self) | {"_store": None, "_moves": self._run}
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
+
+    def _keep_in(
+        self, path: FilePath, budgeted: bool, seeded: bool, notes: Mapping[str, Any]
+    ) -> None:
+        """Store a run that has not begun, or become the one that is stored."""
+        from asktell.storage.opening import begin_or_resume  # only stored runs load SQLite
+
+        store = begin_or_resume(path, self._run, self._method, budgeted, seeded, notes)
+        self._moves = self._store = store
+
+    def _session(self, *, write: bool) -> AbstractContextManager[None]:
+        """Calls inside it see no other process's changes, and are stored all together or not."""
+        return nullcontext() if self._store is None else self._store.session(write=write)
 
     def _candidate(self, id: int) -> Candidate:
         x = self._run.x_of(id).copy()

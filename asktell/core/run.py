@@ -62,6 +62,11 @@ class Run:
     def exhausted(self) -> bool:
         return self.memory.full and (self.step is None or self.step.handed == self.step.size)
 
+    @property
+    def waiting(self) -> bool:
+        """Whether all of the step is out, so that the next point would be an extra."""
+        return not self.released and self.step is not None and self.step.handed == self.step.size
+
     def awaits(self, id: int) -> bool:
         return (self.step is not None and self.step.awaits(id)) or id in self.loose
 
@@ -107,6 +112,9 @@ class Run:
 
     def release(self, ids: list[int]) -> None:
         self.released = sorted({*self.released, *ids})
+
+    def extend(self, count: int) -> None:
+        self.budget.total += count
 
     def tell_one(self, id: int, value: float, constraints: Array | None) -> None:
         self._settle(id, value, constraints)

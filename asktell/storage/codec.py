@@ -1,0 +1,223 @@
+"""Plain state as bytes: a line of JSON, then the bytes of its arrays.
+
+Unlike a pickle, reading it calls nothing that the data names. In the JSON, a number, string, bool
+or null is itself, and anything else is `[tag, ...]`. Values that can change are numbered in the
+order met, and `["same", number]` stands for one that was met before.
+"""
+
+import collections
+import enum
+import json
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from asktell.storage.classes import Classes, layout, slots
+
+# Raise this when stored attributes keep their names but change their meaning. New, renamed and
+# removed attributes are noticed without it.
+STATE_VERSION = 1
+
+_PLAIN = {type(None), bool, int, float, str}
+_FROZEN = {"tuple": tuple, "frozenset": frozenset}
+_ARRAY_KINDS = "biufcSU"
+_BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
+
+
+class Outdated(Exception):
+    """The data is whole, but today's classes cannot take it."""
+
+
+def encode(value: Any, classes: Classes, given: Mapping[str, Any]) -> bytes:
+    """`value` as bytes. The objects in `given` are only named: `decode` is given them again."""
+    writer = _Writer(classes, given)
+    tree = writer.write(value)
+    head = {"version": STATE_VERSION, "classes": list(writer.layouts.values()), "value": tree}
+    return json.dumps(head, separators=(",", ":")).encode() + b"\n" + writer.buffer
+
+
+def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
+    try:
+        line, _, buffer = data.partition(b"\n")
+        head = json.loads(line)
+        if head["version"] != STATE_VERSION:
+            raise Outdated(f"its version is {head['version']}, not {STATE_VERSION}")
+        kinds = [_unchanged(classes, name, attributes) for name, attributes in head["classes"]]
+        return _Reader(kinds, given, buffer).read(head["value"])
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise Outdated(f"it cannot be read: {error!r}") from error
+
+
+def _unchanged(classes: Classes, name: str, attributes: list[str]) -> type:
+    kind = classes.find(name)
+    if kind is None:
+        raise Outdated(f"there is no state class {name}")
+    if changed := set(attributes).symmetric_difference(layout(kind)):
+        raise Outdated(f"{kind.__name__} has other attributes: {', '.join(sorted(changed))}")
+    return kind
+
+
+class _Writer:
+    def __init__(self, classes: Classes, given: Mapping[str, Any]) -> None:
+        self.classes = classes
+        self.given = {id(value): name for name, value in given.items()}
+        self.layouts: dict[type, tuple[str, list[str]]] = {}
+        self.met: dict[int, tuple[int, Any]] = {}  # holds each value, so that no id is reused
+        self.buffer = bytearray()
+        self.place = "the state"
+
+    def write(self, value: Any) -> Any:
+        kind = type(value)
+        if kind in _PLAIN:
+            return value
+        if id(value) in self.given:
+            return ["given", self.given[id(value)]]
+        if kind in (tuple, frozenset):
+            return [kind.__name__, self._each(value)]
+        if kind is bytes:
+            return ["bytes", value.hex()]
+        if kind in (slice, range):
+            return [kind.__name__, self._each([value.start, value.stop, value.step])]
+        if isinstance(value, np.generic):
+            return ["scalar", *self._array(np.asarray(value))]
+        if isinstance(value, enum.Enum):
+            return ["enum", self._class(kind), value.name]
+        if isinstance(value, tuple):
+            return ["namedtuple", self._class(kind), self._each(value)]
+        if id(value) in self.met:
+            return ["same", self.met[id(value)][0]]
+        self.met[id(value)] = (len(self.met), value)
+        return self._mutable(kind, value)
+
+    def _mutable(self, kind: type, value: Any) -> list[Any]:
+        if kind is np.ndarray:
+            return ["array", *self._array(value)]
+        if kind in (list, set):
+            return [kind.__name__, self._each(value)]
+        if kind is collections.deque:
+            return ["deque", self._each(value), value.maxlen]
+        if kind is dict:
+            return ["dict", self._each(value), self._each(value.values())]
+        if kind is np.random.Generator:
+            bits = value.bit_generator
+            return ["generator", self.write(bits.state), self.write(bits.seed_seq.state)]
+        number = self._class(kind)
+        if any("__new__" in vars(base) for base in kind.__mro__[:-1]):  # it holds hidden state
+            raise self._refusal(kind.__name__)
+        own = {name: getattr(value, name) for name in slots(kind) if hasattr(value, name)}
+        attributes = {}
+        for name, each in (own | getattr(value, "__dict__", {})).items():
+            self.place = f"{kind.__name__}.{name}"
+            attributes[name] = self.write(each)
+        return ["object", number, attributes]
+
+    def _each(self, values: Any) -> list[Any]:
+        return [self.write(value) for value in values]
+
+    def _array(self, array: Any) -> list[Any]:
+        if array.dtype.kind not in _ARRAY_KINDS:
+            raise self._refusal(f"array of {array.dtype}")
+        # The order is kept because BLAS rounds differently for each.
+        order = "F" if array.flags.f_contiguous and not array.flags.c_contiguous else "C"
+        start = len(self.buffer)
+        self.buffer += array.tobytes(order)
+        return [array.dtype.str, array.shape, order, start]
+
+    def _class(self, kind: type) -> int:
+        if kind not in self.layouts:
+            if (name := self.classes.name(kind)) is None:
+                raise self._refusal(kind.__name__)
+            self.layouts[kind] = (name, layout(kind))
+        return list(self.layouts).index(kind)
+
+    def _refusal(self, what: str) -> TypeError:
+        return TypeError(
+            f"the {what} in {self.place} cannot be stored. A strategy's state must be plain data: "
+            "numbers, strings, arrays, lists, tuples, sets, dicts, deques, NumPy Generators, and "
+            "enums and classes defined in the strategy's module"
+        )
+
+
+class _Reader:
+    def __init__(self, kinds: list[type], given: Mapping[str, Any], buffer: bytes) -> None:
+        self.kinds: list[Any] = kinds
+        self.given = given
+        self.buffer = buffer
+        self.met: list[Any] = []
+
+    def read(self, node: Any) -> Any:
+        match node:
+            case None | bool() | int() | float() | str():
+                return node
+            case ["given", name]:
+                return self.given[name]
+            case ["same", number]:
+                return self.met[number]
+            case ["tuple" | "frozenset" as tag, items]:
+                return _FROZEN[tag](self._each(items))
+            case ["bytes", digits]:
+                return bytes.fromhex(digits)
+            case ["slice", items]:
+                return slice(*self._each(items))
+            case ["range", items]:
+                return range(*self._each(items))
+            case ["scalar", *description]:
+                return self._array(*description)[()]
+            case ["enum", number, name] if issubclass(self.kinds[number], enum.Enum):
+                return self.kinds[number][name]
+            case ["namedtuple", number, items]:
+                return tuple.__new__(self.kinds[number], self._each(items))
+        return self._mutable(node)
+
+    def _mutable(self, node: Any) -> Any:
+        # A container is numbered before it is filled, since its contents may refer to it.
+        match node:
+            case ["array", *description]:
+                value = self._meet(self._array(*description))
+            case ["list", items]:
+                (value := self._meet([])).extend(self._each(items))
+            case ["set", items]:
+                (value := self._meet(set())).update(self._each(items))
+            case ["deque", items, limit]:
+                (value := self._meet(collections.deque(maxlen=limit))).extend(self._each(items))
+            case ["dict", keys, items]:
+                value = self._meet({})
+                value.update(zip(self._each(keys), self._each(items), strict=True))
+            case ["generator", state, seeds]:
+                number = len(self.met)
+                self._meet(None)
+                value = self.met[number] = _generator(self.read(state), self.read(seeds))
+            case ["object", number, dict(attributes)]:
+                value = self._meet(object.__new__(self.kinds[number]))
+                members = slots(self.kinds[number])
+                for name, each in attributes.items():
+                    if name in members:
+                        members[name].__set__(value, self.read(each))
+                    else:
+                        vars(value)[name] = self.read(each)
+            case _:
+                raise ValueError(f"unknown entry {str(node)[:40]}")
+        return value
+
+    def _meet(self, value: Any) -> Any:
+        self.met.append(value)
+        return value
+
+    def _each(self, nodes: list[Any]) -> list[Any]:
+        return [self.read(node) for node in nodes]
+
+    def _array(self, code: str, shape: list[int], order: Literal["C", "F"], start: int) -> Any:
+        dtype = np.dtype(code)
+        if dtype.kind not in _ARRAY_KINDS:
+            raise ValueError(f"unknown array type {code}")
+        stored = np.ndarray(shape, dtype, self.buffer, start, order=order)
+        return stored.astype(dtype.newbyteorder("="), order=order)
+
+
+def _generator(state: dict[str, Any], seeds: dict[str, Any]) -> np.random.Generator:
+    if state["bit_generator"] not in _BIT_GENERATORS:
+        raise ValueError(f"unknown bit generator {state['bit_generator']}")
+    bits = getattr(np.random, state["bit_generator"])(np.random.SeedSequence(**seeds))
+    bits.state = state
+    return np.random.Generator(bits)

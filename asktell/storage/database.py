@@ -1,0 +1,158 @@
+"""The SQLite file: making it, recognising it, locking it, and saying what went wrong with it."""
+
+import errno
+import os
+import secrets
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+APPLICATION_ID = int.from_bytes(b"askt")
+FORMAT_VERSION = 1
+#: Seconds to wait for another process to finish with the file.
+PATIENCE = 300.0
+# SQLite cannot be interrupted while it waits, and tries less often the longer it has waited.
+_ONE_WAIT = 0.05
+
+_SYSTEM_ERRORS = {
+    sqlite3.SQLITE_BUSY: errno.ETIMEDOUT,
+    sqlite3.SQLITE_CANTOPEN: errno.EACCES,
+    sqlite3.SQLITE_FULL: errno.ENOSPC,
+    sqlite3.SQLITE_IOERR: errno.EIO,
+    sqlite3.SQLITE_PERM: errno.EACCES,
+    sqlite3.SQLITE_READONLY: errno.EACCES,
+}
+
+
+class Damaged(Exception):
+    """The file's contents are not what was written. It leaves a transaction as a ValueError."""
+
+
+@contextmanager
+def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
+    """All or nothing, and on the disk at the end.
+
+    Each has a connection of its own, so a run needs no closing and survives threads and forks.
+    """
+    with _explained(path), closing(_connect(path, "mode=rw")) as connection:
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            try:
+                _begin(connection, write)
+                break
+            except sqlite3.OperationalError as error:
+                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                connection.rollback()
+        yield connection
+        connection.commit()
+
+
+def create(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
+    """Make the file unless it holds something. Nobody ever sees it half made."""
+    # The journal of a deleted run would be played back into the new one.
+    journal = path.with_name(f"{path.name}-journal")
+    if journal.exists() and not path.exists():
+        journal.unlink(missing_ok=True)
+    if path.exists():
+        if path.is_dir() or path.stat().st_size:
+            recognise(path)
+        _fill_if_empty(path, fill)
+        return
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        draft.touch(exist_ok=False)
+        _fill_if_empty(draft, fill)
+        _publish(draft, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def recognise(path: Path) -> None:
+    """Refuse any file but a run that this release can read, without changing a byte of it."""
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "a stored run is a file, not a folder", str(path))
+    # Opened in the usual way, another program's database might be recovered or checkpointed.
+    with _explained(path), closing(_connect(path, "mode=ro&immutable=1")) as connection:
+        connection.execute("PRAGMA writable_schema = ON")  # bears with a commit that is under way
+        _check_format(connection, path)
+
+
+def check_pages(connection: sqlite3.Connection) -> None:
+    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise Damaged(verdict.splitlines()[-1])
+
+
+def _check_format(connection: sqlite3.Connection, path: Path) -> None:
+    if _pragma(connection, "application_id") != APPLICATION_ID:
+        what = "another program's database" if path.stat().st_size else "empty"
+        raise ValueError(f"{path} is not a stored run: it is {what}")
+    if (version := _pragma(connection, "user_version")) > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has the newer format {version}, and this asktell reads up to format "
+            f"{FORMAT_VERSION}: upgrade asktell"
+        )
+
+
+def _connect(path: Path, query: str) -> sqlite3.Connection:
+    path.stat()  # for the system's own word on a file that is missing
+    uri = f"{path.as_uri()}?{query}"
+    return sqlite3.connect(uri, _ONE_WAIT, isolation_level=None, uri=True)
+
+
+def _begin(connection: sqlite3.Connection, write: bool) -> None:
+    # The rollback journal is kept, and not WAL, which cannot work between machines. Deleting the
+    # journal is what commits, so only EXTRA, which syncs the folder, survives a power cut.
+    if write:
+        connection.execute("PRAGMA synchronous = EXTRA")
+        connection.execute("PRAGMA fullfsync = ON")  # macOS does not reach the disk without it
+        connection.execute("PRAGMA secure_delete = OFF")
+    connection.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
+    _pragma(connection, "schema_version")  # a reader takes its lock at its first read
+
+
+def _fill_if_empty(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
+    with transaction(path, write=False) as connection:
+        if _pragma(connection, "application_id"):
+            return
+    with transaction(path, write=True) as connection:
+        if not _pragma(connection, "application_id"):
+            connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            fill(connection)
+
+
+def _publish(draft: Path, path: Path) -> None:
+    """Give `draft` its name, unless another process got there first."""
+    try:
+        os.link(draft, path)
+    except OSError:
+        if not path.exists():  # the file system has no links
+            draft.rename(path)
+
+
+def _pragma(connection: sqlite3.Connection, name: str) -> int:
+    return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+def _code(error: Exception) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.DatabaseError, Damaged) as error:
+        if _code(error) in _SYSTEM_ERRORS:
+            message = f"{error}. What was stored is safe, and the call can be repeated"
+            raise OSError(_SYSTEM_ERRORS[_code(error)], message, str(path)) from error
+        if _code(error) == sqlite3.SQLITE_NOTADB:
+            raise ValueError(f"{path} is not a stored run, or is damaged: {error}") from error
+        raise ValueError(f"{path} is damaged: {error}") from error

@@ -1,0 +1,173 @@
+"""What makes two runs the same problem, as JSON."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from asktell.core.run import Run
+from asktell.errors import expected
+from asktell.problems.variables import Choice, Integer, Real, label
+from asktell.storage.classes import Classes, is_own
+from asktell.strategies.method import Method
+from asktell.strategies.registry import METHODS, Custom, MethodLike, resolve
+
+Problem: TypeAlias = dict[str, Any]
+
+_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+# Marks an option that JSON cannot hold, and that must therefore be passed again.
+_OPAQUE = "python type"
+
+
+@attrs.frozen
+class Noted:
+    """A path for `store=`, with JSON values that belong to the problem.
+
+    The notes are kept when the file is made. A file whose note of the same name differs is refused.
+    """
+
+    path: str | os.PathLike[str]
+    notes: Mapping[str, Any]
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+
+def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -> Problem:
+    """The problem of a run that has not begun."""
+    names, variables = run.space.names, []
+    for index, variable in enumerate(run.space.variables):
+        fields = attrs.asdict(variable, recurse=False)
+        for value in fields.get("values", ()):
+            if not _is_json(value):
+                name = f"each choice of {label(names, index)} in a stored run"
+                what = "a JSON value (a string, number, bool, None, list or dict)"
+                raise TypeError(expected(name, what, value))
+        variables.append({"kind": type(variable).__name__.lower(), **fields})
+    return {
+        "names": names,
+        "variables": variables,
+        "maximize": run.tally.sign < 0,
+        "method": _describe_method(method),
+        "x0": None if run.x0 is None else run.x0.tolist(),
+        "seed": _seed(run) if seeded else None,
+        "notes": dict(notes),
+        "workers": run.setup.workers,
+        "history": run.tally.log.complete,
+    }
+
+
+def differences(stored: Problem, given: Problem) -> Iterator[str]:
+    """What keeps `given` from continuing the run of `stored`."""
+    pairs = [("the number of variables", len(stored["variables"]), len(given["variables"]))]
+    pairs += [("the list of names", stored["names"], given["names"])]
+    for index, both in enumerate(zip(stored["variables"], given["variables"], strict=False)):
+        pairs.append((label(stored["names"], index), *both))
+    keys = ["maximize", "method", "x0"] + ["seed"] * (given["seed"] is not None)
+    pairs += [(key, stored[key], given[key]) for key in keys]
+    notes = stored["notes"]
+    pairs += [(key, notes[key], note) for key, note in given["notes"].items() if key in notes]
+    for name, *values in pairs:
+        there, here = (json.dumps(value, sort_keys=True) for value in values)
+        if there != here:
+            yield f"{name} is {there} in the file, but {here} here"
+
+
+def arguments(
+    problem: Problem, method: MethodLike | None, options: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """The arguments of `Optimizer` that describe `problem`, with the user's own method if given."""
+    variables = [
+        _KINDS[each["kind"]](**{key: value for key, value in each.items() if key != "kind"})
+        for each in problem["variables"]
+    ]
+    names = problem["names"]
+    return {
+        "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
+        "method": _revive_method(problem["method"], method, options),
+        **{key: problem[key] for key in ("maximize", "x0", "workers", "history")},
+    }
+
+
+def methods_in(method: Method) -> Iterator[Method]:
+    """`method`, and those that it wraps."""
+    yield method
+    for value in attrs.astuple(method, recurse=False):
+        if isinstance(value, Method):
+            yield from methods_in(value)
+
+
+def _seed(run: Run) -> Any:
+    seeds: Any = run.setup.rng.bit_generator.seed_seq
+    entropy = np.asarray(seeds.entropy, object).tolist()
+    return json.loads(
+        json.dumps([entropy, seeds.spawn_key] if seeds.spawn_key else entropy, default=int)
+    )
+
+
+def _describe_method(method: Method) -> dict[str, Any]:
+    # Defaults are left out, so that the same call resumes under a release with other defaults.
+    kind: type = type(method)
+    options = {
+        field.alias: getattr(method, field.name)
+        for field in attrs.fields(type(method))
+        if field.init and _describe(getattr(method, field.name)) != _describe(field.default)
+    }
+    if isinstance(method, Custom):
+        kind = options.pop("strategy")
+        options |= options.pop("keywords")
+    if kind in METHODS.values():
+        name = method.name
+    else:
+        name = f"{kind.__module__}:{kind.__qualname__}" if is_own(kind) else kind.__qualname__
+    described = {key: _describe(value) for key, value in options.items()}
+    return {"name": name, "options": described} | ({} if is_own(kind) else {"user": True})
+
+
+def _describe(option: Any) -> Any:
+    if isinstance(option, Method):
+        return {_OPAQUE: "Method", "value": _describe_method(option)}
+    if _is_json(option):
+        return option
+    if isinstance(option, np.ndarray | np.generic):
+        return {_OPAQUE: "ndarray", "value": _describe(option.tolist())}
+    if isinstance(option, tuple | list):
+        return {_OPAQUE: type(option).__name__, "value": [_describe(each) for each in option]}
+    return {_OPAQUE: type(option).__name__}
+
+
+def _revive_method(
+    stored: dict[str, Any], method: MethodLike | None, options: Mapping[str, Any] | None
+) -> Method:
+    def revive(key: str, option: Any) -> Any:
+        if not isinstance(option, dict) or _OPAQUE not in option:
+            return option
+        if option[_OPAQUE] == "Method":
+            return _revive_method(option["value"], method, options)
+        if option[_OPAQUE] in ("tuple", "list"):
+            items = [revive(key, each) for each in option["value"]]
+            return tuple(items) if option[_OPAQUE] == "tuple" else items
+        raise ValueError(f"the run's option {key!r} is no JSON value: pass its options= again")
+
+    name = stored["name"]
+    if stored.get("user") and method is None:
+        raise ValueError(f"the run uses your own strategy {name}: pass it again as method=")
+    if method is not None and (stored.get("user") or name in METHODS):
+        if options is not None or isinstance(method, Method):
+            return resolve(method, options)
+        kind: Any = method
+    else:
+        kind = Classes().find(name) or name
+    return resolve(kind, {key: revive(key, each) for key, each in stored["options"].items()})
+
+
+def _is_json(value: Any) -> bool:
+    """Whether `value` comes back from JSON as it went in."""
+    if type(value) is dict:
+        return all(type(key) is str and _is_json(each) for key, each in value.items())
+    if type(value) is list:
+        return all(map(_is_json, value))
+    return type(value) in (type(None), bool, int, float, str)

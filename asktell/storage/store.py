@@ -1,0 +1,248 @@
+"""A run kept in step with its file, which other processes may change too."""
+
+import secrets
+import sqlite3
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.core.run import Run
+from asktell.storage import database
+from asktell.storage.classes import Classes
+from asktell.storage.codec import Outdated, decode, encode
+from asktell.storage.problem import Problem, differences
+from asktell.storage.snapshots import Snapshots, told_count
+from asktell.storage.tables import Tables, Told
+from asktell.strategies.method import Method
+
+_MOVES = {"ask": Run.hand_out, "tell": Run.tell, "release": Run.release, "add": Run.add}
+# Opening repeats the moves made since the snapshot, so they are kept to this many.
+_MOST_MOVES = 500
+_UNKNOWN = -1  # the revision of a run that must be read again
+
+
+class Store:
+    """Makes the moves of a `Run` and records them. Each must be made inside `session(write=True)`.
+
+    A move that consults the strategy is followed by a snapshot. The others are only noted, and
+    repeated by whoever reads the file: they do no arithmetic, so any machine gets the same state.
+    """
+
+    def __init__(self, path: Path, run: Run, method: Method) -> None:
+        self.path = path
+        self.run = run
+        self.notes: dict[str, Any] = {}
+        self._snapshots = Snapshots(run, method)
+        self._lock = threading.RLock()
+        self._tables: Tables  # of the session that is open
+        self._in_session = False
+        self._revision = _UNKNOWN  # the one that `run` is at
+        self._progress: dict[str, Any] = {}
+        self._moves: list[tuple[str, bytes]] = []  # made in this session
+        self._snapshot_due = False
+
+    def create(self, problem: Problem) -> None:
+        """Make the file, unless it is there."""
+
+        def fill(connection: sqlite3.Connection) -> None:
+            tables = Tables(connection)
+            tables.create()
+            tables.put("problem", problem)
+            first = {"token": secrets.randbits(52), "stated_budget": self.run.budget.total}
+            tables.put("progress", first | self._counts() | {"revision": 0, "snapshot": 0})
+            tables.put_state(0, "snapshot", self._snapshots.take())
+
+        database.create(self.path, fill)
+
+    def load(self, problem: Problem) -> None:
+        """Check the whole file, and take the run from it if it holds `problem`."""
+        with database.transaction(self.path, write=False) as connection:
+            database.check_pages(connection)
+            tables = Tables(connection)
+            stored = tables.get("problem")
+            if difference := next(differences(stored, problem), None):
+                raise ValueError(
+                    f"{self.path} holds another problem: {difference}. "
+                    "Use another file, or the settings that the run began with"
+                )
+            self.notes = stored["notes"]
+            self._catch_up(tables)
+
+    def restate(self, budget: int | None, target: float | None) -> None:
+        """Take the limits of a call that resumes. The same budget again does not undo `extend`."""
+        if budget in (None, self._progress["stated_budget"]) and target == self.run.tally.target:
+            return
+        with self.session(write=True):
+            run, tally = self.run, self.run.tally
+            self._begin_change(snapshot=True)
+            if budget is not None and budget != self._progress["stated_budget"]:
+                self._progress["stated_budget"] = budget
+                run.budget.total = max(budget, run.budget.spent)
+            tally.target, rank = target, tally.best_rank
+            tally.target_met = False
+            if target is not None and rank is not None:
+                tally.target_met = rank[0] == 0 and rank[1] <= tally.sign * target
+
+    @contextmanager
+    def session(self, *, write: bool) -> Iterator[None]:
+        """Lock the file and bring the run up to date. One inside another is part of it.
+
+        If it fails, the file is as before, and the next session reads the run from it again.
+        """
+        with self._lock:
+            if self._in_session:
+                yield
+                return
+            self._in_session, self._moves = True, []
+            try:
+                with database.transaction(self.path, write=write) as connection:
+                    self._tables = Tables(connection)
+                    self._catch_up(self._tables)
+                    yield
+                    if self._revision == _UNKNOWN:
+                        self._save()
+                self._revision = self._progress["revision"]
+            finally:
+                self._in_session = False
+
+    def hand_out_one(self) -> int | None:
+        ids, _ = self.hand_out(1)
+        return int(ids[0]) if len(ids) else None
+
+    def hand_out(self, count: int | None) -> tuple[Indices, Array]:
+        if self.run.done or (count is None and self.run.waiting):
+            return self.run.hand_out(count)  # which is nothing
+        first = self.run.budget.spent
+        ids, x = self._move("ask", count)
+        self._snapshot_due |= any(
+            id in self.run.loose for id in range(first, self.run.budget.spent)
+        )
+        self._tables.put_pending(ids, x)
+        return ids, x
+
+    def tell_one(self, id: int, value: float, constraints: Array | None) -> None:
+        table = None if constraints is None else constraints[None]
+        self.tell(np.array([id], np.intp), np.array([value]), table)
+
+    def tell(self, ids: Indices, values: Array, constraints: Array | None) -> None:
+        firsts = np.sort(np.unique(ids, return_index=True)[1])
+        rows = [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]
+        if rows:
+            x = np.array([self.run.x_of(id) for id in ids[rows].tolist()])
+            told = Told(
+                ids[rows], x, values[rows], None if constraints is None else constraints[rows]
+            )
+            self._tables.put_told(told, told_count(self.run))
+            self._move("tell", told.ids, told.values, told.constraints)
+
+    def release(self, ids: list[int]) -> None:
+        if ids:
+            self._tables.put_released(ids)
+            self._move("release", ids)
+
+    def add(self, x: Array, values: Array, constraints: Array | None) -> None:
+        if len(x):
+            ids = -1 - self.run.tally.added - np.arange(len(x))
+            self._tables.put_told(Told(ids, x, values, constraints), told_count(self.run))
+            self._move("add", x, values, constraints)
+
+    def extend(self, count: int) -> None:
+        self._begin_change(snapshot=True)
+        self.run.extend(count)
+
+    def _begin_change(self, *, snapshot: bool) -> None:
+        self._revision = _UNKNOWN  # until the change is on the disk
+        self._snapshot_due |= snapshot
+
+    def _move(self, kind: str, *arguments: Any) -> Any:
+        self._begin_change(snapshot=False)
+        self._moves.append((kind, encode(arguments, Classes(), {})))
+        step = self.run.step
+        outcome = _make(self.run, kind, arguments)
+        self._snapshot_due |= self.run.step is not step
+        return outcome
+
+    def _counts(self) -> dict[str, Any]:
+        run = self.run
+        return {
+            "budget": run.budget.total,
+            "target": run.tally.target,
+            "issued": run.budget.spent,
+            "told": told_count(run),
+            "steps": run.steps,
+        }
+
+    def _save(self) -> None:
+        progress, entries = self._progress, self._moves
+        if self._snapshot_due or progress["revision"] - progress["snapshot"] >= _MOST_MOVES:
+            entries = [("snapshot", self._snapshots.take())]
+            progress["snapshot"] = progress["revision"] + 1
+        for kind, data in entries:
+            progress["revision"] += 1
+            self._tables.put_state(progress["revision"], kind, data)
+        self._tables.put("progress", progress | self._counts())
+        self._snapshot_due = False
+
+    def _catch_up(self, tables: Tables) -> None:
+        progress = tables.get("progress")
+        if progress["token"] != self._progress.get("token", progress["token"]):
+            raise ValueError(f"{self.path} has been replaced by another run")
+        self._progress = progress
+        if progress["revision"] == self._revision:
+            return
+        # A file that is behind this process has been put back from a copy.
+        since = (
+            _UNKNOWN
+            if self._snapshot_due or progress["revision"] < self._revision
+            else self._revision
+        )
+        self._revision, self._snapshot_due = _UNKNOWN, False
+        try:
+            self._replay(tables, since)
+        except Outdated as reason:
+            self._snapshots.rebuild(tables, progress)
+            if self.run.budget.spent != self.run.tally.nfev + len(self.run.loose):
+                raise database.Damaged("some of its evaluations are missing") from None
+            self._snapshot_due = True
+            warnings.warn(
+                f"The snapshot in {self.path} cannot be used ({reason}). The search starts again "
+                "from the stored evaluations: none is lost, but the next points will differ.",
+                stacklevel=2,
+            )
+        self._revision = progress["revision"]
+
+    def _replay(self, tables: Tables, since: int) -> None:
+        run, progress = self.run, self._progress
+        entries = tables.state_since(since)
+        first = max(since + 1, progress["snapshot"])
+        if [entry[0] for entry in entries] != list(range(first, progress["revision"] + 1)):
+            raise Outdated("it is missing")
+        start = told_count(run)
+        for _, kind, data in entries:
+            if kind == "snapshot":
+                self._snapshots.restore(data, tables, afresh=since == _UNKNOWN)
+                start = told_count(run)
+            elif kind in _MOVES:
+                _make(run, kind, decode(data, Classes(), {}))
+            else:
+                raise Outdated(f"it has the unknown move {kind!r}")
+        for _ in tables.told(start, progress["told"]):
+            pass  # reading checks them
+        untold = [(id, x.tobytes(), released) for id, x, released in tables.untold()]
+        released = set(run.released)
+        awaited = sorted({*run.pending(), *released})
+        if self._counts().items() - progress.items() or untold != [
+            (id, run.x_of(id).tobytes(), id in released) for id in awaited
+        ]:
+            raise Outdated("it disagrees with the evaluations")
+
+
+def _make(run: Run, kind: str, arguments: tuple[Any, ...]) -> Any:
+    move: Any = _MOVES[kind]
+    return move(run, *arguments)
