@@ -1,19 +1,24 @@
 """`minimize`: the ask/tell loop, written for the user."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, Literal
 
 from asktell.checks import boolean
 from asktell.core.outcome import result_of
 from asktell.errors import expected
-from asktell.evaluation.interrupts import Interrupts
+from asktell.evaluation.driver import drive, drive_here, give_back
 from asktell.evaluation.objective import Objective
 from asktell.evaluation.watch import Watch
-from asktell.optimizer import Optimizer, Seed
+from asktell.evaluation.workers import connect
+from asktell.optimizer import FilePath, Optimizer, Seed
 from asktell.problems.constraints import read_constraints
 from asktell.strategies.registry import MethodLike
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
     from scipy.optimize import OptimizeResult
 
 
@@ -28,21 +33,27 @@ def minimize(
     seed: Seed = None,
     target: float | None = None,
     options: Mapping[str, Any] | None = None,
-    workers: int = 1,
+    workers: "int | Executor | Client | str" = 1,
     integrality: Any = None,
     maximize: bool = False,
     history: bool = True,
+    store: FilePath | None = None,
     constraints: Any = None,
     callback: Callable[..., Any] | None = None,
     max_time: float | None = None,
     batched: bool = False,
     progress: bool = False,
+    asynchronous: bool = False,
+    on_error: Literal["raise", "fail"] = "raise",
 ) -> "OptimizeResult[Any]":
     """Minimise `fun(x, *args)` inside `bounds`. See `Optimizer` for the arguments they share.
 
     Args:
         fun: Takes an `(n,)` array, or a dict if the variables have names. Returns a number, or
             `(number, [g1, ...])` with constraints that are feasible at <= 0.
+        workers: A number of processes, a `concurrent.futures.Executor`, a Dask `Client`, or the
+            address of a Dask scheduler.
+        store: A file that keeps the run. The same call again resumes it.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts; one or a list.
         callback: Called after each step with the best x, or with the result so far if its only
             parameter is named `intermediate_result`. It stops the run by raising `StopIteration`
@@ -51,47 +62,66 @@ def minimize(
         batched: `fun` takes `(k, n)` points, one a row, and returns `(k,)` values. With names it
             takes a dict of `(k,)` arrays.
         progress: Show a progress bar.
+        asynchronous: Give idle workers extra points instead of waiting for a step to end. The run
+            then depends on which results come first.
+        on_error: An exception from `fun` or a constraint stops the run ("raise"), or is a failed
+            evaluation ("fail").
 
     An exception from `fun`, or Ctrl-C, is raised as it came. It carries the live `Optimizer` as its
-    `.optimizer`, with the results so far and with the interrupted point released.
+    `.optimizer`, with the results so far and with the interrupted points released.
     """
     if not callable(fun):
         raise TypeError(expected("fun", "callable", fun))
-    batched = boolean("batched", batched)
+    if not isinstance(on_error, str) or on_error not in ("raise", "fail"):
+        raise ValueError(expected("on_error", "'raise' or 'fail'", on_error))
+    batched, asynchronous = boolean("batched", batched), boolean("asynchronous", asynchronous)
     watch = Watch(callback, max_time, progress)
-    optimizer = Optimizer(
-        bounds,
-        method,
-        budget=budget,
-        seed=seed,
-        x0=x0,
-        target=target,
-        options=options,
-        workers=workers,
-        integrality=integrality,
-        maximize=maximize,
-        history=history,
-    )
-    run = optimizer._run
-    objective = Objective(
-        fun,
-        args if isinstance(args, tuple) else (args,),
-        read_constraints(constraints, len(run.space.variables)),
-        run.space,
-    )
-    try:
-        watch.start(run)
-        with Interrupts() as interrupts:
-            while not optimizer.done and watch.interruption is None:
-                asked = optimizer.ask_batch() if batched else optimizer.ask()
-                evaluate = objective.at_all if batched else objective.at
-                value, own = interrupts.allow(evaluate, asked.x)
-                optimizer.tell(asked, value, constraints=own)
-                interrupts.allow(watch.look, run)
-    except BaseException as error:
-        optimizer.release(optimizer.pending)
-        vars(error)["optimizer"] = optimizer  # works for frozen exceptions too
-        raise
-    finally:
-        watch.close()
+    with connect(workers) as pool, closing(watch):
+        optimizer = Optimizer(
+            bounds,
+            method,
+            budget=budget,
+            seed=seed,
+            x0=x0,
+            target=target,
+            options=options,
+            workers=1 if pool is None else pool.count(),
+            integrality=integrality,
+            maximize=maximize,
+            history=history,
+        )
+        run = optimizer._run
+        objective = Objective(
+            fun,
+            args if isinstance(args, tuple) else (args,),
+            read_constraints(constraints, len(run.space.variables)),
+            run.space,
+            forgiving=on_error == "fail",
+        )
+        evaluate = objective.at_all if batched else objective.at
+        if store is not None:
+            limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
+            notes = {"the list of constraint limits": limits}
+            optimizer._keep_in(store, budget is not None, seed is not None, notes)
+        try:
+            give_back(optimizer)  # what an earlier call left running
+            watch.start(run)
+            if pool is None:
+                drive_here(
+                    optimizer, evaluate, batched=batched, after_tell=lambda _: watch.look(run)
+                )
+            else:
+                with pool.evaluating(evaluate) as submit:
+                    drive(
+                        optimizer,
+                        lambda job: submit(job.x),
+                        pool.count,
+                        asynchronous=asynchronous,
+                        batched=batched,
+                        after_tell=lambda _: watch.look(run),
+                        given_up=pool.given_up,
+                    )
+        except BaseException as error:
+            vars(error)["optimizer"] = optimizer  # works for frozen exceptions too
+            raise
     return result_of(run, watch.interruption)

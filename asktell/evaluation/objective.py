@@ -1,6 +1,8 @@
 """The user's functions, as one call from a point to its value and constraints."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -21,17 +23,25 @@ class Objective:
     args: tuple[Any, ...]
     constraints: tuple[Constraint, ...]
     space: Space
+    forgiving: bool = False  # an exception from the user's functions is a failed evaluation
 
     def at(self, x: Array) -> tuple[float, Array | None]:
         """The value and constraints of one `(n,)` point."""
-        value, own = read_result(*_split(self.fun(self._argument(x), *self.args)), None)
+        try:
+            returned = self.fun(self._argument(x), *self.args)
+        except self._forgiven:
+            return math.nan, None
+        value, own = read_result(*_split(returned), None)
         if not self.constraints:
             return value, own
         return value, np.concatenate([[] if own is None else own, self._constraints_at(x)])
 
     def at_all(self, x: Array) -> tuple[Array, Any]:
         """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
-        returned = self.fun(self._columns(x), *self.args)
+        try:
+            returned = self.fun(self._columns(x), *self.args)
+        except self._forgiven:
+            return np.full(len(x), np.nan), None
         values, own = read_results(*_split(returned), len(x), None)
         if not self.constraints:
             return values, own
@@ -40,8 +50,13 @@ class Objective:
             np.concatenate([rows[i], self._constraints_at(x[i])]) for i in range(len(x))
         ]
 
+    @property
+    def _forgiven(self) -> tuple[type[Exception], ...]:
+        return (Exception,) if self.forgiving else ()
+
     def _constraints_at(self, x: Array) -> Array:
-        return np.concatenate([each.values(x, self._argument(x)) for each in self.constraints])
+        constraints = map(_forgiving, self.constraints) if self.forgiving else self.constraints
+        return np.concatenate([each.values(x, self._argument(x)) for each in constraints])
 
     def _argument(self, x: Array) -> Any:
         return self.space.params(x) or x.copy()
@@ -56,6 +71,19 @@ class Objective:
             is_choice = isinstance(variable, Choice)
             columns[name] = np.fromiter(column, object) if is_choice else np.array(column)
         return columns
+
+
+def _forgiving(constraint: Constraint) -> Constraint:
+    """`constraint`, with None, which is a failure, in place of its function's exceptions."""
+    if (function := constraint.function) is None:
+        return constraint
+
+    def call(*arguments: Any) -> Any:
+        with suppress(Exception):
+            return function(*arguments)
+        return None
+
+    return attrs.evolve(constraint, function=call)
 
 
 def _split(returned: Any) -> tuple[Any, Any]:

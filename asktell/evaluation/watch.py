@@ -36,21 +36,23 @@ class Watch:
 
             self.bar = tqdm(total=run.budget.total, initial=run.tally.nfev, unit="eval")
 
-    def look(self, run: Run) -> None:
+    def look(self, run: Run) -> bool:
+        """Show the progress, and say whether the run should stop."""
         if self.bar is not None:
             tally = run.tally
             best = "none" if tally.best is None else f"{tally.best.value:.6g}"
             self.bar.set_postfix_str(f"best={best}, failed={tally.failures}", refresh=False)
             self.bar.update(tally.nfev - self.bar.n)
         if self.interruption is not None:
-            return
+            return True
         if self.callback is not None and run.steps > self.steps:
             self.steps = run.steps
             if self._callback_stops(self.callback, run):
                 self.interruption = Reason.CALLBACK
-                return
+                return True
         if time.monotonic() >= self.deadline:
             self.interruption = Reason.MAX_TIME
+        return self.interruption is not None
 
     def close(self) -> None:
         if self.bar is not None:

@@ -1,0 +1,203 @@
+"""Keeping several evaluations going at once, wherever they run."""
+
+import queue
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.core.candidates import Batch
+from asktell.errors import Finished
+from asktell.evaluation.interrupts import Interrupts
+from asktell.optimizer import Optimizer
+
+#: How often a job is started before its workers' deaths count as its failure.
+ATTEMPTS = 3
+# Seconds between looks at a number of workers that may change.
+_PAUSE = 0.5
+
+Job: TypeAlias = Any  # a Candidate, or a Batch if batched
+
+
+def drive(
+    optimizer: Optimizer,
+    submit: Callable[[Job], Future[Any]],
+    workers: int | Callable[[], int],
+    *,
+    asynchronous: bool = False,
+    batched: bool = False,
+    after_tell: Callable[[Job], bool | None] = lambda job: False,
+    given_up: tuple[type[BaseException], ...] = (),
+) -> None:
+    """Evaluate until the run is done and no job is left running.
+
+    Args:
+        submit: Starts a job. Its future gives `(value, constraints)`, or raises `BrokenExecutor`
+            if the worker died, and is then submitted again.
+        workers: The most jobs at once, or a function that says so now.
+        asynchronous: Give idle workers extra points, instead of waiting for the step to end.
+        batched: Share each step among the workers, as one `Batch` each.
+        after_tell: Called with each job once it is told. After it returns True, none is started.
+        given_up: Exceptions by which a future says that retries have been tried: a failure.
+
+    Any other exception, or Ctrl-C, is raised at once: finished jobs are told first, and the others
+    are cancelled and released. Stopping those that run is left to the caller.
+    """
+    driver = _Driver(optimizer, submit, asynchronous, batched, given_up)
+    count = workers if callable(workers) else lambda: workers
+    stopping = False
+    with Interrupts() as interrupts:
+        try:
+            while True:
+                if not stopping:
+                    driver.start_jobs(interrupts.allow(count))
+                if not driver.running:
+                    break
+                for future in interrupts.allow(driver.wait):
+                    if (job := driver.finish(future)) is not None:
+                        stopping |= bool(interrupts.allow(after_tell, job))
+        except BaseException:
+            driver.salvage()
+            raise
+        give_back(optimizer, driver.held)
+
+
+def drive_here(
+    optimizer: Optimizer,
+    evaluate: Callable[[Array], tuple[Any, Any]],
+    *,
+    batched: bool,
+    after_tell: Callable[[Job], bool | None],
+) -> None:
+    """`drive` without workers: each job is evaluated in this thread."""
+    job: Job = None
+    with Interrupts() as interrupts:
+        try:
+            while (job := _next_job(optimizer, batched)) is not None:
+                value, constraints = interrupts.allow(evaluate, job.x)
+                tell_unless_told(optimizer, job, value, constraints)
+                if interrupts.allow(after_tell, job):
+                    break
+        except BaseException:
+            with suppress(OSError, ValueError):  # a store that fails must not hide the exception
+                give_back(optimizer, [] if job is None else ids_of(job))
+            raise
+
+
+def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
+    try:
+        return (optimizer.ask_batch() or optimizer.ask_batch(1)) if batched else optimizer.ask()
+    except Finished:
+        return None
+
+
+def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
+    """Tell a result. On a stored run another process may have been first, and then that holds."""
+    if optimizer._store is None:
+        optimizer.tell(job, value, constraints=constraints)
+        return
+    with optimizer._store.session(write=True):
+        awaited = [optimizer._run.awaits(id) for id in ids_of(job)]
+        if all(awaited):
+            optimizer.tell(job, value, constraints=constraints)
+        elif rows := np.flatnonzero(awaited).tolist():
+            own = None if constraints is None else [constraints[row] for row in rows]
+            optimizer.tell(job.ids[rows], np.asarray(value)[rows], constraints=own)
+
+
+def give_back(optimizer: Optimizer, ids: Any = None) -> None:
+    """Release those of `ids` that are still pending; by default, all that is pending."""
+    with optimizer._session(write=True):
+        optimizer.release([id for id in optimizer._run.pending() if ids is None or id in ids])
+
+
+def ids_of(job: Job) -> list[int]:
+    return list(job.ids.tolist()) if isinstance(job, Batch) else [job.id]
+
+
+class _Driver:
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        submit: Callable[[Job], Future[Any]],
+        asynchronous: bool,
+        batched: bool,
+        given_up: tuple[type[BaseException], ...],
+    ) -> None:
+        self.optimizer = optimizer
+        self.submit = submit
+        self.asynchronous = asynchronous
+        self.batched = batched
+        self.given_up = given_up
+        self.held: set[int] = set()  # asked for here, and not told
+        self.queued: deque[tuple[Job, int]] = deque()  # with the number of its next attempt
+        self.running: dict[Future[Any], tuple[Job, int]] = {}
+        self.finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self.share = 1  # points in a batched job
+
+    def start_jobs(self, workers: int) -> None:
+        while len(self.running) < workers and not self.optimizer._run.tally.target_met:
+            if not self.queued:
+                for job in self._ask(workers):
+                    self.held.update(ids_of(job))
+                    self.queued.append((job, 1))
+            if not self.queued:
+                return
+            job, attempt = self.queued.popleft()
+            future = self.submit(job)
+            self.running[future] = (job, attempt)
+            future.add_done_callback(self.finished.put)
+
+    def wait(self) -> list[Future[Any]]:
+        with suppress(queue.Empty):
+            first = self.finished.get(timeout=_PAUSE)
+            return [first, *(self.finished.get() for _ in range(self.finished.qsize()))]
+        return []
+
+    def finish(self, future: Future[Any]) -> Job | None:
+        """Tell the result of `future` and return its job, or queue the job again."""
+        job, attempt = self.running.pop(future)
+        try:
+            value, constraints = future.result()
+        except (BrokenExecutor, *self.given_up) as death:
+            if attempt < ATTEMPTS and isinstance(death, BrokenExecutor):
+                self.queued.appendleft((job, attempt + 1))
+                return None
+            value, constraints = np.full(len(job), np.nan) if self.batched else None, None
+        tell_unless_told(self.optimizer, job, value, constraints)
+        self.held.difference_update(ids_of(job))
+        return job
+
+    def salvage(self) -> None:
+        """Keep what has finished and release the rest, without hiding the exception under way."""
+        for future in list(self.running):
+            future.cancel()
+        for future in list(self.running):
+            if future.done() and not future.cancelled() and future.exception() is None:
+                with suppress(Exception):
+                    self.finish(future)
+        with suppress(OSError, ValueError):
+            give_back(self.optimizer, self.held)
+
+    def _ask(self, workers: int) -> list[Job]:
+        optimizer = self.optimizer
+        # With nothing running here, the step waits for another process, which may be gone.
+        extras = self.asynchronous or not self.running
+        with suppress(Finished), optimizer._session(write=True):
+            waiting = optimizer._run.waiting
+            if waiting and not extras:
+                return []
+            if not self.batched:
+                return [optimizer.ask()]
+            if waiting:
+                return [optimizer.ask_batch(self.share)]
+            batch = optimizer.ask_batch()
+            parts = np.array_split(np.arange(len(batch)), workers)
+            self.share = max(1, len(parts[0]))
+            space = optimizer._run.space
+            return [Batch(batch.ids[rows], batch.x[rows], space) for rows in parts if len(rows)]
+        return []

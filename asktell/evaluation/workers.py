@@ -1,0 +1,130 @@
+"""The places where `minimize` can evaluate: processes, a user's executor or a Dask cluster."""
+
+import os
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import closing, contextmanager
+from typing import Any, TypeAlias
+
+import attrs
+
+from asktell.arrays import Array
+from asktell.checks import whole_number
+from asktell.errors import expected, missing_extra
+
+Submit: TypeAlias = Callable[[Array], Future[Any]]
+
+# Seconds for which a count of a cluster's workers is taken as true.
+_COUNT_LIFE = 1.0
+
+
+class Workers:
+    """`count` processes of this machine."""
+
+    #: The exceptions that stand for a job whose workers have died too often.
+    given_up: tuple[type[BaseException], ...] = ()
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def count(self) -> int:
+        """How many evaluations can run at once now."""
+        return self.size
+
+    @contextmanager
+    def evaluating(self, function: Callable[[Array], Any]) -> Iterator[Submit]:
+        from asktell.evaluation.processes import Processes  # loky is slow to import
+
+        with closing(Processes(_Remote(function))) as processes:
+            yield processes.submit
+
+
+class _Borrowed(Workers):
+    """A user's executor, which is left running."""
+
+    def __init__(self, executor: Executor) -> None:
+        # The interface has no size, but those of the standard library, loky and mpi4py have these.
+        sizes = (getattr(executor, name, None) for name in ("_max_workers", "num_workers"))
+        super().__init__(next((size for size in sizes if size), os.cpu_count() or 1))
+        self.executor = executor
+
+    @contextmanager
+    def evaluating(self, function: Callable[[Array], Any]) -> Iterator[Submit]:
+        remote = _Remote(function)
+        yield lambda x: self.executor.submit(remote, x)
+
+
+class _Cluster(_Borrowed):
+    """A Dask cluster, whose workers come and go. It retries a dead worker's job itself."""
+
+    def __init__(self, client: Any, executor: Executor | None = None) -> None:
+        from distributed import KilledWorker
+
+        keywords = getattr(executor, "_kwargs", {}) | {"pure": False}
+        super().__init__(client.get_executor(**keywords))
+        self.client = client
+        self.given_up = (KilledWorker,)
+        self.counted = -_COUNT_LIFE
+
+    def count(self) -> int:
+        if time.monotonic() >= self.counted + _COUNT_LIFE:
+            # With no worker yet, one job waits, which makes an adaptive cluster start one.
+            self.size = max(1, sum(self.client.nthreads().values()))
+            self.counted = time.monotonic()
+        return self.size
+
+
+@contextmanager
+def connect(workers: Any) -> Iterator[Workers | None]:
+    """The workers that `minimize` was given, or None for evaluating in this process."""
+    dask = sys.modules.get("distributed")
+    if isinstance(workers, str) and ":" in workers:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise missing_extra("distributed", "dask") from error
+        with Client(workers, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+            yield _Cluster(client)
+    elif dask and isinstance(workers, dask.Client):
+        yield _Cluster(workers)
+    elif dask and isinstance(workers, dask.cfexecutor.ClientExecutor):
+        yield _Cluster(workers._client, workers)
+    elif isinstance(workers, Executor):
+        yield _Borrowed(workers)
+    else:
+        try:
+            size = whole_number("workers", workers, 1)
+        except TypeError:
+            what = "a count, an Executor, a Dask Client or an address such as 'tcp://host:8786'"
+            raise TypeError(expected("workers", what, workers)) from None
+        yield Workers(size) if size > 1 else None
+
+
+@attrs.frozen
+class _Remote:
+    """A function whose exceptions can always travel back. One that cannot breaks its pool."""
+
+    function: Callable[[Array], Any]
+    home: int = attrs.field(factory=os.getpid)
+
+    def __call__(self, x: Array) -> Any:
+        try:
+            return self.function(x)
+        except Exception as error:
+            if os.getpid() == self.home or _travels(error):
+                raise
+            raise RuntimeError(traceback.format_exception_only(error)[0].strip()) from error
+
+
+def _travels(error: Exception) -> bool:
+    import cloudpickle
+
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return False
+    return True
