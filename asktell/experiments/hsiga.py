@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-import asktell
 from asktell.experiments.tables import Table, figure
 from asktell.experiments.trials import Outcome, Settings, Trial
+from asktell.problems import Problem
 
 _HEADER = ["f", "Evaluations", "Paper's mean", "Paper's SD", "Mean", "SD", "Median"]
 
@@ -19,12 +19,10 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     problems = settings.problems("hsiga")
     runs = settings.runs_or(published["runs"], quick=3)
     table4 = published["table4"]
-    methods = ["hsiga"] if settings.quick else [m for m in table4 if m in asktell.methods()]
+    methods = ["hsiga"] if settings.quick else list(table4)
     series = [(method, "plain") for method in methods] + [("hsiga", "shifted")]
     trials = {
-        (method, form, label): Trial(
-            problem, method, table4[method][label]["evaluations"], form=form
-        )
+        (method, form, label): _trial(problem, method, table4[method][label]["evaluations"], form)
         for method, form in series
         for label, problem in problems.items()
     }
@@ -45,6 +43,12 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     ]
     title = f"Not in the paper, hsiga with the optimum moved: median {conditions}"
     return [*tables, Table(title, ["f", "As published", "Shifted"], rows)]
+
+
+def _trial(problem: Problem, method: str, budget: int, form: str) -> Trial:
+    # One search must spend the count: SGA's own stop would come sooner, and start a second.
+    options = {"patience": budget} if method == "sga" else None
+    return Trial(problem, method, budget, options=options, form=form)
 
 
 def _row(label: str, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
