@@ -3,7 +3,6 @@
 GA draws genes afresh. GANM puts a Nelder-Mead search in the place of that mutation.
 """
 
-import enum
 from typing import ClassVar
 
 import attrs
@@ -13,21 +12,21 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array
 from asktell.strategies.base import Setup, Strategy
-from asktell.strategies.combinators import Evaluate, Lockstep, Stages
-from asktell.strategies.genetic import Brood, blend, uniform_mutation
+from asktell.strategies.combinators import Lockstep
+from asktell.strategies.genetic import Brood, Generational, blend, members, uniform_mutation
 from asktell.strategies.method import Method
-from asktell.strategies.nelder_mead import NelderMead
-from asktell.strategies.operators import roulette, sample_near
+from asktell.strategies.nelder_mead import NelderMead, NelderMeadSearch
+from asktell.strategies.operators import roulette
 from asktell.strategies.population import Population
-from asktell.strategies.representation import Estimates
 from asktell.strategies.results import Results
-from asktell.strategies.starts import Survey, search_from
+from asktell.strategies.starts import searches_from
 
 # A start this near to another, in parts of the first simplex's edge, gives the same search.
 _SAME_START = 1e-3
 
 
-@attrs.frozen(kw_only=True, slots=False)  # the hybrids inherit from several options classes
+# No slots, for the reason given at `RF`.
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class GA(Method):
     """Classical real-coded genetic algorithm with rank weighting (Zidani et al. 2019).
 
@@ -47,14 +46,10 @@ class GA(Method):
 
     @override
     def search(self, setup: Setup) -> Strategy:
-        return GASearch(setup, self, self.founders(setup))
-
-    def founders(self, setup: Setup) -> Survey | Estimates:
-        """The stage that finds the first population."""
-        return Survey(setup, setup.first_points(self.population))
+        return GASearch(setup, self)
 
 
-@attrs.frozen(kw_only=True, slots=False)
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class LocalSearches(Method):
     """The options of the Nelder-Mead searches inside a hybrid.
 
@@ -80,7 +75,7 @@ class LocalSearches(Method):
         )
 
 
-@attrs.frozen(kw_only=True, slots=False)
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class GANM(LocalSearches, GA):
     """Genetic algorithm whose mutation is a Nelder-Mead search (Zidani et al. 2019).
 
@@ -95,124 +90,95 @@ class GANM(LocalSearches, GA):
 
     @override
     def search(self, setup: Setup) -> Strategy:
-        return GANMSearch(setup, self, self.founders(setup))
+        return GANMSearch(setup, self)
 
 
-class Phase(enum.Enum):
-    """What the current stage is."""
+class GASearch(Generational):
+    """The better half survives and breeds the other half. Then all but the best may mutate."""
 
-    FOUNDERS = enum.auto()
-    CHILDREN = enum.auto()
-    SEARCHES = enum.auto()
-
-
-class GASearch(Stages):
-    """After the founders, a generation is one step: the members that are new or changed."""
-
-    def __init__(self, setup: Setup, options: GA, founders: Survey | Estimates) -> None:
-        super().__init__(setup, founders)
+    def __init__(self, setup: Setup, options: GA) -> None:
+        super().__init__(setup, options.population)
         self.options = options
-        self.phase = Phase.FOUNDERS
-        self.population = self.foreign = Population(self.nothing(), np.empty(0))
-        self.brood = Brood(self.population, self.nothing())
-        self.generation = 0
-        self.record = np.inf
-        self.record_generation = 0
 
     @override
-    def following(self) -> Strategy | None:
-        self.population = self._finished().joined(self.foreign).ranked(self.options.population)
-        self.foreign = Population(self.nothing(), np.empty(0))
-        return self._next_generation()
+    def ended(self) -> bool:
+        idle = self.generation - self.improved
+        return self.generation == self.options.generations or idle >= self.options.patience
 
     @override
-    def sample(self, count: int) -> Array | None:
-        if self.phase is Phase.CHILDREN:
-            return sample_near(self.rng, self.population.x, count)
-        return self.current.sample(count)
-
-    @override
-    def absorb(self, results: Results) -> None:
-        if self.phase is Phase.FOUNDERS:
-            self.current.absorb(results)
-        else:
-            self.foreign = self.foreign.joined(results).ranked(self.options.population)
-
-    def _finished(self) -> Population:
-        """The members that the stage now ended has left."""
-        if self.phase is Phase.FOUNDERS:
-            assert isinstance(self.current, Survey | Estimates)
-            founders = self.current.pooled
-            return Population(founders.x, founders.scores)
-        assert isinstance(self.current, Evaluate)
-        return self.brood.evaluated(self.current.results)
-
-    def _next_generation(self) -> Strategy | None:
-        options, population = self.options, self.population
-        if population.scores[0] < self.record:
-            self.record, self.record_generation = population.scores[0], self.generation
-        idle = self.generation - self.record_generation
-        if self.generation == options.generations or idle == options.patience:
-            return None
-        self.generation += 1
-        self.phase = Phase.CHILDREN
-
-        kept = len(population) // 2
-        pairs = (len(population) - kept + 1) // 2
+    def offspring(self) -> Brood:
+        kept = self.size // 2
+        pairs = (self.size - kept + 1) // 2
         parents = roulette(self.rng, np.arange(kept, 0, -1.0), 2 * pairs)
-        rows = np.concatenate([np.arange(kept), parents])
-        before = Population(population.x.take(rows, axis=0), population.scores[rows])
+        before = members(self.population, np.concatenate([np.arange(kept), parents]))
         children = cross(self.rng, before.x[kept : kept + pairs], before.x[kept + pairs :])
-        self.brood = Brood(before, self._mutated(np.concatenate([before.x[:kept], children])))
-        return Evaluate(self.setup, self.brood.points())
+        return Brood(before, self.mutated(np.concatenate([before.x[:kept], children])))
 
-    def _mutated(self, x: Array) -> Array:
-        x[1:] = uniform_mutation(self.rng, x[1:], self.box, self.options.mutation)
-        return x
+    def mutated(self, x: Array) -> Array:
+        return np.vstack([x[0], uniform_mutation(self.rng, x[1:], self.box, self.options.mutation)])
 
 
 class GANMSearch(GASearch):
-    """A generation is the children's step, then the mutants' searches in lockstep."""
+    """A generation is the children's step, then the mutants' searches in lockstep.
 
-    def __init__(self, setup: Setup, options: GANM, founders: Survey | Estimates) -> None:
-        super().__init__(setup, options, founders)
+    A member leaves the population while it is searched from.
+    """
+
+    def __init__(self, setup: Setup, options: GANM) -> None:
+        super().__init__(setup, options)
         self.local = options.nelder_mead()
-        self.searched = np.empty(0, np.intp)  # the rows of the population that are being searched
+        self.searches: Lockstep[NelderMeadSearch] = Lockstep(setup, [])
         self.minima = self.nothing()  # recent points from which a search gained nothing
 
     @override
-    def _mutated(self, x: Array) -> Array:
+    def mutated(self, x: Array) -> Array:
         return x
 
     @override
-    def _next_generation(self) -> Strategy | None:
-        if self.phase is not Phase.CHILDREN:
-            return super()._next_generation()
-        self.phase = Phase.SEARCHES
-        x, scores = self.population.x, self.population.scores
-        drawn = (self.rng.random(len(x)) < self.options.mutation).nonzero()[0]
-        spent, rows = self.minima, []
-        reach = _SAME_START * self.local.step * self.box.width
-        for row in drawn:
-            if not (abs(spent - x[row]) <= reach).all(axis=1).any():
-                spent = np.vstack([spent, x[row]])
-                rows.append(row)
-        self.searched = np.array(rows, np.intp)
-        return Lockstep(
-            self.setup, [search_from(self.setup, self.local, x[i], scores[i]) for i in rows]
-        )
+    def breed(self) -> Array:
+        while not len(points := self.searches.ask()):
+            self._end_searches()
+            if self.ended():
+                break
+            self.brood = self.offspring()
+            if len(points := self.brood.points()):
+                break
+            self.select(Results.of(points, np.empty(0)))
+        return points
 
     @override
-    def _finished(self) -> Population:
-        if self.phase is not Phase.SEARCHES:
-            return super()._finished()
-        assert isinstance(self.current, Lockstep)
-        x, scores = self.population.x.copy(), self.population.scores.copy()
-        for row, search in zip(self.searched, self.current.members, strict=True):
-            x[row], scores[row] = search.vertices[0], search.scores[0]
+    def select(self, results: Results) -> None:
+        if self.searches.active:
+            self.searches.tell(results)
+        else:
+            super().select(results)
+            self._begin_searches()
+
+    @override
+    def sample(self, count: int) -> Array:
+        points = self.searches.sample(count) if self.searches.active else None
+        return super().sample(count) if points is None else points
+
+    def _begin_searches(self) -> None:
+        x, scores = self.population.x, self.population.scores
+        self.record = min(self.record, scores[0])
+        mutants = self.rng.random(len(x)) < self.options.mutation
+        tried, reach = self.minima, _SAME_START * self.local.step * self.box.width
+        for row in mutants.nonzero()[0]:
+            mutants[row] = (abs(tried - x[row]) > reach).any(axis=1).all()
+            tried = np.vstack([tried, x[row]])
+        self.searches = searches_from(self.setup, self.local, x[mutants], scores[mutants])
+        self.population = members(self.population, (~mutants).nonzero()[0])
+
+    def _end_searches(self) -> None:
+        for search in self.searches.members:
+            end = Population(search.vertices[:1], search.scores[:1])
+            self.population = self.population.joined(end).ranked()
+            if end.scores[0] < self.record:
+                self.improved = self.generation
             if not search.gained():
-                self.minima = np.vstack([x[row], self.minima[: len(x)]])
-        return Population(x, scores)
+                self.minima = np.vstack([end.x, self.minima[: self.size]])
+        self.searches = Lockstep(self.setup, [])
 
 
 def cross(rng: np.random.Generator, mothers: Array, fathers: Array) -> Array:

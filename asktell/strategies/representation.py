@@ -27,7 +27,9 @@ _FIRST_SHARPNESS = 0.01  # of the last stage's
 _WIDE_SPREAD = 0.25  # of each range: a Gaussian sample about the centre has 95% inside
 
 
-@attrs.frozen(kw_only=True, slots=False)  # the hybrids inherit from several options classes
+# Hybrids inherit from several options classes, which slots forbid. Without its own state methods
+# a class would be pickled with the fields of `Method` alone.
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RF(Method):
     """Representation formula, a weighted mean of random points (Zidani et al. 2019).
 

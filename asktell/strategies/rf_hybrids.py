@@ -7,13 +7,13 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.strategies.base import Setup, Strategy
-from asktell.strategies.combinators import Lockstep, Stages
-from asktell.strategies.ga import GA, GANM, LocalSearches
+from asktell.strategies.combinators import Stages
+from asktell.strategies.ga import GA, GANM, GANMSearch, GASearch, LocalSearches
 from asktell.strategies.representation import RF, Estimates
-from asktell.strategies.starts import search_from
+from asktell.strategies.starts import searches_from
 
 
-@attrs.frozen(kw_only=True, slots=False)
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFGA(GA, RF):
     """Genetic algorithm founded on the representation formula (Zidani et al. 2019).
 
@@ -23,11 +23,11 @@ class RFGA(GA, RF):
     name: ClassVar[str] = "rfga"
 
     @override
-    def founders(self, setup: Setup) -> Estimates:
-        return Estimates(setup, self, self.population)
+    def search(self, setup: Setup) -> Strategy:
+        return Founded(setup, self, GASearch(setup, self))
 
 
-@attrs.frozen(kw_only=True, slots=False)
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFGANM(GANM, RFGA):
     """GANM founded on the representation formula (Zidani et al. 2019).
 
@@ -36,8 +36,12 @@ class RFGANM(GANM, RFGA):
 
     name: ClassVar[str] = "rfganm"
 
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return Founded(setup, self, GANMSearch(setup, self))
 
-@attrs.frozen(kw_only=True, slots=False)
+
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFNM(LocalSearches, RF):
     """Nelder-Mead from the representation formula's estimate (Zidani et al. 2019).
 
@@ -56,6 +60,21 @@ class RFNM(LocalSearches, RF):
         return RFNMSearch(setup, self)
 
 
+class Founded(Stages):
+    """An estimate for each member of a genetic search, then that search."""
+
+    def __init__(self, setup: Setup, options: RF, evolution: GASearch) -> None:
+        super().__init__(setup, Estimates(setup, options, evolution.size))
+        self.evolution = evolution
+
+    @override
+    def following(self) -> Strategy | None:
+        if not isinstance(self.current, Estimates):
+            return None
+        self.evolution.tell(self.current.pooled)  # in the place of its own first points
+        return self.evolution
+
+
 class RFNMSearch(Stages):
     """The estimates in lockstep, then a simplex from each in lockstep."""
 
@@ -68,5 +87,4 @@ class RFNMSearch(Stages):
         if not isinstance(self.current, Estimates):
             return None
         found = self.current.pooled
-        starts = zip(found.x, found.scores, strict=True)
-        return Lockstep(self.setup, [search_from(self.setup, self.local, *at) for at in starts])
+        return searches_from(self.setup, self.local, found.x, found.scores)

@@ -22,7 +22,7 @@ from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead import NelderMead, NelderMeadSearch
 from asktell.strategies.operators import linear_ranking, reflect, roulette
 from asktell.strategies.population import Population
-from asktell.strategies.starts import Survey, grid_points, search_from, spaced_points, spacing
+from asktell.strategies.starts import Survey, grid_points, searches_from, spaced_points, spacing
 
 _POPULATION = 4
 _LARGEST_GRID = 1024  # two cells along each of ten variables, where the paper's grids end
@@ -131,11 +131,7 @@ class SCGASearch(Stages):
             len(self.current.points) if options.grid else _POPULATION
         )
         corners = Population(found.x, found.scores).ranked(self.size)
-        members = [
-            search_from(self.setup, self.brief, corner, score)
-            for corner, score in zip(corners.x, corners.scores, strict=True)
-        ]
-        return Lockstep(self.setup, members)
+        return searches_from(self.setup, self.brief, corners.x, corners.scores)
 
     def _children(self) -> Strategy:
         """Sections 3.2.1 and 3.2.2, up to the children's local searches."""
@@ -204,7 +200,7 @@ class SCGASearch(Stages):
             xtol=options.xtol,
             repair=options.repair,
         )
-        return search_from(self.setup, kelley, self.best.x[0], self.best.scores[0])
+        return searches_from(self.setup, kelley, self.best.x, self.best.scores)
 
 
 def _candidates(setup: Setup, options: SCGA) -> Array:

@@ -1,11 +1,11 @@
-"""Where a search begins: spread-out points, their evaluation, and a simplex at one."""
+"""Where a search begins: spread-out points, their evaluation, and simplices at them."""
 
 import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.strategies.base import Setup
-from asktell.strategies.combinators import Evaluate
+from asktell.strategies.combinators import Evaluate, Lockstep
 from asktell.strategies.nelder_mead import NelderMead, NelderMeadSearch
 from asktell.strategies.results import Results
 
@@ -33,10 +33,16 @@ class Survey(Evaluate):
         self.foreign = Results.join([self.foreign, results])
 
 
-def search_from(setup: Setup, options: NelderMead, point: Array, score: float) -> NelderMeadSearch:
-    """A simplex search around `point`, whose `score` is known and not paid for again."""
-    vertices = NelderMeadSearch(setup.starting_at(point), options).vertices
-    return NelderMeadSearch(setup, options, vertices, np.array([score]))
+def searches_from(
+    setup: Setup, options: NelderMead, points: Array, scores: Array
+) -> Lockstep[NelderMeadSearch]:
+    """A simplex search around each of `points`, whose `scores` are not paid for again."""
+    simplices = [NelderMeadSearch(setup.starting_at(point), options).vertices for point in points]
+    searches = [
+        NelderMeadSearch(setup, options, vertices, scores[row : row + 1])
+        for row, vertices in enumerate(simplices)
+    ]
+    return Lockstep(setup, searches)
 
 
 def grid_points(rng: np.random.Generator, count: int, n: int, cells: int) -> Array:
