@@ -3,6 +3,7 @@
 import collections
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -96,7 +97,7 @@ def _from_json(text: str, key: str, decimal: str) -> float:
 
 def _last_document(text: str) -> Any:
     """The last JSON object or array that starts a line, so that a log may surround it."""
-    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=_without_repeats)
+    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=without_repeats)
     documents: collections.deque[Any] = collections.deque(maxlen=1)
     end = 0
     for start in _START_OF_JSON.finditer(text):
@@ -113,7 +114,8 @@ def _last_document(text: str) -> Any:
     return documents[0]
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A dict of `pairs`, where a second value for a key is refused and does not win."""
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found and found[key] != value:

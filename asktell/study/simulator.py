@@ -52,6 +52,7 @@ class Simulator:
     timeout: float | None
     output_limit: float
     decimal: str
+    give_up_after: int
     outputs: Mapping[str, Output]
     """By the name of the quantity, the objective first."""
 
@@ -61,15 +62,14 @@ class Simulator:
         if first.names - {"study"} or Path(first.text).as_posix() in self._inputs():
             return
         program = self._word(first, {"study": str(self.home)})
-        if os.sep in program or (self.home / program).is_file():
-            path = self.home / program
-            if path.is_file() and not os.access(path, os.X_OK) and not shutil.which(program):
-                raise ValueError(
-                    f"{program} is not executable. Run chmod +x on it, or put its interpreter first"
-                )
-        if not shutil.which(program):
-            hint = ". Give each word of the command as an item of its own" if " " in program else ""
-            raise ValueError(f"found no program {program!r} beside the study or on the PATH{hint}")
+        if shutil.which(program):
+            return
+        if os.path.isfile(self.home / program):
+            raise ValueError(
+                f"{program} is not executable. Run chmod +x on it, or put its interpreter first"
+            )
+        hint = ". Give each word of the command as an item of its own" if " " in program else ""
+        raise ValueError(f"found no program {program!r} beside the study or on the PATH{hint}")
 
     def evaluate(
         self, id: int, params: Mapping[str, object], parent: Path, supervisor: Supervisor

@@ -3,7 +3,7 @@
 import codecs
 import contextlib
 import re
-import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,7 +28,7 @@ _END_OF_FILE_IN_DOS = "\x1a"
 
 
 def read_text(
-    path: Path,
+    path: Path | None,
     megabytes: float,
     *,
     encoding: str | None = None,
@@ -37,9 +37,9 @@ def read_text(
 ) -> str:
     """The text of a file of at most `megabytes`, with Unix line ends and no byte-order mark.
 
-    `encoding` is for a file that does not show its own. A legacy code page is never guessed: its
-    bytes are treated as `errors` says, and "strict" refuses them with the `remedy`.
-    Messages do not name the file: see `located`.
+    A `path` of None is standard input. `encoding` is for a file that does not show its own.
+    A legacy code page is never guessed: its bytes are treated as `errors` says, and "strict"
+    refuses them with the `remedy`. Messages do not name the file: see `located`.
     """
     data = _read_bytes(path, megabytes)
     for start, kind in _NOT_TEXT.items():
@@ -86,16 +86,16 @@ def located(place: object) -> Iterator[None]:
         raise ValueError(f"{place}: brackets are nested too deeply") from None
 
 
-def _read_bytes(path: Path, megabytes: float) -> bytes:
+def _read_bytes(path: Path | None, megabytes: float) -> bytes:
     limit = int(megabytes * MEGABYTE)
+    if path is not None and path.is_dir():
+        raise ValueError("this is a folder, not a file")
     try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            raise ValueError("this is a folder, not a file")
-        if status.st_size <= limit:
-            with path.open("rb") as file:
+        size = path.stat().st_size if path else 0
+        if size <= limit:
+            with path.open("rb") if path else contextlib.nullcontext(sys.stdin.buffer) as file:
                 # A pipe or a device has no size, and perhaps no end.
-                data = file.read(status.st_size or limit + 1)
+                data = file.read(size or limit + 1)
             if len(data) <= limit:
                 return data
     except OSError as error:

@@ -1,0 +1,101 @@
+"""`asktell status`, `export`, `plot` and `add`: what a stored run holds."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from asktell.cli.arguments import Subparsers
+from asktell.cli.stored import add_command
+from asktell.errors import expected
+
+_FORMATS = ("csv", "json")
+
+
+def register(subparsers: Subparsers) -> None:
+    status = add_command(subparsers, "status", _status, "show a run's progress and best point")
+    status.add_argument("--json", action="store_true", help="print it as JSON")
+
+    export = add_command(subparsers, "export", _export, "write a run's evaluations as CSV or JSON")
+    export.add_argument(
+        "-o", "--out", type=Path, metavar="FILE", help="where to (default: standard output)"
+    )
+    export.add_argument(
+        "--format", choices=_FORMATS, type=str.lower, help="default: as FILE ends, or else csv"
+    )
+
+    plot = add_command(
+        subparsers, "plot", _plot, "draw a run's convergence, failures and variables"
+    )
+    plot.add_argument(
+        "-o", "--out", type=Path, metavar="FILE", help="a .png, .svg or .pdf (default: RUN as .png)"
+    )
+
+    add = add_command(subparsers, "add", _add, "add earlier results from a CSV file, all or none")
+    add.add_argument("csv", type=Path, metavar="CSV")
+    add.add_argument("--value", metavar="COLUMN", help="the objective's column (default: value)")
+    add.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help=". or , if the file leaves it open"
+    )
+    add.add_argument("--encoding", help="the code page of a file that is not Unicode, as cp1252")
+
+
+def _status(arguments: argparse.Namespace) -> None:
+    from asktell.study.runs import read_run
+
+    records = read_run(arguments.run)
+    print(json.dumps(records.summary()) if arguments.json else records.report())
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from asktell.study.exports import write_csv, write_json
+    from asktell.study.runs import read_run
+
+    out = arguments.out
+    form = arguments.format or (out.suffix[1:].lower() if out else "csv")
+    if form not in _FORMATS:
+        raise ValueError(expected("--out", "a .csv or .json file, or have a --format", str(out)))
+    write = write_json if form == "json" else write_csv
+    records = read_run(arguments.run)
+    if out is None:
+        write(records, sys.stdout)
+        return
+    _refuse_to_overwrite(out, arguments.run)
+    with out.open("w", encoding="utf-8", newline="") as file:
+        write(records, file)
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from asktell.study.plots import overview
+    from asktell.study.runs import read_run
+
+    figure = overview(read_run(arguments.run))
+    out = arguments.out or arguments.run.with_suffix(".png")
+    out = out if out.suffix else out.with_suffix(".png")
+    _refuse_to_overwrite(out, arguments.run)
+    figure.savefig(out)
+    print(f"Wrote {out}")
+
+
+def _add(arguments: argparse.Namespace) -> None:
+    from asktell.study.additions import add_new, read_additions
+    from asktell.study.runs import open_run
+
+    records = open_run(arguments.run, start=True)
+    additions = read_additions(
+        records,
+        arguments.csv,
+        value=arguments.value,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+    )
+    new = add_new(records, additions)
+    known = f". The run had the other {len(additions) - new}" * (new < len(additions))
+    print(f"Added {new} of {len(additions)} rows{known}")
+
+
+def _refuse_to_overwrite(out: Path, run: Path) -> None:
+    if out.is_file():
+        with out.open("rb") as file:
+            if out.samefile(run) or file.read(6) == b"SQLite":
+                raise ValueError(f"--out would overwrite {out}, which holds a study or a run")

@@ -1,0 +1,101 @@
+"""`asktell ask`, `tell` and `release`: the protocol in JSON, for programs in any language."""
+
+import argparse
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from asktell.checks import whole_number
+from asktell.cli.arguments import Subparsers
+from asktell.errors import Finished
+
+_NOTHING_LEFT = 3  # 1 and 2 are mistakes
+
+
+def add_command(
+    subparsers: Subparsers,
+    name: str,
+    handler: Callable[[argparse.Namespace], int | None],
+    help: str,
+) -> argparse.ArgumentParser:
+    """A command whose first argument is a stored run."""
+    parser = subparsers.add_parser(name, help=help, description=f"{help[0].upper()}{help[1:]}.")
+    parser.add_argument("run", type=Path, metavar="RUN", help="a study (.toml), or its stored run")
+    parser.set_defaults(handler=handler)
+    return parser
+
+
+def register(subparsers: Subparsers) -> None:
+    ask = add_command(subparsers, "ask", _ask, "print the next point to evaluate, as JSON")
+    ask.add_argument("--count", type=int, metavar="K", help="print an array of up to K points")
+    ask.epilog = (
+        f"A study's run is started if need be. With nothing left, the status is {_NOTHING_LEFT}."
+    )
+
+    tell = add_command(subparsers, "tell", _tell, "store the result of a point")
+    tell.add_argument("id", type=int, nargs="?", metavar="ID", help="as ask gave it")
+    tell.add_argument("value", nargs="?", metavar="VALUE", help="a number, or nan or failed")
+    tell.add_argument(
+        "--constraints",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="C",
+        help="the limited quantities, as numbers in the study's order or as NAME=NUMBER",
+    )
+    tell.add_argument(
+        "--json",
+        metavar="FILE",
+        help="take results from a JSON file, or with - from standard input",
+    )
+    # Left to itself, argparse takes -1.5e-3 and -inf for options.
+    tell._negative_number_matcher = re.compile(r"-([\d.]|inf|nan)", re.IGNORECASE)
+
+    release = add_command(subparsers, "release", _release, "give back points whose jobs were lost")
+    release.add_argument("ids", type=int, nargs="*", metavar="ID")
+    release.add_argument("--all", action="store_true", help="every pending point")
+
+
+def _ask(arguments: argparse.Namespace) -> int:
+    from asktell.study.runs import open_run
+
+    count = 1 if arguments.count is None else whole_number("--count", arguments.count, 1)
+    records = open_run(arguments.run, start=True)
+    try:
+        batch = records.optimizer.ask_batch(count)
+    except Finished:
+        print(json.dumps(records.summary()))
+        return _NOTHING_LEFT
+    points = [
+        {"id": each.id, "params": records.params(each), "x": each.x.tolist()} for each in batch
+    ]
+    print(json.dumps(points[0] if arguments.count is None else points))
+    return 0
+
+
+def _tell(arguments: argparse.Namespace) -> None:
+    from asktell.study.runs import open_run
+    from asktell.study.telling import report_from_arguments, reports_from_json, tell_all
+
+    if arguments.json is None and arguments.value is not None:
+        reports = [report_from_arguments(arguments.id, arguments.value, arguments.constraints)]
+    elif arguments.json is not None and arguments.id is None and not arguments.constraints:
+        reports = reports_from_json(None if arguments.json == "-" else Path(arguments.json))
+    else:
+        raise ValueError("tell takes either an ID and a VALUE (failed for a failure), or --json")
+    records = open_run(arguments.run)
+    tell_all(records, reports)
+    print(json.dumps(records.summary()))
+
+
+def _release(arguments: argparse.Namespace) -> None:
+    from asktell.study.runs import open_run
+
+    if arguments.all == bool(arguments.ids):
+        raise ValueError("release takes either ids or --all")
+    optimizer = open_run(arguments.run).optimizer
+    with optimizer._session(write=True):
+        ids = arguments.ids or [candidate.id for candidate in optimizer.pending]
+        optimizer.release(ids)
+    print(json.dumps({"released": ids}))

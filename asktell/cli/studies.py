@@ -1,0 +1,84 @@
+"""`asktell init` and `asktell run`."""
+
+import argparse
+import contextlib
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from types import FrameType
+
+from asktell.cli.arguments import Subparsers
+
+_DEFAULT_STUDY = Path("study.toml")
+
+
+def register(subparsers: Subparsers) -> None:
+    init = subparsers.add_parser("init", help="write a commented study to start from")
+    init.set_defaults(handler=_init)
+
+    run = subparsers.add_parser("run", help="optimise a study's simulator, or resume doing so")
+    run.add_argument("--quiet", action="store_true", help="show no progress bar")
+    run.add_argument("--json", action="store_true", help="print the result as JSON")
+    run.set_defaults(handler=_run)
+
+    for parser in init, run:
+        parser.add_argument(
+            "study",
+            type=Path,
+            nargs="?",
+            default=_DEFAULT_STUDY,
+            metavar="STUDY",
+            help=f"a TOML file (default: {_DEFAULT_STUDY})",
+        )
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    from importlib.resources import files
+
+    path = arguments.study / _DEFAULT_STUDY if arguments.study.is_dir() else arguments.study
+    if path.suffix.lower() != ".toml":
+        raise ValueError(f"the name of a study must end in .toml, got {path}")
+    if path.exists():
+        raise ValueError(f"{path} exists already. Name another file")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(files("asktell.study").joinpath("starter.toml").read_bytes())
+    print(f"Wrote {path}. Edit it, then: asktell run {shlex.quote(str(path))}")
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    import json
+
+    from asktell.study.definition import load_study
+    from asktell.study.running import run_study
+
+    study = load_study(arguments.study)
+    with _endings_as_interrupts() as received:
+        try:
+            records = run_study(study, progress=not arguments.quiet)
+        except KeyboardInterrupt:
+            print("asktell: interrupted. Run the same command to go on", file=sys.stderr)
+            return 128 + next(iter(received), signal.SIGINT)
+    summary = records.summary()
+    print(json.dumps(summary) if arguments.json else records.report())
+    return 0 if summary["best"] and summary["best"]["status"] == "ok" else 1
+
+
+@contextlib.contextmanager
+def _endings_as_interrupts() -> Iterator[list[int]]:
+    """Treat a queue's SIGTERM and a closed terminal as Ctrl-C. Yield the signals received."""
+    received: list[int] = []
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        handler = signal.getsignal(signal.SIGINT)  # the driver's waits for a safe moment
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM):
+                if signal.getsignal(number) is signal.SIG_DFL:  # nohup has SIGHUP ignored
+                    restore.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield received
