@@ -53,7 +53,8 @@ class Brood:
 
     def points(self) -> Array:
         """The children to evaluate, which may be none."""
-        return self.x.take(self.new, axis=0)
+        points: Array = self.x.take(self.new, axis=0)
+        return points
 
     def evaluated(self, results: Results) -> Population:
         """All the children, given the results of `points`."""

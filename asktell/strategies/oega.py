@@ -30,7 +30,7 @@ class OEGA(Method):
     """Genetic algorithm with oriented evolution towards a promising region (Chen et al. 2014).
 
     Attributes:
-        population: N_P, the number of members.
+        population: N_P, the number of members. By default 20 n, from 200 to 1,000.
         cluster: C_s, the random members of which the best enters the mating pool.
         pool: N_M, the size of the mating pool.
         offspring: N_C, the children of a step. The best replaces a random member.
@@ -39,7 +39,8 @@ class OEGA(Method):
         noise: "laplace" is the symmetric density of eq. (3), drawn for each gene. "printed" is
             eq. (2) to the letter, drawn for each child: it pushes all genes upward on average.
         noise_scale: b of eqs. (2) and (3).
-        mutation: r_M, the chance that a gene of one random member mutates in a step.
+        mutation: r_M, the chance that a gene of one random member mutates in a step. By default
+            the paper's 0.005, and more below 30 variables, so that mutants do not become rarer.
         mutation_index: The exponent of the MPTM mutation. A larger one makes smaller moves.
         patience: The search ends after this many times `population` steps in a row without a
             better value.
@@ -55,7 +56,7 @@ class OEGA(Method):
     reach: float = checks.number(2.5, 0, above=True)
     noise: str = checks.one_of("laplace", ("laplace", "printed"))
     noise_scale: float = checks.number(0.3, 0)
-    mutation: float = checks.number(0.005, 0, 1)
+    mutation: float | None = checks.number(None, 0, 1)
     mutation_index: float = checks.number(4.0, 1)
     patience: int = checks.count(20)
 
@@ -115,10 +116,11 @@ class OEGASearch(Evolution):
 
     def __init__(self, setup: Setup, options: OEGA) -> None:
         n = setup.box.dimension
-        super().__init__(setup, options.population or min(max(20 * n, 60), 1000))
+        super().__init__(setup, options.population or min(max(20 * n, 200), 1000))
         self.options = options
+        self.mutation = 0.005 * max(1, 30 / n) if options.mutation is None else options.mutation
         self.order = np.arange(self.size)  # the population's rows, best first
-        self.champion = np.empty(n)
+        self.champion = np.zeros(n)
         self.record = np.inf
         self.idle = 0
         self.draws = self._draw(0, options.offspring)
@@ -135,7 +137,7 @@ class OEGASearch(Evolution):
             self.draws, self.used = self._draw(steps, options.offspring), 0
         children = self._recombine(self.draws, self.used)
         self.used += 1
-        if mutations := self.rng.binomial(self.box.dimension, options.mutation):
+        if mutations := self.rng.binomial(self.box.dimension, self.mutation):
             return np.concatenate([children, self._mutant(mutations)])
         return children
 
@@ -190,7 +192,7 @@ class OEGASearch(Evolution):
     def _mutant(self, mutations: int) -> Array:
         """`(1, n)`: a random member, with this many of its genes mutated."""
         self.mutant_row = self._random_row()
-        mutant = self.population.x[self.mutant_row].copy()
+        mutant: Array = self.population.x[self.mutant_row].copy()
         genes = self.rng.permutation(len(mutant))[:mutations]
         moved = mptm(mutant, self.box, self.rng.random(len(mutant)), self.options.mutation_index)
         mutant[genes] = moved[genes]

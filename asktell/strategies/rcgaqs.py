@@ -28,6 +28,7 @@ _SMALLEST_GROUP = 5
 # The default number of groups falls from the paper's 10 to keep the population near this size.
 _LARGE_POPULATION = 1000
 _PATIENCE = 100
+_MOST_DECIMALS = 100
 
 
 @attrs.frozen(kw_only=True)
@@ -35,7 +36,7 @@ class _Shared(Method):
     """The options that RCGAQS and its control have in common."""
 
     groups: int | None = checks.count(None)
-    reproduction: float = checks.number(0.2, 0, 1)
+    reproduction: float = checks.number(0.4, 0, 1)
     crossover: float = checks.number(0.5, 0, 1)
     pressure: float = checks.number(1.5, 1, 2)
     mutation: float | None = checks.number(None, 0, 1)
@@ -71,6 +72,12 @@ class RCGAQS(_Shared):
     decimals: int = checks.count(15, low=0)
     away_from_worst: tuple[float, ...] = checks.several((1.0, 2.0, 0.5, -0.5), -1, above=True)
     beyond_best: tuple[float, ...] = checks.several((2.0, 1.0, 0.5), 0, above=True)
+
+    @override
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.decimals > _MOST_DECIMALS:
+            raise ValueError(expected("decimals", f"at most {_MOST_DECIMALS}", self.decimals))
 
     @override
     def search(self, setup: Setup) -> Strategy:
