@@ -112,9 +112,9 @@ class Search:
 
     def read(self, candidate: Any, loss: Any, violations: Any) -> Told:
         """Check the arguments of a tell. Nothing changes."""
+        value, own = read_result(loss, violations, None)
         known = self.out.get(getattr(candidate, "uid", ""))
         x = self.layout.point(candidate) if known is None else known[1]
-        value, own = read_result(loss, violations, None)
         constraints = self.layout.cheap_constraints(candidate)
         return Told(candidate, x, value, constraints + ([] if own is None else own.tolist()))
 
@@ -140,7 +140,7 @@ class Search:
             optimizer.extend(self._planned(left))
         # A window on unbounded integers can be used up.
         used_up = optimizer.done and optimizer.result().reason is Reason.EXHAUSTED
-        if used_up and self.window.widen():
+        if used_up and self.best is not None and self.window.widen(self.best.x):
             optimizer = self._begin_again(left, self.best)
         try:
             return optimizer.ask()
@@ -169,10 +169,9 @@ class Search:
         self.out = {uid: (None, x) for uid, (_, x) in self.out.items()}
         return self.optimizer
 
-    def _begin_again(self, left: int | None, origin: Told | None) -> Optimizer:
-        optimizer = self._begin(None if origin is None else origin.x, left)
-        if origin is not None:
-            self._add(optimizer, origin)
+    def _begin_again(self, left: int | None, origin: Told) -> Optimizer:
+        optimizer = self._begin(origin.x, left)
+        self._add(optimizer, origin)
         return optimizer
 
     def _pass_on(self, told: Told, left: int | None, evaluated: bool) -> None:

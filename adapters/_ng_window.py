@@ -8,9 +8,9 @@ from asktell.arrays import Array, Mask
 from asktell.problems.variables import Choice, Integer, Variable
 
 _FIRST_REACH = 5.0  # in sigmas, on each open side of the initial value
-_EDGE = 0.02  # the part of the width in which a best point calls for more room
-_NEAR = 0.25  # the sides that grow along with it, to save a restart for each of them
-_GROWTH = 4.0  # in widths
+_EDGE = 0.2  # the part of the width in which a best point calls for more room
+_NEAR = 0.4  # the sides that grow along with it, to save a restart for each of them
+_GROWTH = 1.0  # the new room on each side of the best point, in old widths
 # Where growth ends, for a function with no minimum.
 _FARTHEST_REAL = 1e100
 _FARTHEST_INTEGER = 1e14
@@ -47,27 +47,29 @@ class Window:
         reached = _outward(x, x)
         outside = self.open & (reached > self.sides)
         self.sides[outside] = reached[outside]
-        return self._grow(outside) or bool(outside.any())
+        return self._grow_around(x, outside) or bool(outside.any())
 
     def follow(self, x: Array) -> bool:
         """Grow if `x`, a new best point, lies at an open side."""
         room, width = self.sides - _outward(x, x), self.sides.sum(axis=0)
-        at_edge = (self._movable() & (room <= _EDGE * width)).any()
-        return bool(at_edge) and self._grow(room <= _NEAR * width)
+        movable = self._movable()
+        at_edge = (movable & (room <= _EDGE * width)).any()
+        return bool(at_edge) and self._grow_around(x, movable & (room <= _NEAR * width))
 
-    def widen(self) -> bool:
-        """Grow on every open side."""
-        return self._grow(self.open)
+    def widen(self, x: Array) -> bool:
+        """Grow every unbounded variable."""
+        return self._grow_around(x, self.open)
 
     def _movable(self) -> Mask:
         movable: Mask = self.open & (self.sides < self.farthest)
         return movable
 
-    def _grow(self, which: Mask) -> bool:
-        which = which & self._movable()
-        grown = np.minimum(self.sides + _GROWTH * self.sides.sum(axis=0), self.farthest)
-        self.sides[which] = grown[which]
-        return bool(which.any())
+    def _grow_around(self, x: Array, sides: Mask) -> bool:
+        # Both sides move, or a variable that has settled would be near the other one next time.
+        moving = self._movable() & sides.any(axis=0)
+        grown = np.minimum(_outward(x, x) + _GROWTH * self.sides.sum(axis=0), self.farthest)
+        self.sides[moving] = grown[moving]
+        return bool(moving.any())
 
 
 def _outward(lower: Array, upper: Array) -> Array:
