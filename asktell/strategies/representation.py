@@ -22,6 +22,7 @@ WEIGHTS = ("exponential", "power-of-ten", "inverse-cube", "damped-cube", "invers
 
 _SAMPLE_SIZES = {1: 60, 2: 60, 3: 100, 4: 300, 5: 300}  # section 4.2, by dimension
 _LARGEST_SAMPLE = 500
+_LARGEST_STEP = 2_000_000  # coordinates in all the samples of one step
 _SAMPLING_SHARE = 0.5  # of the budget; a search that follows needs the rest
 _FIRST_SHARPNESS = 0.01  # of the last stage's
 _WIDE_SPREAD = 0.25  # of each range: a Gaussian sample about the centre has 95% inside
@@ -104,7 +105,8 @@ class Estimates(Lockstep[Estimate]):
     def __init__(self, setup: Setup, options: RF, count: int) -> None:
         usual = _SAMPLE_SIZES.get(setup.box.dimension, _LARGEST_SAMPLE)
         affordable = int(_SAMPLING_SHARE * setup.budget.left / (count * options.stages))
-        size = options.sample_size or max(2, min(usual, affordable))
+        fitting = _LARGEST_STEP // (count * setup.box.dimension)
+        size = options.sample_size or max(2, min(usual, affordable, fitting))
         setups = [setup] + [setup.starting_at(None)] * (count - 1)
         super().__init__(setup, [Estimate(each, options, size) for each in setups])
 
