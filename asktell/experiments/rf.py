@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from asktell.experiments.tables import Table, percent, whole
-from asktell.experiments.trials import Outcome, Settings, Trial
+from asktell.experiments.success import success_cells
+from asktell.experiments.tables import Table, percent
+from asktell.experiments.trials import Settings, Trial
 from asktell.problems import Problem
 
 _NO_LIMIT = 10**8  # every run ends by the paper's own rules long before
@@ -56,7 +57,7 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
         for method in _HYBRIDS:
             trials[method, label, None] = Trial(problem, method, budget, target=target(problem))
     cells = {
-        key: _cells(outcomes, target(problems[key[1]]))
+        key: success_cells(outcomes, target(problems[key[1]]))
         for key, outcomes in settings.run(trials, runs).items()
     }
 
@@ -98,9 +99,3 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
         ),
     ]
     return [table for table in tables if table.rows]
-
-
-def _cells(outcomes: list[Outcome], goal: float) -> list[str]:
-    """The success rate, and the mean evaluations to success."""
-    reached = [count for run in outcomes if (count := run.evaluations_to(goal)) is not None]
-    return [percent(len(reached) / len(outcomes)), whole(np.mean(reached) if reached else None)]

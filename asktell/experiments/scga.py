@@ -1,15 +1,16 @@
 """Tables 1, 3 and 4 of the SCGA paper, and the same functions with default options."""
 
+from collections.abc import Callable
+from statistics import fmean, median
 from typing import Any
 
-import numpy as np
-
+from asktell.experiments.success import success_cells
 from asktell.experiments.tables import Table, percent, whole
 from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.problems import Problem
 
 # The paper sets the grid and the population for each function, and does not print them. These were
-# fitted to its evaluation counts: (grid, candidates, population), where None is the default.
+# fitted to its tables: (grid, candidates, population), where None is the default.
 STARTS: dict[str, tuple[int | None, int | None, int | None]] = {
     **dict.fromkeys(["RC", "GP", "HM", "R2", "Z2"], (2, None, None)),
     **dict.fromkeys(["ES", "B1", "B2", "B3"], (3, None, None)),
@@ -30,8 +31,6 @@ STARTS: dict[str, tuple[int | None, int | None, int | None]] = {
 _NO_LIMIT = 10**6  # every run ends by the paper's own rules long before
 _QUICK_DIMENSION = 6
 _ALLOWANCE = 3  # times the published evaluations, for default options
-
-Outcomes = dict[tuple[str, str], list[Outcome]]
 
 
 def target(problem: Problem) -> float:
@@ -61,7 +60,7 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
             trials["default", label] = Trial(problem, "scga", budget, target=target(problem))
     outcomes = settings.run(trials, runs)
 
-    def rows(part: str, row: Any) -> list[list[object]]:
+    def rows(part: str, row: Callable[..., list[object]]) -> list[list[object]]:
         chosen = [label for label in problems if label in published[part]]
         return [[f, *row(problems[f], paper[f], outcomes["paper", f])] for f in chosen]
 
@@ -69,8 +68,8 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     counts = ["f", "Paper's mean", "least", "most", "Success", "Mean", "least", "most"]
     values = ["f", "Paper's value", "evaluations", "Best value", "Median", "evaluations"]
     defaults = [
-        [label, *_default(problems[label], trials[kind, label].budget, outcomes[kind, label])]
-        for kind, label in trials
+        [label, trial.budget, *success_cells(outcomes[kind, label], target(trial.problem))]
+        for (kind, label), trial in trials.items()
         if kind == "default"
     ]
     note = "Evaluations and errors are means of the successful runs."
@@ -99,8 +98,8 @@ def _success(problem: Problem, paper: dict[str, float], outcomes: list[Outcome])
         paper["evaluations"],
         paper["error"],
         percent(len(good) / len(outcomes)),
-        whole(np.mean([run.evaluations for run in good]) if good else None),
-        np.mean([abs(run.value - problem.optimum) for run in good]) if good else None,
+        whole(fmean([run.evaluations for run in good]) if good else None),
+        fmean([abs(run.value - problem.optimum) for run in good]) if good else None,
     ]
 
 
@@ -108,20 +107,10 @@ def _counts(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) 
     counts = [outcome.evaluations for outcome in outcomes]
     success = percent(len(_successful(problem, outcomes)) / len(outcomes))
     printed = [paper["evaluations"], paper["least"], paper["most"]]
-    return [*printed, success, whole(np.mean(counts)), min(counts), max(counts)]
+    return [*printed, success, whole(fmean(counts)), min(counts), max(counts)]
 
 
 def _values(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
     values = [outcome.value for outcome in outcomes]
-    evaluations = whole(np.mean([outcome.evaluations for outcome in outcomes]))
-    return [paper["value"], paper["evaluations"], min(values), np.median(values), evaluations]
-
-
-def _default(problem: Problem, budget: int, outcomes: list[Outcome]) -> list[object]:
-    counts = [run.evaluations_to(target(problem)) for run in outcomes]
-    reached = [count for count in counts if count is not None]
-    return [
-        budget,
-        percent(len(reached) / len(counts)),
-        whole(np.mean(reached) if reached else None),
-    ]
+    evaluations = whole(fmean([outcome.evaluations for outcome in outcomes]))
+    return [paper["value"], paper["evaluations"], min(values), median(values), evaluations]

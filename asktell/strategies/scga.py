@@ -144,7 +144,9 @@ class SCGASearch(Stages):
             for child in cross(self.rng, vertices, self.box):
                 if self.rng.random() < options.mutation:
                     child = mutate(self.rng, child)
-                child = self._inside(child, vertices[0, 0])
+                if self.box.outside(child).any():
+                    lead = repair(child[0], self.box, options.repair, vertices[0, 0], self.rng)
+                    child = placed(child, lead, self.box)
                 children[child.tobytes()] = child
         # A simplex that mates with itself has itself as every child: that is paid for only once.
         known = {simplex.x.tobytes(): simplex.scores for simplex in self.simplices}
@@ -153,16 +155,6 @@ class SCGASearch(Stages):
             for key, child in children.items()
         ]
         return Lockstep(self.setup, members)
-
-    def _inside(self, vertices: Array, parent: Array) -> Array:
-        """Move a simplex into the box as a whole: repairing each vertex would flatten it."""
-        box = self.box
-        if not box.outside(vertices).any():
-            return vertices
-        lead = repair(vertices[0], box, self.options.repair, parent, self.rng)
-        offsets = vertices - vertices[0]
-        lead = np.clip(lead, box.lower - offsets.min(axis=0), box.upper - offsets.max(axis=0))
-        return box.clip(lead + offsets)
 
     def _survive(self) -> None:
         """Keep the best of parents and children, and now and then fewer of them (3.2.3)."""
@@ -250,3 +242,13 @@ def mutate(rng: np.random.Generator, vertices: Array) -> Array:
     mutant = vertices.copy()
     mutant[row] = reflect(vertices[row], centroid, rng.uniform(0.5, 1.5))
     return mutant
+
+
+def placed(vertices: Array, lead: Array, box: Box) -> Array:
+    """The simplex moved whole, its first vertex as near to `lead` as the box allows.
+
+    Repairing each vertex on its own would flatten it against the bound.
+    """
+    offsets = vertices - vertices[0]
+    lead = np.clip(lead, box.lower - offsets.min(axis=0), box.upper - offsets.max(axis=0))
+    return box.clip(lead + offsets)
