@@ -163,10 +163,9 @@ def test_a_refused_tell_changes_nothing(make):
         optimizer.tell(candidate, [1, 2])
     with pytest.raises(TypeError, match="spawn_child"):
         optimizer.tell(candidate.value, 1)
-    with pytest.raises(ValueError, match=r"parametrization|2 finite numbers"):
-        optimizer.tell(
-            PlainParameter(3) if "Plain" in str(type(candidate)) else ng.p.Array(shape=(3,)), 1
-        )
+    plain = isinstance(candidate, PlainParameter)
+    with pytest.raises(ValueError, match="2 finite numbers" if plain else "this optimizer's"):
+        optimizer.tell(PlainParameter(3) if plain else ng.p.Array(shape=(3,)), 1)
     optimizer.tell(candidate, [1.0])
     assert (optimizer.num_tell, optimizer.num_tell_not_asked) == (1, 0)
 
