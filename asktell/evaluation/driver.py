@@ -57,8 +57,8 @@ def drive(
                     driver.start_jobs(interrupts.allow(count))
                 if not driver.running:
                     break
-                for future in interrupts.allow(driver.wait):
-                    if (job := driver.finish(future)) is not None:
+                if finished := interrupts.allow(driver.wait):
+                    for job in driver.finish(finished):
                         stopping |= bool(interrupts.allow(after_tell, job))
         except BaseException:
             driver.salvage()
@@ -140,13 +140,16 @@ class _Driver:
         self.share = 1  # points in a batched job
 
     def start_jobs(self, workers: int) -> None:
-        while len(self.running) < workers and not self.optimizer._run.tally.target_met:
-            if not self.queued:
-                for job in self._ask(workers):
-                    self.held.update(ids_of(job))
-                    self.queued.append((job, 1))
-            if not self.queued:
-                return
+        free = workers - len(self.running)
+        if free > len(self.queued):
+            # One transaction for all, so that a slow disk does not limit the number of workers.
+            with self.optimizer._session(write=True):
+                while free > len(self.queued) and (jobs := self._ask(workers)):
+                    self.held.update(id for job in jobs for id in ids_of(job))
+                    self.queued.extend((job, 1) for job in jobs)
+        if self.optimizer._run.tally.target_met:
+            return
+        for _ in range(min(free, len(self.queued))):
             job, attempt = self.queued.popleft()
             future = self.submit(job)
             self.running[future] = (job, attempt)
@@ -158,46 +161,48 @@ class _Driver:
             return [first, *(self.finished.get() for _ in range(self.finished.qsize()))]
         return []
 
-    def finish(self, future: Future[Any]) -> Job | None:
-        """Tell the result of `future` and return its job, or queue the job again."""
-        job, attempt = self.running.pop(future)
-        try:
-            value, constraints = future.result()
-        except (BrokenExecutor, *self.given_up) as death:
-            if attempt < ATTEMPTS and isinstance(death, BrokenExecutor):
-                self.queued.appendleft((job, attempt + 1))
-                return None
-            value, constraints = np.full(len(job), np.nan) if self.batched else None, None
-        tell_unless_told(self.optimizer, job, value, constraints)
-        self.held.difference_update(ids_of(job))
-        return job
+    def finish(self, futures: list[Future[Any]]) -> list[Job]:
+        """Tell the results and return their jobs. Those of dead workers are queued again."""
+        told = []
+        with self.optimizer._session(write=True):
+            for future in futures:
+                job, attempt = self.running[future]
+                error = future.exception()
+                if isinstance(error, BrokenExecutor) and attempt < ATTEMPTS:
+                    self.queued.appendleft((job, attempt + 1))
+                    continue
+                if isinstance(error, (BrokenExecutor, *self.given_up)):
+                    result = (np.full(len(job), np.nan) if self.batched else None, None)
+                else:
+                    result = future.result()
+                tell_unless_told(self.optimizer, job, *result)
+                told.append(job)
+        for future in futures:  # only now, since `salvage` must find them if the above fails
+            del self.running[future]
+        self.held.difference_update(id for job in told for id in ids_of(job))
+        return told
 
     def salvage(self) -> None:
         """Keep what has finished and release the rest, without hiding the exception under way."""
         for future in list(self.running):
-            future.cancel()
-        for future in list(self.running):
-            if future.done() and not future.cancelled() and future.exception() is None:
+            if not future.cancel() and future.done() and future.exception() is None:
                 with suppress(Exception):
-                    self.finish(future)
+                    self.finish([future])
         with suppress(OSError, ValueError):
             give_back(self.optimizer, self.held)
 
     def _ask(self, workers: int) -> list[Job]:
         optimizer = self.optimizer
-        # With nothing running here, the step waits for another process, which may be gone.
-        extras = self.asynchronous or not self.running
-        with suppress(Finished), optimizer._session(write=True):
-            waiting = optimizer._run.waiting
-            if waiting and not extras:
-                return []
-            if not self.batched:
-                return [optimizer.ask()]
-            if waiting:
-                return [optimizer.ask_batch(self.share)]
-            batch = optimizer.ask_batch()
-            parts = np.array_split(np.arange(len(batch)), workers)
-            self.share = max(1, len(parts[0]))
-            space = optimizer._run.space
-            return [Batch(batch.ids[rows], batch.x[rows], space) for rows in parts if len(rows)]
-        return []
+        waiting = optimizer._run.waiting
+        # With nothing held here, the step waits for another process, which may be gone.
+        if optimizer.done or (waiting and self.held and not self.asynchronous):
+            return []
+        if not self.batched:
+            return [job] if (job := _next_job(optimizer, batched=False)) else []
+        if waiting:
+            return [optimizer.ask_batch(self.share)]
+        batch = optimizer.ask_batch()
+        parts = np.array_split(np.arange(len(batch)), workers)
+        self.share = max(1, len(parts[0]))
+        space = optimizer._run.space
+        return [Batch(batch.ids[rows], batch.x[rows], space) for rows in parts if len(rows)]

@@ -6,7 +6,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import cloudpickle
@@ -32,26 +33,59 @@ class Processes:
                 f"fun, args and constraints must be picklable to reach worker processes: {error}. "
                 "For threads, pass workers=concurrent.futures.ThreadPoolExecutor(n)"
             ) from error
-        self.latest: dict[Any, Future[Any]] = {}  # each pool's last job
+        self.workers: list[_Worker] = []
 
     def submit(self, x: Array) -> Future[Any]:
-        for pool in [pool for pool, job in self.latest.items() if job.done()]:
+        for worker in [worker for worker in self.workers if worker.idle]:
             try:
-                return self._submit_to(pool, x)
+                return worker.submit(x)
             except BrokenExecutor:
-                del self.latest[pool]
-                pool.shutdown(kill_workers=True)
-        pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(self.pickled, os.getpid()))
-        return self._submit_to(pool, x)
+                self.workers.remove(worker)
+                worker.kill()
+                worker.pool.shutdown()
+        self.workers.append(_Worker(self.pickled))
+        return self.workers[-1].submit(x)
 
     def close(self) -> None:
-        """End every worker, and whatever the busy ones have started."""
-        for pool, job in self.latest.items():
-            pool.shutdown(kill_workers=job.cancelled() or not job.done())
+        """End every worker, and whatever the busy or dead ones have started."""
+        for worker in self.workers:
+            if not worker.idle or isinstance(worker.job.exception(), BrokenExecutor):
+                worker.kill()
+        # Together, since each takes a while to leave.
+        with ThreadPoolExecutor(max(1, len(self.workers))) as threads:
+            for worker in self.workers:
+                threads.submit(worker.pool.shutdown, kill_workers=not worker.idle)
 
-    def _submit_to(self, pool: Any, x: Array) -> Future[Any]:
-        self.latest[pool] = pool.submit(_evaluate, x)
-        return self.latest[pool]
+
+class _Worker:
+    def __init__(self, pickled: bytes) -> None:
+        self.pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(pickled, os.getpid()))
+        self.pid: Future[int] = self.pool.submit(os.getpid)
+        self.job: Future[Any] = self.pid
+
+    @property
+    def idle(self) -> bool:
+        return self.job.done()
+
+    def submit(self, x: Array) -> Future[Any]:
+        # loky fails to shut down while it holds a cancelled future, so its own is not handed out.
+        outer: Future[Any] = Future()
+        outer.set_running_or_notify_cancel()
+        self.job = self.pool.submit(_evaluate, x)
+        self.job.add_done_callback(functools.partial(_pass_on, outer))
+        return outer
+
+    def kill(self) -> None:
+        if os.name == "posix" and self.pid.done() and self.pid.exception() is None:
+            with suppress(OSError):
+                os.killpg(self.pid.result(), signal.SIGKILL)
+
+
+def _pass_on(outer: Future[Any], inner: Future[Any]) -> None:
+    if (error := inner.exception()) is None:
+        outer.set_result(inner.result())
+    else:
+        outer.set_exception(error)
 
 
 def _prepare(pickled: bytes, parent: int) -> None:

@@ -62,11 +62,13 @@ def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -
 
 def differences(stored: Problem, given: Problem) -> Iterator[str]:
     """What keeps `given` from continuing the run of `stored`."""
-    pairs = [("the number of variables", len(stored["variables"]), len(given["variables"]))]
+    counts = len(stored["variables"]), len(given["variables"])
+    pairs: list[tuple[str, Any, Any]] = [("the number of variables", *counts)]
     pairs += [("the list of names", stored["names"], given["names"])]
     for index, both in enumerate(zip(stored["variables"], given["variables"], strict=False)):
         pairs.append((label(stored["names"], index), *both))
-    keys = ["maximize", "method", "x0"] + ["seed"] * (given["seed"] is not None)
+    pairs.append(("method", _in_todays_words(stored["method"]), given["method"]))
+    keys = ["maximize", "x0"] + ["seed"] * (given["seed"] is not None)
     pairs += [(key, stored[key], given[key]) for key in keys]
     notes = stored["notes"]
     pairs += [(key, notes[key], note) for key, note in given["notes"].items() if key in notes]
@@ -125,6 +127,14 @@ def _describe_method(method: Method) -> dict[str, Any]:
         name = f"{kind.__module__}:{kind.__qualname__}" if is_own(kind) else kind.__qualname__
     described = {key: _describe(value) for key, value in options.items()}
     return {"name": name, "options": described} | ({} if is_own(kind) else {"user": True})
+
+
+def _in_todays_words(stored: dict[str, Any]) -> dict[str, Any]:
+    """`stored` without the options that have become defaults since it was written."""
+    try:
+        return _describe_method(_revive_method(stored, None, None))
+    except (TypeError, ValueError):  # it needs something of the user's
+        return stored
 
 
 def _describe(option: Any) -> Any:
