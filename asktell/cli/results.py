@@ -1,13 +1,18 @@
 """`asktell status`, `export`, `plot` and `add`: what a stored run holds."""
 
 import argparse
+import io
 import json
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from asktell.cli.arguments import Subparsers
 from asktell.cli.stored import add_command
 from asktell.errors import expected
+
+if TYPE_CHECKING:
+    from asktell.study.records import Records
 
 _FORMATS = ("csv", "json")
 
@@ -40,11 +45,17 @@ def register(subparsers: Subparsers) -> None:
     add.add_argument("--encoding", help="the code page of a file that is not Unicode, as cp1252")
 
 
+def show(records: "Records", *, as_json: bool) -> None:
+    text = json.dumps(records.summary()) if as_json else records.report()
+    # A name that the terminal cannot show must not cost the whole report.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
 def _status(arguments: argparse.Namespace) -> None:
     from asktell.study.runs import read_run
 
-    records = read_run(arguments.run)
-    print(json.dumps(records.summary()) if arguments.json else records.report())
+    show(read_run(arguments.run), as_json=arguments.json)
 
 
 def _export(arguments: argparse.Namespace) -> None:
@@ -58,6 +69,8 @@ def _export(arguments: argparse.Namespace) -> None:
     write = write_json if form == "json" else write_csv
     records = read_run(arguments.run)
     if out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes as in a file, in any locale
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         write(records, sys.stdout)
         return
     _refuse_to_overwrite(out, arguments.run)
@@ -79,17 +92,16 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 def _add(arguments: argparse.Namespace) -> None:
     from asktell.study.additions import add_new, read_additions
-    from asktell.study.runs import open_run
+    from asktell.study.runs import open_run, problem_of
 
-    records = open_run(arguments.run, start=True)
     additions = read_additions(
-        records,
+        problem_of(arguments.run),
         arguments.csv,
         value=arguments.value,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
     )
-    new = add_new(records, additions)
+    new = add_new(open_run(arguments.run, start=True), additions)
     known = f". The run had the other {len(additions) - new}" * (new < len(additions))
     print(f"Added {new} of {len(additions)} rows{known}")
 

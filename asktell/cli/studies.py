@@ -11,6 +11,7 @@ from pathlib import Path
 from types import FrameType
 
 from asktell.cli.arguments import Subparsers
+from asktell.cli.results import show
 
 _DEFAULT_STUDY = Path("study.toml")
 
@@ -49,8 +50,6 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    import json
-
     from asktell.study.definition import load_study
     from asktell.study.running import run_study
 
@@ -61,9 +60,9 @@ def _run(arguments: argparse.Namespace) -> int:
         except KeyboardInterrupt:
             print("asktell: interrupted. Run the same command to go on", file=sys.stderr)
             return 128 + next(iter(received), signal.SIGINT)
-    summary = records.summary()
-    print(json.dumps(summary) if arguments.json else records.report())
-    return 0 if summary["best"] and summary["best"]["status"] == "ok" else 1
+    show(records, as_json=arguments.json)
+    best = records.optimizer.best
+    return 0 if best is not None and best.maxcv == 0 else 1
 
 
 @contextlib.contextmanager

@@ -12,21 +12,20 @@ import attrs
 from asktell.checks import boolean, real_number, whole_number
 from asktell.errors import expected
 from asktell.optimizer import Optimizer
-from asktell.problems.variables import Choice, Integer, Real, Variable, read_bounds
+from asktell.problems.variables import Choice, Integer, Real, Variable
 from asktell.study.limits import Limit
 from asktell.study.numerals import DECIMAL_MARKS
 from asktell.study.outputs import STANDARD_OUTPUT, Output
-from asktell.study.sections import Section, parse_toml, unquoted, words
+from asktell.study.sections import SETTINGS, Section, parse_toml, unquoted, words
 from asktell.study.simulator import OWN_FILES, PARAMS_FILE, Simulator
 from asktell.study.templates import NAME, Template
-from asktell.study.text import located, read_text
+from asktell.study.text import located, plain, read_text
 
 STUDY_MEGABYTES = 1
 TEMPLATE_MEGABYTES = 100
 OUTPUT_MEGABYTES = 100
 GIVE_UP_AFTER = 5
 
-_SETTINGS = ("method", "budget", "seed", "target", "maximize", "workers", "asynchronous", "store")
 _TABLES = ("variables", "start", "options", "simulator", "objective", "constraints")
 _VARIABLE_KEYS = ("low", "high", "log", "integer", "choices")
 _OUTPUT_KEYS = ("file", "pattern", "json")
@@ -52,11 +51,13 @@ class Study:
 def load_study(path: Path) -> Study:
     with located(path):
         text = read_text(path, STUDY_MEGABYTES)
-        top = Section("", parse_toml(text), _SETTINGS + _TABLES)
+        top = Section("", parse_toml(text), SETTINGS + _TABLES)
         arguments = _arguments(top)
-        Optimizer(**arguments)  # to have its complaints now, under the study's name
-        variables, names = read_bounds(arguments["bounds"])
-        bounds = dict(zip(names or (), variables, strict=True))
+        # To have the optimizer's complaints now, and in the study's terms.
+        unstarted: dict[str, Any] = arguments | {"x0": None}
+        space = Optimizer(**unstarted)._run.space
+        space.read("[start]", arguments["x0"] or [])
+        bounds = dict(zip(arguments["bounds"], space.variables, strict=True))
         constraints = top.section("constraints")
         sections = {
             _name("constraint", name): constraints.section(name, (*_OUTPUT_KEYS, "min", "max"))
@@ -211,7 +212,9 @@ def _templates(section: Section, home: Path, samples: Mapping[str, Any]) -> dict
         path = home / Path(words(section.path(name), section[name])).expanduser()
         with located(path):
             # Bytes of a legacy code page, as in a comment, reach the simulator as they are.
-            template = Template(read_text(path, TEMPLATE_MEGABYTES, errors="surrogateescape"))
+            text = read_text(path, TEMPLATE_MEGABYTES, errors="surrogateescape")
+            # Fortran's READ and the shell's take a last line without an end for the end of input.
+            template = Template(text.removesuffix("\n") + "\n")
             template.check(samples)
             if not template.names:
                 raise ValueError("it has no {{name}} to fill in. List such a file under copy")
@@ -252,7 +255,7 @@ def _output(section: Section) -> Output:
 
 def _pattern(name: str, value: object) -> re.Pattern[str]:
     try:
-        pattern = re.compile(words(name, value), re.MULTILINE)
+        pattern = re.compile(plain(words(name, value)), re.MULTILINE)
     except re.error as error:
         raise ValueError(f"{name} is not a regular expression: {error}") from None
     if pattern.groups > 1:

@@ -18,8 +18,8 @@ STANDARD_ERROR = "stderr.log"
 _REMEDY = 'State the decimal mark under [simulator], as decimal = "," or "."'
 _NEXT_WORD = re.compile(r"[^\S\n]*(?:[=:][^\S\n]*)?(\S*)")
 _INSIDE_A_WORD = re.compile(r"(?<=\w)\w")
-# "[INFO]" and "[ 50%]" start lines of a log, not arrays.
-_START_OF_JSON = re.compile(r"""^[ \t]*(?=\{\s*["'/}]|\[\s*([\[{"]|[-+.\deE]+\s*[,\]]))""", re.M)
+# "[INFO]", "[ 50%]" and Python's {'step': 1} start lines of a log, not JSON.
+_START_OF_JSON = re.compile(r"""^[ \t]*(?=\{\s*["}]|\[\s*([\[{"]|[-+.\deE]+\s*[,\]]))""", re.M)
 _REST_OF_A_NUMBER = re.compile(r"(?:[0-9]|[.,][0-9]|\.?[edq][+-]?[0-9])\S*", re.IGNORECASE)
 _START_OF_A_NUMBER = re.compile(r"(?:[0-9][.,]?(?:[edq][+-]?)?|(?<![\w-])[-\u2212.])\Z", re.I)
 
@@ -107,10 +107,11 @@ def _last_document(text: str) -> Any:
             except json.JSONDecodeError as error:
                 # An earlier document is no stand-in: it would be a stale value.
                 raise ValueError(f"line {error.lineno}: not JSON: {error.msg}") from None
-            if not text[end : end + 80].partition("\n")[0].strip():
+            # An array with words after it is a log's time stamp.
+            if isinstance(document, dict) or not text[end : end + 80].partition("\n")[0].strip():
                 documents.append(document)
     if not documents:
-        raise ValueError("no line starts a JSON object or array")
+        raise ValueError("no line starts a JSON object or array. Its keys need double quotes")
     return documents[0]
 
 

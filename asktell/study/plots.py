@@ -106,7 +106,7 @@ def _points(panel: Axes, x: Array, records: Records) -> None:
 
 def _variable_axis(panel: Axes, variable: Variable) -> None:
     if isinstance(variable, Choice):
-        labels = [spelled(value)[:20] for value in variable.values]
+        labels = [" ".join(spelled(value).split())[:20] for value in variable.values]
         slanted = sum(map(len, labels)) > 24
         panel.set_xticks(range(len(labels)), labels, rotation=45 * slanted)
         panel.set_xlim(-0.5, len(labels) - 0.5)

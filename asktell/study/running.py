@@ -42,6 +42,9 @@ def run_study(study: Study, *, progress: bool) -> Records:
         finally:
             with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
                 give_back(optimizer, optimizer.withheld or ())
+                # Mending may take other bounds, which a stored run would refuse, however empty.
+                if optimizer.withheld and not (optimizer.history or optimizer.pending):
+                    study.store.unlink()
     return Records(optimizer, study.limits)
 
 

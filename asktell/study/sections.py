@@ -1,4 +1,4 @@
-"""Reading a TOML file table by table, with messages that name the key."""
+"""Reading a study's TOML table by table, with messages that name the key."""
 
 import re
 import tomllib
@@ -11,10 +11,13 @@ from asktell.study.text import shortened
 
 T = TypeVar("T")
 
+SETTINGS = ("method", "budget", "seed", "target", "maximize", "workers", "asynchronous", "store")
+
 # What people write, and TOML rejects without saying what it wants.
 _ADVICE = {
     "[\u2018\u2019\u201c\u201d]": "Use straight quotes",
     "\u00a0": "Replace the non-breaking space with a plain one",
+    r"^[^\"'=#]*[^\x00-\x7f]": "Put a name in quotes unless it is plain ASCII",
     r'"[^"]*\\': "Put text with backslashes in single quotes",
     r"=\s*-?\d+,\d": "Use a decimal point",
     r"[=\[,]\s*-?\.\d|\d\.(?!\d)": "Write a digit on each side of a decimal point",
@@ -26,7 +29,7 @@ _ADVICE = {
 
 def parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text + "\n")  # so that a fault on the last line gets its number
     except tomllib.TOMLDecodeError as error:
         place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
         if not place:
@@ -50,6 +53,8 @@ class Section:
         for written, value in table.items():
             key = written if known is None else written.lower().replace("-", "_")
             if known is not None and key not in known:
+                if key in SETTINGS:  # TOML gives a key at the end of the file to the last table
+                    raise ValueError(f"{written} belongs above the first [table], not in [{name}]")
                 raise ValueError((f"[{name}]: " if name else "") + unknown("key", written, known))
             if key in self._table:
                 raise ValueError(f"{self.path(key)} is given twice")

@@ -13,7 +13,7 @@ import attrs
 from asktell.study.outputs import STANDARD_ERROR, STANDARD_OUTPUT, Output
 from asktell.study.processes import Supervisor
 from asktell.study.templates import Template
-from asktell.study.text import located, read_text, without_colours
+from asktell.study.text import located, plain, read_text
 
 PARAMS_FILE = "params.json"
 FAILURE_FILE = "failure.txt"
@@ -101,7 +101,7 @@ class Simulator:
                 if output.file not in texts:
                     # Numbers are ASCII, so a log in a legacy code page still gives them.
                     text = read_text(folder / output.file, self.output_limit, errors="replace")
-                    texts[output.file] = without_colours(text)
+                    texts[output.file] = plain(text)
                 value = output.read(texts[output.file], self.decimal)
                 if not math.isfinite(value):
                     raise ValueError(f"it is {value}")
@@ -154,6 +154,6 @@ def _tail(log: Path) -> list[str]:
         return []
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - _TAIL_BYTES))
-        text = without_colours(file.read().decode(errors="replace"))
+        text = plain(file.read().decode(errors="replace"))
     lines = ["".join(filter(str.isprintable, line.expandtabs())) for line in text.splitlines()]
     return [line for line in lines if line.strip()][-_TAIL_LINES:]

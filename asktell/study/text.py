@@ -70,9 +70,9 @@ def shortened(text: str, length: int = 60) -> str:
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
-def without_colours(text: str) -> str:
-    """`text` less the escape sequences that a program meant for a terminal."""
-    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text)
+def plain(text: str) -> str:
+    """`text` less the differences that do not show: colour codes, and non-breaking spaces."""
+    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
 @contextlib.contextmanager
@@ -82,6 +82,8 @@ def located(place: object) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         raise ValueError(f"{place}: {error}") from error
+    except OverflowError:
+        raise ValueError(f"{place}: a number is too large") from None
     except RecursionError:
         raise ValueError(f"{place}: brackets are nested too deeply") from None
 

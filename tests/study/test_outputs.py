@@ -22,6 +22,7 @@ def by(pattern):
         (Output(key="mass"), '[INFO] start\n{"mass": 4}\n{"mass": -1.5e-3}\n[ 100%] done'),
         (Output(key="modes.1.f"), '{\n "modes": [\n  {"f": 1},\n  {"f": -1.5e-3}\n ]\n}'),
         (Output(key="a.b"), '{"a.b": "-1.5D-03"}'),
+        (Output(key="m"), '{\'step\': 1}\n{"m": 4}\n{"m": -0.0015} done\n[0.25] bye'),
         (Output(key="1"), "[2, -0.0015]"),
     ],
 )
