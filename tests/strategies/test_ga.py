@@ -11,7 +11,7 @@ PROBLEMS = suite("rf")
 
 
 def steps(function, bounds, method):
-    optimizer = asktell.Optimizer(bounds, method, budget=10**6, seed=0)
+    optimizer = asktell.Optimizer(bounds, method, budget=10**6, seed=1)
     while not optimizer.done:
         batch = optimizer.ask_batch()
         optimizer.tell(batch, function(batch.x))
