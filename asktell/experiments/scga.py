@@ -21,11 +21,12 @@ STARTS: dict[str, tuple[int | None, int | None, int | None]] = {
     "R5": (2, None, 15),
     "Z5": (2, None, 4),
     **dict.fromkeys(["H6,4", "GR"], (2, None, 3)),
-    **dict.fromkeys(["R10", "F2"], (2, 100, 3)),
+    "R10": (3, 200, 5),
     "Z10": (2, 100, 2),
     "R20": (None, 6, 6),
     "Z20": (None, 8, 8),
     "F1": (5, None, 6),
+    "F2": (2, None, 8),
     "F5": (5, None, 20),
 }
 _NO_LIMIT = 10**6  # every run ends by the paper's own rules long before
