@@ -2,7 +2,7 @@
 
 import queue
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -79,12 +79,12 @@ def drive_here(
         try:
             while (job := _next_job(optimizer, batched)) is not None:
                 value, constraints = interrupts.allow(evaluate, job.x)
-                tell_unless_told(optimizer, job, value, constraints)
+                _tell_unless_told(optimizer, job, value, constraints)
                 if interrupts.allow(after_tell, job):
                     break
         except BaseException:
             with suppress(OSError, ValueError):  # a store that fails must not hide the exception
-                give_back(optimizer, [] if job is None else ids_of(job))
+                give_back(optimizer, set() if job is None else set(_ids_of(job)))
             raise
 
 
@@ -95,13 +95,13 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
         return None
 
 
-def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
+def _tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
     """Tell a result. On a stored run another process may have been first, and then that holds."""
     if optimizer._store is None:
         optimizer.tell(job, value, constraints=constraints)
         return
     with optimizer._store.session(write=True):
-        awaited = [optimizer._run.awaits(id) for id in ids_of(job)]
+        awaited = [optimizer._run.awaits(id) for id in _ids_of(job)]
         if all(awaited):
             optimizer.tell(job, value, constraints=constraints)
         elif rows := np.flatnonzero(awaited).tolist():
@@ -109,13 +109,13 @@ def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: An
             optimizer.tell(job.ids[rows], np.asarray(value)[rows], constraints=own)
 
 
-def give_back(optimizer: Optimizer, ids: Any = None) -> None:
+def give_back(optimizer: Optimizer, ids: Set[int] | None = None) -> None:
     """Release those of `ids` that are still pending; by default, all that is pending."""
     with optimizer._session(write=True):
         optimizer.release([id for id in optimizer._run.pending() if ids is None or id in ids])
 
 
-def ids_of(job: Job) -> list[int]:
+def _ids_of(job: Job) -> list[int]:
     return list(job.ids.tolist()) if isinstance(job, Batch) else [job.id]
 
 
@@ -145,7 +145,7 @@ class _Driver:
             # One transaction for all, so that a slow disk does not limit the number of workers.
             with self.optimizer._session(write=True):
                 while free > len(self.queued) and (jobs := self._ask(workers)):
-                    self.held.update(id for job in jobs for id in ids_of(job))
+                    self.held.update(id for job in jobs for id in _ids_of(job))
                     self.queued.extend((job, 1) for job in jobs)
         if self.optimizer._run.tally.target_met:
             return
@@ -175,11 +175,11 @@ class _Driver:
                     result = (np.full(len(job), np.nan) if self.batched else None, None)
                 else:
                     result = future.result()
-                tell_unless_told(self.optimizer, job, *result)
+                _tell_unless_told(self.optimizer, job, *result)
                 told.append(job)
         for future in futures:  # only now, since `salvage` must find them if the above fails
             del self.running[future]
-        self.held.difference_update(id for job in told for id in ids_of(job))
+        self.held.difference_update(id for job in told for id in _ids_of(job))
         return told
 
     def salvage(self) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 import cloudpickle
 from loky import ProcessPoolExecutor
+from loky.backend import get_context
 
 from asktell.arrays import Array
 
@@ -59,7 +60,10 @@ class Processes:
 
 class _Worker:
     def __init__(self, pickled: bytes) -> None:
-        self.pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(pickled, os.getpid()))
+        context = get_context("loky")  # whatever the default, since `_end_with` needs a true child
+        self.pool = ProcessPoolExecutor(
+            1, context=context, initializer=_prepare, initargs=(pickled, os.getpid())
+        )
         self.pid: Future[int] = self.pool.submit(os.getpid)
         self.job: Future[Any] = self.pid
 
