@@ -1,7 +1,10 @@
 """Arguments that several commands share."""
 
 import argparse
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from asktell.experiments.trials import Settings
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -29,3 +32,18 @@ def add_trial_arguments(parser: argparse.ArgumentParser) -> None:
         "--seed", type=int, default=0, help="the first run's; the others count on (default: 0)"
     )
     parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
+
+
+def trial_settings(arguments: argparse.Namespace, *, quick: bool = False) -> "Settings":
+    """What `add_trial_arguments` and the command's own `--runs` read."""
+    from asktell.experiments.trials import Settings
+
+    return Settings(
+        quick=quick,
+        runs=arguments.runs,
+        labels=arguments.problems,
+        dimension=arguments.dimension,
+        seed=arguments.seed,
+        workers=arguments.workers,
+        progress=True,
+    )

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from asktell.cli.arguments import Subparsers, add_trial_arguments
+from asktell.cli.arguments import Subparsers, add_trial_arguments, trial_settings
 from asktell.problems import suites
 
 
@@ -49,16 +49,8 @@ def register(subparsers: Subparsers) -> None:
 
 def _bench(arguments: argparse.Namespace) -> None:
     from asktell.experiments.bench import Bench
-    from asktell.experiments.trials import Settings
 
-    settings = Settings(
-        runs=arguments.runs,
-        labels=arguments.problems,
-        dimension=arguments.dimension,
-        seed=arguments.seed,
-        workers=arguments.workers,
-        progress=True,
-    )
+    settings = trial_settings(arguments)
     bench = Bench(
         arguments.suite,
         arguments.methods,

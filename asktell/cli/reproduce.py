@@ -2,7 +2,7 @@
 
 import argparse
 
-from asktell.cli.arguments import Subparsers, add_trial_arguments
+from asktell.cli.arguments import Subparsers, add_trial_arguments, trial_settings
 
 
 def register(subparsers: Subparsers) -> None:
@@ -22,15 +22,6 @@ def register(subparsers: Subparsers) -> None:
 
 def _reproduce(arguments: argparse.Namespace) -> None:
     from asktell.experiments.papers import reproduce
-    from asktell.experiments.trials import Settings
 
-    settings = Settings(
-        quick=arguments.quick,
-        runs=arguments.runs,
-        labels=arguments.problems,
-        dimension=arguments.dimension,
-        seed=arguments.seed,
-        workers=arguments.workers,
-        progress=True,
-    )
+    settings = trial_settings(arguments, quick=arguments.quick)
     print(*reproduce(arguments.paper, settings), sep="\n\n")
