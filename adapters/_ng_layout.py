@@ -33,17 +33,21 @@ class Layout(ABC):
         """The `x` of a candidate. Raises if it is not one of this parametrization."""
 
     @abstractmethod
+    def answers(self, candidate: Any) -> list[Any]:
+        """What each cheap constraint says of a candidate: it is met at True or >= 0."""
+
     def cheap_constraints(self, candidate: Any) -> list[float]:
-        """One value for each cheap constraint, feasible at <= 0."""
+        """The answers as values that are feasible at <= 0. False is infinity, and True has none."""
+        values = map(_violation, self.answers(candidate))
+        return [value for value in values if value > -math.inf]
 
 
-def violation(answer: Any) -> float:
-    """A cheap constraint's answer, which is feasible at True or >= 0, as feasible at <= 0."""
+def _violation(answer: Any) -> float:
     if isinstance(answer, bool | np.bool_):
-        return -1.0 if answer else 1.0
+        return -math.inf if answer else math.inf
     if not isinstance(answer, int | float | np.integer | np.floating):
         raise TypeError(expected("the value of a cheap constraint", "a bool or a number", answer))
-    return 1.0 if math.isnan(answer) else -float(answer)
+    return math.inf if math.isnan(answer) else -float(answer)
 
 
 def not_a_candidate(came: object) -> str:

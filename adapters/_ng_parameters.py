@@ -13,7 +13,7 @@ from nevergrad.parametrization import container
 from nevergrad.parametrization import parameter as p
 from typing_extensions import override
 
-from asktell.adapters._ng_layout import Layout, not_a_candidate, violation
+from asktell.adapters._ng_layout import Layout, not_a_candidate
 from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.variables import Choice, Integer, Real, Variable
@@ -127,10 +127,10 @@ class TreeLayout(Layout):
         return np.concatenate([part.read(leaves[i]) for i, part in enumerate(self.parts)])
 
     @override
-    def cheap_constraints(self, candidate: Any) -> list[float]:
+    def answers(self, candidate: Any) -> list[Any]:
         # The root's checks, since a candidate may have been made before one was registered.
         return [
-            violation(check(node.value))
+            check(node.value)
             for original, node in zip(_nodes(self.root), _nodes(candidate), strict=True)
             for check in original._constraint_checkers
         ]

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from typing_extensions import override
 
-from asktell.adapters._ng_layout import Layout, not_a_candidate, violation
+from asktell.adapters._ng_layout import Layout, not_a_candidate
 from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space import Space
@@ -102,5 +102,5 @@ class PlainLayout(Layout):
         return self.parameter._read(candidate.value)
 
     @override
-    def cheap_constraints(self, candidate: Any) -> list[float]:
-        return [violation(check(candidate.value)) for check in self.parameter._checks]
+    def answers(self, candidate: Any) -> list[Any]:
+        return [check(candidate.value) for check in self.parameter._checks]

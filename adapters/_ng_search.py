@@ -175,6 +175,8 @@ class Search:
         return optimizer
 
     def _pass_on(self, told: Told, left: int | None, evaluated: bool) -> None:
+        if math.inf in told.constraints:  # a plain no has no slope to follow, just as a failure
+            told = attrs.evolve(told, loss=math.nan, constraints=[])
         optimizer = self._optimizer(left)
         id, _ = self.out.pop(told.candidate.uid, (None, None))
         outgrown = id is None and self.window.include(told.x)

@@ -193,6 +193,16 @@ def test_cheap_constraints_cost_no_evaluations(make):
 
 
 @pytest.mark.filterwarnings("ignore:Lambda")
+def test_a_cheap_constraint_that_says_yes_or_no(make):
+    optimizer = make(100)
+    optimizer.parametrization.register_cheap_constraint(lambda x: x[0] >= -1)
+    optimizer.parametrization.register_cheap_constraint(lambda x: x[1] > 0)
+    optimizer.tell(optimizer.parametrization.spawn_child(new_value=[-2, 1]), -1)
+    assert all(x[0] >= -1 and x[1] > 0 for x in drive(optimizer, 99))
+    assert 0 <= optimizer.recommend().loss < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:Lambda")
 def test_cheap_constraints_that_are_far_away_or_impossible(make):
     optimizer = make()
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] - 1000)
