@@ -7,11 +7,15 @@ from asktell.errors import Finished
 from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
 from asktell.problems.variables import Choice, Integer, Real
+from asktell.strategies.auto import Auto
 from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.cmaes import CMAES
+from asktell.strategies.de import DE
 from asktell.strategies.ga import GA, GANM
 from asktell.strategies.hsiga import HSIGA, IGA
 from asktell.strategies.nelder_mead import NelderMead
 from asktell.strategies.oega import OEGA
+from asktell.strategies.quasi_newton import QuasiNewton
 from asktell.strategies.rcgaqs import CGA, RCGAQS
 from asktell.strategies.registry import methods
 from asktell.strategies.representation import RF
@@ -24,6 +28,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CGA",
+    "CMAES",
+    "DE",
     "GA",
     "GANM",
     "HSIGA",
@@ -36,6 +42,7 @@ __all__ = [
     "RFNM",
     "SCGA",
     "SGA",
+    "Auto",
     "Batch",
     "Candidate",
     "Choice",
@@ -45,6 +52,7 @@ __all__ = [
     "Integer",
     "NelderMead",
     "Optimizer",
+    "QuasiNewton",
     "Real",
     "Reason",
     "Results",

@@ -33,7 +33,10 @@ def real_number(
         what += f"{' and' if low > -math.inf else ' of'} at most {high:g}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(expected(name, what, value))
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
     if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
         raise ValueError(expected(name, what, value))
     return number

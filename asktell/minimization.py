@@ -26,7 +26,7 @@ def minimize(
     fun: Callable[..., Any],
     x0: Any = None,
     args: Any = (),
-    method: MethodLike = "hsiga",
+    method: MethodLike = "auto",
     *,
     bounds: Any = None,
     budget: int | None = None,

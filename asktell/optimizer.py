@@ -65,7 +65,7 @@ class Optimizer:
     def __init__(
         self,
         bounds: Any,
-        method: MethodLike = "hsiga",
+        method: MethodLike = "auto",
         *,
         budget: int | None = None,
         seed: Seed = None,

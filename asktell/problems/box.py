@@ -42,6 +42,11 @@ class Box:
         """The nearest points inside. A NaN coordinate goes to the lower bound."""
         return np.fmin(np.fmax(points, self.lower), self.upper)
 
+    def rounded(self, points: Array) -> Array:
+        """`points` with their integer coordinates on the whole numbers they stand for."""
+        whole = np.clip(np.floor(points + 0.5), self.lower + 0.5, self.upper - 0.5)
+        return np.where(self.integers, whole, points)
+
     def outside(self, points: Array) -> Mask:
         """For each coordinate of `points`, whether it breaks a bound."""
         return ~((points >= self.lower) & (points <= self.upper))

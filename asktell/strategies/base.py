@@ -1,6 +1,7 @@
 """What a strategy is, and what it is given."""
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import attrs
 import numpy as np
@@ -47,6 +48,9 @@ class Setup:
     def starting_at(self, x0: Array | None) -> "Setup":
         return attrs.evolve(self, x0=x0)
 
+    def with_workers(self, workers: int) -> "Setup":
+        return attrs.evolve(self, workers=workers)
+
     def first_points(self, count: int) -> Array:
         """`(count, n)` uniform points, of which the first is `x0` if there is one."""
         points = self.box.uniform(self.rng, count)
@@ -91,6 +95,12 @@ class Strategy(ABC):
 
     def absorb(self, results: Results) -> None:  # noqa: B027 - optional on purpose
         """Take in results that no step asked for. Called only just before an `ask`."""
+
+    def seeded(self, results: Results | None) -> Self:
+        """This strategy, after it has absorbed `results` if there are any."""
+        if results is not None:
+            self.absorb(results)
+        return self
 
     def nothing(self) -> Array:
         """What `ask` returns when the search has ended."""

@@ -48,16 +48,21 @@ class Restarts(Stages):
     def __init__(self, setup: Setup, method: Method) -> None:
         super().__init__(setup, method.search(setup))
         self.method = method
-        self.evaluated = False
+        self.informed = False
 
     @override
     def tell(self, results: Results) -> None:
-        self.evaluated = True
+        self.informed = True
         self.current.tell(results)
 
     @override
+    def absorb(self, results: Results) -> None:
+        self.informed = True
+        self.current.absorb(results)
+
+    @override
     def following(self) -> Strategy | None:
-        if not self.evaluated:  # a search that asks for nothing would be restarted for ever
+        if not self.informed:  # a search that ends on nothing would be restarted for ever
             return None
-        self.evaluated = False
+        self.informed = False
         return self.method.search_again(self.setup.starting_at(None), self.current)

@@ -233,14 +233,15 @@ class NelderMeadSearch(Strategy):
 
     def _watch_for_stagnation(self) -> None:
         """Kelley's test of the last iteration, and his oriented restart if it failed."""
-        lengths = np.linalg.norm(self.vertices[1:] - self.vertices[0], axis=1)
+        unit = (self.vertices - self.vertices[0]) / self.box.width
+        lengths = np.linalg.norm(unit[1:], axis=1)
         mean = self.scores.mean()
         if mean > self.kelley_goal:
             self.kelley_goal = np.inf
-            edges = np.where(self.slope > 0, -0.5, 0.5) * lengths.min()
+            edges = np.where(self.slope > 0, -0.5, 0.5) * lengths.min() * self.box.width
             self._rebuild(right_simplex(self.vertices[0], edges, self.box), self.scores[:1])
             return
-        self.slope = simplex_gradient(self.vertices, self.scores)
+        self.slope = simplex_gradient(unit, self.scores)
         steepness = float(np.linalg.norm(self.slope))
         if not 0 < steepness < np.inf:
             self.kelley_goal = np.inf

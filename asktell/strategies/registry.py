@@ -7,12 +7,16 @@ import attrs
 from typing_extensions import override
 
 from asktell.errors import expected, unknown
+from asktell.strategies.auto import Auto
 from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.cmaes import CMAES
+from asktell.strategies.de import DE
 from asktell.strategies.ga import GA, GANM
 from asktell.strategies.hsiga import HSIGA, IGA
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead import NelderMead
 from asktell.strategies.oega import OEGA
+from asktell.strategies.quasi_newton import QuasiNewton
 from asktell.strategies.rcgaqs import CGA, RCGAQS
 from asktell.strategies.representation import RF
 from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
@@ -22,6 +26,10 @@ from asktell.strategies.sga import SGA
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (
+        Auto,
+        CMAES,
+        DE,
+        QuasiNewton,
         HSIGA,
         IGA,
         SGA,

@@ -77,6 +77,11 @@ class Results:
         return self[np.array([row])]
 
 
+def score_of(best: Results | None) -> float:
+    """The score of a single result, or infinity if there is none."""
+    return np.inf if best is None else float(best.scores[0])
+
+
 def widened(constraints: Array, m: int) -> Array:
     """`constraints` with `m` columns. Rows from before `m` was known are all failures."""
     return constraints if constraints.shape[1] == m else np.full((len(constraints), m), np.inf)

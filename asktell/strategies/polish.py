@@ -1,0 +1,75 @@
+"""Ending any method's run with a local search, inside the budget."""
+
+from typing import ClassVar
+
+import attrs
+from typing_extensions import override
+
+from asktell.arrays import Array
+from asktell.strategies.base import Budget, Setup, Strategy
+from asktell.strategies.combinators import Stages
+from asktell.strategies.method import Method
+from asktell.strategies.quasi_newton import QuasiNewton
+
+# The polish is left this part of the budget, or less if that is enough for this many gradients.
+_SHARE, _GRADIENTS = 0.25, 100
+
+
+@attrs.frozen(kw_only=True)
+class Polished(Method):
+    """`method`, and then `quasi-newton` from its best point."""
+
+    name: ClassVar[str] = "polished"
+
+    method: Method
+
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return Polish(setup, self.method)
+
+    @override
+    def start(self, setup: Setup) -> Strategy:
+        return self.search(setup)  # `method` restarts, if it is meant to
+
+
+class Polish(Stages):
+    """The method fits its schedule to its own part. What the polish leaves goes back to it."""
+
+    def __init__(self, setup: Setup, method: Method) -> None:
+        self.part = Budget(_method_part(setup))
+        self.main = method.start(attrs.evolve(setup, budget=self.part))
+        super().__init__(setup, self.main)
+        self.main_ended = False
+        self.step_size = 0
+        self.polished_for = 0  # the budget at the last polish, since `extend` calls for another
+
+    @override
+    def ask(self) -> Array:
+        budget = self.setup.budget
+        self.part.spent = budget.spent
+        self.part.total = _method_part(self.setup) if self._due() else budget.total
+        # Early rather than late: a wide step could take all that the polish was left.
+        if self.current is self.main and self._due() and self.part.left < self.step_size:
+            self.current = self._descent()
+        points = super().ask()
+        self.step_size = len(points)
+        return points
+
+    @override
+    def following(self) -> Strategy | None:
+        if self.current is not self.main:
+            return None if self.main_ended else self.main
+        self.main_ended = True
+        return self._descent() if self._due() else None
+
+    def _due(self) -> bool:
+        return self.polished_for < self.setup.budget.total
+
+    def _descent(self) -> Strategy:
+        self.polished_for = self.setup.budget.total
+        return QuasiNewton(step=0.01).search(self.setup.starting_at(None)).seeded(self.best)
+
+
+def _method_part(setup: Setup) -> int:
+    total = setup.budget.total
+    return total - min(int(_SHARE * total), _GRADIENTS * (setup.box.dimension + 2))
