@@ -79,7 +79,7 @@ def drive_here(
         try:
             while (job := _next_job(optimizer, batched)) is not None:
                 value, constraints = interrupts.allow(evaluate, job.x)
-                _tell_unless_told(optimizer, job, value, constraints)
+                tell_unless_told(optimizer, job, value, constraints)
                 if interrupts.allow(after_tell, job):
                     break
         except BaseException:
@@ -95,7 +95,7 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
         return None
 
 
-def _tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
+def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
     """Tell a result. On a stored run another process may have been first, and then that holds."""
     if optimizer._store is None:
         optimizer.tell(job, value, constraints=constraints)
@@ -175,7 +175,7 @@ class _Driver:
                     result = (np.full(len(job), np.nan) if self.batched else None, None)
                 else:
                     result = future.result()
-                _tell_unless_told(self.optimizer, job, *result)
+                tell_unless_told(self.optimizer, job, *result)
                 told.append(job)
         for future in futures:  # only now, since `salvage` must find them if the above fails
             del self.running[future]
