@@ -54,7 +54,7 @@ class RCGAQS(_Shared):
 
     Attributes:
         groups: K, the number of subgroups. Each has n + 1 members, and at least 5. By default 10,
-            and fewer from 100 variables on.
+            and fewer above 110 variables.
         reproduction: The share of a subgroup's free places that copies of members fill. Three
             places are not free: the best member's and those of the two quasi-simplex points.
         crossover: Pc, the share that two-point crossover fills. Mutants fill the rest.
