@@ -13,7 +13,8 @@ from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
 from asktell.optimizer import FilePath, Optimizer, Seed
 from asktell.problems.constraints import read_constraints
-from asktell.strategies.registry import MethodLike
+from asktell.strategies.polish import Polished
+from asktell.strategies.registry import MethodLike, resolve
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -41,6 +42,7 @@ def minimize(
     constraints: Any = None,
     callback: Callable[..., Any] | None = None,
     max_time: float | None = None,
+    polish: bool = False,
     batched: bool = False,
     progress: bool = False,
     asynchronous: bool = False,
@@ -59,6 +61,7 @@ def minimize(
             parameter is named `intermediate_result`. It stops the run by raising `StopIteration`
             or returning True.
         max_time: Seconds after which no further evaluation starts.
+        polish: End with a local search from the best point, inside the budget.
         batched: `fun` takes `(k, n)` points, one a row, and returns `(k,)` values. With names it
             takes a dict of `(k,)` arrays.
         progress: Show a progress bar.
@@ -75,6 +78,8 @@ def minimize(
     if not isinstance(on_error, str) or on_error not in ("raise", "fail"):
         raise ValueError(expected("on_error", "'raise' or 'fail'", on_error))
     batched, asynchronous = boolean("batched", batched), boolean("asynchronous", asynchronous)
+    if boolean("polish", polish):
+        method, options = Polished(method=resolve(method, options)), None
     watch = Watch(callback, max_time, progress)
     with connect(workers) as pool, closing(watch):
         optimizer = Optimizer(

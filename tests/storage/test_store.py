@@ -229,6 +229,7 @@ class TestResuming:
             ({"options": {"population": 9}}, "population"),
             ({"seed": 0}, "seed is 1 in the file, but 0 here"),
             ({"x0": [0, 0]}, "x0"),
+            ({"polish": True}, "Polished"),
             ({"constraints": {"type": "ineq", "fun": sum}}, "constraint"),
         ],
     )
@@ -309,6 +310,15 @@ class TestOwnStrategy:
         with pytest.raises(TypeError, match=r"generator in Lazy\.stream cannot be stored"):
             Optimizer(BOX, Lazy, store=path)
         assert not os.listdir(path.parent)
+
+
+@pytest.mark.parametrize("method", ["nelder-mead", Walk])
+def test_a_polished_run_resumes_and_opens(path, method):
+    keywords = {"bounds": BOX, "method": method, "budget": 60, "seed": 0, "polish": True}
+    while not path.exists() or not Optimizer.open(path, method=method).done:
+        result = asktell.minimize(sphere, store=path, max_time=1e-9, **keywords)  # one evaluation
+    assert result.x.tolist() == asktell.minimize(sphere, **keywords).x.tolist()
+    assert result.fun < 1e-8
 
 
 class TestWithoutASnapshot:
