@@ -12,7 +12,7 @@ from tqdm import tqdm
 from typing_extensions import override
 
 from asktell.core.candidates import Candidate
-from asktell.evaluation.driver import drive, give_back, tell_unless_told
+from asktell.evaluation.driver import drive, give_back
 from asktell.optimizer import Optimizer
 from asktell.study.definition import Study
 from asktell.study.limits import constraint_values
@@ -41,7 +41,7 @@ def run_study(study: Study, *, progress: bool) -> Records:
             _Runner(study, study.simulator, optimizer, folder).run(progress)
         finally:
             with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
-                give_back(optimizer, optimizer.withheld or ())
+                give_back(optimizer, set(optimizer.withheld or ()))
                 # Mending may take other bounds, which a stored run would refuse, however empty.
                 if optimizer.withheld and not (optimizer.history or optimizer.pending):
                     study.store.unlink()
@@ -63,9 +63,8 @@ class _Wary(Optimizer):
             self.withheld.append(what.id)
             return
         earlier, self.withheld = self.withheld or [], None
-        for candidate in self.pending if earlier else ():
-            if candidate.id in earlier:
-                tell_unless_told(self, candidate, None, None)
+        for id in filter(self._run.awaits, earlier):  # another process may have told it
+            super().tell(id, None)
         super().tell(what, value, constraints=constraints)
 
 

@@ -82,8 +82,6 @@ def located(place: object) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         raise ValueError(f"{place}: {error}") from error
-    except OverflowError:
-        raise ValueError(f"{place}: a number is too large") from None
     except RecursionError:
         raise ValueError(f"{place}: brackets are nested too deeply") from None
 

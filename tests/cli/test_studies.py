@@ -341,4 +341,4 @@ def test_the_circuit_example_finds_a_frugal_amplifier(cli):
     assert measured["bandwidth"] >= 500e3
     assert measured["headroom"] >= 3
     # The divider 100k/20k with 3k and 2k, as a textbook would choose, draws 9.0 mW.
-    assert measured["milliwatts"] < 6
+    assert measured["milliwatts"] < 5
