@@ -192,8 +192,8 @@ class Run:
         """If the step's last points are overdue, fill their rows with the best extras."""
         spares = [id for id in self.inbox if id >= step.first]
         in_flight = step.missing + sum(id >= step.first for id in self.loose)
-        # Overdue is when every worker has finished two more points: slow jobs rarely last so long.
-        if len(spares) < 2 * in_flight + 2:
+        # Overdue is when every worker has finished six more points: slow jobs rarely last so long.
+        if len(spares) < 6 * in_flight:
             return False
         spares.sort()
         scores = gather(step.points[[0] * len(spares)], [self.inbox[id][1] for id in spares]).scores

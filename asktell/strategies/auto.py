@@ -1,6 +1,6 @@
 """The default method: a portfolio that gives the budget to whatever works on the problem.
 
-The shares below were chosen on instances 1 to 7 of the benchmarks in `benchmarks/`.
+The shares below were chosen on other instances than those on which the docs report.
 """
 
 import enum
@@ -15,7 +15,8 @@ from asktell.strategies.base import Budget, Setup, Strategy
 from asktell.strategies.cmaes import CMAES, CMASearch, default_population
 from asktell.strategies.combinators import Stages
 from asktell.strategies.de import DE
-from asktell.strategies.hopping import Hopping, descent
+from asktell.strategies.descent import Descent
+from asktell.strategies.hopping import Hopping
 from asktell.strategies.method import Method
 from asktell.strategies.opening import Opening
 from asktell.strategies.results import Results, score_of
@@ -32,17 +33,16 @@ class Move(enum.Enum):
     REFINE = enum.auto()  # a narrow CMA-ES, for kinks and ripples on which a descent stalls
 
 
-_TRIALS = {Move.CMA: 0.12, Move.DE: 0.06, Move.LOCAL: 0.05}  # as shares of the budget,
+_TRIALS = {Move.CMA: 0.11, Move.DE: 0.08, Move.LOCAL: 0.04}  # as shares of the budget,
 _TRIAL_HORIZON = 1500  # counting no more of it than this many evaluations a variable
+_CONSTRAINED_TRIAL = 0.3
 _TIGHT = 300  # evaluations a variable, below which DE cannot get far and has no turn
 _LAST_SHARE = 0.15  # of the budget: too little for a new global search
 _GENERATIONS = 45  # that CMA-ES needs on a rugged function, times the root of n
 _SAME_PLACE = 1e-3  # of the ranges
-_SURROGATE_POPULATION, _SURROGATE_DIMENSION = 25, 12  # beyond these it saves little for its time
-EDGE = 0.01
-RSIG = 0.01
-REFA = 100
-TRACE = 0
+_SURROGATE_POPULATION, _SURROGATE_DIMENSION = 25, 20  # beyond these it saves little for its time
+_NEAR_TIE = 0.002  # of the gain since the first random points
+_LONG_TURNS = {Move.CMA: 0.9, Move.DE: 0.8, Move.LOCAL: 0.7}  # as shares of what is left
 
 
 @attrs.frozen(kw_only=True)
@@ -69,6 +69,7 @@ class Portfolio(Stages):
         self.records: dict[Move, Results] = {}  # each family's own best
         self.turns = dict.fromkeys(Move, 0)
         self.last_cma: CMASearch | None = None
+        self.surveyed = math.inf  # the best score of a few random points
         self.polished = math.inf  # the best score when a descent last ended
         self.refined: Results | None = None
 
@@ -82,11 +83,12 @@ class Portfolio(Stages):
 
     def _close_turn(self) -> None:
         assert isinstance(self.current, Stages)
+        if isinstance(self.current, Opening):
+            self.surveyed = self.current.surveyed
         family = self.move if self.move in _TRIALS else min(self.records, key=self._record)
         if (found := self.current.best) is not None:
             self.records[family] = found.best(self.records.get(family))
-        if TRACE: print(f"{self.move.name}@{100*self.setup.budget.progress():.0f}:{score_of(found):.6g}", end=" ")
-        if self.move in (Move.LOCAL, Move.POLISH):
+        if self.move is Move.POLISH or (self.move is Move.LOCAL and self.box.continuous.all()):
             self.polished = score_of(self.best)
         elif self.move is Move.REFINE:
             self.refined = self.best
@@ -103,39 +105,41 @@ class Portfolio(Stages):
             return Move.LOCAL if self._local_leads() and self.move is Move.CMA else Move.CMA
         if not turns[Move.LOCAL]:
             return Move.LOCAL
-        had_long_turn = turns[Move.CMA] + turns[Move.DE] > 2
-        if (self._local_leads() or had_long_turn) and not self._together(self.best, self.refined):
+        if (self._local_leads() or turns[Move.CMA] > 1) and not self._together(
+            self.best, self.refined
+        ):
             return Move.REFINE
         if self._plenty_left():  # longer trials, before so much is staked on one family
             return min(_TRIALS, key=turns.__getitem__)
         if self._local_leads() or budget.left < _LAST_SHARE * budget.total:
             return Move.LOCAL
         # DE is the slower starter, so it wins a near tie.
-        cma, de, local = map(self._record, _TRIALS)
-        return Move.CMA if de - cma > EDGE * (local - cma) else Move.DE
+        cma, de = self._record(Move.CMA), self._record(Move.DE)
+        return Move.CMA if de - cma > _NEAR_TIE * (self.surveyed - cma) else Move.DE
+
+    def _strategy_for(self, move: Move, allowance: Budget) -> Strategy:
+        setup, is_trial = self.setup, not self.turns[move]
+        if move is Move.POLISH:
+            return Descent(setup, self.best, step=0.01)
+        if move is Move.REFINE:
+            return self._cma(0, sigma=0.01, shape_power=1).seeded(self.best)
+        if move is Move.LOCAL:
+            return Hopping(setup, self.records.get(move) if is_trial else self.best)
+        if move is Move.DE:
+            options = DE(final_population=max(4, setup.workers))
+            return options.search(attrs.evolve(setup, budget=allowance))
+        size = int(allowance.total / (_GENERATIONS * math.sqrt(self.box.dimension)))
+        self.last_cma = self._cma(size, sigma=0.2, shape_power=0.5)
+        self.last_cma.rival = score_of(self.best)
+        return self.last_cma.seeded(self.best if is_trial else None)
 
     def _turn_for(self, move: Move) -> Turn:
-        setup, n, budget = self.setup, self.box.dimension, self.setup.budget
+        n, budget = self.box.dimension, self.setup.budget
         allowance = Budget(self._allowance(move))
-        strategy: Strategy
-        if move is Move.POLISH:
-            strategy = descent(setup, 0.01).seeded(self.best)
-        elif move is Move.LOCAL:
-            strategy = Hopping(setup, self.best if self.turns[move] else self.records.get(move))
-        elif move is Move.DE:
-            options = DE(final_population=max(4, setup.workers))
-            strategy = options.search(attrs.evolve(setup, budget=allowance))
-        elif move is Move.REFINE:
-            strategy = self._cma(0, RSIG, shape_power=1).seeded(self.best)
-        else:
-            size = int(allowance.total / (_GENERATIONS * math.sqrt(n)))
-            strategy = self.last_cma = self._cma(size, 0.2, shape_power=0.5)
-            strategy.rival = score_of(self.best)
-            if not self.turns[move]:
-                strategy.seeded(self.best)
-
+        strategy = self._strategy_for(move, allowance)
         # A population search stops in time for a descent to finish its work.
         reserve = 0 if move in (Move.POLISH, Move.LOCAL) else min(20 * n, budget.total // 20)
+        reserve *= 1 if self.box.continuous.all() else 4  # a walk is many descents
         limit = budget.left - reserve if budget.left > 2 * reserve else budget.left
         if move is Move.DE or (move is Move.CMA and not (self.turns[move] or self._tight())):
             limit = min(limit, allowance.total * 6 // 5)
@@ -145,14 +149,17 @@ class Portfolio(Stages):
     def _allowance(self, move: Move) -> int:
         n, budget = self.box.dimension, self.setup.budget
         if move is Move.REFINE:
-            return REFA * n
+            return 100 * n
         if move is Move.POLISH or self._tight() or budget.left < _LAST_SHARE * budget.total:
             return budget.left
         if not self.turns[move]:
-            return int(_TRIALS[move] * min(budget.total, _TRIAL_HORIZON * n))
+            # Only the descents use the constraints' values, which makes them the better bet.
+            constrained = self.best is not None and self.best.constraints.size > 0
+            share = _CONSTRAINED_TRIAL if constrained and move is Move.LOCAL else _TRIALS[move]
+            return int(share * min(budget.total, _TRIAL_HORIZON * n))
         if self._plenty_left():
             return budget.spent // 2
-        return int((0.7 if move is Move.LOCAL else 0.9) * budget.left)
+        return int(_LONG_TURNS[move] * budget.left)
 
     def _cma(self, size: int, sigma: float, shape_power: float) -> CMASearch:
         """A CMA-ES that fills the workers, and begins with a root of the last one's shape."""
@@ -162,12 +169,13 @@ class Portfolio(Stages):
             n <= _SURROGATE_DIMENSION or (self._tight() and n <= 100)
         )
         search = CMAES(
-            population=workers * max(1, round(size / workers)) if 2 * workers > size else size,
+            population=workers * max(1, round(size / workers)),
             sigma=sigma,
-            surrogate=worth_modelling and 2 * workers <= size,
+            surrogate=worth_modelling,
             model_points=workers,
         ).search(self.setup)
-        if self.last_cma is not None:
+        # A shape learnt on a lattice says more of the lattice than of the function.
+        if self.last_cma is not None and self.box.continuous.all():
             search.gaussian.take_shape(self.last_cma.gaussian, shape_power)
         return search
 

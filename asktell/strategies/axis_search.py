@@ -134,10 +134,14 @@ class AxisSearch(Strategy):
         self.promised = None
         if not self.probes or self.round % _JOIN_EVERY == 0:
             joined = self.base.copy()
-            joined[list(self.lines)] = [line.x[line.scores.argmin()] for line in self.lines.values()]
+            joined[list(self.lines)] = [
+                line.x[line.scores.argmin()] for line in self.lines.values()
+            ]
             if (joined != self.base).sum() > 1 and (joined != self.joined).any():
                 self.joined = joined
-                self.promised = sum(self.base_score - min(line.scores) for line in self.lines.values())
+                self.promised = sum(
+                    self.base_score - min(line.scores) for line in self.lines.values()
+                )
                 return np.vstack([points, joined])
         return points
 

@@ -48,9 +48,6 @@ class Setup:
     def starting_at(self, x0: Array | None) -> "Setup":
         return attrs.evolve(self, x0=x0)
 
-    def with_workers(self, workers: int) -> "Setup":
-        return attrs.evolve(self, workers=workers)
-
     def first_points(self, count: int) -> Array:
         """`(count, n)` uniform points, of which the first is `x0` if there is one."""
         points = self.box.uniform(self.rng, count)

@@ -9,9 +9,9 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array, Indices
-from asktell.problems.repair import REPAIRS, repair
+from asktell.problems.repair import REPAIRS
 from asktell.strategies.base import Setup, Strategy
-from asktell.strategies.folding import STRIP, fold, unfold
+from asktell.strategies.embedding import Embedding
 from asktell.strategies.gaussian import Gaussian
 from asktell.strategies.method import Method
 from asktell.strategies.results import FEASIBLE_LIMIT, Results
@@ -19,8 +19,6 @@ from asktell.strategies.surrogate import Surrogate
 
 _DIAGONAL_ABOVE = 200  # variables; a full covariance needs some n * n evaluations to be learnt
 _LARGEST_POPULATION = 4096
-FLOOR=.2
-COND=1
 _WIDEST = 0.4  # of a range: a wider distribution is no more than uniform, and drifts
 _GOOD_AGREEMENT = 0.85  # Hansen's threshold for trusting the surrogate
 _RESOLUTION = 1e-13  # the relative spread, in x or in value, at which rounding takes over
@@ -83,15 +81,16 @@ class CMASearch(Strategy):
             options.population or default_population(n),
             np.ones(n) if diagonal else np.eye(n),
         )
-        self.gaussian.mean = self._located(setup.first_points(1)[0])
+        self.embedding = Embedding(setup, self.gaussian, options.repair)
+        self.gaussian.mean = self.embedding.located(setup.first_points(1)[0])
         self.z = self.asked = self.nothing()
         self.discrete = ~self.box.continuous
         # Below this spread a discrete coordinate would freeze on its plateau.
-        spread = min(FLOOR, self.gaussian.mass / n)
+        spread = min(0.2, self.gaussian.mass / n)
         self.floor = spread / self.box.width[self.discrete] if self.discrete.any() else None
         self.lows: list[float] = []  # the best score of each recent generation
         self.middles: list[float] = []  # and the median
-        self.lowest = math.inf
+        self.start_score = math.inf
         self.rival = math.inf  # a score found elsewhere, which a doomed search need not chase
         self.offer: Array | None = None  # a foreign point to put in the next generation
         self.ended = False
@@ -105,23 +104,23 @@ class CMASearch(Strategy):
 
     @override
     def tell(self, results: Results) -> None:
-        self._adopt_moved(results.x, np.arange(len(results)))
+        self._adopt_stand_ins(results.x, slice(None))
         order = results.scores.argsort(kind="stable")
         self._update(order, results.scores[order])
 
     @override
     def sample(self, count: int) -> Array:
-        return self._in_box(self.rng.standard_normal((count, self.box.dimension)))
+        return self.embedding.points(self.rng.standard_normal((count, self.box.dimension)))
 
     @override
     def absorb(self, results: Results) -> None:
         best = results.best()
-        if best.scores[0] < (self.lows[-1] if self.lows else self.lowest):
-            if not len(self.z) and self.setup.x0 is None:
-                self.gaussian.mean = self._located(best.x[0])
-                self.lowest = float(best.scores[0])
-            elif len(self.z):
+        if self.lows:
+            if best.scores[0] < self.lows[-1]:
                 self.offer = best.x[0]
+        elif best.scores[0] < self.start_score and self.setup.x0 is None:
+            self.gaussian.mean = self.embedding.located(best.x[0])
+            self.start_score = float(best.scores[0])
 
     def _draw(self) -> None:
         gaussian = self.gaussian
@@ -131,48 +130,22 @@ class CMASearch(Strategy):
         self.z = np.concatenate([z, -z[: gaussian.size // 2]])
         if self.offer is not None:
             # Not the point itself, whose value is known, but a draw close to it.
-            self.z[-1] = self._draws_for(self.offer) + self.z[-1] / 8
+            self.z[-1] = self.embedding.draws(self.offer) + self.z[-1] / 8
             self.offer = None
-        self.asked = self._in_box(self.z)
+        self.asked = self.embedding.points(self.z)
         if first and self.setup.x0 is not None:
             self.z[0], self.asked[0] = 0, self.setup.x0
 
-    def _in_box(self, z: Array) -> Array:
-        drawn = self.gaussian.points(z)
-        if COND and self.floor is not None and not self.gaussian.diagonal:
-            # Rounding would throw a point off a narrow valley, so the other coordinates follow it.
-            whole = self.box.integers
-            x = self.box.rounded(self._repaired(drawn))
-            unit = self.box.to_unit(x)
-            shift = (unfold(unit, drawn) if self.options.repair == "reflect" else unit) - drawn
-            return np.where(whole, x, self._repaired(drawn + shift[:, whole] @ self.gaussian.response(whole)))
-        return self._repaired(drawn)
-
-    def _repaired(self, drawn: Array) -> Array:
-        box = self.box
-        if self.options.repair == "reflect":
-            return box.from_unit(fold(drawn))
-        centre = box.from_unit(self.gaussian.mean)
-        return repair(box.lower + box.width * drawn, box, self.options.repair, centre, self.rng)
-
-    def _located(self, x: Array) -> Array:
-        """Where points of the box lie for the distribution."""
-        unit = self.box.to_unit(x)
-        return unfold(unit, self.gaussian.mean) if self.options.repair == "reflect" else unit
-
-    def _draws_for(self, x: Array) -> Array:
-        return self.gaussian.plausible(self.gaussian.whitened(self._located(x)))
-
-    def _adopt_moved(self, x: Array, rows: Indices) -> None:
+    def _adopt_stand_ins(self, x: Array, rows: Indices | slice) -> None:
         """Learn from where a stand-in really is."""
         if (changed := x != self.asked[rows]).any():
             moved = changed.any(axis=1)
-            self.z[rows[moved]] = self._draws_for(x[moved])
+            self.z[np.arange(len(self.z))[rows][moved]] = self.embedding.draws(x[moved])
 
     def _update(self, order: Indices, scores: Array) -> None:
         """Learn from the generation ranked by `order`. `scores` are its true ones, ranked."""
         gaussian = self.gaussian
-        gaussian.update(self._strays_demoted(self.z.take(order, axis=0)))
+        gaussian.update(self.embedding.strays_demoted(self.z.take(order, axis=0)))
         if self.floor is not None:
             gaussian.widen(self.discrete, self.floor)
         widest = float(gaussian.deviations.max())
@@ -180,20 +153,7 @@ class CMASearch(Strategy):
         low = float(scores[0])
         self.lows.append(low)
         self.middles.append(float(scores[len(scores) // 2]))
-        self.lowest = min(self.lowest, low)
         self.ended = gaussian.degenerate or self._settled(widest) or self._stagnant()
-
-    def _strays_demoted(self, ranked: Array) -> Array:
-        """The draws, with those far outside moved down, so that the mean stays near the box."""
-        folds = self.options.repair == "reflect"
-        excess = np.abs(self.gaussian.points(ranked) - 0.5) - (0.5 + folds * STRIP)
-        if excess.max() <= 0:
-            return ranked
-        # A narrow search must be free to sit on the fold, so there the unit has a floor.
-        unit = np.maximum(self.gaussian.deviations, folds * STRIP)
-        weight = (2 if folds else 0.2) / math.sqrt(len(unit))
-        penalty = weight * ((np.maximum(excess, 0) / unit) ** 2).sum(axis=1)
-        return ranked[(np.arange(len(ranked)) / len(ranked) + penalty).argsort(kind="stable")]
 
     def _settled(self, widest: float) -> bool:
         """Whether x or the values have stopped changing, or too nearly so to beat the rival."""
@@ -254,7 +214,7 @@ class ModelledSearch(CMASearch):
 
     @override
     def tell(self, results: Results) -> None:
-        self._adopt_moved(results.x, self.rows)
+        self._adopt_stand_ins(results.x, self.rows)
         self.scores[self.rows] = results.scores
         self._learn(results)
         told = ~np.isnan(self.scores)
@@ -284,7 +244,7 @@ class ModelledSearch(CMASearch):
         self.model.learn(self._modelled(results.x[worst_first]), results.scores[worst_first])
 
     def _modelled(self, x: Array) -> Array:
-        return self._located(x if self.floor is None else self.box.rounded(x))
+        return self.embedding.located(x if self.floor is None else self.box.rounded(x))
 
     def _predict(self) -> Array | None:
         return self.model.predict(self.gaussian, self._modelled(self.asked))
@@ -292,8 +252,8 @@ class ModelledSearch(CMASearch):
     def _begin_generation(self) -> None:
         self._draw()
         if self.guess is not None:
-            self.asked[0] = self.box.from_unit(fold(self.guess))
-            self.z[0] = self._draws_for(self.asked[0])
+            self.asked[0] = self.embedding.repaired(self.guess)
+            self.z[0] = self.embedding.draws(self.asked[0])
         self.scores = np.full(self.gaussian.size, np.nan)
         self.rest -= 1
         self.predicted = self._predict() if self.rest < 0 and self.gaussian.generation else None

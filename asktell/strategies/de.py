@@ -50,7 +50,7 @@ class DESearch(Evolution):
 
     def __init__(self, setup: Setup, options: DE) -> None:
         n, left = setup.box.dimension, setup.budget.left
-        fitted = int(max(12, options.final_population, min(18 * n, left / (24 * n**0.5), 5000)))
+        fitted = int(max(12, options.final_population, min(18 * n, left / (30 * n**0.5), 5000)))
         super().__init__(setup, options.population or fitted)
         self.options = options
         self.first_size = self.size
@@ -104,12 +104,13 @@ class DESearch(Evolution):
         ).ranked(self.size)
 
     def _draw_rates(self, slots: Array, quantiles: Array) -> Array:
-        rates = self.memory.take((slots * len(self.memory)).astype(np.intp), axis=0)
+        rates: Array = self.memory.take((slots * len(self.memory)).astype(np.intp), axis=0)
         # A Cauchy draw of width 0.1, from the part of the distribution above zero.
         lowest = np.arctan(-10 * rates[:, 0])
         rates[:, 0] += 0.1 * np.tan(lowest + quantiles * (np.pi / 2 - lowest))
         rates[:, 1] += self.rng.normal(0, 0.1, len(rates))
-        return np.minimum(np.maximum(rates, 0), 1)
+        np.minimum(np.maximum(rates, 0), 1, out=rates)
+        return rates
 
     def _remember(self, rates: Array, gains: Array) -> None:
         """Store the Lehmer mean of the rates that succeeded, weighted by what they gained."""

@@ -46,9 +46,11 @@ class Differences:
                 axes[inner[:, None], inner] = vectors.T
             # This length balances the error from noise against that from curvature.
             lengths = 3 * np.sqrt(self.noise / np.maximum(curvatures, 1e-300))
-        probes = self.side * np.clip(self.stretch * lengths, _SHORTEST, _LONGEST)[:, None] * axes
-        blocked = ((probes > high) | (probes < low)).any(axis=1, keepdims=True)
-        return np.where(blocked, -probes, probes)
+        lengths = np.clip(self.stretch * lengths, _SHORTEST, _LONGEST)
+        probes: Array = self.side * lengths[:, None] * axes
+        blocked = ((probes > high) | (probes < low)).any(axis=1)
+        probes[blocked] *= -1
+        return probes
 
     def derivatives(self, steps: Array, table: Array, base: Array, hessian: Array | None) -> Array:
         """`(1 + m, n)` gradients, from the probes that worked: zero in the other directions."""

@@ -51,7 +51,9 @@ class Gaussian:
     @property
     def deviations(self) -> Array:
         """The standard deviation of each coordinate."""
-        return self.sigma * np.sqrt(self.covariance if self.diagonal else self.covariance.diagonal())
+        return self.sigma * np.sqrt(
+            self.covariance if self.diagonal else self.covariance.diagonal()
+        )
 
     def points(self, z: Array) -> Array:
         return self.mean + self.sigma * self._shaped(z)
@@ -95,7 +97,9 @@ class Gaussian:
         if self.diagonal:
             self.covariance += weights @ (y * y) + self.rank_one * self.path**2
         else:
-            self.covariance += (y.T * weights) @ y + (self.rank_one * self.path)[:, None] * self.path
+            self.covariance += (y.T * weights) @ y + (self.rank_one * self.path)[
+                :, None
+            ] * self.path
         # The factor may lag while the covariance changes by less than a few percent.
         if self.generation % math.ceil(0.5 / (n * (self.rank_one + self.rank_mu))) == 0:
             self._refactor()

@@ -8,18 +8,12 @@ from typing_extensions import override
 from asktell.arrays import Array
 from asktell.strategies.base import Setup, Strategy
 from asktell.strategies.combinators import Lockstep, Stages
+from asktell.strategies.descent import side_by_side, smooth_descent
 from asktell.strategies.folding import fold
-from asktell.strategies.quasi_newton import QuasiNewton, QuasiNewtonSearch
 from asktell.strategies.results import Results, score_of
 
 _FRESH_STARTS = 0.4  # the share of searches that ignore the best point
 _JUMPS = (0.03, 0.5)  # the least and the greatest deviation, as parts of the ranges
-
-
-def descent(setup: Setup, step: float = 0.2) -> QuasiNewtonSearch:
-    """A local search with a limit that smooth problems seldom reach, but a crawl on a kink does."""
-    limit = 20 + 6 * setup.box.dimension
-    return QuasiNewton(step=step, max_iterations=limit, line_points=setup.workers).search(setup)
 
 
 class Hopping(Stages):
@@ -31,19 +25,16 @@ class Hopping(Stages):
 
     @override
     def following(self) -> Strategy:
-        if self.setup.workers == 1:
-            return self._search(self.setup)
-        # Side by side, the narrow line searches of some fill the workers that others leave idle.
-        count = math.ceil(2 * self.setup.workers / (2 + self.box.continuous.sum()))
-        setup = self.setup.with_workers(max(1, self.setup.workers // (2 * count)))
-        return Lockstep(self.setup, [self._search(setup) for _ in range(count)])
+        searches = [self._search() for _ in range(side_by_side(self.setup))]
+        return searches[0] if len(searches) == 1 else Lockstep(self.setup, searches)
 
-    def _search(self, setup: Setup) -> Strategy:
+    def _search(self) -> Strategy:
+        setup = self.setup
         if self.best is None or self.rng.random() < _FRESH_STARTS:
-            search = descent(setup)
+            search = smooth_descent(setup)
         else:
             reach = math.exp(self.rng.uniform(*np.log(_JUMPS)))
-            search = descent(setup.starting_at(self._jump(self.best.x[0], reach)), reach)
+            search = smooth_descent(setup.starting_at(self._jump(self.best.x[0], reach)), reach)
         search.rival = score_of(self.best)
         return search
 

@@ -94,7 +94,7 @@ class HSIGASearch(Evolution):
         self.progress = 0.0
         self.phase = Phase.CROSS
         self.children = Population(self.nothing(), np.empty(0))
-        self.waiting = np.empty(0, np.intp)  # the children's rows that this step will fill
+        self.waiting: Indices = np.empty(0, np.intp)  # the children's rows that this step fills
 
     @property
     def stage(self) -> int:
@@ -170,8 +170,9 @@ class HSIGASearch(Evolution):
         if self.top > self.elites:
             after[bred:] = self._reflections(before[bred:])
         self.children = Population(after, scores)
-        self.waiting = (after != before).any(axis=1).nonzero()[0]
-        return after[self.waiting]
+        changed: Indices = (after != before).any(axis=1).nonzero()[0]
+        self.waiting = changed
+        return after.take(changed, axis=0)
 
     def _mutate_genes(self, x: Array) -> None:
         """Eqs. (9) and (10), in place."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from asktell.arrays import Array
 
-_MOST_ROUNDS = 10
+_MOST_TRIALS = 10
 _WORTH_A_TRIAL = 0.05  # of the gain so far; a trial costs one evaluation, a new gradient n
 
 
@@ -17,38 +17,25 @@ class LineSearch:
     Otherwise it takes the first length that gains.
     """
 
-    def __init__(self, merit: float, slope: float, exact: bool, width: int) -> None:
-        self.slope, self.exact, self.width = slope, exact, width
-        self.merits = {0.0: merit}
-        self.rounds = 0
+    def __init__(self, merit: float, slope: float, exact: bool) -> None:
+        self.slope, self.exact = slope, exact
+        self.merits = {0.0: merit}  # by length
 
     @property
     def best(self) -> float:
         """The length with the lowest merit: 0 if none has gained."""
         return min(self.merits, key=self.merits.__getitem__)
 
-    def record(self, lengths: Array, merits: Array) -> None:
-        self.merits.update(zip(lengths.tolist(), merits.tolist(), strict=True))
-        self.rounds += 1
-
-    def propose(self) -> Array:
-        """The lengths to try next, `width` at a time; none when the search is over."""
-        length = self._next() if self.rounds else 1.0
-        if length is None or self.rounds >= _MOST_ROUNDS:
-            return np.empty(0)
-        if self.width == 1:
-            return np.array([length])
-        ranks = np.arange(self.width)
-        ratio = 2.0 ** min(1, 12 / self.width) if self.best == 0 else 1 + 1 / self.width
-        return length * ratio ** ((ranks + 1) // 2 * (-1.0) ** ranks)
-
-    def _next(self) -> float | None:
+    def propose(self) -> float | None:
+        """The length to try next, once the full step is in `merits`; None when it is over."""
+        if len(self.merits) > _MOST_TRIALS:
+            return None
         lengths, best = sorted(self.merits), self.best
         if best == 0:
             shortest = lengths[1]
-            return min(max(self._from_slope(shortest)[0], 0.02 * shortest), 0.5 * shortest)
-        if not self.exact or self.width > 2:
-            return None if best < lengths[-1] or not self.exact else 4 * best
+            return min(max(0.02 * shortest, self._from_slope(shortest)[0]), 0.5 * shortest)
+        if not self.exact:
+            return None
         index = lengths.index(best)
         if len(lengths) == 2 or (index == 1 and lengths[2] > 4 * best):
             length, merit = self._from_slope(best)

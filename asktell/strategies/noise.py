@@ -15,10 +15,10 @@ def rounding_error(values: Array) -> float:
 
     It is for the smallest of them in size, as values printed with an exponent get finer toward 0.
     """
-    shown = [value for value in values[:8].tolist() if value]
+    shown: list[float] = [value for value in values[:8].tolist() if value]
     if not shown:
         return 0.0
-    size = min(map(abs, shown))
+    size = min(abs(value) for value in shown)
     digits = max(len(f"{value:.14e}".partition("e")[0].strip("-0")) - 1 for value in shown)
     if digits <= _MOST_DIGITS:
         leading = math.floor(math.log10(max(map(abs, shown))))

@@ -20,7 +20,6 @@ from asktell.strategies.sqp import LocalModel
 
 _RETRIES = 2
 _NOISE_POINTS, _NOISE_SPACING = 6, 1e-7
-_WIDEST_LINE = 16  # trials at once; more would not place the minimum better
 _DOOMED = 0.003  # of the way to a rival's score, gained in three iterations
 
 
@@ -33,14 +32,12 @@ class QuasiNewton(Method):
     Attributes:
         step: The length of the first step, as a part of the variables' ranges.
         max_iterations: A search ends after this many gradients, if it has not stalled before.
-        line_points: How many lengths of a step are tried in one batch.
     """
 
     name: ClassVar[str] = "quasi-newton"
 
     step: float = checks.number(0.2, 0, 1, above=True)
     max_iterations: int | None = checks.count(None)
-    line_points: int = checks.count(1)
 
     @override
     def search(self, setup: Setup) -> "QuasiNewtonSearch":
@@ -74,11 +71,20 @@ class QuasiNewtonSearch(Strategy):
 
         self.differences = Differences(np.zeros((1, 1)))
         self.model = LocalModel(len(self.free), 0)
+        self.inherited: Array | None = None
         self.moved: Array | None = None  # the last step, until the model has learnt from it
         self.direction = np.zeros(len(self.free))
         self.bend: Array | None = None  # of the line, to follow curved constraints
-        self.line = LineSearch(0, 0, exact=True, width=1)
-        self.lengths = np.empty(0)
+        self.line = LineSearch(0, 0, exact=True)
+        self.length = 1.0
+
+    @property
+    def score(self) -> float:
+        return float(self.here.scores.min(initial=np.inf))
+
+    def inherit(self, neighbour: "QuasiNewtonSearch", rival: float) -> None:
+        """Begin with the curvature that a search nearby has learnt, and trust its forecasts."""
+        self.inherited, self.rival = neighbour.model.hessian, rival
 
     @override
     def ask(self) -> Array:
@@ -89,8 +95,8 @@ class QuasiNewtonSearch(Strategy):
         elif self.phase is Phase.GRADIENT:
             self.asked = self._moved_by(self.differences.probes(*self._room(), self._curvature()))
         elif self.phase is Phase.LINE:
-            lengths, bend = self.lengths[:, None], 0 if self.bend is None else self.bend
-            self.asked = self._moved_by(lengths * (self.direction + lengths * bend))
+            heading = self.direction + (0 if self.bend is None else self.length * self.bend)
+            self.asked = self._moved_by(self.length * heading[None])
         else:
             low, high = self._room()
             inward = np.where(high > -low, 1, -1) * self.rng.uniform(0.5, 1, len(low))
@@ -106,7 +112,7 @@ class QuasiNewtonSearch(Strategy):
             elif self.phase is Phase.GRADIENT:
                 self._take_gradient(results)
             elif self.phase is Phase.LINE:
-                self._take_trials(results)
+                self._take_trial(results)
             else:
                 self._take_noise(results)
         except np.linalg.LinAlgError:  # rounding has made the Hessian singular
@@ -126,18 +132,20 @@ class QuasiNewtonSearch(Strategy):
         if self.phase is Phase.START:
             if best.scores[0] < np.inf and self.setup.x0 is None:
                 self._start_at(best)
-        elif self.phase is Phase.GRADIENT and best.scores[0] < self.here.scores[0]:
-            # From a feasible point only: SQP often has good reason to be outside.
-            if not self.here.violations[0] and np.isfinite(_table(best)).all():
-                if self.moved is not None:
-                    self.moved = self.moved + self._steps_to(best.x)[0]
-                self.here = best
+            return
+        # Move from a feasible point only: SQP often has good reason to be outside.
+        free_to_move = self.phase is Phase.GRADIENT and not self.here.violations[0]
+        if free_to_move and best.scores[0] < self.score and np.isfinite(_table(best)).all():
+            if self.moved is not None:
+                self.moved = self.moved + self._steps_to(best.x)[0]
+            self.here = best
 
     def _start_at(self, start: Results) -> None:
         self.here, self.phase = start, Phase.ENDED
         if len(self.free) and np.isfinite(table := _table(start)).all():
             self.differences = Differences(table)
             self.model = LocalModel(len(self.free), start.constraints.shape[1])
+            self.model.hessian = None if self.model.constrained else self.inherited
             self.phase = Phase.GRADIENT
 
     def _take_gradient(self, results: Results) -> None:
@@ -161,24 +169,26 @@ class QuasiNewtonSearch(Strategy):
         direction = model.plan(constraints, *self._room(), self.options.step)
         slope = model.slope(constraints, direction)
         worth_going = -slope > 4 * self.differences.rounding[0] or self.here.violations[0]
+        if self.inherited is not None and not model.constrained:
+            worth_going = worth_going and -1.5 * slope > self.score - self.rival
         if worth_going and direction.any() and np.isfinite(direction).all():
-            merit, width = model.merits(self.here)[0], min(self.options.line_points, _WIDEST_LINE)
-            self.line = LineSearch(float(merit), slope, exact=not model.bound, width=width)
-            self.direction, self.bend, self.lengths = direction, None, self.line.propose()
+            self.line = LineSearch(float(model.merits(self.here)[0]), slope, exact=not model.bound)
+            self.direction, self.bend, self.length = direction, None, 1.0
             self.phase = Phase.LINE
 
-    def _take_trials(self, results: Results) -> None:
-        line, merits = self.line, self.model.merits(results)
-        merits[(results.x != self.asked).any(axis=1) | ~np.isfinite(_table(results)).all(1)] = np.inf
-        if merits.min() < line.merits[line.best]:
-            self.reached = results[np.array([merits.argmin()])]
-        elif self.model.constrained and self.bend is None and self._bends(results):
+    def _take_trial(self, trial: Results) -> None:
+        line = self.line
+        usable = (trial.x == self.asked).all() and np.isfinite(_table(trial)).all()
+        merit = float(self.model.merits(trial)[0]) if usable else math.inf
+        if merit < line.merits[line.best]:
+            self.reached = trial
+        elif usable and self.length == 1 and self.bend is None and self._bends(trial):
             return
-        line.record(self.lengths, merits)
-        self.lengths = line.propose()
-        if len(self.lengths) and (line.best or self._could_gain(self.lengths[0])):
-            return
-        if line.best:
+        line.merits[self.length] = merit
+        length = line.propose()
+        if length is not None and (line.best or self._could_gain(length)):
+            self.length = length
+        elif line.best:
             self._arrive(line.merits[0] - line.merits[line.best])
         else:
             self.phase = Phase.ENDED if self.retries == _RETRIES or self._doomed() else Phase.NOISE
@@ -187,13 +197,13 @@ class QuasiNewtonSearch(Strategy):
         visible = -self.line.slope * length >= self.differences.noise
         return bool(visible and np.abs(self.direction).max() * length >= 1e-14)
 
-    def _bends(self, trials: Results) -> bool:
+    def _bends(self, trial: Results) -> bool:
         """Try a second-order correction, if the full step lost by breaking constraints."""
         self.bend = np.zeros(len(self.free))
-        if np.isfinite(trials.constraints[0]).all() and trials.violations[0]:
+        if trial.violations[0]:
             low, high = self._room()
             movable = (low < self.direction) & (self.direction < high)
-            correction = self.model.correction(trials.constraints[0], movable.astype(float))
+            correction = self.model.correction(trial.constraints[0], movable.astype(float))
             if np.linalg.norm(correction) < np.linalg.norm(self.direction):
                 self.bend = correction
         return bool(self.bend.any())

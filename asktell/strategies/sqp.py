@@ -80,7 +80,7 @@ class LocalModel:
     def _updated(self, hessian: Array, step: Array, change: Array) -> Array:
         """The BFGS update for a `step` over which the gradient changed by `change`."""
         pushed = hessian @ step
-        expected, seen = step @ pushed, step @ change
+        expected, seen = float(step @ pushed), float(step @ change)
         if not expected > 0:
             return hessian
         if 0 < seen < expected and not self.bound:

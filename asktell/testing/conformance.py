@@ -60,8 +60,8 @@ class Conformance:
         assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
     def test_any_mix_of_calls_keeps_the_promises(self) -> None:
-        run_state_machine_as_test(  # type: ignore[no-untyped-call]
-            lambda: Protocol(self.method),
+        run_state_machine_as_test(
+            type("Protocol", (Protocol,), {"method": self.method}),
             settings=settings(
                 max_examples=12,
                 stateful_step_count=20,

@@ -4,7 +4,7 @@ import copy
 import math
 import pickle
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pytest
@@ -19,8 +19,10 @@ from asktell.strategies.registry import MethodLike
 _DISCRETE = [Integer(-15, -6), Integer(0, 1), Choice(["a", "b", "c"]), Choice([None]), Real(2, 2)]
 _CONTINUOUS = [Real(-5, 5), Real(0.1, 0.3), Real(0, 1e-9), Real(-1e9, 1e9), Real(1e-4, 0.2, True)]
 _SPACES = st.one_of(
-    st.lists(st.sampled_from(kinds), min_size=1, max_size=4)
-    for kinds in (_CONTINUOUS, _CONTINUOUS + _DISCRETE, _DISCRETE)
+    [
+        st.lists(st.sampled_from(kinds), min_size=1, max_size=4)
+        for kinds in (_CONTINUOUS, _CONTINUOUS + _DISCRETE, _DISCRETE)
+    ]
 )
 _PICKS = st.integers(0, 10**6)
 
@@ -28,9 +30,10 @@ _PICKS = st.integers(0, 10**6)
 class Protocol(RuleBasedStateMachine):
     """Drives an Optimizer and a twin, which is copied or pickled now and then, in the same way."""
 
-    def __init__(self, method: MethodLike) -> None:
+    method: ClassVar[MethodLike]
+
+    def __init__(self) -> None:
         super().__init__()
-        self.method = method
         self.out: dict[int, Array] = {}
         self.released: dict[int, Array] = {}
         self.told: dict[int, Array] = {}
@@ -157,8 +160,8 @@ class Protocol(RuleBasedStateMachine):
 
     @rule(pick=_PICKS)
     def add(self, pick: int) -> None:
-        x = np.random.default_rng(pick).uniform(self.lower, self.upper)
-        x = np.where(self.whole, np.round(x), x)
+        drawn = np.random.default_rng(pick).uniform(self.lower, self.upper)
+        x = np.where(self.whole, np.round(drawn), drawn)
         value, constraints = self.note(x)
         self.both(lambda optimizer: optimizer.add(x, value, constraints=constraints))
 
