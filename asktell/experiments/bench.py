@@ -12,12 +12,14 @@ import asktell
 from asktell.arrays import Array
 from asktell.checks import real_number, whole_number
 from asktell.errors import expected
+from asktell.experiments.success import costs
 from asktell.experiments.tables import Table, percent, whole
 from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.problems import Problem
 
 _RUNS = 10
 _EVALUATIONS_A_VARIABLE = 1000
+_PYTHON_WORDS = {"True": True, "False": False, "None": None}  # as the docs spell options
 
 
 class Cell(NamedTuple):
@@ -96,10 +98,10 @@ class Report:
     def details(self) -> Table:
         rows = []
         for cell, runs in self.outcomes.items():
-            costs = [cost for cost in self.costs(cell) if cost is not None]
-            cost = whole(np.median(costs) if costs else None)
+            counts = costs(runs, self.bench.target(cell.label))
+            cost = whole(np.median(counts) if counts else None)
             rows.append(
-                [*cell, percent(len(costs) / len(runs)), cost, np.median(self.errors(cell))]
+                [*cell, percent(len(counts) / len(runs)), cost, np.median(self.errors(cell))]
             )
         return Table(
             "Each problem",
@@ -164,5 +166,5 @@ def _name_and_options(method: str) -> tuple[str, dict[str, Any] | None]:
         try:
             options[option] = json.loads(text)
         except json.JSONDecodeError:
-            options[option] = text
+            options[option] = _PYTHON_WORDS.get(text, text)
     return name, options or None

@@ -6,9 +6,8 @@ HSIGA also runs on shifted problems, which the paper does not do, to show its pu
 import statistics
 from typing import Any
 
-import numpy as np
-
-from asktell.experiments.tables import Table, figure
+from asktell.experiments.success import deviation
+from asktell.experiments.tables import Table, figure, in_runs
 from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.problems import Problem
 
@@ -31,7 +30,7 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     dimension = settings.dimension or published["dimension"]
     comparable = dimension == published["dimension"]
     note = "" if comparable else f"The paper's figures are for {published['dimension']} variables."
-    conditions = f"best value in {dimension} variables, {runs} runs"
+    conditions = f"best value in {dimension} variables, {in_runs(runs)}"
     tables = []
     for method in methods:
         paper = table4[method] if comparable else {}
@@ -52,15 +51,13 @@ def _trial(problem: Problem, method: str, budget: int, form: str) -> Trial:
 
 
 def _row(label: str, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
-    values = [outcome.value for outcome in outcomes]
     return [
         label,
         max(outcome.evaluations for outcome in outcomes),
         _value(label, paper.get("mean")),
         paper.get("deviation"),
-        _value(label, statistics.fmean(values)),
-        # NumPy would square values such as 1e-200 to zero.
-        statistics.stdev(values) if len(values) > 1 and np.isfinite(values).all() else None,
+        _value(label, statistics.fmean(outcome.value for outcome in outcomes)),
+        deviation(outcomes),
         _median(label, outcomes),
     ]
 

@@ -6,8 +6,10 @@ The paper gives no values for most parameters, so two other readings run too, an
 import statistics
 from typing import Any
 
-from asktell.experiments.tables import Table, figure, whole
+from asktell.experiments.success import costs, deviation, mean_count
+from asktell.experiments.tables import Table, figure, in_runs
 from asktell.experiments.trials import Outcome, Settings, Trial
+from asktell.strategies.rcgaqs import group_size
 
 _UNLIMITED = 10**9  # the generations end these runs
 _OTHER_READINGS: dict[str, dict[str, float]] = {
@@ -28,21 +30,25 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     trials = {}
     for f, problem in problems.items():
         groups = published["groups"][f]
-        options = {"groups": groups, "generations": generations, "restart": False}
-        for method in published["results"]:
-            trials[method, f] = Trial(problem, method, _UNLIMITED, options=options)
+        population = groups * group_size(problem.dimension)
+        length = {"generations": generations, "patience": generations, "restart": False}
+        options = length | {"groups": groups}
+        trials["rcgaqs", f] = Trial(problem, "rcgaqs", _UNLIMITED, options=options)
+        control = length | {"population": population}
+        trials["cga", f] = Trial(problem, "cga", _UNLIMITED, options=control)
         if whole_experiment:
             for name, reading in _OTHER_READINGS.items():
                 trials[name, f] = Trial(problem, "rcgaqs", _UNLIMITED, options=options | reading)
-            budget = groups * (problem.dimension + 1) * generations
             target = published["results"]["rcgaqs"][f]["mean"]
-            trials["defaults", f] = Trial(problem, "rcgaqs", budget, target=target)
+            trials["defaults", f] = Trial(
+                problem, "rcgaqs", population * generations, target=target
+            )
     outcomes = settings.run(trials, runs)
 
     note = "" if comparable else f"The paper's figures are for {published['dimension']} variables."
     tables = [
         Table(
-            f"{method}: best value after {generations:,} generations, {runs} runs",
+            f"{method}: best value after {generations:,} generations, {in_runs(runs)}",
             ["f", "Paper's mean", "Paper's SD", "Mean", "SD", "Evaluations"],
             [_row(f, paper[f] if comparable else {}, outcomes[method, f]) for f in problems],
             note,
@@ -51,12 +57,12 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     ]
     if whole_experiment:
         readings = Table(
-            f"rcgaqs under other readings: mean best value, {runs} runs",
+            f"rcgaqs under other readings: mean best value, {in_runs(runs)}",
             ["f", *_OTHER_READINGS],
             [[f, *(_mean(outcomes[name, f]) for name in _OTHER_READINGS)] for f in problems],
         )
         defaults = Table(
-            f"Not in the paper, rcgaqs with default options: {runs} runs",
+            f"Not in the paper, rcgaqs with default options: {in_runs(runs)}",
             ["f", "Budget", "Runs that reach the paper's mean", "Their mean evaluations"],
             [_defaults_row(f, trials["defaults", f], outcomes["defaults", f]) for f in problems],
             "The paper counts no evaluations. The budget is its population times its generations.",
@@ -66,21 +72,20 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
 
 
 def _row(label: str, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
-    values = [outcome.value for outcome in outcomes]
     return [
         label,
         _value(paper.get("mean")),
         paper.get("deviation"),
         _mean(outcomes),
-        statistics.stdev(values) if len(values) > 1 else None,
-        whole(statistics.fmean(outcome.evaluations for outcome in outcomes)),
+        deviation(outcomes),
+        mean_count([outcome.evaluations for outcome in outcomes]),
     ]
 
 
 def _defaults_row(label: str, trial: Trial, outcomes: list[Outcome]) -> list[object]:
     assert trial.target is not None
-    counts = [count for each in outcomes if (count := each.evaluations_to(trial.target))]
-    return [label, trial.budget, len(counts), whole(statistics.fmean(counts) if counts else None)]
+    counts = costs(outcomes, trial.target)
+    return [label, trial.budget, len(counts), mean_count(counts)]
 
 
 def _mean(outcomes: list[Outcome]) -> str:

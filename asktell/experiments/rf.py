@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from asktell.experiments.success import success_cells
-from asktell.experiments.tables import Table, percent
+from asktell.experiments.tables import Table, in_runs, percent
 from asktell.experiments.trials import Settings, Trial
 from asktell.problems import Problem
 
@@ -64,7 +64,7 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     note = "A run stops at its first success, and its evaluations are the mean up to there."
     tables = [
         Table(
-            f"Table 1, {method}: {runs} runs",
+            f"Table 1, {method}: {in_runs(runs)}",
             ["f", "Population", "Paper's success", "evaluations", "Success", "evaluations"],
             [
                 [label, size, percent(success / 100), evaluations, *cells[method, label, size]]
@@ -79,13 +79,13 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     ]
     tables += [
         Table(
-            f"RFNM with {_STARTS} starts: {runs} runs",
+            f"RFNM with {_STARTS} starts: {in_runs(runs)}",
             ["f", "Five stages", "evaluations", "One stage", "evaluations"],
             [[f, *(cell for k in _STAGES for cell in cells["rfnm", f, k])] for f in problems],
             note,
         ),
         Table(
-            f"Default options: {runs} runs",
+            f"Default options: {in_runs(runs)}",
             ["f", "Budget", *(name for method in _HYBRIDS for name in (method, "evaluations"))],
             [
                 [

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from statistics import fmean, median
 from typing import Any
 
-from asktell.experiments.success import success_cells
-from asktell.experiments.tables import Table, percent, whole
+from asktell.experiments.success import mean_count, success_cells
+from asktell.experiments.tables import Table, in_runs, percent
 from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.problems import Problem
 
@@ -75,12 +75,12 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     ]
     note = "Evaluations and errors are means of the successful runs."
     tables = [
-        Table(f"Table 1: {runs} runs", successes, rows("table1", _success), note),
-        Table(f"Table 3: evaluations, {runs} runs", counts, rows("table3", _counts)),
-        Table(f"Table 4: {runs} runs", successes, rows("table4", _success)),
-        Table(f"Section 4.2: {runs} runs", values, rows("text", _values)),
+        Table(f"Table 1: {in_runs(runs)}", successes, rows("table1", _success), note),
+        Table(f"Table 3: evaluations, {in_runs(runs)}", counts, rows("table3", _counts)),
+        Table(f"Table 4: {in_runs(runs)}", successes, rows("table4", _success)),
+        Table(f"Section 4.2: {in_runs(runs)}", values, rows("text", _values)),
         Table(
-            f"Default options, with {_ALLOWANCE} times the published evaluations: {runs} runs",
+            f"Default options, with {_ALLOWANCE} times the published evaluations: {in_runs(runs)}",
             ["f", "Budget", "Success", "Evaluations to success"],
             defaults,
         ),
@@ -99,7 +99,7 @@ def _success(problem: Problem, paper: dict[str, float], outcomes: list[Outcome])
         paper["evaluations"],
         paper["error"],
         percent(len(good) / len(outcomes)),
-        whole(fmean([run.evaluations for run in good]) if good else None),
+        mean_count([run.evaluations for run in good]),
         fmean([abs(run.value - problem.optimum) for run in good]) if good else None,
     ]
 
@@ -108,10 +108,10 @@ def _counts(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) 
     counts = [outcome.evaluations for outcome in outcomes]
     success = percent(len(_successful(problem, outcomes)) / len(outcomes))
     printed = [paper["evaluations"], paper["least"], paper["most"]]
-    return [*printed, success, whole(fmean(counts)), min(counts), max(counts)]
+    return [*printed, success, mean_count(counts), min(counts), max(counts)]
 
 
 def _values(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
     values = [outcome.value for outcome in outcomes]
-    evaluations = whole(fmean([outcome.evaluations for outcome in outcomes]))
+    evaluations = mean_count([outcome.evaluations for outcome in outcomes])
     return [paper["value"], paper["evaluations"], min(values), median(values), evaluations]

@@ -1,12 +1,31 @@
-"""How often, and how soon, a set of runs reached a target."""
+"""What a set of runs comes to: how often and how soon it reached a target, and its spread."""
 
-from statistics import fmean
+import math
+import statistics
+from collections.abc import Sequence
 
 from asktell.experiments.tables import percent, whole
 from asktell.experiments.trials import Outcome
 
 
-def success_cells(outcomes: list[Outcome], target: float) -> list[str]:
+def costs(outcomes: Sequence[Outcome], target: float) -> list[int]:
+    """The evaluations to the target, for each run that reached it."""
+    return [count for outcome in outcomes if (count := outcome.evaluations_to(target))]
+
+
+def mean_count(counts: Sequence[int]) -> str:
+    """The cell for a mean number of evaluations, of which there may be none."""
+    return whole(statistics.fmean(counts) if counts else None)
+
+
+def success_cells(outcomes: Sequence[Outcome], target: float) -> list[str]:
     """The success rate, and the successful runs' mean evaluations to the target."""
-    counts = [count for outcome in outcomes if (count := outcome.evaluations_to(target))]
-    return [percent(len(counts) / len(outcomes)), whole(fmean(counts) if counts else None)]
+    counts = costs(outcomes, target)
+    return [percent(len(counts) / len(outcomes)), mean_count(counts)]
+
+
+def deviation(outcomes: Sequence[Outcome]) -> float | None:
+    """The standard deviation of the best values, if they have one."""
+    values = [outcome.value for outcome in outcomes]
+    # NumPy would square values such as 1e-200 to zero.
+    return statistics.stdev(values) if len(values) > 1 and max(values) < math.inf else None

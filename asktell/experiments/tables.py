@@ -33,6 +33,11 @@ def percent(share: float | None) -> str:
     return _MISSING if share is None or math.isnan(share) else f"{share:.0%}"
 
 
+def in_runs(runs: int) -> str:
+    """The number of runs, for a title."""
+    return "1 run" if runs == 1 else f"{runs} runs"
+
+
 @attrs.frozen
 class Table:
     """A cell is text, a number, or None for a missing figure. `str(table)` lays it out."""

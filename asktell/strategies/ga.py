@@ -97,13 +97,8 @@ class GASearch(Generational):
     """The better half survives and breeds the other half. Then all but the best may mutate."""
 
     def __init__(self, setup: Setup, options: GA) -> None:
-        super().__init__(setup, options.population)
+        super().__init__(setup, options.population, options.generations, options.patience)
         self.options = options
-
-    @override
-    def ended(self) -> bool:
-        idle = self.generation - self.improved
-        return self.generation == self.options.generations or idle >= self.options.patience
 
     @override
     def offspring(self) -> Brood:
@@ -135,15 +130,9 @@ class GANMSearch(GASearch):
         return x
 
     @override
-    def breed(self) -> Array:
-        while not len(points := self.searches.ask()):
+    def refine(self) -> Array:
+        if not len(points := self.searches.ask()):
             self._end_searches()
-            if self.ended():
-                break
-            self.brood = self.offspring()
-            if len(points := self.brood.points()):
-                break
-            self.select(Results.of(points, np.empty(0)))
         return points
 
     @override
@@ -158,6 +147,18 @@ class GANMSearch(GASearch):
     def sample(self, count: int) -> Array:
         points = self.searches.sample(count) if self.searches.active else None
         return super().sample(count) if points is None else points
+
+    @override
+    def absorb(self, results: Results) -> None:
+        # Extras lie about the searches. Among the members they would only crowd out the others.
+        if not self.searches.active:
+            super().absorb(results)
+            return
+        searches = [self.searches.members[index] for index in self.searches.active]
+        gaps = [abs((results.x - each.vertices[0]) / self.box.width).max(1) for each in searches]
+        nearest = np.argmin(gaps, axis=0)
+        for index in np.unique(nearest):
+            searches[index].absorb(results[nearest == index])
 
     def _begin_searches(self) -> None:
         x, scores = self.population.x, self.population.scores

@@ -66,21 +66,21 @@ class Brood:
 class Generational(Evolution):
     """An evolution in which each step replaces the whole population, which stays ranked.
 
+    It ends after `generations`, if given, or after `patience` in a row with no better score.
+
     Attributes:
         generation: How many generations have been bred.
         improved: The last generation that lowered the best score.
     """
 
-    def __init__(self, setup: Setup, size: int) -> None:
+    def __init__(self, setup: Setup, size: int, generations: int | None, patience: int) -> None:
         super().__init__(setup, size)
+        self.generations = generations
+        self.patience = patience
         self.brood = Brood(self.population, self.nothing())
         self.generation = 0
         self.improved = 0
         self.record = np.inf
-
-    @abstractmethod
-    def ended(self) -> bool:
-        """Whether the search stops here."""
 
     @abstractmethod
     def offspring(self) -> Brood:
@@ -90,10 +90,20 @@ class Generational(Evolution):
         """Those of the evaluated `offspring` that live on."""
         return children
 
+    def refine(self) -> Array:
+        """The next step of any search that follows a generation. No rows once it is over."""
+        return self.nothing()
+
+    def idle(self) -> int:
+        """The generations that count against `patience`."""
+        return self.generation - self.improved
+
     @override
     def breed(self) -> Array:
         for _ in range(_BARREN_GENERATIONS):
-            if self.ended():
+            if len(points := self.refine()):
+                return points
+            if self.generation == self.generations or self.idle() >= self.patience:
                 break
             self.brood = self.offspring()
             if len(points := self.brood.points()):

@@ -27,7 +27,6 @@ from asktell.strategies.population import Population
 _SMALLEST_GROUP = 5
 # The default number of groups falls from the paper's 10 to keep the population near this size.
 _LARGE_POPULATION = 1000
-_PATIENCE = 100
 _MOST_DECIMALS = 100
 
 
@@ -35,12 +34,12 @@ _MOST_DECIMALS = 100
 class _Shared(Method):
     """The options that RCGAQS and its control have in common."""
 
-    groups: int | None = checks.count(None)
     reproduction: float = checks.number(0.4, 0, 1)
     crossover: float = checks.number(0.5, 0, 1)
-    pressure: float = checks.number(1.5, 1, 2)
+    selection: float = checks.number(1.5, 1, 2)
     mutation: float | None = checks.number(None, 0, 1)
     generations: int | None = checks.count(None)
+    patience: int = checks.count(100)
 
     def __attrs_post_init__(self) -> None:
         if self.reproduction + self.crossover > 1:
@@ -58,10 +57,11 @@ class RCGAQS(_Shared):
         reproduction: The share of a subgroup's free places that copies of members fill. Three
             places are not free: the best member's and those of the two quasi-simplex points.
         crossover: Pc, the share that two-point crossover fills. Mutants fill the rest.
-        pressure: Eta of eq. (11): how many times the average chance of a copy the best member has.
+        selection: Eta of eq. (11): the best member's chance of a copy, over the average chance.
         mutation: The chance that a digit d of a mutant becomes 9 - d. By default one digit of a
             mutant does, on average.
-        generations: How long a search lasts. By default, until 100 bring no better value.
+        generations: A search ends after this many generations, if given,
+        patience: or after this many in a row without a better value.
         decimals: q of eq. (8), the digits after the point that can mutate.
         away_from_worst: The four values of alpha in eq. (5).
         beyond_best: The three values of beta in eq. (6).
@@ -69,6 +69,7 @@ class RCGAQS(_Shared):
 
     name: ClassVar[str] = "rcgaqs"
 
+    groups: int | None = checks.count(None)
     decimals: int = checks.count(15, low=0)
     away_from_worst: tuple[float, ...] = checks.several((1.0, 2.0, 0.5, -0.5), -1, above=True)
     beyond_best: tuple[float, ...] = checks.several((2.0, 1.0, 0.5), 0, above=True)
@@ -92,19 +93,31 @@ class CGA(_Shared):
     points, and a gene that mutates is drawn afresh from its whole range.
 
     Attributes:
-        groups: K. The population is as large as that of RCGAQS with K subgroups.
+        population: The number of members. By default as many as RCGAQS has.
         reproduction: The share of the places beside the best member's that copies fill.
         crossover: Pc, the share that two-point crossover fills. Mutants fill the rest.
-        pressure: Eta of eq. (11): how many times the average chance of a copy the best member has.
+        selection: Eta of eq. (11): the best member's chance of a copy, over the average chance.
         mutation: The chance that a gene of a mutant is drawn afresh. By default 1 / n.
-        generations: How long a search lasts. By default, until 100 bring no better value.
+        generations: A search ends after this many generations, if given,
+        patience: or after this many in a row without a better value.
     """
 
     name: ClassVar[str] = "cga"
 
+    population: int | None = checks.count(None, low=2)
+
     @override
     def search(self, setup: Setup) -> Strategy:
         return CGASearch(setup, self)
+
+
+def group_size(n: int) -> int:
+    """The members of a subgroup in `n` variables."""
+    return max(n + 1, _SMALLEST_GROUP)
+
+
+def _default_groups(n: int) -> int:
+    return min(10, math.ceil(_LARGE_POPULATION / group_size(n)))
 
 
 def subgroups(ranked: Array, size: int) -> Indices:
@@ -146,28 +159,20 @@ Options = TypeVar("Options", bound=_Shared)
 class _Breeding(Generational, Generic[Options]):
     """Steps 3.2 to 3.5, for all groups at once."""
 
-    def __init__(self, setup: Setup, options: Options) -> None:
-        self.group_size = max(setup.box.dimension + 1, _SMALLEST_GROUP)
-        self.groups = options.groups or min(10, math.ceil(_LARGE_POPULATION / self.group_size))
-        super().__init__(setup, self.groups * self.group_size)
+    def __init__(self, setup: Setup, options: Options, size: int) -> None:
+        super().__init__(setup, size, options.generations, options.patience)
         self.options = options
 
     @abstractmethod
     def mutate(self, x: Array) -> Array:
         """The mutants of `(k, n)` points."""
 
-    @override
-    def ended(self) -> bool:
-        if self.options.generations is None:
-            return self.generation - self.improved >= _PATIENCE
-        return self.generation >= self.options.generations
-
     def reproduce(self, groups: Indices, free: int) -> tuple[Indices, Array]:
         """Each group's best member and `free` children: their parents' rows, and their points."""
         options, rng, x = self.options, self.rng, self.population.x
         count, size = groups.shape
         copies, pairs = int(free * options.reproduction), int(free * options.crossover / 2)
-        ranks = roulette(rng, linear_ranking(size, options.pressure), count * copies)
+        ranks = roulette(rng, linear_ranking(size, options.selection), count * copies)
         copied = groups[np.arange(count).repeat(copies), ranks]
         shuffled = rng.permuted(groups, axis=1)
         first, second = shuffled[:, :pairs].ravel(), shuffled[:, pairs : 2 * pairs].ravel()
@@ -178,12 +183,19 @@ class _Breeding(Generational, Generic[Options]):
 
 
 class CGASearch(_Breeding[CGA]):
-    """A generation is one step: the children that differ from their parents."""
+    """A generation is one step: the children that differ from every member."""
+
+    def __init__(self, setup: Setup, options: CGA) -> None:
+        n = setup.box.dimension
+        super().__init__(setup, options, options.population or _default_groups(n) * group_size(n))
 
     @override
     def offspring(self) -> Brood:
         rows, x = self.reproduce(np.arange(self.size)[None], self.size - 1)
-        return Brood(members(self.population, rows), x)
+        # Copies soon fill the population, and swapping their genes mostly gives another member.
+        known = {member.tobytes(): row for row, member in enumerate(self.population.x)}
+        twins = [known.get(child.tobytes(), row) for child, row in zip(x, rows, strict=True)]
+        return Brood(members(self.population, np.array(twins)), x)
 
     @override
     def mutate(self, x: Array) -> Array:
@@ -193,6 +205,11 @@ class CGASearch(_Breeding[CGA]):
 
 class RCGAQSSearch(_Breeding[RCGAQS]):
     """A generation is one step: the new children, and seven trial points for each subgroup."""
+
+    def __init__(self, setup: Setup, options: RCGAQS) -> None:
+        self.group_size = group_size(setup.box.dimension)
+        self.groups = options.groups or _default_groups(setup.box.dimension)
+        super().__init__(setup, options, self.groups * self.group_size)
 
     @override
     def offspring(self) -> Brood:

@@ -25,7 +25,7 @@ _LARGEST_SAMPLE = 500
 _LARGEST_STEP = 2_000_000  # coordinates in all the samples of one step
 _SAMPLING_SHARE = 0.5  # of the budget; a search that follows needs the rest
 _FIRST_SHARPNESS = 0.01  # of the last stage's
-_WIDE_SPREAD = 0.25  # of each range: a Gaussian sample about the centre has 95% inside
+_WIDE_SIGMA = 0.25  # of each range: a Gaussian sample about the centre has 95% inside
 
 
 # Hybrids inherit from several options classes, which slots forbid. Without its own state methods
@@ -42,7 +42,7 @@ class RF(Method):
         sharpness: lambda, for values scaled so that a sample's best is 0 and its median 1.
         stages: The samples of one estimate. Each after the first is Gaussian about the estimate
             so far, and lambda rises a hundredfold from the first to the last.
-        spread: The second sample's deviation, as a part of each range. It halves at each stage.
+        sigma: The second sample's deviation, as a part of each range. It halves at each stage.
     """
 
     name: ClassVar[str] = "rf"
@@ -52,7 +52,7 @@ class RF(Method):
     weight: str = checks.one_of("exponential", WEIGHTS)
     sharpness: float = checks.number(1000.0, 0, above=True)
     stages: int = checks.count(5)
-    spread: float = checks.number(0.15, 0, 1, above=True)
+    sigma: float = checks.number(0.15, 0, 1, above=True)
 
     @override
     def search(self, setup: Setup) -> Strategy:
@@ -82,8 +82,8 @@ class Estimate(Stages):
             sample = Results.join([sample, self.best])
         mean = weighted_mean(sample, options.weight, options.sharpness * _FIRST_SHARPNESS**to_go)
         if to_go:
-            spread = options.spread * 0.5 ** (self.stage - 1)
-            return Survey(self.setup, self._gaussian(self.setup, mean, spread))
+            sigma = options.sigma * 0.5 ** (self.stage - 1)
+            return Survey(self.setup, self._gaussian(self.setup, mean, sigma))
         known = (sample.x == mean).all(axis=1).any()  # one point had all the weight
         return None if known else Survey(self.setup, mean[None])
 
@@ -91,11 +91,11 @@ class Estimate(Stages):
         if self.options.sampling == "uniform":
             return setup.first_points(self.size)
         if setup.x0 is None:
-            return self._gaussian(setup, setup.box.lower + setup.box.width / 2, _WIDE_SPREAD)
-        return np.vstack([setup.x0, self._gaussian(setup, setup.x0, _WIDE_SPREAD)[1:]])
+            return self._gaussian(setup, setup.box.lower + setup.box.width / 2, _WIDE_SIGMA)
+        return np.vstack([setup.x0, self._gaussian(setup, setup.x0, _WIDE_SIGMA)[1:]])
 
-    def _gaussian(self, setup: Setup, centre: Array, spread: float) -> Array:
-        steps = spread * setup.box.width * setup.rng.standard_normal((self.size, len(centre)))
+    def _gaussian(self, setup: Setup, centre: Array, sigma: float) -> Array:
+        steps = sigma * setup.box.width * setup.rng.standard_normal((self.size, len(centre)))
         return repair(centre + steps, setup.box, self.options.repair, centre, setup.rng)
 
 

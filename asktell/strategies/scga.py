@@ -40,7 +40,7 @@ class SCGA(Method):
             the cells of the grid, up to 1,024, or else ten for each variable.
         acceptance: The chance that a random start is far enough from the others. It sets h.
         step: The first simplices' edges, as a part of each variable's range.
-        iterations: The Nelder-Mead iterations that each new simplex gets.
+        max_iterations: The Nelder-Mead iterations that each new simplex gets.
         selection: eta_max, how many times the best simplex is expected to be chosen.
         crossover: The chance that a chosen simplex mates.
         mutation: The chance that a child has a vertex reflected.
@@ -59,7 +59,7 @@ class SCGA(Method):
     candidates: int | None = checks.count(None, low=2)
     acceptance: float = checks.number(0.7, 0, 1, above=True)
     step: float = checks.number(0.1, 0, 0.5, above=True)
-    iterations: int = checks.count(2, low=0)
+    max_iterations: int = checks.count(2, low=0)
     selection: float = checks.number(1.1, 1, 2)
     crossover: float = checks.number(0.6, 0, 1)
     mutation: float = checks.number(0.1, 0, 1)
@@ -104,7 +104,7 @@ class SCGASearch(Stages):
         self.began = setup.budget.spent
         self.brief = NelderMead(
             step=options.step,
-            max_iterations=options.iterations,
+            max_iterations=options.max_iterations,
             xtol=options.xtol,
             repair=options.repair,
         )

@@ -34,8 +34,9 @@ class SGA(Method):
         elites: The best members, which pass on unchanged.
         crossover: The chance that a pair is crossed.
         mutation: The chance that a gene mutates.
+        generations: A search ends after this many generations, if given,
+        patience: or after this many in a row without a better value.
         min_generations: The generations that pass before `patience` starts to run.
-        patience: The search ends after this many generations in a row without a better value.
     """
 
     name: ClassVar[str] = "sga"
@@ -44,8 +45,9 @@ class SGA(Method):
     elites: int = checks.count(1, low=0)
     crossover: float = checks.number(0.8, 0, 1)
     mutation: float = checks.number(0.02, 0, 1)
-    min_generations: int = checks.count(500, low=0)
+    generations: int | None = checks.count(None)
     patience: int = checks.count(50)
+    min_generations: int = checks.count(500, low=0)
 
     def __attrs_post_init__(self) -> None:
         if self.elites >= self.population:
@@ -72,13 +74,12 @@ class SGASearch(Generational):
     """A generation is one step: the children that differ from their parents."""
 
     def __init__(self, setup: Setup, options: SGA) -> None:
-        super().__init__(setup, options.population)
+        super().__init__(setup, options.population, options.generations, options.patience)
         self.options = options
 
     @override
-    def ended(self) -> bool:
-        since = max(self.improved, self.options.min_generations)
-        return self.generation - since >= self.options.patience
+    def idle(self) -> int:
+        return self.generation - max(self.improved, self.options.min_generations)
 
     @override
     def offspring(self) -> Brood:

@@ -34,3 +34,11 @@ def test_the_ecdf_counts_targets(report):
     shares = plots.ecdf(report).axes[0].lines[0].get_ydata()
     assert shares[0] == 0
     assert shares[-1] == pytest.approx((26 + 26 + 11) / 78, abs=1.01 / 78)  # 1 is itself a target
+
+
+@pytest.mark.parametrize("flag", ["false", "False"])
+def test_an_option_may_be_spelt_as_in_json_or_python(flag):
+    method = f"scga:restart={flag}:grid=None:repair=wrap"
+    bench = Bench("rf", [method], ["plain"], None, 1e-6, Settings(labels=["CA"]))
+    (trial,) = bench.trials.values()
+    assert trial.options == {"restart": False, "grid": None, "repair": "wrap"}

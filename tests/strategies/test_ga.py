@@ -5,7 +5,10 @@ import pytest
 
 import asktell
 from asktell.problems import suite
+from asktell.problems.box import Box
+from asktell.strategies.base import Budget, Setup
 from asktell.strategies.ga import cross
+from asktell.strategies.results import Results
 
 PROBLEMS = suite("rf")
 
@@ -44,16 +47,24 @@ def test_without_mutation_only_the_better_half_passes_on_its_genes():
     assert (inherited.sum(axis=1) == 29).all()
 
 
-def test_patience_ends_a_search_that_gains_nothing():
-    method = asktell.GA(patience=7, restart=False)
-    assert len(list(steps(lambda x: np.zeros(len(x)), [(-1, 1)] * 3, method))) == 1 + 7
-
-
 def test_ganms_mutants_are_searched_from_side_by_side_to_the_minimum():
     method = asktell.GANM(population=10, mutation=1.0, generations=1, restart=False)
     asked = list(steps(sphere, [(-1, 2)] * 3, method))
     assert len(asked[2]) == 3 * len(asked[3]) > 9  # three more vertices each, then a reflection
     assert sphere(asked[-1]).min() < 1e-15
+
+
+def test_a_foreign_result_goes_to_the_nearest_of_ganms_searches():
+    setup = Setup(Box(np.full(3, -1.0), np.full(3, 2.0)), np.random.default_rng(0), Budget(999))
+    search = asktell.GANM(mutation=1.0).search(setup)
+    for _ in range(3):  # the first members, their children, the simplices
+        x = search.ask()
+        search.tell(Results.of(x, sphere(x)))
+    first, *_, last = search.searches.members
+    extras = np.array([last.vertices.mean(axis=0), first.vertices.mean(axis=0)])
+    search.absorb(Results.of(extras, np.array([-1.0, -2.0])))
+    search.ask()
+    assert (last.scores[0], first.scores[0]) == (-1, -2)
 
 
 def test_ganm_does_not_search_again_and_again_from_a_minimum():

@@ -46,6 +46,18 @@ def test_a_brood_asks_for_changed_children_and_takes_the_points_that_were_told()
     assert parents.scores.tolist() == [10, 11, 12]
 
 
+@pytest.mark.parametrize(
+    "method",
+    [asktell.GA(), asktell.CGA(), asktell.RCGAQS(), asktell.SGA(min_generations=0)],
+    ids=lambda method: method.name,
+)
+@pytest.mark.parametrize(("generations", "patience", "bred"), [(7, 20, 7), (20, 5, 5)])
+def test_a_search_lasts_its_generations_or_until_it_stalls(method, generations, patience, bred):
+    options = {"generations": generations, "patience": patience, "restart": False}
+    run = {"bounds": [(0, 1)] * 3, "options": options, "seed": 0, "batched": True}
+    assert asktell.minimize(lambda x: np.zeros(len(x)), method=method, **run).nit == 1 + bred
+
+
 def test_a_search_whose_operators_make_nothing_new_ends():
     method = asktell.SGA(population=4, crossover=0, mutation=0, patience=10**9, restart=False)
     assert asktell.minimize(sum, bounds=[(0, 1)], method=method, seed=0).nfev == 4

@@ -65,7 +65,8 @@ def test_the_best_trial_point_of_each_direction_and_the_elite_survive():
         (asktell.RCGAQS(groups=3, reproduction=0, crossover=1), 6, 21),
         (asktell.RCGAQS(groups=3, reproduction=1, crossover=0), 6, 21),
         (asktell.CGA(), 10, 110),
-        (asktell.CGA(groups=1, reproduction=0, crossover=1), 1, 5),
+        (asktell.CGA(population=2), 10, 2),
+        (asktell.CGA(population=5, reproduction=0, crossover=1), 1, 5),
     ],
 )
 def test_the_population_keeps_its_size(method, n, size):
@@ -75,25 +76,16 @@ def test_the_population_keeps_its_size(method, n, size):
     assert len(search.population) == size
 
 
-@pytest.mark.parametrize("method", ["rcgaqs", "cga"])
-@pytest.mark.parametrize(("generations", "steps"), [(7, 8), (None, 101)])
-def test_a_search_lasts_its_generations_or_until_it_stalls(method, generations, steps):
-    options = {"generations": generations, "restart": False}
-    result = asktell.minimize(
-        lambda x: np.zeros(len(x)),
-        bounds=[(0, 1)] * 3,
-        method=method,
-        options=options,
-        budget=10**5,
-        seed=0,
-        batched=True,
-    )
-    assert result.nit == steps
+def test_cga_does_not_pay_for_a_child_that_equals_a_member():
+    search = started(asktell.CGA(), 3)
+    for _ in range(30):
+        members = search.population.x
+        assert not (advance(search).x[:, None] == members).all(axis=2).any()
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"crossover": 0.7}, {"pressure": 2.5}, {"decimals": 400}, {"beyond_best": (1, 2)}],
+    [{"crossover": 0.7}, {"selection": 2.5}, {"decimals": 400}, {"beyond_best": (1, 2)}],
 )
 def test_a_bad_option_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

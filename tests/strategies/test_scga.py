@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import asktell
 from asktell.problems import suite
 from asktell.problems.box import Box
+from asktell.problems.scalable import rosenbrock
 from asktell.strategies.base import Budget, Setup
 from asktell.strategies.results import Results
 from asktell.strategies.scga import Phase, cross, families, mutate, placed
@@ -89,6 +90,20 @@ def test_the_final_stage_gets_half_of_a_short_budget():
     steps = states("Z10", budget=600)
     search = next(search for search, _ in steps if search.phase is Phase.FINAL)
     assert 300 <= search.setup.budget.spent < 400
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rosenbrocks_valley_is_followed_on_tiny_and_huge_ranges_side_by_side(seed):
+    units = np.array([1e-9, 1e9, 1e-9, 1e9]) / 4
+    result = asktell.minimize(
+        lambda x: rosenbrock(x / units),
+        bounds=np.outer(units, [-2, 2]),
+        method="scga",
+        budget=3000,
+        seed=seed,
+        batched=True,
+    )
+    assert result.x / units == pytest.approx(1, abs=1e-6)
 
 
 def test_an_added_point_becomes_a_simplex():
