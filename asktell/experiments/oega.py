@@ -3,17 +3,17 @@
 The paper's settings for each function run with both kinds of noise, beside the default options.
 """
 
-import statistics
 from typing import Any
 
 from asktell.errors import expected
-from asktell.experiments.tables import Table, whole
+from asktell.experiments.success import costs, mean_count
+from asktell.experiments.tables import Table, in_runs
 from asktell.experiments.trials import Outcome, Settings, Trial
 
 _ALLOWANCE = 3  # times the published evaluations, after which a run has failed
 _QUICK = ("f1", "f10", "f11", "f12", "f14", "f15", "f16")  # the cheapest
-# The paper's runs never start again, however long they stall.
-_ONE_SEARCH = {"restart": False, "patience": 10**9, "mutation": 0.005}
+# The paper's runs never start again, and pay for every child, however long they stall.
+_ONE_SEARCH = {"restart": False, "patience": 10**9, "mutation": 0.005, "skip_converged": False}
 _SERIES = ("Printed noise", "Laplace noise", "Default options")
 
 
@@ -45,7 +45,7 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
     ]
     title = (
         f"Table 1: mean evaluations to an error of {published['threshold']:g} "
-        f"in {dimension} variables, {runs} runs"
+        f"in {dimension} variables, {in_runs(runs)}"
     )
     note = (
         "A mean is over the runs that succeeded, whose number is in brackets. "
@@ -57,5 +57,5 @@ def reproduce(settings: Settings, published: dict[str, Any]) -> list[Table]:
 
 
 def _cell(outcomes: list[Outcome], target: float) -> str:
-    counts = [count for outcome in outcomes if (count := outcome.evaluations_to(target))]
-    return f"{whole(statistics.fmean(counts) if counts else None)} ({len(counts)})"
+    counts = costs(outcomes, target)
+    return f"{mean_count(counts)} ({len(counts)})"

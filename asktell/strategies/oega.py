@@ -23,6 +23,9 @@ from asktell.strategies.results import Results
 # A step is so small that NumPy's cost for a call would dominate, so this many genes' random
 # numbers are drawn at once.
 _GENES_AHEAD = 4096
+_ROUNDING = 4 * float(np.finfo(float).eps)
+# Level members that are further apart than this part of a range lie on a plateau, not at a minimum.
+_PLATEAU = 1e-3
 
 
 @attrs.frozen(kw_only=True)
@@ -42,8 +45,10 @@ class OEGA(Method):
         mutation: r_M, the chance that a gene of one random member mutates in a step. By default
             the paper's 0.005, and more below 30 variables, so that mutants do not become rarer.
         mutation_index: The exponent of the MPTM mutation. A larger one makes smaller moves.
-        patience: The search ends after this many times `population` steps in a row without a
-            better value.
+        patience: A search ends after this many generations in a row without a better value. A
+            generation is `population` steps.
+        skip_converged: While the mating pool sits on the best point, ask only for mutants. The
+            paper goes on paying for children, which only repeat that point.
     """
 
     name: ClassVar[str] = "oega"
@@ -59,6 +64,7 @@ class OEGA(Method):
     mutation: float | None = checks.number(None, 0, 1)
     mutation_index: float = checks.number(4.0, 1)
     patience: int = checks.count(20)
+    skip_converged: bool = checks.flag(True)
 
     def __attrs_post_init__(self) -> None:
         if self.promising > self.pool:
@@ -112,7 +118,7 @@ class Draws:
 
 
 class OEGASearch(Evolution):
-    """A step is a generation: the offspring, and now and then a mutant."""
+    """A step is the offspring and now and then a mutant, or at a minimum a mutant alone."""
 
     def __init__(self, setup: Setup, options: OEGA) -> None:
         n = setup.box.dimension
@@ -122,7 +128,8 @@ class OEGASearch(Evolution):
         self.order = np.arange(self.size)  # the population's rows, best first
         self.champion = np.zeros(n)
         self.record = np.inf
-        self.idle = 0
+        self.idle = 0.0  # steps since the last gain
+        self.converged = False
         self.draws = self._draw(0, options.offspring)
         self.used = 0
         self.mutant_row = 0
@@ -135,8 +142,12 @@ class OEGASearch(Evolution):
         if self.used == len(self.draws.ranks):
             steps = 1 + _GENES_AHEAD // (options.offspring * max(self.box.dimension, options.pool))
             self.draws, self.used = self._draw(steps, options.offspring), 0
-        children = self._recombine(self.draws, self.used)
+        step = self.used
         self.used += 1
+        self.converged = options.skip_converged and self._at_minimum(self.draws.ranks[step])
+        if self.converged:
+            return self._lone_mutant() if self.mutation else self.nothing()
+        children = self._recombine(self.draws, step)
         if mutations := self.rng.binomial(self.box.dimension, self.mutation):
             return np.concatenate([children, self._mutant(mutations)])
         return children
@@ -146,9 +157,12 @@ class OEGASearch(Evolution):
         """Steps 6 and 7."""
         count = self.options.offspring
         self.idle += 1
-        self._replace(self._random_row(), results, int(results.scores[:count].argmin()))
-        if len(results) > count:
-            self._replace(self.mutant_row, results, count)
+        if not self.converged:
+            self._replace(self._random_row(), results, int(results.scores[:count].argmin()))
+            if len(results) > count:
+                self._replace(self.mutant_row, results, count)
+        elif results.scores[0] < self.record:  # no child would displace a worse one
+            self._replace(self.mutant_row, results, 0)
         # Almost in order already, which a stable sort finishes in linear time.
         self.order = self.order[self.population.scores[self.order].argsort(kind="stable")]
 
@@ -156,6 +170,8 @@ class OEGASearch(Evolution):
     def sample(self, count: int) -> Array:
         if not self.started:
             return super().sample(count)
+        if self.converged:
+            return np.concatenate([self._mutated(self.champion, 1) for _ in range(count)])
         draws = self._draw(count, 1)
         return np.concatenate([self._recombine(draws, step) for step in range(count)])
 
@@ -177,6 +193,16 @@ class OEGASearch(Evolution):
         pulls = options.reach * rng.random((steps, count, n))
         return Draws(np.hstack([pools[:, : options.promising], mates]), pulls, noise)
 
+    def _at_minimum(self, ranks: Indices) -> bool:
+        """Whether the members of these ranks have the best point's place and its value."""
+        level = self.record + _ROUNDING * abs(self.record)
+        scores, order = self.population.scores, self.order
+        # One member first, which nearly always settles it.
+        if not (scores[order[ranks[-1]]] <= level < np.inf and scores[order[ranks.max()]] <= level):
+            return False
+        offsets = self.population.x[order[ranks]] - self.champion
+        return bool((np.abs(offsets) <= _PLATEAU * self.box.width).all())
+
     def _recombine(self, draws: Draws, step: int) -> Array:
         """Eqs. (4) and (1)."""
         k, count = self.options.promising, draws.pulls.shape[1]
@@ -192,7 +218,16 @@ class OEGASearch(Evolution):
     def _mutant(self, mutations: int) -> Array:
         """`(1, n)`: a random member, with this many of its genes mutated."""
         self.mutant_row = self._random_row()
-        mutant: Array = self.population.x[self.mutant_row].copy()
+        return self._mutated(self.population.x[self.mutant_row], mutations)
+
+    def _lone_mutant(self) -> Array:
+        """The next mutant. The steps up to it are skipped, and count against `patience`."""
+        n = self.box.dimension
+        self.idle += max(0.0, 1 / (n * self.mutation) - 1)
+        return self._mutant(max(1, self.rng.binomial(n, self.mutation)))
+
+    def _mutated(self, x: Array, mutations: int) -> Array:
+        mutant = x.copy()
         genes = self.rng.permutation(len(mutant))[:mutations]
         moved = mptm(mutant, self.box, self.rng.random(len(mutant)), self.options.mutation_index)
         mutant[genes] = moved[genes]
@@ -210,6 +245,6 @@ class OEGASearch(Evolution):
         """Keep the best point so far apart, since any member may be replaced."""
         score = float(self.population.scores[row])
         if score < self.record:
-            self.idle = 0
+            self.idle = 0.0
         if score <= self.record:
             self.champion, self.record = self.population.x[row].copy(), score

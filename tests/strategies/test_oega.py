@@ -78,8 +78,55 @@ def test_mutants_are_as_frequent_in_few_variables_as_in_the_paper(n):
     assert np.mean([len(search.ask()) - 2 for _ in range(2000)]) == pytest.approx(0.14, abs=0.02)
 
 
-def test_a_search_ends_when_its_patience_does():
-    method = asktell.OEGA(population=10, patience=3, mutation=0, restart=False)
+def whole_search(function, n, **options):
+    method = asktell.OEGA(restart=False, **options)
+    optimizer = asktell.Optimizer([(-5, 5)] * n, method, budget=10**5, seed=0)
+    while not optimizer.done:
+        batch = optimizer.ask_batch()
+        optimizer.tell(batch, function(batch.x))
+    return optimizer.history
+
+
+@pytest.mark.parametrize(
+    ("function", "optimum"),
+    [
+        (lambda x: ((x - 1.234) ** 2).sum(axis=1), 0),
+        (lambda x: ((x - 1.234) ** 2).sum(axis=1) + 100, 100),
+        (lambda x: x.sum(axis=1), -25),
+    ],
+    ids=["bowl", "raised bowl", "corner"],
+)
+def test_a_converged_search_pays_for_little_but_its_mutants(function, optimum):
+    history = whole_search(function, 5)
+    assert history.values.min() == pytest.approx(optimum, abs=1e-13)
+    assert len(np.unique(history.x, axis=0)) > 0.85 * len(history)
+    # Its patience is 4,000 steps, with 8,000 children and 600 mutants.
+    assert 500 < len(history) - history.values.argmin() < 1000
+
+
+def test_lone_mutants_lead_out_of_a_local_minimum():
+    def bowl_with_slots(x):
+        return np.where(x > 3, (x - 3.5) ** 2 - 1, (x - 1) ** 2).sum(axis=1)
+
+    search = asktell.OEGA(population=30, patience=300).search(
+        Setup(Box(np.full(2, -5.0), np.full(2, 5.0)), np.random.default_rng(0), Budget(10**6))
+    )
+    search.tell(Results.of(np.ones((30, 2)), np.zeros(30)))
+    assert len(search.ask()) == 1
+    while len(x := search.ask()):
+        search.tell(Results.of(x, bowl_with_slots(x)))
+    assert search.champion == pytest.approx([3.5, 3.5], abs=1e-3)
+
+
+def test_a_plateau_is_not_taken_for_a_minimum():
+    history = whole_search(lambda x: np.ones(len(x)), 2, patience=1, mutation=0)
+    assert len(history) == 200 + 2 * 200
+
+
+def test_the_papers_search_pays_for_every_child_until_its_patience_ends():
+    method = asktell.OEGA(
+        population=10, patience=3, mutation=0, skip_converged=False, restart=False
+    )
     assert asktell.minimize(lambda x: 1, bounds=[(0, 1)], method=method, seed=0).nfev == 10 + 2 * 30
 
 
