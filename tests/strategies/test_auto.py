@@ -1,0 +1,69 @@
+"""Guards of search quality. They sit a little below what is measured in docs/benchmarks.md."""
+
+import numpy as np
+import pytest
+
+import asktell
+from asktell.problems import suite
+from benchmarks.quality import Job, run_job
+from benchmarks.scores import score
+from benchmarks.settings import SETTINGS
+
+
+def share_of_targets(setting, functions):
+    runs = [run_job(Job(setting, "auto", str(function), 1))[1] for function in functions]
+    return score(SETTINGS[setting], runs)
+
+
+def test_bbob_on_a_small_budget():
+    assert share_of_targets("bbob-10-1000", range(1, 25)) > 0.45
+
+
+def test_each_family_solves_the_kind_of_function_it_is_there_for():
+    # Separable, plateaus, a rugged funnel, and many peaks with no order.
+    assert share_of_targets("bbob-5-5000", [3, 7, 17, 21]) > 0.7
+
+
+def test_few_printed_digits_do_no_harm():
+    assert share_of_targets("rounded", [2, 8, 10, 14]) == 1
+
+
+def test_integers_do_not_freeze_the_search():
+    assert share_of_targets("mixed", [1, 2, 3, 14]) > 0.95
+
+
+@pytest.mark.parametrize("name", ["pressure-vessel", "welded-beam", "tension-spring"])
+def test_the_design_problems(name):
+    problem = suite("engineering")[name]
+    result = asktell.minimize(
+        lambda x: (problem(x), problem.constraints(x)),
+        bounds=problem.bounds,
+        integrality=problem.integrality,
+        budget=10_000,
+        target=problem.optimum * 1.0001,
+        seed=0,
+    )
+    assert result.reason is asktell.Reason.TARGET
+
+
+def test_a_thousand_variables():
+    best = np.linspace(0.1, 0.9, 1000)
+    result = asktell.minimize(
+        lambda x: ((x - best) ** 2).sum(axis=1),
+        bounds=[(0, 1)] * 1000,
+        budget=2100,
+        seed=0,
+        batched=True,
+    )
+    assert result.fun < 1e-6
+
+
+def test_its_steps_widen_with_the_workers():
+    def steps(workers):
+        optimizer = asktell.Optimizer([(-5, 5)] * 3, budget=3000, seed=0, workers=workers)
+        while not optimizer.done:
+            batch = optimizer.ask_batch()
+            optimizer.tell(batch, np.sin(batch.x @ [1, 2, 3]) + np.abs(batch.x).max(axis=1))
+        return optimizer.result().nit
+
+    assert steps(16) < steps(1) / 2

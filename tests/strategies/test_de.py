@@ -1,0 +1,14 @@
+import asktell
+from asktell.problems import suite
+
+
+def test_the_population_shrinks_over_the_budget_and_solves_a_shifted_rastrigin():
+    problem = suite("hsiga", 5)["f2"].shifted(0)
+    optimizer = asktell.Optimizer(problem.bounds, asktell.DE(population=60), budget=12_000, seed=0)
+    sizes = {}
+    while optimizer.best is None or (optimizer.best.value > 1e-8 and not optimizer.done):
+        spent, batch = 12_000 - optimizer.remaining, optimizer.ask_batch()
+        optimizer.tell(batch, problem(batch.x))
+        sizes[spent] = len(batch)
+    assert optimizer.best.value <= 1e-8
+    assert all(abs(size - (60 - 56 * spent / 12_000)) <= 1 for spent, size in sizes.items())
