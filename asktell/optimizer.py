@@ -14,7 +14,7 @@ from asktell.arrays import Array, Indices
 from asktell.checks import boolean, real_number, whole_number
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.history import Evaluation, History
-from asktell.core.outcome import reason_of, result_of
+from asktell.core.outcome import limit_of, result_of
 from asktell.core.run import Run
 from asktell.core.tally import Tally
 from asktell.core.values import read_id, read_ids, read_result, read_results
@@ -261,7 +261,7 @@ class Optimizer:
         return Candidate(id, x, self._run.space.params(x))
 
     def _finished(self) -> Finished:
-        reason = reason_of(self._run).name.lower().replace("_", " ")
+        reason = limit_of(self._run).name.lower()
         return Finished(f"nothing is left to hand out ({reason}): check `done` before asking")
 
     def _check_issued(self, id: int) -> None:

@@ -1,11 +1,11 @@
 """The points that a user is handed."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, overload
 
 import attrs
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, Mask
 from asktell.problems.space import Space
 
 
@@ -26,7 +26,10 @@ class Candidate:
 
 @attrs.frozen(eq=False)
 class Batch:
-    """Points to evaluate together: `(k,)` ids and `(k, n)` x. It iterates as candidates."""
+    """Points to evaluate together: `(k,)` ids and `(k, n)` x. It iterates as candidates.
+
+    A slice, a mask or an array of rows picks a smaller batch.
+    """
 
     ids: Indices
     x: Array
@@ -35,9 +38,15 @@ class Batch:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, index: int) -> Candidate:
-        x = self.x[index].copy()
-        return Candidate(int(self.ids[index]), x, self._space.params(x))
+    @overload
+    def __getitem__(self, index: int) -> Candidate: ...
+    @overload
+    def __getitem__(self, index: slice | Indices | Mask) -> "Batch": ...
+    def __getitem__(self, index: int | slice | Indices | Mask) -> "Candidate | Batch":
+        ids, x = self.ids[index], self.x[index].copy()
+        if x.ndim > 1:
+            return Batch(ids, x, self._space)
+        return Candidate(int(ids), x, self._space.params(x))
 
     def __iter__(self) -> Iterator[Candidate]:
         return (self[index] for index in range(len(self)))

@@ -41,7 +41,8 @@ class Evaluation:
 class History:
     """Evaluations in the order they were told, as read-only arrays. It iterates as `Evaluation`s.
 
-    The shapes are `(k,)` for ids and values, `(k, n)` for x and `(k, m)` for constraints.
+    The shapes are `(k,)` for ids and values, `(k, n)` for x and `(k, m)` for constraints. A slice,
+    a mask or an array of rows picks a smaller history.
     """
 
     ids: Indices
@@ -64,11 +65,11 @@ class History:
     @overload
     def __getitem__(self, index: int) -> Evaluation: ...
     @overload
-    def __getitem__(self, index: slice) -> "History": ...
-    def __getitem__(self, index: int | slice) -> "Evaluation | History":
+    def __getitem__(self, index: slice | Indices | Mask) -> "History": ...
+    def __getitem__(self, index: int | slice | Indices | Mask) -> "Evaluation | History":
         ids, x, values = self.ids[index], self.x[index], self.values[index]
         constraints = self.constraints[index]
-        if isinstance(index, slice):
+        if x.ndim > 1:
             return History(ids, x, values, constraints, self._space)
         return Evaluation(
             int(ids), x.copy(), float(values), constraints.copy(), self._space.params(x)

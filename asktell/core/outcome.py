@@ -53,14 +53,17 @@ def reason_of(run: Run, interruption: Reason | None = None) -> Reason:
         return interruption
     if not run.done and interruption is None:
         return Reason.RUNNING
-    if best is None:
-        return Reason.NO_FINITE_VALUE
-    if best.maxcv > 0:
-        return Reason.INFEASIBLE
+    if best is None or best.maxcv > 0:
+        if interruption is None and run.pending():  # it is too early to call the run a failure
+            return Reason.RUNNING
+        return Reason.NO_FINITE_VALUE if best is None else Reason.INFEASIBLE
+    return interruption if interruption is not None and not run.done else limit_of(run)
+
+
+def limit_of(run: Run) -> Reason:
+    """Why a run that is done hands out no more, whatever it has found."""
     if run.tally.target_met:
         return Reason.TARGET
-    if interruption is not None and not run.done:
-        return interruption
     if run.exhausted:
         return Reason.EXHAUSTED
     return Reason.CONVERGED if run.converged else Reason.BUDGET

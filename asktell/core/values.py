@@ -3,7 +3,7 @@
 import decimal
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,11 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.core.candidates import Batch, Candidate
 from asktell.errors import expected
+
+_ADVICE = (
+    ". Several objectives are not supported: weigh them into one, or make some of them constraints."
+    " Those go to tell as constraints=[g1, ...], or to minimize as the tuple (value, [g1, ...])"
+)
 
 
 def read_id(what: object) -> int | None:
@@ -26,8 +31,9 @@ def read_ids(what: object) -> Indices:
     """The ids of a candidate, an id, a batch, or a list of candidates or ids."""
     if isinstance(what, Batch):
         return what.ids
-    listed = list(what) if isinstance(what, Iterable) and not isinstance(what, str) else [what]
-    ids = [read_id(each) for each in listed]
+    # A dict of jobs by id stands for its keys.
+    listed = list(what) if isinstance(what, Mapping | Set) else _listed(what)
+    ids = [read_id(each) for each in ([what] if listed is None else listed)]
     if any(id is None or abs(id) > np.iinfo(np.intp).max for id in ids):
         raise TypeError(expected("what", "a candidate, an id, a batch or a list of them", what))
     return np.array(ids, np.intp)
@@ -100,8 +106,8 @@ def read_results(
 
 
 def _listed(values: Any) -> list[Any] | None:
-    """The items of a sequence, or None for a single thing."""
-    if isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", None) == 0:
+    """The items of a sequence, or None for a single thing. A set has no order to match them by."""
+    if isinstance(values, str | bytes | Mapping | set) or getattr(values, "ndim", None) == 0:
         return None
     return list(values) if isinstance(values, Iterable) else None
 
@@ -121,6 +127,5 @@ def _number(name: str, value: Any) -> float:
             raise TypeError(expected(name, "a real number or None", value))
         return _number(name, value.item())
     if len(items) != 1:
-        advice = ". Several objectives are not supported: weigh them into one, or use constraints"
-        raise ValueError(expected(name, "a single number", value) + advice * (name == "value"))
+        raise ValueError(expected(name, "a single number", value) + _ADVICE * (name == "value"))
     return _number(name, items[0])

@@ -8,6 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import expected
+from asktell.problems.variables import numbers_in
 
 #: How far an equality may be missed and still count as met.
 EQUALITY_TOLERANCE = 1e-6
@@ -30,10 +31,12 @@ class Constraint:
         An equality gives two, one for each side: unlike its absolute value, they are smooth.
         """
         raw = self.matrix @ x if self.function is None else self.function(argument, *self.args)
-        middle = np.ravel(np.nan if raw is None else raw)
-        if middle.dtype.kind not in "iuf":
+        middle = numbers_in(np.nan if raw is None else raw)
+        if middle is None or np.asarray(raw).dtype == bool:  # False would pass for a met ">= 0"
             raise TypeError(expected(f"the value of {self.name}", "real numbers", raw))
-        if raw is not None and len(self.lower) not in (1, len(middle)):
+        middle = middle.ravel()
+        failed = len(middle) == 1 and np.isnan(middle[0])
+        if not failed and len(self.lower) not in (1, len(middle)):
             what = f"{len(self.lower)} numbers, as its limits are"
             raise ValueError(expected(f"the value of {self.name}", what, raw))
         lower, upper, middle = np.broadcast_arrays(self.lower, self.upper, middle)
@@ -58,7 +61,9 @@ def _read(name: str, given: Any, dimension: int) -> Constraint:
         if kind not in ("eq", "ineq"):
             raise ValueError(expected(f"the type of {name}", "'eq' or 'ineq'", given.get("type")))
         limits = _limits(name, 0, 0 if kind == "eq" else np.inf)
-        function, args = given.get("fun"), tuple(given.get("args", ()))
+        function, args = given.get("fun"), given.get("args", ())
+        if not np.iterable(args):
+            raise TypeError(expected(f"the args of {name}", "a tuple", args))
     elif hasattr(given, "lb") and hasattr(given, "ub"):
         if np.any(getattr(given, "keep_feasible", False)):
             raise ValueError(f"{name} has keep_feasible, but only bounds hold at every point")
@@ -74,11 +79,15 @@ def _read(name: str, given: Any, dimension: int) -> Constraint:
         raise TypeError(expected(name, "a LinearConstraint, NonlinearConstraint or dict", given))
     if not callable(function):
         raise TypeError(expected(f"the fun of {name}", "callable", function))
-    return Constraint(name, *limits, function, args)
+    return Constraint(name, *limits, function, tuple(args))
 
 
 def _limits(name: str, lb: Any, ub: Any) -> tuple[Array, Array]:
-    lower, upper = np.broadcast_arrays(np.ravel(lb).astype(float), np.ravel(ub).astype(float))
+    low, high = numbers_in(lb), numbers_in(ub)
+    if low is None or high is None or len({low.size, high.size} - {1}) > 1:
+        what = "numbers, as many in lb as in ub, with an infinity for no limit"
+        raise ValueError(expected(f"the limits of {name}", what, (lb, ub)))
+    lower, upper = np.broadcast_arrays(low.ravel(), high.ravel())
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError(expected(f"the limits of {name}", "lb <= ub, and reachable", (lb, ub)))
     return lower.copy(), upper.copy()

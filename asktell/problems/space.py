@@ -11,7 +11,7 @@ from asktell.arrays import Array
 from asktell.checks import real_number
 from asktell.errors import expected, unknown
 from asktell.problems.box import Box
-from asktell.problems.variables import Choice, Integer, Real, Variable, label
+from asktell.problems.variables import Choice, Integer, Real, Variable, label, numbers_in
 
 
 class Space:
@@ -98,11 +98,7 @@ class Space:
         if isinstance(given, list | tuple):
             given = [self._row(name, row) if isinstance(row, Mapping) else row for row in given]
         n = len(self.variables)
-        try:
-            x = np.asarray(given)
-        except ValueError:
-            x = np.array(None)
-        if x.dtype.kind not in "biuf":
+        if (x := numbers_in(given)) is None:
             raise TypeError(expected(name, f"{n} numbers a point, one for each variable", given))
         if x.shape == (0,):
             return np.empty((0, n))
@@ -111,7 +107,7 @@ class Space:
                 f"{name} must have length {n}, one entry for each variable in bounds, "
                 f"got shape {x.shape}"
             )
-        rows: Array = np.atleast_2d(x).astype(float) + 0.0  # no negative zeros
+        rows: Array = np.atleast_2d(x) + 0.0  # no negative zeros
         self._check_values(name, rows)
         return rows
 
@@ -156,8 +152,15 @@ def _limits(variable: Variable) -> tuple[float, float]:
 
 def _plain_value(variable: Variable, entry: float) -> Any:
     if isinstance(variable, Choice):
-        return variable.values[int(entry)]
+        return _unshared(variable.values[int(entry)])
     return int(entry) if isinstance(variable, Integer) else entry
+
+
+def _unshared(value: Any) -> Any:
+    """`value` with new lists and dicts, so that changing them leaves the Choice as it is."""
+    if type(value) is dict:
+        return {key: _unshared(each) for key, each in value.items()}
+    return [_unshared(each) for each in value] if type(value) is list else value
 
 
 def _canonical_order(choice: Choice) -> Array:

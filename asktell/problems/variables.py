@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from asktell.arrays import Array
 from asktell.checks import boolean, real_number
 from asktell.errors import expected
 
@@ -68,6 +69,17 @@ def label(names: Sequence[str] | None, index: int) -> str:
     return f"variable {index if names is None else repr(names[index])}"
 
 
+def numbers_in(given: object) -> Array | None:
+    """`given` as a new array of floats, or None unless it holds real numbers in even rows."""
+    try:
+        array = np.asarray(given)
+        # A row of a table that also has text, or a list of fractions, comes as objects.
+        boxed = array.dtype == object and all(isinstance(each, numbers.Real) for each in array.flat)
+        return array.astype(float) if boxed or array.dtype.kind in "biuf" else None
+    except (OverflowError, ValueError):
+        return None
+
+
 def read_bounds(
     bounds: Any, integrality: Any = None, length: int = 1
 ) -> tuple[tuple[Variable, ...], tuple[str, ...] | None]:
@@ -84,7 +96,7 @@ def read_bounds(
     elif hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         entries = list(np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)))
         entries *= length if len(entries) == 1 else 1
-    elif isinstance(bounds, Iterable) and not isinstance(bounds, str):
+    elif np.iterable(bounds) and not isinstance(bounds, str | set):  # a set has no order
         entries = list(bounds)
     else:
         what = "a (low, high) pair for every variable, or a dict of name to pair"
@@ -99,8 +111,8 @@ def read_bounds(
 
 
 def _read_integrality(integrality: Any, length: int) -> list[bool]:
-    mask = np.asarray(False if integrality is None else integrality)
-    if mask.shape not in {(), (1,), (length,)} or not np.isin(mask, (0, 1)).all():
+    mask = numbers_in(False if integrality is None else integrality)
+    if mask is None or mask.shape not in {(), (1,), (length,)} or not np.isin(mask, (0, 1)).all():
         what = f"True or False for each of the {length} variables"
         raise ValueError(expected("integrality", what, integrality))
     return [bool(each) for each in np.broadcast_to(mask, length)]
@@ -111,7 +123,8 @@ def _checked(name: str, entry: Any, whole: bool) -> Variable:
     if isinstance(entry, Choice):
         return _checked_choice(name, entry)
     if not isinstance(entry, Real | Integer):
-        if not isinstance(entry, list | tuple | np.ndarray) or len(entry) != 2:
+        listed = isinstance(entry, list | tuple | np.ndarray) and np.iterable(entry)
+        if not listed or len(entry) != 2:
             what = "a (low, high) pair, Real, Integer or Choice"
             raise ValueError(expected(f"the bounds of {name}", what, entry))
         entry = Real(*entry)
@@ -130,7 +143,7 @@ def _checked(name: str, entry: Any, whole: bool) -> Variable:
 
 def _limit(name: str, side: str, value: object) -> float:
     name = f"the {side} bound of {name}"
-    if value is None or (isinstance(value, numbers.Real) and not math.isfinite(value)):
+    if value is None or (isinstance(value, float | np.floating) and not math.isfinite(value)):
         raise ValueError(expected(name, "finite (bounds say where to search)", value))
     return real_number(name, value)
 
