@@ -1,5 +1,6 @@
 """Keeping several evaluations going at once, wherever they run."""
 
+import functools
 import queue
 from collections import deque
 from collections.abc import Callable, Set
@@ -21,6 +22,7 @@ ATTEMPTS = 3
 _PAUSE = 0.5
 
 Job: TypeAlias = Any  # a Candidate, or a Batch if batched
+Tell: TypeAlias = Callable[[Job, Any, Any], None]
 
 
 def drive(
@@ -30,6 +32,7 @@ def drive(
     *,
     asynchronous: bool = False,
     batched: bool = False,
+    tell: Tell | None = None,
     after_tell: Callable[[Job], bool | None] = lambda job: False,
     given_up: tuple[type[BaseException], ...] = (),
 ) -> None:
@@ -41,13 +44,15 @@ def drive(
         workers: The most jobs at once, or a function that says so now.
         asynchronous: Give idle workers extra points, instead of waiting for the step to end.
         batched: Share each step among the workers, as one `Batch` each.
+        tell: Takes each job, its value and its constraints, in place of `tell_unless_told`.
         after_tell: Called with each job once it is told. After it returns True, none is started.
         given_up: Exceptions by which a future says that retries have been tried: a failure.
 
     Any other exception, or Ctrl-C, is raised at once: finished jobs are told first, and the others
     are cancelled and released. Stopping those that run is left to the caller.
     """
-    driver = _Driver(optimizer, submit, asynchronous, batched, given_up)
+    tell = tell or functools.partial(tell_unless_told, optimizer)
+    driver = _Driver(optimizer, submit, tell, asynchronous, batched, given_up)
     count = workers if callable(workers) else lambda: workers
     stopping = False
     with Interrupts() as interrupts:
@@ -106,7 +111,7 @@ def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: An
             optimizer.tell(job, value, constraints=constraints)
         elif rows := np.flatnonzero(awaited).tolist():
             own = None if constraints is None else [constraints[row] for row in rows]
-            optimizer.tell(job.ids[rows], np.asarray(value)[rows], constraints=own)
+            optimizer.tell(job[rows], np.asarray(value)[rows], constraints=own)
 
 
 def give_back(optimizer: Optimizer, ids: Set[int] | None = None) -> None:
@@ -124,12 +129,14 @@ class _Driver:
         self,
         optimizer: Optimizer,
         submit: Callable[[Job], Future[Any]],
+        tell: Tell,
         asynchronous: bool,
         batched: bool,
         given_up: tuple[type[BaseException], ...],
     ) -> None:
         self.optimizer = optimizer
         self.submit = submit
+        self.tell = tell
         self.asynchronous = asynchronous
         self.batched = batched
         self.given_up = given_up
@@ -163,20 +170,20 @@ class _Driver:
 
     def finish(self, futures: list[Future[Any]]) -> list[Job]:
         """Tell the results and return their jobs. Those of dead workers are queued again."""
-        told = []
+        results = []
+        for future in futures:
+            job, attempt = self.running[future]
+            error = future.exception()
+            if isinstance(error, BrokenExecutor) and attempt < ATTEMPTS:
+                self.queued.appendleft((job, attempt + 1))
+            elif isinstance(error, (BrokenExecutor, *self.given_up)):
+                results.append((job, (np.full(len(job), np.nan) if self.batched else None, None)))
+            else:
+                results.append((job, future.result()))
         with self.optimizer._session(write=True):
-            for future in futures:
-                job, attempt = self.running[future]
-                error = future.exception()
-                if isinstance(error, BrokenExecutor) and attempt < ATTEMPTS:
-                    self.queued.appendleft((job, attempt + 1))
-                    continue
-                if isinstance(error, (BrokenExecutor, *self.given_up)):
-                    result = (np.full(len(job), np.nan) if self.batched else None, None)
-                else:
-                    result = future.result()
-                tell_unless_told(self.optimizer, job, *result)
-                told.append(job)
+            for job, result in results:
+                self.tell(job, *result)
+        told = [job for job, _ in results]
         for future in futures:  # only now, since `salvage` must find them if the above fails
             del self.running[future]
         self.held.difference_update(id for job in told for id in _ids_of(job))
@@ -204,5 +211,4 @@ class _Driver:
         batch = optimizer.ask_batch()
         parts = np.array_split(np.arange(len(batch)), workers)
         self.share = max(1, len(parts[0]))
-        space = optimizer._run.space
-        return [Batch(batch.ids[rows], batch.x[rows], space) for rows in parts if len(rows)]
+        return [batch[rows] for rows in parts if len(rows)]

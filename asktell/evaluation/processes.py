@@ -47,7 +47,10 @@ class Processes:
         self.workers.append(_Worker(self.pickled))
         return self.workers[-1].submit(x)
 
-    def close(self) -> None:
+    def __enter__(self) -> Callable[[Array], Future[Any]]:
+        return self.submit
+
+    def __exit__(self, *_: object) -> None:
         """End every worker, and whatever the busy or dead ones have started."""
         for worker in self.workers:
             if not worker.idle or isinstance(worker.job.exception(), BrokenExecutor):

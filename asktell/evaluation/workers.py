@@ -1,13 +1,17 @@
-"""The places where `minimize` can evaluate: processes, a user's executor or a Dask cluster."""
+"""The places where `minimize` can evaluate: processes, a user's executor or a Dask cluster.
+
+The objective's exceptions pass through these contexts, so none is made with `contextmanager`, which
+assigns to an exception and fails on a frozen one.
+"""
 
 import os
 import pickle
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any, TypeAlias
 
 import attrs
@@ -35,12 +39,10 @@ class Workers:
         """How many evaluations can run at once now."""
         return self.size
 
-    @contextmanager
-    def evaluating(self, function: Callable[[Array], Any]) -> Iterator[Submit]:
+    def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
         from asktell.evaluation.processes import Processes  # loky is slow to import
 
-        with closing(Processes(_Remote(function))) as processes:
-            yield processes.submit
+        return Processes(_Remote(function))
 
 
 class _Borrowed(Workers):
@@ -52,10 +54,9 @@ class _Borrowed(Workers):
         super().__init__(next((size for size in sizes if size), os.cpu_count() or 1))
         self.executor = executor
 
-    @contextmanager
-    def evaluating(self, function: Callable[[Array], Any]) -> Iterator[Submit]:
+    def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
         remote = _Remote(function)
-        yield lambda x: self.executor.submit(remote, x)
+        return nullcontext(lambda x: self.executor.submit(remote, x))
 
 
 class _Cluster(_Borrowed):
@@ -77,9 +78,11 @@ class _Cluster(_Borrowed):
             self.counted = time.monotonic()
         return self.size
 
+    def close(self) -> None:
+        self.client.close()
 
-@contextmanager
-def connect(workers: Any) -> Iterator[Workers | None]:
+
+def connect(workers: Any) -> AbstractContextManager[Workers | None]:
     """The workers that `minimize` was given, or None for evaluating in this process."""
     dask = sys.modules.get("distributed")
     if isinstance(workers, str) and ":" in workers:
@@ -87,21 +90,20 @@ def connect(workers: Any) -> Iterator[Workers | None]:
             from distributed import Client
         except ImportError as error:
             raise missing_extra("distributed", "dask") from error
-        with Client(workers, set_as_default=False) as client:  # type: ignore[no-untyped-call]
-            yield _Cluster(client)
-    elif dask and isinstance(workers, dask.Client):
-        yield _Cluster(workers)
-    elif dask and isinstance(workers, dask.cfexecutor.ClientExecutor):
-        yield _Cluster(workers._client, workers)
-    elif isinstance(workers, Executor):
-        yield _Borrowed(workers)
-    else:
-        try:
-            size = whole_number("workers", workers, 1)
-        except TypeError:
-            what = "a count, an Executor, a Dask Client or an address such as 'tcp://host:8786'"
-            raise TypeError(expected("workers", what, workers)) from None
-        yield Workers(size) if size > 1 else None
+        client = Client(workers, set_as_default=False)  # type: ignore[no-untyped-call]
+        return closing(_Cluster(client))
+    if dask and isinstance(workers, dask.Client):
+        return nullcontext(_Cluster(workers))
+    if dask and isinstance(workers, dask.cfexecutor.ClientExecutor):
+        return nullcontext(_Cluster(workers._client, workers))
+    if isinstance(workers, Executor):
+        return nullcontext(_Borrowed(workers))
+    try:
+        size = whole_number("workers", workers, 1)
+    except TypeError:
+        what = "a count, an Executor, a Dask Client or an address such as 'tcp://host:8786'"
+        raise TypeError(expected("workers", what, workers)) from None
+    return nullcontext(Workers(size) if size > 1 else None)
 
 
 @attrs.frozen

@@ -1,5 +1,6 @@
 """The driver, on threads whose order of finishing the tests control."""
 
+import dataclasses
 import itertools
 import signal
 import threading
@@ -116,6 +117,21 @@ def test_an_exception_keeps_what_has_finished_and_releases_the_rest(tmp_path, tr
         drive(optimizer, lambda candidate: futures[candidate.id], 4)
     assert optimizer.history.ids.tolist() == [0, 2]
     assert (optimizer.pending, optimizer.remaining, futures[3].cancelled()) == ([], 7, True)
+
+
+@pytest.mark.parametrize("parallel", [False, True])
+def test_a_frozen_exception_carries_the_run_too(tmp_path, threads, parallel):
+    @dataclasses.dataclass(frozen=True)
+    class Diverged(Exception):
+        step: int
+
+    def diverges(x):
+        raise Diverged(3)
+
+    workers = threads if parallel else 1
+    with pytest.raises(Diverged) as caught:
+        minimize(diverges, bounds=BOX, budget=9, workers=workers, store=tmp_path / "run.db")
+    assert caught.value.optimizer.remaining == 9
 
 
 def test_ctrl_c_is_raised_at_once(threads):
