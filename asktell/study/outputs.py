@@ -16,12 +16,14 @@ STANDARD_OUTPUT = "stdout.log"
 STANDARD_ERROR = "stderr.log"
 
 _REMEDY = 'State the decimal mark under [simulator], as decimal = "," or "."'
-_NEXT_WORD = re.compile(r"[^\S\n]*(?:[=:][^\S\n]*)?(\S*)")
+_NEXT_WORD = re.compile(r"[^\S\n]*(?:[=:][^\S\n]*)?([\S\xa0\u202f]*)")
 _INSIDE_A_WORD = re.compile(r"(?<=\w)\w")
 # "[INFO]", "[ 50%]" and Python's {'step': 1} start lines of a log, not JSON.
 _START_OF_JSON = re.compile(r"""^[ \t]*(?=\{\s*["}]|\[\s*([\[{"]|[-+.\deE]+\s*[,\]]))""", re.M)
-_REST_OF_A_NUMBER = re.compile(r"(?:[0-9]|[.,][0-9]|\.?[edq][+-]?[0-9])\S*", re.IGNORECASE)
-_START_OF_A_NUMBER = re.compile(r"(?:[0-9][.,]?(?:[edq][+-]?)?|(?<![\w-])[-\u2212.])\Z", re.I)
+_REST_OF_A_NUMBER = re.compile(r"(?:[.,\xa0\u202f]?|\.?[edq][+-]?)[0-9]\S*", re.IGNORECASE)
+_START_OF_A_NUMBER = re.compile(
+    r"(?:[0-9][.,\xa0\u202f]?(?:[edq][+-]?)?|(?<![\w-])[-\u2212.])\Z", re.IGNORECASE
+)
 
 
 @attrs.frozen

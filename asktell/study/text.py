@@ -25,6 +25,8 @@ _NOT_TEXT = {
     b"SQLite format 3": "a database",
 }
 _END_OF_FILE_IN_DOS = "\x1a"
+# One between thousands stays: as a plain space it would make two numbers out of one.
+_NON_BREAKING = re.compile(r"[\xa0\u202f](?!(?<=[0-9].)[0-9]{3}(?![0-9]))")
 
 
 def read_text(
@@ -72,7 +74,7 @@ def shortened(text: str, length: int = 60) -> str:
 
 def plain(text: str) -> str:
     """`text` less the differences that do not show: colour codes, and non-breaking spaces."""
-    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text).replace("\N{NO-BREAK SPACE}", " ")
+    return _NON_BREAKING.sub(" ", re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text))
 
 
 @contextlib.contextmanager

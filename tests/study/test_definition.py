@@ -95,3 +95,25 @@ def test_a_mistake_is_named(load, text, message):
     with pytest.raises(ValueError, match=r"s\.toml: ") as caught:
         load(text)
     assert message in str(caught.value)
+
+
+@pytest.fixture
+def read(load, tmp_path):
+    def read(pattern, printed):
+        (tmp_path / "stdout.log").write_text(printed, "utf-8")
+        return load(f"{RUNS}objective.pattern = '{pattern}'").simulator.read_outputs(tmp_path)
+
+    return read
+
+
+@pytest.mark.parametrize("typed", [" ", "\xa0", "\u202f"])
+@pytest.mark.parametrize("printed", [" ", "\xa0", "\u202f"])
+def test_a_non_breaking_space_in_a_pattern_or_an_output_is_a_space(read, typed, printed):
+    assert read(f"total{typed}mass =", "total mass = 123.5 kg".replace(" ", printed)) == [123.5]
+
+
+@pytest.mark.parametrize("pattern", ["mass", r"= (\S+)", r"(\S+) kg"])
+@pytest.mark.parametrize("space", ["\xa0", "\u202f"])
+def test_a_number_is_not_cut_at_a_non_breaking_space_between_thousands(read, pattern, space):
+    with pytest.raises(ValueError, match=r"line 1: .*'1\\(xa0|u202f)234\.5'"):
+        read(pattern, f"mass = 1{space}234.5 kg")
