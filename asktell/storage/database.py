@@ -149,7 +149,8 @@ def _code(error: Exception) -> int:
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.DatabaseError, Damaged) as error:
+    # SQLite's complaint about a damaged schema quotes it, and may then be no text.
+    except (sqlite3.DatabaseError, UnicodeDecodeError, Damaged) as error:
         if _code(error) in _SYSTEM_ERRORS:
             message = f"{error}. What was stored is safe, and the call can be repeated"
             raise OSError(_SYSTEM_ERRORS[_code(error)], message, str(path)) from error

@@ -233,6 +233,12 @@ class TestOtherFiles:
         path.write_bytes(path.read_bytes()[:size])
         assert_refused(path, "damaged|not a stored run")
 
+    def test_a_schema_that_is_no_text_is_damage(self, path):
+        filled(path)
+        path.write_bytes(path.read_bytes().replace(b"CREATE TABLE state", b"CREATE TABLE \xf3tate"))
+        with pytest.raises(ValueError, match=r"run\.db is damaged"):
+            Optimizer.open(path)
+
     def test_a_changed_byte_is_refused_or_harmless(self, path):
         history = filled(path).history
         whole, rng, refusals = path.read_bytes(), random.Random(0), []
