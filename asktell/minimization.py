@@ -106,8 +106,7 @@ def minimize(
         evaluate = objective.at_all if batched else objective.at
         if store is not None:
             limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
-            notes = {"the list of constraint limits": limits}
-            optimizer._keep_in(store, budget is not None, seed is not None, notes)
+            optimizer._keep_in(store, {"the list of constraint limits": limits})
         try:
             give_back(optimizer)  # what an earlier call left running
             watch.start(run)

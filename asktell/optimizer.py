@@ -101,8 +101,9 @@ class Optimizer:
         self._run = Run(space, self._method, setup, None if start is None else start[0], tally)
         self._store: Store | None = None
         self._moves: Run | Store = self._run  # a store makes the run's moves, and records them
+        self._stated = (budget is not None, seed is not None)
         if store is not None:
-            self._keep_in(store, budget is not None, seed is not None, {})
+            self._keep_in(store, {})
 
     @classmethod
     def open(
@@ -117,11 +118,11 @@ class Optimizer:
         A strategy of your own is passed again as `method`, with its `options` unless they are JSON
         values. A file that is damaged, foreign or of a newer format raises ValueError.
         """
-        from asktell.storage.opening import reopen, stored_arguments
+        from asktell.storage.opening import stored_problem
+        from asktell.storage.problem import arguments, method_of
 
-        optimizer = cls(**stored_arguments(path, method, options))
-        optimizer._moves = optimizer._store = reopen(path, optimizer._run, optimizer._method)
-        return optimizer
+        problem = stored_problem(path)
+        return cls(**arguments(problem), method=method_of(problem, method, options))._reopened(path)
 
     @changes
     def ask(self) -> Candidate:
@@ -243,14 +244,19 @@ class Optimizer:
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
-    def _keep_in(
-        self, path: FilePath, budgeted: bool, seeded: bool, notes: Mapping[str, Any]
-    ) -> None:
-        """Store a run that has not begun, or become the one that is stored."""
+    def _keep_in(self, path: FilePath, notes: Mapping[str, Any], m: int | None = None) -> None:
+        """Store a run that has not begun, or become the stored one. See `begin_or_resume`."""
         from asktell.storage.opening import begin_or_resume  # only stored runs load SQLite
 
-        store = begin_or_resume(path, self._run, self._method, budgeted, seeded, notes)
+        store = begin_or_resume(path, self._run, self._method, *self._stated, notes, m)
         self._moves = self._store = store
+
+    def _reopened(self, path: FilePath) -> Self:
+        """Become the stored run, with its budget and target."""
+        from asktell.storage.opening import reopen
+
+        self._moves = self._store = reopen(path, self._run, self._method)
+        return self
 
     def _session(self, *, write: bool) -> AbstractContextManager[None]:
         """Calls inside it see no other process's changes, and are stored all together or not."""

@@ -94,8 +94,8 @@ def _release(arguments: argparse.Namespace) -> None:
 
     if arguments.all == bool(arguments.ids):
         raise ValueError("release takes either ids or --all")
-    optimizer = open_run(arguments.run).optimizer
-    with optimizer._session(write=True):
-        ids = arguments.ids or [candidate.id for candidate in optimizer.pending]
-        optimizer.release(ids)
+    records = open_run(arguments.run)
+    with records.transaction():
+        ids = arguments.ids or [candidate.id for candidate in records.optimizer.pending]
+        records.optimizer.release(ids)
     print(json.dumps({"released": ids}))

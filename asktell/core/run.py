@@ -127,7 +127,7 @@ class Run:
             minimised = self.tally.count(ids, step.x[rows], values, constraints)
             step.fill(rows, minimised, constraints)
         else:
-            for id, value, row in _rows(ids, values, constraints):
+            for id, value, row in one_by_one(ids, values, constraints):
                 if self.awaits(id):
                     self._settle(id, value, row)
         self._advance()
@@ -138,9 +138,12 @@ class Run:
             return None
         return self.step.awaits_all(ids)
 
+    def added_ids(self, count: int) -> Indices:
+        """The ids that the next `count` added points get."""
+        return -1 - np.arange(self.tally.added, self.tally.added + count)
+
     def add(self, x: Array, values: Array, constraints: Array | None) -> None:
-        ids = -1 - np.arange(self.tally.added, self.tally.added + len(x))
-        rows = _rows(ids, values, constraints)
+        rows = one_by_one(self.added_ids(len(x)), values, constraints)
         for (id, value, row), point, one_x in zip(rows, self.space.encode(x), x, strict=True):
             minimised = self.tally.count_one(id, one_x, value, row)
             self.inbox[id] = (point, (minimised, row))
@@ -254,9 +257,10 @@ class Run:
         return box.clip(sample_near(rng, cloud, count) + jitter / (4 * math.sqrt(box.dimension)))
 
 
-def _rows(
+def one_by_one(
     ids: Indices, values: Array, constraints: Array | None
 ) -> list[tuple[int, float, Array | None]]:
+    """A block of results as single ones. A failure has no constraints."""
     return [
         (id, value, None if constraints is None or math.isnan(value) else constraints[row])
         for row, (id, value) in enumerate(zip(ids.tolist(), values.tolist(), strict=True))

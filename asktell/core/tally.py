@@ -55,6 +55,13 @@ class Tally:
         self.log.append(ids, x, values, constraints)
         return minimised
 
+    def aim_at(self, target: float | None) -> None:
+        """Take `target`, and judge the best point by it."""
+        self.target, self.target_met = target, False
+        if target is not None and self.best_rank is not None:
+            violation, value, _ = self.best_rank
+            self.target_met = violation == 0 and value <= self.sign * target
+
     def _consider(self, id: int, x: Array, value: float, constraints: Array | None) -> None:
         if self.m is None:
             self.m = 0 if constraints is None else len(constraints)
@@ -64,5 +71,4 @@ class Tally:
         if self.best_rank is None or rank < self.best_rank:
             own = np.empty(0) if constraints is None else constraints.copy()
             self.best, self.best_rank = Evaluation(id, x.copy(), value, own), rank
-            if self.target is not None and violation == 0 and rank[1] <= self.sign * self.target:
-                self.target_met = True
+            self.aim_at(self.target)

@@ -1,4 +1,4 @@
-"""The two ways to a stored run: by stating its problem, or by its path alone."""
+"""The ways to a stored run: by stating its problem, by its path alone, or only to read it."""
 
 import os
 from collections.abc import Mapping
@@ -8,46 +8,63 @@ from typing import Any
 from asktell.core.run import Run
 from asktell.errors import expected
 from asktell.storage import database
-from asktell.storage.problem import Noted, arguments, describe
+from asktell.storage.problem import Problem, describe
+from asktell.storage.snapshots import Snapshots
 from asktell.storage.store import Store
 from asktell.storage.tables import Tables
 from asktell.strategies.method import Method
-from asktell.strategies.registry import MethodLike
 
 
 def begin_or_resume(
-    path: object, run: Run, method: Method, budgeted: bool, seeded: bool, notes: Mapping[str, Any]
+    path: object,
+    run: Run,
+    method: Method,
+    budgeted: bool,
+    seeded: bool,
+    notes: Mapping[str, Any],
+    m: int | None,
 ) -> Store:
     """Store `run`, which has not begun, or turn it into the stored run of the same problem.
 
-    `budgeted` and `seeded` say whether the user chose these. If not, the file's own hold.
+    Args:
+        budgeted, seeded: Whether the user chose these. If not, the file's own hold.
+        notes: JSON values that belong to the problem, and are kept when the file is made. A file
+            whose note of the same name differs is refused.
+        m: How many constraint values a result will have, if that is known.
     """
-    if isinstance(path, Noted):
-        notes = {**path.notes, **notes}
     problem = describe(run, method, seeded, notes)
     budget, target = run.budget.total if budgeted else None, run.tally.target
     store = Store(_absolute("store", path), run, method)
     store.create(problem)
     store.load(problem)
+    if m is not None and run.tally.m not in (None, m):
+        difference = f"the number of constraint values is {run.tally.m} in the file, but {m} here"
+        raise store.another_problem(difference)
     store.restate(budget, target)
     return store
 
 
-def stored_arguments(
-    path: object, method: MethodLike | None, options: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    """The arguments with which `Optimizer` makes a run for `reopen`."""
+def stored_problem(path: object) -> Problem:
     file = _absolute("path", path)
     database.recognise(file)
     with database.transaction(file, write=False) as connection:
-        return arguments(Tables(connection).get("problem"), method, options)
+        problem: Problem = Tables(connection).get("problem")
+    return problem
 
 
 def reopen(path: object, run: Run, method: Method) -> Store:
-    """Turn `run` into the stored one."""
+    """Turn `run`, which was made from the `stored_problem`, into the stored one."""
     store = Store(_absolute("path", path), run, method)
     store.load(describe(run, method, False, {}))
     return store
+
+
+def read_record(path: object, run: Run, method: Method) -> None:
+    """Give `run` the stored evaluations and counts. It needs no snapshot, so any method will do."""
+    with database.transaction(_absolute("path", path), write=False) as connection:
+        database.check_pages(connection)
+        tables = Tables(connection)
+        Snapshots(run, method).rebuild(tables, tables.get("progress"))
 
 
 def _absolute(name: str, path: object) -> Path:

@@ -1,7 +1,6 @@
 """What makes two runs the same problem, as JSON."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -20,20 +19,6 @@ Problem: TypeAlias = dict[str, Any]
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
 # Marks an option that JSON cannot hold, and that must therefore be passed again.
 _OPAQUE = "python type"
-
-
-@attrs.frozen
-class Noted:
-    """A path for `store=`, with JSON values that belong to the problem.
-
-    The notes are kept when the file is made. A file whose note of the same name differs is refused.
-    """
-
-    path: str | os.PathLike[str]
-    notes: Mapping[str, Any]
-
-    def __fspath__(self) -> str:
-        return os.fspath(self.path)
 
 
 def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -> Problem:
@@ -78,10 +63,8 @@ def differences(stored: Problem, given: Problem) -> Iterator[str]:
             yield f"{name} is {there} in the file, but {here} here"
 
 
-def arguments(
-    problem: Problem, method: MethodLike | None, options: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    """The arguments of `Optimizer` that describe `problem`, with the user's own method if given."""
+def arguments(problem: Problem) -> dict[str, Any]:
+    """The arguments of `Optimizer` that describe `problem`, but for its method."""
     variables = [
         _KINDS[each["kind"]](**{key: value for key, value in each.items() if key != "kind"})
         for each in problem["variables"]
@@ -89,9 +72,24 @@ def arguments(
     names = problem["names"]
     return {
         "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
-        "method": _revive_method(problem["method"], method, options),
         **{key: problem[key] for key in ("maximize", "x0", "workers", "history")},
     }
+
+
+def method_of(
+    problem: Problem, method: MethodLike | None = None, options: Mapping[str, Any] | None = None
+) -> Method:
+    """The method of `problem`, made with what the user has passed again."""
+    return _revive_method(problem["method"], method, options)
+
+
+def method_name(problem: Problem) -> str:
+    """The name that the user chose the method by, also if it is polished."""
+    stored = problem["method"]
+    wrapped = stored["options"].get("method")
+    if isinstance(wrapped, dict) and wrapped.get(_OPAQUE) == "Method":
+        stored = wrapped["value"]
+    return str(stored["name"])
 
 
 def methods_in(method: Method) -> Iterator[Method]:
@@ -164,11 +162,13 @@ def _revive_method(
 
     name = stored["name"]
     if stored.get("user") and method is None:
-        raise ValueError(f"the run uses your own strategy {name}: pass it again as method=")
-    if method is not None and (stored.get("user") or name in METHODS):
-        if options is not None or isinstance(method, Method):
-            return resolve(method, options)
-        kind: Any = method
+        raise ValueError(
+            f"the run uses your own strategy {name}: pass it again as method= to Optimizer.open"
+        )
+    if stored.get("user") or name in METHODS:
+        kind: Any = name if method is None else method
+        if options is not None or isinstance(kind, Method):
+            return resolve(kind, options)
     else:
         kind = Classes().find(name) or name
     return resolve(kind, {key: revive(key, each) for key, each in stored["options"].items()})

@@ -9,9 +9,11 @@ import numpy as np
 
 from asktell.core.history import Log
 from asktell.core.run import Loose, Run
+from asktell.core.step import Step
 from asktell.core.tally import Tally
 from asktell.storage.classes import Classes, is_own, layout
 from asktell.storage.codec import Outdated, decode, encode
+from asktell.storage.database import Damaged
 from asktell.storage.problem import methods_in
 from asktell.storage.tables import Tables, Told
 from asktell.strategies.base import Budget
@@ -97,8 +99,13 @@ class Snapshots:
         for id, x, released in tables.untold():
             run.loose[id] = Loose(space.encode(x[None])[0], x)
             run.released += [id] * released
+        if run.budget.spent != tally.nfev + len(run.loose):
+            raise Damaged("some of its evaluations are missing")
         for key in self._unanswered():
             run.memory.known.setdefault(key, None)
+        if progress.get("ended"):  # by the method's own rule
+            nothing = run.strategy.nothing()
+            run.step = Step(run.budget.spent, nothing, space.decode(nothing))
 
     def _given(self, log: Log, known: object) -> dict[str, Any]:
         return self.given | {"log": log} | ({"known": known} if self.finite else {})

@@ -37,7 +37,6 @@ class Store:
     def __init__(self, path: Path, run: Run, method: Method) -> None:
         self.path = path
         self.run = run
-        self.notes: dict[str, Any] = {}
         self._snapshots = Snapshots(run, method)
         self._lock = threading.RLock()
         self._tables: Tables  # of the session that is open
@@ -65,29 +64,27 @@ class Store:
         with database.transaction(self.path, write=False) as connection:
             database.check_pages(connection)
             tables = Tables(connection)
-            stored = tables.get("problem")
-            if difference := next(differences(stored, problem), None):
-                raise ValueError(
-                    f"{self.path} holds another problem: {difference}. "
-                    "Use another file, or the settings that the run began with"
-                )
-            self.notes = stored["notes"]
+            if difference := next(differences(tables.get("problem"), problem), None):
+                raise self.another_problem(difference)
             self._catch_up(tables)
+
+    def another_problem(self, difference: str) -> ValueError:
+        return ValueError(
+            f"{self.path} holds another problem: {difference}. "
+            "Use another file, or the settings that the run began with"
+        )
 
     def restate(self, budget: int | None, target: float | None) -> None:
         """Take the limits of a call that resumes. The same budget again does not undo `extend`."""
         if budget in (None, self._progress["stated_budget"]) and target == self.run.tally.target:
             return
         with self.session(write=True):
-            run, tally = self.run, self.run.tally
+            run = self.run
             self._begin_change(snapshot=True)
             if budget is not None and budget != self._progress["stated_budget"]:
                 self._progress["stated_budget"] = budget
                 run.budget.total = max(budget, run.budget.spent)
-            tally.target, rank = target, tally.best_rank
-            tally.target_met = False
-            if target is not None and rank is not None:
-                tally.target_met = rank[0] == 0 and rank[1] <= tally.sign * target
+            run.tally.aim_at(target)
 
     @contextmanager
     def session(self, *, write: bool) -> Iterator[None]:
@@ -148,7 +145,7 @@ class Store:
 
     def add(self, x: Array, values: Array, constraints: Array | None) -> None:
         if len(x):
-            ids = -1 - self.run.tally.added - np.arange(len(x))
+            ids = self.run.added_ids(len(x))
             self._tables.put_told(Told(ids, x, values, constraints), told_count(self.run))
             self._move("add", x, values, constraints)
 
@@ -186,7 +183,7 @@ class Store:
         for kind, data in entries:
             progress["revision"] += 1
             self._tables.put_state(progress["revision"], kind, data)
-        self._tables.put("progress", progress | self._counts())
+        self._tables.put("progress", progress | self._counts() | {"ended": self.run.converged})
         self._snapshot_due = False
 
     def _catch_up(self, tables: Tables) -> None:
@@ -207,8 +204,6 @@ class Store:
             self._replay(tables, since)
         except Outdated as reason:
             self._snapshots.rebuild(tables, progress)
-            if self.run.budget.spent != self.run.tally.nfev + len(self.run.loose):
-                raise database.Damaged("some of its evaluations are missing") from None
             self._snapshot_due = True
             warnings.warn(
                 f"The snapshot in {self.path} cannot be used ({reason}). The search starts again "

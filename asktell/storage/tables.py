@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.core.run import one_by_one
 from asktell.storage.database import Damaged
 
 _SCHEMA = (
@@ -49,11 +50,8 @@ class Told:
     constraints: Array | None
 
     def __iter__(self) -> Iterator[tuple[int, Array, float, Array | None]]:
-        for row, (id, value) in enumerate(
-            zip(self.ids.tolist(), self.values.tolist(), strict=True)
-        ):
-            own = None if self.constraints is None or math.isnan(value) else self.constraints[row]
-            yield id, self.x[row], value, own
+        results = one_by_one(self.ids, self.values, self.constraints)
+        return ((id, x, value, own) for x, (id, value, own) in zip(self.x, results, strict=True))
 
 
 class Tables:

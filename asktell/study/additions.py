@@ -53,7 +53,7 @@ def read_additions(
 
 def add_new(records: Records, additions: Sequence[Addition]) -> int:
     """Add those that the run does not hold yet, and return how many they are."""
-    with records.optimizer._session(write=True):
+    with records.transaction():
         history = records.optimizer.history
         rows = zip(history.x.tolist(), history.values.tolist(), strict=True)
         known = {(tuple(x), None if math.isnan(value) else value) for x, value in rows}

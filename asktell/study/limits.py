@@ -36,6 +36,11 @@ class Limit:
         return next((guess for guess in guesses if self.excesses(guess) == excesses), estimate)
 
 
+def count_of(limits: Sequence[Limit]) -> int:
+    """How many constraint values stand for `limits`."""
+    return sum(len(limit.excesses(0)) for limit in limits)
+
+
 def constraint_values(limits: Sequence[Limit], measured: Sequence[float]) -> list[float]:
     """What the optimizer is told, given one measured value for each limit."""
     pairs = zip(limits, measured, strict=True)
@@ -45,6 +50,4 @@ def constraint_values(limits: Sequence[Limit], measured: Sequence[float]) -> lis
 def measured_values(limits: Sequence[Limit], constraints: Sequence[float]) -> list[float]:
     """The inverse of `constraint_values`."""
     rest = iter(constraints)
-    return [
-        limit.measured(list(itertools.islice(rest, len(limit.excesses(0))))) for limit in limits
-    ]
+    return [limit.measured(list(itertools.islice(rest, count_of([limit])))) for limit in limits]

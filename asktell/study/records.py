@@ -4,6 +4,7 @@ import functools
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import attrs
@@ -11,11 +12,12 @@ import attrs
 from asktell.core.candidates import Candidate
 from asktell.core.history import Evaluation
 from asktell.core.outcome import reason_of
+from asktell.core.run import Run
 from asktell.errors import expected, unknown
 from asktell.optimizer import Optimizer
 from asktell.problems.space import Space
 from asktell.problems.variables import Variable
-from asktell.study.limits import Limit, constraint_values, measured_values
+from asktell.study.limits import Limit, constraint_values, count_of, measured_values
 from asktell.study.templates import spelled
 
 _STATES = {
@@ -33,11 +35,21 @@ _STATES = {
 class Records:
     optimizer: Optimizer
     named_limits: Sequence[Limit] | None
-    """Those of the run's study. None for a run that was started from Python."""
+    """Those of the run's study. None for a run that has no study."""
+    method: str = ""
+
+    @property
+    def run(self) -> Run:
+        """For counts and settings. Keep none of its parts: another process may replace them."""
+        return self.optimizer._run
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """The optimizer's calls inside it are stored all together, or not at all."""
+        return self.optimizer._session(write=True)
 
     @functools.cached_property
     def variables(self) -> dict[str, Variable]:
-        space = self.optimizer._run.space
+        space = self.run.space
         names = space.names or [f"x{index + 1}" for index in range(len(space.variables))]
         return dict(zip(names, space.variables, strict=True))
 
@@ -47,17 +59,19 @@ class Records:
 
     @property
     def maximize(self) -> bool:
-        return self.optimizer._run.tally.sign < 0
+        return self.run.tally.sign < 0
 
     @property
     def constraints_are_known(self) -> bool:
-        return self.named_limits is not None or self.optimizer._run.tally.m is not None
+        return self.named_limits is not None or self.run.tally.m is not None
 
     @property
     def limits(self) -> Sequence[Limit]:
-        if self.named_limits is not None:
+        m = self.run.tally.m
+        # A Python program may have told other constraints than the study's.
+        if self.named_limits is not None and m in (None, count_of(self.named_limits)):
             return self.named_limits
-        return self.numbered_limits(self.optimizer._run.tally.m or 0)
+        return self.numbered_limits(m or 0)
 
     def numbered_limits(self, count: int) -> list[Limit]:
         return [Limit(self.free_name(f"g{index + 1}")) for index in range(count)]
@@ -104,11 +118,11 @@ class Records:
 
     def summary(self) -> dict[str, Any]:
         """The state of the run as JSON values."""
-        optimizer, run = self.optimizer, self.optimizer._run
+        optimizer, run = self.optimizer, self.run
         pending = [candidate.id for candidate in optimizer.pending]
         waiting = bool(pending) and not run.tally.target_met
         return {
-            "method": optimizer._method.name,
+            "method": self.method,
             "maximize": self.maximize,
             "state": "running" if waiting else reason_of(run).name.lower(),
             "budget": run.budget.total,

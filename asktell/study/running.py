@@ -9,16 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
-from typing_extensions import override
 
 from asktell.core.candidates import Candidate
-from asktell.evaluation.driver import drive, give_back
-from asktell.optimizer import Optimizer
+from asktell.evaluation.driver import drive, give_back, tell_unless_told
 from asktell.study.definition import Study
 from asktell.study.limits import constraint_values
 from asktell.study.processes import Supervisor
 from asktell.study.records import Records
-from asktell.study.runs import noted_store
+from asktell.study.runs import start_run
 from asktell.study.simulator import Outcome, Simulator
 from asktell.study.text import located
 
@@ -33,54 +31,43 @@ def run_study(study: Study, *, progress: bool) -> Records:
         if study.simulator is None:
             raise ValueError("it has no [simulator] to run. Add one, or use asktell ask and tell")
         study.simulator.check_program()
-    optimizer = _Wary(**study.arguments, store=noted_store(study))
+    records = start_run(study)
     folder = study.store.absolute().with_suffix(".evaluations")
     with _locked(folder, study.path):
-        give_back(optimizer)
-        try:
-            _Runner(study, study.simulator, optimizer, folder).run(progress)
-        finally:
-            with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
-                give_back(optimizer, set(optimizer.withheld or ()))
-                # Mending may take other bounds, which a stored run would refuse, however empty.
-                if optimizer.withheld and not (optimizer.history or optimizer.pending):
-                    study.store.unlink()
-    return Records(optimizer, study.limits)
+        give_back(records.optimizer)
+        _Runner(study, study.simulator, records, folder).run(progress)
+    return records
 
 
-class _Wary(Optimizer):
+class _Runner:
     """Keeps failures out of the run until a success shows that the simulator works.
 
     A broken simulator thus costs no budget, and its points are tried again once it is mended.
     """
 
-    withheld: list[int] | None = None
-    """The ids whose failures wait. None if none is to wait."""
-
-    @override
-    def tell(self, what: Any, value: Any, *, constraints: Any = None) -> None:
-        if self.withheld is not None and value is None:
-            self.withheld.append(what.id)
-            return
-        earlier, self.withheld = self.withheld or [], None
-        for id in filter(self._run.awaits, earlier):  # another process may have told it
-            super().tell(id, None)
-        super().tell(what, value, constraints=constraints)
-
-
-class _Runner:
-    def __init__(self, study: Study, simulator: Simulator, optimizer: _Wary, folder: Path) -> None:
+    def __init__(self, study: Study, simulator: Simulator, records: Records, folder: Path) -> None:
         self.study = study
         self.simulator = simulator
-        self.optimizer = optimizer
+        self.records = records
+        self.optimizer = records.optimizer
         self.folder = folder
-        self.tally = optimizer._run.tally
         self.first_failures: dict[int, Outcome] = {}
         self.has_succeeded = False
-        if simulator.give_up_after and self.tally.nfev == self.tally.failures:
-            optimizer.withheld = []
+        tally = records.run.tally
+        self.withholding = simulator.give_up_after > 0 and tally.nfev == tally.failures
+        self.withheld: list[Candidate] = []
 
     def run(self, progress: bool) -> None:
+        try:
+            self._drive(progress)
+        finally:
+            with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
+                give_back(self.optimizer, {candidate.id for candidate in self.withheld})
+                # Mending may take other bounds, which a stored run would refuse, however empty.
+                if self.withheld and not (self.optimizer.history or self.optimizer.pending):
+                    self.study.store.unlink()
+
+    def _drive(self, progress: bool) -> None:
         workers = int(self.study.arguments.get("workers", 1))
         # The supervisor is left first, and ends the simulators that the threads wait for.
         with (
@@ -100,9 +87,10 @@ class _Runner:
                     lambda candidate: pool.submit(self._evaluate, candidate, supervisor),
                     workers,
                     asynchronous=self.study.asynchronous,
+                    tell=self._tell,
                     after_tell=after_tell,
                 )
-                if self.optimizer.withheld or (self._seems_broken() and not self.optimizer.done):
+                if self.withheld or (self._seems_broken() and not self.optimizer.done):
                     raise ValueError(self._complaint())
 
     def _evaluate(self, candidate: Candidate, supervisor: Supervisor) -> tuple[Any, Any]:
@@ -116,15 +104,23 @@ class _Runner:
         value, *measured = outcome.values
         return value, constraint_values(self.study.limits, measured)
 
+    def _tell(self, candidate: Candidate, value: float | None, constraints: Any) -> None:
+        if self.withholding and value is None:
+            self.withheld.append(candidate)
+            return
+        for failed in self.withheld:
+            tell_unless_told(self.optimizer, failed, None, None)
+        self.withholding, self.withheld = False, []
+        tell_unless_told(self.optimizer, candidate, value, constraints)
+
     def _seems_broken(self) -> bool:
-        return not self.has_succeeded and 0 < self.simulator.give_up_after <= len(
-            self.first_failures
-        )
+        failed_enough = 0 < self.simulator.give_up_after <= len(self.first_failures)
+        return failed_enough and not self.has_succeeded
 
     def _complaint(self) -> str:
         count = len(self.first_failures)
         first = f"first {count} evaluations all" if count > 1 else "first evaluation"
-        cost = "No budget was spent" if self.optimizer.withheld else "Earlier results are kept"
+        cost = "No budget was spent" if self.withheld else "Earlier results are kept"
         return (
             f"the {first} failed.\n\n"
             f"{self.first_failures[min(self.first_failures)].explanation()}\n\n"
@@ -134,8 +130,8 @@ class _Runner:
 
     def _bar(self, shown: bool) -> "tqdm[Any]":
         return tqdm(
-            total=self.optimizer._run.budget.total,
-            initial=self.tally.nfev,
+            total=self.records.run.budget.total,
+            initial=self.records.run.tally.nfev,
             postfix=self._standing(),
             unit="eval",
             disable=not shown,
@@ -146,13 +142,15 @@ class _Runner:
         )
 
     def _show(self, bar: "tqdm[Any]") -> None:
+        bar.total = self.records.run.budget.total  # another process may have extended it
         bar.set_postfix_str(self._standing(), refresh=False)
-        bar.update(self.tally.nfev + len(self.optimizer.withheld or ()) - bar.n)
+        bar.update(self.records.run.tally.nfev + len(self.withheld) - bar.n)
 
     def _standing(self) -> str:
-        best = self.tally.best
+        tally = self.records.run.tally
+        best = tally.best
         shown = "none" if best is None else f"{best.value:.6g}{' (infeasible)' * (best.maxcv > 0)}"
-        return f"best={shown}, failed={self.tally.failures + len(self.optimizer.withheld or ())}"
+        return f"best={shown}, failed={tally.failures + len(self.withheld)}"
 
 
 @contextlib.contextmanager

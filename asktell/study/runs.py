@@ -1,66 +1,72 @@
 """From a path on the command line to a stored run."""
 
-import copy
 from pathlib import Path
-from typing import Any
 
 from asktell.optimizer import Optimizer
-from asktell.storage.problem import Noted
+from asktell.storage.opening import read_record, stored_problem
+from asktell.storage.problem import Problem, arguments, method_name, method_of
+from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
-from asktell.study.limits import Limit
+from asktell.study.limits import Limit, count_of
 from asktell.study.records import Records
 
 # Stored constraint values are distances from these limits, and mean nothing under others.
 _NOTE = "the list of constraints"
 
 
-class _WithHistory(Optimizer):
-    """The file has every evaluation, also of a run that was begun with `history=False`."""
-
-    def __init__(self, **arguments: Any) -> None:
-        arguments["history"] = True
-        super().__init__(**arguments)
-
-
-def is_study(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
-
-
-def noted_store(study: Study) -> Noted:
-    """The `store=` of the study's run."""
+def start_run(study: Study) -> Records:
+    """The study's run, begun if need be, with the study's budget and target."""
     limits = [{"name": each.name, "min": each.low, "max": each.high} for each in study.limits]
-    return Noted(study.store, {_NOTE: limits})
+    optimizer = Optimizer(**study.arguments)
+    optimizer._keep_in(study.store, {_NOTE: limits}, count_of(study.limits))
+    return Records(optimizer, study.limits, optimizer._method.name)
 
 
 def open_run(path: Path, *, start: bool = False) -> Records:
-    """The run in a stored file, or that of a study.
+    """The run in a stored file, or that of a study, which `start` begins if need be."""
+    if start and _is_study(path):
+        return start_run(load_study(path))
+    store, problem, limits = _find(path)
+    optimizer = _unstarted(problem, method_of(problem))._reopened(store)
+    return Records(optimizer, limits, method_name(problem))
 
-    With `start`, a study's run is begun if need be, and takes the study's budget and target.
-    """
-    if is_study(path):
-        study = load_study(path)
-        if start:
-            return Records(Optimizer(**study.arguments, store=noted_store(study)), study.limits)
-        if not study.store.exists():
-            raise ValueError(f"{path} has no run yet: start one with asktell run, ask or add")
-        path = study.store
-    elif not path.exists():
-        raise ValueError(f"{path} does not exist. To start a run, name a study's .toml file")
-    optimizer = _WithHistory.open(path)
-    assert optimizer._store is not None
-    noted = optimizer._store.notes.get(_NOTE)
-    return Records(optimizer, noted and [Limit(n["name"], n["min"], n["max"]) for n in noted])
+
+def read_run(path: Path) -> Records:
+    """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
+    store, problem, limits = _find(path)
+    optimizer = _unstarted(problem, "nelder-mead")  # a stand-in, which is never asked
+    read_record(store, optimizer._run, optimizer._method)
+    return Records(optimizer, limits, method_name(problem))
 
 
 def problem_of(path: Path) -> Records:
     """The variables and limits of a run, without beginning one that a mistake would leave empty."""
-    if not is_study(path):
+    if not _is_study(path):
         return open_run(path)
     study = load_study(path)
     return Records(Optimizer(**study.arguments), study.limits)
 
 
-def read_run(path: Path) -> Records:
-    """A copy of the run as it is now, which holds up nobody while it is looked at."""
-    records = open_run(path)
-    return Records(copy.copy(records.optimizer), records.named_limits)
+def _is_study(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def _find(path: Path) -> tuple[Path, Problem, tuple[Limit, ...] | None]:
+    """The file of a run that has begun, its problem, and its limits if they have names."""
+    limits = None
+    if _is_study(path):
+        study = load_study(path)
+        if not study.store.exists():
+            raise ValueError(f"{path} has no run yet: start one with asktell run, ask or add")
+        path, limits = study.store, study.limits  # for a run that Python began
+    elif not path.exists():
+        raise ValueError(f"{path} does not exist. To start a run, name a study's .toml file")
+    problem = stored_problem(path)
+    if (noted := problem["notes"].get(_NOTE)) is not None:
+        limits = tuple(Limit(each["name"], each["min"], each["max"]) for each in noted)
+    return path, problem, limits
+
+
+def _unstarted(problem: Problem, method: MethodLike) -> Optimizer:
+    # The file has every evaluation, also of a run that was begun with `history=False`.
+    return Optimizer(**arguments(problem | {"history": True}), method=method)

@@ -37,13 +37,17 @@ def reports_from_json(path: Path | None) -> list[Report]:
     """One object or an array of them, from a file or else from standard input."""
     with located(path or "standard input"):
         text = read_text(path, JSON_MEGABYTES)
-        document = json.loads(text, object_pairs_hook=without_repeats)
+        try:
+            document = json.loads(text, object_pairs_hook=without_repeats)
+        except json.JSONDecodeError as error:
+            cause = f"line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+            raise ValueError(cause if text.strip() else "it is empty") from None
         return [_report(each) for each in (document if isinstance(document, list) else [document])]
 
 
 def tell_all(records: Records, reports: Sequence[Report]) -> None:
     """Tell every report, or none."""
-    with records.optimizer._session(write=True):
+    with records.transaction():
         for report in reports:
             failed = not math.isfinite(report.value)
             constraints = None if failed else records.constraints(report.measured)

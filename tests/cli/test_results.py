@@ -81,6 +81,44 @@ def test_a_run_from_python_reads_back_with_its_constraints(cli):
     assert (history.constraints == 0.5 - history.x).all()
 
 
+class OneStep(asktell.Strategy):
+    told = False
+
+    def ask(self):
+        return self.nothing() if self.told else [[0.5], [0.25]]
+
+    def tell(self, results):
+        self.told = True
+
+
+def test_a_run_of_a_user_s_own_strategy_can_be_read_but_not_driven(cli):
+    asktell.minimize(sum, bounds=[(0, 1)], method=OneStep, options={"restart": False}, store="a.db")
+    state = cli("status", "a.db", "--json").json()
+    assert (state["method"], state["state"], state["done"]) == ("OneStep", "converged", True)
+    assert cli("export", "a.db").out.split()[1:] == ["0,ok,0.5,0.5", "1,ok,0.25,0.25"]
+    assert "OneStep: pass it again as method= to Optimizer.open" in cli("ask", "a.db", status=1).err
+
+
+def test_a_polished_run_shows_its_method(cli):
+    asktell.minimize(sum, bounds=[(0, 1)], method="de", polish=True, budget=3, store="a.db")
+    assert cli("status", "a.db", "--json").json()["method"] == "de"
+
+
+@pytest.mark.parametrize("constraints", [[], [-0.5, -0.25], [-1, -2, -3]])
+def test_a_study_names_the_constraints_from_python_only_if_they_are_as_many(cli, constraints):
+    Path("s.toml").write_text("budget = 2\nvariables.x = [0, 1]\nconstraints.s = {min=1, max=1.75}")
+    asktell.minimize(lambda p: (0, constraints), bounds={"x": (0, 1)}, budget=1, store="s.db")
+    shown = cli("status", "s.toml", "--json").json()["best"]["constraints"]
+    if len(constraints) == 2:
+        assert shown == {"s": 1.5}
+        cli("tell", "s.toml", cli("ask", "s.toml").json()["id"], 0, "--constraints", "s=1.25")
+        return
+    assert shown == {f"g{number}": -number for number in range(1, len(constraints) + 1)}
+    before = Path("s.db").read_bytes()
+    assert f"is {len(constraints)} in the file, but 2 here" in cli("ask", "s.toml", status=1).err
+    assert Path("s.db").read_bytes() == before
+
+
 def test_a_bad_last_row_adds_nothing(cli, run):
     before = Path(run).read_bytes()
     Path("new.csv").write_text("value,rate,ribs,word,mass,stress\n-1,1,2,+a,1,1\n-1,1,13,+a,1,1")

@@ -97,7 +97,7 @@ def test_a_run_from_python_without_names(cli):
         (["tell", "s.db", 9, 1], "unknown id 9"),
         (["tell", "s.db", 10**30, 1], "one that ask has given"),
         (["tell", "s.db", 0, 1, "--constraints", 1], "the run has none"),
-        (["tell", "s.db", "--json", "s.toml"], "s.toml: Expecting value: line 2"),
+        (["tell", "s.db", "--json", "s.toml"], "s.toml: line 2, column 1: not JSON"),
         (["release", "s.db"], "either ids or --all"),
         (["release", "s.db", 0, 9], "unknown id 9"),
         (["ask", "s.db", "--count", 0], "--count must be"),

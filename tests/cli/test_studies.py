@@ -131,6 +131,15 @@ def test_a_target_ends_the_run(cli):
     assert result["best"]["value"] >= 0.5
 
 
+def test_the_bar_goes_on_after_another_program_has_changed_the_run(cli):
+    root = Path(asktell.__file__).parents[1]
+    extend = "import asktell; asktell.Optimizer.open('../../study.db').extend(1)"
+    other = f'PYTHONPATH="{root}" "{sys.executable}" -c "{extend}"'
+    write_study(f"[ $2 = 1 ] && {other}\necho -$2", budget=3)
+    assert "4/4" in (bar := cli("run").err.splitlines()[-1])
+    assert "best=-3, failed=0" in bar
+
+
 def test_workers_run_at_once(cli):
     meet = "while [ $(wc -l < ../../calls) -lt 3 ]; do sleep 0.01; done"
     write_study(f"{meet}\n{PARABOLA}", budget=3, workers=3, simulator="timeout = 60")

@@ -16,7 +16,6 @@ import pytest
 
 import asktell
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.storage.problem import Noted
 
 BOX = [(-1, 1)] * 2
 MIXED = {"a": Real(1e-3, 1, log=True), "n": Integer(-3, 3), "c": Choice(["x", None, [1]])}
@@ -255,11 +254,18 @@ class TestResuming:
         assert len(Optimizer(np.array(BOX), method, workers=4, store=path).history) == 3
         assert len(Optimizer.open(path).history) == 3
 
-    def test_notes_belong_to_the_problem(self, path):
-        Optimizer(BOX, store=Noted(path, {"limit": (1, "V")}))
-        assert Optimizer(BOX, store=path)._store.notes == {"limit": [1, "V"]}
-        with pytest.raises(ValueError, match="another problem: limit is"):
-            Optimizer(BOX, store=Noted(path, {"limit": (2, "V")}))
+    def test_the_limits_of_constraints_belong_to_the_problem(self, path):
+        keywords = {"bounds": BOX, "budget": 2, "store": path}
+        asktell.minimize(sphere, constraints={"type": "ineq", "fun": sphere}, **keywords)
+        assert Optimizer(**keywords).done
+        with pytest.raises(ValueError, match="another problem: the list of constraint limits is"):
+            asktell.minimize(sphere, constraints={"type": "eq", "fun": sphere}, **keywords)
+
+    def test_options_given_to_open_are_not_ignored(self, path):
+        Optimizer(BOX, "hsiga", options={"population": 8}, store=path)
+        assert len(Optimizer.open(path, options={"population": 8}).ask_batch()) == 8
+        with pytest.raises(ValueError, match="another problem: method is"):
+            Optimizer.open(path, options={"population": 9})
 
     @pytest.mark.parametrize("choice", [(1, 2), np.sin, {1: 2}])
     def test_choices_must_be_json(self, path, choice):
@@ -350,6 +356,13 @@ class TestWithoutASnapshot:
         with pytest.warns(UserWarning, match="snapshot"):
             values = advance(Optimizer.open(path)).history.values
         assert np.median(values[110:]) < np.median(values[:20]) / 4
+
+    def test_a_method_that_stopped_by_its_own_rule_stays_stopped(self, path):
+        options = {"restart": False}
+        advance(Optimizer([(-1, 1)], "quasi-newton", options=options, seed=0, store=path))
+        sql(path, "DELETE FROM state")
+        with pytest.warns(UserWarning, match="snapshot"):
+            assert Optimizer.open(path).result().reason is asktell.Reason.CONVERGED
 
     def test_a_later_version_of_the_state_is_noticed(self, path, monkeypatch):
         before = seen(advance(Optimizer(BOX, store=path), 5))
