@@ -41,8 +41,7 @@ _LAST_SHARE = 0.15  # of the budget: too little for a new global search
 _GENERATIONS = 45  # that CMA-ES needs on a rugged function, times the root of n
 _SAME_PLACE = 1e-3  # of the ranges
 _SURROGATE_POPULATION, _SURROGATE_DIMENSION = 25, 20  # beyond these it saves little for its time
-_NEAR_TIE = 0.002  # of the gain since the first random points
-_LONG_TURNS = {Move.CMA: 0.9, Move.DE: 0.8, Move.LOCAL: 0.7}  # as shares of what is left
+_LONG_TURNS = {Move.CMA: 0.9, Move.DE: 0.88, Move.LOCAL: 0.7}  # as shares of what is left
 
 
 @attrs.frozen(kw_only=True)
@@ -94,12 +93,15 @@ class Portfolio(Stages):
             self.refined = self.best
 
     def _next_move(self) -> Move:
-        budget, turns = self.setup.budget, self.turns
+        turns = self.turns
         if not turns[Move.CMA]:
             return Move.CMA
-        if not (turns[Move.DE] or self._tight() or budget.left < _LAST_SHARE * budget.total):
+        if not (turns[Move.DE] or self._tight() or self._nearly_spent()):
             return Move.DE
-        if score_of(self.best) < self.polished:
+        # Of the trials only DE's stops far from the bottom of its basin.
+        in_trials = not (turns[Move.LOCAL] or self._tight())
+        de_leads = self._record(Move.DE) <= score_of(self.best)
+        if score_of(self.best) < self.polished and (de_leads or not in_trials):
             return Move.POLISH
         if self._tight():
             return Move.LOCAL if self._local_leads() and self.move is Move.CMA else Move.CMA
@@ -111,24 +113,29 @@ class Portfolio(Stages):
             return Move.REFINE
         if self._plenty_left():  # longer trials, before so much is staked on one family
             return min(_TRIALS, key=turns.__getitem__)
-        if self._local_leads() or budget.left < _LAST_SHARE * budget.total:
+        if self._local_leads() or self._nearly_spent():
             return Move.LOCAL
-        # DE is the slower starter, so it wins a near tie.
-        cma, de = self._record(Move.CMA), self._record(Move.DE)
-        return Move.CMA if de - cma > _NEAR_TIE * (self.surveyed - cma) else Move.DE
+        # DE is the slower starter, so it wins a near tie: one that is small beside the whole gain,
+        # and not large beside the lead over the descents.
+        cma, de, local = map(self._record, (Move.CMA, Move.DE, Move.LOCAL))
+        return (
+            Move.CMA
+            if de - cma > min(0.002 * (self.surveyed - cma), 30 * (local - cma))
+            else Move.DE
+        )
 
     def _strategy_for(self, move: Move, allowance: Budget) -> Strategy:
-        setup, is_trial = self.setup, not self.turns[move]
+        setup, n, is_trial = self.setup, self.box.dimension, not self.turns[move]
         if move is Move.POLISH:
             return Descent(setup, self.best, step=0.01)
         if move is Move.REFINE:
-            return self._cma(0, sigma=0.01, shape_power=1).seeded(self.best)
+            return self._cma(default_population(n), sigma=0.01, shape_power=1).seeded(self.best)
         if move is Move.LOCAL:
             return Hopping(setup, self.records.get(move) if is_trial else self.best)
         if move is Move.DE:
             options = DE(final_population=max(4, setup.workers))
             return options.search(attrs.evolve(setup, budget=allowance))
-        size = int(allowance.total / (_GENERATIONS * math.sqrt(self.box.dimension)))
+        size = int(max(1.5 * default_population(n), allowance.total / (_GENERATIONS * n**0.5)))
         self.last_cma = self._cma(size, sigma=0.2, shape_power=0.5)
         self.last_cma.rival = score_of(self.best)
         return self.last_cma.seeded(self.best if is_trial else None)
@@ -149,8 +156,8 @@ class Portfolio(Stages):
     def _allowance(self, move: Move) -> int:
         n, budget = self.box.dimension, self.setup.budget
         if move is Move.REFINE:
-            return 100 * n
-        if move is Move.POLISH or self._tight() or budget.left < _LAST_SHARE * budget.total:
+            return n * (250 if n <= _SURROGATE_DIMENSION else 100)  # a model ends it sooner
+        if move is Move.POLISH or self._tight() or self._nearly_spent():
             return budget.left
         if not self.turns[move]:
             # Only the descents use the constraints' values, which makes them the better bet.
@@ -164,7 +171,6 @@ class Portfolio(Stages):
     def _cma(self, size: int, sigma: float, shape_power: float) -> CMASearch:
         """A CMA-ES that fills the workers, and begins with a root of the last one's shape."""
         n, workers = self.box.dimension, self.setup.workers
-        size = max(size, default_population(n))
         worth_modelling = size < _SURROGATE_POPULATION and (
             n <= _SURROGATE_DIMENSION or (self._tight() and n <= 100)
         )
@@ -194,6 +200,9 @@ class Portfolio(Stages):
 
     def _tight(self) -> bool:
         return self.setup.budget.total < _TIGHT * self.box.dimension
+
+    def _nearly_spent(self) -> bool:
+        return self.setup.budget.left < _LAST_SHARE * self.setup.budget.total
 
     def _plenty_left(self) -> bool:
         return self.setup.budget.left > 5 * self.setup.budget.spent

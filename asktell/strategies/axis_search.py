@@ -14,7 +14,7 @@ from asktell.strategies.results import FEASIBLE_LIMIT, Results
 
 _TESTS = 2
 _JOIN_EVERY = 6  # rounds
-_MARGIN = 1e-4  # of a line's spread of scores: a smaller gain is left to the descent that follows
+_MARGIN = 0.01  # of a line's spread of scores: a smaller gain is left to the descent that follows
 _PATIENCE = 60  # rounds
 _GLOBAL_EVERY = 4  # points; the others go to parabolas, if any promises a gain
 

@@ -38,7 +38,7 @@ class DE(Method):
     population: int | None = checks.count(None, low=4)
     final_population: int = checks.count(4, low=4)
     greed: float = checks.number(0.25, 0, 1, above=True)
-    memory: int = checks.count(5)
+    memory: int = checks.count(4)
 
     @override
     def search(self, setup: Setup) -> Strategy:
@@ -56,7 +56,8 @@ class DESearch(Evolution):
         self.first_size = self.size
         self.began = setup.budget.spent
         self.archive = self.nothing()  # displaced members, which keep the differences diverse
-        self.memory = np.tile([0.4, 0.8], (options.memory, 1))  # scale factor, crossover rate
+        # Scale factors and crossover rates. As in jSO, the last pair stays bold.
+        self.memory = np.array([(0.4, 0.8)] * options.memory + [(0.9, 0.9)])
         self.rates = np.empty((0, 2))  # the same for each trial that is out
         self.successes = 0
 
@@ -117,6 +118,6 @@ class DESearch(Evolution):
         weights = np.minimum(gains, 1e300)
         weights /= weights.max()
         mean = weights @ (rates * rates) / (weights @ rates + 1e-300)
-        slot = self.successes % len(self.memory)
+        slot = self.successes % self.options.memory
         self.memory[slot] = (self.memory[slot] + mean) / 2
         self.successes += 1

@@ -14,7 +14,7 @@ from asktell.strategies.results import Results, score_of
 
 def smooth_descent(setup: Setup, step: float = 0.2) -> QuasiNewtonSearch:
     """Quasi-Newton with a limit that smooth problems seldom reach, but a crawl on a kink does."""
-    return QuasiNewton(step=step, max_iterations=20 + 6 * setup.box.dimension).search(setup)
+    return QuasiNewton(step=step, max_iterations=60 + 5 * setup.box.dimension).search(setup)
 
 
 def side_by_side(setup: Setup) -> int:

@@ -12,7 +12,7 @@ from asktell.strategies.descent import side_by_side, smooth_descent
 from asktell.strategies.folding import fold
 from asktell.strategies.results import Results, score_of
 
-_FRESH_STARTS = 0.4  # the share of searches that ignore the best point
+_FRESH_STARTS = 0.65  # the share of searches that ignore the best point
 _JUMPS = (0.03, 0.5)  # the least and the greatest deviation, as parts of the ranges
 
 

@@ -17,7 +17,7 @@ class Opening(Stages):
 
     def __init__(self, setup: Setup) -> None:
         # With x0 the user has made the survey already.
-        count = max(setup.workers, min(setup.box.dimension, 20) if setup.x0 is None else 1)
+        count = max(setup.workers, min(3 * setup.box.dimension, 30) if setup.x0 is None else 1)
         super().__init__(setup.starting_at(None), Evaluate(setup, setup.first_points(count)))
         self.tested = False
         self.surveyed = math.inf
