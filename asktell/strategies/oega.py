@@ -144,7 +144,9 @@ class OEGASearch(Evolution):
             self.draws, self.used = self._draw(steps, options.offspring), 0
         step = self.used
         self.used += 1
-        self.converged = options.skip_converged and self._at_minimum(self.draws.ranks[step])
+        # With no mutants to go on with the search ends, and one step's draw is too little for that.
+        ranks = self.draws.ranks[step] if self.mutation else np.arange(self.size // 2 + 1)
+        self.converged = options.skip_converged and self._at_minimum(ranks)
         if self.converged:
             return self._lone_mutant() if self.mutation else self.nothing()
         children = self._recombine(self.draws, step)

@@ -118,6 +118,12 @@ def test_lone_mutants_lead_out_of_a_local_minimum():
     assert search.champion == pytest.approx([3.5, 3.5], abs=1e-3)
 
 
+def test_without_mutants_a_search_ends_at_the_minimum_and_not_before():
+    history = whole_search(lambda x: ((x - 1.234) ** 2).sum(axis=1), 2, population=60, mutation=0)
+    assert history.values.min() < 1e-25
+    assert len(history) - history.values.argmin() < 300
+
+
 def test_a_plateau_is_not_taken_for_a_minimum():
     history = whole_search(lambda x: np.ones(len(x)), 2, patience=1, mutation=0)
     assert len(history) == 200 + 2 * 200
