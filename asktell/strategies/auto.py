@@ -107,22 +107,21 @@ class Portfolio(Stages):
             return Move.LOCAL if self._local_leads() and self.move is Move.CMA else Move.CMA
         if not turns[Move.LOCAL]:
             return Move.LOCAL
-        if (self._local_leads() or turns[Move.CMA] > 1) and not self._together(
-            self.best, self.refined
-        ):
+        refined = self._together(self.best, self.refined)
+        if not refined and (self._local_leads() or turns[Move.CMA] > 1):
             return Move.REFINE
         if self._plenty_left():  # longer trials, before so much is staked on one family
             return min(_TRIALS, key=turns.__getitem__)
-        if self._local_leads() or self._nearly_spent():
+        return Move.LOCAL if self._nearly_spent() else self._favourite()
+
+    def _favourite(self) -> Move:
+        if self._local_leads():
             return Move.LOCAL
-        # DE is the slower starter, so it wins a near tie: one that is small beside the whole gain,
-        # and not large beside the lead over the descents.
+        # DE is the slower starter, so it wins a near tie: a gap that is small beside the whole
+        # gain, and not large beside the lead over the descents.
         cma, de, local = map(self._record, (Move.CMA, Move.DE, Move.LOCAL))
-        return (
-            Move.CMA
-            if de - cma > min(0.002 * (self.surveyed - cma), 30 * (local - cma))
-            else Move.DE
-        )
+        near = min(0.002 * (self.surveyed - cma), 30 * (local - cma))
+        return Move.CMA if de - cma > max(0, near) else Move.DE
 
     def _strategy_for(self, move: Move, allowance: Budget) -> Strategy:
         setup, n, is_trial = self.setup, self.box.dimension, not self.turns[move]
@@ -150,6 +149,8 @@ class Portfolio(Stages):
         limit = budget.left - reserve if budget.left > 2 * reserve else budget.left
         if move is Move.DE or (move is Move.CMA and not (self.turns[move] or self._tight())):
             limit = min(limit, allowance.total * 6 // 5)
+        elif move is Move.REFINE:  # on a kink it can go on gaining trifles for ever
+            limit = min(limit, 400 * n)
         allowance.total = max(1, min(allowance.total, limit))
         return Turn(strategy, allowance, max(0, limit - allowance.total), score_of(self.best))
 
