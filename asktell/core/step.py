@@ -26,9 +26,14 @@ class Step:
 
     def awaits_all(self, ids: Indices) -> slice | None:
         """The rows of `ids`, if they are consecutive and all awaited: the usual batch."""
-        rows = slice(int(ids[0]) - self.first, int(ids[0]) - self.first + len(ids))
-        awaited = rows.start >= 0 and rows.stop <= self.handed and np.isnan(self.values[rows]).all()
-        return rows if awaited and (ids[1:] - ids[:-1] == 1).all() else None
+        first = int(ids[0])
+        rows = slice(first - self.first, first - self.first + len(ids))
+        if rows.start < 0 or rows.stop > self.handed:
+            return None
+        # Bytes compare several times sooner than arrays of this size.
+        consecutive = ids.tobytes() == np.arange(first, first + len(ids), dtype=np.intp).tobytes()
+        untold = self.missing == self.size or np.isnan(self.values[rows]).all()
+        return rows if consecutive and untold else None
 
     def awaited(self) -> list[int]:
         return [self.first + int(row) for row in np.isnan(self.values[: self.handed]).nonzero()[0]]

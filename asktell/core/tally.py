@@ -41,8 +41,9 @@ class Tally:
 
     def count(self, ids: Indices, x: Array, values: Array, constraints: Array | None) -> Array:
         """`count_one` for a block of evaluations whose ids rise."""
-        minimised = np.fmin(self.sign * values, np.inf)
-        failures = int(np.count_nonzero(minimised == np.inf))
+        minimised = self.sign * values
+        if failures := int(np.count_nonzero(np.isnan(values))):
+            minimised = np.fmin(minimised, np.inf)
         self.nfev += len(ids)
         self.failures += failures
         if failures < len(ids):
