@@ -9,6 +9,7 @@ own imports.
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import asktell
@@ -26,7 +27,9 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
-        status = _run(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = _run(argv)
         sys.stdout.flush()
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain again.
@@ -39,6 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"asktell: error: {error}", file=sys.stderr)
         return 1
     return status
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"asktell: warning: {message}", file=sys.stderr)
 
 
 def _run(argv: Sequence[str] | None) -> int:

@@ -1,8 +1,10 @@
 import io
 import json
 import os
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -125,3 +127,11 @@ def test_the_protocol_loads_no_slow_library(study):
     environment = os.environ | {"PYTHONPATH": str(Path(asktell.__file__).parents[1])}
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment)
     assert result.returncode == 0, result.stderr
+
+
+def test_a_warning_is_one_plain_line(cli, study):
+    cli("ask", study)
+    with closing(sqlite3.connect("s.db", isolation_level=None)) as database:
+        database.execute("DELETE FROM state")
+    (line,) = cli("ask", study).err.splitlines()
+    assert line.startswith("asktell: warning: ")
