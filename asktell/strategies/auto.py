@@ -63,7 +63,7 @@ class Portfolio(Stages):
     """After the opening each family has a short trial, and the one that did best gets the rest."""
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup.starting_at(None), Opening(setup))
+        super().__init__(setup.starting_at(None), Opening(setup, walk=_is_tight(setup)))
         self.move = Move.LOCAL
         self.records: dict[Move, Results] = {}  # each family's own best
         self.turns = dict.fromkeys(Move, 0)
@@ -96,14 +96,14 @@ class Portfolio(Stages):
         turns = self.turns
         if not turns[Move.CMA]:
             return Move.CMA
-        if not (turns[Move.DE] or self._tight() or self._nearly_spent()):
+        if not (turns[Move.DE] or _is_tight(self.setup) or self._nearly_spent()):
             return Move.DE
         # Of the trials only DE's stops far from the bottom of its basin.
-        in_trials = not (turns[Move.LOCAL] or self._tight())
+        in_trials = not (turns[Move.LOCAL] or _is_tight(self.setup))
         de_leads = self._record(Move.DE) <= score_of(self.best)
         if score_of(self.best) < self.polished and (de_leads or not in_trials):
             return Move.POLISH
-        if self._tight():
+        if _is_tight(self.setup):
             return Move.LOCAL if self._local_leads() and self.move is Move.CMA else Move.CMA
         if not turns[Move.LOCAL]:
             return Move.LOCAL
@@ -147,7 +147,9 @@ class Portfolio(Stages):
         reserve = 0 if move in (Move.POLISH, Move.LOCAL) else min(20 * n, budget.total // 20)
         reserve *= 1 if self.box.continuous.all() else 4  # a walk is many descents
         limit = budget.left - reserve if budget.left > 2 * reserve else budget.left
-        if move is Move.DE or (move is Move.CMA and not (self.turns[move] or self._tight())):
+        if move is Move.DE or (
+            move is Move.CMA and not (self.turns[move] or _is_tight(self.setup))
+        ):
             limit = min(limit, allowance.total * 6 // 5)
         elif move is Move.REFINE:  # on a kink it can go on gaining trifles for ever
             limit = min(limit, 400 * n)
@@ -158,7 +160,7 @@ class Portfolio(Stages):
         n, budget = self.box.dimension, self.setup.budget
         if move is Move.REFINE:
             return n * (250 if n <= _SURROGATE_DIMENSION else 100)  # a model ends it sooner
-        if move is Move.POLISH or self._tight() or self._nearly_spent():
+        if move is Move.POLISH or _is_tight(self.setup) or self._nearly_spent():
             return budget.left
         if not self.turns[move]:
             # Only the descents use the constraints' values, which makes them the better bet.
@@ -173,7 +175,7 @@ class Portfolio(Stages):
         """A CMA-ES that fills the workers, and begins with a root of the last one's shape."""
         n, workers = self.box.dimension, self.setup.workers
         worth_modelling = size < _SURROGATE_POPULATION and (
-            n <= _SURROGATE_DIMENSION or (self._tight() and n <= 100)
+            n <= _SURROGATE_DIMENSION or (_is_tight(self.setup) and n <= 100)
         )
         search = CMAES(
             population=workers * max(1, round(size / workers)),
@@ -199,11 +201,12 @@ class Portfolio(Stages):
             return False
         return bool((np.abs(first.x - second.x) <= _SAME_PLACE * self.box.width).all())
 
-    def _tight(self) -> bool:
-        return self.setup.budget.total < _TIGHT * self.box.dimension
-
     def _nearly_spent(self) -> bool:
         return self.setup.budget.left < _LAST_SHARE * self.setup.budget.total
 
     def _plenty_left(self) -> bool:
         return self.setup.budget.left > 5 * self.setup.budget.spent
+
+
+def _is_tight(setup: Setup) -> bool:
+    return setup.budget.total < _TIGHT * setup.box.dimension

@@ -12,9 +12,10 @@ from asktell.strategies.quasi_newton import QuasiNewton, QuasiNewtonSearch
 from asktell.strategies.results import Results, score_of
 
 
-def smooth_descent(setup: Setup, step: float = 0.2) -> QuasiNewtonSearch:
+def smooth_descent(setup: Setup, step: float = 0.2, relaxed: bool = False) -> QuasiNewtonSearch:
     """Quasi-Newton with a limit that smooth problems seldom reach, but a crawl on a kink does."""
-    return QuasiNewton(step=step, max_iterations=60 + 5 * setup.box.dimension).search(setup)
+    options = QuasiNewton(step=step, max_iterations=60 + 5 * setup.box.dimension)
+    return QuasiNewtonSearch(setup, options, relaxed)
 
 
 def side_by_side(setup: Setup) -> int:

@@ -30,8 +30,11 @@ class Differences:
     def noise(self) -> float:
         return max(self.scatter, float(self.rounding[0]))
 
-    def probes(self, low: Array, high: Array, hessian: Array | None) -> Array:
-        """`(n, n)` steps between `low` and `high`, one a row, at right angles to each other."""
+    def probes(self, low: Array, high: Array, grain: Array, hessian: Array | None) -> Array:
+        """`(n, n)` steps between `low` and `high`, one a row, at right angles to each other.
+
+        `grain` is the least step that changes each coordinate.
+        """
         axes = np.eye(len(low))
         if hessian is None:
             noises = np.concatenate([[self.noise], self.rounding[1:]])
@@ -40,13 +43,13 @@ class Differences:
         else:
             # Along the Hessian's own axes, the error of a stiff direction stays out of soft ones.
             curvatures = hessian.diagonal().copy()
-            inner = (np.minimum(high, -low) > _CLEAR_OF_BOUNDS).nonzero()[0]
+            inner = ((np.minimum(high, -low) > _CLEAR_OF_BOUNDS) & (grain == 0)).nonzero()[0]
             if 1 < len(inner) <= _EIGEN_LIMIT:
                 curvatures[inner], vectors = np.linalg.eigh(hessian[inner][:, inner])
                 axes[inner[:, None], inner] = vectors.T
             # This length balances the error from noise against that from curvature.
             lengths = 3 * np.sqrt(self.noise / np.maximum(curvatures, 1e-300))
-        lengths = np.clip(self.stretch * lengths, _SHORTEST, _LONGEST)
+        lengths = np.maximum(np.clip(self.stretch * lengths, _SHORTEST, _LONGEST), grain)
         probes: Array = self.side * lengths[:, None] * axes
         blocked = ((probes > high) | (probes < low)).any(axis=1)
         probes[blocked] *= -1

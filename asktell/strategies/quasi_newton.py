@@ -55,17 +55,23 @@ class Phase(enum.Enum):
 class QuasiNewtonSearch(Strategy):
     """Descends from `x0`, the best absorbed point or a random one. Discrete coordinates are held.
 
-    Steps and gradients are over the continuous coordinates, each in units of its range.
+    If `relaxed`, integers move too, with slopes from their neighbours and steps that are rounded.
+    That gets near a minimum quickly but not to it, so such a search ends when it first stalls.
+
+    Steps and gradients are over the coordinates that move, each in units of its range.
     """
 
-    def __init__(self, setup: Setup, options: QuasiNewton) -> None:
+    def __init__(self, setup: Setup, options: QuasiNewton, relaxed: bool = False) -> None:
         super().__init__(setup)
         self.options = options
-        self.free = self.box.continuous.nonzero()[0]
+        self.relaxed = relaxed
+        self.free = (self.box.continuous | (self.box.integers & relaxed)).nonzero()[0]
+        self.grain = (self.box.integers / self.box.width)[self.free]
         self.phase = Phase.START
         self.here = self.reached = Results.of(self.nothing(), np.empty(0))
         self.asked = self.nothing()
         self.iterations = self.retries = 0
+        self.stays = 0  # relaxed iterations in a row that moved no integer
         self.rival = math.inf  # a score found elsewhere, which a doomed search need not chase
         self.gains: list[float] = []  # of the last three iterations
 
@@ -93,7 +99,8 @@ class QuasiNewtonSearch(Strategy):
         if self.phase is Phase.START:
             self.asked = self.setup.first_points(1)
         elif self.phase is Phase.GRADIENT:
-            self.asked = self._moved_by(self.differences.probes(*self._room(), self._curvature()))
+            probes = self.differences.probes(*self._room(), self.grain, self._curvature())
+            self.asked = self._moved_by(probes)
         elif self.phase is Phase.LINE:
             heading = self.direction + (0 if self.bend is None else self.length * self.bend)
             self.asked = self._moved_by(self.length * heading[None])
@@ -141,7 +148,8 @@ class QuasiNewtonSearch(Strategy):
             self.here = best
 
     def _start_at(self, start: Results) -> None:
-        self.here, self.phase = start, Phase.ENDED
+        self.here = attrs.evolve(start, x=self.box.rounded(start.x)) if self.relaxed else start
+        self.phase = Phase.ENDED
         if len(self.free) and np.isfinite(table := _table(start)).all():
             self.differences = Differences(table)
             self.model = LocalModel(len(self.free), start.constraints.shape[1])
@@ -166,7 +174,8 @@ class QuasiNewtonSearch(Strategy):
 
     def _begin_line(self) -> None:
         model, constraints = self.model, self.here.constraints[0]
-        direction = model.plan(constraints, *self._room(), self.options.step)
+        hurry = self.setup.budget.left < 3 * (len(self.free) + 2)
+        direction = model.plan(constraints, *self._room(), self.options.step, hurry)
         slope = model.slope(constraints, direction)
         worth_going = -slope > 4 * self.differences.rounding[0] or self.here.violations[0]
         if self.inherited is not None and not model.constrained:
@@ -191,9 +200,12 @@ class QuasiNewtonSearch(Strategy):
         elif line.best:
             self._arrive(line.merits[0] - line.merits[line.best])
         else:
-            self.phase = Phase.ENDED if self.retries == _RETRIES or self._doomed() else Phase.NOISE
+            hopeless = self.relaxed or self.retries == _RETRIES or self._doomed()
+            self.phase = Phase.ENDED if hopeless else Phase.NOISE
 
     def _could_gain(self, length: float) -> bool:
+        if self.relaxed:  # a step that moves no integer is work for an ordinary search
+            return bool((length * np.abs(self.direction) > self.grain / 2)[self.grain > 0].any())
         visible = -self.line.slope * length >= self.differences.noise
         return bool(visible and np.abs(self.direction).max() * length >= 1e-14)
 
@@ -212,7 +224,8 @@ class QuasiNewtonSearch(Strategy):
         self.gains = [*self.gains[-2:], gain]
         self.moved, self.here = self._steps_to(self.reached.x)[0], self.reached
         spent = self.iterations >= (self.options.max_iterations or math.inf)
-        self.phase = Phase.ENDED if spent or self._doomed() else Phase.GRADIENT
+        self.stays = self.stays + 1 if self.relaxed and not self.moved[self.grain > 0].any() else 0
+        self.phase = Phase.ENDED if spent or self.stays == 2 or self._doomed() else Phase.GRADIENT
 
     def _doomed(self) -> bool:
         behind = float(self.here.values[0]) - self.rival
@@ -248,7 +261,7 @@ class QuasiNewtonSearch(Strategy):
     def _moved_by(self, steps: Array) -> Array:
         points = self.here.x.repeat(len(steps), axis=0)
         points[:, self.free] += steps * self.box.width[self.free]
-        return self.box.clip(points)
+        return self.box.clip(self.box.rounded(points) if self.relaxed else points)
 
 
 def _table(results: Results) -> Array:

@@ -37,8 +37,13 @@ class LocalModel:
         steepness = np.abs(jacobian).sum(axis=1)
         self.margins = (1e-13 * steepness + 2 * rounding[1:]) * (steepness > 0)
 
-    def plan(self, constraints: Array, low: Array, high: Array, first_step: float) -> Array:
-        """The best step between `low` and `high`. With no Hessian yet it is `first_step` long."""
+    def plan(
+        self, constraints: Array, low: Array, high: Array, first_step: float, hurry: bool
+    ) -> Array:
+        """The best step between `low` and `high`. With no Hessian yet it is `first_step` long.
+
+        Steps approach curved constraints from outside. In a `hurry` they overshoot, to get inside.
+        """
         if self.hessian is None:
             steepness = math.hypot(*self.gradient) or 1.0
             self.hessian = np.eye(len(low)) * steepness / first_step
@@ -48,7 +53,7 @@ class LocalModel:
         rows = np.vstack([self.jacobian, identity, -identity])
         excess = constraints + self.margins
         # If the linear constraints cannot all be met, ask to mend a part of each violation.
-        for part in (1, 0.5, 0.1, 0.01, 0):
+        for part in (*[2] * hurry, 1, 0.5, 0.1, 0.01, 0):
             limits = np.concatenate([-excess * np.where(excess > 0, part, 1), high, -low])
             if plan := constrained_step(self.hessian, self.gradient, rows, limits):
                 step, self.multipliers = np.clip(plan[0], low, high), plan[1][: len(excess)]

@@ -67,3 +67,14 @@ def test_its_steps_widen_with_the_workers():
         return optimizer.result().nit
 
     assert steps(16) < steps(1) / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wide_integer_ranges_on_a_small_budget(seed):
+    result = asktell.minimize(
+        lambda x: ((x[0] - 371) / 100 + x[2]) ** 2 + ((x[1] - 77) / 50) ** 2 + x[2] ** 2,
+        bounds=[asktell.Integer(0, 1000), asktell.Integer(0, 500), (-3, 3)],
+        budget=60,
+        seed=seed,
+    )
+    assert result.x == pytest.approx([371, 77, 0], abs=1e-6)

@@ -69,3 +69,10 @@ def test_noise_is_read_from_digits_and_from_differences():
     assert rounding_error(np.array([np.pi, np.e])) < 1e-15
     noisy = np.linspace(0, 1, 500) ** 2 + np.random.default_rng(0).normal(0, 1e-6, 500)
     assert scatter(noisy) == pytest.approx(1e-6, rel=0.15)
+
+
+def test_a_budget_that_ends_midway_still_leaves_a_good_feasible_point():
+    # The minimum is -5.48. Steps that never aim inside leave -2.38 at each of these budgets.
+    found = [descend(lambda x: (x @ [1, 2, 3, 4], [x @ x - 1]), b) for b in range(25, 60, 5)]
+    assert all(result.success for result in found)
+    assert np.mean([result.fun for result in found]) < -4.5
