@@ -14,6 +14,7 @@ from asktell.strategies.base import Setup, Strategy
 from asktell.strategies.embedding import Embedding
 from asktell.strategies.gaussian import Gaussian
 from asktell.strategies.method import Method
+from asktell.strategies.noise import RESOLUTION
 from asktell.strategies.results import FEASIBLE_LIMIT, Results
 from asktell.strategies.surrogate import Surrogate
 
@@ -21,7 +22,6 @@ _DIAGONAL_ABOVE = 200  # variables; a full covariance needs some n * n evaluatio
 _LARGEST_POPULATION = 4096
 _WIDEST = 0.4  # of a range: a wider distribution is no more than uniform, and drifts
 _GOOD_AGREEMENT = 0.85  # Hansen's threshold for trusting the surrogate
-_RESOLUTION = 1e-13  # the relative spread, in x or in value, at which rounding takes over
 
 
 @attrs.frozen(kw_only=True)
@@ -157,7 +157,7 @@ class CMASearch(Strategy):
 
     def _settled(self, widest: float) -> bool:
         """Whether x or the values have stopped changing, or too nearly so to beat the rival."""
-        if not widest > _RESOLUTION:
+        if not widest > RESOLUTION:
             return True
         span = 5 + 10 * self.box.dimension // self.gaussian.size
         if len(self.lows) < span:
@@ -167,7 +167,7 @@ class CMASearch(Strategy):
         spread = max(recent) - low
         if self.floor is None:
             spread = max(spread, self.middles[-1] - low)
-        return not spread > max(_RESOLUTION * abs(low), 0.01 * (low - self.rival))
+        return not spread > max(RESOLUTION * abs(low), 0.01 * (low - self.rival))
 
     def _stagnant(self) -> bool:
         """Whether neither the best nor the median score has fallen for a long time."""

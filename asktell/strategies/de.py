@@ -15,10 +15,9 @@ from asktell.arrays import Array
 from asktell.problems.repair import REPAIRS, repair
 from asktell.strategies.base import Setup, Strategy
 from asktell.strategies.method import Method
+from asktell.strategies.noise import RESOLUTION
 from asktell.strategies.population import Evolution, Population
 from asktell.strategies.results import Results
-
-_RESOLUTION = 1e-13  # the relative spread of scores at which the population has converged
 
 
 @attrs.frozen(kw_only=True)
@@ -64,7 +63,7 @@ class DESearch(Evolution):
     @override
     def breed(self) -> Array:
         x, scores = self.population.x, self.population.scores
-        if not scores[-1] - scores[0] > _RESOLUTION * abs(scores[0]):
+        if not scores[-1] - scores[0] > RESOLUTION * abs(scores[0]):
             return self.nothing()
         size, n = x.shape
         draws = self.rng.random((6, size))

@@ -17,6 +17,7 @@ from asktell.errors import expected
 from asktell.problems.repair import repair
 from asktell.strategies.base import Setup, Strategy
 from asktell.strategies.method import Method
+from asktell.strategies.noise import ROUNDING
 from asktell.strategies.operators import reflect, sample_near
 from asktell.strategies.results import Results
 from asktell.strategies.simplex import barycentric, right_simplex, simplex_gradient
@@ -24,7 +25,6 @@ from asktell.strategies.simplex import barycentric, right_simplex, simplex_gradi
 _KELLEY_DECREASE = 1e-4  # Kelley's alpha
 _LEAST_VOLUME = 0.1  # the part of its volume that a repaired point must leave the simplex
 _FAR_AWAY = 10.0  # a foreign point this many simplices away gets a simplex of its own
-_ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 def _vertices(name: str, given: Any) -> tuple[tuple[float, ...], ...]:
@@ -172,7 +172,7 @@ class NelderMeadSearch(Strategy):
     def _ended(self) -> bool:
         best, worst = float(self.scores[0]), float(self.scores[-1])
         # One variable's two vertices can be level on either side of the minimum.
-        level = worst - best <= max(self.options.ftol, _ROUNDING * abs(best)) and (
+        level = worst - best <= max(self.options.ftol, ROUNDING * abs(best)) and (
             len(self.scores) > 2 or self.reflected_score <= worst
         )
         return bool(
@@ -184,7 +184,7 @@ class NelderMeadSearch(Strategy):
 
     def _resolution(self) -> Array:
         best: Array = self.vertices[0]
-        return self.options.xtol * self.box.width + _ROUNDING * np.abs(best)
+        return self.options.xtol * self.box.width + ROUNDING * np.abs(best)
 
     def _trial(self) -> Array | None:
         """The point of this phase, or None if its repair would flatten the simplex."""

@@ -7,6 +7,10 @@ import numpy as np
 from asktell.arrays import Array
 
 _EPSILON = float(np.finfo(float).eps)
+#: The relative difference that a few roundings can make.
+ROUNDING = 4 * _EPSILON
+#: The relative spread, in x or in value, at which a population has nothing left to learn.
+RESOLUTION = 1e-13
 _MOST_DIGITS = 13  # with more, a value is taken to have a float's full precision
 
 

@@ -17,13 +17,13 @@ from asktell.problems.box import Box
 from asktell.problems.repair import repair
 from asktell.strategies.base import Setup, Strategy
 from asktell.strategies.method import Method
+from asktell.strategies.noise import ROUNDING
 from asktell.strategies.population import Evolution
 from asktell.strategies.results import Results
 
 # A step is so small that NumPy's cost for a call would dominate, so this many genes' random
 # numbers are drawn at once.
 _GENES_AHEAD = 4096
-_ROUNDING = 4 * float(np.finfo(float).eps)
 # Level members that are further apart than this part of a range lie on a plateau, not at a minimum.
 _PLATEAU = 1e-3
 
@@ -197,7 +197,7 @@ class OEGASearch(Evolution):
 
     def _at_minimum(self, ranks: Indices) -> bool:
         """Whether the members of these ranks have the best point's place and its value."""
-        level = self.record + _ROUNDING * abs(self.record)
+        level = self.record + ROUNDING * abs(self.record)
         scores, order = self.population.scores, self.order
         # One member first, which nearly always settles it.
         if not (scores[order[ranks[-1]]] <= level < np.inf and scores[order[ranks.max()]] <= level):

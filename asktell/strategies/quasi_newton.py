@@ -247,7 +247,7 @@ class QuasiNewtonSearch(Strategy):
         self.phase = Phase.GRADIENT if self.retries <= _RETRIES else Phase.ENDED
 
     def _curvature(self) -> Array | None:
-        """The value's own Hessian. With constraints only the Lagrangian's is known."""
+        """The value's own Hessian. While a constraint binds, only the Lagrangian's is known."""
         return None if self.model.bound else self.model.hessian
 
     def _room(self) -> tuple[Array, Array]:

@@ -13,12 +13,12 @@ from asktell.strategies.results import Results, score_of
 class Turn(Stages):
     """Runs a strategy until it ends or has spent `allowance`, which this keeps current.
 
-    With `overtime` it may go on for that many evaluations more, as long as it keeps beating the
-    score `to_beat`. The strategy is left between steps, so another turn can take it up again.
+    It may go on for `overtime` evaluations more, as long as it keeps beating the
+    score `to_beat`.
     """
 
     def __init__(
-        self, strategy: Strategy, allowance: Budget, overtime: int = 0, to_beat: float = math.inf
+        self, strategy: Strategy, allowance: Budget, overtime: int, to_beat: float
     ) -> None:
         super().__init__(strategy.setup, strategy)
         self.allowance, self.overtime, self.to_beat = allowance, overtime, to_beat
