@@ -47,9 +47,9 @@ class Memory:
     def remember(self, point: Array, value: float, constraints: Array | None) -> None:
         self.known[self.keys(point[None])[0]] = (value, constraints)
 
-    def recall(self, points: Array) -> Results:
-        """The results of `points`. One that is still pending reads as a failure."""
-        entries = [self.known.get(key) or (math.inf, None) for key in self.keys(points)]
+    def recall(self, points: Array, keys: list[bytes]) -> Results:
+        """The results of `points`, by their `keys`. A pending one reads as a failure."""
+        entries = [self.known.get(key) or (math.inf, None) for key in keys]
         return gather(points, entries)
 
     def trim(self) -> None:
@@ -117,7 +117,7 @@ class Frugal(Strategy):
         self.step = self.nothing()  # every point, known or not
         self.foreign = 0  # how many of its leading rows the inner strategy did not ask for
         self.fresh: list[int] | None = None  # the rows handed on, or None for all
-        self.recalled = self.memory.recall(self.step)
+        self.recalled = self.memory.recall(self.step, [])
 
     @override
     def ask(self) -> Array:
@@ -128,9 +128,10 @@ class Frugal(Strategy):
             self.fresh = None
             if not len(self.step) or not (self.memory.known or self.memory.discrete):
                 return self.step
-            self.recalled = self.memory.recall(self.step)
+            keys = self.memory.keys(self.step)
+            self.recalled = self.memory.recall(self.step, keys)
             first_rows: dict[bytes, int] = {}
-            for row, key in enumerate(self.memory.keys(self.step)):
+            for row, key in enumerate(keys):
                 if key not in self.memory.known:
                     first_rows.setdefault(key, row)
             if first_rows:
