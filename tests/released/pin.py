@@ -1,0 +1,89 @@
+"""Pin a release: `python -m tests.released.pin FOLDER`, with that release installed.
+
+It writes stored runs, what the release saw in them before and after finishing them, and the public
+interface. A folder is written once, and never again.
+"""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import asktell
+from tests.released import interface, programs
+
+STUDY = """\
+method = "nelder-mead"
+budget = 60
+seed = 0
+
+[variables]
+a = [-1, 1]
+b = [-1, 1]
+
+[objective]
+pattern = 'loss = (\\S+)'
+
+[constraints.gap]
+pattern = 'gap = (\\S+)'
+max = 0
+
+[simulator]
+command = [
+    "awk", "-v", "a={{a}}", "-v", "b={{b}}",
+    'BEGIN { print "loss =", a^2 + b^2; print "gap =", 0.5 - a }',
+]
+"""
+
+
+def interrupt(optimizer):
+    """Leave a run with added, failed, pending and released points."""
+    first = optimizer.ask()
+    optimizer.tell(first, None)
+    for _ in range(24):
+        programs.tell(optimizer, optimizer.ask())
+    x = (first.x + optimizer.best.x) / 2 if first.params is None else optimizer.best.x.copy()
+    x[0] = 0.625
+    optimizer.add(x, programs.value_of(x), constraints=[-0.125] if first.params else None)
+    optimizer.release(optimizer.ask_batch(3).ids[1])
+
+
+def begin(folder):
+    def at(name):
+        return {"budget": 60, "seed": 0, "store": folder / f"{name}.db"}
+
+    yield "auto", asktell.Optimizer(programs.BOX, **at("auto"))
+    yield "hsiga", asktell.Optimizer(programs.BOX, asktell.HSIGA(population=12), **at("hsiga"))
+    yield "named", asktell.Optimizer(programs.NAMED, "de", **at("named"))
+    yield "own", asktell.Optimizer(programs.BOX, programs.Walk, options={"reach": 0.2}, **at("own"))
+    polished = {"bounds": programs.BOX, "method": "nelder-mead", "polish": True, **at("polished")}
+    asktell.minimize(programs.value_of, max_time=1e-9, **polished)
+    yield "polished", asktell.Optimizer.open(polished["store"])
+    (folder / "study.toml").write_text(STUDY)
+    subprocess.run([sys.executable, "-m", "asktell", "ask", folder / "study.toml"], check=True)
+    optimizer = asktell.Optimizer.open(folder / "study.db")
+    optimizer.release(optimizer.pending)
+    yield "study", optimizer
+
+
+def main(folder):
+    expected = {}
+    for name, optimizer in begin(folder):
+        interrupt(optimizer)
+        with closing(sqlite3.connect(folder / f"{name}.db")) as connection:
+            connection.executescript("PRAGMA page_size = 512; VACUUM")
+        with tempfile.TemporaryDirectory() as scratch:
+            copy = shutil.copy(folder / f"{name}.db", scratch)
+            opened = asktell.Optimizer.open(copy, method=programs.Walk if name == "own" else None)
+            expected[name] = {"opened": programs.seen(opened)}
+            expected[name]["finished"] = programs.seen(programs.go_on(opened))
+    (folder / "runs.json").write_text(json.dumps(expected) + "\n")
+    (folder / "interface.json").write_text(json.dumps(interface.describe(), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

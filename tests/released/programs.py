@@ -1,0 +1,59 @@
+"""The user's side of the stored runs in this folder. It uses only the first release."""
+
+import numpy as np
+
+import asktell
+
+BOX = [(-1, 1)] * 3
+NAMED = {
+    "width": (0.1, 2),
+    "rate": asktell.Real(1e-3, 1, log=True),
+    "teeth": asktell.Integer(3, 9),
+    "metal": asktell.Choice(["tin", "zinc"]),
+}
+
+
+class Walk(asktell.Strategy):
+    def __init__(self, setup, reach=0.1):
+        super().__init__(setup)
+        self.reach, self.best = reach, None
+
+    def ask(self):
+        if self.best is None:
+            return self.setup.first_points(4)
+        return self.best.x + self.reach * self.rng.normal(size=(4, self.box.dimension))
+
+    def tell(self, results):
+        self.best = results.best(self.best)
+        self.last_scores = results.scores
+
+
+def value_of(x):
+    return float(((x - 0.3) ** 2).sum())
+
+
+def tell(optimizer, candidate):
+    constraints = [0.5 - candidate.x[0]] if candidate.params else None
+    optimizer.tell(candidate, value_of(candidate.x), constraints=constraints)
+
+
+def go_on(optimizer):
+    """Finish a run whose program died."""
+    optimizer.release(optimizer.pending)
+    while not optimizer.done:
+        tell(optimizer, optimizer.ask())
+    return optimizer
+
+
+def seen(optimizer):
+    """All that a user can see of a run, as JSON values."""
+    history = optimizer.history
+    return {
+        "ids": history.ids.tolist(),
+        "x": history.x.tolist(),
+        "values": np.where(history.failed, None, history.values).tolist(),
+        "constraints": history.constraints[~history.failed].tolist(),
+        "pending": [[each.id, each.x.tolist()] for each in optimizer.pending],
+        "best": [optimizer.best.id, optimizer.best.params],
+        "remaining": optimizer.remaining,
+    }
