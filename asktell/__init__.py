@@ -6,23 +6,23 @@ from asktell.core.outcome import Reason
 from asktell.errors import Finished
 from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
-from asktell.problems.variables import Choice, Integer, Real
-from asktell.strategies.auto import Auto
-from asktell.strategies.base import Setup, Strategy
-from asktell.strategies.cmaes import CMAES
-from asktell.strategies.de import DE
-from asktell.strategies.ga import GA, GANM
-from asktell.strategies.hsiga import HSIGA, IGA
-from asktell.strategies.nelder_mead import NelderMead
-from asktell.strategies.oega import OEGA
-from asktell.strategies.quasi_newton import QuasiNewton
-from asktell.strategies.rcgaqs import CGA, RCGAQS
+from asktell.problems.space.variables import Choice, Integer, Real
+from asktell.strategies.auto.portfolio import Auto
+from asktell.strategies.cmaes.search import CMAES
+from asktell.strategies.evolution.de import DE
+from asktell.strategies.nelder_mead.search import NelderMead
+from asktell.strategies.papers.hsiga.search import HSIGA, IGA
+from asktell.strategies.papers.hsiga.sga import SGA
+from asktell.strategies.papers.oega import OEGA
+from asktell.strategies.papers.rcgaqs.search import CGA, RCGAQS
+from asktell.strategies.papers.rf.ga import GA, GANM
+from asktell.strategies.papers.rf.hybrids import RFGA, RFGANM, RFNM
+from asktell.strategies.papers.rf.representation import RF
+from asktell.strategies.papers.scga import SCGA
+from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.quasi_newton.search import QuasiNewton
 from asktell.strategies.registry import methods
-from asktell.strategies.representation import RF
 from asktell.strategies.results import Results
-from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
-from asktell.strategies.scga import SCGA
-from asktell.strategies.sga import SGA
 
 __version__ = "0.1.0"
 

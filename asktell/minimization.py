@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from asktell.checks import boolean
 from asktell.core.outcome import result_of
+from asktell.engine import FilePath
 from asktell.errors import expected
 from asktell.evaluation.driver import drive, drive_here, give_back
 from asktell.evaluation.objective import Objective
 from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
-from asktell.optimizer import FilePath, Optimizer, Seed
-from asktell.problems.constraints import read_constraints
+from asktell.optimizer import Optimizer, Seed, engine_of
+from asktell.problems.space.constraints import read_constraints
 from asktell.strategies.polish import Polished
 from asktell.strategies.registry import MethodLike, resolve
 
@@ -57,7 +58,7 @@ def minimize(
             address of a Dask scheduler.
         store: A file that keeps the run. The same call again resumes it.
         constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts; one or a list.
-        callback: Called after each step with the best x, or with the result so far if its only
+        callback: Called after each batch with the best x, or with the result so far if its only
             parameter is named `intermediate_result`. It stops the run by raising `StopIteration`
             or returning True.
         max_time: Seconds after which no further evaluation starts.
@@ -65,8 +66,8 @@ def minimize(
         batched: `fun` takes `(k, n)` points, one a row, and returns `(k,)` values. With names it
             takes a dict of `(k,)` arrays.
         progress: Show a progress bar.
-        asynchronous: Give idle workers extra points instead of waiting for a step to end. The run
-            then depends on which results come first.
+        asynchronous: Give idle workers speculative points instead of waiting for a batch to end.
+            The run then depends on which results come first.
         on_error: An exception from `fun` or a constraint stops the run ("raise"), or is a failed
             evaluation ("fail").
 
@@ -95,7 +96,8 @@ def minimize(
             maximize=maximize,
             history=history,
         )
-        run = optimizer._run
+        engine = engine_of(optimizer)
+        run = engine.run
         objective = Objective(
             fun,
             args if isinstance(args, tuple) else (args,),
@@ -106,7 +108,7 @@ def minimize(
         evaluate = objective.at_all if batched else objective.at
         if store is not None:
             limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
-            optimizer._keep_in(store, {"the list of constraint limits": limits})
+            engine.keep_in(store, {"the list of constraint limits": limits})
         try:
             give_back(optimizer)  # what an earlier call left running
             watch.start(run)

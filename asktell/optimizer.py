@@ -1,11 +1,10 @@
 """`Optimizer`: the ask/tell protocol. It checks each call wholly, then passes it to the run."""
 
 import copy
+import functools
 import math
-import os
-from collections.abc import Iterable, Mapping, Sized
-from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sized
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -15,28 +14,42 @@ from asktell.checks import boolean, real_number, whole_number
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of, result_of
+from asktell.core.record import Record
 from asktell.core.run import Run
-from asktell.core.tally import Tally
 from asktell.core.values import read_id, read_ids, read_result, read_results
+from asktell.engine import Engine, FilePath
 from asktell.errors import Finished, expected
-from asktell.problems.space import Space
-from asktell.problems.variables import read_bounds
-from asktell.storage.sessions import changes, reads
-from asktell.strategies.base import Budget, Setup
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import read_bounds
+from asktell.strategies.protocol import Budget, Setup
 from asktell.strategies.registry import MethodLike, resolve
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-    from asktell.storage.store import Store
-
 Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
-FilePath: TypeAlias = str | os.PathLike[str]
 What: TypeAlias = Candidate | int | Batch | Iterable[Candidate | int]
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 DEFAULT_BUDGET_PER_VARIABLE = 1000
+
+
+def _in_transaction(*, write: bool) -> Callable[[Function], Function]:
+    def decorate(method: Function) -> Function:
+        @functools.wraps(method)
+        def wrapper(self: "Optimizer", *args: Any, **keywords: Any) -> Any:
+            with self._engine.transaction(write=write):
+                return method(self, *args, **keywords)
+
+        return cast(Function, wrapper)
+
+    return decorate
+
+
+reads, changes = _in_transaction(write=False), _in_transaction(write=True)
 
 
 class Optimizer:
@@ -80,12 +93,12 @@ class Optimizer:
     ) -> None:
         length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
         space = Space(*read_bounds(bounds, integrality, max(1, length)))
-        self._method = resolve(method, options)
+        method = resolve(method, options)
         total = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables) if budget is None else budget
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
-        tally = Tally(
+        record = Record(
             space,
             boolean("maximize", maximize),
             None if target is None else real_number("target", target),
@@ -98,12 +111,12 @@ class Optimizer:
             workers=whole_number("workers", workers, 1),
             rng=_generator(seed),
         )
-        self._run = Run(space, self._method, setup, None if start is None else start[0], tally)
-        self._store: Store | None = None
-        self._moves: Run | Store = self._run  # a store makes the run's moves, and records them
-        self._stated = (budget is not None, seed is not None)
+        self._run = Run(space, method, setup, None if start is None else start[0], record)
+        self._engine = Engine(
+            self._run, method, budgeted=budget is not None, seeded=seed is not None
+        )
         if store is not None:
-            self._keep_in(store, {})
+            self._engine.keep_in(store, {})
 
     @classmethod
     def open(
@@ -118,28 +131,30 @@ class Optimizer:
         A strategy of your own is passed again as `method`, with its `options` unless they are JSON
         values. A file that is damaged, foreign or of a newer format raises ValueError.
         """
-        from asktell.storage.opening import stored_problem
+        from asktell.storage.access import stored_problem
         from asktell.storage.problem import arguments, method_of
 
         problem = stored_problem(path)
-        return cls(**arguments(problem), method=method_of(problem, method, options))._reopened(path)
+        optimizer = cls(**arguments(problem), method=method_of(problem, method, options))
+        optimizer._engine.reopen(path)
+        return optimizer
 
     @changes
     def ask(self) -> Candidate:
         """The next point to evaluate. It never blocks; with nothing left it raises `Finished`."""
-        id = self._moves.hand_out_one()
+        id = self._engine.moves.hand_out_one()
         if id is None:
             raise self._finished()
         return self._candidate(id)
 
     @changes
     def ask_batch(self, k: int | None = None) -> Batch:
-        """What is left of the method's current step, which may be nothing.
+        """What is left of the method's current batch, which may be nothing.
 
-        With `k`, that many points, cut to the budget: extra points near the search make up the
-        number, and with nothing left it raises `Finished`.
+        With `k`, that many points, cut to the budget: speculative points near the search make up
+        the number, and with nothing left it raises `Finished`.
         """
-        ids, x = self._moves.hand_out(None if k is None else whole_number("k", k, 1))
+        ids, x = self._engine.moves.hand_out(None if k is None else whole_number("k", k, 1))
         if k is not None and not len(ids):
             raise self._finished()
         return Batch(ids, x, self._run.space)
@@ -153,17 +168,17 @@ class Optimizer:
         """
         run = self._run
         if (id := read_id(what)) is not None:
-            result = read_result(value, constraints, run.tally.m)
+            result = read_result(value, constraints, run.record.m)
             if run.awaits(id):
-                self._moves.tell_one(id, *result)
+                self._engine.moves.tell_one(id, *result)
             else:
                 self._check_repeat(id, result, None)
             return
         ids = read_ids(what)
-        values, table = read_results(value, constraints, len(ids), run.tally.m)
+        values, table = read_results(value, constraints, len(ids), run.record.m)
         if run.usual_batch(ids) is None:
             self._check_batch(ids, values, table)
-        self._moves.tell(ids, values, table)
+        self._engine.moves.tell(ids, values, table)
 
     @changes
     def release(self, what: What) -> None:
@@ -173,18 +188,20 @@ class Optimizer:
             if not self._run.awaits(id):
                 self._check_issued(id)
                 raise ValueError(f"id {id} has a result already, so it cannot be released")
-        self._moves.release(ids)
+        self._engine.moves.release(ids)
 
     @changes
     def add(self, x: Any, value: Any, *, constraints: Any = None) -> None:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
         points = self._run.space.read("x", x)
-        self._moves.add(points, *read_results(value, constraints, len(points), self._run.tally.m))
+        self._engine.moves.add(
+            points, *read_results(value, constraints, len(points), self._run.record.m)
+        )
 
     @changes
     def extend(self, k: int) -> None:
         """Allow `k` more evaluations, also after the budget is spent."""
-        self._moves.extend(whole_number("k", k))
+        self._engine.moves.extend(whole_number("k", k))
 
     @property
     @reads
@@ -196,7 +213,7 @@ class Optimizer:
     @reads
     def best(self) -> Evaluation | None:
         """The best evaluation so far, feasible if any is; None before the first success."""
-        best = self._run.tally.best
+        best = self._run.record.best
         if best is None:
             return None
         params = self._run.space.params(best.x)
@@ -220,7 +237,7 @@ class Optimizer:
     @reads
     def history(self) -> History:
         """Every evaluation, added ones too, in the order told. Empty with `history=False`."""
-        log = self._run.tally.log
+        log = self._run.record.log
         return log.view(self._run.space)[: None if log.complete else 0]
 
     @reads
@@ -230,37 +247,14 @@ class Optimizer:
 
     @reads
     def __repr__(self) -> str:
-        tally = self._run.tally
+        record, name = self._run.record, self._engine.method.name
         return (
-            f"<Optimizer {self._method.name}: {tally.nfev} of {self._run.budget.total} evaluations,"
-            f" {len(self._run.pending())} pending, best {tally.best and tally.best.value}>"
+            f"<Optimizer {name}: {record.nfev} of {self._run.budget.total} evaluations,"
+            f" {len(self._run.pending())} pending, best {record.best and record.best.value}>"
         )
-
-    @reads
-    def __getstate__(self) -> dict[str, Any]:
-        """Pickles and copies are detached: what is done to them never reaches the file."""
-        return vars(self) | {"_store": None, "_moves": self._run}
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
-
-    def _keep_in(self, path: FilePath, notes: Mapping[str, Any], m: int | None = None) -> None:
-        """Store a run that has not begun, or become the stored one. See `begin_or_resume`."""
-        from asktell.storage.opening import begin_or_resume  # only stored runs load SQLite
-
-        store = begin_or_resume(path, self._run, self._method, *self._stated, notes, m)
-        self._moves = self._store = store
-
-    def _reopened(self, path: FilePath) -> Self:
-        """Become the stored run, with its budget and target."""
-        from asktell.storage.opening import reopen
-
-        self._moves = self._store = reopen(path, self._run, self._method)
-        return self
-
-    def _session(self, *, write: bool) -> AbstractContextManager[None]:
-        """Calls inside it see no other process's changes, and are stored all together or not."""
-        return nullcontext() if self._store is None else self._store.session(write=write)
 
     def _candidate(self, id: int) -> Candidate:
         x = self._run.x_of(id).copy()
@@ -286,7 +280,7 @@ class Optimizer:
         self, id: int, result: tuple[float, Array | None], first: tuple[float, Array | None] | None
     ) -> None:
         self._check_issued(id)
-        first = first or self._run.tally.log.find(id)
+        first = first or self._run.record.log.find(id)
         if first is None or (math.isnan(first[0]) and math.isnan(result[0])):
             return
         if first[0] != result[0]:
@@ -295,6 +289,11 @@ class Optimizer:
             raise ValueError(
                 f"id {id} was already told the constraints {first[1]}, got {result[1]}"
             )
+
+
+def engine_of(optimizer: Optimizer) -> Engine:
+    """For asktell's own drivers. It is not public."""
+    return optimizer._engine  # noqa: SLF001
 
 
 def _generator(seed: Seed) -> np.random.Generator:

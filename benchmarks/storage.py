@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import asktell
+from asktell.optimizer import engine_of
 from benchmarks.arguments import count, numbers
 
 SPACES = {"real": [(-5, 5)] * 10, "integer": [asktell.Integer(-500, 500)] * 10}
@@ -27,7 +28,7 @@ def timed(function: Callable[[], object]) -> tuple[float, float]:
 
 def measure(path: Path, space: str, size: int, method: str, calls: int) -> str:
     optimizer = asktell.Optimizer(SPACES[space], method, budget=size + calls, seed=0, store=path)
-    with optimizer._session(write=True):  # one commit, since filling the file is not measured
+    with engine_of(optimizer).transaction():  # one commit, since filling the file is not measured
         while (left := optimizer.remaining - calls) > 0:
             batch = optimizer.ask_batch() if left > 500 else optimizer.ask_batch(1)
             optimizer.tell(batch, (batch.x**2).sum(axis=1))

@@ -12,7 +12,7 @@ from asktell.cli.stored import add_command
 from asktell.errors import expected
 
 if TYPE_CHECKING:
-    from asktell.study.records import Records
+    from asktell.study.named_run import NamedRun
 
 _FORMATS = ("csv", "json")
 
@@ -45,8 +45,8 @@ def register(subparsers: Subparsers) -> None:
     add.add_argument("--encoding", help="the code page of a file that is not Unicode, as cp1252")
 
 
-def show(records: "Records", *, as_json: bool) -> None:
-    text = json.dumps(records.summary()) if as_json else records.report()
+def show(named: "NamedRun", *, as_json: bool) -> None:
+    text = json.dumps(named.summary()) if as_json else named.report()
     # A name that the terminal cannot show must not cost the whole report.
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
@@ -67,15 +67,15 @@ def _export(arguments: argparse.Namespace) -> None:
     if form not in _FORMATS:
         raise ValueError(expected("--out", "a .csv or .json file, or have a --format", str(out)))
     write = write_json if form == "json" else write_csv
-    records = read_run(arguments.run)
+    named = read_run(arguments.run)
     if out is None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes as in a file, in any locale
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        write(records, sys.stdout)
+        write(named, sys.stdout)
         return
     _refuse_to_overwrite(out, arguments.run)
     with out.open("w", encoding="utf-8", newline="") as file:
-        write(records, file)
+        write(named, file)
 
 
 def _plot(arguments: argparse.Namespace) -> None:

@@ -61,15 +61,13 @@ def _ask(arguments: argparse.Namespace) -> int:
     from asktell.study.runs import open_run
 
     count = 1 if arguments.count is None else whole_number("--count", arguments.count, 1)
-    records = open_run(arguments.run, start=True)
+    named = open_run(arguments.run, start=True)
     try:
-        batch = records.optimizer.ask_batch(count)
+        batch = named.optimizer.ask_batch(count)
     except Finished:
-        print(json.dumps(records.summary()))
+        print(json.dumps(named.summary()))
         return _NOTHING_LEFT
-    points = [
-        {"id": each.id, "params": records.params(each), "x": each.x.tolist()} for each in batch
-    ]
+    points = [{"id": each.id, "params": named.params(each), "x": each.x.tolist()} for each in batch]
     print(json.dumps(points[0] if arguments.count is None else points))
     return 0
 
@@ -84,9 +82,9 @@ def _tell(arguments: argparse.Namespace) -> None:
         reports = reports_from_json(None if arguments.json == "-" else Path(arguments.json))
     else:
         raise ValueError("tell takes either an ID and a VALUE (failed for a failure), or --json")
-    records = open_run(arguments.run)
-    tell_all(records, reports)
-    print(json.dumps(records.summary()))
+    named = open_run(arguments.run)
+    tell_all(named, reports)
+    print(json.dumps(named.summary()))
 
 
 def _release(arguments: argparse.Namespace) -> None:
@@ -94,8 +92,8 @@ def _release(arguments: argparse.Namespace) -> None:
 
     if arguments.all == bool(arguments.ids):
         raise ValueError("release takes either ids or --all")
-    records = open_run(arguments.run)
-    with records.transaction():
-        ids = arguments.ids or [candidate.id for candidate in records.optimizer.pending]
-        records.optimizer.release(ids)
+    named = open_run(arguments.run)
+    with named.transaction():
+        ids = arguments.ids or [candidate.id for candidate in named.optimizer.pending]
+        named.optimizer.release(ids)
     print(json.dumps({"released": ids}))

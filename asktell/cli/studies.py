@@ -56,12 +56,12 @@ def _run(arguments: argparse.Namespace) -> int:
     study = load_study(arguments.study)
     with _endings_as_interrupts() as received:
         try:
-            records = run_study(study, progress=not arguments.quiet)
+            named = run_study(study, progress=not arguments.quiet)
         except KeyboardInterrupt:
             print("asktell: interrupted. Run the same command to go on", file=sys.stderr)
             return 128 + next(iter(received), signal.SIGINT)
-    show(records, as_json=arguments.json)
-    best = records.optimizer.best
+    show(named, as_json=arguments.json)
+    best = named.optimizer.best
     return 0 if best is not None and best.maxcv == 0 else 1
 
 

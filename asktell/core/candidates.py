@@ -6,7 +6,7 @@ from typing import Any, overload
 import attrs
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.problems.space import Space
+from asktell.problems.space.encoding import Space
 
 
 @attrs.define(eq=False)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.problems.space import Space
+from asktell.problems.space.encoding import Space
 
 # Without history, at least this many results stay, to judge a repeated tell by.
 RECENT = 1024

@@ -48,7 +48,7 @@ _FAILURES = {
 
 def reason_of(run: Run, interruption: Reason | None = None) -> Reason:
     """The state of `run`. `interruption` is why its driver left it unfinished, if it did."""
-    best = run.tally.best
+    best = run.record.best
     if interruption is Reason.CALLBACK:
         return interruption
     if not run.done and interruption is None:
@@ -62,7 +62,7 @@ def reason_of(run: Run, interruption: Reason | None = None) -> Reason:
 
 def limit_of(run: Run) -> Reason:
     """Why a run that is done hands out no more, whatever it has found."""
-    if run.tally.target_met:
+    if run.record.target_met:
         return Reason.TARGET
     if run.exhausted:
         return Reason.EXHAUSTED
@@ -72,15 +72,15 @@ def limit_of(run: Run) -> Reason:
 def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[Any]":
     from scipy.optimize import OptimizeResult  # slow to import, and only needed here
 
-    tally, reason = run.tally, reason_of(run, interruption)
-    shown = tally.best or next(iter(tally.log.view(run.space)), None)
+    record, reason = run.record, reason_of(run, interruption)
+    shown = record.best or next(iter(record.log.view(run.space)), None)
     result: OptimizeResult[Any] = OptimizeResult()
     result.update(
         x=np.full(len(run.space.variables), np.nan) if shown is None else shown.x.copy(),
         fun=np.nan if shown is None else shown.value,
-        nfev=tally.nfev,
-        nfail=tally.failures,
-        nit=run.steps,
+        nfev=record.nfev,
+        nfail=record.failures,
+        nit=run.batches,
         success=reason in _SUCCESSES,
         status=0 if reason in _SUCCESSES else reason.value,
         message=(_SUCCESSES | _FAILURES)[reason],
@@ -88,6 +88,6 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
     )
     if run.space.names is not None:
         result["params"] = None if shown is None else run.space.params(shown.x)
-    if tally.m and shown is not None:
+    if record.m and shown is not None:
         result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())
     return result

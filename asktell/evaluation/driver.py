@@ -14,7 +14,7 @@ from asktell.arrays import Array
 from asktell.core.candidates import Batch
 from asktell.errors import Finished
 from asktell.evaluation.interrupts import Interrupts
-from asktell.optimizer import Optimizer
+from asktell.optimizer import Optimizer, engine_of
 
 #: How often a job is started before its workers' deaths count as its failure.
 ATTEMPTS = 3
@@ -42,8 +42,8 @@ def drive(
         submit: Starts a job. Its future gives `(value, constraints)`, or raises `BrokenExecutor`
             if the worker died, and is then submitted again.
         workers: The most jobs at once, or a function that says so now.
-        asynchronous: Give idle workers extra points, instead of waiting for the step to end.
-        batched: Share each step among the workers, as one `Batch` each.
+        asynchronous: Give idle workers speculative points, instead of waiting for the batch to end.
+        batched: Share each batch among the workers, as one `Batch` each.
         tell: Takes each job, its value and its constraints, in place of `tell_unless_told`.
         after_tell: Called with each job once it is told. After it returns True, none is started.
         given_up: Exceptions by which a future says that retries have been tried: a failure.
@@ -102,11 +102,12 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
 
 def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
     """Tell a result. On a stored run another process may have been first, and then that holds."""
-    if optimizer._store is None:
+    engine = engine_of(optimizer)
+    if engine.store is None:
         optimizer.tell(job, value, constraints=constraints)
         return
-    with optimizer._store.session(write=True):
-        awaited = [optimizer._run.awaits(id) for id in _ids_of(job)]
+    with engine.transaction():
+        awaited = [engine.run.awaits(id) for id in _ids_of(job)]
         if all(awaited):
             optimizer.tell(job, value, constraints=constraints)
         elif rows := np.flatnonzero(awaited).tolist():
@@ -116,8 +117,9 @@ def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: An
 
 def give_back(optimizer: Optimizer, ids: Set[int] | None = None) -> None:
     """Release those of `ids` that are still pending; by default, all that is pending."""
-    with optimizer._session(write=True):
-        optimizer.release([id for id in optimizer._run.pending() if ids is None or id in ids])
+    engine = engine_of(optimizer)
+    with engine.transaction():
+        optimizer.release([id for id in engine.run.pending() if ids is None or id in ids])
 
 
 def _ids_of(job: Job) -> list[int]:
@@ -135,6 +137,7 @@ class _Driver:
         given_up: tuple[type[BaseException], ...],
     ) -> None:
         self.optimizer = optimizer
+        self.engine = engine_of(optimizer)
         self.submit = submit
         self.tell = tell
         self.asynchronous = asynchronous
@@ -150,11 +153,11 @@ class _Driver:
         free = workers - len(self.running)
         if free > len(self.queued):
             # One transaction for all, so that a slow disk does not limit the number of workers.
-            with self.optimizer._session(write=True):
+            with self.engine.transaction():
                 while free > len(self.queued) and (jobs := self._ask(workers)):
                     self.held.update(id for job in jobs for id in _ids_of(job))
                     self.queued.extend((job, 1) for job in jobs)
-        if self.optimizer._run.tally.target_met:
+        if self.engine.run.record.target_met:
             return
         for _ in range(min(free, len(self.queued))):
             job, attempt = self.queued.popleft()
@@ -180,7 +183,7 @@ class _Driver:
                 results.append((job, (np.full(len(job), np.nan) if self.batched else None, None)))
             else:
                 results.append((job, future.result()))
-        with self.optimizer._session(write=True):
+        with self.engine.transaction():
             for job, result in results:
                 self.tell(job, *result)
         told = [job for job, _ in results]
@@ -200,8 +203,8 @@ class _Driver:
 
     def _ask(self, workers: int) -> list[Job]:
         optimizer = self.optimizer
-        waiting = optimizer._run.waiting
-        # With nothing held here, the step waits for another process, which may be gone.
+        waiting = self.engine.run.waiting
+        # With nothing held here, the batch waits for another process, which may be gone.
         if optimizer.done or (waiting and self.held and not self.asynchronous):
             return []
         if not self.batched:

@@ -10,9 +10,9 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.values import read_result, read_results
-from asktell.problems.constraints import Constraint
-from asktell.problems.space import Space
-from asktell.problems.variables import Choice
+from asktell.problems.space.constraints import Constraint
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import Choice
 
 
 @attrs.frozen(eq=False)

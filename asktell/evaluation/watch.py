@@ -26,27 +26,27 @@ class Watch:
         self.deadline = time.monotonic() + seconds
         self.progress = boolean("progress", progress)
         self.bar: Any = None
-        self.steps = 0
+        self.batches = 0
         self.interruption: Reason | None = None
 
     def start(self, run: Run) -> None:
-        self.steps = run.steps
+        self.batches = run.batches
         if self.progress:
             from tqdm.auto import tqdm
 
-            self.bar = tqdm(total=run.budget.total, initial=run.tally.nfev, unit="eval")
+            self.bar = tqdm(total=run.budget.total, initial=run.record.nfev, unit="eval")
 
     def look(self, run: Run) -> bool:
         """Show the progress, and say whether the run should stop."""
         if self.bar is not None:
-            tally = run.tally
-            best = "none" if tally.best is None else f"{tally.best.value:.6g}"
-            self.bar.set_postfix_str(f"best={best}, failed={tally.failures}", refresh=False)
-            self.bar.update(tally.nfev - self.bar.n)
+            record = run.record
+            best = "none" if record.best is None else f"{record.best.value:.6g}"
+            self.bar.set_postfix_str(f"best={best}, failed={record.failures}", refresh=False)
+            self.bar.update(record.nfev - self.bar.n)
         if self.interruption is not None:
             return True
-        if self.callback is not None and run.steps > self.steps:
-            self.steps = run.steps
+        if self.callback is not None and run.batches > self.batches:
+            self.batches = run.batches
             if self._callback_stops(self.callback, run):
                 self.interruption = Reason.CALLBACK
                 return True

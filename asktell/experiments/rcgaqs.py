@@ -9,7 +9,7 @@ from typing import Any
 from asktell.experiments.success import costs, deviation, mean_count
 from asktell.experiments.tables import Table, figure, in_runs
 from asktell.experiments.trials import Outcome, Settings, Trial
-from asktell.strategies.rcgaqs import group_size
+from asktell.strategies.papers.rcgaqs.search import group_size
 
 _UNLIMITED = 10**9  # the generations end these runs
 _OTHER_READINGS: dict[str, dict[str, float]] = {

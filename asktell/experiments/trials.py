@@ -83,7 +83,7 @@ class Trial:
         )
 
     def run(self, seed: int) -> Outcome:
-        """Run step by step, which is the published algorithm."""
+        """Run batch by batch, which is the published algorithm."""
         problem, optimizer = FORMS[self.form](self.problem, seed), self._optimizer(seed)
         spent, best = 0, math.inf
         counts: list[int] = []

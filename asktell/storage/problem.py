@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell.core.run import Run
 from asktell.errors import expected
-from asktell.problems.variables import Choice, Integer, Real, label
+from asktell.problems.space.variables import Choice, Integer, Real, label
 from asktell.storage.classes import Classes, is_own
 from asktell.strategies.method import Method
 from asktell.strategies.registry import METHODS, Custom, MethodLike, resolve
@@ -35,13 +35,13 @@ def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -
     return {
         "names": names,
         "variables": variables,
-        "maximize": run.tally.sign < 0,
+        "maximize": run.record.sign < 0,
         "method": _describe_method(method),
         "x0": None if run.x0 is None else run.x0.tolist(),
         "seed": _seed(run) if seeded else None,
         "notes": dict(notes),
         "workers": run.setup.workers,
-        "history": run.tally.log.complete,
+        "history": run.record.log.complete,
     }
 
 

@@ -7,17 +7,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from asktell.core.batch import OpenBatch
 from asktell.core.history import Log
-from asktell.core.run import Loose, Run
-from asktell.core.step import Step
-from asktell.core.tally import Tally
+from asktell.core.record import Record
+from asktell.core.run import Detached, Run
 from asktell.storage.classes import Classes, is_own, layout
 from asktell.storage.codec import Outdated, decode, encode
 from asktell.storage.database import Damaged
 from asktell.storage.problem import methods_in
 from asktell.storage.tables import Tables, Told
-from asktell.strategies.base import Budget
 from asktell.strategies.method import Method
+from asktell.strategies.protocol import Budget
 from asktell.strategies.registry import Custom
 
 # A search that starts again from the record is shown this many of the best results.
@@ -44,15 +44,15 @@ class Snapshots:
 
     def take(self) -> bytes:
         return encode(
-            self.run, self.classes, self._given(self.run.tally.log, self.run.memory.known)
+            self.run, self.classes, self._given(self.run.record.log, self.run.cache.known)
         )
 
     def restore(self, data: bytes, tables: Tables, *, afresh: bool) -> None:
         """Become the snapshot. Unless `afresh`, the run is an earlier state, whose log is kept."""
         run = self.run
-        log, known, start = Log(len(run.space.variables), run.tally.log.complete), {}, 0
+        log, known, start = Log(len(run.space.variables), run.record.log.complete), {}, 0
         if not afresh:
-            log, known, start = run.tally.log, run.memory.known, told_count(run)
+            log, known, start = run.record.log, run.cache.known, told_count(run)
             for key in self._unanswered():
                 if known.get(key) is None:
                     known.pop(key, None)
@@ -60,8 +60,8 @@ class Snapshots:
         if type(loaded) is not Run or sorted(vars(loaded)) != sorted(vars(run)):
             raise Outdated(f"it is not a run with the attributes {', '.join(layout(Run))}")
         vars(run).update(vars(loaded))
-        if run.tally.m and not log.constraints.shape[1]:
-            log.set_constraint_count(run.tally.m)
+        if run.record.m and not log.constraints.shape[1]:
+            log.set_constraint_count(run.record.m)
         for told in tables.told(start, told_count(run)):
             log.append(told.ids, told.x, told.values, told.constraints)
             if self.finite:
@@ -72,7 +72,7 @@ class Snapshots:
     def rebuild(self, tables: Tables, progress: dict[str, Any]) -> None:
         """Start the method again, with all that the record knows."""
         run, space = self.run, self.run.space
-        tally = Tally(space, run.tally.sign < 0, progress["target"], run.tally.log.complete)
+        record = Record(space, run.record.sign < 0, progress["target"], run.record.log.complete)
         x0, start = (None, None) if progress["issued"] else self.x0
         setup = attrs.evolve(
             run.setup,
@@ -80,12 +80,12 @@ class Snapshots:
             rng=np.random.default_rng([progress["token"], progress["revision"]]),
             x0=start,
         )
-        vars(run).update(vars(Run(space, self.method, setup, x0, tally)))
-        run.steps = progress["steps"]
+        vars(run).update(vars(Run(space, self.method, setup, x0, record)))
+        run.batches = progress["steps"]
         ranked = []
         for told in tables.told(0, progress["told"]):
             for id, x, value, own in told:
-                minimised = tally.count_one(id, x, value, own)
+                minimised = record.count_one(id, x, value, own)
                 violation = 0.0 if own is None else float(own.max(initial=0.0))
                 ranked.append((math.isnan(value), violation, minimised, id, x, own))
             ranked = sorted(ranked)[:_SHOWN]  # the ids differ, so no arrays are compared
@@ -95,36 +95,36 @@ class Snapshots:
             point = space.encode(x[None])[0]
             run.inbox[id] = (point, (minimised, own))
             if not self.finite:
-                run.memory.remember(point, minimised, own)
+                run.cache.remember(point, minimised, own)
         for id, x, released in tables.untold():
-            run.loose[id] = Loose(space.encode(x[None])[0], x)
+            run.detached[id] = Detached(space.encode(x[None])[0], x)
             run.released += [id] * released
-        if run.budget.spent != tally.nfev + len(run.loose):
+        if run.budget.spent != record.nfev + len(run.detached):
             raise Damaged("some of its evaluations are missing")
         for key in self._unanswered():
-            run.memory.known.setdefault(key, None)
+            run.cache.known.setdefault(key, None)
         if progress.get("ended"):  # by the method's own rule
             nothing = run.strategy.nothing()
-            run.step = Step(run.budget.spent, nothing, space.decode(nothing))
+            run.batch = OpenBatch(run.budget.spent, nothing, space.decode(nothing))
 
     def _given(self, log: Log, known: object) -> dict[str, Any]:
         return self.given | {"log": log} | ({"known": known} if self.finite else {})
 
     def _remember(self, told: Told) -> None:
         run = self.run
-        keys = run.memory.keys(run.space.encode(told.x))
+        keys = run.cache.keys(run.space.encode(told.x))
         for key, (_, _, value, own) in zip(keys, told, strict=True):
-            run.memory.known[key] = (math.inf if math.isnan(value) else run.tally.sign * value, own)
+            run.cache.known[key] = (math.inf if math.isnan(value) else run.record.sign * value, own)
 
     def _unanswered(self) -> Iterable[bytes]:
         """The points of a finite space that may be reserved without a result."""
         run = self.run
         if not self.finite:
             return ()
-        points = [loose.point[None] for loose in run.loose.values()]
-        points += [] if run.step is None else [run.step.points]
-        return run.memory.keys(np.concatenate(points)) if points else ()
+        points = [detached.point[None] for detached in run.detached.values()]
+        points += [] if run.batch is None else [run.batch.points]
+        return run.cache.keys(np.concatenate(points)) if points else ()
 
 
 def told_count(run: Run) -> int:
-    return run.tally.nfev + run.tally.added
+    return run.record.nfev + run.record.added

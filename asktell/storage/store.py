@@ -76,7 +76,7 @@ class Store:
 
     def restate(self, budget: int | None, target: float | None) -> None:
         """Take the limits of a call that resumes. The same budget again does not undo `extend`."""
-        if budget in (None, self._progress["stated_budget"]) and target == self.run.tally.target:
+        if budget in (None, self._progress["stated_budget"]) and target == self.run.record.target:
             return
         with self.session(write=True):
             run = self.run
@@ -84,7 +84,7 @@ class Store:
             if budget is not None and budget != self._progress["stated_budget"]:
                 self._progress["stated_budget"] = budget
                 run.budget.total = max(budget, run.budget.spent)
-            run.tally.aim_at(target)
+            run.record.aim_at(target)
 
     @contextmanager
     def session(self, *, write: bool) -> Iterator[None]:
@@ -118,7 +118,7 @@ class Store:
         first = self.run.budget.spent
         ids, x = self._move("ask", count)
         self._snapshot_due |= any(
-            id in self.run.loose for id in range(first, self.run.budget.spent)
+            id in self.run.detached for id in range(first, self.run.budget.spent)
         )
         self._tables.put_pending(ids, x)
         return ids, x
@@ -160,19 +160,19 @@ class Store:
     def _move(self, kind: str, *arguments: Any) -> Any:
         self._begin_change(snapshot=False)
         self._moves.append((kind, encode(arguments, Classes(), {})))
-        step = self.run.step
+        batch = self.run.batch
         outcome = _make(self.run, kind, arguments)
-        self._snapshot_due |= self.run.step is not step
+        self._snapshot_due |= self.run.batch is not batch
         return outcome
 
     def _counts(self) -> dict[str, Any]:
         run = self.run
         return {
             "budget": run.budget.total,
-            "target": run.tally.target,
+            "target": run.record.target,
             "issued": run.budget.spent,
             "told": told_count(run),
-            "steps": run.steps,
+            "steps": run.batches,
         }
 
     def _save(self) -> None:

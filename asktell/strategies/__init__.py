@@ -1,1 +1,1 @@
-"""The algorithms: state machines over arrays that know nothing of ids, files or clocks."""
+"""Search algorithms: the protocol and its combinators here, and a folder for each family."""

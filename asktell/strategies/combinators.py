@@ -8,14 +8,14 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
-from asktell.strategies.base import Setup, Strategy
+from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
 Member = TypeVar("Member", bound=Strategy)
 
 
 class Evaluate(Strategy):
-    """One step of given points, whose `results` it keeps."""
+    """One batch of given points, whose `results` it keeps."""
 
     def __init__(self, setup: Setup, points: Array) -> None:
         super().__init__(setup)
@@ -70,7 +70,7 @@ class Stages(Strategy):
 
 
 class Lockstep(Strategy, Generic[Member]):
-    """Strategies side by side, whose steps share one batch. It ends when all of them have."""
+    """Strategies side by side, whose batches share one batch. It ends when all of them have."""
 
     def __init__(self, setup: Setup, members: Sequence[Member]) -> None:
         super().__init__(setup)

@@ -7,9 +7,9 @@ import attrs
 from typing_extensions import override
 
 from asktell import checks
-from asktell.problems.repair import REPAIRS
-from asktell.strategies.base import Setup, Strategy
+from asktell.problems.space.repair import REPAIRS
 from asktell.strategies.combinators import Stages
+from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
 

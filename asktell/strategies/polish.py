@@ -6,12 +6,12 @@ import attrs
 from typing_extensions import override
 
 from asktell.arrays import Array
-from asktell.strategies.base import Budget, Setup, Strategy
 from asktell.strategies.combinators import Stages
 from asktell.strategies.method import Method
-from asktell.strategies.quasi_newton import QuasiNewton
+from asktell.strategies.protocol import Budget, Setup, Strategy
+from asktell.strategies.quasi_newton.search import QuasiNewton
 
-# The polish is left this part of the budget, or less if that is enough for this many gradients.
+# The polish is left this fraction of the budget, or less if that is enough for this many gradients.
 _SHARE, _GRADIENTS = 0.25, 100
 
 
@@ -33,26 +33,26 @@ class Polished(Method):
 
 
 class Polish(Stages):
-    """The method fits its schedule to its own part. What the polish leaves goes back to it."""
+    """The method fits its schedule to its own share. What the polish leaves goes back to it."""
 
     def __init__(self, setup: Setup, method: Method) -> None:
-        self.part = Budget(_method_part(setup))
-        self.main = method.start(attrs.evolve(setup, budget=self.part))
+        self.share = Budget(_method_share(setup))
+        self.main = method.start(attrs.evolve(setup, budget=self.share))
         super().__init__(setup, self.main)
         self.main_ended = False
-        self.step_size = 0
+        self.batch_size = 0
         self.polished_for = 0  # the budget at the last polish, since `extend` calls for another
 
     @override
     def ask(self) -> Array:
         budget = self.setup.budget
-        self.part.spent = budget.spent
-        self.part.total = _method_part(self.setup) if self._due() else budget.total
-        # Early rather than late: a wide step could take all that the polish was left.
-        if self.current is self.main and self._due() and self.part.left < self.step_size:
+        self.share.spent = budget.spent
+        self.share.total = _method_share(self.setup) if self._due() else budget.total
+        # Early rather than late: a wide batch could take all that the polish was left.
+        if self.current is self.main and self._due() and self.share.left < self.batch_size:
             self.current = self._descent()
         points = super().ask()
-        self.step_size = len(points)
+        self.batch_size = len(points)
         return points
 
     @override
@@ -70,6 +70,6 @@ class Polish(Stages):
         return QuasiNewton(step=0.01).search(self.setup.starting_at(None)).seeded(self.best)
 
 
-def _method_part(setup: Setup) -> int:
+def _method_share(setup: Setup) -> int:
     total = setup.budget.total
     return total - min(int(_SHARE * total), _GRADIENTS * (setup.box.dimension + 2))

@@ -7,21 +7,21 @@ import attrs
 from typing_extensions import override
 
 from asktell.errors import expected, unknown
-from asktell.strategies.auto import Auto
-from asktell.strategies.base import Setup, Strategy
-from asktell.strategies.cmaes import CMAES
-from asktell.strategies.de import DE
-from asktell.strategies.ga import GA, GANM
-from asktell.strategies.hsiga import HSIGA, IGA
+from asktell.strategies.auto.portfolio import Auto
+from asktell.strategies.cmaes.search import CMAES
+from asktell.strategies.evolution.de import DE
 from asktell.strategies.method import Method
-from asktell.strategies.nelder_mead import NelderMead
-from asktell.strategies.oega import OEGA
-from asktell.strategies.quasi_newton import QuasiNewton
-from asktell.strategies.rcgaqs import CGA, RCGAQS
-from asktell.strategies.representation import RF
-from asktell.strategies.rf_hybrids import RFGA, RFGANM, RFNM
-from asktell.strategies.scga import SCGA
-from asktell.strategies.sga import SGA
+from asktell.strategies.nelder_mead.search import NelderMead
+from asktell.strategies.papers.hsiga.search import HSIGA, IGA
+from asktell.strategies.papers.hsiga.sga import SGA
+from asktell.strategies.papers.oega import OEGA
+from asktell.strategies.papers.rcgaqs.search import CGA, RCGAQS
+from asktell.strategies.papers.rf.ga import GA, GANM
+from asktell.strategies.papers.rf.hybrids import RFGA, RFGANM, RFNM
+from asktell.strategies.papers.rf.representation import RF
+from asktell.strategies.papers.scga import SCGA
+from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.quasi_newton.search import QuasiNewton
 
 METHODS: dict[str, type[Method]] = {
     method.name: method

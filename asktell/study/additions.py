@@ -9,15 +9,14 @@ from typing import Any
 import attrs
 
 from asktell.errors import unknown
-from asktell.problems.variables import Choice
-from asktell.study.exports import cell
+from asktell.problems.space.variables import Choice
+from asktell.study.files.cells import cell, spelled
+from asktell.study.files.numerals import evident_mark, read_number
+from asktell.study.files.sheets import Row, Sheet, folded, read_sheet
+from asktell.study.files.text import located, read_text
 from asktell.study.limits import Limit
-from asktell.study.numerals import evident_mark, read_number
-from asktell.study.records import Records
-from asktell.study.sheets import Row, Sheet, folded, read_sheet
+from asktell.study.named_run import NamedRun
 from asktell.study.telling import FAILED
-from asktell.study.templates import spelled
-from asktell.study.text import located, read_text
 
 CSV_MEGABYTES = 50
 
@@ -33,7 +32,7 @@ class Addition:
 
 
 def read_additions(
-    records: Records,
+    named: NamedRun,
     path: Path,
     *,
     value: str | None = None,
@@ -43,47 +42,47 @@ def read_additions(
     """Every row of the file. `value` names the objective's column."""
     with located(path):
         text = read_text(path, CSV_MEGABYTES, encoding=encoding, remedy=_ENCODING_REMEDY)
-        value = value or records.free_name("value")
-        sheet = read_sheet(text, [*records.variables, value])
+        value = value or named.free_name("value")
+        sheet = read_sheet(text, [*named.variables, value])
         if not sheet.rows:
             raise ValueError(f"there is no row under the header on line {sheet.header.line}")
-        reader = _RowReader(records, sheet, value, decimal)
+        reader = _RowReader(named, sheet, value, decimal)
         return [reader.read(row) for row in sheet.rows]
 
 
-def add_new(records: Records, additions: Sequence[Addition]) -> int:
+def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
     """Add those that the run does not hold yet, and return how many they are."""
-    with records.transaction():
-        history = records.optimizer.history
+    with named.transaction():
+        history = named.optimizer.history
         rows = zip(history.x.tolist(), history.values.tolist(), strict=True)
         known = {(tuple(x), None if math.isnan(value) else value) for x, value in rows}
         new = [each for each in dict.fromkeys(additions) if (each.x, each.value) not in known]
         if new:
             x, values, constraints = zip(*map(attrs.astuple, new), strict=True)
-            records.optimizer.add(x, values, constraints=constraints)
+            named.optimizer.add(x, values, constraints=constraints)
     return len(new)
 
 
 class _RowReader:
-    def __init__(self, records: Records, sheet: Sheet, value: str, decimal: str | None) -> None:
-        self.records = records
-        limits = [limit.name for limit in _limits(records, sheet)]
-        names = [*records.variables, *limits, value]
+    def __init__(self, named: NamedRun, sheet: Sheet, value: str, decimal: str | None) -> None:
+        self.named = named
+        limits = [limit.name for limit in _limits(named, sheet)]
+        names = [*named.variables, *limits, value]
         self.columns = {name: sheet.column(name, names) for name in names[:-1]}
         remedy = ". Name the objective's column with --value"
         self.columns[value] = sheet.column(value, names, remedy)
         if value in names[:-1]:
             raise ValueError(f"--value names {value!r}, which is a variable or a constraint")
         self.results = [value, *limits]
-        self.status = sheet.find(records.free_name("status"), names)
-        numeric = [name for name in names if not isinstance(records.variables.get(name), Choice)]
+        self.status = sheet.find(named.free_name("status"), names)
+        numeric = [name for name in names if not isinstance(named.variables.get(name), Choice)]
         self.stated = decimal is not None
         self.decimal = decimal or sheet.decimal_mark([self.columns[name] for name in numeric])
 
     def read(self, row: Row) -> Addition:
         with located(f"line {row.line}"):
-            params = {name: self._cell(row, name) for name in self.records.variables}
-            x = tuple(self.records.space.read("this row", params)[0].tolist())
+            params = {name: self._cell(row, name) for name in self.named.variables}
+            x = tuple(self.named.space.read("this row", params)[0].tolist())
             said = [row.cells[self.columns[self.results[0]]]]
             said += [] if self.status is None else [row.cells[self.status]]
             if FAILED in map(folded, said):
@@ -93,10 +92,10 @@ class _RowReader:
             measured = [self._cell(row, name) for name in self.results[1:]]
             if any(map(math.isnan, measured)):
                 return Addition(x, None)
-            return Addition(x, value, tuple(self.records.constraints(measured)))
+            return Addition(x, value, tuple(self.named.constraints(measured)))
 
     def _cell(self, row: Row, name: str) -> Any:
-        text, variable = row.cells[self.columns[name]], self.records.variables.get(name)
+        text, variable = row.cells[self.columns[name]], self.named.variables.get(name)
         with located(name):
             if isinstance(variable, Choice):
                 return self._choice(text, variable)
@@ -134,9 +133,9 @@ def _has_one_meaning(text: str) -> bool:
     return evident_mark(text) is not None or not set(text) & set(".,")
 
 
-def _limits(records: Records, sheet: Sheet) -> Sequence[Limit]:
+def _limits(named: NamedRun, sheet: Sheet) -> Sequence[Limit]:
     """The run's limits. A run that cannot know them yet has the file's g1, g2 and so on."""
-    if records.constraints_are_known:
-        return records.limits
-    possible = records.numbered_limits(len(sheet.header.cells))
+    if named.constraints_are_known:
+        return named.limits
+    possible = named.numbered_limits(len(sheet.header.cells))
     return list(itertools.takewhile(lambda limit: sheet.find(limit.name) is not None, possible))

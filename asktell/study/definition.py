@@ -11,15 +11,15 @@ import attrs
 
 from asktell.checks import boolean, real_number, whole_number
 from asktell.errors import expected
-from asktell.optimizer import Optimizer
-from asktell.problems.variables import Choice, Integer, Real, Variable
+from asktell.optimizer import Optimizer, engine_of
+from asktell.problems.space.variables import Choice, Integer, Real, Variable
+from asktell.study.files.numerals import DECIMAL_MARKS
+from asktell.study.files.text import located, plain, read_text
 from asktell.study.limits import Limit
-from asktell.study.numerals import DECIMAL_MARKS
-from asktell.study.outputs import STANDARD_OUTPUT, Output
 from asktell.study.sections import SETTINGS, Section, parse_toml, unquoted, words
-from asktell.study.simulator import OWN_FILES, PARAMS_FILE, Simulator
-from asktell.study.templates import NAME, Template
-from asktell.study.text import located, plain, read_text
+from asktell.study.simulator.evaluation import OWN_FILES, PARAMS_FILE, Simulator
+from asktell.study.simulator.outputs import STANDARD_OUTPUT, Output
+from asktell.study.simulator.templates import NAME, Template
 
 STUDY_MEGABYTES = 1
 TEMPLATE_MEGABYTES = 100
@@ -55,7 +55,7 @@ def load_study(path: Path) -> Study:
         arguments = _arguments(top)
         # To have the optimizer's complaints now, and in the study's terms.
         unstarted: dict[str, Any] = arguments | {"x0": None}
-        space = Optimizer(**unstarted)._run.space
+        space = engine_of(Optimizer(**unstarted)).run.space
         space.read("[start]", arguments["x0"] or [])
         bounds = dict(zip(arguments["bounds"], space.variables, strict=True))
         constraints = top.section("constraints")

@@ -7,9 +7,9 @@ import numpy as np
 from asktell.arrays import Array, Mask
 from asktell.core.history import History
 from asktell.errors import missing_extra
-from asktell.problems.variables import Choice, Integer, Variable
-from asktell.study.records import Records
-from asktell.study.templates import spelled
+from asktell.problems.space.variables import Choice, Integer, Variable
+from asktell.study.files.cells import spelled
+from asktell.study.named_run import NamedRun
 
 try:
     from matplotlib import rc_context
@@ -25,12 +25,12 @@ _COLUMNS = 4
 _LOG_SPAN = 100  # positive values further apart than this factor get a log axis
 
 
-def overview(records: Records) -> Figure:
+def overview(named: NamedRun) -> Figure:
     """Convergence and failures above, and each variable against the objective below."""
-    history = records.optimizer.history
+    history = named.optimizer.history
     if not len(history):
         raise ValueError("the run has no evaluations to plot yet")
-    variables = list(records.variables.items())[:MOST_VARIABLES]
+    variables = list(named.variables.items())[:MOST_VARIABLES]
     columns = min(len(variables), _COLUMNS)
     rows = math.ceil(len(variables) / columns)
     # Names and choices are text: a dollar in one does not start a formula.
@@ -41,15 +41,15 @@ def overview(records: Records) -> Figure:
         convergence, failures = above.subplots(1, 2, width_ratios=[2, 1])
         # Added results come before the first evaluation.
         counts = np.where(history.added, 0, np.cumsum(~history.added)).astype(float)
-        _convergence(convergence, counts, records)
+        _convergence(convergence, counts, named)
         _failures(failures, history)
         for index, (name, variable) in enumerate(variables):
             panel = below.add_subplot(rows, columns, index + 1, sharey=convergence, xlabel=name)
             panel.set_ylabel("" if index % columns else "Objective")
-            _points(panel, history.x[:, index], records)
+            _points(panel, history.x[:, index], named)
             _variable_axis(panel, variable)
-        if len(variables) < len(records.variables):
-            below.suptitle(f"The first {len(variables)} of {len(records.variables)} variables")
+        if len(variables) < len(named.variables):
+            below.suptitle(f"The first {len(variables)} of {len(named.variables)} variables")
         figure.legend(*convergence.get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
 
@@ -59,12 +59,12 @@ def _feasible(history: History) -> Mask:
     return feasible
 
 
-def _convergence(panel: Axes, counts: Array, records: Records) -> None:
-    history = records.optimizer.history
-    _points(panel, counts, records)
+def _convergence(panel: Axes, counts: Array, named: NamedRun) -> None:
+    history = named.optimizer.history
+    _points(panel, counts, named)
     order = counts.argsort(kind="stable")
     values = np.where(_feasible(history), history.values, np.nan)[order]
-    best = (np.fmax if records.maximize else np.fmin).accumulate(values)
+    best = (np.fmax if named.maximize else np.fmin).accumulate(values)
     panel.step(counts[order], best, where="post", color="black", label="best so far")
     panel.set(xlabel="Evaluations", ylabel="Objective")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -83,12 +83,12 @@ def _failures(panel: Axes, history: History) -> None:
         axis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _points(panel: Axes, x: Array, records: Records) -> None:
-    history, best = records.optimizer.history, records.optimizer.best
+def _points(panel: Axes, x: Array, named: NamedRun) -> None:
+    history, best = named.optimizer.history, named.optimizer.best
     feasible = _feasible(history)
     kinds = {
         "infeasible": (~feasible & ~history.failed, "darkgrey"),
-        "feasible" if records.limits else "evaluated": (feasible, "C0"),
+        "feasible" if named.limits else "evaluated": (feasible, "C0"),
     }
     for label, (shown, colour) in kinds.items():
         if shown.any():

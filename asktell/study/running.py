@@ -13,17 +13,17 @@ from tqdm import tqdm
 from asktell.core.candidates import Candidate
 from asktell.evaluation.driver import drive, give_back, tell_unless_told
 from asktell.study.definition import Study
+from asktell.study.files.text import located
 from asktell.study.limits import constraint_values
-from asktell.study.processes import Supervisor
-from asktell.study.records import Records
+from asktell.study.named_run import NamedRun
 from asktell.study.runs import start_run
-from asktell.study.simulator import Outcome, Simulator
-from asktell.study.text import located
+from asktell.study.simulator.evaluation import Outcome, Simulator
+from asktell.study.simulator.processes import Supervisor
 
 _SECONDS_BETWEEN_LOGGED_BARS = 30
 
 
-def run_study(study: Study, *, progress: bool) -> Records:
+def run_study(study: Study, *, progress: bool) -> NamedRun:
     """Begin or resume the study's run, and evaluate until it is done."""
     if os.name != "posix":
         raise OSError("asktell run needs Linux, macOS or WSL. Here, use asktell ask and tell")
@@ -31,12 +31,12 @@ def run_study(study: Study, *, progress: bool) -> Records:
         if study.simulator is None:
             raise ValueError("it has no [simulator] to run. Add one, or use asktell ask and tell")
         study.simulator.check_program()
-    records = start_run(study)
+    named = start_run(study)
     folder = study.store.absolute().with_suffix(".evaluations")
     with _locked(folder, study.path):
-        give_back(records.optimizer)
-        _Runner(study, study.simulator, records, folder).run(progress)
-    return records
+        give_back(named.optimizer)
+        _Runner(study, study.simulator, named, folder).run(progress)
+    return named
 
 
 class _Runner:
@@ -45,16 +45,16 @@ class _Runner:
     A broken simulator thus costs no budget, and its points are tried again once it is mended.
     """
 
-    def __init__(self, study: Study, simulator: Simulator, records: Records, folder: Path) -> None:
+    def __init__(self, study: Study, simulator: Simulator, named: NamedRun, folder: Path) -> None:
         self.study = study
         self.simulator = simulator
-        self.records = records
-        self.optimizer = records.optimizer
+        self.named = named
+        self.optimizer = named.optimizer
         self.folder = folder
         self.first_failures: dict[int, Outcome] = {}
         self.has_succeeded = False
-        tally = records.run.tally
-        self.withholding = simulator.give_up_after > 0 and tally.nfev == tally.failures
+        record = named.run.record
+        self.withholding = simulator.give_up_after > 0 and record.nfev == record.failures
         self.withheld: list[Candidate] = []
 
     def run(self, progress: bool) -> None:
@@ -130,8 +130,8 @@ class _Runner:
 
     def _bar(self, shown: bool) -> "tqdm[Any]":
         return tqdm(
-            total=self.records.run.budget.total,
-            initial=self.records.run.tally.nfev,
+            total=self.named.run.budget.total,
+            initial=self.named.run.record.nfev,
             postfix=self._standing(),
             unit="eval",
             disable=not shown,
@@ -142,15 +142,15 @@ class _Runner:
         )
 
     def _show(self, bar: "tqdm[Any]") -> None:
-        bar.total = self.records.run.budget.total  # another process may have extended it
+        bar.total = self.named.run.budget.total  # another process may have extended it
         bar.set_postfix_str(self._standing(), refresh=False)
-        bar.update(self.records.run.tally.nfev + len(self.withheld) - bar.n)
+        bar.update(self.named.run.record.nfev + len(self.withheld) - bar.n)
 
     def _standing(self) -> str:
-        tally = self.records.run.tally
-        best = tally.best
+        record = self.named.run.record
+        best = record.best
         shown = "none" if best is None else f"{best.value:.6g}{' (infeasible)' * (best.maxcv > 0)}"
-        return f"best={shown}, failed={tally.failures + len(self.withheld)}"
+        return f"best={shown}, failed={record.failures + len(self.withheld)}"
 
 
 @contextlib.contextmanager

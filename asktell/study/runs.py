@@ -2,49 +2,52 @@
 
 from pathlib import Path
 
-from asktell.optimizer import Optimizer
-from asktell.storage.opening import read_record, stored_problem
+from asktell.optimizer import Optimizer, engine_of
+from asktell.storage.access import read_record, stored_problem
 from asktell.storage.problem import Problem, arguments, method_name, method_of
 from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
 from asktell.study.limits import Limit, count_of
-from asktell.study.records import Records
+from asktell.study.named_run import NamedRun
 
 # Stored constraint values are distances from these limits, and mean nothing under others.
 _NOTE = "the list of constraints"
 
 
-def start_run(study: Study) -> Records:
+def start_run(study: Study) -> NamedRun:
     """The study's run, begun if need be, with the study's budget and target."""
     limits = [{"name": each.name, "min": each.low, "max": each.high} for each in study.limits]
     optimizer = Optimizer(**study.arguments)
-    optimizer._keep_in(study.store, {_NOTE: limits}, count_of(study.limits))
-    return Records(optimizer, study.limits, optimizer._method.name)
+    engine = engine_of(optimizer)
+    engine.keep_in(study.store, {_NOTE: limits}, count_of(study.limits))
+    return NamedRun(optimizer, study.limits, engine.method.name)
 
 
-def open_run(path: Path, *, start: bool = False) -> Records:
+def open_run(path: Path, *, start: bool = False) -> NamedRun:
     """The run in a stored file, or that of a study, which `start` begins if need be."""
     if start and _is_study(path):
         return start_run(load_study(path))
     store, problem, limits = _find(path)
-    optimizer = _unstarted(problem, method_of(problem))._reopened(store)
-    return Records(optimizer, limits, method_name(problem))
+    optimizer = _unstarted(problem, method_of(problem))
+    engine_of(optimizer).reopen(store)
+    return NamedRun(optimizer, limits, method_name(problem))
 
 
-def read_run(path: Path) -> Records:
+def read_run(path: Path) -> NamedRun:
     """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
     store, problem, limits = _find(path)
     optimizer = _unstarted(problem, "nelder-mead")  # a stand-in, which is never asked
-    read_record(store, optimizer._run, optimizer._method)
-    return Records(optimizer, limits, method_name(problem))
+    engine = engine_of(optimizer)
+    read_record(store, engine.run, engine.method)
+    return NamedRun(optimizer, limits, method_name(problem))
 
 
-def problem_of(path: Path) -> Records:
+def problem_of(path: Path) -> NamedRun:
     """The variables and limits of a run, without beginning one that a mistake would leave empty."""
     if not _is_study(path):
         return open_run(path)
     study = load_study(path)
-    return Records(Optimizer(**study.arguments), study.limits)
+    return NamedRun(Optimizer(**study.arguments), study.limits)
 
 
 def _is_study(path: Path) -> bool:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar
 
 from asktell.errors import expected, unknown
-from asktell.study.numerals import read_number
-from asktell.study.text import shortened
+from asktell.study.files.numerals import read_number
+from asktell.study.files.text import shortened
 
 T = TypeVar("T")
 

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 
 from asktell.errors import expected
-from asktell.study.numerals import read_number
-from asktell.study.outputs import without_repeats
-from asktell.study.records import Records
-from asktell.study.text import located, read_text
+from asktell.study.files.numerals import read_number
+from asktell.study.files.text import located, read_text
+from asktell.study.named_run import NamedRun
+from asktell.study.simulator.outputs import without_repeats
 
 JSON_MEGABYTES = 50
 FAILED = "failed"
@@ -45,13 +45,13 @@ def reports_from_json(path: Path | None) -> list[Report]:
         return [_report(each) for each in (document if isinstance(document, list) else [document])]
 
 
-def tell_all(records: Records, reports: Sequence[Report]) -> None:
+def tell_all(named: NamedRun, reports: Sequence[Report]) -> None:
     """Tell every report, or none."""
-    with records.transaction():
+    with named.transaction():
         for report in reports:
             failed = not math.isfinite(report.value)
-            constraints = None if failed else records.constraints(report.measured)
-            records.optimizer.tell(report.id, report.value, constraints=constraints)
+            constraints = None if failed else named.constraints(report.measured)
+            named.optimizer.tell(report.id, report.value, constraints=constraints)
 
 
 def _report(entry: Any) -> Report:

@@ -30,7 +30,7 @@ def valley(x: Array) -> Any:
 
 
 def finish(optimizer: Optimizer, function: Function) -> Optimizer:
-    """Run to the end, a step at a time. `function` takes one row a point."""
+    """Run to the end, a batch at a time. `function` takes one row a point."""
     while not optimizer.done:
         batch = optimizer.ask_batch()
         optimizer.tell(batch, function(batch.x))
@@ -87,9 +87,9 @@ class Conformance:
 
     def test_a_copy_continues_bit_for_bit(self) -> None:
         copied, whole = self.start(budget=700), finish(self.start(budget=700), valley)
-        for step in range(700):
+        for count in range(700):
             batch = copied.ask_batch()
-            if step < 5 or step % 17 == 0:
+            if count < 5 or count % 17 == 0:
                 copied = pickle.loads(pickle.dumps(copied))
             copied.tell(batch, valley(batch.x))
         assert np.array_equal(copied.history.x, whole.history.x)

@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from asktell import Candidate, Choice, Finished, Integer, Optimizer, Real, Reason
 from asktell.arrays import Array
-from asktell.problems.variables import Variable
+from asktell.problems.space.variables import Variable
 from asktell.strategies.registry import MethodLike
 
 _DISCRETE = [Integer(-15, -6), Integer(0, 1), Choice(["a", "b", "c"]), Choice([None]), Real(2, 2)]
@@ -122,9 +122,9 @@ class Protocol(RuleBasedStateMachine):
         asked = self.take(lambda each: list(each.ask_batch(k)) if k > 1 else [each.ask()])
         assert len(asked) == allowed or (self.optimizer.done and asked)
 
-    @rule(steps=st.integers(1, 12), backwards=st.booleans())
-    def run_steps(self, steps: int, backwards: bool) -> None:
-        for _ in range(steps):
+    @rule(batches=st.integers(1, 12), backwards=st.booleans())
+    def run_batches(self, batches: int, backwards: bool) -> None:
+        for _ in range(batches):
             self.take(lambda optimizer: list(optimizer.ask_batch()))
             if self.out:
                 self.give(sorted(self.out, reverse=backwards))

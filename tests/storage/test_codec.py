@@ -128,7 +128,7 @@ def test_what_is_not_data_is_refused_by_place(value):
     [
         "subprocess:Popen",
         "asktell.core.run:np.ndarray",
-        "asktell.core.memory:Container",
+        "asktell.core.cache:Container",
         "asktell.__main__:main",
         "asktell.strategies.gone:Gone",
         "user:Mortal",

@@ -51,7 +51,7 @@ def python(script, *arguments):
 # of the kills are scaled to how long a life takes to get going, so any disk and any load will do.
 KILLER = """
 import os, random, signal, sys, time
-import asktell, asktell.storage.opening
+import asktell, asktell.storage.access
 rng, span = random.Random(0), 0
 for line in sys.stdin:
     when, path = line.rstrip().split(" ", 1)

@@ -86,7 +86,7 @@ def compare_with_memory(path, bounds, method, calls, **keywords):
         for optimizer in (model, rng.choice(stored)):
             getattr(optimizer, name)(*arguments, **named)
     assert seen(stored[0]) == seen(stored[1]) == seen(Optimizer.open(path)) == seen(model)
-    assert stored[1]._run.memory.known.keys() == model._run.memory.known.keys()
+    assert stored[1]._run.cache.known.keys() == model._run.cache.known.keys()
 
 
 @pytest.mark.parametrize("method", asktell.methods())

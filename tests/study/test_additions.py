@@ -3,7 +3,7 @@ import pytest
 from asktell import Choice, Optimizer
 from asktell.study.additions import Addition, read_additions
 from asktell.study.limits import Limit
-from asktell.study.records import Records
+from asktell.study.named_run import NamedRun
 
 CLEAN = "länge,metal,value,stress\n0.5,steel,1250.5,243\n2,alu,-0.001,260\n"
 EXPECTED = [Addition((0.5, 0), 1250.5, (-7,)), Addition((2, 1), -0.001, (10,))]
@@ -17,7 +17,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "old.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_additions(Records(optimizer, [Limit("stress", None, 250)]), path, **options)
+        return read_additions(NamedRun(optimizer, [Limit("stress", None, 250)]), path, **options)
 
     return read
 

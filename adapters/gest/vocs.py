@@ -1,0 +1,121 @@
+"""A VOCS (variables, objectives, constraints), read as a problem for the Optimizer."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gest_api import vocs as standard
+
+from asktell.core.values import read_value
+from asktell.errors import expected
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import Choice, Integer, Real, Variable, read_bounds
+
+
+class Problem:
+    """Translates between the standard's dicts and the Optimizer's points and results."""
+
+    def __init__(self, vocs: Any) -> None:
+        if not isinstance(vocs, standard.VOCS):
+            raise TypeError(expected("vocs", "a gest_api.vocs.VOCS", vocs))
+        for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
+            if _dtype(field).shape:
+                raise ValueError(f"{name!r} is an array: declare each element under its own name")
+        self.objective, self.maximize = _read_objective(vocs.objectives)
+        self.limits = {name: _read_limits(name, each) for name, each in vocs.constraints.items()}
+        self.constants = {name: constant.value for name, constant in vocs.constants.items()}
+        #: The sets of numbers, in order. The search sees a position, so that near means near.
+        self.ladders: dict[str, list[Any]] = {}
+        self.bounds = {name: self._variable(name, each) for name, each in vocs.variables.items()}
+        self.space = Space(*read_bounds(self.bounds))
+
+    def _variable(self, name: str, given: Any) -> Variable:
+        if isinstance(given, standard.DiscreteVariable):
+            if not all(isinstance(value, numbers.Real) for value in given.values):
+                # A set's own order changes from one process to the next.
+                return Choice(sorted(given.values, key=repr))
+            self.ladders[name] = sorted(given.values)
+            return Integer(0, len(given.values) - 1)
+        contextual = isinstance(given, standard.ContextualVariable)
+        if contextual or not isinstance(given, standard.ContinuousVariable):
+            what = "a range or a set of values, which the generator may choose from"
+            raise ValueError(expected(f"variable {name!r}", what, type(given).__name__))
+        return Integer(*given.domain) if _dtype(given).kind in "iu" else Real(*given.domain)
+
+    def point(self, params: Mapping[str, Any] | None) -> dict[str, Any]:
+        """The Optimizer's `params` as the standard's point: variables and constants."""
+        assert params is not None
+        rungs = {name: ladder[params[name]] for name, ladder in self.ladders.items()}
+        return {**params, **rungs, **self.constants}
+
+    def params(self, name: str, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The reverse of `point`, checked. Errors call it `name`."""
+        params = {key: _field(name, point, key) for key in self.bounds}
+        for key, ladder in self.ladders.items():
+            if params[key] not in ladder:
+                what = f"one of {ladder}"
+                raise ValueError(expected(f"variable {key!r} of {name}", what, params[key]))
+            params[key] = ladder.index(params[key])
+        self.space.read(name, params)
+        return params
+
+    def outcome(self, name: str, result: Mapping[str, Any]) -> tuple[float, list[float] | None]:
+        """A result's value, and its constraints as numbers that are feasible at <= 0."""
+        value = _number(name, result, self.objective)
+        if math.isnan(value):
+            return value, None
+        row = []
+        for key, limits in self.limits.items():
+            measured = _number(name, result, key)
+            row += [side * (measured - limit) for side, limit in limits]
+        return value, row
+
+
+def _read_objective(objectives: Mapping[str, Any]) -> tuple[str, bool]:
+    if len(objectives) != 1:
+        raise ValueError(
+            expected("objectives", "exactly one", list(objectives))
+            + ". Weigh several into one, or make constraints of the others"
+        )
+    ((name, objective),) = objectives.items()
+    if not isinstance(objective, standard.MinimizeObjective | standard.MaximizeObjective):
+        came = type(objective).__name__
+        raise ValueError(expected(f"objective {name!r}", "MINIMIZE or MAXIMIZE", came))
+    return name, isinstance(objective, standard.MaximizeObjective)
+
+
+def _read_limits(name: str, constraint: Any) -> list[tuple[int, float]]:
+    """(1, upper limit) and (-1, lower limit), each of them allowed itself."""
+    # The standard's LESS_THAN and GREATER_THAN are strict.
+    if isinstance(constraint, standard.LessThanConstraint):
+        return [(1, math.nextafter(constraint.value, -math.inf))]
+    if isinstance(constraint, standard.GreaterThanConstraint):
+        return [(-1, math.nextafter(constraint.value, math.inf))]
+    if isinstance(constraint, standard.BoundsConstraint):
+        sides = zip((-1, 1), constraint.range, strict=True)
+        return [(side, limit) for side, limit in sides if math.isfinite(limit)]
+    what = "LESS_THAN, GREATER_THAN or BOUNDS"
+    raise ValueError(expected(f"constraint {name!r}", what, type(constraint).__name__))
+
+
+def _dtype(field: Any) -> np.dtype[Any]:
+    given = field.dtype
+    is_shape = isinstance(given, tuple) and all(isinstance(size, int) for size in given)
+    return np.dtype((float, given) if is_shape else given)
+
+
+def _field(name: str, entry: Mapping[str, Any], key: str) -> Any:
+    if key not in entry:
+        raise ValueError(f"{name} has no {key!r}, only {list(entry)}")
+    return entry[key]
+
+
+def _number(name: str, result: Mapping[str, Any], key: str) -> float:
+    given = _field(name, result, key)
+    try:
+        return read_value(given)
+    except (TypeError, ValueError) as error:
+        what = "one real number, or NaN or None for a failure"
+        raise type(error)(expected(f"{key!r} of {name}", what, given)) from None

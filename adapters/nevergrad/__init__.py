@@ -1,0 +1,99 @@
+"""asktell's methods with the interface of nevergrad's optimizers.
+
+`import asktell.adapters.nevergrad as ng` stands in for `import nevergrad as ng`. The methods are
+`ng.optimizers.HSIGA` and so on, and need no nevergrad. Other names, such as `ng.p`, are its own.
+"""
+
+import importlib
+import importlib.util
+from types import ModuleType
+from typing import Any
+
+from asktell.adapters.nevergrad.optimizer import Optimizer
+from asktell.errors import missing_extra, unknown
+from asktell.strategies.registry import METHODS
+
+__all__ = ["optimizers", "register"]
+
+_NEVERGRAD_MODULES = ("callbacks", "errors", "families", "ops", "p", "typing")
+
+
+def register() -> dict[str, type]:
+    """Enter every method in nevergrad's own registry, as a subclass of its `Optimizer`.
+
+    Each gets a name such as "AsktellHSIGA", and also "HSIGA" if nevergrad does not use that.
+    Returns the classes by their plain names. Calling it again is harmless.
+    """
+    registry = _nevergrad().optimizers.registry
+    from asktell.adapters.nevergrad.plugin import PLUGINS
+
+    for name, plugin in PLUGINS.items():
+        registry.setdefault(plugin.__name__, plugin)
+        registry.setdefault(name, plugin)
+    return dict(PLUGINS)
+
+
+def _nevergrad() -> ModuleType:
+    try:
+        return importlib.import_module("nevergrad")
+    except ModuleNotFoundError as error:
+        if error.name != "nevergrad":
+            raise
+        raise missing_extra("nevergrad", "nevergrad") from None
+
+
+class _Registry(dict[str, Any]):
+    """asktell's optimizers by class name. It also answers to their method names and nevergrad's."""
+
+    def __missing__(self, name: str) -> Any:
+        method = METHODS.get(str(name).replace("_", "-"))
+        if method is not None:
+            return self[method.__name__]
+        message = unknown("optimizer", name, self)
+        try:
+            return _nevergrad().optimizers.registry[name]
+        except KeyError:
+            raise KeyError(f"{message}, and nevergrad's own") from None
+        except ImportError as error:
+            raise KeyError(f"{message}. For nevergrad's own: {error}") from None
+
+
+class _Optimizers:
+    """Stands in for the module `nevergrad.optimizers`."""
+
+    def __init__(self) -> None:
+        self.registry = _Registry()
+        for name, method in METHODS.items():
+            self.registry[method.__name__] = type(
+                method.__name__,
+                (Optimizer,),
+                {
+                    "_method": name,
+                    "__doc__": method.__doc__,
+                    "__module__": __name__,
+                    "__qualname__": f"optimizers.{method.__name__}",  # for pickle to find
+                },
+            )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            return self.registry[name]
+        except KeyError as error:
+            # nevergrad's families, such as ParametrizedCMA, are not in its registry.
+            if importlib.util.find_spec("nevergrad") and hasattr(_nevergrad().optimizers, name):
+                return getattr(_nevergrad().optimizers, name)
+            raise AttributeError(error.args[0]) from None
+
+    def __dir__(self) -> list[str]:
+        return ["registry", *self.registry]
+
+
+optimizers = _Optimizers()
+
+
+def __getattr__(name: str) -> Any:
+    if name in _NEVERGRAD_MODULES:
+        return getattr(_nevergrad(), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

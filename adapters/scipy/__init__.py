@@ -1,0 +1,201 @@
+"""asktell's methods with the conventions of `scipy.optimize.minimize`.
+
+`minimize` stands in for SciPy's. Each method is also a callable of this module, such as `hsiga` or
+`nelder_mead`, which SciPy's own functions take as `method=` or `polish=`.
+"""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import scipy.optimize
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+import asktell
+from asktell.adapters.scipy.stops import Stops
+from asktell.checks import whole_number
+from asktell.errors import expected, unknown
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import read_bounds
+from asktell.strategies.registry import METHODS
+
+# The keywords of `asktell.minimize` that SciPy has no argument for, which come as options.
+_RUN_OPTIONS = {
+    name
+    for name, parameter in inspect.signature(asktell.minimize).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+} - {"bounds", "constraints", "callback", "options"}
+
+_NO_BOUNDS = (
+    "{} searches inside bounds: pass bounds=[(low, high), ...], finite for every variable. "
+    "In basinhopping and dual_annealing, put them in minimizer_kwargs too"
+)
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    method: Any = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> "OptimizeResult[Any]":
+    """`scipy.optimize.minimize`, whose `method` may also be a name from `asktell.methods()`.
+
+    A name that SciPy knows, a callable or no method goes to SciPy with every argument untouched.
+    """
+    arguments = (jac, hess, hessp, bounds, constraints)
+    if method is None or callable(method) or _scipy_knows(method):
+        scipys: Callable[..., OptimizeResult[Any]] = scipy.optimize.minimize
+        return scipys(fun, x0, args, method, *arguments, tol, callback, options)
+    ours = _MINIMIZERS.get(method.lower().replace("-", "_"))
+    if ours is None:
+        raise ValueError(f"{unknown('method', method, asktell.methods())}, and SciPy's own")
+    return ours(fun, x0, args, *arguments, callback, **{"tol": tol, **(options or {})})
+
+
+def _scipy_knows(method: object) -> bool:
+    if not isinstance(method, str):
+        raise TypeError(expected("method", "a name or a callable (options go in options=)", method))
+    try:
+        scipy.optimize.show_options("minimize", method, disp=False)  # type: ignore[call-overload]
+    except ValueError:
+        return False
+    return True
+
+
+@attrs.frozen
+class _Minimizer:
+    """One method, as the callable that SciPy takes for a custom minimizer."""
+
+    name: str
+
+    def __call__(
+        self,
+        fun: Callable[..., Any],
+        x0: Any,
+        args: Any = (),
+        jac: Any = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        callback: Callable[..., Any] | None = None,
+        *,
+        maxfev: int | None = None,
+        maxiter: int | None = None,
+        tol: float | None = None,
+        disp: bool = False,
+        rng: Any = None,
+        **options: Any,
+    ) -> "OptimizeResult[Any]":
+        if bounds is None:
+            raise ValueError(_NO_BOUNDS.format(self.name))
+        for name, derivative in {"jac": jac, "hess": hess, "hessp": hessp}.items():
+            if derivative is not None and derivative is not False:
+                _warn(f"Method {self.name} does not use derivatives ({name}).", RuntimeWarning)
+        own = attrs.fields_dict(METHODS[self.name])
+        if strangers := [key for key in options if key not in own and key not in _RUN_OPTIONS]:
+            _warn(f"Unknown solver options: {', '.join(strangers)}", OptimizeWarning)
+        keywords = {key: options[key] for key in options if key in _RUN_OPTIONS and key not in own}
+        if maxfev is not None:
+            _set_once(keywords, "budget", "maxfev", whole_number("maxfev", maxfev, 1))
+        if rng is not None:
+            _set_once(keywords, "seed", "rng", rng)
+
+        start, bounds = _read_start(x0, bounds, keywords.get("integrality"))
+        stops = Stops(
+            callback,
+            None if maxiter == math.inf else maxiter,
+            tol,
+            bool(keywords.get("maximize")),
+        )
+        result = asktell.minimize(
+            _ValueOnly(fun) if jac is True else fun,
+            start,
+            args,
+            self.name,
+            bounds=bounds,
+            constraints=constraints,
+            callback=stops if stops.needed else None,
+            options={key: options[key] for key in options if key in own},
+            **keywords,
+        )
+        stops.explain(result)
+        if disp:
+            print(result.message)
+            print(f"         Current function value: {result.fun:g}")
+            print(f"         Iterations: {result.nit}")
+            print(f"         Function evaluations: {result.nfev}")
+        return result
+
+
+@attrs.frozen
+class _ValueOnly:
+    """A function that returns `(value, gradient)`, less the gradient."""
+
+    fun: Callable[..., Any]
+
+    def __call__(self, *args: Any) -> Any:
+        return self.fun(*args)[0]
+
+
+def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
+    """`x0` moved to the nearest allowed point, and `bounds` with one entry a variable."""
+    start = np.atleast_1d(x0)
+    if start.ndim != 1:
+        raise ValueError(expected("x0", "of one dimension", x0))
+    if len(start) == 1 and isinstance(start[0], Mapping):
+        return start[0], bounds
+    if isinstance(bounds, Iterable) and not isinstance(bounds, Mapping | str):
+        bounds = [_plain_pair(entry) for entry in bounds]
+        bounds *= len(start) if len(bounds) == 1 else 1
+    space = Space(*read_bounds(bounds, integrality, len(start)))
+    if start.dtype.kind not in "biuf" or len(start) != len(space.variables):
+        return start, bounds  # for the Optimizer to refuse
+    start = np.where(space.whole, np.round(start), start).astype(float)
+    if ((start < space.lower) | (start > space.upper)).any():
+        _warn("Initial guess is not within the specified bounds", OptimizeWarning, depth=1)
+    return np.clip(start, space.lower, space.upper), bounds
+
+
+def _plain_pair(entry: Any) -> Any:
+    """SciPy takes an array of one number as a limit."""
+    if not isinstance(entry, list | tuple | np.ndarray):
+        return entry
+    return [
+        limit.item() if isinstance(limit, np.ndarray) and limit.size == 1 else limit
+        for limit in entry
+    ]
+
+
+def _set_once(keywords: dict[str, Any], key: str, synonym: str, value: Any) -> None:
+    if keywords.get(key) is not None:
+        raise TypeError(f"the options {synonym} and {key} mean the same: pass only one")
+    keywords[key] = value
+
+
+def _warn(message: str, category: type[Warning], depth: int = 0) -> None:
+    """Warn at the line that called `minimize`, SciPy's or this module's."""
+    warnings.warn(message, category, stacklevel=4 + depth)
+
+
+_MINIMIZERS = {name.replace("-", "_"): _Minimizer(name) for name in asktell.methods()}
+globals().update(_MINIMIZERS)
+
+__all__ = ["minimize"]
+__all__ += list(_MINIMIZERS)
+
+if TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _Minimizer: ...

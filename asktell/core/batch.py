@@ -1,0 +1,63 @@
+"""One batch of a strategy, on its way out and back."""
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.strategies.results import Results
+
+
+class OpenBatch:
+    """Points whose ids run from `first`, and the results that have come back for them."""
+
+    def __init__(self, first: int, points: Array, x: Array) -> None:
+        self.first = first
+        self.points = points  # as the strategy sees them
+        self.x = x  # as the user does
+        self.size = len(points)  # the rows to hand out; any after them were answered by `add`
+        self.handed = 0
+        self.missing = self.size
+        self.values = np.full(self.size, np.nan)  # to minimise; NaN until told
+        self.constraints: Array | None = None
+        self.order: Indices | None = None  # each row's place in the batch as asked, once rows move
+
+    def awaits(self, id: int) -> bool:
+        row = id - self.first
+        return 0 <= row < self.handed and self.values[row] != self.values[row]
+
+    def awaits_all(self, ids: Indices) -> slice | None:
+        """The rows of `ids`, if they are consecutive and all awaited: the usual batch."""
+        first = int(ids[0])
+        rows = slice(first - self.first, first - self.first + len(ids))
+        if rows.start < 0 or rows.stop > self.handed:
+            return None
+        # Bytes compare several times sooner than arrays of this size.
+        consecutive = ids.tobytes() == np.arange(first, first + len(ids), dtype=np.intp).tobytes()
+        untold = self.missing == self.size or np.isnan(self.values[rows]).all()
+        return rows if consecutive and untold else None
+
+    def awaited(self) -> list[int]:
+        return [self.first + int(row) for row in np.isnan(self.values[: self.handed]).nonzero()[0]]
+
+    def fill(self, rows: int | slice, values: float | Array, constraints: Array | None) -> None:
+        self.values[rows] = values
+        self.missing -= 1 if isinstance(rows, int) else rows.stop - rows.start
+        if constraints is not None:
+            if self.constraints is None:
+                self.constraints = np.full((len(self.x), constraints.shape[-1]), np.inf)
+            self.constraints[rows] = np.where(np.isnan(constraints), np.inf, constraints)
+
+    def answer(self, row: int, value: float, constraints: Array | None) -> None:
+        """Fill a row that is not handed out yet, and move it behind those that will be."""
+        self.fill(row, value, constraints)
+        if self.order is None:
+            self.order = np.arange(len(self.points))
+        for column in (self.points, self.x, self.values, self.constraints, self.order):
+            if column is not None:
+                column[row:] = np.roll(column[row:], -1, axis=0)
+        self.size -= 1
+
+    def results(self, m: int | None) -> Results:
+        if m and self.constraints is None:
+            self.constraints = np.full((len(self.x), m), np.inf)
+        results = Results.of(self.points, self.values, self.constraints)
+        return results if self.order is None else results[self.order.argsort()]

@@ -1,0 +1,1 @@
+"""Test functions with known minima, and the suites that the papers make of them."""

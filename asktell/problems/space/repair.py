@@ -1,0 +1,31 @@
+"""Ways to bring a stray point back into the box."""
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.errors import unknown
+from asktell.problems.space.box import Box
+
+REPAIRS = ("clip", "reflect", "wrap", "resample", "midpoint")
+
+
+def repair(points: Array, box: Box, how: str, parents: Array, rng: np.random.Generator) -> Array:
+    """Return `points` inside `box`. Coordinates that are inside already keep every bit.
+
+    `how` is one of `REPAIRS`. `parents` lie inside and broadcast against `points`: "midpoint" goes
+    halfway from the parent to the broken bound.
+    """
+    if how not in REPAIRS:
+        raise ValueError(unknown("repair", how, REPAIRS))
+    if how == "clip" or not (outside := box.outside(points)).any():
+        return box.clip(points)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if how == "reflect":
+            moved = box.from_unit(1 - np.abs(1 - box.to_unit(points) % 2))
+        elif how == "wrap":
+            moved = box.from_unit(box.to_unit(points) % 1)
+        elif how == "resample":
+            moved = box.from_unit(rng.random(points.shape))
+        else:
+            moved = box.clip(parents / 2 + box.clip(points) / 2)
+    return np.where(outside, moved, points)

@@ -1,0 +1,1 @@
+"""CMA-ES: the search, its distribution, its handling of bounds and its ranking model."""

@@ -1,0 +1,1 @@
+"""Differential evolution, and the populations and operators that genetic algorithms share."""

@@ -1,0 +1,1 @@
+"""The simplex search, and the geometry of a simplex."""

@@ -1,0 +1,34 @@
+"""The geometry of a simplex: `(n + 1, n)` vertices, best first."""
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.problems.space.box import Box
+
+
+def right_simplex(corner: Array, edges: Array | float, box: Box) -> Array:
+    """`corner`, and one vertex an edge away along each axis, turned inward at a bound."""
+    edges = np.clip(edges, -box.width / 2, box.width / 2)
+    edges = np.where(box.outside(corner + edges), -edges, edges)
+    return box.clip(np.vstack([corner, corner + np.diag(edges)]))
+
+
+def barycentric(vertices: Array, point: Array) -> Array:
+    """The weights of the vertices that give `point`; infinite if the simplex is flat.
+
+    Putting the point in the place of a vertex multiplies the volume by that vertex's weight.
+    """
+    weights = _solve((vertices[1:] - vertices[0]).T, point - vertices[0])
+    return np.concatenate([[1 - weights.sum()], weights])
+
+
+def simplex_gradient(vertices: Array, values: Array) -> Array:
+    """The slope of the plane through the vertices' values; infinite if the simplex is flat."""
+    return _solve(vertices[1:] - vertices[0], values[1:] - values[0])
+
+
+def _solve(matrix: Array, vector: Array) -> Array:
+    try:
+        return np.asarray(np.linalg.solve(matrix, vector), float)
+    except np.linalg.LinAlgError:
+        return np.full(len(vector), np.inf)

@@ -1,0 +1,1 @@
+"""Ren, San and Chen (2007): HSIGA, and its controls IGA and SGA."""

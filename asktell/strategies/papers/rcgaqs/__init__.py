@@ -1,0 +1,1 @@
+"""Zhang and Lu: RCGAQS, its control CGA, and their mutation of digits."""

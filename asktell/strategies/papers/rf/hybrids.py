@@ -1,0 +1,90 @@
+"""Searches that start from the representation formula's estimates (Zidani et al. 2019)."""
+
+from typing import ClassVar
+
+import attrs
+from typing_extensions import override
+
+from asktell import checks
+from asktell.strategies.combinators import Stages
+from asktell.strategies.papers.rf.ga import GA, GANM, GANMSearch, GASearch, LocalSearches
+from asktell.strategies.papers.rf.representation import RF, Estimates
+from asktell.strategies.papers.starts import searches_from
+from asktell.strategies.protocol import Setup, Strategy
+
+
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
+class RFGA(GA, RF):
+    """Genetic algorithm founded on the representation formula (Zidani et al. 2019).
+
+    It has the options of `GA` and of `RF`. Each first member is an estimate of its own.
+    """
+
+    name: ClassVar[str] = "rfga"
+
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return Founded(setup, self, GASearch(setup, self))
+
+
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
+class RFGANM(GANM, RFGA):
+    """GANM founded on the representation formula (Zidani et al. 2019).
+
+    It has the options of `GANM` and of `RF`. Each first member is an estimate of its own.
+    """
+
+    name: ClassVar[str] = "rfganm"
+
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return Founded(setup, self, GANMSearch(setup, self))
+
+
+@attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
+class RFNM(LocalSearches, RF):
+    """Nelder-Mead from the representation formula's estimate (Zidani et al. 2019).
+
+    It has the options of `RF`, and `step`, `adaptive`, `xtol` and `max_iterations` as in `GANM`.
+
+    Attributes:
+        starts: The estimates made side by side, each with a search of its own.
+    """
+
+    name: ClassVar[str] = "rfnm"
+
+    starts: int = checks.count(1)
+
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return RFNMSearch(setup, self)
+
+
+class Founded(Stages):
+    """An estimate for each member of a genetic search, then that search."""
+
+    def __init__(self, setup: Setup, options: RF, evolution: GASearch) -> None:
+        super().__init__(setup, Estimates(setup, options, evolution.size))
+        self.evolution = evolution
+
+    @override
+    def following(self) -> Strategy | None:
+        if not isinstance(self.current, Estimates):
+            return None
+        self.evolution.tell(self.current.pooled)  # in the place of its own first points
+        return self.evolution
+
+
+class RFNMSearch(Stages):
+    """The estimates in lockstep, then a simplex from each in lockstep."""
+
+    def __init__(self, setup: Setup, options: RFNM) -> None:
+        super().__init__(setup, Estimates(setup, options, options.starts))
+        self.local = options.nelder_mead()
+
+    @override
+    def following(self) -> Strategy | None:
+        if not isinstance(self.current, Estimates):
+            return None
+        found = self.current.pooled
+        return searches_from(self.setup, self.local, found.x, found.scores)

@@ -1,0 +1,80 @@
+"""Where a search begins: spread-out points, their evaluation, and simplices at them."""
+
+import numpy as np
+from typing_extensions import override
+
+from asktell.arrays import Array
+from asktell.strategies.combinators import Evaluate, Lockstep
+from asktell.strategies.nelder_mead.search import NelderMead, NelderMeadSearch
+from asktell.strategies.protocol import Setup
+from asktell.strategies.results import Results
+
+_JITTER = 0.25  # of a cell
+_TRIES = 20  # at an acceptance of 0.7, one point in 1e10 needs more
+
+
+class Survey(Evaluate):
+    """One batch of given points, whose results are pooled with the foreign ones."""
+
+    def __init__(self, setup: Setup, points: Array) -> None:
+        super().__init__(setup, points)
+        self.foreign = self.results
+
+    @property
+    def pooled(self) -> Results:
+        return Results.join([self.results, self.foreign])
+
+    @override
+    def sample(self, count: int) -> Array:
+        return self.box.uniform(self.rng, count)
+
+    @override
+    def absorb(self, results: Results) -> None:
+        self.foreign = Results.join([self.foreign, results])
+
+
+def searches_from(
+    setup: Setup, options: NelderMead, points: Array, scores: Array
+) -> Lockstep[NelderMeadSearch]:
+    """A simplex search around each of `points`, whose `scores` are not paid for again."""
+    simplices = [NelderMeadSearch(setup.starting_at(point), options).vertices for point in points]
+    searches = [
+        NelderMeadSearch(setup, options, vertices, scores[row : row + 1])
+        for row, vertices in enumerate(simplices)
+    ]
+    return Lockstep(setup, searches)
+
+
+def grid_points(rng: np.random.Generator, count: int, n: int, cells: int) -> Array:
+    """`(count, n)` points of the unit cube, near the centres of a grid of `cells ** n` cells.
+
+    The cells are chosen at random, and none twice before each has had its turn.
+    """
+    total = cells**n
+    if total < 2**62:
+        numbers = np.resize(rng.choice(total, min(count, total), replace=False), count)
+        chosen = numbers[:, None] // cells ** np.arange(n, dtype=np.int64) % cells
+    else:  # too many to number, and too many for a cell to come twice
+        chosen = rng.integers(cells, size=(count, n))
+    points: Array = (chosen + 0.5 + rng.uniform(-_JITTER, _JITTER, (count, n))) / cells
+    return points
+
+
+def spacing(count: int, n: int, acceptance: float) -> float:
+    """The gap that a uniform point keeps from `count - 1` others with the chance `acceptance`.
+
+    Two uniform points are within h of each other in one coordinate with the chance 1 - (1 - h)^2.
+    """
+    too_near = 1 - acceptance ** (1 / max(1, count - 1))
+    return float(1 - np.sqrt(1 - too_near ** (1 / n)))
+
+
+def spaced_points(rng: np.random.Generator, count: int, n: int, gap: float) -> Array:
+    """`(count, n)` points of the unit cube, each two `gap` apart in some coordinate if they fit."""
+    points = rng.random((count, n))
+    for row in range(1, count):
+        for _ in range(_TRIES):
+            if np.abs(points[:row] - points[row]).max(axis=1).min() >= gap:
+                break
+            points[row] = rng.random(n)
+    return points

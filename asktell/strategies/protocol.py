@@ -1,0 +1,104 @@
+"""What a strategy is, and what it is given."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.problems.space.box import Box
+from asktell.strategies.results import Results
+
+
+@attrs.define
+class Budget:
+    """Evaluations allowed and used. Its owner keeps it current, so schedules follow `extend`."""
+
+    total: int
+    spent: int = 0
+
+    @property
+    def left(self) -> int:
+        return self.total - self.spent
+
+    def progress(self, since: int = 0) -> float:
+        """The fraction, from 0 to 1, that is gone of what was left when `spent` was `since`."""
+        return min(1.0, (self.spent - since) / max(1, self.total - since))
+
+
+@attrs.frozen(eq=False)
+class Setup:
+    """The problem as a strategy sees it.
+
+    Attributes:
+        box: Where to search.
+        rng: The only source of randomness.
+        budget: A live count of the evaluations.
+        x0: `(n,)` point to start from, or None.
+        workers: How many evaluations run at once.
+    """
+
+    box: Box
+    rng: np.random.Generator
+    budget: Budget
+    x0: Array | None = None
+    workers: int = 1
+
+    def starting_at(self, x0: Array | None) -> "Setup":
+        return attrs.evolve(self, x0=x0)
+
+    def first_points(self, count: int) -> Array:
+        """`(count, n)` uniform points, of which the first is `x0` if there is one."""
+        points = self.box.uniform(self.rng, count)
+        if self.x0 is not None:
+            points[0] = self.x0
+        return points
+
+
+class Strategy(ABC):
+    """A search as a state machine: `ask` and `tell` alternate, one batch at a time.
+
+    Keep state in attributes that are plain data: arrays, numbers, strings, enums, lists, tuples,
+    dicts, other strategies and `rng`. A run can then be copied and stored between any two calls,
+    provided that no array is written through a view that another attribute holds.
+
+    Only `ask` and `tell` are required. `sample` and `absorb` are provisional.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.box = setup.box
+        self.rng = setup.rng
+
+    @abstractmethod
+    def ask(self) -> Array:
+        """The `(k, n)` points of the next batch. No rows means that the search has ended."""
+
+    @abstractmethod
+    def tell(self, results: Results) -> None:
+        """Take one result for each point of the batch, in order, and advance.
+
+        Use `results.x`, not the points asked for: they are clipped to the box, and a nearby point
+        may stand in for one whose result is overdue.
+        """
+
+    def sample(self, count: int) -> Array | None:
+        """`(count, n)` points for idle workers while a batch is out, without advancing.
+
+        None leaves it to the Optimizer, which scatters points around the batch.
+        """
+        return None
+
+    def absorb(self, results: Results) -> None:  # noqa: B027 - optional on purpose
+        """Take in results that no batch asked for. Called only just before an `ask`."""
+
+    def seeded(self, results: Results | None) -> Self:
+        """This strategy, after it has absorbed `results` if there are any."""
+        if results is not None:
+            self.absorb(results)
+        return self
+
+    def nothing(self) -> Array:
+        """What `ask` returns when the search has ended."""
+        return np.empty((0, self.box.dimension))

@@ -1,0 +1,1 @@
+"""Descent on finite differences: BFGS, and SQP under constraints."""

@@ -1,0 +1,269 @@
+"""Quasi-Newton descent on finite differences; with constraints, SQP."""
+
+import enum
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from typing_extensions import override
+
+from asktell import checks
+from asktell.arrays import Array
+from asktell.strategies.method import Method
+from asktell.strategies.precision import scatter
+from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.quasi_newton.differences import Differences
+from asktell.strategies.quasi_newton.line_search import LineSearch
+from asktell.strategies.quasi_newton.sqp import LocalModel
+from asktell.strategies.results import Results
+
+_RETRIES = 2
+_NOISE_POINTS, _NOISE_SPACING = 6, 1e-7
+_DOOMED = 0.003  # of the way to a rival's score, gained in three iterations
+
+
+@attrs.frozen(kw_only=True)
+class QuasiNewton(Method):
+    """Quasi-Newton local search on finite differences; with constraints, SQP.
+
+    Its steps are planned inside the bounds, so `repair` has no effect.
+
+    Attributes:
+        step: The length of the first step, as a fraction of the variables' ranges.
+        max_iterations: A search ends after this many gradients, if it has not stalled before.
+    """
+
+    name: ClassVar[str] = "quasi-newton"
+
+    step: float = checks.number(0.2, 0, 1, above=True)
+    max_iterations: int | None = checks.count(None)
+
+    @override
+    def search(self, setup: Setup) -> "QuasiNewtonSearch":
+        return QuasiNewtonSearch(setup, self)
+
+
+class Phase(enum.Enum):
+    START = enum.auto()
+    GRADIENT = enum.auto()
+    LINE = enum.auto()
+    NOISE = enum.auto()  # after a line search that gained nothing
+    ENDED = enum.auto()
+
+
+class QuasiNewtonSearch(Strategy):
+    """Descends from `x0`, the best absorbed point or a random one. Discrete coordinates are held.
+
+    If `relaxed`, integers move too, with slopes from their neighbours and steps that are rounded.
+    That gets near a minimum quickly but not to it, so such a search ends when it first stalls.
+
+    Steps and gradients are over the coordinates that move, each in units of its range.
+    """
+
+    def __init__(self, setup: Setup, options: QuasiNewton, relaxed: bool = False) -> None:
+        super().__init__(setup)
+        self.options = options
+        self.relaxed = relaxed
+        self.free = (self.box.continuous | (self.box.integers & relaxed)).nonzero()[0]
+        self.grain = (self.box.integers / self.box.width)[self.free]
+        self.phase = Phase.START
+        self.here = self.reached = Results.of(self.nothing(), np.empty(0))
+        self.asked = self.nothing()
+        self.iterations = self.retries = 0
+        self.stays = 0  # relaxed iterations in a row that moved no integer
+        self.rival = math.inf  # a score found elsewhere, which a doomed search need not chase
+        self.gains: list[float] = []  # of the last three iterations
+
+        self.differences = Differences(np.zeros((1, 1)))
+        self.model = LocalModel(len(self.free), 0)
+        self.inherited: Array | None = None
+        self.moved: Array | None = None  # the last step, until the model has learnt from it
+        self.direction = np.zeros(len(self.free))
+        self.bend: Array | None = None  # of the line, to follow curved constraints
+        self.line = LineSearch(0, 0, exact=True)
+        self.length = 1.0
+
+    @property
+    def score(self) -> float:
+        return float(self.here.scores.min(initial=np.inf))
+
+    def inherit(self, neighbour: "QuasiNewtonSearch", rival: float) -> None:
+        """Begin with the curvature that a search nearby has learnt, and trust its forecasts."""
+        self.inherited, self.rival = neighbour.model.hessian, rival
+
+    @override
+    def ask(self) -> Array:
+        if self.phase is Phase.ENDED:
+            return self.nothing()
+        if self.phase is Phase.START:
+            self.asked = self.setup.first_points(1)
+        elif self.phase is Phase.GRADIENT:
+            probes = self.differences.probes(*self._room(), self.grain, self._curvature())
+            self.asked = self._moved_by(probes)
+        elif self.phase is Phase.LINE:
+            heading = self.direction + (0 if self.bend is None else self.length * self.bend)
+            self.asked = self._moved_by(self.length * heading[None])
+        else:
+            low, high = self._room()
+            inward = np.where(high > -low, 1, -1) * self.rng.uniform(0.5, 1, len(low))
+            counts = np.arange(1, _NOISE_POINTS + 1)[:, None]
+            self.asked = self._moved_by(counts * _NOISE_SPACING * inward)
+        return self.asked
+
+    @override
+    def tell(self, results: Results) -> None:
+        try:
+            if self.phase is Phase.START:
+                self._start_at(results)
+            elif self.phase is Phase.GRADIENT:
+                self._take_gradient(results)
+            elif self.phase is Phase.LINE:
+                self._take_trial(results)
+            else:
+                self._take_noise(results)
+        except np.linalg.LinAlgError:  # rounding has made the Hessian singular
+            self._retry(keep_hessian=False)
+
+    @override
+    def sample(self, count: int) -> Array:
+        if not self.direction.any():
+            return self.box.uniform(self.rng, count)
+        reach = np.linalg.norm(self.direction) / math.sqrt(len(self.free))
+        jitter = 0.3 * reach * self.rng.standard_normal((count, len(self.free)))
+        return self._moved_by(self.rng.uniform(0, 2, (count, 1)) * self.direction + jitter)
+
+    @override
+    def absorb(self, results: Results) -> None:
+        best = results.best()
+        if self.phase is Phase.START:
+            if best.scores[0] < np.inf and self.setup.x0 is None:
+                self._start_at(best)
+            return
+        # Move from a feasible point only: SQP often has good reason to be outside.
+        free_to_move = self.phase is Phase.GRADIENT and not self.here.violations[0]
+        if free_to_move and best.scores[0] < self.score and np.isfinite(_table(best)).all():
+            if self.moved is not None:
+                self.moved = self.moved + self._steps_to(best.x)[0]
+            self.here = best
+
+    def _start_at(self, start: Results) -> None:
+        self.here = attrs.evolve(start, x=self.box.rounded(start.x)) if self.relaxed else start
+        self.phase = Phase.ENDED
+        if len(self.free) and np.isfinite(table := _table(start)).all():
+            self.differences = Differences(table)
+            self.model = LocalModel(len(self.free), start.constraints.shape[1])
+            self.model.hessian = None if self.model.constrained else self.inherited
+            self.phase = Phase.GRADIENT
+
+    def _take_gradient(self, results: Results) -> None:
+        table, steps, base = _table(results), self._steps_to(self.asked), _table(self.here)
+        good = np.isfinite(table).all(axis=1) & steps.any(axis=1)
+        good &= (results.x == self.asked).all(axis=1)  # a stand-in tells nothing of the slope
+        if not (table[good] != base).any():
+            self.differences.stretch *= 1000  # flat: the probes may be too short to show
+            self._retry(keep_hessian=True)
+            return
+        gradients = self.differences.derivatives(steps[good], table[good], base, self._curvature())
+        self.model.learn(gradients, self.differences.rounding, self.moved)
+        self.moved = None
+        self.iterations += 1
+        self.phase = Phase.ENDED
+        if np.isfinite(gradients).all():
+            self._begin_line()
+
+    def _begin_line(self) -> None:
+        model, constraints = self.model, self.here.constraints[0]
+        hurry = self.setup.budget.left < 3 * (len(self.free) + 2)
+        direction = model.plan(constraints, *self._room(), self.options.step, hurry)
+        slope = model.slope(constraints, direction)
+        worth_going = -slope > 4 * self.differences.rounding[0] or self.here.violations[0]
+        if self.inherited is not None and not model.constrained:
+            worth_going = worth_going and -1.5 * slope > self.score - self.rival
+        if worth_going and direction.any() and np.isfinite(direction).all():
+            self.line = LineSearch(float(model.merits(self.here)[0]), slope, exact=not model.bound)
+            self.direction, self.bend, self.length = direction, None, 1.0
+            self.phase = Phase.LINE
+
+    def _take_trial(self, trial: Results) -> None:
+        line = self.line
+        usable = (trial.x == self.asked).all() and np.isfinite(_table(trial)).all()
+        merit = float(self.model.merits(trial)[0]) if usable else math.inf
+        if merit < line.merits[line.best]:
+            self.reached = trial
+        elif usable and self.length == 1 and self.bend is None and self._bends(trial):
+            return
+        line.merits[self.length] = merit
+        length = line.propose()
+        if length is not None and (line.best or self._could_gain(length)):
+            self.length = length
+        elif line.best:
+            self._arrive(line.merits[0] - line.merits[line.best])
+        else:
+            hopeless = self.relaxed or self.retries == _RETRIES or self._doomed()
+            self.phase = Phase.ENDED if hopeless else Phase.NOISE
+
+    def _could_gain(self, length: float) -> bool:
+        if self.relaxed:  # a step that moves no integer is work for an ordinary search
+            return bool((length * np.abs(self.direction) > self.grain / 2)[self.grain > 0].any())
+        visible = -self.line.slope * length >= self.differences.noise
+        return bool(visible and np.abs(self.direction).max() * length >= 1e-14)
+
+    def _bends(self, trial: Results) -> bool:
+        """Try a second-order correction, if the full step lost by breaking constraints."""
+        self.bend = np.zeros(len(self.free))
+        if trial.violations[0]:
+            low, high = self._room()
+            movable = (low < self.direction) & (self.direction < high)
+            correction = self.model.correction(trial.constraints[0], movable.astype(float))
+            if np.linalg.norm(correction) < np.linalg.norm(self.direction):
+                self.bend = correction
+        return bool(self.bend.any())
+
+    def _arrive(self, gain: float) -> None:
+        self.gains = [*self.gains[-2:], gain]
+        self.moved, self.here = self._steps_to(self.reached.x)[0], self.reached
+        spent = self.iterations >= (self.options.max_iterations or math.inf)
+        self.stays = self.stays + 1 if self.relaxed and not self.moved[self.grain > 0].any() else 0
+        self.phase = Phase.ENDED if spent or self.stays == 2 or self._doomed() else Phase.GRADIENT
+
+    def _doomed(self) -> bool:
+        behind = float(self.here.values[0]) - self.rival
+        return len(self.gains) == 3 and sum(self.gains) < _DOOMED * behind
+
+    def _take_noise(self, results: Results) -> None:
+        measured = scatter(np.concatenate([self.here.values, results.values]))
+        noisy = measured > 10 * self.differences.noise and (results.x == self.asked).all()
+        if noisy:  # the gradients so far were noise, and so is what the Hessian learnt from them
+            self.differences.scatter = measured
+        self._retry(keep_hessian=not (noisy or self.retries or self.model.constrained))
+
+    def _retry(self, keep_hessian: bool) -> None:
+        self.retries += 1
+        self.differences.side *= -1
+        self.moved = None
+        if not keep_hessian:
+            self.model.hessian = None
+        self.phase = Phase.GRADIENT if self.retries <= _RETRIES else Phase.ENDED
+
+    def _curvature(self) -> Array | None:
+        """The value's own Hessian. While a constraint binds, only the Lagrangian's is known."""
+        return None if self.model.bound else self.model.hessian
+
+    def _room(self) -> tuple[Array, Array]:
+        """The steps to the lower and to the upper bounds."""
+        low, high = self._steps_to(np.stack([self.box.lower, self.box.upper]))
+        return low, high
+
+    def _steps_to(self, points: Array) -> Array:
+        return ((points - self.here.x) / self.box.width)[:, self.free]
+
+    def _moved_by(self, steps: Array) -> Array:
+        points = self.here.x.repeat(len(steps), axis=0)
+        points[:, self.free] += steps * self.box.width[self.free]
+        return self.box.clip(self.box.rounded(points) if self.relaxed else points)
+
+
+def _table(results: Results) -> Array:
+    """`(k, 1 + m)`: the values beside the constraints."""
+    return np.concatenate([results.values[:, None], results.constraints], axis=1)

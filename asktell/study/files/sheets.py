@@ -1,0 +1,134 @@
+"""A CSV file as spreadsheets and people save it: finding its header, its rows and its numbers."""
+
+import csv
+import io
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from asktell.errors import unknown
+from asktell.study.files.cells import cell
+from asktell.study.files.numerals import evident_mark
+from asktell.study.files.text import shortened
+
+_DELIMITERS = ",;\t|"
+_TITLE_ROWS = 100  # the most rows above the header
+
+
+@attrs.frozen
+class Row:
+    line: int
+    cells: list[str]
+
+
+def folded(text: str) -> str:
+    """`text` less the differences that people overlook: letter case, spacing and Unicode form."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+@attrs.frozen
+class Sheet:
+    header: Row
+    rows: list[Row]
+    delimiter: str
+
+    def find(self, name: str, others: Sequence[str] = ()) -> int | None:
+        """The column called `name`. A heading that is exactly one of `others` is left to it."""
+        headings = [heading.strip() for heading in self.header.cells]
+        found = [index for index, each in enumerate(headings) if each in (name, cell(name))] or [
+            index
+            for index, each in enumerate(headings)
+            if folded(each) == folded(name) and each not in others
+        ]
+        if len(found) > 1:
+            raise ValueError(f"line {self.header.line}: {len(found)} columns are named {name!r}")
+        return found[0] if found else None
+
+    def column(self, name: str, others: Sequence[str] = (), remedy: str = "") -> int:
+        if (index := self.find(name, others)) is None:
+            headings = [each.strip()[:40] for each in self.header.cells[:50] if each.strip()]
+            raise ValueError(
+                f"line {self.header.line}: {unknown('column', name, headings)}{remedy}"
+            )
+        return index
+
+    def decimal_mark(self, columns: Sequence[int]) -> str | None:
+        """The one mark that the numbers in `columns` prove, or else that the delimiter implies."""
+        proofs: dict[str, str] = {}
+        for row in self.rows:
+            for text in (row.cells[index] for index in columns):
+                if ("," in text or ("." in text and "." not in proofs)) and (
+                    mark := evident_mark(text)
+                ):
+                    proofs.setdefault(mark, f"{text.strip()!r} on line {row.line}")
+            if len(proofs) > 1:
+                raise ValueError(f"it has two decimal marks: {' and '.join(proofs.values())}")
+        return next(iter(proofs), "." if self.delimiter == "," else None)
+
+
+def read_sheet(text: str, names: Sequence[str]) -> Sheet:
+    """The table whose header is the first row with the most of `names`."""
+    stated = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)  # Excel's own hint
+    wanted = {folded(spelling) for name in names for spelling in (name, cell(name))}
+    candidates = [
+        (len(wanted.intersection(map(folded, row.cells))), row, delimiter)
+        for delimiter in (stated[1] if stated else _DELIMITERS)
+        for row in _first_rows(text, delimiter)
+    ]
+    if not candidates:
+        raise ValueError("the file is empty")
+    matches, header, delimiter = max(candidates, key=lambda candidate: candidate[0])
+    if not matches:
+        raise ValueError(
+            f"found no header with the columns {', '.join(names)}, set off by commas, semicolons "
+            f"or tabs. Line {header.line} is {shortened(delimiter.join(header.cells))}"
+        )
+    body = "".join(io.StringIO(text).readlines()[header.line - 1 :])
+    header, *rows = _rows(body, delimiter, header.line)
+    # Joined files repeat their header.
+    rows = [row for row in rows if row.cells != header.cells and not _is_comment(row, header)]
+    return Sheet(header, _aligned(rows, len(header.cells), delimiter), delimiter)
+
+
+def _first_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Each line as a row of its own, so that a stray quote in a title cannot hide the header."""
+    lines = itertools.islice(enumerate(io.StringIO(text), 1), _TITLE_ROWS + 1)
+    for number, line in lines:
+        if line.strip():
+            start = line[: csv.field_size_limit()]
+            yield Row(number, next(csv.reader([start], delimiter=delimiter, skipinitialspace=True)))
+
+
+def _rows(text: str, delimiter: str, first_line: int) -> Iterator[Row]:
+    """The rows that are not empty."""
+    source = io.StringIO(text)
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = first_line
+    try:
+        for cells in reader:
+            if any(each.strip() for each in cells):
+                yield Row(line, cells)
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise ValueError(f"line {line}: {error}. Look for a stray quote") from None
+
+
+def _is_comment(row: Row, header: Row) -> bool:
+    filled = sum(bool(each.strip()) for each in row.cells)
+    return row.cells[0].lstrip().startswith("#") and filled == 1 < len(header.cells)
+
+
+def _aligned(rows: list[Row], width: int, delimiter: str) -> list[Row]:
+    """The rows at the header's width. Spare cells must be empty, and alike in every row."""
+    narrowest = min((len(row.cells) for row in rows), default=0)
+    for row in rows:
+        uneven = delimiter == "," and len(row.cells) > max(width, narrowest)
+        if uneven or any(each.strip() for each in row.cells[width:]):
+            hint = ". A number with a decimal comma needs quotes" if delimiter == "," else ""
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells, but the header has {width}{hint}"
+            )
+    return [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
