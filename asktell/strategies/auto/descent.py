@@ -8,6 +8,7 @@ from typing_extensions import override
 from asktell.arrays import Array
 from asktell.strategies.combinators import Lockstep, Stages
 from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.quasi_newton.relaxed import RelaxedSearch
 from asktell.strategies.quasi_newton.search import QuasiNewton, QuasiNewtonSearch
 from asktell.strategies.results import Results, score_of
 
@@ -15,7 +16,7 @@ from asktell.strategies.results import Results, score_of
 def smooth_descent(setup: Setup, step: float = 0.2, relaxed: bool = False) -> QuasiNewtonSearch:
     """Quasi-Newton with a limit that smooth problems seldom reach, but a crawl on a kink does."""
     options = QuasiNewton(step=step, max_iterations=60 + 5 * setup.box.dimension)
-    return QuasiNewtonSearch(setup, options, relaxed)
+    return (RelaxedSearch if relaxed else QuasiNewtonSearch)(setup, options)
 
 
 def side_by_side(setup: Setup) -> int:

@@ -1,7 +1,4 @@
-"""The step that minimises `gradient @ d + d @ hessian @ d / 2` within limits.
-
-NumPy alone is used: importing SciPy would double the time of a command-line call.
-"""
+"""The step that minimises `gradient @ d + d @ hessian @ d / 2` within limits."""
 
 import numpy as np
 
@@ -53,7 +50,8 @@ def constrained_step(
     if (scale := excess.max()) <= 0:
         return newton, np.zeros(len(rows))
     matrix = np.vstack([-normals.T / lengths, np.maximum(excess / scale, -1e6)])
-    weights = _nonnegative_fit(matrix)
+    if (weights := _nonnegative_fit(matrix)) is None:
+        return None
     remainder = 1 - matrix[-1] @ weights
     if not remainder > 1e-12:
         return None
@@ -70,29 +68,12 @@ def onto(rows: Array, changes: Array) -> Array:
     return np.asarray(np.linalg.lstsq(rows / lengths[:, None], changes / lengths, 1e-10)[0], float)
 
 
-def _nonnegative_fit(matrix: Array) -> Array:
-    """The `w >= 0` that brings `matrix @ w` nearest to the last unit vector."""
-    target = np.zeros(len(matrix))
-    target[-1] = 1
-    weights = np.zeros(matrix.shape[1])
-    for _ in range(3 * len(weights)):
-        used = weights > 0
-        pull = np.where(used, 0, (target - matrix @ weights) @ matrix)
-        entering = pull.argmax()
-        if pull[entering] < 1e-13:
-            break
-        used[entering] = True
-        while used.any():
-            trial = np.zeros(len(weights))
-            trial[used] = np.linalg.lstsq(matrix[:, used], target, rcond=None)[0]
-            blocked = (used & (trial <= 0)).nonzero()[0]
-            if not len(blocked):
-                weights = trial
-                break
-            shares = weights[blocked] / (weights[blocked] - trial[blocked] + 1e-300)
-            weights = weights + shares.min() * (trial - weights)
-            weights[blocked[shares.argmin()]] = 0
-            used = weights > 0
-        if not weights[entering] > 0:  # only rounding was pulling it in
-            break
+def _nonnegative_fit(matrix: Array) -> Array | None:
+    """The `w >= 0` that brings `matrix @ w` nearest to the last unit vector, if it is found."""
+    from scipy.optimize import nnls  # importing SciPy doubles the time of a command-line call
+
+    try:
+        weights: Array = nnls(matrix, np.eye(len(matrix))[-1], maxiter=10 * matrix.shape[1])[0]
+    except (RuntimeError, ValueError):  # it cycled, or the model has overflowed
+        return None
     return weights

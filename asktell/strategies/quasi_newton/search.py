@@ -9,7 +9,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell import checks
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.strategies.method import Method
 from asktell.strategies.precision import scatter
 from asktell.strategies.protocol import Setup, Strategy
@@ -55,23 +55,18 @@ class Phase(enum.Enum):
 class QuasiNewtonSearch(Strategy):
     """Descends from `x0`, the best absorbed point or a random one. Discrete coordinates are held.
 
-    If `relaxed`, integers move too, with slopes from their neighbours and steps that are rounded.
-    That gets near a minimum quickly but not to it, so such a search ends when it first stalls.
-
     Steps and gradients are over the coordinates that move, each in units of its range.
     """
 
-    def __init__(self, setup: Setup, options: QuasiNewton, relaxed: bool = False) -> None:
+    def __init__(self, setup: Setup, options: QuasiNewton) -> None:
         super().__init__(setup)
         self.options = options
-        self.relaxed = relaxed
-        self.free = (self.box.continuous | (self.box.integers & relaxed)).nonzero()[0]
+        self.free = self._movable().nonzero()[0]
         self.grain = (self.box.integers / self.box.width)[self.free]
         self.phase = Phase.START
         self.here = self.reached = Results.of(self.nothing(), np.empty(0))
         self.asked = self.nothing()
         self.iterations = self.retries = 0
-        self.stays = 0  # relaxed iterations in a row that moved no integer
         self.rival = math.inf  # a score found elsewhere, which a doomed search need not chase
         self.gains: list[float] = []  # of the last three iterations
 
@@ -147,8 +142,11 @@ class QuasiNewtonSearch(Strategy):
                 self.moved = self.moved + self._steps_to(best.x)[0]
             self.here = best
 
+    def _movable(self) -> Mask:
+        return self.box.continuous
+
     def _start_at(self, start: Results) -> None:
-        self.here = attrs.evolve(start, x=self.box.rounded(start.x)) if self.relaxed else start
+        self.here = start
         self.phase = Phase.ENDED
         if len(self.free) and np.isfinite(table := _table(start)).all():
             self.differences = Differences(table)
@@ -200,12 +198,12 @@ class QuasiNewtonSearch(Strategy):
         elif line.best:
             self._arrive(line.merits[0] - line.merits[line.best])
         else:
-            hopeless = self.relaxed or self.retries == _RETRIES or self._doomed()
-            self.phase = Phase.ENDED if hopeless else Phase.NOISE
+            self.phase = Phase.NOISE if self._worth_retrying() else Phase.ENDED
+
+    def _worth_retrying(self) -> bool:
+        return self.retries < _RETRIES and not self._doomed()
 
     def _could_gain(self, length: float) -> bool:
-        if self.relaxed:  # a step that moves no integer is work for an ordinary search
-            return bool((length * np.abs(self.direction) > self.grain / 2)[self.grain > 0].any())
         visible = -self.line.slope * length >= self.differences.noise
         return bool(visible and np.abs(self.direction).max() * length >= 1e-14)
 
@@ -224,8 +222,7 @@ class QuasiNewtonSearch(Strategy):
         self.gains = [*self.gains[-2:], gain]
         self.moved, self.here = self._steps_to(self.reached.x)[0], self.reached
         spent = self.iterations >= (self.options.max_iterations or math.inf)
-        self.stays = self.stays + 1 if self.relaxed and not self.moved[self.grain > 0].any() else 0
-        self.phase = Phase.ENDED if spent or self.stays == 2 or self._doomed() else Phase.GRADIENT
+        self.phase = Phase.ENDED if spent or self._doomed() else Phase.GRADIENT
 
     def _doomed(self) -> bool:
         behind = float(self.here.values[0]) - self.rival
@@ -261,7 +258,7 @@ class QuasiNewtonSearch(Strategy):
     def _moved_by(self, steps: Array) -> Array:
         points = self.here.x.repeat(len(steps), axis=0)
         points[:, self.free] += steps * self.box.width[self.free]
-        return self.box.clip(self.box.rounded(points) if self.relaxed else points)
+        return self.box.clip(points)
 
 
 def _table(results: Results) -> Array:
