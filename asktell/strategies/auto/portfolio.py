@@ -184,7 +184,7 @@ class Portfolio(Stages):
             n <= _SURROGATE_DIMENSION or (_is_tight(self.setup) and n <= 100)
         )
         search = CMAES(
-            population=workers * max(1, round(size / workers)),
+            population=workers * max(math.ceil(4 / workers), round(size / workers)),  # 4 at least
             sigma=sigma,
             surrogate=worth_modelling,
             model_points=workers,

@@ -78,3 +78,12 @@ def test_wide_integer_ranges_on_a_small_budget(seed):
         seed=seed,
     )
     assert result.x == pytest.approx([371, 77, 0], abs=1e-6)
+
+
+def test_three_workers_in_one_variable_get_a_large_enough_population():
+    optimizer = asktell.Optimizer([(-1, 1)], workers=3, seed=0, budget=600)
+    while not optimizer.done:
+        batch = optimizer.ask_batch()
+        optimizer.tell(batch, (batch.x[:, 0] - 0.3) ** 2)
+    assert optimizer.result().nfev == 600
+    assert abs(optimizer.result().x[0] - 0.3) < 1e-6
