@@ -12,6 +12,7 @@ Vector = NDArray[np.float64]
 
 # Errors of 1e2 ... 1e-8, five a decade, as in COCO.
 TARGETS = tuple(10 ** (k / 5) for k in range(10, -41, -1))
+COARSE_TARGETS = TARGETS[:21]  # down to 1e-2
 FEASIBLE = 1e-8
 
 
@@ -43,15 +44,18 @@ class Meter:
     Every call costs one evaluation. Only a feasible point inside the bounds can score.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, targets: Sequence[float] = TARGETS) -> None:
         self.task = task
+        self.targets = targets
         self.evaluations = 0
         self.error = math.inf
         self.hits: list[int] = []  # the evaluation that reached each target, easiest first
+        # On the simulated clock, time * workers. It then dates the hits, in place of the count.
+        self.worker_time: float | None = None
 
     @property
     def remaining(self) -> int:
-        return 0 if len(self.hits) == len(TARGETS) else self.task.budget - self.evaluations
+        return 0 if len(self.hits) == len(self.targets) else self.task.budget - self.evaluations
 
     def __call__(self, x: Vector) -> Any:
         if not self.remaining:
@@ -74,5 +78,5 @@ class Meter:
     def _improve(self, error: float) -> None:
         self.error = error
         if self.task.optimum is not None:
-            while len(self.hits) < len(TARGETS) and error <= TARGETS[len(self.hits)]:
-                self.hits.append(self.evaluations)
+            while len(self.hits) < len(self.targets) and error <= self.targets[len(self.hits)]:
+                self.hits.append(math.ceil(self.worker_time or self.evaluations))

@@ -35,10 +35,11 @@ class Job(NamedTuple):
 def run_job(job: Job) -> tuple[Job, Run, float]:
     """The job, its run and the CPU seconds it took."""
     start = time.process_time()
-    task = SETTINGS[job.setting].task(job.function, job.instance)
+    setting = SETTINGS[job.setting]
+    task = setting.task(job.function, job.instance)
     rng = np.random.default_rng([zlib.crc32(job.function.encode()), job.instance])
     try:
-        meter = solve(job.solver, task, rng)
+        meter = solve(job.solver, setting, task, rng)
     except Exception as error:
         error.add_note(f"in {job}")
         raise
@@ -84,7 +85,7 @@ def measure(name: str, args: argparse.Namespace) -> None:
     for solver, runs in results.items():
         figure = "" if setting.measure == "median" else f"{scores.score(setting, runs):.3f}  "
         effort = f"{len(seconds[solver])} new in {sum(seconds[solver]):.0f} s of CPU"
-        print(f"{name:14} {solver:24} {figure}({len(runs)} runs, {effort})", flush=True)
+        print(f"{name:24} {solver:16} {figure}({len(runs)} runs, {effort})", flush=True)
     if args.detail or setting.measure != "targets":
         _print_detail(name, results, functions)
 
@@ -109,10 +110,8 @@ def _solvers(name: str, args: argparse.Namespace) -> Iterator[str]:
     for solver in args.solvers:
         if solver == "peers":
             yield from SETTINGS[name].peers
-        elif solver in PEERS or args.in_flight == 1:
-            yield solver
         else:
-            yield f"{solver}@{args.in_flight}"
+            yield solver
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -125,7 +124,6 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--instances", type=numbers, help="default: 11-13; engineering 11-17; designs 11-20")
     add("--functions", type=names, help="such as 1-5,8 or g1,g4; default: all")
     add("--workers", type=count, default=1, help="processes that share the runs")
-    add("--in-flight", type=count, default=1, help="evaluations that a method has out at once")
     add("--out", type=Path, default=records.RESULTS, help="the folder of saved runs")
     add("--fresh", action="store_true", help="first delete these solvers' saved runs")
     add("--detail", action="store_true", help="print a row a function, beside the saved peers")

@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import records, scores
-from benchmarks.measure import TARGETS
 from benchmarks.peers import PEERS
 from benchmarks.scores import Results, markdown
 from benchmarks.settings import SETTINGS
@@ -91,7 +90,9 @@ def draw(shares: Mapping[str, Results], method: str, path: Path) -> None:
             else:
                 continue
             hits = np.sort([hit for run in runs for hit in run.hits])
-            reached = np.searchsorted(hits, spent, side="right") / (len(runs) * len(TARGETS))
+            reached = np.searchsorted(hits, spent, side="right") / (
+                len(runs) * len(SETTINGS[name].targets)
+            )
             (lines[solver],) = panel.semilogx(spent, reached, **style)
         panel.set(xlim=(10, last), ylim=(0, 1), xlabel="evaluations")
         panel.set_title(SETTINGS[name].title, fontsize=10)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, median
 
-from benchmarks.measure import TARGETS
 from benchmarks.records import Run
 from benchmarks.settings import Setting
 
@@ -18,7 +17,7 @@ def score(setting: Setting, runs: Sequence[Run]) -> float:
         return median(run.error for run in runs)
     if setting.measure == "successes":
         return fmean(run.error <= SUCCESS for run in runs)
-    return fmean(len(run.hits) for run in runs) / len(TARGETS)
+    return fmean(len(run.hits) for run in runs) / len(setting.targets)
 
 
 def by_function(setting: Setting, runs: Sequence[Run]) -> dict[str, float]:

@@ -1,31 +1,13 @@
-"""The suites of problems on which search quality is measured."""
+"""The settings in which search quality is measured: problems, budgets, workers and peers."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
-import numpy as np
 
-from asktell.problems import suite
-from benchmarks.measure import Task, Vector
-
-# The best known values (Liang et al. 2006). pymoo's own optimum of g18 is 3e-4 too high.
-CEC2006_OPTIMA = {
-    "g1": -15.0,
-    "g2": -0.8036191042,
-    "g4": -30665.5386717834,
-    "g6": -6961.8138755802,
-    "g7": 24.3062090681,
-    "g8": -0.0958250415,
-    "g9": 680.6300573745,
-    "g10": 7049.2480205286,
-    "g12": -1.0,
-    "g16": -1.9051552586,
-    "g18": -0.8660254038,
-    "g19": 32.6555929502,
-    "g24": -5.5080132716,
-}
+from benchmarks.measure import COARSE_TARGETS, TARGETS, Task
+from benchmarks.tasks import bbob, cec, classic
 
 
 @attrs.frozen
@@ -35,130 +17,100 @@ class Setting:
     title: str
     task: Callable[[str, int], Task]  # from a function's name and an instance
     peers: Sequence[str]
-    functions: Sequence[str] = tuple(str(number) for number in range(1, 25))
+    functions: Sequence[str] = bbob.FUNCTIONS
     instances: Sequence[int] = range(11, 14)
     measure: Literal["targets", "median", "successes"] = "targets"
+    targets: Sequence[float] = TARGETS
+    workers: int = 1  # more than one run on the simulated clock
+    in_step: bool = False  # the next batch is asked for when the last is all back
+    added: int = 0  # this much of the budget goes to an earlier run, whose results are added
 
 
-def bbob(n: int, budget: int, function: str, instance: int) -> Task:
-    problem = _bbob_problem(n, function, instance)
-    return Task(
-        function=problem,
-        lower=np.full(n, -5.0),
-        upper=np.full(n, 5.0),
-        budget=budget,
-        optimum=problem.optimum.y,
+def _size(n: int, budget: int) -> str:
+    return f"{n} variables, {budget:,} evaluations"
+
+
+def _bbob(n: int, budget: int, peers: Sequence[str]) -> Setting:
+    return Setting(_size(n, budget), partial(bbob.plain, n, budget), peers)
+
+
+def _workers(workers: int, n: int, budget: int, in_step: bool = False) -> Setting:
+    title = f"{_size(n, budget)}, {workers} workers{' in step' if in_step else ''}"
+    return attrs.evolve(_bbob(n, budget, ()), title=title, workers=workers, in_step=in_step)
+
+
+def _cec2006(per_variable: int, peers: Sequence[str]) -> Setting:
+    title = f"CEC 2006, {per_variable} evaluations a variable"
+    return Setting(title, partial(cec.cec2006, per_variable), peers, tuple(cec.CEC2006_OPTIMA))
+
+
+def _cec2011(title: str, peers: Sequence[str], functions: Sequence[int]) -> Setting:
+    return Setting(
+        f"{title}, 1,000 evaluations a variable",
+        cec.cec2011,
+        peers,
+        functions=tuple(map(str, functions)),
+        instances=range(11, 18),
+        measure="median",
     )
-
-
-def rounded(function: str, instance: int) -> Task:
-    """BBOB as a simulator would print it: the error, to six significant digits."""
-    exact = bbob(10, 10_000, function, instance)
-    return attrs.evolve(
-        exact, function=lambda x: float(f"{exact.function(x) - exact.optimum:.6g}"), optimum=0.0
-    )
-
-
-def mixed(function: str, instance: int) -> Task:
-    """BBOB with five variables on -5 ... 5, each shifted so that a whole value is optimal."""
-    real = bbob(10, 10_000, function, instance)
-    whole = np.arange(10) < 5
-    best = np.asarray(_bbob_problem(10, function, instance).optimum.x)
-    shift = np.where(whole, best - np.round(best), 0.0)
-    return attrs.evolve(real, function=lambda x: real.function(x + shift), integrality=whole)
-
-
-def cec2011(function: str, instance: int) -> Task:
-    from minionpy import CEC2011Functions
-
-    problem = CEC2011Functions(int(function))
-    return Task(
-        function=lambda x: problem([x.tolist()])[0],
-        lower=np.array(problem.lb, dtype=float),
-        upper=np.array(problem.ub, dtype=float),
-        budget=1000 * problem.dimension,
-    )
-
-
-def cec2006(function: str, instance: int) -> Task:
-    from pymoo.problems import get_problem
-
-    problem = get_problem(function)
-
-    def simulate(x: Vector) -> tuple[float, Vector]:
-        out: dict[str, Any] = {}
-        problem._evaluate(x[None], out)  # the public `evaluate` costs more than the function
-        return out["F"].item(), np.ravel(out["G"])
-
-    optimum = CEC2006_OPTIMA[function]
-    return Task(
-        function=g12 if function == "g12" else simulate,
-        lower=problem.xl,
-        upper=problem.xu,
-        budget=500 * problem.n_var,
-        optimum=optimum,
-        scale=max(1.0, abs(optimum)),
-        constrained=True,
-    )
-
-
-def g12(x: Vector) -> tuple[float, Vector]:
-    """pymoo loops over all 729 feasible balls, which takes 7 ms. The nearest is enough."""
-    offset = x - np.clip(np.round(x), 1, 9)
-    return -1 + 0.01 * float(np.sum((x - 5) ** 2)), np.array([offset @ offset - 0.0625])
-
-
-def design(function: str, instance: int) -> Task:
-    problem = suite("engineering")[function]
-    return Task(
-        function=lambda x: (problem(x), problem.constraints(x)),
-        lower=problem.bounds[:, 0],
-        upper=problem.bounds[:, 1],
-        budget=10_000,
-        optimum=problem.optimum,
-        scale=abs(problem.optimum),
-        integrality=problem.integrality,
-        constrained=True,
-    )
-
-
-def _bbob_problem(n: int, function: str, instance: int) -> Any:
-    import ioh
-
-    return ioh.get_problem(int(function), instance, n)
 
 
 _UNCONSTRAINED = ("scipy-de", "dual-annealing", "slsqp", "pycma-bipop", "jso", "arrde")
-_BBOB_PEERS = (*_UNCONSTRAINED, "pycma-lq")
+_BBOB = (*_UNCONSTRAINED, "pycma-lq")
+_SMALL = ("slsqp", "pycma-lq")
+_MIXED = ("scipy-de", "pycma-integer")
+_CONSTRAINED = ("scipy-de", "slsqp", "pycma-al")
 
 SETTINGS = {
-    **{
-        f"bbob-{n}-{budget}": Setting(
-            f"{n} variables, {budget:,} evaluations", partial(bbob, n, budget), _BBOB_PEERS
-        )
-        for n, budget in [(5, 500), (10, 1000), (5, 5000), (10, 10_000), (20, 20_000)]
-    },
-    "rounded": Setting("10 variables, 10,000 evaluations, 6 digits", rounded, _BBOB_PEERS),
+    "bbob-2-50": _bbob(2, 50, _SMALL),
+    "bbob-5-100": _bbob(5, 100, _SMALL),
+    "bbob-10-200": _bbob(10, 200, _SMALL),
+    "bbob-5-500": _bbob(5, 500, _BBOB),
+    "bbob-10-1000": _bbob(10, 1000, _BBOB),
+    "bbob-5-5000": _bbob(5, 5000, _BBOB),
+    "bbob-10-10000": _bbob(10, 10_000, _BBOB),
+    "bbob-20-20000": _bbob(20, 20_000, _BBOB),
+    "rounded": Setting(f"{_size(10, 10_000)}, 6 digits", bbob.rounded, _BBOB),
+    "workers8-5-200": _workers(8, 5, 200),
+    "workers16-10-960": _workers(16, 10, 960),
+    "workers16-10-960-in-step": _workers(16, 10, 960, in_step=True),
+    "workers8-10-1200": _workers(8, 10, 1200),
+    "workers64-10-9600": _workers(64, 10, 9600),
+    "bbob-5-1000": _bbob(5, 1000, ()),
+    "failures": Setting(
+        f"{_size(5, 1000)}, failures", partial(bbob.failing, 5, 1000), ("pycma-bipop", "scipy-de")
+    ),
+    "bbob-5-400": _bbob(5, 400, ()),
+    "warm-start": Setting(
+        "5 variables, 200 added results and 200 evaluations",
+        partial(bbob.plain, 5, 400),
+        peers=(),
+        added=200,
+    ),
+    "classic": Setting(
+        "Classic global problems, 60 evaluations, targets to 1e-2",
+        partial(classic.low_dimensional, 60),
+        _SMALL,
+        functions=tuple(classic.GLOBAL),
+        instances=range(11, 16),
+        targets=COARSE_TARGETS,
+    ),
+    "mixed-small": Setting(
+        "6 variables (3 whole), 150 evaluations", partial(bbob.mixed, 6, 150), _MIXED
+    ),
     "mixed": Setting(
-        "10 variables (5 whole), 10,000 evaluations", mixed, ("scipy-de", "pycma-integer")
+        "10 variables (5 whole), 10,000 evaluations", partial(bbob.mixed, 10, 10_000), _MIXED
     ),
-    "constrained": Setting(
-        "CEC 2006, 500 evaluations a variable",
-        cec2006,
-        ("scipy-de", "slsqp", "pycma-al"),
-        functions=tuple(CEC2006_OPTIMA),
-    ),
-    "engineering": Setting(
-        "CEC 2011, 1,000 evaluations a variable",
-        cec2011,
-        _UNCONSTRAINED,
-        functions=("1", "2", "5", "7", "13", "14", "15", "22"),
-        instances=range(11, 18),
-        measure="median",
+    "constrained-small": _cec2006(15, _CONSTRAINED),
+    "constrained": _cec2006(500, _CONSTRAINED),
+    "engineering": _cec2011("CEC 2011", _UNCONSTRAINED, [1, 2, 5, 7, 13, 14, 15, 21, 22]),
+    # For confirmation only: nothing may be tuned on these.
+    "engineering-held-out": _cec2011(
+        "CEC 2011, held out", ("scipy-de", "jso", "arrde"), [6, 8, 10, 16, 18]
     ),
     "designs": Setting(
         "Design problems, 10,000 evaluations",
-        design,
+        classic.design,
         ("scipy-de", "pycma-al"),
         functions=("pressure-vessel", "welded-beam", "tension-spring"),
         instances=range(11, 21),

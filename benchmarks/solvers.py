@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -9,27 +10,28 @@ import numpy as np
 from numpy.random import Generator
 
 import asktell
+from benchmarks.clock import Workers
 from benchmarks.measure import Meter, RunOver, Task
 from benchmarks.peers import PEERS
+from benchmarks.settings import Setting
 
 
-def solve(solver: str, task: Task, rng: Generator) -> Meter:
-    """Run a peer, or an asktell method written as `name[:option=value...][@in_flight]`."""
-    meter = Meter(task)
+def solve(solver: str, setting: Setting, task: Task, rng: Generator) -> Meter:
+    """Run a peer, or an asktell method written as `name[:option=value...]`."""
+    meter = Meter(task, setting.targets)
     with suppress(RunOver):
         if solver in PEERS:
             with warnings.catch_warnings(action="ignore"):
                 while meter.remaining:
                     PEERS[solver](meter, rng)
         else:
-            _run_asktell(solver, meter, rng)
+            _run_asktell(solver, setting, meter, rng)
     return meter
 
 
-def parse_method(solver: str) -> tuple[str, dict[str, Any], int]:
-    """The method's name, its options and the number of evaluations in flight."""
-    method, _, in_flight = solver.partition("@")
-    name, *assignments = method.split(":")
+def parse_method(solver: str) -> tuple[str, dict[str, Any]]:
+    """The method's name and its options."""
+    name, *assignments = solver.split(":")
     options = {}
     for assignment in assignments:
         key, _, text = assignment.partition("=")
@@ -37,31 +39,41 @@ def parse_method(solver: str) -> tuple[str, dict[str, Any], int]:
             options[key] = json.loads(text)
         except json.JSONDecodeError:
             options[key] = text
-    return name, options, int(in_flight or 1)
+    return name, options
 
 
-def _run_asktell(solver: str, meter: Meter, rng: Generator) -> None:
-    name, options, in_flight = parse_method(solver)
+def _run_asktell(solver: str, setting: Setting, meter: Meter, rng: Generator) -> None:
     task = meter.task
-    optimizer = asktell.Optimizer(
+    optimizer = _optimizer(solver, task, task.budget - setting.added, setting.workers, rng)
+    if setting.added:
+        earlier = _optimizer("auto", task, setting.added, 1, rng)
+        _run_in_batches(earlier, meter)
+        optimizer.add(earlier.history.x, earlier.history.values)
+    if setting.workers == 1:
+        _run_in_batches(optimizer, meter)
+    else:
+        run = _run_in_step if setting.in_step else _run_asynchronously
+        run(optimizer, meter, Workers(setting.workers, meter, rng))
+
+
+def _optimizer(
+    solver: str, task: Task, budget: int, workers: int, rng: Generator
+) -> asktell.Optimizer:
+    name, options = parse_method(solver)
+    return asktell.Optimizer(
         task.bounds,
         name,
         options=options or None,
-        budget=task.budget,
+        budget=budget,
         seed=int(rng.integers(2**32)),
-        workers=in_flight,
-        history=False,
+        workers=workers,
         integrality=task.integrality,
     )
-    if in_flight == 1:
-        _run_in_batches(optimizer, meter)
-    else:
-        _run_out_of_order(optimizer, meter, in_flight, rng)
 
 
 def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:
     while not optimizer.done:
-        batch = optimizer.ask_batch()
+        batch = _next_batch(optimizer)
         outcomes = [meter(x) for x in batch.x]
         if meter.task.constrained:
             values, constraints = zip(*outcomes, strict=True)
@@ -70,15 +82,30 @@ def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:
             optimizer.tell(batch, outcomes)
 
 
-def _run_out_of_order(
-    optimizer: asktell.Optimizer, meter: Meter, in_flight: int, rng: Generator
-) -> None:
-    """Any evaluation that is out is as likely to finish next: run times are exponential."""
-    out: list[asktell.Candidate] = []
-    while out or not optimizer.done:
-        while len(out) < in_flight and not optimizer.done:
-            out.append(optimizer.ask())
-        candidate = out.pop(int(rng.random() * len(out)))
-        outcome = meter(candidate.x)
-        value, constraints = outcome if meter.task.constrained else (outcome, None)
-        optimizer.tell(candidate, value, constraints=constraints)
+def _run_asynchronously(optimizer: asktell.Optimizer, meter: Meter, workers: Workers) -> None:
+    while workers.busy or not optimizer.done:
+        while workers.busy < workers.size and not optimizer.done:
+            workers.start(optimizer.ask())
+        _evaluate(optimizer, meter, workers.wait())
+
+
+def _run_in_step(optimizer: asktell.Optimizer, meter: Meter, workers: Workers) -> None:
+    while not optimizer.done:
+        waiting = deque(_next_batch(optimizer))
+        while waiting or workers.busy:
+            while waiting and workers.busy < workers.size:
+                workers.start(waiting.popleft())
+            _evaluate(optimizer, meter, workers.wait())
+
+
+def _next_batch(optimizer: asktell.Optimizer) -> asktell.Batch:
+    batch = optimizer.ask_batch()
+    if not len(batch):
+        raise RuntimeError("ask_batch() gave no point, though none is out and the run is not done")
+    return batch
+
+
+def _evaluate(optimizer: asktell.Optimizer, meter: Meter, candidate: asktell.Candidate) -> None:
+    outcome = meter(candidate.x)
+    value, constraints = outcome if meter.task.constrained else (outcome, None)
+    optimizer.tell(candidate, value, constraints=constraints)

@@ -58,9 +58,9 @@ def test_a_whole_variable_is_judged_at_its_whole_value():
 
 
 def test_a_saved_run_comes_back(tmp_path):
-    path = records.path_of(tmp_path, "mixed", "cmaes:surrogate=true@8")
+    path = records.path_of(tmp_path, "mixed", "cmaes:surrogate=true")
     runs = [records.Run("1", 11, 90, 0.5, (3, 3, 40)), records.Run("2", 11, 99, np.inf, ())]
     for run in runs:
         records.append(path, run)
     assert records.load(path, ["1", "2", "3"], [11, 12]) == runs
-    assert records.saved_solvers(tmp_path, "mixed") == ["cmaes:surrogate=true@8"]
+    assert records.saved_solvers(tmp_path, "mixed") == ["cmaes:surrogate=true"]
