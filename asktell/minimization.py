@@ -101,7 +101,7 @@ def minimize(
         objective = Objective(
             fun,
             args if isinstance(args, tuple) else (args,),
-            read_constraints(constraints, len(run.space.variables)),
+            read_constraints(constraints, len(run.space.variables), run.space.labels),
             run.space,
             forgiving=on_error == "fail",
         )

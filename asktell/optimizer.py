@@ -175,7 +175,7 @@ class Optimizer:
                 self._check_repeat(id, result, None)
             return
         ids = read_ids(what)
-        values, table = read_results(value, constraints, len(ids), run.record.m)
+        values, table = read_results(value, constraints, len(ids), run.record.m, what)
         if run.usual_batch(ids) is None:
             self._check_batch(ids, values, table)
         self._engine.moves.tell(ids, values, table)
@@ -195,7 +195,7 @@ class Optimizer:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
         points = self._run.space.read("x", x)
         self._engine.moves.add(
-            points, *read_results(value, constraints, len(points), self._run.record.m)
+            points, *read_results(value, constraints, len(points), self._run.record.m, x)
         )
 
     @changes

@@ -19,6 +19,7 @@ import asktell
 from asktell.adapters.scipy.stops import Stops
 from asktell.checks import whole_number
 from asktell.errors import expected, unknown
+from asktell.labelled import labels_of, plain
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import read_bounds
 from asktell.strategies.registry import METHODS
@@ -152,15 +153,19 @@ class _ValueOnly:
 
 def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
     """`x0` moved to the nearest allowed point, and `bounds` with one entry a variable."""
-    start = np.atleast_1d(x0)
+    if isinstance(x0, Mapping):
+        return x0, bounds
+    start = np.atleast_1d(plain(x0))
     if start.ndim != 1:
         raise ValueError(expected("x0", "of one dimension", x0))
     if len(start) == 1 and isinstance(start[0], Mapping):
         return start[0], bounds
-    if isinstance(bounds, Iterable) and not isinstance(bounds, Mapping | str):
-        bounds = [_plain_pair(entry) for entry in bounds]
+    if isinstance(bounds, Iterable) and not isinstance(bounds, str) and not labels_of(bounds):
+        bounds = [_plain_pair(entry) for entry in plain(bounds)]
         bounds *= len(start) if len(bounds) == 1 else 1
     space = Space(*read_bounds(bounds, integrality, len(start)))
+    if labels_of(x0):
+        start = np.array(np.asarray(space.arranged("x0", x0)).tolist())
     if start.dtype.kind not in "biuf" or len(start) != len(space.variables):
         return start, bounds  # for the Optimizer to refuse
     start = np.where(space.whole, np.round(start), start).astype(float)
@@ -171,7 +176,7 @@ def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
 
 def _plain_pair(entry: Any) -> Any:
     """SciPy takes an array of one number as a limit."""
-    if not isinstance(entry, list | tuple | np.ndarray):
+    if labels_of(entry) or not isinstance(entry, list | tuple | np.ndarray):
         return entry
     return [
         limit.item() if isinstance(limit, np.ndarray) and limit.size == 1 else limit

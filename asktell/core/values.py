@@ -11,6 +11,7 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.core.candidates import Batch, Candidate
 from asktell.errors import expected
+from asktell.labelled import Labels, entry, in_row_order, plain, row_labels, table_of
 
 _ADVICE = (
     ". Several objectives are not supported: weigh them into one, or make some of them constraints."
@@ -32,6 +33,7 @@ def read_ids(what: object) -> Indices:
     if isinstance(what, Batch):
         return what.ids
     # A dict of jobs by id stands for its keys.
+    what = entry(what)
     listed = list(what) if isinstance(what, Mapping | Set) else _listed(what)
     ids = [read_id(each) for each in ([what] if listed is None else listed)]
     if any(id is None or abs(id) > np.iinfo(np.intp).max for id in ids):
@@ -47,9 +49,9 @@ def read_value(value: Any) -> float:
 
 def read_values(values: Any, count: int) -> Array:
     """`count` objective values."""
+    values = plain(values)
     if isinstance(values, np.ndarray) and values.shape == (count,) and values.dtype.kind in "iuf":
-        floats = np.ma.filled(values, np.nan) if type(values) is not np.ndarray else values
-        return np.where(np.isfinite(floats), floats, np.nan).astype(float, copy=False)
+        return np.where(np.isfinite(values), values, np.nan).astype(float, copy=False)
     listed = _listed(values)
     if listed is None and count == 1:
         listed = [values]
@@ -67,7 +69,7 @@ def read_result(value: Any, constraints: Any, m: int | None) -> tuple[float, Arr
     number = read_value(value)
     if constraints is None and not m:
         return number, None
-    listed = [] if constraints is None else _listed(constraints)
+    listed = [] if constraints is None else _row(constraints)
     row = np.array([_number("each constraint", each) for each in listed or []], float)
     if listed is None:
         row = np.array([_number("constraints", constraints)])
@@ -79,9 +81,21 @@ def read_result(value: Any, constraints: Any, m: int | None) -> tuple[float, Arr
 
 
 def read_results(
-    values: Any, constraints: Any, count: int, m: int | None
+    values: Any, constraints: Any, count: int, m: int | None, points: object = None
 ) -> tuple[Array, Array | None]:
-    """`(count,)` values, and `(count, m)` constraints or None. A failure's row is all NaN."""
+    """`(count,)` values, and `(count, m)` constraints or None. A failure's row is all NaN.
+
+    `points` is what the results are of, as the user gave it, or the `range` of a batch's rows.
+    Labelled rows are matched with it.
+    """
+    order = None
+    if count > 1 and (own := row_labels(values) or row_labels(constraints)):
+        order = _row_order(points, own)
+        values = in_row_order("value", values, order)
+    if count > 1 and _is_by_name(constraints):
+        constraints = table_of("constraints", constraints, order)
+    else:
+        constraints = in_row_order("constraints", constraints, order)
     numbers = read_values(values, count)
     if constraints is None and not m:
         return numbers, None
@@ -105,15 +119,42 @@ def read_results(
     return numbers, table
 
 
+def _row_order(points: object, own: Labels) -> Labels:
+    """The labels that the results' rows must follow. `own` are those that they came with."""
+    if isinstance(points, Mapping) and not _is_by_name(points):  # jobs by id
+        return own
+    known: list[Iterable[int]] = [points] if isinstance(points, range) else []
+    if isinstance(points, Batch) and own != tuple(range(len(own))):
+        # The index may hold the ids, or the rows of a frame that was made of the batch and sorted.
+        as_handed_out = bool((np.diff(points.ids) > 0).all())
+        known = [points.ids.tolist(), *[range(len(points))] * as_handed_out]
+    return next((tuple(each) for each in known if set(each) == set(own)), row_labels(points) or own)
+
+
+def _is_by_name(constraints: Any) -> bool:
+    return isinstance(constraints, Mapping) and {type(key) for key in constraints} == {str}
+
+
+def _row(constraints: Any) -> list[Any] | None:
+    """The constraints of one point, which may be a dict or a table of one row."""
+    if type(constraints) is list:
+        return constraints
+    data = list(constraints.values()) if _is_by_name(constraints) else plain(constraints)
+    return _listed(data[0] if isinstance(data, np.ndarray) and data.shape[:-1] == (1,) else data)
+
+
 def _listed(values: Any) -> list[Any] | None:
     """The items of a sequence, or None for a single thing. A set has no order to match them by."""
+    values = plain(values)
     if isinstance(values, str | bytes | Mapping | set) or getattr(values, "ndim", None) == 0:
         return None
     return list(values) if isinstance(values, Iterable) else None
 
 
 def _number(name: str, value: Any) -> float:
-    if value is None or value is np.ma.masked:
+    if type(value) is not float:
+        value = entry(value)
+    if value is None:
         return math.nan
     if isinstance(value, float | numbers.Real | decimal.Decimal | np.bool_):
         try:
@@ -123,7 +164,7 @@ def _number(name: str, value: Any) -> float:
     if isinstance(value, np.generic | str | bytes | complex):
         raise TypeError(expected(name, f"a real number, not a {type(value).__name__}", value))
     if (items := _listed(value)) is None:
-        if not hasattr(value, "item"):  # arrays of no dimension, from any library, have one
+        if not hasattr(value, "item"):
             raise TypeError(expected(name, "a real number or None", value))
         return _number(name, value.item())
     if len(items) != 1:

@@ -1,7 +1,7 @@
 """The user's functions, as one call from a point to its value and constraints."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.values import read_result, read_results
+from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Choice
@@ -42,7 +43,7 @@ class Objective:
             returned = self.fun(self._columns(x), *self.args)
         except self._forgiven:
             return np.full(len(x), np.nan), None
-        values, own = read_results(*_split(returned), len(x), None)
+        values, own = read_results(*_split(returned), len(x), None, range(len(x)))
         if not self.constraints:
             return values, own
         rows = np.empty((len(x), 0)) if own is None else own
@@ -90,6 +91,6 @@ def _split(returned: Any) -> tuple[Any, Any]:
     """Part `(value, constraints)`. Two plain numbers are left whole, to be refused as a value."""
     if isinstance(returned, tuple) and len(returned) == 2:
         second = returned[1]
-        if second is None or isinstance(second, list | tuple) or getattr(second, "ndim", 0) > 0:
+        if second is None or (is_column(second) and not isinstance(second, Mapping)):
             return returned
     return returned, None

@@ -1,6 +1,6 @@
 """SciPy's forms of constraint, turned into values that are feasible at <= 0."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,6 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import expected
+from asktell.labelled import Labels, are_names, in_name_order, last_labels, plain, row_labels
 from asktell.problems.space.variables import numbers_in
 
 #: How far an equality may be missed and still count as met.
@@ -24,6 +25,7 @@ class Constraint:
     function: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
     matrix: Any = None
+    labels: Labels | None = None  # of the limits, to match a labelled value with
 
     def values(self, x: Array, argument: Any) -> Array:
         """One value for each finite limit, from one call.
@@ -31,6 +33,9 @@ class Constraint:
         An equality gives two, one for each side: unlike its absolute value, they are smooth.
         """
         raw = self.matrix @ x if self.function is None else self.function(argument, *self.args)
+        if self.labels is not None:
+            raw = in_name_order(f"the value of {self.name}", raw, self.labels, "limit")
+        raw = plain(raw)
         middle = numbers_in(np.nan if raw is None else raw)
         if middle is None or np.asarray(raw).dtype == bool:  # False would pass for a met ">= 0"
             raise TypeError(expected(f"the value of {self.name}", "real numbers", raw))
@@ -47,15 +52,20 @@ class Constraint:
         )
 
 
-def read_constraints(constraints: Any, dimension: int) -> tuple[Constraint, ...]:
+def read_constraints(
+    constraints: Any, dimension: int, labels: Sequence[str] | None = None
+) -> tuple[Constraint, ...]:
     """Check none, one or a list of `LinearConstraint`, `NonlinearConstraint` and dicts."""
     if constraints is None:
         return ()
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    return tuple(_read(f"constraints[{i}]", each, dimension) for i, each in enumerate(listed))
+    return tuple(
+        _read(f"constraints[{i}]", each, dimension, labels) for i, each in enumerate(listed)
+    )
 
 
-def _read(name: str, given: Any, dimension: int) -> Constraint:
+def _read(name: str, given: Any, dimension: int, labels: Sequence[str] | None) -> Constraint:
+    rows = None
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
         if kind not in ("eq", "ineq"):
@@ -67,9 +77,13 @@ def _read(name: str, given: Any, dimension: int) -> Constraint:
     elif hasattr(given, "lb") and hasattr(given, "ub"):
         if np.any(getattr(given, "keep_feasible", False)):
             raise ValueError(f"{name} has keep_feasible, but only bounds hold at every point")
-        limits = _limits(name, given.lb, given.ub)
+        rows = _limit_labels(given, labels)
+        sides = (in_name_order(name, side, rows, "limit") for side in (given.lb, given.ub))
+        limits = _limits(name, *sides)
         if not hasattr(given, "fun"):
             matrix = getattr(given, "A", np.eye(dimension))  # a Bounds has no matrix
+            if last_labels(matrix) is not None:
+                matrix = np.atleast_2d(plain(in_name_order(name, matrix, labels))).astype(float)
             if matrix.shape[1] != dimension:
                 what = f"{dimension}, one for each variable"
                 raise ValueError(expected(f"the columns of {name}", what, matrix.shape[1]))
@@ -79,7 +93,17 @@ def _read(name: str, given: Any, dimension: int) -> Constraint:
         raise TypeError(expected(name, "a LinearConstraint, NonlinearConstraint or dict", given))
     if not callable(function):
         raise TypeError(expected(f"the fun of {name}", "callable", function))
-    return Constraint(name, *limits, function, tuple(args))
+    return Constraint(name, *limits, function, tuple(args), labels=rows)
+
+
+def _limit_labels(given: Any, variables: Sequence[str] | None) -> Labels | None:
+    """The order for labelled limits: that of the matrix's rows, the variables, or their own."""
+    if hasattr(given, "A"):
+        found = [row_labels(given.A)]
+    else:
+        found = [] if hasattr(given, "fun") or variables is None else [tuple(variables)]
+    found += [last_labels(given.lb), last_labels(given.ub)]
+    return next((labels for labels in found if are_names(labels)), None)
 
 
 def _limits(name: str, lb: Any, ub: Any) -> tuple[Array, Array]:

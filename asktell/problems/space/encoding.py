@@ -2,15 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.checks import real_number
-from asktell.errors import expected, unknown
+from asktell.errors import expected
 from asktell.problems.space.box import Box
+from asktell.problems.space.points import PointReader
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, label, numbers_in
 
 
@@ -22,11 +22,19 @@ class Space:
     - a fixed variable has none, and a log scale has the logarithm;
     - an integer has its range and half a unit more on each side, so all values are equally likely;
     - a choice has one for each value and the largest wins, so no value lies between two others.
+
+    Labelled input is matched with `labels`, which are the names if there are any.
     """
 
-    def __init__(self, variables: Sequence[Variable], names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        names: Sequence[str] | None = None,
+        labels: Sequence[str] | None = None,
+    ) -> None:
         self.variables = tuple(variables)
         self.names = None if names is None else tuple(names)
+        self.labels = self.names if labels is None else tuple(labels)
         self.lower, self.upper = np.array([_limits(each) for each in variables], float).T.copy()
         self.whole = np.array([not isinstance(each, Real) for each in variables])
         free = self.lower < self.upper
@@ -91,14 +99,14 @@ class Space:
             return None
         return dict(zip(self.names, map(_plain_value, self.variables, x.tolist()), strict=True))
 
+    def arranged(self, name: str, given: Any) -> Any:
+        """Points that a user passed as `name`, with labels resolved into positions. Unchecked."""
+        return PointReader(name, self.variables, self.labels).arranged(given)
+
     def read(self, name: str, given: Any) -> Array:
         """Check one or many points that a user passed as `name`, and return them as `(k, n)`."""
-        if isinstance(given, Mapping):
-            given = [given]
-        if isinstance(given, list | tuple):
-            given = [self._row(name, row) if isinstance(row, Mapping) else row for row in given]
         n = len(self.variables)
-        if (x := numbers_in(given)) is None:
+        if (x := numbers_in(self.arranged(name, given))) is None:
             raise TypeError(expected(name, f"{n} numbers a point, one for each variable", given))
         if x.shape == (0,):
             return np.empty((0, n))
@@ -111,25 +119,6 @@ class Space:
         self._check_values(name, rows)
         return rows
 
-    def _row(self, name: str, params: Mapping[str, Any]) -> list[float]:
-        if self.names is None:
-            raise TypeError(expected(name, "an array, since bounds has no names", params))
-        for key in params:
-            if key not in self.names:
-                raise ValueError(f"{name} has an {unknown('variable', key, self.names)}")
-        row: list[float] = []
-        for key, variable in zip(self.names, self.variables, strict=True):
-            if key not in params:
-                raise ValueError(f"{name} has no value for variable {key!r}")
-            what = f"variable {key!r} of {name}"
-            if not isinstance(variable, Choice):
-                row.append(real_number(what, params[key]))
-            elif positions := variable.positions(params[key]):
-                row.append(positions[0])
-            else:
-                raise ValueError(expected(what, f"one of {list(variable.values)}", params[key]))
-        return row
-
     def _check_values(self, name: str, x: Array) -> None:
         good = (x >= self.lower) & (x <= self.upper) & (~self.whole | (x == np.round(x)))
         if not good.all():
@@ -137,7 +126,7 @@ class Space:
             kind = "a whole number " if self.whole[index] else ""
             raise ValueError(
                 expected(
-                    f"{label(self.names, index)} of {name}" + f" (row {row})" * (len(x) > 1),
+                    f"{label(self.labels, index)} of {name}" + f" (row {row})" * (len(x) > 1),
                     f"{kind}within its bounds [{self.lower[index]}, {self.upper[index]}]",
                     float(x[row, index]),
                 )

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from typing import Any, TypeAlias
 
 import attrs
@@ -11,9 +11,12 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.checks import boolean, real_number
 from asktell.errors import expected
+from asktell.labelled import in_name_order, plain
+from asktell.problems.space.limits import entries_of, pair_of
 
 # Beyond this, floats cannot hold the halves between whole numbers.
 _LARGEST_INTEGER = 2**51
+_NUMBER = (numbers.Real, np.bool_)
 
 
 @attrs.frozen
@@ -36,6 +39,7 @@ class Integer:
 def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
     if isinstance(values, str | bytes | Set) or not isinstance(values, Iterable):
         raise TypeError(expected("the values of a Choice", "a list", values))
+    values = plain(values) if hasattr(values, "to_pylist") else values  # Arrow boxes each one
     return tuple(each.item() if isinstance(each, np.generic) else each for each in values)
 
 
@@ -72,9 +76,9 @@ def label(names: Sequence[str] | None, index: int) -> str:
 def numbers_in(given: object) -> Array | None:
     """`given` as a new array of floats, or None unless it holds real numbers in even rows."""
     try:
-        array = np.asarray(given)
+        array = np.asarray(plain(given))
         # A row of a table that also has text, or a list of fractions, comes as objects.
-        boxed = array.dtype == object and all(isinstance(each, numbers.Real) for each in array.flat)
+        boxed = array.dtype == object and all(isinstance(each, _NUMBER) for each in array.flat)
         return array.astype(float) if boxed or array.dtype.kind in "biuf" else None
     except (OverflowError, ValueError):
         return None
@@ -82,32 +86,22 @@ def numbers_in(given: object) -> Array | None:
 
 def read_bounds(
     bounds: Any, integrality: Any = None, length: int = 1
-) -> tuple[tuple[Variable, ...], tuple[str, ...] | None]:
-    """Check `bounds` in any accepted form. Return its variables, and their names if it has any.
+) -> tuple[tuple[Variable, ...], tuple[str, ...] | None, tuple[str, ...] | None]:
+    """Check `bounds` in any accepted form. Return the variables, names and labels of a `Space`.
 
     A `scipy.optimize.Bounds` of two numbers stands for `length` variables.
     """
-    names = None
-    if isinstance(bounds, Mapping):
-        names, entries = tuple(bounds), list(bounds.values())
-        for name in names:
-            if not isinstance(name, str):
-                raise TypeError(expected("each name in bounds", "a string", name))
-    elif hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        entries = list(np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)))
-        entries *= length if len(entries) == 1 else 1
-    elif np.iterable(bounds) and not isinstance(bounds, str | set):  # a set has no order
-        entries = list(bounds)
-    else:
-        what = "a (low, high) pair for every variable, or a dict of name to pair"
-        raise (ValueError if bounds is None else TypeError)(expected("bounds", what, bounds))
+    entries, labels, named = entries_of(bounds, length)
+    for name in labels or ():
+        if not isinstance(name, str):
+            raise TypeError(expected("each name in bounds", "a string", name))
     if not entries:
         raise ValueError(expected("bounds", "given for at least one variable", bounds))
-    whole = _read_integrality(integrality, len(entries))
+    whole = _read_integrality(in_name_order("integrality", integrality, labels), len(entries))
     variables = tuple(
-        _checked(label(names, index), entry, whole[index]) for index, entry in enumerate(entries)
+        _checked(label(labels, index), entry, whole[index]) for index, entry in enumerate(entries)
     )
-    return variables, names
+    return variables, labels if named else None, labels
 
 
 def _read_integrality(integrality: Any, length: int) -> list[bool]:
@@ -123,11 +117,10 @@ def _checked(name: str, entry: Any, whole: bool) -> Variable:
     if isinstance(entry, Choice):
         return _checked_choice(name, entry)
     if not isinstance(entry, Real | Integer):
-        listed = isinstance(entry, list | tuple | np.ndarray) and np.iterable(entry)
-        if not listed or len(entry) != 2:
+        if (pair := pair_of(entry)) is None:
             what = "a (low, high) pair, Real, Integer or Choice"
             raise ValueError(expected(f"the bounds of {name}", what, entry))
-        entry = Real(*entry)
+        entry = Real(*pair)
     low, high = _limit(name, "lower", entry.low), _limit(name, "upper", entry.high)
     if low > high:
         raise ValueError(f"the lower bound of {name} is above its upper bound: {low} > {high}")

@@ -35,7 +35,7 @@ def test_any_point_of_the_box_decodes_inside_the_bounds_and_encodes_back(unit):
 
 
 def test_integrality_makes_integers_of_the_whole_values_in_range():
-    variables, _ = read_bounds([(0.5, 3.9), (0, 1)], [True, False])
+    variables, *_ = read_bounds([(0.5, 3.9), (0, 1)], [True, False])
     assert variables == (Integer(1, 3), Real(0, 1))
 
 

@@ -1,0 +1,78 @@
+"""The forms that hold the bounds of all variables, each taken apart into one entry a variable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from asktell import labelled
+from asktell.errors import expected
+from asktell.labelled import Labels
+
+_SIDES = {
+    **dict.fromkeys(["low", "lows", "lower", "lo", "lb", "min", "lower_bound"], "low"),
+    **dict.fromkeys(["high", "highs", "upper", "hi", "ub", "max", "upper_bound"], "high"),
+}
+
+
+def entries_of(bounds: Any, length: int) -> tuple[list[Any], Labels | None, bool]:
+    """The entries of `bounds`, their labels, and whether those are the variables' names.
+
+    A sequence of pairs that has labels, such as a Series, is still a sequence: its labels match
+    other input, but the objective gets an array.
+    """
+    axes = labelled.labels_of(bounds)
+    if isinstance(bounds, Mapping):
+        return list(bounds.values()), tuple(bounds), True
+    if len(axes) == 2:
+        return *_from_table(labelled.cells(bounds), *axes), True
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        labels = _texts(labelled.last_labels(bounds.lb)) or _texts(labelled.last_labels(bounds.ub))
+        sides = [labelled.in_name_order("bounds", side, labels) for side in (bounds.lb, bounds.ub)]
+        entries = list(np.column_stack(np.broadcast_arrays(*map(labelled.plain, sides))))
+        return entries * (length if len(entries) == 1 else 1), labels, False
+    data = labelled.plain(bounds)
+    if np.iterable(data) and not isinstance(data, str | set):  # a set has no order
+        return list(data), _texts(axes[0]) if axes else None, False
+    what = "a (low, high) pair for every variable, or a dict of name to pair"
+    raise (ValueError if bounds is None else TypeError)(expected("bounds", what, bounds))
+
+
+def pair_of(entry: Any) -> tuple[Any, Any] | None:
+    """The low and the high of one entry, or None if it is no pair."""
+    if (order := _sides(labelled.last_labels(entry))) is not None:
+        entry = labelled.cells(entry)[..., order]
+    data = labelled.plain(entry)
+    if not (isinstance(data, list | tuple | np.ndarray) and np.iterable(data) and len(data) == 2):
+        return None
+    return labelled.entry(data[0]), labelled.entry(data[1])
+
+
+def _from_table(
+    data: Any, rows: Labels | None, columns: Labels | None
+) -> tuple[list[Any], Labels | None]:
+    if _sides(rows) and not _sides(columns):
+        data, rows, columns = data.T, columns, rows
+    if columns is not None and "name" in columns:  # for tables that have no index
+        at = columns.index("name")
+        rows, data = tuple(data[:, at].tolist()), np.delete(data, at, axis=1)
+        columns = columns[:at] + columns[at + 1 :]
+    if (order := _sides(columns)) is not None:
+        data = data[:, order]
+    elif labelled.are_names(columns):
+        raise ValueError(expected("the columns of bounds", "'low' and 'high'", columns))
+    return list(data), _texts(rows)
+
+
+def _sides(labels: Labels | None) -> list[int] | None:
+    """Where the low and the high are, if the labels name just those."""
+    sides = [_SIDES.get(str(label).lower(), "") for label in labels or ()]
+    return [sides.index("low"), sides.index("high")] if sorted(sides) == ["high", "low"] else None
+
+
+def _texts(labels: Labels | None) -> Labels | None:
+    """`labels` if they can name variables."""
+    if labels is None or not all(isinstance(label, str) for label in labels):
+        return None
+    labelled.order_of("bounds", labels, labels)  # none may come twice
+    return tuple(map(str, labels))
