@@ -186,7 +186,7 @@ def _fields(given: Any) -> Labels | None:
 def _array(given: Any) -> NDArray[Any]:
     if isinstance(given, np.ma.MaskedArray):
         kind = float if given.dtype.kind in "iuf" else object
-        filled = given.astype(kind).filled(math.nan) if np.ma.is_masked(given) else given
+        filled = np.ma.filled(given.astype(kind), math.nan) if np.ma.is_masked(given) else given
         return np.asarray(filled)
     try:
         native = any(hasattr(given, each) for each in _ARRAY_PROTOCOLS)
