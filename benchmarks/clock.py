@@ -18,9 +18,9 @@ def run_time(rng: Generator) -> float:
 class Workers:
     """Jobs in progress. The run ends at time budget / workers, and later results are lost."""
 
-    def __init__(self, size: int, meter: Meter, rng: Generator) -> None:
-        self.size = size
-        self.now = 0.0
+    def __init__(self, meter: Meter, rng: Generator) -> None:
+        self.size = meter.workers
+        self._now = 0.0
         self._meter = meter
         self._rng = rng
         self._order = count()  # breaks ties, since jobs do not compare
@@ -31,12 +31,12 @@ class Workers:
         return len(self._running)
 
     def start(self, job: Any) -> None:
-        heapq.heappush(self._running, (self.now + run_time(self._rng), next(self._order), job))
+        heapq.heappush(self._running, (self._now + run_time(self._rng), next(self._order), job))
 
     def wait(self) -> Any:
         """The job that finishes next. The meter's clock moves to that moment."""
-        self.now, _, job = heapq.heappop(self._running)
-        if self.now * self.size > self._meter.task.budget:
+        self._now, _, job = heapq.heappop(self._running)
+        if self._now * self.size > self._meter.task.budget:
             raise RunOver
-        self._meter.worker_time = self.now * self.size
+        self._meter.time = self._now
         return job

@@ -1,4 +1,4 @@
-"""The measure of search quality: which of 51 targets a run reaches, and at which evaluation."""
+"""The measures of search quality, and the meters that take them as a solver calls its function."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +16,12 @@ COARSE_TARGETS = TARGETS[:21]  # down to 1e-2
 FEASIBLE = 1e-8
 
 
+@attrs.frozen
+class Noise:
+    sample: Callable[[float], float]  # from the true error
+    mean: Callable[[float], float]  # of those samples
+
+
 @attrs.frozen(kw_only=True)
 class Task:
     """A function to minimise, and the terms on which a run on it is judged."""
@@ -28,10 +34,23 @@ class Task:
     scale: float = 1.0  # the unit of the error
     integrality: NDArray[np.bool_] | None = None
     constrained: bool = False
+    x0: Vector | None = None
+    residuals: bool = False  # the value is a vector, judged by its sum of squares
+    noise: Noise | None = None
+    ideal: Vector | None = None  # with several objectives, the least value of each
+    nadir: Vector | None = None  # and the greatest on the front
 
     @property
     def bounds(self) -> Vector:
         return np.column_stack([self.lower, self.upper])
+
+    @property
+    def objectives(self) -> int:
+        return 1 if self.ideal is None else len(self.ideal)
+
+    def normalised(self, values: Vector) -> Vector:
+        """Several objectives, with the ideal at 0 and the nadir at 1."""
+        return (values - self.ideal) / (self.nadir - self.ideal)
 
 
 class RunOver(Exception):
@@ -44,14 +63,16 @@ class Meter:
     Every call costs one evaluation. Only a feasible point inside the bounds can score.
     """
 
-    def __init__(self, task: Task, targets: Sequence[float] = TARGETS) -> None:
+    def __init__(self, task: Task, targets: Sequence[float] = TARGETS, workers: int = 1) -> None:
         self.task = task
         self.targets = targets
+        self.workers = workers
+        self.time: float | None = None  # on the simulated clock, if there is one
         self.evaluations = 0
         self.error = math.inf
-        self.hits: list[int] = []  # the evaluation that reached each target, easiest first
-        # On the simulated clock, time * workers. It then dates the hits, in place of the count.
-        self.worker_time: float | None = None
+        # When each target was reached, easiest first: the evaluation, or else time * workers.
+        self.hits: list[int] = []
+        self.deviation: float | None = None  # see NoisyMeter
 
     @property
     def remaining(self) -> int:
@@ -60,16 +81,24 @@ class Meter:
     def __call__(self, x: Vector) -> Any:
         if not self.remaining:
             raise RunOver
-        task = self.task
-        if task.integrality is not None:
-            x = np.where(task.integrality, np.round(x), x)
+        if self.task.integrality is not None:
+            x = np.where(self.task.integrality, np.round(x), x)
         self.evaluations += 1
-        outcome = task.function(x)
-        value, constraints = outcome if task.constrained else (outcome, ())
-        error = (value - (task.optimum or 0.0)) / task.scale
+        outcome = self._simulate(x)
+        self._note(x, *(outcome if self.task.constrained else (outcome, ())))
+        return outcome
+
+    def finish(self) -> None:
+        """Take the scores that are known only when the run is over."""
+
+    def _simulate(self, x: Vector) -> Any:
+        return self.task.function(x)
+
+    def _note(self, x: Vector, value: Any, constraints: Sequence[float]) -> None:
+        task = self.task
+        error = ((value @ value if task.residuals else value) - (task.optimum or 0.0)) / task.scale
         if -math.inf < error < self.error and self._admits(x, constraints):
             self._improve(float(error))
-        return outcome
 
     def _admits(self, x: Vector, constraints: Sequence[float]) -> bool:
         inside = ((self.task.lower <= x) & (x <= self.task.upper)).all()
@@ -78,5 +107,63 @@ class Meter:
     def _improve(self, error: float) -> None:
         self.error = error
         if self.task.optimum is not None:
+            when = self.evaluations if self.time is None else math.ceil(self.time * self.workers)
             while len(self.hits) < len(self.targets) and error <= self.targets[len(self.hits)]:
-                self.hits.append(math.ceil(self.worker_time or self.evaluations))
+                self.hits.append(when)
+
+
+class NoisyMeter(Meter):
+    """It gives samples, and scores the true error of one point: the last one recommended.
+
+    A solver that recommends none is scored on the point of its lowest sample. `deviation` is how
+    many standard errors the solver's estimate lies above the true mean, or NaN if it gave none.
+    """
+
+    _lowest: tuple[float, Vector | None] = math.inf, None
+    _recommended: tuple[Vector, float, float] | None = None
+
+    def recommend(self, x: Vector, estimate: float = math.nan, stderr: float = math.nan) -> None:
+        self._recommended = np.array(x), estimate, stderr
+
+    def finish(self) -> None:
+        x, estimate, stderr = self._recommended or (self._lowest[1], math.nan, math.nan)
+        self.deviation = math.nan
+        if x is not None and self._admits(x, ()):
+            self._improve(self._true_error(x))
+            gap = estimate - self.task.noise.mean(self.error)
+            with np.errstate(divide="ignore"):
+                self.deviation = 0.0 if gap == stderr == 0 else float(np.divide(gap, stderr))
+
+    def _true_error(self, x: Vector) -> float:
+        return self.task.function(x) - self.task.optimum
+
+    def _simulate(self, x: Vector) -> float:
+        return self.task.noise.sample(self._true_error(x))
+
+    def _note(self, x: Vector, value: float, constraints: Sequence[float]) -> None:
+        if value < self._lowest[0]:
+            self._lowest = value, np.array(x)
+
+
+class FrontMeter(Meter):
+    """Its error is 1 less the hypervolume of all points, with the nadir as the reference."""
+
+    def __init__(self, *terms: Any) -> None:
+        super().__init__(*terms)
+        self._values: list[Vector] = []
+
+    def finish(self) -> None:
+        import moocore
+
+        points = self.task.normalised(np.reshape(self._values, (-1, self.task.objectives)))
+        points = points[np.isfinite(points).all(axis=1) & (points < 1).all(axis=1)]
+        self.error = 1.0 - (moocore.hypervolume(points, ref=1.0) if len(points) else 0.0)
+
+    def _note(self, x: Vector, value: Vector, constraints: Sequence[float]) -> None:
+        if self._admits(x, constraints):
+            self._values.append(np.array(value))
+
+
+def meter_for(task: Task, targets: Sequence[float] = TARGETS, workers: int = 1) -> Meter:
+    kind = NoisyMeter if task.noise else FrontMeter if task.objectives > 1 else Meter
+    return kind(task, targets, workers)

@@ -4,6 +4,7 @@
 
 The score is the share of the targets 1e2 ... 1e-8 that a run reaches. `engineering` has no known
 optima and shows medians; `designs` shows the share of runs within 0.01% of the best known value.
+With several objectives the score is the hypervolume. benchmarks/settings.py lists the settings.
 """
 
 import argparse
@@ -43,7 +44,8 @@ def run_job(job: Job) -> tuple[Job, Run, float]:
     except Exception as error:
         error.add_note(f"in {job}")
         raise
-    run = Run(job.function, job.instance, meter.evaluations, meter.error, tuple(meter.hits))
+    figures = meter.evaluations, meter.error, tuple(meter.hits), meter.deviation
+    run = Run(job.function, job.instance, *figures)
     return job, run, time.process_time() - start
 
 
@@ -84,9 +86,11 @@ def measure(name: str, args: argparse.Namespace) -> None:
     results = {solver: records.load(path, functions, instances) for solver, path in paths.items()}
     for solver, runs in results.items():
         figure = "" if setting.measure == "median" else f"{scores.score(setting, runs):.3f}  "
+        if (covered := scores.coverage(runs)) is not None:
+            figure += f"{covered:.0%} within two standard errors  "
         effort = f"{len(seconds[solver])} new in {sum(seconds[solver]):.0f} s of CPU"
         print(f"{name:24} {solver:16} {figure}({len(runs)} runs, {effort})", flush=True)
-    if args.detail or setting.measure != "targets":
+    if args.detail or setting.by_function:
         _print_detail(name, results, functions)
 
 
@@ -121,7 +125,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add = parser.add_argument
     add("settings", nargs="+", choices=SETTINGS, metavar="SETTING", help=", ".join(SETTINGS))
     add("--solvers", type=names, default="auto", help=f"methods, peers, or {', '.join(PEERS)}")
-    add("--instances", type=numbers, help="default: 11-13; engineering 11-17; designs 11-20")
+    add("--instances", type=numbers, help="default: the setting's own, from 11 up")
     add("--functions", type=names, help="such as 1-5,8 or g1,g4; default: all")
     add("--workers", type=count, default=1, help="processes that share the runs")
     add("--out", type=Path, default=records.RESULTS, help="the folder of saved runs")

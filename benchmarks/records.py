@@ -9,7 +9,8 @@ import attrs
 
 RESULTS = Path(__file__).parent / "results"
 # `gaps` holds the evaluations from each target hit to the next, which is shorter than the totals.
-_COLUMNS = ("function", "instance", "evaluations", "error", "gaps")
+# Only runs under noise have the last column.
+_COLUMNS = ("function", "instance", "evaluations", "error", "gaps", "deviation")
 
 
 @attrs.frozen
@@ -19,6 +20,7 @@ class Run:
     evaluations: int
     error: float
     hits: tuple[int, ...]
+    deviation: float | None = None  # under noise: the estimate less the truth, in standard errors
 
 
 def path_of(folder: Path, setting: str, solver: str) -> Path:
@@ -32,11 +34,14 @@ def saved_solvers(folder: Path, setting: str) -> list[str]:
 def append(path: Path, run: Run) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     gaps = " ".join(str(later - earlier) for earlier, later in pairwise((0, *run.hits)))
+    row = [run.function, run.instance, run.evaluations, f"{run.error:.12g}", gaps]
+    if run.deviation is not None:
+        row.append(f"{run.deviation:.4g}")
     with path.open("a", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         if file.tell() == 0:
-            writer.writerow(_COLUMNS)
-        writer.writerow([run.function, run.instance, run.evaluations, f"{run.error:.12g}", gaps])
+            writer.writerow(_COLUMNS[: len(row)])
+        writer.writerow(row)
 
 
 def load(path: Path, functions: Iterable[str], instances: Iterable[int]) -> list[Run]:
@@ -51,6 +56,6 @@ def load(path: Path, functions: Iterable[str], instances: Iterable[int]) -> list
 
 def _parse(row: dict[str, str]) -> Run:
     hits = tuple(accumulate(map(int, row["gaps"].split())))
-    return Run(
-        row["function"], int(row["instance"]), int(row["evaluations"]), float(row["error"]), hits
-    )
+    deviation = float(row["deviation"]) if "deviation" in row else None
+    counts = int(row["instance"]), int(row["evaluations"])
+    return Run(row["function"], *counts, float(row["error"]), hits, deviation)

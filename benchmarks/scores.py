@@ -1,5 +1,6 @@
 """From runs to figures, and from figures to Markdown tables."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, median
 
@@ -17,7 +18,17 @@ def score(setting: Setting, runs: Sequence[Run]) -> float:
         return median(run.error for run in runs)
     if setting.measure == "successes":
         return fmean(run.error <= SUCCESS for run in runs)
+    if setting.measure == "hypervolume":
+        return 1 - fmean(run.error for run in runs)
     return fmean(len(run.hits) for run in runs) / len(setting.targets)
+
+
+def coverage(runs: Sequence[Run]) -> float | None:
+    """The share of runs whose true mean lies within two standard errors of the estimate."""
+    deviations = [run.deviation for run in runs if run.deviation is not None]
+    if all(map(math.isnan, deviations)):
+        return None
+    return fmean(abs(deviation) <= 2 for deviation in deviations)
 
 
 def by_function(setting: Setting, runs: Sequence[Run]) -> dict[str, float]:
@@ -32,7 +43,7 @@ def at_least_as_good(ours: float, theirs: float) -> bool:
 def function_table(setting: Setting, results: Results) -> str:
     """A row a function and a column a solver. Every solver must have run the same functions."""
     columns = [by_function(setting, runs) for runs in results.values()]
-    style = ".8g" if setting.measure == "median" else ".2f"
+    style = {"median": ".8g", "hypervolume": ".3f"}.get(setting.measure, ".2f")
     rows = [[f, *(format(column[f], style) for column in columns)] for f in columns[0]]
     return markdown(["function", *results], rows)
 

@@ -1,13 +1,14 @@
 """The settings in which search quality is measured: problems, budgets, workers and peers."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Literal
 
 import attrs
 
 from benchmarks.measure import COARSE_TARGETS, TARGETS, Task
-from benchmarks.tasks import bbob, cec, classic
+from benchmarks.tasks import bbob, cec, classic, fits, fronts
 
 
 @attrs.frozen
@@ -19,11 +20,12 @@ class Setting:
     peers: Sequence[str]
     functions: Sequence[str] = bbob.FUNCTIONS
     instances: Sequence[int] = range(11, 14)
-    measure: Literal["targets", "median", "successes"] = "targets"
+    measure: Literal["targets", "median", "successes", "hypervolume"] = "targets"
     targets: Sequence[float] = TARGETS
     workers: int = 1  # more than one run on the simulated clock
     in_step: bool = False  # the next batch is asked for when the last is all back
     added: int = 0  # this much of the budget goes to an earlier run, whose results are added
+    by_function: bool = False  # its few problems are reported one by one
 
 
 def _size(n: int, budget: int) -> str:
@@ -36,7 +38,8 @@ def _bbob(n: int, budget: int, peers: Sequence[str]) -> Setting:
 
 def _workers(workers: int, n: int, budget: int, in_step: bool = False) -> Setting:
     title = f"{_size(n, budget)}, {workers} workers{' in step' if in_step else ''}"
-    return attrs.evolve(_bbob(n, budget, ()), title=title, workers=workers, in_step=in_step)
+    peers = () if in_step else ("bobyqa-each", "pycma-wide")
+    return attrs.evolve(_bbob(n, budget, peers), title=title, workers=workers, in_step=in_step)
 
 
 def _cec2006(per_variable: int, peers: Sequence[str]) -> Setting:
@@ -52,68 +55,151 @@ def _cec2011(title: str, peers: Sequence[str], functions: Sequence[int]) -> Sett
         functions=tuple(map(str, functions)),
         instances=range(11, 18),
         measure="median",
+        by_function=True,
+    )
+
+
+def _fits(title: str, task: Callable[[str, int], Task], peers: Sequence[str]) -> Setting:
+    """One instance is enough: the problems and their starts are the same in all."""
+    return Setting(f"Moré and Wild, {title}", task, peers, fits.FUNCTIONS, instances=[11])
+
+
+def _pairs(budget: int, peers: Sequence[str]) -> Setting:
+    task = partial(fronts.pair, 5, budget)
+    title = f"55 pairs, {_size(5, budget)}"
+    return Setting(title, task, peers, fronts.PAIRS, measure="hypervolume")
+
+
+def _pymoo(title: str, functions: Iterable[str], budget: int) -> Setting:
+    return Setting(
+        f"{title}, {budget:,} evaluations",
+        partial(fronts.from_pymoo, budget),
+        ("nsga2",),
+        functions=tuple(functions),
+        instances=range(11, 16),
+        measure="hypervolume",
+        by_function=True,
     )
 
 
 _UNCONSTRAINED = ("scipy-de", "dual-annealing", "slsqp", "pycma-bipop", "jso", "arrde")
 _BBOB = (*_UNCONSTRAINED, "pycma-lq")
-_SMALL = ("slsqp", "pycma-lq")
+_SMALL = ("slsqp", "bobyqa", "pycma-lq", "optuna-tpe", "pybads", "optuna-gp")
 _MIXED = ("scipy-de", "pycma-integer")
 _CONSTRAINED = ("scipy-de", "slsqp", "pycma-al")
+_LOCAL = ("slsqp", "bobyqa")
+_LEAST_SQUARES = ("trf", "dfols")
+_NOISY = ("pycma-mean", "pybads")
+_FRONTS = ("nsga2", "weighted-sums")
 
-SETTINGS = {
-    "bbob-2-50": _bbob(2, 50, _SMALL),
-    "bbob-5-100": _bbob(5, 100, _SMALL),
-    "bbob-10-200": _bbob(10, 200, _SMALL),
-    "bbob-5-500": _bbob(5, 500, _BBOB),
-    "bbob-10-1000": _bbob(10, 1000, _BBOB),
-    "bbob-5-5000": _bbob(5, 5000, _BBOB),
-    "bbob-10-10000": _bbob(10, 10_000, _BBOB),
-    "bbob-20-20000": _bbob(20, 20_000, _BBOB),
-    "rounded": Setting(f"{_size(10, 10_000)}, 6 digits", bbob.rounded, _BBOB),
-    "workers8-5-200": _workers(8, 5, 200),
-    "workers16-10-960": _workers(16, 10, 960),
-    "workers16-10-960-in-step": _workers(16, 10, 960, in_step=True),
-    "workers8-10-1200": _workers(8, 10, 1200),
-    "workers64-10-9600": _workers(64, 10, 9600),
-    "bbob-5-1000": _bbob(5, 1000, ()),
-    "failures": Setting(
-        f"{_size(5, 1000)}, failures", partial(bbob.failing, 5, 1000), ("pycma-bipop", "scipy-de")
-    ),
-    "bbob-5-400": _bbob(5, 400, ()),
-    "warm-start": Setting(
-        "5 variables, 200 added results and 200 evaluations",
-        partial(bbob.plain, 5, 400),
-        peers=(),
-        added=200,
-    ),
-    "classic": Setting(
-        "Classic global problems, 60 evaluations, targets to 1e-2",
-        partial(classic.low_dimensional, 60),
-        _SMALL,
-        functions=tuple(classic.GLOBAL),
-        instances=range(11, 16),
-        targets=COARSE_TARGETS,
-    ),
-    "mixed-small": Setting(
-        "6 variables (3 whole), 150 evaluations", partial(bbob.mixed, 6, 150), _MIXED
-    ),
-    "mixed": Setting(
-        "10 variables (5 whole), 10,000 evaluations", partial(bbob.mixed, 10, 10_000), _MIXED
-    ),
-    "constrained-small": _cec2006(15, _CONSTRAINED),
-    "constrained": _cec2006(500, _CONSTRAINED),
-    "engineering": _cec2011("CEC 2011", _UNCONSTRAINED, [1, 2, 5, 7, 13, 14, 15, 21, 22]),
-    # For confirmation only: nothing may be tuned on these.
-    "engineering-held-out": _cec2011(
-        "CEC 2011, held out", ("scipy-de", "jso", "arrde"), [6, 8, 10, 16, 18]
-    ),
-    "designs": Setting(
-        "Design problems, 10,000 evaluations",
-        classic.design,
-        ("scipy-de", "pycma-al"),
-        functions=("pressure-vessel", "welded-beam", "tension-spring"),
-        instances=range(11, 21),
-        measure="successes",
-    ),
+# A group is one table of the report.
+GROUPS = {
+    "Few evaluations": {
+        "bbob-2-50": _bbob(2, 50, _SMALL),
+        "bbob-5-100": _bbob(5, 100, _SMALL),
+        "bbob-10-200": _bbob(10, 200, _SMALL),
+        "classic": Setting(
+            "Classic global problems, 60 evaluations, targets to 1e-2",
+            partial(classic.low_dimensional, 60),
+            _SMALL,
+            functions=tuple(classic.GLOBAL),
+            instances=range(11, 16),
+            targets=COARSE_TARGETS,
+        ),
+    },
+    "Many evaluations": {
+        "bbob-5-500": _bbob(5, 500, (*_BBOB, "bobyqa")),
+        "bbob-10-1000": _bbob(10, 1000, (*_BBOB, "bobyqa")),
+        "bbob-5-5000": _bbob(5, 5000, _BBOB),
+        "bbob-10-10000": _bbob(10, 10_000, _BBOB),
+        "bbob-20-20000": _bbob(20, 20_000, _BBOB),
+        "rounded": Setting(f"{_size(10, 10_000)}, 6 digits", bbob.rounded, _BBOB),
+    },
+    "Workers": {
+        "workers8-5-200": _workers(8, 5, 200),
+        "workers16-10-960": _workers(16, 10, 960),
+        "workers16-10-960-in-step": _workers(16, 10, 960, in_step=True),
+        "workers8-10-1200": _workers(8, 10, 1200),
+        "workers64-10-9600": _workers(64, 10, 9600),
+    },
+    "Failures and added results": {
+        "bbob-5-1000": _bbob(5, 1000, ("pycma-bipop", "scipy-de")),
+        "failures": Setting(
+            f"{_size(5, 1000)}, failures",
+            partial(bbob.failing, 5, 1000),
+            ("pycma-bipop", "scipy-de"),
+        ),
+        "bbob-5-400": _bbob(5, 400, ()),
+        "warm-start": Setting(
+            "5 variables, 200 added results and 200 evaluations",
+            partial(bbob.plain, 5, 400),
+            peers=(),
+            added=200,
+        ),
+    },
+    "Integers and constraints": {
+        "mixed-small": Setting(
+            "6 variables (3 whole), 150 evaluations",
+            partial(bbob.mixed, 6, 150),
+            (*_MIXED, "optuna-tpe"),
+        ),
+        "mixed": Setting(
+            "10 variables (5 whole), 10,000 evaluations", partial(bbob.mixed, 10, 10_000), _MIXED
+        ),
+        "constrained-small": _cec2006(15, _CONSTRAINED),
+        "constrained": _cec2006(500, _CONSTRAINED),
+        "designs": Setting(
+            "Design problems, 10,000 evaluations",
+            classic.design,
+            ("scipy-de", "pycma-al"),
+            functions=("pressure-vessel", "welded-beam", "tension-spring"),
+            instances=range(11, 21),
+            measure="successes",
+            by_function=True,
+        ),
+    },
+    "Engineering": {
+        "engineering": _cec2011("CEC 2011", _UNCONSTRAINED, [1, 2, 5, 7, 13, 14, 15, 21, 22]),
+        # For confirmation only: nothing may be tuned on these.
+        "engineering-held-out": _cec2011(
+            "CEC 2011, held out", ("scipy-de", "jso", "arrde"), [6, 8, 10, 16, 18]
+        ),
+    },
+    "Fits as sums of squares, 20 (n + 1) evaluations": {
+        "fits-box": _fits("in a box", partial(fits.scalar, 20, None), _LOCAL),
+        "fits-open": _fits("no bounds", partial(fits.scalar, 20, math.inf), _LOCAL),
+        "fits-huge": _fits("bounds of 1e9", partial(fits.scalar, 20, 1e9), _LOCAL),
+    },
+    "Fits with residuals": {
+        "residuals-5": _fits("5 (n + 1) evaluations", partial(fits.residuals, 5), _LEAST_SQUARES),
+        "residuals-20": _fits(
+            "20 (n + 1) evaluations", partial(fits.residuals, 20), _LEAST_SQUARES
+        ),
+        "residuals-data": Setting(
+            "Measured data, poor starts, no bounds, 50 (n + 1) evaluations",
+            partial(fits.poor_start, 50),
+            _LEAST_SQUARES,
+            functions=fits.DATA,
+            instances=range(11, 21),
+        ),
+    },
+    "Noise": {
+        "noise-added": Setting(
+            f"{_size(5, 500)}, added noise, targets to 1e-2",
+            partial(bbob.added_noise, 5, 500),
+            _NOISY,
+            targets=COARSE_TARGETS,
+        ),
+        "noise-relative": Setting(
+            f"{_size(5, 500)}, relative noise", partial(bbob.relative_noise, 5, 500), _NOISY
+        ),
+    },
+    "Several objectives": {
+        "pairs-150": _pairs(150, (*_FRONTS, "optuna-tpe", "optuna-gp")),
+        "pairs-2000": _pairs(2000, _FRONTS),
+        "front-designs-1000": _pymoo("Constrained designs", fronts.DESIGNS, 1000),
+        "front-designs-4000": _pymoo("Constrained designs", fronts.DESIGNS, 4000),
+        "front-zdt": _pymoo("ZDT2 and ZDT3, 10 variables", fronts.ZDT, 2000),
+    },
 }
+SETTINGS = {name: setting for group in GROUPS.values() for name, setting in group.items()}

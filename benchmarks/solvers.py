@@ -11,21 +11,22 @@ from numpy.random import Generator
 
 import asktell
 from benchmarks.clock import Workers
-from benchmarks.measure import Meter, RunOver, Task
+from benchmarks.measure import Meter, RunOver, Task, meter_for
 from benchmarks.peers import PEERS
+from benchmarks.peers.common import restart
 from benchmarks.settings import Setting
 
 
 def solve(solver: str, setting: Setting, task: Task, rng: Generator) -> Meter:
     """Run a peer, or an asktell method written as `name[:option=value...]`."""
-    meter = Meter(task, setting.targets)
+    meter = meter_for(task, setting.targets, setting.workers)
     with suppress(RunOver):
         if solver in PEERS:
             with warnings.catch_warnings(action="ignore"):
-                while meter.remaining:
-                    PEERS[solver](meter, rng)
+                restart(PEERS[solver], meter, rng)
         else:
             _run_asktell(solver, setting, meter, rng)
+    meter.finish()
     return meter
 
 
@@ -53,21 +54,33 @@ def _run_asktell(solver: str, setting: Setting, meter: Meter, rng: Generator) ->
         _run_in_batches(optimizer, meter)
     else:
         run = _run_in_step if setting.in_step else _run_asynchronously
-        run(optimizer, meter, Workers(setting.workers, meter, rng))
+        run(optimizer, meter, Workers(meter, rng))
+    if task.noise:
+        result = optimizer.result()
+        meter.recommend(result.x, result.fun, result.stderr)
 
 
 def _optimizer(
     solver: str, task: Task, budget: int, workers: int, rng: Generator
 ) -> asktell.Optimizer:
     name, options = parse_method(solver)
+    kind: dict[str, Any] = {}
+    if task.residuals:
+        kind["residuals"] = True
+    if task.noise:
+        kind["noisy"] = True
+    if task.objectives > 1:
+        kind["objectives"] = task.objectives
     return asktell.Optimizer(
-        task.bounds,
+        None if np.isinf(task.bounds).all() else task.bounds,
         name,
         options=options or None,
         budget=budget,
         seed=int(rng.integers(2**32)),
         workers=workers,
         integrality=task.integrality,
+        x0=task.x0,
+        **kind,
     )
 
 
@@ -79,7 +92,7 @@ def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:
             values, constraints = zip(*outcomes, strict=True)
             optimizer.tell(batch, np.array(values), constraints=np.array(constraints))
         else:
-            optimizer.tell(batch, outcomes)
+            optimizer.tell(batch, np.array(outcomes))
 
 
 def _run_asynchronously(optimizer: asktell.Optimizer, meter: Meter, workers: Workers) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from benchmarks.measure import Task, Vector
+from benchmarks.measure import Noise, Task, Vector
 
 FUNCTIONS = tuple(str(number) for number in range(1, 25))
 
@@ -58,3 +58,20 @@ def failing(n: int, budget: int, function: str, instance: int) -> Task:
         return math.nan if fails else sound.function(x)
 
     return attrs.evolve(sound, function=simulate)
+
+
+def added_noise(n: int, budget: int, function: str, instance: int) -> Task:
+    """The error plus a standard normal."""
+    draw = np.random.default_rng([int(function), instance]).standard_normal
+    noise = Noise(sample=lambda error: error + draw(), mean=lambda error: error)
+    return attrs.evolve(plain(n, budget, function, instance), noise=noise)
+
+
+def relative_noise(n: int, budget: int, function: str, instance: int) -> Task:
+    """The error times exp(0.1 z), where z is a standard normal."""
+    draw = np.random.default_rng([int(function), instance]).standard_normal
+    noise = Noise(
+        sample=lambda error: error * math.exp(0.1 * draw()),
+        mean=lambda error: error * math.exp(0.1**2 / 2),
+    )
+    return attrs.evolve(plain(n, budget, function, instance), noise=noise)

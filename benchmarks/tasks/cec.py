@@ -42,9 +42,8 @@ def cec2006(per_variable: int, function: str, instance: int) -> Task:
     problem = get_problem(function)
 
     def simulate(x: Vector) -> tuple[float, Vector]:
-        out: dict[str, Any] = {}
-        problem._evaluate(x[None], out)  # the public `evaluate` costs more than the function
-        return out["F"].item(), np.ravel(out["G"])
+        values, constraints = evaluate_pymoo(problem, x)
+        return values.item(), constraints
 
     optimum = CEC2006_OPTIMA[function]
     return Task(
@@ -56,6 +55,13 @@ def cec2006(per_variable: int, function: str, instance: int) -> Task:
         scale=max(1.0, abs(optimum)),
         constrained=True,
     )
+
+
+def evaluate_pymoo(problem: Any, x: Vector) -> tuple[Vector, Vector]:
+    """The objectives and the constraints of one point."""
+    out: dict[str, Any] = {}
+    problem._evaluate(x[None], out)  # the public `evaluate` costs more than the function
+    return np.ravel(out["F"]), np.ravel(out.get("G", ()))
 
 
 def g12(x: Vector) -> tuple[float, Vector]:

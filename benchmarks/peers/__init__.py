@@ -1,0 +1,33 @@
+"""Other libraries' solvers. Each function is one start, which the harness repeats to the budget.
+
+Starts are uniform in the box, unless the task gives one. Settings are each library's defaults,
+except for tolerances that would stop a run short of the last target, and as comments say.
+"""
+
+from functools import partial
+
+from benchmarks.peers import from_pycma, from_scipy, models, populations, workarounds
+from benchmarks.peers.common import Peer
+
+PEERS: dict[str, Peer] = {
+    "scipy-de": from_scipy.de,
+    "dual-annealing": from_scipy.dual_annealing,
+    "slsqp": from_scipy.slsqp,
+    "trf": from_scipy.trf,
+    "pycma-bipop": from_pycma.bipop,
+    "pycma-lq": from_pycma.lq,
+    "pycma-integer": from_pycma.ipop,
+    "pycma-al": from_pycma.augmented_lagrangian,
+    "pycma-wide": from_pycma.wide,
+    "pycma-mean": from_pycma.recommending,
+    "jso": partial(populations.minion, "jSO"),
+    "arrde": partial(populations.minion, "ARRDE"),
+    "nsga2": populations.nsga2,
+    "bobyqa": models.bobyqa,
+    "dfols": models.dfols,
+    "pybads": models.pybads,
+    "optuna-tpe": partial(models.optuna, "TPESampler"),
+    "optuna-gp": partial(models.optuna, "GPSampler"),
+    "bobyqa-each": partial(workarounds.on_each_worker, models.bobyqa),
+    "weighted-sums": workarounds.weighted_sums,
+}

@@ -1,0 +1,48 @@
+"""SciPy's solvers."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import optimize
+
+from benchmarks.measure import Meter
+from benchmarks.peers.common import seed_from, split, start
+
+
+def de(meter: Meter, rng: Generator) -> None:
+    task = meter.task
+    objective, limits = split(meter)
+    optimize.differential_evolution(
+        objective,
+        task.bounds,
+        constraints=optimize.NonlinearConstraint(limits, -np.inf, 0) if task.constrained else (),
+        integrality=task.integrality,
+        tol=1e-12,
+        seed=seed_from(rng),
+    )
+
+
+def dual_annealing(meter: Meter, rng: Generator) -> None:
+    optimize.dual_annealing(meter, meter.task.bounds, seed=seed_from(rng))
+
+
+def slsqp(meter: Meter, rng: Generator) -> None:
+    task = meter.task
+    objective, limits = split(meter)
+    optimize.minimize(
+        objective,
+        start(meter, rng),
+        method="SLSQP",
+        bounds=task.bounds,
+        constraints={"type": "ineq", "fun": lambda x: -limits(x)} if task.constrained else (),
+        options={"ftol": 1e-12, "maxiter": 1000},
+    )
+
+
+def trf(meter: Meter, rng: Generator) -> None:
+    task = meter.task
+    x0, bounds = start(meter, rng), (task.lower, task.upper)
+    try:
+        optimize.least_squares(meter, x0, bounds=bounds, ftol=1e-14, xtol=1e-14, gtol=1e-14)
+    except ValueError as error:  # it gives up on a start or a Jacobian that is not finite
+        if "finite" not in str(error) and "NaN" not in str(error):
+            raise

@@ -1,0 +1,90 @@
+"""Solvers that fit a model: BOBYQA from NLopt, DFO-LS, PyBADS and Optuna's samplers."""
+
+from contextlib import suppress
+
+import numpy as np
+from numpy.random import Generator
+
+from benchmarks.measure import Meter, RunOver, Vector
+from benchmarks.peers.common import seed_from, start
+
+
+def bobyqa(meter: Meter, rng: Generator) -> None:
+    import nlopt
+
+    task, x0 = meter.task, start(meter, rng)
+    search = nlopt.opt(nlopt.LN_BOBYQA, len(x0))
+    search.set_min_objective(lambda x, gradient: meter(x))
+    search.set_lower_bounds(task.lower)
+    search.set_upper_bounds(task.upper)
+    # NLopt's own first step shrinks near a bound, and would distort the variables' scales.
+    search.set_initial_step(0.1 * (task.upper - task.lower if task.x0 is None else _size(task.x0)))
+    search.set_xtol_rel(1e-12)
+    search.set_maxeval(meter.remaining)
+    with suppress(nlopt.RoundoffLimited):
+        search.optimize(x0)
+
+
+def dfols(meter: Meter, rng: Generator) -> None:
+    import dfols
+
+    task, x0 = meter.task, start(meter, rng)
+    np.random.seed(seed_from(rng))  # noqa: NPY002 (it draws from the global generator)
+    bounded = np.isfinite(task.bounds).all()
+    dfols.solve(
+        meter,
+        x0,
+        bounds=(task.lower, task.upper) if bounded else None,
+        # Its default, cut where it would refuse a box as too narrow for it.
+        rhobeg=min(0.1 * _size(x0).max(), 0.49 * (task.upper - task.lower).min()),
+        rhoend=1e-12,
+        maxfun=meter.remaining,
+        user_params={"model.abs_tol": 0.0},
+        do_logging=False,
+    )
+
+
+def pybads(meter: Meter, rng: Generator) -> None:
+    from pybads import BADS
+
+    task = meter.task
+    noisy = task.noise is not None
+    options = {
+        "display": "off",
+        "max_fun_evals": meter.remaining,
+        "random_seed": seed_from(rng),
+        "uncertainty_handling": noisy,
+    }
+    if not noisy:
+        options |= {"tol_fun": 1e-9, "tol_mesh": 1e-10}
+    box = task.lower, task.upper  # both the hard and the plausible bounds
+    search = BADS(meter, start(meter, rng), *box, *box, options=options)
+    result = search.optimize()
+    if noisy:
+        meter.recommend(result["x"], result["fval"], result["fsd"])
+        raise RunOver  # a restart would replace this answer with one from fewer evaluations
+
+
+def optuna(sampler: str, meter: Meter, rng: Generator) -> None:
+    import optuna
+    from optuna.distributions import FloatDistribution, IntDistribution
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    task = meter.task
+    whole = np.zeros(len(task.lower), bool) if task.integrality is None else task.integrality
+    space = {
+        f"x{i}": IntDistribution(int(low), int(high)) if whole[i] else FloatDistribution(low, high)
+        for i, (low, high) in enumerate(task.bounds.tolist())
+    }
+    study = optuna.create_study(
+        sampler=getattr(optuna.samplers, sampler)(seed=seed_from(rng)),
+        directions=["minimize"] * task.objectives,
+    )
+    while meter.remaining:
+        trial = study.ask(space)
+        x = np.array([trial.params[name] for name in space], dtype=float)
+        study.tell(trial, np.ravel(meter(x)).tolist())
+
+
+def _size(x: Vector) -> Vector:
+    return np.maximum(1, np.abs(x))
