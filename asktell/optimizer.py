@@ -41,8 +41,12 @@ def _in_transaction(*, write: bool) -> Callable[[Function], Function]:
     def decorate(method: Function) -> Function:
         @functools.wraps(method)
         def wrapper(self: "Optimizer", *args: Any, **keywords: Any) -> Any:
-            with self._engine.transaction(write=write):
-                return method(self, *args, **keywords)
+            engine = self._engine
+            with engine.lock:
+                if engine.store is None:
+                    return method(self, *args, **keywords)
+                with engine.store.session(write=write):
+                    return method(self, *args, **keywords)
 
         return cast(Function, wrapper)
 
@@ -72,7 +76,8 @@ class Optimizer:
         store: A file that keeps the run: a result is on disk when `tell` returns. If the file is
             there, its run goes on, with this budget and target. Another problem is refused.
 
-    A call that is refused changes nothing, so it can be corrected and repeated.
+    A call that is refused changes nothing, so it can be corrected and repeated. Threads may share
+    one `Optimizer`.
     """
 
     def __init__(
@@ -111,10 +116,8 @@ class Optimizer:
             workers=whole_number("workers", workers, 1),
             rng=_generator(seed),
         )
-        self._run = Run(space, method, setup, None if start is None else start[0], record)
-        self._engine = Engine(
-            self._run, method, budgeted=budget is not None, seeded=seed is not None
-        )
+        run = Run(space, method, setup, None if start is None else start[0], record)
+        self._engine = Engine(run, method, budgeted=budget is not None, seeded=seed is not None)
         if store is not None:
             self._engine.keep_in(store, {})
 
@@ -157,7 +160,7 @@ class Optimizer:
         ids, x = self._engine.moves.hand_out(None if k is None else whole_number("k", k, 1))
         if k is not None and not len(ids):
             raise self._finished()
-        return Batch(ids, x, self._run.space)
+        return Batch(ids, x, self._engine.run.space)
 
     @changes
     def tell(self, what: What, value: Any, *, constraints: Any = None) -> None:
@@ -166,26 +169,28 @@ class Optimizer:
         NaN, an infinity or None is a failed evaluation. `constraints` are feasible at <= 0, one
         row a point. Telling the same result again is harmless.
         """
-        run = self._run
+        run = self._engine.run
         if (id := read_id(what)) is not None:
             result = read_result(value, constraints, run.record.m)
             if run.awaits(id):
                 self._engine.moves.tell_one(id, *result)
+                self._engine.moves.plan()
             else:
                 self._check_repeat(id, result, None)
             return
         ids = read_ids(what)
         values, table = read_results(value, constraints, len(ids), run.record.m, what)
-        if run.usual_batch(ids) is None:
+        if (rows := run.rows_of(ids)) is None:
             self._check_batch(ids, values, table)
-        self._engine.moves.tell(ids, values, table)
+        self._engine.moves.tell(ids, values, table, rows)
+        self._engine.moves.plan()
 
     @changes
     def release(self, what: What) -> None:
         """Give back points whose jobs were lost. They are handed out next, at no cost."""
         ids = read_ids(what).tolist()
         for id in ids:
-            if not self._run.awaits(id):
+            if not self._engine.run.awaits(id):
                 self._check_issued(id)
                 raise ValueError(f"id {id} has a result already, so it cannot be released")
         self._engine.moves.release(ids)
@@ -193,10 +198,11 @@ class Optimizer:
     @changes
     def add(self, x: Any, value: Any, *, constraints: Any = None) -> None:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
-        points = self._run.space.read("x", x)
+        points = self._engine.run.space.read("x", x)
         self._engine.moves.add(
-            points, *read_results(value, constraints, len(points), self._run.record.m, x)
+            points, *read_results(value, constraints, len(points), self._engine.run.record.m, x)
         )
+        self._engine.moves.plan()
 
     @changes
     def extend(self, k: int) -> None:
@@ -207,16 +213,16 @@ class Optimizer:
     @reads
     def done(self) -> bool:
         """Whether nothing can be handed out now. `release` or `extend` may undo it."""
-        return self._run.done
+        return self._engine.run.done
 
     @property
     @reads
     def best(self) -> Evaluation | None:
         """The best evaluation so far, feasible if any is; None before the first success."""
-        best = self._run.record.best
+        best = self._engine.run.record.best
         if best is None:
             return None
-        params = self._run.space.params(best.x)
+        params = self._engine.run.space.params(best.x)
         return attrs.evolve(
             best, x=best.x.copy(), constraints=best.constraints.copy(), params=params
         )
@@ -225,54 +231,54 @@ class Optimizer:
     @reads
     def pending(self) -> list[Candidate]:
         """The candidates that are out: asked for, and neither told nor released."""
-        return [self._candidate(id) for id in self._run.pending()]
+        return [self._candidate(id) for id in self._engine.run.pending()]
 
     @property
     @reads
     def remaining(self) -> int:
         """The budget less the evaluations that are told or pending."""
-        return self._run.budget.left + len(self._run.released)
+        return self._engine.run.budget.left + len(self._engine.run.released)
 
     @property
     @reads
     def history(self) -> History:
         """Every evaluation, added ones too, in the order told. Empty with `history=False`."""
-        log = self._run.record.log
-        return log.view(self._run.space)[: None if log.complete else 0]
+        log = self._engine.run.record.log
+        return log.view(self._engine.run.space)[: None if log.complete else 0]
 
     @reads
     def result(self) -> "OptimizeResult[Any]":
         """The best point so far and the state of the run, as a SciPy `OptimizeResult`."""
-        return result_of(self._run)
+        return result_of(self._engine.run)
 
     @reads
     def __repr__(self) -> str:
-        record, name = self._run.record, self._engine.method.name
+        record, name = self._engine.run.record, self._engine.method.name
         return (
-            f"<Optimizer {name}: {record.nfev} of {self._run.budget.total} evaluations,"
-            f" {len(self._run.pending())} pending, best {record.best and record.best.value}>"
+            f"<Optimizer {name}: {record.nfev} of {self._engine.run.budget.total} evaluations,"
+            f" {len(self._engine.run.pending())} pending, best {record.best and record.best.value}>"
         )
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
 
     def _candidate(self, id: int) -> Candidate:
-        x = self._run.x_of(id).copy()
-        return Candidate(id, x, self._run.space.params(x))
+        x = self._engine.run.x_of(id).copy()
+        return Candidate(id, x, self._engine.run.space.params(x))
 
     def _finished(self) -> Finished:
-        reason = limit_of(self._run).name.lower()
+        reason = limit_of(self._engine.run).name.lower()
         return Finished(f"nothing is left to hand out ({reason}): check `done` before asking")
 
     def _check_issued(self, id: int) -> None:
-        if not 0 <= id < self._run.budget.spent:
+        if not 0 <= id < self._engine.run.budget.spent:
             raise ValueError(f"unknown id {id}: this run has not handed it out")
 
     def _check_batch(self, ids: Indices, values: Array, table: Array | None) -> None:
         earlier: dict[int, tuple[float, Array | None]] = {}
         for row, id in enumerate(ids.tolist()):
             result = (float(values[row]), None if table is None else table[row])
-            if id in earlier or not self._run.awaits(id):
+            if id in earlier or not self._engine.run.awaits(id):
                 self._check_repeat(id, result, earlier.get(id))
             earlier[id] = result
 
@@ -280,7 +286,7 @@ class Optimizer:
         self, id: int, result: tuple[float, Array | None], first: tuple[float, Array | None] | None
     ) -> None:
         self._check_issued(id)
-        first = first or self._run.record.log.find(id)
+        first = first or self._engine.run.record.log.find(id)
         if first is None or (math.isnan(first[0]) and math.isnan(result[0])):
             return
         if first[0] != result[0]:

@@ -3,22 +3,44 @@
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.core.cache import keys_of
+from asktell.state import state
 from asktell.strategies.results import Results
 
 
+@state("open batch")
 class OpenBatch:
     """Points whose ids run from `first`, and the results that have come back for them."""
 
+    first: int
+    points: Array  # as the strategy sees them
+    x: Array  # as the user does
+    size: int  # the rows to hand out; any after them were answered by `add`
+    handed: int
+    missing: int
+    values: Array  # to minimise; NaN until told
+    constraints: Array | None
+    order: Indices | None  # each row's place in the batch as asked, once rows move
+
     def __init__(self, first: int, points: Array, x: Array) -> None:
         self.first = first
-        self.points = points  # as the strategy sees them
-        self.x = x  # as the user does
-        self.size = len(points)  # the rows to hand out; any after them were answered by `add`
+        self.points = points
+        self.x = x
+        self.size = len(points)
         self.handed = 0
         self.missing = self.size
-        self.values = np.full(self.size, np.nan)  # to minimise; NaN until told
-        self.constraints: Array | None = None
-        self.order: Indices | None = None  # each row's place in the batch as asked, once rows move
+        self.values = np.full(self.size, np.nan)
+        self.constraints = None
+        self.order = None
+
+    @property
+    def left(self) -> int:
+        """How many rows are still to be handed out."""
+        return self.size - self.handed
+
+    @property
+    def keys(self) -> list[bytes]:
+        return keys_of(self.x)
 
     def awaits(self, id: int) -> bool:
         row = id - self.first

@@ -1,60 +1,84 @@
-"""Keeping a strategy from paying for a point twice."""
+"""Results by point, so that none is paid for twice."""
 
+import itertools
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterable
+from typing import TypeAlias
 
 import numpy as np
-from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.problems.space.encoding import Space
-from asktell.strategies.protocol import Setup, Strategy
+from asktell.state import state
 from asktell.strategies.results import Results
 
-# A mixed space has no end of points, so only the recent ones are remembered.
-_MIXED_LIMIT = 256
-# After this many batches of known points alone, the strategy is shown an unknown one.
-_IDLE_BATCHES = 10
+# An endless space would fill the memory, so the cache starts afresh at about this many bytes.
+_MOST_BYTES = 32 * 2**20
+_ENTRY_BYTES = 200  # beside the key
+# A method that repeats points is still spared the repeats that rounding makes among this many.
+_ROUNDED_LIMIT = 256
 # Tries at a point nearby, with the reach growing fourfold from rounding to the whole box.
 _REACHES = 4.0 ** np.arange(-24, 1)
 
-Known = tuple[float, Array | None]
+#: A value to minimise, and its constraints.
+Known: TypeAlias = tuple[float, Array | None]
 
 
+@state("point cache")
 class PointCache:
-    """Results by point: the value to minimise and the constraints, or None while pending.
+    """Results by the bytes of x, with None for a point that is reserved.
 
-    An all-discrete space remembers every point, a mixed one the recent points, and a continuous
-    one only what was added since the last batch began.
+    A finite space keeps every point. For a method that `repeats_points`, a continuous space keeps
+    only what was added since the last batch was planned.
     """
 
-    def __init__(self, space: Space) -> None:
+    space: Space
+    limit: float
+    known: dict[bytes, Known | None]
+    since: int  # how many results the run had when `known` was last empty
+
+    def __init__(self, space: Space, repeats_points: bool) -> None:
         self.space = space
-        self.discrete = space.size < math.inf or not space.box.continuous.all()
-        self.known: dict[bytes, Known | None] = {}
+        self.limit = _MOST_BYTES // (_ENTRY_BYTES + 8 * len(space.variables))
+        if space.size < math.inf:
+            self.limit = math.inf
+        elif repeats_points:
+            self.limit = 0 if space.box.continuous.all() else _ROUNDED_LIMIT
+        self.known = {}
+        self.since = 0
 
     @property
     def full(self) -> bool:
         return len(self.known) >= self.space.size
 
     def keys(self, points: Array) -> list[bytes]:
-        return [x.tobytes() for x in self.space.decode(points)]
+        return keys_of(self.space.decode(points))
 
-    def reserve(self, points: Array) -> None:
-        if self.discrete:
-            self.known.update(dict.fromkeys(self.keys(points)))
+    def reserve(self, keys: Iterable[bytes]) -> None:
+        if self.limit:
+            for key in keys:
+                self.known.setdefault(key, None)
 
-    def remember(self, point: Array, value: float, constraints: Array | None) -> None:
-        self.known[self.keys(point[None])[0]] = (value, constraints)
+    def cancel(self, keys: Iterable[bytes]) -> None:
+        for key in keys:
+            if self.known.get(key) is None:
+                self.known.pop(key, None)
+
+    def remember(self, keys: list[bytes], values: Array, constraints: Array | None) -> None:
+        rows = itertools.repeat(None) if constraints is None else constraints
+        self.known.update(zip(keys, zip(values.tolist(), rows, strict=False), strict=True))
 
     def recall(self, points: Array, keys: list[bytes]) -> Results:
-        """The results of `points`, by their `keys`. A pending one reads as a failure."""
-        entries = [self.known.get(key) or (math.inf, None) for key in keys]
-        return gather(points, entries)
+        """The results of `points`, by their `keys`. One that has none reads as a failure."""
+        return gather(points, [self.known.get(key) or (math.inf, None) for key in keys])
 
-    def trim(self) -> None:
-        if self.space.size == math.inf and len(self.known) > _MIXED_LIMIT * self.discrete:
+    def trim(self, results: int) -> bool:
+        """Start afresh if there are too many points, and say so. The run has `results` by now."""
+        overflows = len(self.known) > self.limit
+        if overflows or not self.known:
             self.known.clear()
+            self.since = results
+        return overflows
 
     def unused_near(
         self, point: Array, rng: np.random.Generator, taken: Container[bytes] = ()
@@ -96,93 +120,19 @@ class PointCache:
         return unknown
 
 
+def keys_of(x: Array) -> list[bytes]:
+    """The bytes of each row."""
+    if len(x) == 1:
+        return [x.tobytes()]
+    keys: list[bytes] = np.frombuffer(x.tobytes(), f"V{8 * x.shape[1]}").tolist()
+    return keys
+
+
 def gather(points: Array, entries: list[Known]) -> Results:
     """`points` with a value and constraints each, as one set of results."""
     m = max((len(row) for _, row in entries if row is not None), default=0)
     constraints = np.full((len(points), m), np.inf)
-    for index, (_, row) in enumerate(entries):
-        if row is not None:
+    for index, (value, row) in enumerate(entries):
+        if row is not None and value < math.inf:
             constraints[index] = row
     return Results.of(points, np.array([value for value, _ in entries], float), constraints)
-
-
-class Deduplicator(Strategy):
-    """Makes a strategy's batches fit to hand out: in the box, `x0` first, and no known point."""
-
-    def __init__(self, setup: Setup, inner: Strategy, cache: PointCache) -> None:
-        super().__init__(setup)
-        self.inner = inner
-        self.cache = cache
-        self.x0_is_due = setup.x0 is not None
-        self.batch = self.nothing()  # every point, known or not
-        self.foreign = 0  # how many of its leading rows the inner strategy did not ask for
-        self.fresh: list[int] | None = None  # the rows handed on, or None for all
-        self.recalled = self.cache.recall(self.batch, [])
-
-    @override
-    def ask(self) -> Array:
-        for _ in range(_IDLE_BATCHES):
-            if self.cache.full:
-                return self.nothing()
-            self._ask_inner()
-            self.fresh = None
-            if not len(self.batch) or not (self.cache.known or self.cache.discrete):
-                return self.batch
-            keys = self.cache.keys(self.batch)
-            self.recalled = self.cache.recall(self.batch, keys)
-            first_rows: dict[bytes, int] = {}
-            for row, key in enumerate(keys):
-                if key not in self.cache.known:
-                    first_rows.setdefault(key, row)
-            if first_rows:
-                self.fresh = list(first_rows.values())
-                return self.batch[self.fresh]
-            self._tell_inner(self.recalled)
-        self.batch = self.cache.unused_near(self.batch[-1], self.rng)[None]
-        self.foreign, self.fresh = 1, None
-        return self.batch
-
-    @override
-    def tell(self, results: Results) -> None:
-        if self.fresh is not None:
-            # A row takes the result of the first row with its key, or else what was recalled.
-            keys = self.cache.keys(self.batch)
-            told = {keys[row]: len(keys) + index for index, row in enumerate(self.fresh)}
-            rows = [told.get(key, row) for row, key in enumerate(keys)]
-            points = self.batch.copy()
-            points[self.fresh] = results.x
-            results = Results.join([self.recalled, results])[rows]
-            results.x = points
-        self._tell_inner(results)
-
-    @override
-    def sample(self, count: int) -> Array | None:
-        if self.foreign == len(self.batch):  # the inner strategy has no batch out
-            return None
-        points = self.inner.sample(count)
-        return None if points is None else self._checked("sample", points)
-
-    @override
-    def absorb(self, results: Results) -> None:
-        self.inner.absorb(results)
-
-    def _ask_inner(self) -> None:
-        self.batch, self.foreign = self._checked("ask", self.inner.ask()), 0
-        if self.x0_is_due and self.setup.x0 is not None:
-            self.x0_is_due = False
-            if not len(self.batch) or (self.batch[0] != self.setup.x0).any():
-                self.batch, self.foreign = np.vstack([self.setup.x0, self.batch]), 1
-
-    def _tell_inner(self, results: Results) -> None:
-        if not self.foreign:
-            self.inner.tell(results)
-            return
-        if len(results) > self.foreign:
-            self.inner.tell(results[self.foreign :])
-        self.inner.absorb(results[: self.foreign])
-
-    def _checked(self, hook: str, given: object) -> Array:
-        points, n = np.asarray(given, float), self.box.dimension
-        if points.ndim != 2 or points.shape[1] != n:
-            raise ValueError(f"a strategy's {hook} must return shape (k, {n}), got {points.shape}")
-        return self.box.clip(points)

@@ -9,11 +9,13 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.problems.space.encoding import Space
+from asktell.state import state
 
 # Without history, at least this many results stay, to judge a repeated tell by.
 RECENT = 1024
 
 
+@state("evaluation")
 @attrs.frozen(eq=False)
 class Evaluation:
     """A point and its result, in the user's units and sign.

@@ -7,11 +7,26 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.core.history import Evaluation, Log
 from asktell.problems.space.encoding import Space
+from asktell.state import state
+from asktell.strategies.results import Results
 
 
+@state("record")
 class Record:
     """Counts results. They come in the user's sign, with NaN for a failure, and are returned as
     values to minimise, with infinity for a failure."""
+
+    space: Space
+    sign: float
+    target: float | None
+    target_met: bool
+    log: Log
+    m: int | None  # the number of constraints, known from the first success
+    nfev: int
+    failures: int
+    added: int
+    best: Evaluation | None
+    best_rank: tuple[float, float, int] | None  # violation, value, id
 
     def __init__(self, space: Space, maximize: bool, target: float | None, history: bool) -> None:
         self.space = space
@@ -19,12 +34,31 @@ class Record:
         self.target = target
         self.target_met = False
         self.log = Log(len(space.variables), complete=history)
-        self.m: int | None = None  # the number of constraints, known from the first success
+        self.m = None
         self.nfev = 0
         self.failures = 0
         self.added = 0
-        self.best: Evaluation | None = None
-        self.best_rank: tuple[float, float, int] | None = None  # violation, value, id
+        self.best = None
+        self.best_rank = None
+
+    @property
+    def told(self) -> int:
+        """How many results there are, added ones included."""
+        return self.nfev + self.added
+
+    def results(self) -> Results:
+        """The log by id, and the best point if it has left the log, as strategies see them."""
+        history = self.log.view(self.space)
+        history = history[history.ids.argsort()]
+        results = self.as_results(history.x, history.values, history.constraints)
+        if (best := self.best) is None or best.id in history.ids:
+            return results
+        first = self.as_results(best.x[None], np.array([best.value]), best.constraints[None])
+        return Results.join([first, results])
+
+    def as_results(self, x: Array, values: Array, constraints: Array | None) -> Results:
+        table = None if constraints is None else np.fmin(constraints, np.inf)
+        return Results.of(self.space.encode(x), np.fmin(self.sign * values, np.inf), table)
 
     def count_one(self, id: int, x: Array, value: float, constraints: Array | None) -> float:
         if id < 0:

@@ -1,6 +1,7 @@
 """The state of a run, as plain data, and the moves that change it.
 
-Arguments arrive checked: `Optimizer` refuses a bad call before anything here is touched.
+Arguments arrive checked: `Optimizer` refuses a bad call before anything here is touched. Taking a
+result never consults the strategy. Only `plan` and `hand_out` do, so a fault there costs no result.
 """
 
 import math
@@ -10,45 +11,62 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.batch import OpenBatch
-from asktell.core.cache import Deduplicator, Known, PointCache, gather
+from asktell.core.cache import Known, PointCache, gather, keys_of
+from asktell.core.deduplication import Deduplicator
 from asktell.core.record import Record
+from asktell.core.speculation import is_overdue, speculative_points
 from asktell.problems.space.encoding import Space
+from asktell.state import state
 from asktell.strategies.combinators import Evaluate
-from asktell.strategies.evolution.operators import sample_near
 from asktell.strategies.method import Method
-from asktell.strategies.protocol import Setup
+from asktell.strategies.protocol import Budget, Setup, Strategy
 
 
+@state("detached")
 @attrs.frozen(eq=False)
 class Detached:
-    """A point outside the current batch: a speculative one or a straggler."""
+    """A point that is out and not in the open batch: a speculative one, or a straggler."""
 
     point: Array
     x: Array
 
 
+@state("run")
 class Run:
-    """Hands out a strategy's batches point by point, and gives it their results batch by batch."""
+    """Hands out a strategy's batches point by point, and gives it their results."""
+
+    space: Space
+    method: Method
+    setup: Setup
+    budget: Budget  # its `spent` counts the ids handed out
+    x0: Array | None
+    record: Record
+    cache: PointCache
+    strategy: Strategy
+    batch: OpenBatch | None  # None until the first ask, so that `add` can come first
+    batches: int
+    detached: dict[int, Detached]
+    released: list[int]
+    inbox: dict[int, tuple[Array, Known]]  # results from outside the batch, until the next plan
+    restarted: bool = False  # the strategy is new, and has yet to see the record
 
     def __init__(
         self, space: Space, method: Method, setup: Setup, x0: Array | None, record: Record
     ) -> None:
         self.space = space
+        self.method = method
         self.setup = setup
-        self.budget = setup.budget  # its `spent` counts the ids handed out
+        self.budget = setup.budget
         self.x0 = x0
         self.record = record
-        self.cache = PointCache(space)
-        # With every variable fixed there is one point, and nothing to search.
-        inner = method.start(setup) if space.box.dimension else Evaluate(setup, np.empty((1, 0)))
-        self.strategy = Deduplicator(setup, inner, self.cache)
-        self.batch: OpenBatch | None = (
-            None  # None until the first ask, so that `add` can come first
-        )
+        self.cache = PointCache(space, method.repeats_points)
+        self.strategy = self._new_strategy()
+        self.batch = None
         self.batches = 0
-        self.detached: dict[int, Detached] = {}  # those handed out and not told
-        self.released: list[int] = []
-        self.inbox: dict[int, tuple[Array, Known]] = {}  # detached results, until the batch ends
+        self.detached = {}
+        self.released = []
+        self.inbox = {}
+        self.restarted = False
 
     @property
     def done(self) -> bool:
@@ -62,12 +80,20 @@ class Run:
 
     @property
     def exhausted(self) -> bool:
-        return self.cache.full and (self.batch is None or self.batch.handed == self.batch.size)
+        return self.cache.full and (self.batch is None or not self.batch.left)
 
     @property
     def waiting(self) -> bool:
-        """Whether all of the batch is out, so that the next point would be a speculative one."""
-        return not self.released and self.batch is not None and self.batch.handed == self.batch.size
+        """Whether all of the batch is out, and some of its results are not back."""
+        batch = self.batch
+        return not (self.released or batch is None or batch.left or self.plan_is_due)
+
+    @property
+    def plan_is_due(self) -> bool:
+        batch = self.batch
+        if batch is None or not len(batch.points):
+            return False
+        return not batch.missing or (bool(self.inbox) and self._overdue(batch))
 
     def awaits(self, id: int) -> bool:
         return (self.batch is not None and self.batch.awaits(id)) or id in self.detached
@@ -84,6 +110,18 @@ class Run:
         x: Array = self.batch.x[id - self.batch.first]
         return x
 
+    def reserved(self) -> list[bytes]:
+        """The keys of the points that are out or planned. Some may have results."""
+        planned = [] if self.batch is None else self.batch.keys
+        return [*planned, *(each.x.tobytes() for each in self.detached.values())]
+
+    def reserve(self) -> None:
+        """Keep the strategy from asking for what is out. A finite space counts the batch too."""
+        if self.space.size < math.inf:
+            self.cache.reserve(self.reserved())
+        else:
+            self.cache.reserve(each.x.tobytes() for each in self.detached.values())
+
     def hand_out_one(self) -> int | None:
         """The next id, which may be a speculative one; None if the run is done."""
         batch = self.batch
@@ -96,19 +134,20 @@ class Run:
 
     def hand_out(self, count: int | None) -> tuple[Indices, Array]:
         """Ids and x: released points, the batch's, then speculative ones to make up `count`."""
+        self.plan()
         if self.done:
             return np.empty(0, np.intp), np.empty((0, len(self.space.variables)))
-        batch = self.batch or self._open_batch()
+        batch = self.batch or self._next_batch()
         again = self.released[:count]
+        first = self.budget.spent
+        wanted = min(self.budget.left, batch.left if count is None else count - len(again))
+        x = self._take(batch, wanted)
+        if len(x) < wanted:
+            self._speculate(batch, first, wanted - len(x))
         del self.released[:count]
-        wanted = min(self.budget.left, batch.size if count is None else count - len(again))
-        rows = slice(batch.handed, min(batch.size, batch.handed + wanted))
-        ids, x = np.arange(batch.first + rows.start, batch.first + rows.stop), batch.x[rows].copy()
-        batch.handed += len(ids)
-        self.budget.spent += len(ids)
-        speculative = [] if count is None else self._speculate(batch, wanted - len(ids))
-        if again or speculative:
-            ids = np.array([*again, *ids, *speculative], np.intp)
+        ids = np.arange(first, self.budget.spent)
+        if again or len(ids) > len(x):
+            ids = np.array([*again, *ids], np.intp)
             x = np.array([self.x_of(id) for id in ids.tolist()])
         return ids, x
 
@@ -118,25 +157,43 @@ class Run:
     def extend(self, count: int) -> None:
         self.budget.total += count
 
-    def tell_one(self, id: int, value: float, constraints: Array | None) -> None:
-        self._settle(id, value, constraints)
-        self._advance()
+    def set_workers(self, count: int) -> None:
+        self.setup.workers = count
 
-    def tell(self, ids: Indices, values: Array, constraints: Array | None) -> None:
-        """Take results. Ids that are not awaited are repeats, and are passed over."""
-        batch = self.batch
-        if batch is not None and (rows := self.usual_batch(ids)) is not None:
-            minimised = self.record.count(ids, batch.x[rows], values, constraints)
-            batch.fill(rows, minimised, constraints)
+    def tell_one(self, id: int, value: float, constraints: Array | None) -> None:
+        if self.released and id in self.released:
+            self.released.remove(id)
+        if id in self.detached:
+            detached = self.detached.pop(id)
+            x = detached.x
+            minimised = self.record.count_one(id, x, value, constraints)
+            self.inbox[id] = (detached.point, (minimised, constraints))
         else:
+            assert self.batch is not None
+            x = self.batch.x[id - self.batch.first]
+            minimised = self.record.count_one(id, x, value, constraints)
+            self.batch.fill(id - self.batch.first, minimised, constraints)
+        if self.cache.limit:
+            self.cache.known[x.tobytes()] = (minimised, constraints)
+
+    def tell(
+        self, ids: Indices, values: Array, constraints: Array | None, rows: slice | None = None
+    ) -> None:
+        """Take results, and pass over repeats. With `rows_of(ids)` it is much quicker."""
+        if rows is None or self.batch is None:
             for id, value, row in one_by_one(ids, values, constraints):
                 if self.awaits(id):
-                    self._settle(id, value, row)
-        self._advance()
+                    self.tell_one(id, value, row)
+            return
+        x = self.batch.x[rows]
+        minimised = self.record.count(ids, x, values, constraints)
+        self.batch.fill(rows, minimised, constraints)
+        if self.cache.limit:
+            self.cache.remember(keys_of(x), minimised, constraints)
 
-    def usual_batch(self, ids: Indices) -> slice | None:
+    def rows_of(self, ids: Indices) -> slice | None:
         """The batch's rows for `ids`, if they can be told as one block."""
-        if self.batch is None or self.released or self.cache.discrete or not len(ids):
+        if self.batch is None or self.released or not len(ids):
             return None
         return self.batch.awaits_all(ids)
 
@@ -145,120 +202,128 @@ class Run:
         return -1 - np.arange(self.record.added, self.record.added + count)
 
     def add(self, x: Array, values: Array, constraints: Array | None) -> None:
+        points = self.space.encode(x)
         rows = one_by_one(self.added_ids(len(x)), values, constraints)
-        for (id, value, row), point, one_x in zip(rows, self.space.encode(x), x, strict=True):
-            minimised = self.record.count_one(id, one_x, value, row)
-            self.inbox[id] = (point, (minimised, row))
-            self.cache.remember(point, minimised, row)
-        self._skip_known()
+        for (id, value, row), point, one_x, key in zip(
+            rows, points, x, self.cache.keys(points), strict=True
+        ):
+            known = self.record.count_one(id, one_x, value, row), row
+            self.inbox[id] = (point, known)
+            self.cache.known[key] = known
+        if (batch := self.batch) is not None:
+            keys = batch.keys
+            for index in reversed(range(batch.handed, batch.size)):
+                if (answer := self.cache.known.get(keys[index])) is not None:
+                    batch.answer(index, *answer)
 
-    def _skip_known(self) -> None:
-        """Fill the rows that `add` has answered before they were handed out."""
-        batch = self.batch
-        if batch is None or batch.handed == batch.size:
-            return
-        keys = self.cache.keys(batch.points)
-        for row in reversed(range(batch.handed, batch.size)):
-            if (known := self.cache.known.get(keys[row])) is not None:
-                batch.answer(row, *known)
-        self._advance()
+    def plan(self) -> None:
+        """Go on to the next batch, if the open one is complete."""
+        if self.plan_is_due:
+            self._next_batch()
 
-    def _settle(self, id: int, value: float, constraints: Array | None) -> None:
-        if self.released and id in self.released:
-            self.released.remove(id)
-        if id in self.detached:
-            detached = self.detached.pop(id)
-            point = detached.point
-            minimised = self.record.count_one(id, detached.x, value, constraints)
-            self.inbox[id] = (point, (minimised, constraints))
-        else:
-            assert self.batch is not None
-            row = id - self.batch.first
-            point = self.batch.points[row]
-            minimised = self.record.count_one(id, self.batch.x[row], value, constraints)
-            self.batch.fill(row, minimised, constraints)
-        if self.cache.discrete:
-            self.cache.remember(point, minimised, constraints)
+    def restart(self) -> None:
+        """Replace the strategy by a new one, which will begin from the record."""
+        if (batch := self.batch) is not None:
+            self.cache.cancel(batch.keys)
+            self._detach(batch, batch.awaited())
+        if self.budget.spent:
+            self.x0, self.setup = None, self.setup.starting_at(None)
+        self.batch, self.inbox, self.restarted = None, {}, True
+        self.reserve()
+        self.strategy = self._new_strategy()
 
-    def _advance(self) -> None:
-        batch = self.batch
-        if batch is None or not len(batch.points):
-            return
-        if batch.missing and not (self.inbox and self._stand_in(batch)):
-            return
-        # Failures and huge values overflow in the strategies' sums, which allow for it.
-        with np.errstate(all="ignore"):
-            self.batch = None
-            self.batches += 1
-            self.strategy.tell(batch.results(self.record.m))
-        self._open_batch()
+    def _new_strategy(self) -> Strategy:
+        setup = self.setup
+        # With every variable fixed there is one point, and nothing to search.
+        inner = (
+            self.method.start(setup) if setup.box.dimension else Evaluate(setup, np.empty((1, 0)))
+        )
+        return Deduplicator(setup, inner, self.cache)
 
-    def _stand_in(self, batch: OpenBatch) -> bool:
-        """If the batch's last points are overdue, let the best speculative ones stand in."""
-        spares = [id for id in self.inbox if id >= batch.first]
-        in_flight = batch.missing + sum(id >= batch.first for id in self.detached)
-        # Overdue is when every worker has finished six more points: slow jobs rarely last so long.
-        if len(spares) < 6 * in_flight:
-            return False
-        spares.sort()
-        scores = gather(
-            batch.points[[0] * len(spares)], [self.inbox[id][1] for id in spares]
-        ).scores
-        for late, rank in zip(batch.awaited(), scores.argsort(kind="stable"), strict=False):
-            row = late - batch.first
-            self.detached[late] = Detached(batch.points[row].copy(), batch.x[row].copy())
-            batch.points[row], (value, constraints) = self.inbox.pop(spares[rank])
-            batch.fill(row, value, constraints)
-        return True
+    def _take(self, batch: OpenBatch, most: int) -> Array:
+        x = batch.x[batch.handed : batch.handed + min(most, batch.left)].copy()
+        batch.handed += len(x)
+        self.budget.spent += len(x)
+        return x
 
-    def _open_batch(self) -> OpenBatch:
-        with np.errstate(all="ignore"):
-            if self.inbox:
-                # By id, so that the order of the tells does not matter.
-                points, entries = zip(*(self.inbox[id] for id in sorted(self.inbox)), strict=True)
-                self.inbox = {}
-                self.strategy.absorb(gather(np.array(points), list(entries)))
-            asked = self.strategy.ask()
+    def _detach(self, batch: OpenBatch, ids: list[int]) -> None:
+        for id in ids:
+            row = id - batch.first
+            self.detached[id] = Detached(batch.points[row].copy(), batch.x[row].copy())
+            self.cache.reserve([batch.x[row].tobytes()])
+
+    def _next_batch(self) -> OpenBatch:
+        try:
+            # Failures and huge values overflow in the strategies' sums, which allow for it.
+            with np.errstate(all="ignore"):
+                self._report()
+                asked = self.strategy.ask()
+        except BaseException:
+            self.restart()  # it may be half changed
+            raise
         x = self.space.decode(asked)
         if self.x0 is not None and len(x) and (asked[0] == self.setup.x0).all():
             x[0] = self.x0  # to the last bit, which a log scale does not keep
         self.x0 = None
-        self.cache.trim()
-        self.cache.reserve(asked)
         self.batch = OpenBatch(self.budget.spent, asked.copy(), x)
+        if self.cache.trim(self.record.told) or self.space.size < math.inf:
+            self.reserve()
         return self.batch
 
-    def _speculate(self, batch: OpenBatch, count: int) -> list[int]:
+    def _report(self) -> None:
+        """Close the batch, and give the strategy every result that it has not seen."""
+        if (batch := self.batch) is not None:
+            if batch.missing:
+                self._stand_in(batch)
+            self.batch = None
+            self.batches += 1
+            self.strategy.tell(batch.results(self.record.m))
+        if self.restarted:
+            self.restarted, self.inbox = False, {}
+            if len(results := self.record.results()):
+                self.strategy.absorb(results)
+        elif self.inbox:
+            # By id, so that the order of the tells does not matter.
+            points, entries = zip(*(self.inbox[id] for id in sorted(self.inbox)), strict=True)
+            self.inbox = {}
+            self.strategy.absorb(gather(np.array(points), list(entries)))
+
+    def _overdue(self, batch: OpenBatch) -> bool:
+        in_flight = batch.missing + sum(id >= batch.first for id in self.detached)
+        return is_overdue(sum(id >= batch.first for id in self.inbox), in_flight)
+
+    def _stand_in(self, batch: OpenBatch) -> None:
+        """Fill the rows of the batch's stragglers with the best speculative results."""
+        spares = sorted(id for id in self.inbox if id >= batch.first)
+        entries = [self.inbox[id][1] for id in spares]
+        ranks = gather(batch.points[[0] * len(spares)], entries).scores.argsort(kind="stable")
+        late = batch.awaited()
+        self._detach(batch, late)
+        for id, rank in zip(late, ranks, strict=False):
+            batch.points[id - batch.first], known = self.inbox.pop(spares[rank])
+            batch.fill(id - batch.first, *known)
+
+    def _speculate(self, batch: OpenBatch, first: int, count: int) -> None:
         """Hand out points near the search, none equal to one that is pending."""
-        if count <= 0 or self.converged or self.cache.full:
-            return []
-        with np.errstate(all="ignore"):
-            points = self.strategy.sample(count)
-            if points is None or len(points) != count:
-                points = self._scatter(batch, count)
-        taken = {self.x_of(id).tobytes() for id in (*batch.awaited(), *self.detached)}
-        ids = []
+        if self.converged or self.cache.full:
+            return
+        try:
+            with np.errstate(all="ignore"):
+                points = speculative_points(self.strategy, self.record, batch.points, count)
+        except BaseException:
+            self.restart()
+            self.release(list(range(first, self.budget.spent)))  # the caller never gets them
+            raise
+        taken = set(self.reserved())
         for sampled in points:
             if self.cache.full:
                 break
             point = self.cache.unused_near(sampled, self.setup.rng, taken)
-            self.cache.reserve(point[None])
-            ids.append(self.budget.spent)
+            x = self.space.decode(point[None])[0]
+            self.detached[self.budget.spent] = Detached(point, x)
             self.budget.spent += 1
-            self.detached[ids[-1]] = Detached(point, self.space.decode(point[None])[0])
-            taken.add(self.detached[ids[-1]].x.tobytes())
-        return ids
-
-    def _scatter(self, batch: OpenBatch, count: int) -> Array:
-        """For a strategy with no `sample` of its own: points about the best and the batch."""
-        box, rng, best = self.space.box, self.setup.rng, self.record.best
-        if best is None:
-            return box.uniform(rng, count)
-        cloud = np.vstack([self.space.encode(best.x[None]), batch.points])
-        spread = np.abs(box.to_unit(cloud) - box.to_unit(cloud[0])).max()
-        # The jitter leaves the line or plane in which a batch of few points lies.
-        jitter = spread * box.width * rng.standard_normal((count, box.dimension))
-        return box.clip(sample_near(rng, cloud, count) + jitter / (4 * math.sqrt(box.dimension)))
+            self.cache.reserve([x.tobytes()])
+            taken.add(x.tobytes())
 
 
 def one_by_one(

@@ -11,13 +11,15 @@ import json
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import attrs
 import numpy as np
 
-from asktell.storage.classes import Classes, layout, slots
+from asktell.state import TAGS, fields
+from asktell.storage import first_release
+from asktell.storage.classes import Classes, slots
 
-# Raise this when stored attributes keep their names but change their meaning. New, renamed and
-# removed attributes are noticed without it.
-STATE_VERSION = 1
+# Version 1 is that of the first release.
+STATE_VERSION = 2
 
 _PLAIN = {type(None), bool, int, float, str}
 _FROZEN = {"tuple": tuple, "frozenset": frozenset}
@@ -33,7 +35,7 @@ def encode(value: Any, classes: Classes, given: Mapping[str, Any]) -> bytes:
     """`value` as bytes. The objects in `given` are only named: `decode` is given them again."""
     writer = _Writer(classes, given)
     tree = writer.write(value)
-    head = {"version": STATE_VERSION, "classes": list(writer.layouts.values()), "value": tree}
+    head = {"version": STATE_VERSION, "classes": list(writer.tags.values()), "value": tree}
     return json.dumps(head, separators=(",", ":")).encode() + b"\n" + writer.buffer
 
 
@@ -41,28 +43,41 @@ def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
     try:
         line, _, buffer = data.partition(b"\n")
         head = json.loads(line)
-        if head["version"] != STATE_VERSION:
+        if head["version"] == 1:
+            tags = [first_release.tag_of(name) for name, _ in head["classes"]]
+        elif head["version"] == STATE_VERSION:
+            tags = head["classes"]
+        else:
             raise Outdated(f"its version is {head['version']}, not {STATE_VERSION}")
-        kinds = [_unchanged(classes, name, attributes) for name, attributes in head["classes"]]
-        return _Reader(kinds, given, buffer).read(head["value"])
+        reader = _Reader([_found(classes, tag) for tag in tags], given, buffer, head["version"])
+        return reader.read(head["value"])
     except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise Outdated(f"it cannot be read: {error!r}") from error
 
 
-def _unchanged(classes: Classes, name: str, attributes: list[str]) -> type:
-    kind = classes.find(name)
-    if kind is None:
-        raise Outdated(f"there is no state class {name}")
-    if changed := set(attributes).symmetric_difference(layout(kind)):
-        raise Outdated(f"{kind.__name__} has other attributes: {', '.join(sorted(changed))}")
+def _found(classes: Classes, tag: str) -> type:
+    if (kind := classes.find(tag)) is None:
+        raise Outdated(f"there is no state class {tag!r}")
     return kind
+
+
+def _completed(kind: type, attributes: dict[str, Any]) -> dict[str, Any]:
+    """The stored `attributes` of a state class, with defaults for the fields it has gained."""
+    if attrs.has(kind):
+        defaults = {field.name: field.default for field in attrs.fields(kind)}
+    else:
+        defaults = {name: getattr(kind, name, attrs.NOTHING) for name in fields(kind)}
+    plain = {name: value for name, value in defaults.items() if type(value) in {*_PLAIN, tuple}}
+    if changed := defaults.keys() ^ (plain | attributes).keys():
+        raise Outdated(f"{kind.__name__} has other fields: {', '.join(sorted(changed))}")
+    return plain | attributes
 
 
 class _Writer:
     def __init__(self, classes: Classes, given: Mapping[str, Any]) -> None:
         self.classes = classes
         self.given = {id(value): name for name, value in given.items()}
-        self.layouts: dict[type, tuple[str, list[str]]] = {}
+        self.tags: dict[type, str] = {}
         self.met: dict[int, tuple[int, Any]] = {}  # holds each value, so that no id is reused
         self.buffer = bytearray()
         self.place = "the state"
@@ -125,11 +140,11 @@ class _Writer:
         return [array.dtype.str, array.shape, order, start]
 
     def _class(self, kind: type) -> int:
-        if kind not in self.layouts:
-            if (name := self.classes.name(kind)) is None:
+        if kind not in self.tags:
+            if (tag := self.classes.tag(kind)) is None:
                 raise self._refusal(kind.__name__)
-            self.layouts[kind] = (name, layout(kind))
-        return list(self.layouts).index(kind)
+            self.tags[kind] = tag
+        return list(self.tags).index(kind)
 
     def _refusal(self, what: str) -> TypeError:
         return TypeError(
@@ -140,7 +155,10 @@ class _Writer:
 
 
 class _Reader:
-    def __init__(self, kinds: list[type], given: Mapping[str, Any], buffer: bytes) -> None:
+    def __init__(
+        self, kinds: list[type], given: Mapping[str, Any], buffer: bytes, version: int
+    ) -> None:
+        self.version = version
         self.kinds: list[Any] = kinds
         self.given = given
         self.buffer = buffer
@@ -190,15 +208,23 @@ class _Reader:
                 value = self.met[number] = _generator(self.read(state), self.read(seeds))
             case ["object", number, dict(attributes)]:
                 value = self._meet(object.__new__(self.kinds[number]))
-                members = slots(self.kinds[number])
-                for name, each in attributes.items():
-                    if name in members:
-                        members[name].__set__(value, self.read(each))
-                    else:
-                        vars(value)[name] = self.read(each)
+                self._fill(value, {name: self.read(each) for name, each in attributes.items()})
             case _:
                 raise ValueError(f"unknown entry {str(node)[:40]}")
         return value
+
+    def _fill(self, value: object, attributes: dict[str, Any]) -> None:
+        kind: type = type(value)
+        if kind in TAGS:  # a user's class declares nothing, and shows a change by raising
+            if self.version == 1:
+                attributes = first_release.upgrade(TAGS[kind], attributes, self.given)
+            attributes = _completed(kind, attributes)
+        members = slots(kind)
+        for name, each in attributes.items():
+            if name in members:
+                members[name].__set__(value, each)
+            else:
+                vars(value)[name] = each
 
     def _meet(self, value: Any) -> Any:
         self.met.append(value)

@@ -10,7 +10,9 @@ import numpy as np
 from asktell.core.run import Run
 from asktell.errors import expected
 from asktell.problems.space.variables import Choice, Integer, Real, label
-from asktell.storage.classes import Classes, is_own
+from asktell.state import CLASSES, TAGS
+from asktell.storage.classes import is_own
+from asktell.storage.first_release import tag_of
 from asktell.strategies.method import Method
 from asktell.strategies.registry import METHODS, Custom, MethodLike, resolve
 
@@ -119,10 +121,7 @@ def _describe_method(method: Method) -> dict[str, Any]:
     if isinstance(method, Custom):
         kind = options.pop("strategy")
         options |= options.pop("keywords")
-    if kind in METHODS.values():
-        name = method.name
-    else:
-        name = f"{kind.__module__}:{kind.__qualname__}" if is_own(kind) else kind.__qualname__
+    name = TAGS.get(kind, kind.__qualname__)
     described = {key: _describe(value) for key, value in options.items()}
     return {"name": name, "options": described} | ({} if is_own(kind) else {"user": True})
 
@@ -132,7 +131,7 @@ def _in_todays_words(stored: dict[str, Any]) -> dict[str, Any]:
     try:
         return _describe_method(_revive_method(stored, None, None))
     except (TypeError, ValueError):  # it needs something of the user's
-        return stored
+        return stored | {"name": tag_of(stored["name"])}
 
 
 def _describe(option: Any) -> Any:
@@ -160,7 +159,7 @@ def _revive_method(
             return tuple(items) if option[_OPAQUE] == "tuple" else items
         raise ValueError(f"the run's option {key!r} is no JSON value: pass its options= again")
 
-    name = stored["name"]
+    name = tag_of(stored["name"])
     if stored.get("user") and method is None:
         raise ValueError(
             f"the run uses your own strategy {name}: pass it again as method= to Optimizer.open"
@@ -170,7 +169,7 @@ def _revive_method(
         if options is not None or isinstance(kind, Method):
             return resolve(kind, options)
     else:
-        kind = Classes().find(name) or name
+        kind = CLASSES.get(name, name)
     return resolve(kind, {key: revive(key, each) for key, each in stored["options"].items()})
 
 

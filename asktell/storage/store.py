@@ -2,9 +2,8 @@
 
 import secrets
 import sqlite3
-import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,11 +16,17 @@ from asktell.storage import database
 from asktell.storage.classes import Classes
 from asktell.storage.codec import Outdated, decode, encode
 from asktell.storage.problem import Problem, differences
-from asktell.storage.snapshots import Snapshots, told_count
+from asktell.storage.snapshots import Snapshots
 from asktell.storage.tables import Tables, Told
 from asktell.strategies.method import Method
 
-_MOVES = {"ask": Run.hand_out, "tell": Run.tell, "release": Run.release, "add": Run.add}
+_MOVES: dict[str, Callable[..., Any]] = {
+    "ask": Run.hand_out,
+    "tell": Run.tell,
+    "release": Run.release,
+    "add": Run.add,
+    "plan": Run.plan,
+}
 # Opening repeats the moves made since the snapshot, so they are kept to this many.
 _MOST_MOVES = 500
 _UNKNOWN = -1  # the revision of a run that must be read again
@@ -30,21 +35,23 @@ _UNKNOWN = -1  # the revision of a run that must be read again
 class Store:
     """Makes the moves of a `Run` and records them. Each must be made inside `session(write=True)`.
 
-    A move that consults the strategy is followed by a snapshot. The others are only noted, and
-    repeated by whoever reads the file: they do no arithmetic, so any machine gets the same state.
+    Moves are noted, and repeated by whoever reads the file. Planning comes after the commit, and a
+    snapshot is taken before any planned point goes out. Repeated moves thus never decide a point
+    that is out, and any machine gets the same record whatever its rounding.
     """
 
     def __init__(self, path: Path, run: Run, method: Method) -> None:
         self.path = path
         self.run = run
         self._snapshots = Snapshots(run, method)
-        self._lock = threading.RLock()
         self._tables: Tables  # of the session that is open
         self._in_session = False
         self._revision = _UNKNOWN  # the one that `run` is at
         self._progress: dict[str, Any] = {}
         self._moves: list[tuple[str, bytes]] = []  # made in this session
         self._snapshot_due = False
+        self._planned = False  # since the last snapshot
+        self._inherited = False  # the strategy's state may have been made by other code
 
     def create(self, problem: Problem) -> None:
         """Make the file, unless it is there."""
@@ -66,6 +73,7 @@ class Store:
             tables = Tables(connection)
             if difference := next(differences(tables.get("problem"), problem), None):
                 raise self.another_problem(difference)
+            self._inherited = tables.get("progress")["issued"] > 0
             self._catch_up(tables)
 
     def another_problem(self, difference: str) -> ValueError:
@@ -92,21 +100,47 @@ class Store:
 
         If it fails, the file is as before, and the next session reads the run from it again.
         """
-        with self._lock:
-            if self._in_session:
+        if self._in_session:
+            yield
+            return
+        with self._transaction(write):
+            yield
+        if write and self.run.plan_is_due:
+            self._plan()
+
+    def forget(self) -> None:
+        """Read the run from the file again, whatever was under way."""
+        self._in_session, self._revision = False, _UNKNOWN
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[None]:
+        self._in_session, self._moves = True, []
+        try:
+            with database.transaction(self.path, write=write) as connection:
+                self._tables = Tables(connection)
+                self._catch_up(self._tables)
                 yield
-                return
-            self._in_session, self._moves = True, []
-            try:
-                with database.transaction(self.path, write=write) as connection:
-                    self._tables = Tables(connection)
-                    self._catch_up(self._tables)
-                    yield
-                    if self._revision == _UNKNOWN:
-                        self._save()
-                self._revision = self._progress["revision"]
-            finally:
-                self._in_session = False
+                if self._revision == _UNKNOWN:
+                    self._save()
+            self._revision = self._progress["revision"]
+        finally:
+            self._in_session = False
+
+    def _plan(self) -> None:
+        """Make the move that the last commit ended with."""
+        revision, self._revision = self._revision, _UNKNOWN
+        try:
+            self.run.plan()
+        except Exception as error:  # the run has replaced its strategy
+            self._revision, self._snapshot_due = revision, True
+            if not self._inherited:
+                raise
+            self._warn(f"its strategy raised {error!r}")
+            return
+        self._revision, self._planned = revision, True
+        if self.run.converged:  # for readers of the record alone
+            with self._transaction(write=True):
+                self._begin_change(snapshot=True)
 
     def hand_out_one(self) -> int | None:
         ids, _ = self.hand_out(1)
@@ -115,11 +149,17 @@ class Store:
     def hand_out(self, count: int | None) -> tuple[Indices, Array]:
         if self.run.done or (count is None and self.run.waiting):
             return self.run.hand_out(count)  # which is nothing
-        first = self.run.budget.spent
-        ids, x = self._move("ask", count)
-        self._snapshot_due |= any(
-            id in self.run.detached for id in range(first, self.run.budget.spent)
-        )
+        run = self.run
+        batch, first = run.batch, run.budget.spent
+        try:
+            ids, x = self._move("ask", count)
+        except Exception as error:
+            if not self._inherited:
+                raise
+            self._warn(f"its strategy raised {error!r}")  # and the run has replaced it
+            ids, x = run.hand_out(count)
+        speculated = any(id in run.detached for id in range(first, run.budget.spent))
+        self._snapshot_due |= self._planned or speculated or run.batch is not batch
         self._tables.put_pending(ids, x)
         return ids, x
 
@@ -127,16 +167,15 @@ class Store:
         table = None if constraints is None else constraints[None]
         self.tell(np.array([id], np.intp), np.array([value]), table)
 
-    def tell(self, ids: Indices, values: Array, constraints: Array | None) -> None:
+    def tell(
+        self, ids: Indices, values: Array, constraints: Array | None, rows: slice | None = None
+    ) -> None:
         firsts = np.sort(np.unique(ids, return_index=True)[1])
-        rows = [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]
-        if rows:
-            x = np.array([self.run.x_of(id) for id in ids[rows].tolist()])
-            told = Told(
-                ids[rows], x, values[rows], None if constraints is None else constraints[rows]
-            )
-            self._tables.put_told(told, told_count(self.run))
-            self._move("tell", told.ids, told.values, told.constraints)
+        if new := [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]:
+            x = np.array([self.run.x_of(id) for id in ids[new].tolist()])
+            told = Told(ids[new], x, values[new], None if constraints is None else constraints[new])
+            self._tables.put_told(told, self.run.record.told)
+            self._move("tell", told.ids, told.values, told.constraints, rows)
 
     def release(self, ids: list[int]) -> None:
         if ids:
@@ -146,12 +185,19 @@ class Store:
     def add(self, x: Array, values: Array, constraints: Array | None) -> None:
         if len(x):
             ids = self.run.added_ids(len(x))
-            self._tables.put_told(Told(ids, x, values, constraints), told_count(self.run))
+            self._tables.put_told(Told(ids, x, values, constraints), self.run.record.told)
             self._move("add", x, values, constraints)
 
     def extend(self, count: int) -> None:
         self._begin_change(snapshot=True)
         self.run.extend(count)
+
+    def plan(self) -> None:
+        """It is left until the session has committed."""
+
+    def set_workers(self, count: int) -> None:
+        self._begin_change(snapshot=True)
+        self.run.set_workers(count)
 
     def _begin_change(self, *, snapshot: bool) -> None:
         self._revision = _UNKNOWN  # until the change is on the disk
@@ -160,10 +206,7 @@ class Store:
     def _move(self, kind: str, *arguments: Any) -> Any:
         self._begin_change(snapshot=False)
         self._moves.append((kind, encode(arguments, Classes(), {})))
-        batch = self.run.batch
-        outcome = _make(self.run, kind, arguments)
-        self._snapshot_due |= self.run.batch is not batch
-        return outcome
+        return _MOVES[kind](self.run, *arguments)
 
     def _counts(self) -> dict[str, Any]:
         run = self.run
@@ -171,15 +214,17 @@ class Store:
             "budget": run.budget.total,
             "target": run.record.target,
             "issued": run.budget.spent,
-            "told": told_count(run),
-            "steps": run.batches,
+            "told": run.record.told,
+            "steps": run.batches + run.plan_is_due,
         }
 
     def _save(self) -> None:
         progress, entries = self._progress, self._moves
         if self._snapshot_due or progress["revision"] - progress["snapshot"] >= _MOST_MOVES:
             entries = [("snapshot", self._snapshots.take())]
-            progress["snapshot"] = progress["revision"] + 1
+            progress["snapshot"], self._planned = progress["revision"] + 1, False
+        if self.run.plan_is_due:
+            entries.append(("plan", encode((), Classes(), {})))
         for kind, data in entries:
             progress["revision"] += 1
             self._tables.put_state(progress["revision"], kind, data)
@@ -205,12 +250,16 @@ class Store:
         except Outdated as reason:
             self._snapshots.rebuild(tables, progress)
             self._snapshot_due = True
-            warnings.warn(
-                f"The snapshot in {self.path} cannot be used ({reason}). The search starts again "
-                "from the stored evaluations: none is lost, but the next points will differ.",
-                stacklevel=2,
-            )
+            self._warn(str(reason))
         self._revision = progress["revision"]
+
+    def _warn(self, reason: str) -> None:
+        self._inherited = False
+        warnings.warn(
+            f"The snapshot in {self.path} cannot be used ({reason}). The search starts again "
+            "from the stored evaluations: none is lost, but the next points will differ.",
+            stacklevel=2,
+        )
 
     def _replay(self, tables: Tables, since: int) -> None:
         run, progress = self.run, self._progress
@@ -218,13 +267,13 @@ class Store:
         first = max(since + 1, progress["snapshot"])
         if [entry[0] for entry in entries] != list(range(first, progress["revision"] + 1)):
             raise Outdated("it is missing")
-        start = told_count(run)
+        start = run.record.told
         for _, kind, data in entries:
             if kind == "snapshot":
                 self._snapshots.restore(data, tables, afresh=since == _UNKNOWN)
-                start = told_count(run)
+                start = run.record.told
             elif kind in _MOVES:
-                _make(run, kind, decode(data, Classes(), {}))
+                self._repeat(kind, decode(data, Classes(), {}))
             else:
                 raise Outdated(f"it has the unknown move {kind!r}")
         for _ in tables.told(start, progress["told"]):
@@ -237,7 +286,9 @@ class Store:
         ]:
             raise Outdated("it disagrees with the evaluations")
 
-
-def _make(run: Run, kind: str, arguments: tuple[Any, ...]) -> Any:
-    move: Any = _MOVES[kind]
-    return move(run, *arguments)
+    def _repeat(self, kind: str, arguments: tuple[Any, ...]) -> None:
+        self._planned |= kind == "plan"
+        try:
+            _MOVES[kind](self.run, *arguments)
+        except Exception as error:
+            raise Outdated(f"its strategy raised {error!r}") from error

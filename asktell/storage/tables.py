@@ -49,6 +49,10 @@ class Told:
     values: Array
     constraints: Array | None
 
+    def __getitem__(self, rows: slice) -> "Told":
+        constraints = None if self.constraints is None else self.constraints[rows]
+        return Told(self.ids[rows], self.x[rows], self.values[rows], constraints)
+
     def __iter__(self) -> Iterator[tuple[int, Array, float, Array | None]]:
         results = one_by_one(self.ids, self.values, self.constraints)
         return ((id, x, value, own) for x, (id, value, own) in zip(self.x, results, strict=True))

@@ -5,17 +5,24 @@ import math
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.combinators import Stages
 from asktell.strategies.protocol import Budget, Strategy
 from asktell.strategies.results import Results, score_of
 
 
+@state("budget limited")
 class BudgetLimited(Stages):
     """Runs a strategy until it ends or has spent `allowance`, which this keeps current.
 
     It may go on for `overtime` evaluations more, as long as it keeps beating the
     score `to_beat`.
     """
+
+    allowance: Budget
+    overtime: int
+    to_beat: float
+    gained_at: float
 
     def __init__(
         self, strategy: Strategy, allowance: Budget, overtime: int, to_beat: float

@@ -8,14 +8,19 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
 Member = TypeVar("Member", bound=Strategy)
 
 
+@state("evaluate")
 class Evaluate(Strategy):
     """One batch of given points, whose `results` it keeps."""
+
+    points: Array
+    results: Results
 
     def __init__(self, setup: Setup, points: Array) -> None:
         super().__init__(setup)
@@ -37,10 +42,13 @@ class Stages(Strategy):
     `best` is the best single result of all stages so far, absorbed ones included.
     """
 
+    current: Strategy
+    best: Results | None
+
     def __init__(self, setup: Setup, first: Strategy) -> None:
         super().__init__(setup)
         self.current = first
-        self.best: Results | None = None
+        self.best = None
 
     @abstractmethod
     def following(self) -> Strategy | None:
@@ -69,14 +77,19 @@ class Stages(Strategy):
         self.current.absorb(results)
 
 
+@state("lockstep")
 class Lockstep(Strategy, Generic[Member]):
     """Strategies side by side, whose batches share one batch. It ends when all of them have."""
+
+    members: list[Member]
+    active: list[int]
+    sizes: list[int]
 
     def __init__(self, setup: Setup, members: Sequence[Member]) -> None:
         super().__init__(setup)
         self.members = list(members)
         self.active = list(range(len(members)))
-        self.sizes: list[int] = []
+        self.sizes = []
 
     @override
     def ask(self) -> Array:

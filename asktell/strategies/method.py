@@ -8,6 +8,7 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.problems.space.repair import REPAIRS
+from asktell.state import state
 from asktell.strategies.combinators import Stages
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
@@ -25,6 +26,8 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
+    #: Pay again for a continuous point that the search repeats, as a paper's counts do.
+    repeats_points: ClassVar[bool] = False
 
     restart: bool = checks.flag(True)
     repair: str = checks.one_of("clip", REPAIRS)
@@ -42,8 +45,12 @@ class Method(ABC):
         return Restarts(setup, self) if self.restart else self.search(setup)
 
 
+@state("restarts")
 class Restarts(Stages):
     """A method's searches, one after another."""
+
+    method: Method
+    informed: bool
 
     def __init__(self, setup: Setup, method: Method) -> None:
         super().__init__(setup, method.search(setup))

@@ -6,6 +6,7 @@ import attrs
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.combinators import Stages
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Budget, Setup, Strategy
@@ -15,6 +16,7 @@ from asktell.strategies.quasi_newton.search import QuasiNewton
 _SHARE, _GRADIENTS = 0.25, 100
 
 
+@state("polished")
 @attrs.frozen(kw_only=True)
 class Polished(Method):
     """`method`, and then `quasi-newton` from its best point."""
@@ -22,6 +24,10 @@ class Polished(Method):
     name: ClassVar[str] = "polished"
 
     method: Method
+
+    @property
+    def repeats_points(self) -> bool:  # type: ignore[override]
+        return self.method.repeats_points
 
     @override
     def search(self, setup: Setup) -> Strategy:
@@ -32,8 +38,15 @@ class Polished(Method):
         return self.search(setup)  # `method` restarts, if it is meant to
 
 
+@state("polish")
 class Polish(Stages):
     """The method fits its schedule to its own share. What the polish leaves goes back to it."""
+
+    share: Budget
+    main: Strategy
+    main_ended: bool
+    batch_size: int
+    polished_for: int  # the budget at the last polish, since `extend` calls for another
 
     def __init__(self, setup: Setup, method: Method) -> None:
         self.share = Budget(_method_share(setup))
@@ -41,7 +54,7 @@ class Polish(Stages):
         super().__init__(setup, self.main)
         self.main_ended = False
         self.batch_size = 0
-        self.polished_for = 0  # the budget at the last polish, since `extend` calls for another
+        self.polished_for = 0
 
     @override
     def ask(self) -> Array:

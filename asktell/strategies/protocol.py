@@ -8,9 +8,11 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problems.space.box import Box
+from asktell.state import state
 from asktell.strategies.results import Results
 
 
+@state("budget")
 @attrs.define
 class Budget:
     """Evaluations allowed and used. Its owner keeps it current, so schedules follow `extend`."""
@@ -27,7 +29,8 @@ class Budget:
         return min(1.0, (self.spent - since) / max(1, self.total - since))
 
 
-@attrs.frozen(eq=False)
+@state("setup")
+@attrs.define(eq=False)
 class Setup:
     """The problem as a strategy sees it.
 
@@ -36,7 +39,7 @@ class Setup:
         rng: The only source of randomness.
         budget: A live count of the evaluations.
         x0: `(n,)` point to start from, or None.
-        workers: How many evaluations run at once.
+        workers: How many evaluations run at once. The run keeps it current.
     """
 
     box: Box
@@ -65,6 +68,10 @@ class Strategy(ABC):
 
     Only `ask` and `tell` are required. `sample` and `absorb` are provisional.
     """
+
+    setup: Setup
+    box: Box
+    rng: np.random.Generator
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

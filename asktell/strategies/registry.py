@@ -7,6 +7,7 @@ import attrs
 from typing_extensions import override
 
 from asktell.errors import expected, unknown
+from asktell.state import state
 from asktell.strategies.auto.portfolio import Auto
 from asktell.strategies.cmaes.search import CMAES
 from asktell.strategies.evolution.de import DE
@@ -50,11 +51,13 @@ METHODS: dict[str, type[Method]] = {
 MethodLike: TypeAlias = str | Method | type[Method] | type[Strategy]
 
 
+@state("custom")
 @attrs.frozen(kw_only=True)
 class Custom(Method):
     """A user's own strategy class, and the keywords to make it with."""
 
     name: ClassVar[str] = "custom"
+    repeats_points: ClassVar[bool] = True  # it may mean to, against noise
 
     strategy: type[Strategy]
     keywords: dict[str, Any]

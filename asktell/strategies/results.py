@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.state import state
 
 # The feasibility rule as one number. With constraints, a feasible point scores its value, held
 # below FEASIBLE_LIMIT; an infeasible one scores its violation, scaled to lie above that.
@@ -15,6 +16,7 @@ VIOLATION_SCALE = 1e200
 _VIOLATION_RANGE = (1e-40, 1e100)
 
 
+@state("results")
 @attrs.define(eq=False)
 class Results:
     """`k` evaluated points. Treat the arrays as read-only: they may be shared.

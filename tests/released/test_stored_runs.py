@@ -28,6 +28,10 @@ def reopen(folder, name):
     return asktell.Optimizer.open(folder / f"{name}.db", method=Walk if name == "own" else None)
 
 
+def distinct(points):
+    return list(dict.fromkeys(map(tuple, points)))
+
+
 def assert_whole_and_finished(optimizer, name):
     assert seen(optimizer) == RUNS[name]["opened"]
     ids = go_on(optimizer).history.ids.tolist()
@@ -35,14 +39,21 @@ def assert_whole_and_finished(optimizer, name):
     assert sorted(ids) == list(range(-1, 60))
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", sorted(RUNS.keys() - {"auto"}))
 def test_a_usable_snapshot_resumes_as_the_release_would_have(folder, name):
     optimizer = reopen(folder, name)
     assert_whole_and_finished(optimizer, name)
-    assert optimizer.history.ids.tolist() == RUNS[name]["finished"]["ids"]
-    # Not to the bit, since another processor may round differently.
-    np.testing.assert_allclose(optimizer.history.x, RUNS[name]["finished"]["x"], atol=1e-6)
+    then, now = distinct(RUNS[name]["finished"]["x"]), distinct(optimizer.history.x.tolist())
+    # The release paid for some points twice. Not to the bit, since processors round differently.
+    np.testing.assert_allclose(now[: len(then)], then, atol=1e-6)
     assert seen(reopen(folder, name)) == seen(optimizer)
+
+
+def test_the_first_auto_goes_on_as_todays(folder):
+    with pytest.warns(UserWarning, match="The snapshot .* cannot be used"):
+        optimizer = reopen(folder, "auto")
+    assert_whole_and_finished(optimizer, "auto")
+    assert optimizer.best.value < 1e-8
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -74,3 +85,19 @@ def test_the_same_command_resumes_a_study(folder):
     history = reopen(folder, "study").history
     assert history.values[1:20].tolist() == RUNS["study"]["opened"]["values"][1:20]
     assert (len(history), history.failed.sum()) == (61, 1)
+
+
+def test_a_run_with_every_kind_of_variable_is_read_as_it_was_told(folder):
+    with pytest.warns(UserWarning, match="Restarts has other fields"):
+        optimizer = reopen(folder, "every_kind")
+    assert optimizer.history.ids.tolist() == [-1, *range(12)]
+    assert optimizer.history.ids[optimizer.history.failed].tolist() == [3]
+    assert ([each.id for each in optimizer.pending], optimizer.remaining) == ([12], 17)
+    best = optimizer.best
+    assert (best.id, best.value, best.constraints.tolist()) == (-1, 99.0, [-0.25])
+    assert best.params == {"width": 0.25, "rate": 0.01, "teeth": 7, "metal": "tin"}
+    assert optimizer.ask().id == 13
+    optimizer.release(optimizer.pending)
+    while not optimizer.done:
+        optimizer.tell(optimizer.ask(), 100.0, constraints=[0.0])
+    assert (len(optimizer.history), optimizer.best.id) == (31, 12)

@@ -127,16 +127,14 @@ def test_what_is_not_data_is_refused_by_place(value):
     "name",
     [
         "subprocess:Popen",
-        "asktell.core.run:np.ndarray",
-        "asktell.core.cache:Container",
-        "asktell.__main__:main",
-        "asktell.strategies.gone:Gone",
+        "asktell.core.run:Run",
+        "ndarray",
         "user:Mortal",
     ],
 )
 def test_only_state_classes_are_revived(name):
     with pytest.raises(Outdated, match="no state class"):
-        decode(forged([[name, []]], ["object", 0, {}]), CLASSES, {})
+        decode(forged([name], ["object", 0, {}]), CLASSES, {})
 
 
 @pytest.mark.parametrize(
@@ -154,16 +152,11 @@ def test_other_data_is_refused(data):
         decode(data, CLASSES, {})
 
 
-def test_a_class_that_has_gained_an_attribute_is_noticed():
-    class Search:
-        def __init__(self):
-            self.step = 1.0
+def test_a_state_class_with_other_fields_is_noticed():
+    with pytest.raises(Outdated, match="Budget has other fields: allowed, total"):
+        decode(forged(["budget"], ["object", 0, {"allowed": 5, "spent": 1}]), CLASSES, {})
 
-    data = encode(Search(), Classes([Search]), {})
 
-    class Search:
-        def __init__(self):
-            self.step, self.age = 1.0, 0
-
-    with pytest.raises(Outdated, match="Search has other attributes: age"):
-        decode(data, Classes([Search]), {})
+def test_a_field_that_was_gained_takes_its_default():
+    budget = decode(forged(["budget"], ["object", 0, {"total": 5}]), CLASSES, {})
+    assert (budget.total, budget.spent) == (5, 0)

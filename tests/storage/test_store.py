@@ -2,25 +2,22 @@ import copy
 import os
 import pickle
 import random
-import shutil
 import sqlite3
 import subprocess
 import sys
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import asktell
 from asktell import Choice, Integer, Optimizer, Real
+from asktell.optimizer import engine_of
 
 BOX = [(-1, 1)] * 2
 MIXED = {"a": Real(1e-3, 1, log=True), "n": Integer(-3, 3), "c": Choice(["x", None, [1]])}
 FINITE = {"n": Integer(0, 5), "m": Integer(-2, 2), "c": Choice([True, 1])}
-FIXTURE = Path(__file__).with_name("format-1.db")
 
 pytestmark = pytest.mark.filterwarnings("error:The snapshot")
 
@@ -86,7 +83,8 @@ def compare_with_memory(path, bounds, method, calls, **keywords):
         for optimizer in (model, rng.choice(stored)):
             getattr(optimizer, name)(*arguments, **named)
     assert seen(stored[0]) == seen(stored[1]) == seen(Optimizer.open(path)) == seen(model)
-    assert stored[1]._run.cache.known.keys() == model._run.cache.known.keys()
+    caches = [engine_of(each).run.cache for each in (stored[1], Optimizer.open(path), model)]
+    assert caches[0].known.keys() == caches[1].known.keys() == caches[2].known.keys()
 
 
 @pytest.mark.parametrize("method", asktell.methods())
@@ -228,7 +226,7 @@ class TestResuming:
             ({"options": {"population": 9}}, "population"),
             ({"seed": 0}, "seed is 1 in the file, but 0 here"),
             ({"x0": [0, 0]}, "x0"),
-            ({"polish": True}, "Polished"),
+            ({"polish": True}, "polished"),
             ({"constraints": {"type": "ineq", "fun": sum}}, "constraint"),
         ],
     )
@@ -366,27 +364,57 @@ class TestWithoutASnapshot:
 
     def test_a_later_version_of_the_state_is_noticed(self, path, monkeypatch):
         before = seen(advance(Optimizer(BOX, store=path), 5))
-        monkeypatch.setattr("asktell.storage.codec.STATE_VERSION", 0)
+        monkeypatch.setattr("asktell.storage.codec.STATE_VERSION", 99)
         with pytest.warns(UserWarning, match="its version is"):
             assert seen(Optimizer.open(path)) == before
 
 
-@pytest.mark.parametrize("snapshot", ["kept", "deleted"])
-def test_a_run_of_format_1_opens_and_goes_on(path, snapshot):
-    """Every release must pass this with the file as it is. Never make it again."""
-    shutil.copy(FIXTURE, path)
-    if snapshot == "deleted":
-        sql(path, "DELETE FROM state")
-    with warnings.catch_warnings(action="ignore"):  # a later release may not use its snapshot
-        optimizer = Optimizer.open(path)
-    assert optimizer.history.ids.tolist() == [-1, *range(12)]
-    assert optimizer.history.ids[optimizer.history.failed].tolist() == [3]
-    assert ([each.id for each in optimizer.pending], optimizer.remaining) == ([12], 17)
-    best = optimizer.best
-    assert (best.id, best.value, best.constraints.tolist()) == (-1, 99.0, [-0.25])
-    assert best.params == {"width": 0.25, "rate": 0.01, "teeth": 7, "metal": "tin"}
-    assert optimizer.ask().id == 13
-    optimizer.release(optimizer.pending)
-    while not optimizer.done:
-        optimizer.tell(optimizer.ask(), 100.0, constraints=[0.0])
-    assert (len(optimizer.history), optimizer.best.id) == (31, 12)
+class Faulty(Walk):
+    def tell(self, results):
+        self.rounds = getattr(self, "rounds", 0) + 1
+        if self.rounds == 3:
+            raise RuntimeError("a bug")
+
+
+class TestAFaultInTheStrategy:
+    def test_it_costs_no_result_and_the_file_resumes(self, path):
+        keywords = {"method": Faulty, "bounds": BOX, "store": path}
+        with pytest.raises(RuntimeError, match="a bug"):
+            asktell.minimize(sphere, budget=10, **keywords)
+        assert sql(path, "SELECT count(*) FROM evaluations WHERE status = 'ok'") == [(6,)]
+        with pytest.warns(UserWarning, match="its strategy raised RuntimeError"):
+            assert asktell.minimize(sphere, budget=9, **keywords).nfev == 9
+
+    def test_a_renamed_attribute_makes_the_search_go_on_from_the_record(self, path):
+        def release(name):
+            class Counting(Walk):
+                def ask(self):
+                    if not self.setup.budget.spent or not hasattr(self, "begun"):
+                        setattr(self, name, 0)
+                    self.begun = getattr(self, name) + 1
+                    return super().ask()
+
+            return Counting
+
+        advance(Optimizer(BOX, release("old"), budget=20, store=path), 5)
+        resumed = Optimizer.open(path, method=release("new"))
+        with pytest.warns(UserWarning, match="AttributeError.* none is lost"):
+            advance(resumed)
+        assert sorted(resumed.history.ids) == list(range(20))
+
+    def test_state_that_stops_being_data_costs_no_result(self, path):
+        class Spoilt(Walk):
+            def tell(self, results):
+                self.stream = iter(())
+
+        optimizer = advance(Optimizer(BOX, Spoilt, store=path), 2)
+        with pytest.raises(TypeError, match=r"Spoilt\.stream"):
+            optimizer.ask()
+        assert len(Optimizer.open(path, method=Spoilt).history) == 2
+
+
+@pytest.mark.parametrize("method", asktell.methods())
+def test_no_module_is_named_in_the_file(path, method):
+    keywords = {"bounds": MIXED, "budget": 40, "seed": 0, "polish": True, "store": path}
+    asktell.minimize(lambda p: p["a"] + p["n"], method=method, **keywords)
+    assert b"asktell" not in path.read_bytes()

@@ -7,6 +7,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.precision import rounding_error
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.line_search import parabola_minimum
@@ -19,8 +20,13 @@ _PATIENCE = 60  # rounds
 _GLOBAL_EVERY = 4  # points; the others go to parabolas, if any promises a gain
 
 
+@state("separability test")
 class SeparabilityTest(Strategy):
     """Swaps coordinates between `base` and a random point: a sum's total stays the same."""
+
+    base: Results
+    passed: int
+    failed: bool
 
     def __init__(self, setup: Setup, base: Results) -> None:
         super().__init__(setup)
@@ -49,14 +55,21 @@ class SeparabilityTest(Strategy):
         self.passed += not self.failed
 
 
+@state("line")
 class Line:
     """Scores along one coordinate, in the order of the coordinate."""
+
+    x: Array
+    scores: Array
+    ends: tuple[float, float]
+    whole: bool
+    gained_at: int  # how many points it had at its last real gain
 
     def __init__(self, x: float, score: float, low: float, high: float, whole: bool) -> None:
         self.x, self.scores = np.array([x]), np.array([score])
         self.ends = (low + 0.5, high - 0.5) if whole else (low, high)
         self.whole = whole
-        self.gained_at = 0  # how many points it had at its last real gain
+        self.gained_at = 0
 
     def propose(self) -> float | None:
         x, scores = self.x, self.scores
@@ -94,12 +107,22 @@ class Line:
         return float(np.floor(x + 0.5) if self.whole else x)
 
 
+@state("axis search")
 class AxisSearch(Strategy):
     """Searches every line through `base`, for at most `rounds` points each.
 
     Now and then it evaluates the lines' best coordinates joined. It ends if that point's score is
     not what a sum would give, or when no line has gained for long.
     """
+
+    base: Array
+    base_score: float
+    lines: dict[int, Line]
+    round: int
+    last_round: int
+    probes: dict[int, float]
+    joined: Array
+    promised: float | None  # the gain expected of the joined point that is out
 
     def __init__(self, setup: Setup, base: Results, rounds: int) -> None:
         super().__init__(setup)
@@ -117,9 +140,9 @@ class AxisSearch(Strategy):
             for axis in (box.continuous | box.integers).nonzero()[0].tolist()
         }
         self.round, self.last_round = 0, rounds
-        self.probes: dict[int, float] = {}
+        self.probes = {}
         self.joined = self.base
-        self.promised: float | None = None  # the gain expected of the joined point that is out
+        self.promised = None
 
     @override
     def ask(self) -> Array:

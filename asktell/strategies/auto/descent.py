@@ -6,6 +6,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.combinators import Lockstep, Stages
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.relaxed import RelaxedSearch
@@ -24,6 +25,7 @@ def side_by_side(setup: Setup) -> int:
     return math.ceil(3 * (setup.workers - 1) / (2 + setup.box.continuous.sum())) or 1
 
 
+@state("descent")
 class Descent(Stages):
     """A smooth descent from `start`, then a walk over the discrete variables while that gains.
 
@@ -31,13 +33,18 @@ class Descent(Stages):
     gains that no change of one variable alone would show.
     """
 
+    leader: QuasiNewtonSearch
+    origin: Results | None  # of the moves that are left
+    moves: list[Array]
+    tried: list[Array]
+
     def __init__(self, setup: Setup, start: Results | None, step: float = 0.2) -> None:
         self.leader = smooth_descent(setup, step).seeded(start)
         super().__init__(setup, self.leader)
         self.best = start
-        self.origin: Results | None = None  # of the moves that are left
-        self.moves: list[Array] = []
-        self.tried: list[Array] = []
+        self.origin = None
+        self.moves = []
+        self.tried = []
 
     @override
     def following(self) -> Strategy | None:

@@ -6,6 +6,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.auto.descent import side_by_side, smooth_descent
 from asktell.strategies.cmaes.folding import fold
 from asktell.strategies.combinators import Lockstep, Stages
@@ -16,6 +17,7 @@ _FRESH_STARTS = 0.65  # the share of searches that ignore the best point
 _JUMPS = (0.03, 0.5)  # the least and the greatest deviation, as fractions of the ranges
 
 
+@state("hopping")
 class Hopping(Stages):
     """Basin hopping (Wales and Doye 1997) that only goes down, mixed with fresh starts."""
 

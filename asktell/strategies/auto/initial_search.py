@@ -5,6 +5,7 @@ import math
 
 from typing_extensions import override
 
+from asktell.state import state
 from asktell.strategies.auto.axis_search import AxisSearch, SeparabilityTest
 from asktell.strategies.auto.descent import Descent, smooth_descent
 from asktell.strategies.combinators import Evaluate, Stages
@@ -14,6 +15,7 @@ from asktell.strategies.quasi_newton.search import QuasiNewtonSearch
 _AXIS_SHARE = 0.7  # of the budget that is left, at most
 
 
+@state("initial search phase")
 class Phase(enum.Enum):
     SURVEY = enum.auto()
     RELAXED_DESCENT = enum.auto()
@@ -23,12 +25,17 @@ class Phase(enum.Enum):
     POLISH = enum.auto()
 
 
+@state("initial search")
 class InitialSearch(Stages):
     """A few random points, a descent from the best, and line searches if the variables separate.
 
     With `walk`, the descent tries the neighbours of discrete variables. That is the quickest gain
     on a small budget, but on a larger one population searches do it better.
     """
+
+    walk: bool
+    phase: Phase
+    surveyed: float  # the survey's best score
 
     def __init__(self, setup: Setup, walk: bool) -> None:
         count = min(3 * setup.box.dimension, 30, setup.budget.total // 8)
@@ -38,7 +45,7 @@ class InitialSearch(Stages):
         super().__init__(setup.starting_at(None), survey)
         self.walk = walk
         self.phase = Phase.SURVEY
-        self.surveyed = math.inf  # the survey's best score
+        self.surveyed = math.inf
 
     @override
     def following(self) -> Strategy | None:

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from typing_extensions import override
 
+from asktell.state import state
 from asktell.strategies.auto.descent import Descent
 from asktell.strategies.auto.hopping import Hopping
 from asktell.strategies.auto.initial_search import InitialSearch
@@ -23,6 +24,7 @@ from asktell.strategies.protocol import Budget, Setup, Strategy
 from asktell.strategies.results import Results, score_of
 
 
+@state("member")
 class Member(enum.Enum):
     """The first three are families that compete. The last two work on the best point so far."""
 
@@ -44,6 +46,7 @@ _SURROGATE_POPULATION, _SURROGATE_DIMENSION = 25, 20  # beyond these it saves li
 _LONG_TURNS = {Member.CMA: 0.9, Member.DE: 0.88, Member.LOCAL: 0.7}  # as shares of what is left
 
 
+@state("auto")
 @attrs.frozen(kw_only=True)
 class Auto(Method):
     """A portfolio of quasi-Newton search, CMA-ES and differential evolution, with no tuning.
@@ -59,18 +62,27 @@ class Auto(Method):
         return Portfolio(setup)
 
 
+@state("portfolio")
 class Portfolio(Stages):
     """After the initial search each family has a short trial, and the best one gets the rest."""
+
+    member: Member
+    records: dict[Member, Results]  # each family's own best
+    turns: dict[Member, int]
+    last_cma: CMASearch | None
+    surveyed: float  # the best score of a few random points
+    polished: float  # the best score when a descent last ended
+    refined: Results | None
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.starting_at(None), InitialSearch(setup, walk=_is_tight(setup)))
         self.member = Member.LOCAL
-        self.records: dict[Member, Results] = {}  # each family's own best
+        self.records = {}
         self.turns = dict.fromkeys(Member, 0)
-        self.last_cma: CMASearch | None = None
-        self.surveyed = math.inf  # the best score of a few random points
-        self.polished = math.inf  # the best score when a descent last ended
-        self.refined: Results | None = None
+        self.last_cma = None
+        self.surveyed = math.inf
+        self.polished = math.inf
+        self.refined = None
 
     @override
     def following(self) -> Strategy:

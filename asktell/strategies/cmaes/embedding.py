@@ -5,14 +5,24 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.problems.space.box import Box
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.cmaes.folding import STRIP, fold, unfold
 from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.protocol import Setup
 
 
+@state("embedding")
 class Embedding:
     """The Gaussian sees the box as the unit cube. The repair "reflect" is the smooth `fold`."""
+
+    box: Box
+    rng: np.random.Generator
+    gaussian: Gaussian
+    how: str
+    folds: bool
+    follows_rounding: bool
 
     def __init__(self, setup: Setup, gaussian: Gaussian, how: str) -> None:
         self.box, self.rng = setup.box, setup.rng

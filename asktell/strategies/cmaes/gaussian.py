@@ -10,13 +10,36 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.state import state
 
 
+@state("gaussian")
 class Gaussian:
     """Draws `mean + sigma * factor @ z` for a standard normal `z`.
 
     In the diagonal form (Ros and Hansen 2008) `covariance` and `factor` are vectors.
     """
+
+    mean: Array
+    sigma: float
+    size: int
+    covariance: Array
+    diagonal: bool
+    generation: int
+    sigma_path: Array
+    path: Array
+    degenerate: bool
+    factor: Array
+    parents: int
+    mass: float
+    sigma_rate: float  # (55)
+    damping: float
+    path_rate: float  # (56)
+    rank_one: float  # (57)
+    rank_mu: float
+    weights: Array  # (53)
+    decay: float
+    expected_length: float
 
     def __init__(self, mean: Array, sigma: float, size: int, covariance: Array) -> None:
         n = len(mean)
@@ -32,11 +55,11 @@ class Gaussian:
         self.parents = size // 2
         good, bad = raw[: self.parents], raw[self.parents :]
         self.mass = mass = float(good.sum() ** 2 / (good**2).sum())
-        self.sigma_rate = (mass + 2) / (n + mass + 5)  # (55)
+        self.sigma_rate = (mass + 2) / (n + mass + 5)
         self.damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self.sigma_rate
-        self.path_rate = (4 + mass / n) / (n + 4 + 2 * mass / n)  # (56)
+        self.path_rate = (4 + mass / n) / (n + 4 + 2 * mass / n)
         speed = (n + 2) / 3 if self.diagonal else 1
-        self.rank_one = speed * 2 / ((n + 1.3) ** 2 + mass)  # (57)
+        self.rank_one = speed * 2 / ((n + 1.3) ** 2 + mass)
         rank_mu = speed * 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2) ** 2 + mass)  # (58)
         self.rank_mu = min(1 - self.rank_one, rank_mu)
         negative = min(  # (50) to (52)
@@ -44,7 +67,7 @@ class Gaussian:
             1 + 2 * float(bad.sum() ** 2 / (bad**2).sum()) / (mass + 2),
             (1 - self.rank_one - self.rank_mu) / (n * self.rank_mu),
         )
-        self.weights = np.concatenate([good / good.sum(), negative * bad / -bad.sum()])  # (53)
+        self.weights = np.concatenate([good / good.sum(), negative * bad / -bad.sum()])
         self.decay = 1 - self.rank_one - self.rank_mu * (1 - negative)
         self.expected_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.results import FEASIBLE_LIMIT
 
@@ -10,11 +11,19 @@ _FULL_LIMIT = 20  # variables; beyond it the n * n / 2 cross terms cost too much
 _TOP_WEIGHT = 20.0  # of the best point in the fit, falling evenly to 1 for the worst
 
 
+@state("ranking model")
 class RankingModel:
     """Fits the richest model that its points allow: linear, with squares, or fully quadratic.
 
     It works in the Gaussian's whitened coordinates, where the fit stays well conditioned.
     """
+
+    terms: list[int]
+    capacity: int
+    x: Array
+    values: Array
+    coefficients: Array
+    fitted: Array  # the model's value at each of `x`
 
     def __init__(self, dimension: int, population: int) -> None:
         n = dimension
@@ -22,7 +31,7 @@ class RankingModel:
         self.capacity = max(population, 2 * self.terms[-1])
         self.x, self.values = np.empty((0, n)), np.empty(0)  # oldest first
         self.coefficients = np.zeros(n + 1)
-        self.fitted = np.empty(0)  # the model's value at each of `x`
+        self.fitted = np.empty(0)
 
     def learn(self, x: Array, values: Array) -> None:
         usable = np.abs(values) < FEASIBLE_LIMIT

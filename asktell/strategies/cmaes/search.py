@@ -8,8 +8,9 @@ import numpy as np
 from typing_extensions import override
 
 from asktell import checks
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, Mask
 from asktell.problems.space.repair import REPAIRS
+from asktell.state import state
 from asktell.strategies.cmaes.embedding import Embedding
 from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.cmaes.ranking_model import RankingModel
@@ -24,6 +25,7 @@ _WIDEST = 0.4  # of a range: a wider distribution is no more than uniform, and d
 _GOOD_AGREEMENT = 0.85  # Hansen's threshold for trusting the surrogate
 
 
+@state("cmaes")
 @attrs.frozen(kw_only=True)
 class CMAES(Method):
     """Covariance matrix adaptation, with restarts that grow the population (IPOP).
@@ -63,12 +65,27 @@ def default_population(dimension: int) -> int:
     return 4 + int(3 * math.log(dimension))
 
 
+@state("cma search")
 class CMASearch(Strategy):
     """One run of CMA-ES, in the box scaled to the unit cube.
 
     The distribution learns from its draws as they were before repair, which by default is the
     smooth reflection of `fold`.
     """
+
+    options: CMAES
+    gaussian: Gaussian
+    embedding: Embedding
+    z: Array
+    asked: Array
+    discrete: Mask
+    floor: Array | None
+    lows: list[float]  # the best score of each recent generation
+    middles: list[float]  # and the median
+    start_score: float
+    rival: float  # a score found elsewhere, which a doomed search need not chase
+    offer: Array | None  # a foreign point to put in the next generation
+    ended: bool
 
     def __init__(self, setup: Setup, options: CMAES) -> None:
         super().__init__(setup)
@@ -88,11 +105,11 @@ class CMASearch(Strategy):
         # Below this spread a discrete coordinate would freeze on its plateau.
         spread = min(0.2, self.gaussian.mass / n)
         self.floor = spread / self.box.width[self.discrete] if self.discrete.any() else None
-        self.lows: list[float] = []  # the best score of each recent generation
-        self.middles: list[float] = []  # and the median
+        self.lows = []
+        self.middles = []
         self.start_score = math.inf
-        self.rival = math.inf  # a score found elsewhere, which a doomed search need not chase
-        self.offer: Array | None = None  # a foreign point to put in the next generation
+        self.rival = math.inf
+        self.offer = None
         self.ended = False
 
     @override
@@ -182,21 +199,30 @@ class CMASearch(Strategy):
         return stagnant
 
 
+@state("modelled search")
 class ModelledSearch(CMASearch):
     """CMA-ES that evaluates a generation's most promising points until its model ranks them well.
 
     The model then ranks the rest, and its minimiser joins the next generation.
     """
 
+    model: RankingModel
+    scores: Array  # of this generation; NaN where not evaluated
+    predicted: Array | None
+    rows: Indices  # those that are out
+    guess: Array | None
+    misses: int  # generations in a row in which the model saved nothing
+    rest: int  # generations for which the model is not asked
+
     def __init__(self, setup: Setup, options: CMAES) -> None:
         super().__init__(setup, options)
         self.model = RankingModel(self.box.dimension, self.gaussian.size)
-        self.scores = np.empty(0)  # of this generation; NaN where not evaluated
-        self.predicted: Array | None = None
-        self.rows = np.empty(0, np.intp)  # those that are out
-        self.guess: Array | None = None
-        self.misses = 0  # generations in a row in which the model saved nothing
-        self.rest = 0  # generations for which the model is not asked
+        self.scores = np.empty(0)
+        self.predicted = None
+        self.rows = np.empty(0, np.intp)
+        self.guess = None
+        self.misses = 0
+        self.rest = 0
 
     @override
     def ask(self) -> Array:

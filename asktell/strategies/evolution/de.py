@@ -13,6 +13,7 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array
 from asktell.problems.space.repair import REPAIRS, repair
+from asktell.state import state
 from asktell.strategies.evolution.population import Evolution, Population
 from asktell.strategies.method import Method
 from asktell.strategies.precision import RESOLUTION
@@ -20,6 +21,7 @@ from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
 
+@state("de")
 @attrs.frozen(kw_only=True)
 class DE(Method):
     """Differential evolution that learns its own rates and shrinks its population (L-SHADE).
@@ -44,8 +46,17 @@ class DE(Method):
         return DESearch(setup, self)
 
 
+@state("de search")
 class DESearch(Evolution):
     """One batch is one generation: a trial for each member, which it replaces if no worse."""
+
+    options: DE
+    first_size: int
+    began: int
+    archive: Array  # displaced members, which keep the differences diverse
+    memory: Array
+    rates: Array  # the same for each trial that is out
+    successes: int
 
     def __init__(self, setup: Setup, options: DE) -> None:
         n, left = setup.box.dimension, setup.budget.left
@@ -54,10 +65,10 @@ class DESearch(Evolution):
         self.options = options
         self.first_size = self.size
         self.began = setup.budget.spent
-        self.archive = self.nothing()  # displaced members, which keep the differences diverse
+        self.archive = self.nothing()
         # Scale factors and crossover rates. As in jSO, the last pair stays bold.
         self.memory = np.array([(0.4, 0.8)] * options.memory + [(0.9, 0.9)])
-        self.rates = np.empty((0, 2))  # the same for each trial that is out
+        self.rates = np.empty((0, 2))
         self.successes = 0
 
     @override

@@ -7,6 +7,7 @@ from typing_extensions import override
 
 from asktell.arrays import Array, Indices
 from asktell.problems.space.box import Box
+from asktell.state import state
 from asktell.strategies.evolution.population import Evolution, Population
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
@@ -43,8 +44,13 @@ def members(population: Population, rows: Indices) -> Population:
     return Population(population.x.take(rows, axis=0), population.scores[rows])
 
 
+@state("brood")
 class Brood:
     """Children, row by row beside their parents. Only those that differ need an evaluation."""
+
+    x: Array
+    scores: Array
+    new: Indices
 
     def __init__(self, parents: Population, x: Array) -> None:
         self.x = x
@@ -72,6 +78,13 @@ class Generational(Evolution):
         generation: How many generations have been bred.
         improved: The last generation that lowered the best score.
     """
+
+    generations: int | None
+    patience: int
+    brood: Brood
+    generation: int
+    improved: int
+    record: float
 
     def __init__(self, setup: Setup, size: int, generations: int | None, patience: int) -> None:
         super().__init__(setup, size)

@@ -7,11 +7,13 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.evolution.operators import sample_near
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
 
+@state("population")
 @attrs.define(eq=False)
 class Population:
     """`(k, n)` points and their `(k,)` scores."""
@@ -39,6 +41,10 @@ class Evolution(Strategy):
     The population is ranked at the start and after `absorb`, where foreign results displace the
     worst members.
     """
+
+    size: int
+    population: Population
+    started: bool
 
     def __init__(self, setup: Setup, size: int) -> None:
         super().__init__(setup)

@@ -15,6 +15,7 @@ from asktell import checks
 from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.evolution.operators import reflect, sample_near
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead.simplex import barycentric, right_simplex, simplex_gradient
@@ -34,6 +35,7 @@ def _vertices(name: str, given: Any) -> tuple[tuple[float, ...], ...]:
     return tuple(tuple(checks.real_number(name, entry) for entry in row) for row in rows)
 
 
+@state("nelder-mead")
 @attrs.frozen(kw_only=True)
 class NelderMead(Method):
     """Nelder-Mead simplex search, a local method.
@@ -78,6 +80,7 @@ class NelderMead(Method):
         return NelderMeadSearch(setup, self)
 
 
+@state("nelder-mead phase")
 class Phase(enum.Enum):
     """What the search asks for next."""
 
@@ -88,12 +91,32 @@ class Phase(enum.Enum):
     CONTRACT_INSIDE = enum.auto()
 
 
+@state("nelder-mead search")
 class NelderMeadSearch(Strategy):
     """One simplex. Between iterations, `vertices` and `scores` are ranked, best first.
 
     It starts from `vertices`, of which the leading ones may have known `scores`. Without them it
     starts around `x0`, the best absorbed point, or a random one.
     """
+
+    options: NelderMead
+    phase: Phase
+    expansion: float
+    contraction: float
+    shrinkage: float
+    free_start: bool
+    iterations: int
+    first_scores: tuple[float, float]  # the best and the median of the first simplex
+    centroid: Array
+    reflected: Array
+    reflected_score: float
+    offer: Results | None  # the best foreign result, until an iteration ends
+    kelley_scale: float
+    kelley_goal: float  # the mean score that this iteration must reach
+    slope: Array
+    vertices: Array
+    known: int
+    scores: Array
 
     def __init__(
         self,
@@ -112,12 +135,12 @@ class NelderMeadSearch(Strategy):
             vertices = self._around(setup.first_points(1)[0])
         self._rebuild(vertices, np.empty(0) if scores is None else scores)
         self.iterations = 0
-        self.first_scores = (np.inf, np.inf)  # the best and the median of the first simplex
+        self.first_scores = (np.inf, np.inf)
         self.centroid = self.reflected = self.vertices[0].copy()
         self.reflected_score = np.inf
-        self.offer: Results | None = None  # the best foreign result, until an iteration ends
+        self.offer = None
         self.kelley_scale = np.nan
-        self.kelley_goal = np.inf  # the mean score that this iteration must reach
+        self.kelley_goal = np.inf
         self.slope = np.zeros(self.box.dimension)
 
     def gained(self) -> bool:

@@ -15,6 +15,7 @@ from asktell.arrays import Array, Indices
 from asktell.errors import expected
 from asktell.problems.space.box import Box
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.evolution.population import Evolution
 from asktell.strategies.method import Method
 from asktell.strategies.precision import ROUNDING
@@ -28,6 +29,7 @@ _GENES_AHEAD = 4096
 _PLATEAU = 1e-3
 
 
+@state("oega")
 @attrs.frozen(kw_only=True)
 class OEGA(Method):
     """Genetic algorithm with oriented evolution towards a promising region (Chen et al. 2014).
@@ -43,7 +45,7 @@ class OEGA(Method):
             eq. (2) to the letter, drawn for each child: it pushes all genes upward on average.
         noise_scale: b of eqs. (2) and (3).
         mutation: r_M, the chance that a gene of one random member mutates in an iteration. By
-            default the paper's 0.005, and more below 30 variables, so that mutants do not become rarer.
+            default the paper's 0.005, and more below 30 variables, lest mutants become rarer.
         mutation_index: The exponent of the MPTM mutation. A larger one makes smaller moves.
         patience: A search ends after this many generations in a row without a better value. A
             generation is `population` iterations.
@@ -51,6 +53,7 @@ class OEGA(Method):
             paper goes on paying for children, which only repeat that point.
     """
 
+    repeats_points: ClassVar[bool] = True
     name: ClassVar[str] = "oega"
 
     population: int | None = checks.count(None, low=2)
@@ -102,6 +105,7 @@ def mptm(x: Array, box: Box, r: Array, index: float) -> Array:
     return box.clip(x + box.width * room * ((r - place) / room) ** index)
 
 
+@state("draws")
 @attrs.frozen(eq=False)
 class Draws:
     """The random numbers of some iterations' children, with one iteration along the first axis.
@@ -117,18 +121,30 @@ class Draws:
     noise: Array
 
 
+@state("oega search")
 class OEGASearch(Evolution):
     """An iteration is the offspring and now and then a mutant, or at a minimum a mutant alone."""
+
+    options: OEGA
+    mutation: float
+    order: Indices  # the population's rows, best first
+    champion: Array
+    record: float
+    idle: float  # iterations since the last gain
+    converged: bool
+    draws: Draws
+    used: int
+    mutant_row: int
 
     def __init__(self, setup: Setup, options: OEGA) -> None:
         n = setup.box.dimension
         super().__init__(setup, options.population or min(max(20 * n, 200), 1000))
         self.options = options
         self.mutation = 0.005 * max(1, 30 / n) if options.mutation is None else options.mutation
-        self.order = np.arange(self.size)  # the population's rows, best first
+        self.order = np.arange(self.size)
         self.champion = np.zeros(n)
         self.record = np.inf
-        self.idle = 0.0  # iterations since the last gain
+        self.idle = 0.0
         self.converged = False
         self.draws = self._draw(0, options.offspring)
         self.used = 0

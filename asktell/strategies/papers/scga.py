@@ -16,6 +16,7 @@ from asktell.arrays import Array, Indices
 from asktell.errors import expected
 from asktell.problems.space.box import Box
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.combinators import Lockstep, Stages
 from asktell.strategies.evolution.operators import linear_ranking, reflect, roulette
 from asktell.strategies.evolution.population import Population
@@ -35,6 +36,7 @@ _LARGEST_GRID = 1024  # two cells along each of ten variables, where the paper's
 _GENETIC_SHARE = 0.5  # of the budget; the final stage needs the rest
 
 
+@state("scga")
 @attrs.frozen(kw_only=True)
 class SCGA(Method):
     """Simplex coding genetic algorithm (Hedar and Fukushima 2003).
@@ -58,6 +60,7 @@ class SCGA(Method):
         xtol: or when it is this small a fraction of every range.
     """
 
+    repeats_points: ClassVar[bool] = True
     name: ClassVar[str] = "scga"
 
     population: int | None = checks.count(None, low=2)
@@ -86,6 +89,7 @@ class SCGA(Method):
         return SCGASearch(setup, self)
 
 
+@state("scga phase")
 class Phase(enum.Enum):
     """What the current stage is."""
 
@@ -94,17 +98,26 @@ class Phase(enum.Enum):
     FINAL = enum.auto()
 
 
+@state("scga search")
 class SCGASearch(Stages):
     """A survey of the box, generations of simplices in lockstep, then one simplex to the end.
 
     `simplices` is the population, best first, and each of them has its best vertex first.
     """
 
+    options: SCGA
+    phase: Phase
+    simplices: list[Population]
+    size: int
+    generation: int
+    began: int
+    brief: NelderMead
+
     def __init__(self, setup: Setup, options: SCGA) -> None:
         super().__init__(setup, Survey(setup, _candidates(setup, options)))
         self.options = options
         self.phase = Phase.SURVEY
-        self.simplices: list[Population] = []
+        self.simplices = []
         self.size = 0
         self.generation = 0
         self.began = setup.budget.spent

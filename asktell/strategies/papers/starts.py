@@ -4,6 +4,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.combinators import Evaluate, Lockstep
 from asktell.strategies.nelder_mead.search import NelderMead, NelderMeadSearch
 from asktell.strategies.protocol import Setup
@@ -13,8 +14,11 @@ _JITTER = 0.25  # of a cell
 _TRIES = 20  # at an acceptance of 0.7, one point in 1e10 needs more
 
 
+@state("survey")
 class Survey(Evaluate):
     """One batch of given points, whose results are pooled with the foreign ones."""
+
+    foreign: Results
 
     def __init__(self, setup: Setup, points: Array) -> None:
         super().__init__(setup, points)

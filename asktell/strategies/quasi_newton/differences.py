@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.precision import rounding_error
 
 # Probes, as fractions of the variables' ranges.
@@ -13,16 +14,23 @@ _CLEAR_OF_BOUNDS = 1e-4
 _EIGEN_LIMIT = 100  # variables; beyond it, finding the Hessian's axes costs too much time
 
 
+@state("differences")
 class Differences:
     """Chooses probes, and turns their results into derivatives.
 
     A `table` has a row a point: its value, then its constraints.
     """
 
+    rounding: Array
+    sizes: Array  # how much each column is thought to vary
+    scatter: float  # noise in the value beyond rounding, once it has been measured
+    stretch: float
+    side: float
+
     def __init__(self, table: Array) -> None:
         self.rounding = np.array([rounding_error(column) for column in table.T])
-        self.sizes: Array = np.abs(table[0])  # how much each column is thought to vary
-        self.scatter = 0.0  # noise in the value beyond rounding, once it has been measured
+        self.sizes = np.abs(table[0])
+        self.scatter = 0.0
         self.stretch = 1.0
         self.side = 1.0
 

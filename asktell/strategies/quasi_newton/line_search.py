@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.state import state
 
 _MOST_TRIALS = 10
 _WORTH_A_TRIAL = 0.05  # of the gain so far; a trial costs one evaluation, a new gradient n
 
 
+@state("line search")
 class LineSearch:
     """Proposes lengths from parabolas through the merits seen so far. Length 1 is the full step.
 
@@ -17,9 +19,13 @@ class LineSearch:
     Otherwise it takes the first length that gains.
     """
 
+    slope: float
+    exact: bool
+    merits: dict[float, float]  # by length
+
     def __init__(self, merit: float, slope: float, exact: bool) -> None:
         self.slope, self.exact = slope, exact
-        self.merits = {0.0: merit}  # by length
+        self.merits = {0.0: merit}
 
     @property
     def best(self) -> float:

@@ -5,20 +5,24 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array, Mask
+from asktell.state import state
 from asktell.strategies.protocol import Setup
 from asktell.strategies.quasi_newton.search import Phase, QuasiNewton, QuasiNewtonSearch
 from asktell.strategies.results import Results
 
 
+@state("relaxed search")
 class RelaxedSearch(QuasiNewtonSearch):
     """Takes an integer's slope from its neighbour, and rounds each step.
 
     That gets near a minimum quickly but not to it, so the search ends when it first stalls.
     """
 
+    stays: int  # iterations in a row that moved no integer
+
     def __init__(self, setup: Setup, options: QuasiNewton) -> None:
         super().__init__(setup, options)
-        self.stays = 0  # iterations in a row that moved no integer
+        self.stays = 0
 
     @override
     def _movable(self) -> Mask:

@@ -9,7 +9,8 @@ import numpy as np
 from typing_extensions import override
 
 from asktell import checks
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array, Indices, Mask
+from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.precision import scatter
 from asktell.strategies.protocol import Setup, Strategy
@@ -23,6 +24,7 @@ _NOISE_POINTS, _NOISE_SPACING = 6, 1e-7
 _DOOMED = 0.003  # of the way to a rival's score, gained in three iterations
 
 
+@state("quasi-newton")
 @attrs.frozen(kw_only=True)
 class QuasiNewton(Method):
     """Quasi-Newton local search on finite differences; with constraints, SQP.
@@ -44,6 +46,7 @@ class QuasiNewton(Method):
         return QuasiNewtonSearch(setup, self)
 
 
+@state("quasi-newton phase")
 class Phase(enum.Enum):
     START = enum.auto()
     GRADIENT = enum.auto()
@@ -52,11 +55,32 @@ class Phase(enum.Enum):
     ENDED = enum.auto()
 
 
+@state("quasi-newton search")
 class QuasiNewtonSearch(Strategy):
     """Descends from `x0`, the best absorbed point or a random one. Discrete coordinates are held.
 
     Steps and gradients are over the coordinates that move, each in units of its range.
     """
+
+    options: QuasiNewton
+    free: Indices
+    grain: Array
+    phase: Phase
+    here: Results
+    reached: Results
+    asked: Array
+    iterations: int
+    retries: int
+    rival: float  # a score found elsewhere, which a doomed search need not chase
+    gains: list[float]  # of the last three iterations
+    differences: Differences
+    model: LocalModel
+    inherited: Array | None
+    moved: Array | None  # the last step, until the model has learnt from it
+    direction: Array
+    bend: Array | None  # of the line, to follow curved constraints
+    line: LineSearch
+    length: float
 
     def __init__(self, setup: Setup, options: QuasiNewton) -> None:
         super().__init__(setup)
@@ -67,15 +91,15 @@ class QuasiNewtonSearch(Strategy):
         self.here = self.reached = Results.of(self.nothing(), np.empty(0))
         self.asked = self.nothing()
         self.iterations = self.retries = 0
-        self.rival = math.inf  # a score found elsewhere, which a doomed search need not chase
-        self.gains: list[float] = []  # of the last three iterations
+        self.rival = math.inf
+        self.gains = []
 
         self.differences = Differences(np.zeros((1, 1)))
         self.model = LocalModel(len(self.free), 0)
-        self.inherited: Array | None = None
-        self.moved: Array | None = None  # the last step, until the model has learnt from it
+        self.inherited = None
+        self.moved = None
         self.direction = np.zeros(len(self.free))
-        self.bend: Array | None = None  # of the line, to follow curved constraints
+        self.bend = None
         self.line = LineSearch(0, 0, exact=True)
         self.length = 1.0
 

@@ -5,18 +5,28 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.quasi_newton.quadratic import box_step, constrained_step, onto
 from asktell.strategies.results import Results
 
 
+@state("local model")
 class LocalModel:
     """A quadratic value under linear constraints, and the merit by which steps are judged."""
+
+    constrained: bool
+    gradient: Array
+    jacobian: Array
+    hessian: Array | None  # of the Lagrangian
+    multipliers: Array
+    penalties: Array
+    margins: Array
 
     def __init__(self, dimension: int, constraint_count: int) -> None:
         self.constrained = constraint_count > 0
         self.gradient = np.zeros(dimension)
         self.jacobian = np.zeros((constraint_count, dimension))
-        self.hessian: Array | None = None  # of the Lagrangian
+        self.hessian = None
         self.multipliers = np.zeros(constraint_count)
         self.penalties = np.zeros(constraint_count)
         self.margins = np.zeros(constraint_count)

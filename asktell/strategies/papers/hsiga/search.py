@@ -14,6 +14,7 @@ from asktell import checks
 from asktell.arrays import Array, Indices
 from asktell.errors import expected
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.evolution.operators import geometric_ranking, reflect, roulette_pairs
 from asktell.strategies.evolution.population import Evolution, Population
 from asktell.strategies.method import Method
@@ -24,6 +25,7 @@ from asktell.strategies.results import Results
 _BARREN_GENERATIONS = 20
 
 
+@state("hsiga")
 @attrs.frozen(kw_only=True)
 class HSIGA(Method):
     """Hybrid simplex-improved genetic algorithm (Ren, San and Chen 2007).
@@ -42,6 +44,7 @@ class HSIGA(Method):
         generations: T. By default the stages and the mutation range are fitted to the budget.
     """
 
+    repeats_points: ClassVar[bool] = True
     name: ClassVar[str] = "hsiga"
 
     population: int = checks.count(60, low=2)
@@ -66,6 +69,7 @@ class HSIGA(Method):
         return HSIGASearch(setup, self)
 
 
+@state("iga")
 @attrs.frozen(kw_only=True)
 class IGA(HSIGA):
     """HSIGA without its simplex share: the improved genetic algorithm alone."""
@@ -75,13 +79,26 @@ class IGA(HSIGA):
     simplex_share: float = checks.number(0.0, 0, 1)
 
 
+@state("hsiga phase")
 class Phase(enum.Enum):
     CROSS = enum.auto()
     MUTATE = enum.auto()
 
 
+@state("hsiga search")
 class HSIGASearch(Evolution):
     """A generation is two batches: the crossovers' offspring, then the mutants and reflections."""
+
+    options: HSIGA
+    elites: int
+    top: int
+    weights: list[Array]
+    began: int
+    generation: int
+    progress: float
+    phase: Phase
+    children: Population
+    waiting: Indices  # the children's rows that this batch fills
 
     def __init__(self, setup: Setup, options: HSIGA) -> None:
         super().__init__(setup, options.population)
@@ -94,7 +111,7 @@ class HSIGASearch(Evolution):
         self.progress = 0.0
         self.phase = Phase.CROSS
         self.children = Population(self.nothing(), np.empty(0))
-        self.waiting: Indices = np.empty(0, np.intp)  # the children's rows that this batch fills
+        self.waiting = np.empty(0, np.intp)
 
     @property
     def stage(self) -> int:

@@ -9,6 +9,7 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array
 from asktell.errors import expected
+from asktell.state import state
 from asktell.strategies.evolution.genetic import (
     Brood,
     Generational,
@@ -21,6 +22,7 @@ from asktell.strategies.method import Method
 from asktell.strategies.protocol import Setup, Strategy
 
 
+@state("sga")
 @attrs.frozen(kw_only=True)
 class SGA(Method):
     """Simple genetic algorithm, the control of the HSIGA paper (Ren, San and Chen 2007).
@@ -45,6 +47,7 @@ class SGA(Method):
         min_generations: The generations that pass before `patience` starts to run.
     """
 
+    repeats_points: ClassVar[bool] = True
     name: ClassVar[str] = "sga"
 
     population: int = checks.count(150, low=2)
@@ -76,8 +79,11 @@ def fitness(scores: Array) -> Array:
     return weights
 
 
+@state("sga search")
 class SGASearch(Generational):
     """A generation is one batch: the children that differ from their parents."""
+
+    options: SGA
 
     def __init__(self, setup: Setup, options: SGA) -> None:
         super().__init__(setup, options.population, options.generations, options.patience)

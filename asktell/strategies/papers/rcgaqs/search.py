@@ -16,6 +16,7 @@ from asktell import checks
 from asktell.arrays import Array, Indices
 from asktell.errors import expected
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.evolution.genetic import (
     Brood,
     Generational,
@@ -40,6 +41,7 @@ _MOST_DECIMALS = 100
 class _Shared(Method):
     """The options that RCGAQS and its control have in common."""
 
+    repeats_points: ClassVar[bool] = True
     reproduction: float = checks.number(0.4, 0, 1)
     crossover: float = checks.number(0.5, 0, 1)
     selection: float = checks.number(1.5, 1, 2)
@@ -53,6 +55,7 @@ class _Shared(Method):
             raise ValueError(expected("crossover", what, self.crossover))
 
 
+@state("rcgaqs")
 @attrs.frozen(kw_only=True)
 class RCGAQS(_Shared):
     """Real-coded genetic algorithm with quasi-simplex technique (Zhang and Lu).
@@ -91,6 +94,7 @@ class RCGAQS(_Shared):
         return RCGAQSSearch(setup, self)
 
 
+@state("cga")
 @attrs.frozen(kw_only=True)
 class CGA(_Shared):
     """Classical genetic algorithm, the control of the RCGAQS paper (Zhang and Lu).
@@ -165,6 +169,8 @@ Options = TypeVar("Options", bound=_Shared)
 class _Breeding(Generational, Generic[Options]):
     """Steps 3.2 to 3.5, for all groups at once."""
 
+    options: Options
+
     def __init__(self, setup: Setup, options: Options, size: int) -> None:
         super().__init__(setup, size, options.generations, options.patience)
         self.options = options
@@ -188,6 +194,7 @@ class _Breeding(Generational, Generic[Options]):
         return np.concatenate([kept, first, second, mutants]), np.concatenate(children)
 
 
+@state("cga search")
 class CGASearch(_Breeding[CGA]):
     """A generation is one batch: the children that differ from every member."""
 
@@ -209,8 +216,12 @@ class CGASearch(_Breeding[CGA]):
         return uniform_mutation(self.rng, x, self.box, 1 / x.shape[1] if rate is None else rate)
 
 
+@state("rcgaqs search")
 class RCGAQSSearch(_Breeding[RCGAQS]):
     """A generation is one batch: the new children, and seven trial points for each subgroup."""
+
+    group_size: int
+    groups: int
 
     def __init__(self, setup: Setup, options: RCGAQS) -> None:
         self.group_size = group_size(setup.box.dimension)

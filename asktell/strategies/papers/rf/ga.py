@@ -11,6 +11,7 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array
+from asktell.state import state
 from asktell.strategies.combinators import Lockstep
 from asktell.strategies.evolution.genetic import (
     Brood,
@@ -32,6 +33,7 @@ _SAME_START = 1e-3
 
 
 # No slots, for the reason given at `RF`.
+@state("ga")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class GA(Method):
     """Classical real-coded genetic algorithm with rank weighting (Zidani et al. 2019).
@@ -43,6 +45,7 @@ class GA(Method):
         patience: or after this many in a row that do not improve on the best.
     """
 
+    repeats_points: ClassVar[bool] = True
     name: ClassVar[str] = "ga"
 
     population: int = checks.count(20, low=2)
@@ -66,6 +69,7 @@ class LocalSearches(Method):
         max_iterations: or after this many iterations.
     """
 
+    repeats_points: ClassVar[bool] = True
     step: float = checks.number(0.05, 0, 0.5, above=True)
     adaptive: bool = checks.flag(True)
     xtol: float = checks.number(1e-9, 0)
@@ -81,6 +85,7 @@ class LocalSearches(Method):
         )
 
 
+@state("ganm")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class GANM(LocalSearches, GA):
     """Genetic algorithm whose mutation is a Nelder-Mead search (Zidani et al. 2019).
@@ -99,8 +104,11 @@ class GANM(LocalSearches, GA):
         return GANMSearch(setup, self)
 
 
+@state("ga search")
 class GASearch(Generational):
     """The better half survives and breeds the other half. Then all but the best may mutate."""
+
+    options: GA
 
     def __init__(self, setup: Setup, options: GA) -> None:
         super().__init__(setup, options.population, options.generations, options.patience)
@@ -119,17 +127,22 @@ class GASearch(Generational):
         return np.vstack([x[0], uniform_mutation(self.rng, x[1:], self.box, self.options.mutation)])
 
 
+@state("ganm search")
 class GANMSearch(GASearch):
     """A generation is the children's batch, then the mutants' searches in lockstep.
 
     A member leaves the population while it is searched from.
     """
 
+    local: NelderMead
+    searches: Lockstep[NelderMeadSearch]
+    minima: Array  # recent points from which a search gained nothing
+
     def __init__(self, setup: Setup, options: GANM) -> None:
         super().__init__(setup, options)
         self.local = options.nelder_mead()
-        self.searches: Lockstep[NelderMeadSearch] = Lockstep(setup, [])
-        self.minima = self.nothing()  # recent points from which a search gained nothing
+        self.searches = Lockstep(setup, [])
+        self.minima = self.nothing()
 
     @override
     def mutated(self, x: Array) -> Array:

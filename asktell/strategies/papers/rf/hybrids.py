@@ -6,13 +6,16 @@ import attrs
 from typing_extensions import override
 
 from asktell import checks
+from asktell.state import state
 from asktell.strategies.combinators import Stages
+from asktell.strategies.nelder_mead.search import NelderMead
 from asktell.strategies.papers.rf.ga import GA, GANM, GANMSearch, GASearch, LocalSearches
 from asktell.strategies.papers.rf.representation import RF, Estimates
 from asktell.strategies.papers.starts import searches_from
 from asktell.strategies.protocol import Setup, Strategy
 
 
+@state("rfga")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFGA(GA, RF):
     """Genetic algorithm founded on the representation formula (Zidani et al. 2019).
@@ -27,6 +30,7 @@ class RFGA(GA, RF):
         return Founded(setup, self, GASearch(setup, self))
 
 
+@state("rfganm")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFGANM(GANM, RFGA):
     """GANM founded on the representation formula (Zidani et al. 2019).
@@ -41,6 +45,7 @@ class RFGANM(GANM, RFGA):
         return Founded(setup, self, GANMSearch(setup, self))
 
 
+@state("rfnm")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFNM(LocalSearches, RF):
     """Nelder-Mead from the representation formula's estimate (Zidani et al. 2019).
@@ -60,8 +65,11 @@ class RFNM(LocalSearches, RF):
         return RFNMSearch(setup, self)
 
 
+@state("founded")
 class Founded(Stages):
     """An estimate for each member of a genetic search, then that search."""
+
+    evolution: GASearch
 
     def __init__(self, setup: Setup, options: RF, evolution: GASearch) -> None:
         super().__init__(setup, Estimates(setup, options, evolution.size))
@@ -75,8 +83,11 @@ class Founded(Stages):
         return self.evolution
 
 
+@state("rfnm search")
 class RFNMSearch(Stages):
     """The estimates in lockstep, then a simplex from each in lockstep."""
+
+    local: NelderMead
 
     def __init__(self, setup: Setup, options: RFNM) -> None:
         super().__init__(setup, Estimates(setup, options, options.starts))

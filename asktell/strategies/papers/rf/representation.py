@@ -12,6 +12,7 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array
 from asktell.problems.space.repair import repair
+from asktell.state import state
 from asktell.strategies.combinators import Lockstep, Stages
 from asktell.strategies.method import Method
 from asktell.strategies.papers.starts import Survey
@@ -30,6 +31,7 @@ _WIDE_SIGMA = 0.25  # of each range: a Gaussian sample about the centre has 95% 
 
 # Hybrids inherit from several options classes, which slots forbid. Without its own state methods
 # a class would be pickled with the fields of `Method` alone.
+@state("rf")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RF(Method):
     """Representation formula, a weighted mean of random points (Zidani et al. 2019).
@@ -45,6 +47,7 @@ class RF(Method):
         sigma: The second sample's deviation, as a fraction of each range. It halves at each stage.
     """
 
+    repeats_points: ClassVar[bool] = True
     name: ClassVar[str] = "rf"
 
     sample_size: int | None = checks.count(None, low=2)
@@ -59,8 +62,13 @@ class RF(Method):
         return Estimates(setup, self, 1)
 
 
+@state("estimate")
 class Estimate(Stages):
     """Samples that close in on a minimiser. The last batch evaluates the estimate itself."""
+
+    options: RF
+    size: int
+    stage: int
 
     def __init__(self, setup: Setup, options: RF, size: int) -> None:
         self.options = options
@@ -99,6 +107,7 @@ class Estimate(Stages):
         return repair(centre + steps, setup.box, self.options.repair, centre, setup.rng)
 
 
+@state("estimates")
 class Estimates(Lockstep[Estimate]):
     """`count` independent estimates, side by side."""
 

@@ -1,0 +1,59 @@
+"""Reading the snapshots of release 0.1, which named classes by their modules."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from asktell.state import CLASSES
+
+_RENAMED_CLASSES = {
+    "Frugal": "deduplicator",
+    "Loose": "detached",
+    "Memory": "point cache",
+    "Step": "open batch",
+    "Surrogate": "ranking model",
+    "Tally": "record",
+}
+# None drops a field.
+_RENAMED_FIELDS: dict[str, dict[str, str | None]] = {
+    "deduplicator": {"memory": "cache", "step": "batch"},
+    "point cache": {"discrete": None},
+    "polish": {"part": "share", "step_size": "batch_size"},
+    "quasi-newton search": {"relaxed": None, "stays": None},
+    "run": {
+        "loose": "detached",
+        "memory": "cache",
+        "step": "batch",
+        "steps": "batches",
+        "tally": "record",
+    },
+}
+
+
+def tag_of(name: str) -> str:
+    """Today's tag for a name such as "asktell.strategies.polish:Polished"."""
+    module, _, kind = name.partition(":")
+    if not module.startswith("asktell."):
+        return name
+    letters = _letters(module.rpartition(".")[2] + kind if kind == "Phase" else kind)
+    same = (tag for tag in CLASSES if _letters(tag) == letters)
+    return _RENAMED_CLASSES.get(kind) or next(same, name)
+
+
+def upgrade(tag: str, old: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields that an object has today, from those that it had."""
+    names = _RENAMED_FIELDS.get(tag, {})
+    new = {key: value for name, value in old.items() if (key := names.get(name, name))}
+    if tag == "point cache":
+        new |= {"known": given["known"], "limit": given["cache limit"], "since": 0}
+        if old["known"] is not given["known"]:  # the recent points of an endless space
+            new["since"] = -sum(known is not None for known in old["known"].values())
+    elif tag == "run":
+        new["method"] = given["method"]
+        if new["space"].size == math.inf:
+            new["cache"].since = max(0, new["cache"].since + new["record"].told)
+    return new
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalpha, name.lower()))

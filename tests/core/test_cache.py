@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+import asktell
+
+
+@pytest.mark.parametrize("history", [True, False])
+@pytest.mark.parametrize("method", ["auto", "cmaes", "de", "nelder-mead", "quasi-newton"])
+def test_a_minimum_in_a_corner_is_paid_for_once(method, history):
+    points = []
+    keywords = {"bounds": [(0, 1)] * 3, "budget": 500, "seed": 0, "history": history}
+    result = asktell.minimize(lambda x: points.append(x) or x.sum(), method=method, **keywords)
+    assert len(np.unique(points, axis=0)) == 500
+    assert result.fun < 0.01
+
+
+def test_the_cache_of_an_endless_space_is_bounded(monkeypatch):
+    monkeypatch.setattr("asktell.core.cache._MOST_BYTES", 30_000)
+    optimizer = asktell.Optimizer([(0, 1)] * 3, "de", budget=2000, seed=0, history=False)
+    while not optimizer.done:
+        batch = optimizer.ask_batch()
+        optimizer.tell(batch, np.sin(40 * batch.x).sum(axis=1))
+        assert len(asktell.optimizer.engine_of(optimizer).run.cache.known) < 200

@@ -1,0 +1,26 @@
+"""Every object in a run's state has a tag, and exactly the fields that its class declares."""
+
+import numpy as np
+import pytest
+
+import asktell
+from asktell.optimizer import engine_of
+from asktell.storage.codec import decode
+from asktell.storage.snapshots import Snapshots
+
+MIXED = [(-1, 1), (-1, 1), asktell.Integer(0, 9), asktell.Choice(["a", "b"])]
+
+
+@pytest.mark.parametrize("bounds", [MIXED[:2], MIXED], ids=["real", "mixed"])
+@pytest.mark.parametrize("method", asktell.methods())
+def test_each_stage_of_a_method_can_be_stored(method, bounds):
+    optimizer = asktell.Optimizer(bounds, method, budget=1300, seed=0)
+    run = engine_of(optimizer).run
+    snapshots, due = Snapshots(run, run.method), 0
+    while not optimizer.done:
+        batch = optimizer.ask_batch()
+        if batch.ids[0] >= due:
+            data, due = snapshots.take(), 1.2 * batch.ids[0]
+            given = snapshots.given | {"log": None, "known": None}
+            assert decode(data, snapshots.classes, given).budget == run.budget
+        optimizer.tell(batch, (batch.x**2 - np.cos(9 * batch.x)).sum(axis=1))
