@@ -27,6 +27,10 @@ class Setting:
     added: int = 0  # this much of the budget goes to an earlier run, whose results are added
     by_function: bool = False  # its few problems are reported one by one
 
+    @property
+    def runs(self) -> int:
+        return len(self.functions) * len(self.instances)
+
 
 def _size(n: int, budget: int) -> str:
     return f"{n} variables, {budget:,} evaluations"

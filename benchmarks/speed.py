@@ -11,7 +11,6 @@ import os
 import resource
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -19,89 +18,19 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-from scipy.optimize import differential_evolution
 from threadpoolctl import threadpool_limits
 
-import asktell
 from benchmarks.arguments import count, names, numbers
-from benchmarks.measure import Vector
-
-
-class Objective:
-    """Rosenbrock's function of a point or of rows. It costs the same wherever it is called."""
-
-    def __init__(self, n: int) -> None:
-        self.bounds = np.tile([-5.0, 10.0], (n, 1))
-        self.calls: Counter[tuple[int, ...]] = Counter()  # by shape
-        self.evaluations = 0
-
-    def __call__(self, x: Vector) -> Any:
-        self.calls[x.shape] += 1
-        self.evaluations += len(x) if x.ndim == 2 else 1
-        head, tail = x[..., :-1], x[..., 1:]
-        return (100 * (tail - head**2) ** 2 + (1 - head) ** 2).sum(axis=-1)
-
-    def own_seconds(self) -> float:
-        """Replay a sample of the calls: reading a clock in each would cost as much as the call."""
-        twin, seconds = Objective(len(self.bounds)), 0.0
-        for shape, calls in self.calls.items():
-            x, sample = np.ones(shape), min(calls, 2000)
-            start = time.process_time()
-            for _ in range(sample):
-                twin(x)
-            seconds += (time.process_time() - start) * calls / sample
-        return seconds
-
-
-Solver = Callable[[Objective, int], None]  # spends about a budget on an objective
-
-
-def in_batches(method: str, objective: Objective, budget: int, history: bool = True) -> None:
-    optimizer = asktell.Optimizer(objective.bounds, method, budget=budget, seed=1, history=history)
-    while not optimizer.done:
-        batch = optimizer.ask_batch()
-        optimizer.tell(batch, objective(batch.x))
-
-
-def one_by_one(method: str, objective: Objective, budget: int) -> None:
-    optimizer = asktell.Optimizer(objective.bounds, method, budget=budget, seed=1)
-    while not optimizer.done:
-        candidate = optimizer.ask()
-        optimizer.tell(candidate, objective(candidate.x))
-
-
-def scipy_de(objective: Objective, budget: int, vectorized: bool = False) -> None:
-    differential_evolution(
-        (lambda columns: objective(columns.T)) if vectorized else objective,
-        objective.bounds,
-        maxiter=max(1, budget // (15 * len(objective.bounds)) - 1),
-        tol=0,
-        polish=False,
-        seed=1,
-        vectorized=vectorized,
-        updating="deferred" if vectorized else "immediate",
-    )
-
-
-def cmaes_package(objective: Objective, budget: int) -> None:
-    from cmaes import CMA
-
-    rng = np.random.default_rng(1)
-    while objective.evaluations < budget:
-        # Clip at the bounds: by default it draws a point up to 100 times, which is far slower.
-        start = rng.uniform(*objective.bounds.T)
-        search = CMA(start, 3.0, bounds=objective.bounds, n_max_resampling=1, seed=1)
-        while objective.evaluations < budget and not search.should_stop():
-            points = [search.ask() for _ in range(search.population_size)]
-            search.tell([(x, objective(x)) for x in points])
-
-
-def pycma_lq(objective: Objective, budget: int) -> None:
-    import cma  # here, so that it stays out of the peaks of memory
-
-    start = partial(np.random.default_rng(1).uniform, *objective.bounds.T)
-    options = {"bounds": objective.bounds.T.tolist(), "maxfevals": budget, "seed": 1, "verbose": -9}
-    cma.fmin_lq_surr2(objective, start, 3.0, options, restarts=9)
+from benchmarks.timed import (
+    Objective,
+    Solver,
+    cmaes_package,
+    in_batches,
+    one_by_one,
+    pycma_lq,
+    scipy_de,
+    seconds_of_each_proposal,
+)
 
 
 def added_microseconds(
@@ -180,6 +109,20 @@ def large(args: argparse.Namespace) -> Iterator[str]:
     )
 
 
+def proposals(args: argparse.Namespace) -> Iterator[str]:
+    """Early is the second tenth of a run, since the first holds the design that needs no model."""
+    budget = max(10, _scaled(2000, args))
+    for n in args.variables or (10, 50):
+        tenths = np.array_split(
+            1e3 * seconds_of_each_proposal("surrogate", Objective(n), budget), 10
+        )
+        early, late = (
+            f"{ms.mean():.1f} ms (slowest {ms.max():.0f})" for ms in (tenths[1], tenths[-1])
+        )
+        goal = {10: " (goal 5)", 50: " (goal 100)"}.get(n, "")
+        yield f"{n} variables, {budget:,} evaluations: early {early}, late {late}{goal}"
+
+
 def blas_threads(args: argparse.Namespace) -> Iterator[str]:
     """By the wall clock, since threads spend more CPU time even when they help."""
 
@@ -217,6 +160,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], Iterator[str]]] = {
         budget=10_000,
         variables=(10,),
     ),
+    "surrogate": proposals,
     "flat-cost": flat_cost,
     "flat-memory": flat_memory,
     "large": large,
@@ -230,9 +174,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    add("--variables", type=numbers, help="default: 10,100")
+    add("--variables", type=numbers, help="default: 10,100; for surrogate 10,50")
     add("--methods", type=names, default="hsiga,de,cmaes,auto", help="for flat-* and blas")
-    add("--rounds", type=count, default=3, help="flat-* and large run once")
+    add("--rounds", type=count, default=3, help="surrogate, flat-* and large run once")
     add("--scale", type=float, default=1.0, help="multiplies every budget")
     args = parser.parse_args(argv)
     if unknown := [part for part in args.parts if part not in PARTS]:

@@ -4,6 +4,7 @@ Starts are uniform in the box, unless the task gives one. Settings are each libr
 except for tolerances that would stop a run short of the last target, and as comments say.
 """
 
+from collections.abc import Iterable
 from functools import partial
 
 from benchmarks.peers import from_pycma, from_scipy, models, populations, workarounds
@@ -31,3 +32,7 @@ PEERS: dict[str, Peer] = {
     "bobyqa-each": partial(workarounds.on_each_worker, models.bobyqa),
     "weighted-sums": workarounds.weighted_sums,
 }
+
+
+def ours_first(solvers: Iterable[str]) -> list[str]:
+    return sorted(solvers, key=lambda solver: (solver in PEERS, solver))

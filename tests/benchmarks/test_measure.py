@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from benchmarks import records
-from benchmarks.measure import Meter, RunOver, Task
+from benchmarks import records, scores
+from benchmarks.measure import Noise, RunOver, Task, meter_for
 
 
 def meter_of(function, **terms):
     terms = {"budget": 10, "optimum": 0.0} | terms
-    return Meter(Task(function=function, lower=np.zeros(1), upper=np.full(1, 1e3), **terms))
+    return meter_for(Task(function=function, lower=np.zeros(1), upper=np.full(1, 1e3), **terms))
 
 
 def visit(meter, *points):
@@ -64,3 +64,48 @@ def test_a_saved_run_comes_back(tmp_path):
         records.append(path, run)
     assert records.load(path, ["1", "2", "3"], [11, 12]) == runs
     assert records.saved_solvers(tmp_path, "mixed") == ["cmaes:surrogate=true"]
+
+
+def test_residuals_are_judged_by_their_sum_of_squares():
+    meter = meter_of(lambda x: np.array([x[0], 4.0]), residuals=True)
+    visit(meter, 3.0)
+    assert meter.error == 25
+
+
+def noisy_meter():
+    """The samples mislead: the worse a point is, the lower its sample."""
+    return meter_of(lambda x: x[0], noise=Noise(sample=np.negative, mean=lambda error: 2 * error))
+
+
+def test_under_noise_only_the_recommended_point_scores():
+    meter = noisy_meter()
+    visit(meter, 0.0, 50.0)
+    meter.recommend(np.array([10.0]), estimate=17.0, stderr=2.0)
+    meter.finish()
+    assert (meter.error, len(meter.hits), meter.deviation) == (10, 6, -1.5)
+
+
+def test_without_a_recommendation_the_lowest_sample_stands_in():
+    meter = noisy_meter()
+    visit(meter, 0.0, 50.0, 1.0)
+    meter.finish()
+    assert meter.error == 50
+    assert np.isnan(meter.deviation)
+
+
+def test_a_run_without_an_estimate_counts_as_not_covered(tmp_path):
+    for instance, deviation in enumerate([-2.0, 0.3, 2.1, np.nan]):
+        records.append(tmp_path / "runs.csv", records.Run("1", instance, 9, 1.0, (), deviation))
+    runs = records.load(tmp_path / "runs.csv", ["1"], range(4))
+    assert scores.coverage(runs) == 0.5
+    assert scores.coverage(runs[3:]) is None
+
+
+def test_the_hypervolume_counts_feasible_points_between_the_ideal_and_the_nadir():
+    pytest.importorskip("moocore")
+    outcomes = [([15, 1], [0]), ([12, 3], [0]), ([10, 0], [1]), ([21, 0], [0]), ([np.nan, 0], [0])]
+    corners = {"ideal": np.array([10, 0]), "nadir": np.array([20, 4])}
+    meter = meter_of(lambda x: outcomes[int(x[0])], constrained=True, **corners)
+    visit(meter, *range(5))
+    meter.finish()
+    assert 1 - meter.error == pytest.approx(0.5 * 0.75 + 0.3 * 0.25)
