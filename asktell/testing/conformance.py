@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
 from hypothesis.stateful import run_state_machine_as_test
 
 from asktell import Choice, Integer, Optimizer, Real, Reason
@@ -19,6 +20,10 @@ Function = Callable[[Array], Any]
 
 SQUARE = [(-2.0, 3.0)] * 2
 CENTRE = np.array([1.7, -0.9])
+
+_REPEATABLE = settings(
+    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
 
 
 def bowl(x: Array) -> Any:
@@ -37,17 +42,30 @@ def finish(optimizer: Optimizer, function: Function) -> Optimizer:
     return optimizer
 
 
+def _distances(x: Array) -> Array:
+    """How far points of the unit cube are from a place off its centre, in any dimension."""
+    distances: Array = np.linalg.norm(x - _minimum(x.shape[1]), axis=1)
+    return distances
+
+
+def _minimum(dimension: int) -> Array:
+    return np.linspace(0.2, 0.75, dimension)
+
+
 @pytest.mark.filterwarnings("error")
 class Conformance:
     """Subclass this in a pytest file, and set `method` to anything that `Optimizer` takes.
 
     The tests of search quality ask little: to come within `tolerance` of each variable's range on
-    easy problems of one or two variables, in `budget` evaluations.
+    easy problems of one or two variables, in `budget` evaluations, and to do clearly better than
+    uniform points in six.
     """
 
     method: ClassVar[MethodLike]
     budget: ClassVar[int] = 1500
     tolerance: ClassVar[float] = 0.05
+
+    _valley_errors: ClassVar[dict[type, float]] = {}  # by subclass, to run each only once
 
     def start(self, bounds: Any = SQUARE, **keywords: Any) -> Optimizer:
         return Optimizer(bounds, self.method, **{"budget": self.budget, "seed": 0, **keywords})
@@ -62,15 +80,32 @@ class Conformance:
     def test_any_mix_of_calls_keeps_the_promises(self) -> None:
         run_state_machine_as_test(
             type("Protocol", (Protocol,), {"method": self.method}),
-            settings=settings(
-                max_examples=12,
-                stateful_step_count=20,
-                derandomize=True,
-                database=None,
-                deadline=None,
-                suppress_health_check=list(HealthCheck),
-            ),
+            settings=settings(_REPEATABLE, max_examples=12, stateful_step_count=20),
         )
+
+    def test_a_whole_run_in_any_dimension_for_any_workers(self) -> None:
+        @settings(_REPEATABLE, max_examples=4)
+        @given(dimension=st.integers(1, 8), workers=st.integers(1, 16))
+        @example(dimension=1, workers=3)  # the smallest populations, rounded to fit the workers
+        def run(dimension: int, workers: int) -> None:
+            optimizer = self.start([(0, 1)] * dimension, budget=600, workers=workers)
+            result = finish(optimizer, lambda x: _distances(x) ** 2).result()
+            assert result.nfev == 600 or result.reason is Reason.CONVERGED
+
+        run()
+
+    def test_the_search_beats_uniform_points(self) -> None:
+        # In one or two variables uniform points come within any modest tolerance. In six, not.
+        optimizer = finish(self.start([(0, 1)] * 6), lambda x: _distances(x) ** 2)
+        if abs(optimizer.result().x - _minimum(6)).max() < self.tolerance:
+            return
+        distances = _distances(optimizer.history.x)
+        # How many of as many uniform points a ball around the minimum would hold, at most.
+        by_chance = len(distances) * math.pi**3 / 6 * distances.min() ** 6
+        assert by_chance < 1, "the best point is no better than that of uniform points"
+        uniform = _distances(np.random.default_rng(0).random((5000, 6)))
+        near = (distances < np.quantile(uniform, 0.02)).mean()
+        assert near > 0.08, "the points do not gather where the values are good"
 
     def test_one_seed_gives_one_run_however_it_is_driven(self) -> None:
         batched = finish(self.start(budget=500), valley).history.x
@@ -153,9 +188,13 @@ class Conformance:
 
     @pytest.mark.parametrize(("scale", "offset"), [(1, 100), (1e-12, 0), (1e12, 0)])
     def test_the_units_of_the_value_do_not_matter(self, scale: float, offset: float) -> None:
-        plain = abs(finish(self.start(), valley).result().x - 1).max()
+        if (plain := self._valley_errors.get(type(self))) is None:
+            plain = abs(finish(self.start(), valley).result().x - 1).max()
+            self._valley_errors[type(self)] = plain
         changed = finish(self.start(), lambda x: scale * valley(x) + offset).result()
-        assert abs(changed.x - 1).max() < max(10 * plain, 1e-4)
+        # Ten times a rough method's error would be more than any point of the square can have.
+        allowed = min(10 * plain, plain + 5 * self.tolerance)
+        assert abs(changed.x - 1).max() < max(allowed, 1e-4)
 
     def test_fixed_variables(self) -> None:
         assert (finish(self.start([(1, 1), (0, 2)], budget=100), bowl).history.x[:, 0] == 1).all()

@@ -43,6 +43,7 @@ class Protocol(RuleBasedStateMachine):
         variables=_SPACES,
         budget=st.sampled_from([7, 400, 900]),
         seed=st.integers(0, 3),
+        workers=st.integers(1, 9),
         constrained=st.booleans(),
         maximize=st.booleans(),
         fails=st.booleans(),
@@ -52,6 +53,7 @@ class Protocol(RuleBasedStateMachine):
         variables: list[Variable],
         budget: int,
         seed: int,
+        workers: int,
         constrained: bool,
         maximize: bool,
         fails: bool,
@@ -67,7 +69,9 @@ class Protocol(RuleBasedStateMachine):
         self.sign = -1 if maximize else 1
         self.best: tuple[float, float] | None = None
         self.optimizer, self.twin = (
-            Optimizer(variables, self.method, budget=budget, seed=seed, maximize=maximize)
+            Optimizer(
+                variables, self.method, budget=budget, seed=seed, workers=workers, maximize=maximize
+            )
             for _ in range(2)
         )
 
