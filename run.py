@@ -4,6 +4,7 @@ python3 run.py example [ARGS]   fit a model with HSIGA
 python3 run.py test [ARGS]      run the tests; ARGS go to pytest
 python3 run.py lint             ruff, mypy and the import rule
 python3 run.py oldest           the tests, on the oldest dependencies that are allowed
+python3 run.py newest [ARGS]    the tests, on the newest Python on PATH or in pyenv
 """
 
 import os
@@ -11,34 +12,79 @@ import re
 import subprocess
 import sys
 import tomllib
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
 PYTEST = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal"]
 
 
-def environment(folder: str, extras: str = "", pins: tuple[str, ...] = ()) -> str:
-    """The Python of an environment that has this checkout installed."""
+def environment(
+    folder: str, extras: str = "", pins: tuple[str, ...] = (), base: str = sys.executable
+) -> str:
+    """The Python of an environment, made from `base`, that has this checkout installed."""
     python = ROOT / folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not python.exists():
-        venv.create(ROOT / folder, with_pip=True)
+        call(base, "-m", "venv", folder)
     print(f"Installing into {folder} ...", flush=True)
     call(str(python), "-m", "pip", "install", "--quiet", "--editable", f".{extras}", *pins)
     return str(python)
 
 
 def oldest_pins() -> tuple[str, ...]:
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    lists = [project["dependencies"], *project["optional-dependencies"].values()]
+    lists = [PROJECT["dependencies"], *EXTRAS.values()]
     floors = [re.fullmatch(r"([\w-]+)>=([\d.]+)", each) for listed in lists for each in listed]
     return tuple(f"{floor[1]}=={floor[2]}" for floor in floors if floor)
 
 
-def call(*command: str) -> None:
+def newest_python() -> str:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *sorted(pyenv.glob("versions/*/bin"))]
+    found = [
+        str(path)
+        for folder in folders
+        for path in sorted(folder.glob("python*"))
+        if re.fullmatch(r"python(3(\.\d+)?)?(\.exe)?", path.name) and os.access(path, os.X_OK)
+    ]
+    return max([sys.executable, *found], key=version_of)
+
+
+def version_of(python: str) -> int:
+    """0 for one that cannot make an environment, as a pyenv shim of an inactive version."""
+    script = "import ensurepip, sys, venv; print(sys.hexversion)"
+    ended = subprocess.run([python, "-c", script], capture_output=True, check=False)
+    return 0 if ended.returncode else int(ended.stdout)
+
+
+def requirements_of(extra: str) -> list[str]:
+    found = []
+    for each in EXTRAS[extra]:
+        own = re.fullmatch(r"asktell\[(.*)\]", each)
+        nested = [requirements_of(name.strip()) for name in own[1].split(",")] if own else [[each]]
+        found += [requirement for listed in nested for requirement in listed]
+    return found
+
+
+def test_on_newest(*arguments: str) -> None:
+    python = environment(".venv-newest", "[testing]", ("pytest-xdist",), newest_python())
+    call(python, "--version")
+    # Wheels only: a package that lags behind Python would take long to build, and then fail.
+    install = [python, "-m", "pip", "install", "--quiet", "--only-binary", ":all:"]
+    missing = [
+        re.split(r"[^\w-]", each)[0]
+        for each in requirements_of("test")
+        if subprocess.run([*install, each], capture_output=True, check=False).returncode
+    ]
+    print("Not installed, so their tests are skipped:", ", ".join(missing) or "none", flush=True)
+    plugin = {"PYTHONPATH": str(ROOT / ".ci"), "MISSING_PACKAGES": " ".join(missing)}
+    call(python, *PYTEST, "-p", "skip_missing", *arguments, **plugin)
+
+
+def call(*command: str, **variables: str) -> None:
     # Tests run side by side, and BLAS threads would only fight over the cores.
     settings = {"OPENBLAS_NUM_THREADS": "1", "PIP_DISABLE_PIP_VERSION_CHECK": "1", **os.environ}
-    if code := subprocess.run(command, cwd=ROOT, env=settings, check=False).returncode:
+    if code := subprocess.run(command, cwd=ROOT, env=settings | variables, check=False).returncode:
         sys.exit(code)
 
 
@@ -49,6 +95,8 @@ def main() -> None:
         call(environment(".venv", "[test]"), *PYTEST, *sys.argv[2:])
     elif sys.argv[1:2] == ["oldest"]:
         call(environment(".venv-oldest", "[test]", oldest_pins()), *PYTEST, *sys.argv[2:])
+    elif sys.argv[1:2] == ["newest"]:
+        test_on_newest(*sys.argv[2:])
     elif sys.argv[1:] == ["lint"]:
         python = environment(".venv", "[test,lint]")
         call(python, "-m", "ruff", "check")
