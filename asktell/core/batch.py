@@ -79,7 +79,10 @@ class OpenBatch:
         self.size -= 1
 
     def results(self, m: int | None) -> Results:
+        """Those that have come, in the order asked."""
         if m and self.constraints is None:
             self.constraints = np.full((len(self.x), m), np.inf)
         results = Results.of(self.points, self.values, self.constraints)
-        return results if self.order is None else results[self.order.argsort()]
+        if self.order is not None:
+            results = results[self.order.argsort()]
+        return results[~np.isnan(results.values)] if self.missing else results

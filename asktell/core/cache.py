@@ -1,9 +1,10 @@
 """Results by point, so that none is paid for twice."""
 
+import functools
 import itertools
 import math
 from collections.abc import Container, Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.results import Results
 
-# An endless space would fill the memory, so the cache starts afresh at about this many bytes.
-_MOST_BYTES = 32 * 2**20
-_ENTRY_BYTES = 200  # beside the key
+# An endless space would fill the memory, so the cache starts afresh after this many points.
+_LIMIT = 100_000
+_WIDEST_KEY = 16  # variables
 # A method that repeats points is still spared the repeats that rounding makes among this many.
 _ROUNDED_LIMIT = 256
 # Tries at a point nearby, with the reach growing fourfold from rounding to the whole box.
@@ -26,7 +27,7 @@ Known: TypeAlias = tuple[float, Array | None]
 
 @state("point cache")
 class PointCache:
-    """Results by the bytes of x, with None for a point that is reserved.
+    """Results by the key of x, with None for a point that is reserved.
 
     A finite space keeps every point. For a method that `repeats_points`, a continuous space keeps
     only what was added since the last batch was planned.
@@ -39,7 +40,7 @@ class PointCache:
 
     def __init__(self, space: Space, repeats_points: bool) -> None:
         self.space = space
-        self.limit = _MOST_BYTES // (_ENTRY_BYTES + 8 * len(space.variables))
+        self.limit = _LIMIT
         if space.size < math.inf:
             self.limit = math.inf
         elif repeats_points:
@@ -99,18 +100,18 @@ class PointCache:
                 point[axis] += rng.choice([-1, 1]) * (1 + walked // box.dimension)
                 if unused(point := box.clip(point)):
                     return point
-            return self._next_unknown(point)
+            return self._next_unknown(point, taken)
         for reach in _REACHES:
             moved = box.clip(point + reach * box.width * rng.standard_normal(box.dimension))
             if unused(moved):
                 return moved
         return point  # the box holds only a few floats
 
-    def _next_unknown(self, point: Array) -> Array:
+    def _next_unknown(self, point: Array, taken: Container[bytes]) -> Array:
         """Count upward from `point`, as an odometer does."""
         space = self.space
         x = space.decode(point[None])[0]
-        while x.tobytes() in self.known:
+        while (key := key_of(x)) in self.known or key in taken:
             for index in range(len(x)):
                 if x[index] < space.upper[index]:
                     x[index] += 1
@@ -121,11 +122,24 @@ class PointCache:
 
 
 def keys_of(x: Array) -> list[bytes]:
-    """The bytes of each row."""
+    """A key for each row: its bytes, or if those are many, a 128-bit digest of them."""
+    if x.shape[1] > _WIDEST_KEY:
+        bits = np.ascontiguousarray(x).view(np.uint64)
+        x = (bits ^ (bits >> np.uint64(32))) @ _multipliers(x.shape[1])
     if len(x) == 1:
         return [x.tobytes()]
     keys: list[bytes] = np.frombuffer(x.tobytes(), f"V{8 * x.shape[1]}").tolist()
     return keys
+
+
+def key_of(x: Array) -> bytes:
+    return x.tobytes() if len(x) <= _WIDEST_KEY else keys_of(x[None])[0]
+
+
+@functools.cache
+def _multipliers(n: int) -> Any:
+    """For multilinear hashing: two given points share a digest with a chance of 2**-64 or so."""
+    return np.asfortranarray(np.random.PCG64(0).random_raw((n, 2)))
 
 
 def gather(points: Array, entries: list[Known]) -> Results:

@@ -1,5 +1,7 @@
 """Answering a strategy's known points from the cache, so that only new ones go out."""
 
+import itertools
+
 import numpy as np
 from typing_extensions import override
 
@@ -7,7 +9,7 @@ from asktell.arrays import Array
 from asktell.core.cache import PointCache
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results
 
 # After this many batches of known points alone, the strategy is shown an unknown one.
@@ -100,6 +102,63 @@ class Deduplicator(Strategy):
         if len(results) > self.foreign:
             self.inner.tell(results[self.foreign :])
         self.inner.absorb(results[: self.foreign])
+
+
+@state("stream deduplicator")
+class StreamDeduplicator(Streaming):
+    """Answers known points at once, and those that are out when their result comes."""
+
+    inner: Streaming
+    cache: PointCache
+    twins: list[tuple[bytes, Array]]  # points that wait for the result of another, with its key
+
+    def __init__(self, setup: Setup, inner: Streaming, cache: PointCache) -> None:
+        super().__init__(setup)
+        self.inner = inner
+        self.cache = cache
+        self.twins = []
+
+    @override
+    def propose(self, count: int | None) -> Array:
+        cache, fresh = self.cache, dict[bytes, Array]()
+        for idle in itertools.count():
+            if len(cache.known) + len(fresh) >= cache.space.size:
+                break
+            points = self.box.clip(self.inner.propose(count))
+            keys = cache.keys(points)
+            if not idle and len(set(keys)) == len(keys) and cache.known.keys().isdisjoint(keys):
+                return points
+            count = len(points)
+            for key, point in zip(keys, points, strict=True):
+                if key in cache.known or key in fresh:
+                    self.twins.append((key, point))
+                    if idle < _IDLE_BATCHES or len(cache.known) + len(fresh) >= cache.space.size:
+                        continue
+                    point = cache.unused_near(point, self.rng, fresh)
+                    key = cache.keys(point[None])[0]
+                fresh[key], count = point, count - 1
+            self._answer_twins()
+            if not count:
+                break
+        return np.array(list(fresh.values())).reshape(-1, self.box.dimension)
+
+    @override
+    def tell(self, results: Results) -> None:
+        self.inner.tell(results)
+        self._answer_twins()
+
+    def _answer_twins(self) -> None:
+        known = self.cache.known
+        if answered := [twin for twin in self.twins if known.get(twin[0])]:
+            self.twins = [twin for twin in self.twins if not known.get(twin[0])]
+            keys, points = zip(*answered, strict=True)
+            self.inner.tell(self.cache.recall(np.array(points), list(keys)))
+
+
+def deduplicated(setup: Setup, inner: Strategy, cache: PointCache) -> Strategy:
+    if isinstance(inner, Streaming):
+        return StreamDeduplicator(setup, inner, cache)
+    return Deduplicator(setup, inner, cache)
 
 
 def _checked(box: Box, hook: str, given: object) -> Array:

@@ -11,15 +11,15 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.batch import OpenBatch
-from asktell.core.cache import Known, PointCache, gather, keys_of
-from asktell.core.deduplication import Deduplicator
+from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
+from asktell.core.deduplication import deduplicated
 from asktell.core.record import Record
 from asktell.core.speculation import is_overdue, speculative_points
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.combinators import Evaluate
 from asktell.strategies.method import Method
-from asktell.strategies.protocol import Budget, Setup, Strategy
+from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
 
 
 @state("detached")
@@ -86,13 +86,21 @@ class Run:
     def waiting(self) -> bool:
         """Whether all of the batch is out, and some of its results are not back."""
         batch = self.batch
-        return not (self.released or batch is None or batch.left or self.plan_is_due)
+        if self.released or batch is None or batch.left:
+            return False
+        return not len(batch.points) or (batch.missing > 0 and not self.plan_is_due)
+
+    @property
+    def streams(self) -> bool:
+        return isinstance(self.strategy, Streaming)
 
     @property
     def plan_is_due(self) -> bool:
         batch = self.batch
         if batch is None or not len(batch.points):
             return False
+        if self.streams:  # it plans when it is asked, on the latest results
+            return not (batch.missing or self.detached)
         return not batch.missing or (bool(self.inbox) and self._overdue(batch))
 
     def awaits(self, id: int) -> bool:
@@ -113,14 +121,14 @@ class Run:
     def reserved(self) -> list[bytes]:
         """The keys of the points that are out or planned. Some may have results."""
         planned = [] if self.batch is None else self.batch.keys
-        return [*planned, *(each.x.tobytes() for each in self.detached.values())]
+        return [*planned, *(key_of(each.x) for each in self.detached.values())]
 
     def reserve(self) -> None:
         """Keep the strategy from asking for what is out. A finite space counts the batch too."""
         if self.space.size < math.inf:
             self.cache.reserve(self.reserved())
         else:
-            self.cache.reserve(each.x.tobytes() for each in self.detached.values())
+            self.cache.reserve(key_of(each.x) for each in self.detached.values())
 
     def hand_out_one(self) -> int | None:
         """The next id, which may be a speculative one; None if the run is done."""
@@ -133,17 +141,23 @@ class Run:
         return int(ids[0]) if len(ids) else None
 
     def hand_out(self, count: int | None) -> tuple[Indices, Array]:
-        """Ids and x: released points, the batch's, then speculative ones to make up `count`."""
+        """Ids and x: released points, the batch's, then further ones to make up `count`."""
         self.plan()
         if self.done:
             return np.empty(0, np.intp), np.empty((0, len(self.space.variables)))
-        batch = self.batch or self._next_batch()
-        again = self.released[:count]
-        first = self.budget.spent
-        wanted = min(self.budget.left, batch.left if count is None else count - len(again))
-        x = self._take(batch, wanted)
-        if len(x) < wanted:
-            self._speculate(batch, first, wanted - len(x))
+        again, first = self.released[:count], self.budget.spent
+        most = self.budget.left if count is None else min(self.budget.left, count - len(again))
+        batch = self.batch
+        if batch is None or (count is None and len(batch.points) and not batch.missing):
+            batch = self._next_batch()
+        x = self._take(batch, most)
+        if count is not None and len(x) < most and not (self.converged or self.cache.full):
+            try:
+                self._make_up(batch, most - len(x))
+            except BaseException:
+                self.restart()
+                self.release(list(range(first, self.budget.spent)))  # the caller never gets them
+                raise
         del self.released[:count]
         ids = np.arange(first, self.budget.spent)
         if again or len(ids) > len(x):
@@ -174,7 +188,7 @@ class Run:
             minimised = self.record.count_one(id, x, value, constraints)
             self.batch.fill(id - self.batch.first, minimised, constraints)
         if self.cache.limit:
-            self.cache.known[x.tobytes()] = (minimised, constraints)
+            self.cache.known[key_of(x)] = (minimised, constraints)
 
     def tell(
         self, ids: Indices, values: Array, constraints: Array | None, rows: slice | None = None
@@ -238,7 +252,7 @@ class Run:
         inner = (
             self.method.start(setup) if setup.box.dimension else Evaluate(setup, np.empty((1, 0)))
         )
-        return Deduplicator(setup, inner, self.cache)
+        return deduplicated(setup, inner, self.cache)
 
     def _take(self, batch: OpenBatch, most: int) -> Array:
         x = batch.x[batch.handed : batch.handed + min(most, batch.left)].copy()
@@ -250,14 +264,15 @@ class Run:
         for id in ids:
             row = id - batch.first
             self.detached[id] = Detached(batch.points[row].copy(), batch.x[row].copy())
-            self.cache.reserve([batch.x[row].tobytes()])
+            self.cache.reserve([key_of(batch.x[row])])
 
-    def _next_batch(self) -> OpenBatch:
+    def _next_batch(self, count: int | None = None) -> OpenBatch:
         try:
             # Failures and huge values overflow in the strategies' sums, which allow for it.
             with np.errstate(all="ignore"):
                 self._report()
-                asked = self.strategy.ask()
+                asked = self.strategy.ask() if count is None else self.strategy.sample(count)
+                assert asked is not None
         except BaseException:
             self.restart()  # it may be half changed
             raise
@@ -273,11 +288,13 @@ class Run:
     def _report(self) -> None:
         """Close the batch, and give the strategy every result that it has not seen."""
         if (batch := self.batch) is not None:
-            if batch.missing:
+            if batch.missing and not self.streams:
                 self._stand_in(batch)
+            self._detach(batch, batch.awaited() if batch.missing else [])
             self.batch = None
-            self.batches += 1
-            self.strategy.tell(batch.results(self.record.m))
+            if len(results := batch.results(self.record.m)):
+                self.batches += 1
+                self.strategy.tell(results)
         if self.restarted:
             self.restarted, self.inbox = False, {}
             if len(results := self.record.results()):
@@ -303,17 +320,13 @@ class Run:
             batch.points[id - batch.first], known = self.inbox.pop(spares[rank])
             batch.fill(id - batch.first, *known)
 
-    def _speculate(self, batch: OpenBatch, first: int, count: int) -> None:
-        """Hand out points near the search, none equal to one that is pending."""
-        if self.converged or self.cache.full:
+    def _make_up(self, batch: OpenBatch, count: int) -> None:
+        """Hand out `count` points beyond the batch, none equal to one that is pending."""
+        if self.streams:
+            self._take(self._next_batch(count), count)
             return
-        try:
-            with np.errstate(all="ignore"):
-                points = speculative_points(self.strategy, self.record, batch.points, count)
-        except BaseException:
-            self.restart()
-            self.release(list(range(first, self.budget.spent)))  # the caller never gets them
-            raise
+        with np.errstate(all="ignore"):
+            points = speculative_points(self.strategy, self.record, batch.points, count)
         taken = set(self.reserved())
         for sampled in points:
             if self.cache.full:
@@ -322,8 +335,8 @@ class Run:
             x = self.space.decode(point[None])[0]
             self.detached[self.budget.spent] = Detached(point, x)
             self.budget.spent += 1
-            self.cache.reserve([x.tobytes()])
-            taken.add(x.tobytes())
+            self.cache.reserve([key_of(x)])
+            taken.add(key_of(x))
 
 
 def one_by_one(

@@ -1,7 +1,7 @@
 """What a strategy is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Self, final
 
 import attrs
 import numpy as np
@@ -109,3 +109,27 @@ class Strategy(ABC):
     def nothing(self) -> Array:
         """What `ask` returns when the search has ended."""
         return np.empty((0, self.box.dimension))
+
+
+class Streaming(Strategy):
+    """A strategy that never waits: it proposes at any time, and is told results as they come.
+
+    `tell` takes any results, in any grouping: its own, which it knows by their x, and foreign ones.
+    Its first point is `x0`, if there is one.
+    """
+
+    @abstractmethod
+    def propose(self, count: int | None) -> Array:
+        """`count` points, or with None as many as suit the idle workers; none at its end."""
+
+    @final
+    def ask(self) -> Array:
+        return self.propose(None)
+
+    @final
+    def sample(self, count: int) -> Array:
+        return self.propose(count)
+
+    @final
+    def absorb(self, results: Results) -> None:
+        self.tell(results)

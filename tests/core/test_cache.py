@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import asktell
+from asktell.core.cache import key_of, keys_of
 
 
 @pytest.mark.parametrize("history", [True, False])
@@ -15,9 +16,17 @@ def test_a_minimum_in_a_corner_is_paid_for_once(method, history):
 
 
 def test_the_cache_of_an_endless_space_is_bounded(monkeypatch):
-    monkeypatch.setattr("asktell.core.cache._MOST_BYTES", 30_000)
+    monkeypatch.setattr("asktell.core.cache._LIMIT", 150)
     optimizer = asktell.Optimizer([(0, 1)] * 3, "de", budget=2000, seed=0, history=False)
     while not optimizer.done:
         batch = optimizer.ask_batch()
         optimizer.tell(batch, np.sin(40 * batch.x).sum(axis=1))
         assert len(asktell.optimizer.engine_of(optimizer).run.cache.known) < 200
+
+
+@pytest.mark.parametrize("values", [(0.0, 1.0), (-1.0, 1.0), (0.1, np.nextafter(0.1, 1))])
+def test_long_points_have_keys_of_their_own(values):
+    x = np.unique(np.random.default_rng(0).choice(values, (20_000, 40)), axis=0)
+    keys = keys_of(x)
+    assert len(set(keys)) == len(x)
+    assert keys[7] == key_of(x[7]) == keys_of(np.asfortranarray(x))[7]
