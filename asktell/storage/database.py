@@ -6,8 +6,11 @@ import secrets
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path, PurePath
+from urllib.parse import quote
+
+from asktell.storage import forks
 
 APPLICATION_ID = int.from_bytes(b"askt")
 FORMAT_VERSION = 1
@@ -36,7 +39,7 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
 
     Each has a connection of its own, so a run needs no closing and survives threads and forks.
     """
-    with _explained(path), closing(_connect(path, "mode=rw")) as connection:
+    with _explained(path), _connect(path, "mode=rw") as connection:
         deadline = time.monotonic() + PATIENCE
         while True:
             try:
@@ -78,7 +81,7 @@ def recognise(path: Path) -> None:
     if path.is_dir():
         raise IsADirectoryError(errno.EISDIR, "a stored run is a file, not a folder", str(path))
     # Opened in the usual way, another program's database might be recovered or checkpointed.
-    with _explained(path), closing(_connect(path, "mode=ro&immutable=1")) as connection:
+    with _explained(path), _connect(path, "mode=ro&immutable=1") as connection:
         connection.execute("PRAGMA writable_schema = ON")  # bears with a commit that is under way
         _check_format(connection, path)
 
@@ -100,10 +103,18 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
         )
 
 
-def _connect(path: Path, query: str) -> sqlite3.Connection:
-    path.stat()  # for the system's own word on a file that is missing
-    uri = f"{path.as_uri()}?{query}"
-    return sqlite3.connect(uri, _ONE_WAIT, isolation_level=None, uri=True)
+def uri_of(path: PurePath) -> str:
+    """SQLite's URI for exactly this file. `as_uri` would make a share's server an authority."""
+    verbatim = path.drive.startswith("\\\\?")  # Windows' long paths need their backslashes
+    return "file:" + quote(os.fsencode(path if verbatim else path.as_posix()), safe="")
+
+
+def _connect(path: Path, query: str) -> AbstractContextManager[sqlite3.Connection]:
+    def connect(locked: bool) -> sqlite3.Connection:
+        uri = f"{uri_of(path)}?{query}&nolock={locked:d}"
+        return sqlite3.connect(uri, timeout=_ONE_WAIT, isolation_level=None, uri=True)
+
+    return forks.connected(path, connect, PATIENCE)
 
 
 def _begin(connection: sqlite3.Connection, write: bool) -> None:

@@ -8,10 +8,13 @@ import sqlite3
 import subprocess
 import sys
 import warnings
+from pathlib import PureWindowsPath
+from urllib.parse import unquote, urlsplit
 
 import pytest
 
 from asktell import Optimizer, minimize
+from asktell.storage.database import APPLICATION_ID, uri_of
 
 BOX = [(-1, 1)] * 2
 
@@ -298,3 +301,34 @@ class TestOtherFiles:
         path.unlink()
         assert os.listdir(path.parent) == [f"{path.name}-journal"]
         assert len(Optimizer([(0, 5)], store=path).history) == 0
+
+
+class TestPaths:
+    @pytest.mark.skipif(os.name != "posix", reason="Windows forbids some of these")
+    @pytest.mark.parametrize(
+        "name", ["a?mode=ro", "a#b", "100%41", "a b&c", "größe", "\udcff", ":memory:", "a\\b"]
+    )
+    def test_a_name_is_never_read_as_a_uri(self, path, name):
+        filled(path.with_name(name), 1)
+        assert len(Optimizer.open(path.with_name(name)).history) == 1
+        assert os.listdir(path.parent) == [name]
+
+    @pytest.mark.parametrize(
+        ("given", "opened"),
+        [
+            (r"\\server\share\run.db", "//server/share/run.db"),
+            (r"C:\my runs\#1.db", "C:/my runs/#1.db"),
+            (r"\\?\UNC\server\share\run.db", r"\\?\UNC\server\share\run.db"),
+        ],
+    )
+    def test_windows_paths_have_no_authority(self, given, opened):
+        parts = urlsplit(uri_of(PureWindowsPath(given)))
+        assert (parts.netloc, unquote(parts.path)) == ("", opened)
+
+    @pytest.mark.skipif(os.name != "posix", reason="two slashes lead to the root only there")
+    def test_sqlite_opens_a_share(self, path):
+        filled(path, 1)
+        share = PureWindowsPath(f"/{path}")
+        assert share.drive.startswith("\\\\")
+        with contextlib.closing(sqlite3.connect(f"{uri_of(share)}?mode=rw", uri=True)) as opened:
+            assert opened.execute("PRAGMA application_id").fetchone() == (APPLICATION_ID,)
