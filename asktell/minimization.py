@@ -8,7 +8,9 @@ from asktell.checks import boolean
 from asktell.core.outcome import result_of
 from asktell.engine import FilePath
 from asktell.errors import expected
-from asktell.evaluation.driver import drive, drive_here, give_back
+from asktell.evaluation.causes import Causes
+from asktell.evaluation.driver import Job, drive, drive_here, give_back, tell_unless_told
+from asktell.evaluation.evaluated import Evaluated
 from asktell.evaluation.objective import Objective
 from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
@@ -69,7 +71,7 @@ def minimize(
         asynchronous: Give idle workers speculative points instead of waiting for a batch to end.
             The run then depends on which results come first.
         on_error: An exception from `fun` or a constraint stops the run ("raise"), or is a failed
-            evaluation ("fail").
+            evaluation ("fail"). The result's message then names the commonest.
 
     An exception from `fun`, or Ctrl-C, is raised as it came. It carries the live `Optimizer` as its
     `.optimizer`, with the results so far and with the interrupted points released.
@@ -109,12 +111,23 @@ def minimize(
         if store is not None:
             limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
             engine.keep_in(store, {"the list of constraint limits": limits})
+        causes = Causes()
+
+        def tell(job: Job, evaluated: Evaluated) -> None:
+            tell_unless_told(optimizer, job, evaluated)
+            if evaluated.cause is not None:
+                causes.count(evaluated.cause)
+
         try:
             give_back(optimizer)  # what an earlier call left running
             watch.start(run)
             if pool is None:
                 drive_here(
-                    optimizer, evaluate, batched=batched, after_tell=lambda _: watch.look(run)
+                    optimizer,
+                    evaluate,
+                    batched=batched,
+                    tell=tell,
+                    after_tell=lambda _: watch.look(run),
                 )
             else:
                 with pool.evaluating(evaluate) as submit:
@@ -124,10 +137,13 @@ def minimize(
                         pool.count,
                         asynchronous=asynchronous,
                         batched=batched,
+                        tell=tell,
                         after_tell=lambda _: watch.look(run),
                         given_up=pool.given_up,
                     )
         except BaseException as error:
             vars(error)["optimizer"] = optimizer  # works for frozen exceptions too
             raise
-    return result_of(run, watch.interruption)
+    result = result_of(run, watch.interruption)
+    result["message"] = causes.added_to(result["message"])
+    return result

@@ -1,5 +1,6 @@
 import itertools
 import signal
+import sys
 import time
 
 import ioh
@@ -168,3 +169,11 @@ def test_hsiga_on_bbob_agrees_with_its_counter(function):
     result = minimize(problem, bounds=[(-5, 5)] * 5, method="hsiga", budget=500)
     assert result.nfev == problem.state.evaluations == 500
     assert result.fun == pytest.approx(problem.state.current_best.y)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_a_callback_may_be_annotated_with_a_name_that_only_type_checkers_import():
+    scope = {"seen": []}
+    exec("def callback(intermediate_result: Unknown): seen.append(intermediate_result.nfev)", scope)
+    minimize(sum, bounds=[(0, 1)] * 2, method="hsiga", budget=200, callback=scope["callback"])
+    assert scope["seen"]

@@ -4,7 +4,7 @@ import functools
 import queue
 from collections import deque
 from collections.abc import Callable, Set
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.core.candidates import Batch
 from asktell.errors import Finished
+from asktell.evaluation.evaluated import Evaluated, RaisedByObjective
 from asktell.evaluation.interrupts import Interrupts
 from asktell.optimizer import Optimizer, engine_of
 
@@ -20,9 +21,10 @@ from asktell.optimizer import Optimizer, engine_of
 ATTEMPTS = 3
 # Seconds between looks at a number of workers that may change.
 _PAUSE = 0.5
+_DEATH = "its worker died each time that it was tried"
 
 Job: TypeAlias = Any  # a Candidate, or a Batch if batched
-Tell: TypeAlias = Callable[[Job, Any, Any], None]
+Tell: TypeAlias = Callable[[Job, Evaluated], None]
 
 
 def drive(
@@ -39,12 +41,12 @@ def drive(
     """Evaluate until the run is done and no job is left running.
 
     Args:
-        submit: Starts a job. Its future gives `(value, constraints)`, or raises `BrokenExecutor`
+        submit: Starts a job. Its future gives an `Evaluated`, or raises `BrokenExecutor`
             if the worker died, and is then submitted again.
         workers: The most jobs at once, or a function that says so now.
         asynchronous: Give idle workers speculative points, instead of waiting for the batch to end.
         batched: Share each batch among the workers, as one `Batch` each.
-        tell: Takes each job, its value and its constraints, in place of `tell_unless_told`.
+        tell: Takes each job and its result, in place of `tell_unless_told`.
         after_tell: Called with each job once it is told. After it returns True, none is started.
         given_up: Exceptions by which a future says that retries have been tried: a failure.
 
@@ -73,9 +75,10 @@ def drive(
 
 def drive_here(
     optimizer: Optimizer,
-    evaluate: Callable[[Array], tuple[Any, Any]],
+    evaluate: Callable[[Array], Evaluated],
     *,
     batched: bool,
+    tell: Tell,
     after_tell: Callable[[Job], bool | None],
 ) -> None:
     """`drive` without workers: each job is evaluated in this thread."""
@@ -83,8 +86,7 @@ def drive_here(
     with Interrupts() as interrupts:
         try:
             while (job := _next_job(optimizer, batched)) is not None:
-                value, constraints = interrupts.allow(evaluate, job.x)
-                tell_unless_told(optimizer, job, value, constraints)
+                tell(job, interrupts.allow(evaluate, job.x))
                 if interrupts.allow(after_tell, job):
                     break
         except BaseException:
@@ -100,8 +102,9 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
         return None
 
 
-def tell_unless_told(optimizer: Optimizer, job: Job, value: Any, constraints: Any) -> None:
+def tell_unless_told(optimizer: Optimizer, job: Job, evaluated: Evaluated) -> None:
     """Tell a result. On a stored run another process may have been first, and then that holds."""
+    value, constraints, _ = evaluated
     engine = engine_of(optimizer)
     if engine.store is None:
         optimizer.tell(job, value, constraints=constraints)
@@ -176,16 +179,23 @@ class _Driver:
         results = []
         for future in futures:
             job, attempt = self.running[future]
+            if future.cancelled():
+                raise CancelledError(
+                    "the executor cancelled an evaluation: it was shut down, or data that was "
+                    "scattered on a Dask cluster is lost"
+                )
             error = future.exception()
+            if isinstance(error, RaisedByObjective):
+                raise error.unwrapped()
             if isinstance(error, BrokenExecutor) and attempt < ATTEMPTS:
                 self.queued.appendleft((job, attempt + 1))
             elif isinstance(error, (BrokenExecutor, *self.given_up)):
-                results.append((job, (np.full(len(job), np.nan) if self.batched else None, None)))
+                results.append((job, self._lost(job)))
             else:
                 results.append((job, future.result()))
         with self.engine.transaction():
             for job, result in results:
-                self.tell(job, *result)
+                self.tell(job, result)
         told = [job for job, _ in results]
         for future in futures:  # only now, since `salvage` must find them if the above fails
             del self.running[future]
@@ -200,6 +210,11 @@ class _Driver:
                     self.finish([future])
         with suppress(OSError, ValueError):
             give_back(self.optimizer, self.held)
+
+    def _lost(self, job: Job) -> Evaluated:
+        if self.batched:
+            return Evaluated(np.full(len(job), np.nan), None, [_DEATH] * len(job))
+        return Evaluated(None, None, _DEATH)
 
     def _ask(self, workers: int) -> list[Job]:
         optimizer = self.optimizer

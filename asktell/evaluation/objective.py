@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -10,6 +9,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.values import read_result, read_results
+from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
@@ -26,38 +26,41 @@ class Objective:
     space: Space
     forgiving: bool = False  # an exception from the user's functions is a failed evaluation
 
-    def at(self, x: Array) -> tuple[float, Array | None]:
+    def at(self, x: Array) -> Evaluated:
         """The value and constraints of one `(n,)` point."""
         try:
             returned = self.fun(self._argument(x), *self.args)
-        except self._forgiven:
-            return math.nan, None
+        except self._forgiven as error:
+            return Evaluated(math.nan, None, cause_of(error))
         value, own = read_result(*_split(returned), None)
         if not self.constraints:
-            return value, own
-        return value, np.concatenate([[] if own is None else own, self._constraints_at(x)])
+            return Evaluated(value, own)
+        return Evaluated(value, *self._constraints_at(x, own))
 
-    def at_all(self, x: Array) -> tuple[Array, Any]:
+    def at_all(self, x: Array) -> Evaluated:
         """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
         try:
             returned = self.fun(self._columns(x), *self.args)
-        except self._forgiven:
-            return np.full(len(x), np.nan), None
+        except self._forgiven as error:
+            return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
         values, own = read_results(*_split(returned), len(x), None, range(len(x)))
         if not self.constraints:
-            return values, own
-        rows = np.empty((len(x), 0)) if own is None else own
-        return values, [
-            np.concatenate([rows[i], self._constraints_at(x[i])]) for i in range(len(x))
-        ]
+            return Evaluated(values, own)
+        rows = [self._constraints_at(x[i], None if own is None else own[i]) for i in range(len(x))]
+        return Evaluated(values, [row for row, _ in rows], [cause for _, cause in rows])
 
     @property
     def _forgiven(self) -> tuple[type[Exception], ...]:
         return (Exception,) if self.forgiving else ()
 
-    def _constraints_at(self, x: Array) -> Array:
-        constraints = map(_forgiving, self.constraints) if self.forgiving else self.constraints
-        return np.concatenate([each.values(x, self._argument(x)) for each in constraints])
+    def _constraints_at(self, x: Array, own: Array | None) -> tuple[Array, str | None]:
+        """All the constraints, after those that `fun` gave, and the first forgiven exception."""
+        causes: list[str] = []
+        parts = [] if own is None else [own]
+        for each in self.constraints:
+            constraint = _forgiving(each, causes) if self.forgiving else each
+            parts.append(constraint.values(x, self._argument(x)))
+        return np.concatenate(parts), next(iter(causes), None)
 
     def _argument(self, x: Array) -> Any:
         return self.space.params(x) or x.copy()
@@ -74,15 +77,17 @@ class Objective:
         return columns
 
 
-def _forgiving(constraint: Constraint) -> Constraint:
-    """`constraint`, with None, which is a failure, in place of its function's exceptions."""
+def _forgiving(constraint: Constraint, causes: list[str]) -> Constraint:
+    """`constraint`, whose function adds its exceptions to `causes` and gives None, a failure."""
     if (function := constraint.function) is None:
         return constraint
 
     def call(*arguments: Any) -> Any:
-        with suppress(Exception):
+        try:
             return function(*arguments)
-        return None
+        except Exception as error:
+            causes.append(cause_of(error))
+            return None
 
     return attrs.evolve(constraint, function=call)
 

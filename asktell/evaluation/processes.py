@@ -1,6 +1,7 @@
 """Worker processes on this machine."""
 
 import functools
+import multiprocessing
 import os
 import signal
 import threading
@@ -10,13 +11,14 @@ from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
 from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
 from asktell.arrays import Array
+from asktell.evaluation.parcel import pack, unpack
+from asktell.evaluation.script import Script
 
-_pickled = b""  # in a worker, the function that it evaluates
+_given: tuple[bytes, Script]  # in a worker, the function that it evaluates and its origin
 
 
 class Processes:
@@ -27,13 +29,7 @@ class Processes:
     """
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
-        try:
-            self.pickled = cloudpickle.dumps(function)
-        except Exception as error:
-            raise TypeError(
-                f"fun, args and constraints must be picklable to reach worker processes: {error}. "
-                "For threads, pass workers=concurrent.futures.ThreadPoolExecutor(n)"
-            ) from error
+        self.parcel, _ = pack(function)
         self.workers: list[_Worker] = []
 
     def submit(self, x: Array) -> Future[Any]:
@@ -43,8 +39,8 @@ class Processes:
             except BrokenExecutor:
                 self.workers.remove(worker)
                 worker.kill()
-                worker.pool.shutdown()
-        self.workers.append(_Worker(self.pickled))
+                worker.close()
+        self.workers.append(_Worker(self.parcel))
         return self.workers[-1].submit(x)
 
     def __enter__(self) -> Callable[[Array], Future[Any]]:
@@ -58,23 +54,28 @@ class Processes:
         # Together, since each takes a while to leave.
         with ThreadPoolExecutor(max(1, len(self.workers))) as threads:
             for worker in self.workers:
-                threads.submit(worker.pool.shutdown, kill_workers=not worker.idle)
+                threads.submit(worker.close)
 
 
 class _Worker:
-    def __init__(self, pickled: bytes) -> None:
-        context = get_context("loky")  # whatever the default, since `_end_with` needs a true child
+    def __init__(self, parcel: bytes) -> None:
+        # Each process says who it is, since loky replaces one whose memory has grown.
+        self.pids, self.announce = multiprocessing.Pipe(duplex=False)
+        self.pid: int | None = None
         self.pool = ProcessPoolExecutor(
-            1, context=context, initializer=_prepare, initargs=(pickled, os.getpid())
+            1,
+            context=get_context("loky"),  # whatever the default: `_end_with` needs a true child
+            initializer=_prepare,
+            initargs=(parcel, Script.of_this_process(), os.getpid(), self.announce),
         )
-        self.pid: Future[int] = self.pool.submit(os.getpid)
-        self.job: Future[Any] = self.pid
+        self.job: Future[Any] = self.pool.submit(int)
 
     @property
     def idle(self) -> bool:
         return self.job.done()
 
     def submit(self, x: Array) -> Future[Any]:
+        self._read_pids()  # or the pipe would fill
         # loky fails to shut down while it holds a cancelled future, so its own is not handed out.
         outer: Future[Any] = Future()
         outer.set_running_or_notify_cancel()
@@ -83,9 +84,18 @@ class _Worker:
         return outer
 
     def kill(self) -> None:
-        if os.name == "posix" and self.pid.done() and self.pid.exception() is None:
+        self._read_pids()
+        if os.name == "posix" and self.pid is not None:
             with suppress(OSError):
-                os.killpg(self.pid.result(), signal.SIGKILL)
+                os.killpg(self.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        with self.pids, self.announce:
+            self.pool.shutdown(kill_workers=not self.idle)
+
+    def _read_pids(self) -> None:
+        while self.pids.poll():
+            self.pid = self.pids.recv()
 
 
 def _pass_on(outer: Future[Any], inner: Future[Any]) -> None:
@@ -95,13 +105,15 @@ def _pass_on(outer: Future[Any], inner: Future[Any]) -> None:
         outer.set_exception(error)
 
 
-def _prepare(pickled: bytes, parent: int) -> None:
-    global _pickled
-    _pickled = pickled
+def _prepare(parcel: bytes, script: Script, parent: int, announce: Any) -> None:
+    global _given
+    _given = parcel, script
     if os.name == "posix":
         # Out of reach of the terminal's Ctrl-C, which would make simulators look as if they failed.
         os.setsid()
         threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    with announce:
+        announce.send(os.getpid())
 
 
 def _end_with(parent: int) -> None:
@@ -113,7 +125,10 @@ def _end_with(parent: int) -> None:
 @functools.cache
 def _function() -> Any:
     # Not loaded in `_prepare`, where an error would look like the worker's death.
-    return cloudpickle.loads(_pickled)
+    parcel, script = _given
+    function, names = unpack(parcel)
+    script.stand_in(names)
+    return function
 
 
 def _evaluate(x: Array) -> Any:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -72,7 +73,13 @@ class Watch:
 
 def _wants_result(callback: Callable[..., Any]) -> bool:
     """SciPy's rule: the name of the only parameter says what a callback is given."""
+    keywords: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        # By default annotations are evaluated, and may use names that only type checkers import.
+        keywords["annotation_format"] = Format.FORWARDREF
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        return set(inspect.signature(callback, **keywords).parameters) == {"intermediate_result"}
     except (TypeError, ValueError):  # some built-ins have no signature
         return False

@@ -8,9 +8,8 @@ import os
 import pickle
 import sys
 import time
-import traceback
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any, TypeAlias
 
@@ -19,11 +18,16 @@ import attrs
 from asktell.arrays import Array
 from asktell.checks import whole_number
 from asktell.errors import expected, missing_extra
+from asktell.evaluation.evaluated import RaisedByObjective, cause_of
 
 Submit: TypeAlias = Callable[[Array], Future[Any]]
 
 # Seconds for which a count of a cluster's workers is taken as true.
 _COUNT_LIFE = 1.0
+_NO_SCRIPT = (
+    "This worker has not run your script. Move what the objective pickles into a module of its "
+    "own, and import it from there."
+)
 
 
 class Workers:
@@ -78,6 +82,11 @@ class _Cluster(_Borrowed):
             self.counted = time.monotonic()
         return self.size
 
+    def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
+        from asktell.evaluation.cluster import Installed
+
+        return Installed(self.client, self.executor, _Remote(function, self.given_up))
+
     def close(self) -> None:
         self.client.close()
 
@@ -108,18 +117,24 @@ def connect(workers: Any) -> AbstractContextManager[Workers | None]:
 
 @attrs.frozen
 class _Remote:
-    """A function whose exceptions can always travel back. One that cannot breaks its pool."""
+    """A function whose exceptions can always travel back, and never pass for a worker's death."""
 
     function: Callable[[Array], Any]
+    given_up: tuple[type[BaseException], ...] = ()
     home: int = attrs.field(factory=os.getpid)
 
     def __call__(self, x: Array) -> Any:
         try:
             return self.function(x)
         except Exception as error:
-            if os.getpid() == self.home or _travels(error):
-                raise
-            raise RuntimeError(traceback.format_exception_only(error)[0].strip()) from error
+            if os.getpid() != self.home:
+                if not _travels(error):  # it would break its pool
+                    raise RuntimeError(cause_of(error)) from error
+                if isinstance(error, pickle.PicklingError) and "__main__" in str(error):
+                    error.add_note(_NO_SCRIPT)
+            if isinstance(error, (BrokenExecutor, *self.given_up)):
+                raise RaisedByObjective(error) from error
+            raise
 
 
 def _travels(error: Exception) -> bool:

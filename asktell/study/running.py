@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from asktell.core.candidates import Candidate
 from asktell.evaluation.driver import drive, give_back, tell_unless_told
+from asktell.evaluation.evaluated import Evaluated
 from asktell.study.definition import Study
 from asktell.study.files.text import located
 from asktell.study.limits import constraint_values
@@ -55,14 +56,14 @@ class _Runner:
         self.has_succeeded = False
         record = named.run.record
         self.withholding = simulator.give_up_after > 0 and record.nfev == record.failures
-        self.withheld: list[Candidate] = []
+        self.withheld: list[tuple[Candidate, Evaluated]] = []
 
     def run(self, progress: bool) -> None:
         try:
             self._drive(progress)
         finally:
             with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
-                give_back(self.optimizer, {candidate.id for candidate in self.withheld})
+                give_back(self.optimizer, {candidate.id for candidate, _ in self.withheld})
                 # Mending may take other bounds, which a stored run would refuse, however empty.
                 if self.withheld and not (self.optimizer.history or self.optimizer.pending):
                     self.study.store.unlink()
@@ -93,25 +94,25 @@ class _Runner:
                 if self.withheld or (self._seems_broken() and not self.optimizer.done):
                     raise ValueError(self._complaint())
 
-    def _evaluate(self, candidate: Candidate, supervisor: Supervisor) -> tuple[Any, Any]:
+    def _evaluate(self, candidate: Candidate, supervisor: Supervisor) -> Evaluated:
         params = candidate.params or {}
         outcome = self.simulator.evaluate(candidate.id, params, self.folder, supervisor)
         if outcome.failure is not None:
             if not self.has_succeeded:
                 self.first_failures[candidate.id] = outcome
-            return None, None
+            return Evaluated(None, None, outcome.failure)
         self.has_succeeded = True
         value, *measured = outcome.values
-        return value, constraint_values(self.study.limits, measured)
+        return Evaluated(value, constraint_values(self.study.limits, measured))
 
-    def _tell(self, candidate: Candidate, value: float | None, constraints: Any) -> None:
-        if self.withholding and value is None:
-            self.withheld.append(candidate)
+    def _tell(self, candidate: Candidate, evaluated: Evaluated) -> None:
+        if self.withholding and evaluated.value is None:
+            self.withheld.append((candidate, evaluated))
             return
         for failed in self.withheld:
-            tell_unless_told(self.optimizer, failed, None, None)
+            tell_unless_told(self.optimizer, *failed)
         self.withholding, self.withheld = False, []
-        tell_unless_told(self.optimizer, candidate, value, constraints)
+        tell_unless_told(self.optimizer, candidate, evaluated)
 
     def _seems_broken(self) -> bool:
         failed_enough = 0 < self.simulator.give_up_after <= len(self.first_failures)

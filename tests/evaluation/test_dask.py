@@ -2,8 +2,13 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
+from concurrent.futures import BrokenExecutor, CancelledError
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from asktell import minimize
@@ -59,6 +64,91 @@ def test_an_executor_uses_every_worker_and_raises_as_it_came(client, tmp_path):
     assert caught.value.optimizer.pending == []
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def held_objectives(client):
+    names = client.run(lambda dask_worker: list(dask_worker.plugins))
+    return sum(name.startswith("asktell") for each in names.values() for name in each)
+
+
+def test_args_are_sent_once_and_then_forgotten(client, tmp_path):
+    def arrive(data):
+        with (tmp_path / "arrivals").open("a") as file:
+            file.write("!")
+        return data
+
+    class Large:
+        def __reduce__(self):
+            (tmp_path / f"{time.monotonic_ns()}.sent").touch()
+            return arrive, (np.ones(2_000_000),)
+
+    result = minimize(lambda x, data: data[0], args=Large(), budget=20, workers=client, **KEYWORDS)
+    assert (result.fun, result.nfev) == (1, 20)
+    assert len(list(tmp_path.glob("*.sent"))) == 1
+    assert (tmp_path / "arrivals").read_text() in ("!", "!!")
+    wait_until(lambda: not held_objectives(client))
+
+
+def test_a_killed_program_leaves_nothing_on_the_workers(client):
+    script = """if True:
+        import sys, asktell
+        stall = lambda x: input()
+        asktell.minimize(sum, bounds=[(0, 1)] * 2, workers=sys.argv[1], callback=stall)"""
+    command = [sys.executable, "-c", script, client.scheduler.address]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as program:
+        try:
+            wait_until(lambda: held_objectives(client))
+        finally:
+            program.kill()
+    wait_until(lambda: not held_objectives(client))
+
+
+def test_futures_in_args_are_resolved(client):
+    three, four = client.scatter(np.array([3.0])), client.submit(abs, -4)
+    result = minimize(
+        lambda x, first, rest: first[0] + rest["more"][0],
+        args=(three, {"more": [four]}),
+        constraints={"type": "ineq", "fun": lambda x, limit: limit, "args": (four,)},
+        budget=6,
+        workers=client,
+        **KEYWORDS,
+    )
+    assert (result.fun, result.constraints.tolist()) == (7, [-4])
+
+
+def test_scattered_data_that_is_lost_stops_the_run_and_blames_no_point(client):
+    data = client.scatter(np.array([5.0]))
+    data.cancel()
+    with pytest.raises(CancelledError, match="scattered") as caught:
+        minimize(lambda x, data: 0, args=(data,), budget=6, workers=client, **KEYWORDS)
+    assert caught.value.optimizer.remaining == 6
+
+
+KILLED = distributed.KilledWorker("own", SimpleNamespace(address="elsewhere"), 3)
+
+
+@pytest.mark.parametrize("error", [BrokenExecutor("own"), KILLED])
+def test_a_death_that_the_objective_reports_is_raised(client, error):
+    def fun(x):
+        raise error
+
+    with pytest.raises(type(error)) as caught:
+        minimize(fun, budget=2, workers=client, **KEYWORDS)
+    assert caught.value.args == error.args
+    assert caught.value.optimizer.remaining == 2
+
+
+def test_a_forgiven_exception_is_named(client):
+    result = minimize(lambda x: {}["mass"], budget=2, workers=client, on_error="fail", **KEYWORDS)
+    assert result.message.endswith("KeyError: 'mass'")
+
+
 def test_a_job_that_dask_gives_up_on_is_a_failure(client):
     result = minimize(lambda x: os._exit(1), budget=1, workers=client, **KEYWORDS)
     assert (result.nfev, result.nfail) == (1, 1)
+    assert "its worker died" in result.message

@@ -13,6 +13,7 @@ import pytest
 import asktell
 from asktell import Optimizer, Reason, minimize
 from asktell.evaluation.driver import ATTEMPTS, drive
+from asktell.evaluation.evaluated import Evaluated
 
 BOX = [(-1, 1)] * 3
 PATIENCE = 60  # seconds; it is only reached when a test fails
@@ -33,7 +34,7 @@ def done(value):
     if isinstance(value, BaseException):
         future.set_exception(value)
     else:
-        future.set_result((value, None))
+        future.set_result(Evaluated(value))
     return future
 
 

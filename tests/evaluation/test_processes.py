@@ -8,7 +8,9 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+import traceback
+import warnings
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import loky
 import psutil
@@ -16,6 +18,7 @@ import pytest
 
 from asktell import Optimizer, minimize
 from asktell.evaluation.driver import ATTEMPTS
+from asktell.evaluation.processes import Processes
 
 KEYWORDS = {"bounds": [(-1, 1)] * 2, "method": "hsiga", "seed": 0}
 
@@ -62,6 +65,7 @@ def test_only_the_job_that_kills_its_workers_fails(tmp_path):
 
     result = minimize(deadly_at_zero, [0, 0], budget=5, workers=2, **KEYWORDS)
     assert (result.nfev, result.nfail) == (5, 1)
+    assert "seen once: its worker died" in result.message
     assert sorted(log.read_text().split()) == ["deadly"] * ATTEMPTS + ["other"] * 4
     wait_until(lambda: not any(map(alive, pids(tmp_path))))
 
@@ -146,3 +150,41 @@ def test_a_users_pool_that_breaks_stops_the_run_and_blames_no_point():
 def test_importing_asktell_loads_no_machinery():
     script = "import sys, asktell; print(*{'loky', 'sqlite3', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
+def test_the_simulator_of_a_worker_that_replaced_a_grown_one_is_killed(tmp_path):
+    def grows_and_then_dies(x):
+        if not (tmp_path / "first").exists():
+            (tmp_path / "first").write_text(str(os.getpid()))
+        elif (tmp_path / "first").read_text() == str(os.getpid()):
+            sys.ballast = b"x" * 350_000_000
+            time.sleep(1.1)  # loky looks at the memory once a second
+        elif not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            (tmp_path / f"{subprocess.Popen(['sleep', '300']).pid}.pid").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with warnings.catch_warnings(action="ignore"), Processes(grows_and_then_dies) as submit:
+        errors = [submit(None).exception() for _ in range(3)]
+    assert [isinstance(error, BrokenExecutor) for error in errors] == [False, False, True]
+    [simulator] = pids(tmp_path)
+    wait_until(lambda: not alive(simulator))
+
+
+@pytest.mark.parametrize("kind", ["processes", "threads", "pool"])
+def test_the_death_of_an_objectives_own_worker_is_raised(tmp_path, kind):
+    joblib = pytest.importorskip("joblib")
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    def loses_a_worker(x):
+        with (tmp_path / "calls").open("a") as file:
+            file.write("!")
+        joblib.Parallel(2)([joblib.delayed(os._exit)(1)])
+
+    with ThreadPoolExecutor(1) as threads, loky.ProcessPoolExecutor(1) as pool:
+        workers = {"processes": 2, "threads": threads, "pool": pool}[kind]
+        with pytest.raises(TerminatedWorkerError) as caught:
+            minimize(loses_a_worker, budget=1, workers=workers, **KEYWORDS)
+    assert (tmp_path / "calls").read_text() == "!"
+    assert caught.value.optimizer.remaining == 1
+    assert "in loses_a_worker" in "".join(traceback.format_exception(caught.value))
