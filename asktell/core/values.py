@@ -43,7 +43,7 @@ def read_ids(what: object) -> Indices:
 
 def read_value(value: Any) -> float:
     """One objective value."""
-    number = value if type(value) is float else _number("value", value)
+    number = float(value) if isinstance(value, float) else _number("value", value)
     return number if math.isfinite(number) else math.nan
 
 
@@ -88,6 +88,8 @@ def read_results(
     `points` is what the results are of, as the user gave it, or the `range` of a batch's rows.
     Labelled rows are matched with it.
     """
+    if constraints is None and not m and type(values) is np.ndarray:
+        return read_values(values, count), None
     order = None
     if count > 1 and (own := row_labels(values) or row_labels(constraints)):
         order = _row_order(points, own)
@@ -137,8 +139,8 @@ def _is_by_name(constraints: Any) -> bool:
 
 def _row(constraints: Any) -> list[Any] | None:
     """The constraints of one point, which may be a dict or a table of one row."""
-    if type(constraints) is list:
-        return constraints
+    if type(constraints) is list or (type(constraints) is np.ndarray and constraints.ndim == 1):
+        return list(plain(constraints))
     data = list(constraints.values()) if _is_by_name(constraints) else plain(constraints)
     return _listed(data[0] if isinstance(data, np.ndarray) and data.shape[:-1] == (1,) else data)
 
@@ -152,11 +154,12 @@ def _listed(values: Any) -> list[Any] | None:
 
 
 def _number(name: str, value: Any) -> float:
-    if type(value) is not float:
-        value = entry(value)
+    if isinstance(value, float):
+        return float(value)
+    value = entry(value)
     if value is None:
         return math.nan
-    if isinstance(value, float | numbers.Real | decimal.Decimal | np.bool_):
+    if isinstance(value, numbers.Real | decimal.Decimal | np.bool_):
         try:
             return float(value)
         except OverflowError:

@@ -101,6 +101,8 @@ class Space:
 
     def arranged(self, name: str, given: Any) -> Any:
         """Points that a user passed as `name`, with labels resolved into positions. Unchecked."""
+        if type(given) is np.ndarray and given.dtype.kind == "f":
+            return given
         return PointReader(name, self.variables, self.labels).arranged(given)
 
     def read(self, name: str, given: Any) -> Array:
