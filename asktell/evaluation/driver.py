@@ -153,6 +153,7 @@ class _Driver:
         self.share = 1  # points in a batched job
 
     def start_jobs(self, workers: int) -> None:
+        self.engine.set_workers(workers)
         free = workers - len(self.running)
         if free > len(self.queued):
             # One transaction for all, so that a slow disk does not limit the number of workers.

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from asktell import minimize
+from asktell import Strategy, minimize
 
 distributed = pytest.importorskip("distributed")
 
@@ -64,19 +64,12 @@ def test_an_executor_uses_every_worker_and_raises_as_it_came(client, tmp_path):
     assert caught.value.optimizer.pending == []
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def held_objectives(client):
     names = client.run(lambda dask_worker: list(dask_worker.plugins))
     return sum(name.startswith("asktell") for each in names.values() for name in each)
 
 
-def test_args_are_sent_once_and_then_forgotten(client, tmp_path):
+def test_args_are_sent_once_and_then_forgotten(client, tmp_path, wait_until):
     def arrive(data):
         with (tmp_path / "arrivals").open("a") as file:
             file.write("!")
@@ -94,7 +87,7 @@ def test_args_are_sent_once_and_then_forgotten(client, tmp_path):
     wait_until(lambda: not held_objectives(client))
 
 
-def test_a_killed_program_leaves_nothing_on_the_workers(client):
+def test_a_killed_program_leaves_nothing_on_the_workers(client, wait_until):
     script = """if True:
         import sys, asktell
         stall = lambda x: input()
@@ -146,6 +139,36 @@ def test_a_death_that_the_objective_reports_is_raised(client, error):
 def test_a_forgiven_exception_is_named(client):
     result = minimize(lambda x: {}["mass"], budget=2, workers=client, on_error="fail", **KEYWORDS)
     assert result.message.endswith("KeyError: 'mass'")
+
+
+def test_the_search_follows_a_cluster_that_starts_empty():
+    with (
+        distributed.LocalCluster(
+            n_workers=0,
+            threads_per_worker=4,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=60,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        sizes = []
+
+        class Curious(Strategy):
+            def ask(self):
+                sizes.append(self.setup.workers)
+                cluster.scale(1)
+                return self.box.uniform(self.rng, 1)
+
+            def tell(self, results):
+                pass
+
+        stop = lambda x: sizes[-1] > 1  # noqa: E731
+        keywords = {"bounds": [(0, 1)], "budget": 200, "callback": stop, "workers": client}
+        minimize(lambda x: time.sleep(0.1) or x[0], method=Curious, **keywords)
+    assert (sizes[0], sizes[-1]) == (1, 4)
 
 
 def test_a_job_that_dask_gives_up_on_is_a_failure(client):

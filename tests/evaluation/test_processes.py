@@ -25,13 +25,6 @@ KEYWORDS = {"bounds": [(-1, 1)] * 2, "method": "hsiga", "seed": 0}
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def alive(pid):
     with contextlib.suppress(psutil.NoSuchProcess):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
@@ -50,7 +43,7 @@ def test_a_lambda_with_two_workers(tmp_path):
     assert result.x.tolist() == minimize(fun, budget=150, **KEYWORDS).x.tolist()
 
 
-def test_only_the_job_that_kills_its_workers_fails(tmp_path):
+def test_only_the_job_that_kills_its_workers_fails(tmp_path, wait_until):
     log = tmp_path / "starts"
 
     def deadly_at_zero(x):
@@ -117,7 +110,7 @@ asktell.minimize(
 
 
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
-def test_an_ended_program_leaves_no_process_and_resumes(tmp_path, ending):
+def test_an_ended_program_leaves_no_process_and_resumes(tmp_path, ending, wait_until):
     command = [sys.executable, "-c", PROGRAM, tmp_path]
     with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as program:
         try:
@@ -152,7 +145,7 @@ def test_importing_asktell_loads_no_machinery():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
 
 
-def test_the_simulator_of_a_worker_that_replaced_a_grown_one_is_killed(tmp_path):
+def test_the_simulator_of_a_worker_that_replaced_a_grown_one_is_killed(tmp_path, wait_until):
     def grows_and_then_dies(x):
         if not (tmp_path / "first").exists():
             (tmp_path / "first").write_text(str(os.getpid()))
