@@ -30,13 +30,12 @@ def dfols(meter: Meter, rng: Generator) -> None:
 
     task, x0 = meter.task, start(meter, rng)
     np.random.seed(seed_from(rng))  # noqa: NPY002 (it draws from the global generator)
-    bounded = np.isfinite(task.bounds).all()
+    bounded = bool(np.isfinite(task.bounds).all())
     dfols.solve(
         meter,
         x0,
         bounds=(task.lower, task.upper) if bounded else None,
-        # Its default, cut where it would refuse a box as too narrow for it.
-        rhobeg=min(0.1 * _size(x0).max(), 0.49 * (task.upper - task.lower).min()),
+        scaling_within_bounds=bounded,
         rhoend=1e-12,
         maxfun=meter.remaining,
         user_params={"model.abs_tol": 0.0},

@@ -42,4 +42,6 @@ def nsga2(meter: Meter, rng: Generator) -> None:
     # This call only counts the constraints, which pymoo must be told. Its values are not used.
     m = len(task.function(task.upper)[1]) if task.constrained else 0
     problem = Metered(len(task.lower), task.objectives, m, xl=task.lower, xu=task.upper)
-    minimize(problem, NSGA2(), ("n_eval", meter.remaining), seed=seed_from(rng))
+    # Its default of 100 would spend most of a small budget on the first, random generation.
+    size = int(np.clip(task.budget // 20, 20, 100))
+    minimize(problem, NSGA2(size), ("n_eval", meter.remaining), seed=seed_from(rng))

@@ -35,7 +35,7 @@ def on_each_worker(peer: Peer, meter: Meter, rng: Generator) -> None:
 def weighted_sums(meter: Meter, rng: Generator) -> None:
     """Five runs of `auto` on two objectives. It is given the true ideal and nadir to scale them."""
     task = meter.task
-    for weight in np.linspace(0, 1, 5):
+    for weight in np.linspace(0.1, 0.9, 5):  # the very ends of a front add no hypervolume
         weights = np.array([weight, 1 - weight])
         asktell.minimize(
             lambda x, weights=weights: weights @ task.normalised(meter(x)),
