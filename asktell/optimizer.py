@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices
-from asktell.checks import boolean, real_number, whole_number
+from asktell.arrays import Indices
+from asktell.checks import real_number, whole_number
+from asktell.core.answers import Answer, Answers
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of, result_of
+from asktell.core.reading import read_answer, read_answers
 from asktell.core.record import Record
 from asktell.core.run import Run
-from asktell.core.values import read_id, read_ids, read_result, read_results
+from asktell.core.settings import Settings
+from asktell.core.values import read_id, read_ids
 from asktell.engine import Engine, FilePath
 from asktell.errors import Finished, expected
 from asktell.problems.space.encoding import Space
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
-What: TypeAlias = Candidate | int | Batch | Iterable[Candidate | int]
+What: TypeAlias = Candidate | Evaluation | int | Batch | Iterable[Candidate | Evaluation | int]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -103,12 +106,8 @@ class Optimizer:
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
-        record = Record(
-            space,
-            boolean("maximize", maximize),
-            None if target is None else real_number("target", target),
-            boolean("history", history),
-        )
+        settings = Settings(maximize=maximize, history=history)
+        record = Record(space, settings, None if target is None else real_number("target", target))
         setup = Setup(
             box=space.box,
             budget=Budget(whole_number("budget", total, 1)),
@@ -163,27 +162,37 @@ class Optimizer:
         return Batch(ids, x, self._engine.run.space)
 
     @changes
-    def tell(self, what: What, value: Any, *, constraints: Any = None) -> None:
+    def tell(
+        self,
+        what: What,
+        value: Any,
+        *,
+        constraints: Any = None,
+        outputs: Any = None,
+        note: Any = None,
+    ) -> None:
         """Report the result of a candidate or id, or one for each point of a batch or list.
 
         NaN, an infinity or None is a failed evaluation. `constraints` are feasible at <= 0, one
-        row a point. Telling the same result again is harmless.
+        row a point. `outputs` are further numbers by name, and `note` is a text such as the cause
+        of a failure: both are recorded, and the search ignores them. Telling the same result
+        again is harmless.
         """
-        run = self._engine.run
+        run, moves = self._engine.run, self._engine.moves
         if (id := read_id(what)) is not None:
-            result = read_result(value, constraints, run.record.m)
+            answer = read_answer(run.record, value, constraints, outputs, note)
             if run.awaits(id):
-                self._engine.moves.tell_one(id, *result)
-                self._engine.moves.plan()
+                moves.tell_one(id, answer)
+                moves.plan()
             else:
-                self._check_repeat(id, result, None)
+                self._check_repeat(id, answer, None)
             return
         ids = read_ids(what)
-        values, table = read_results(value, constraints, len(ids), run.record.m, what)
+        answers = read_answers(run.record, what, len(ids), value, constraints, outputs, note)
         if (rows := run.rows_of(ids)) is None:
-            self._check_batch(ids, values, table)
-        self._engine.moves.tell(ids, values, table, rows)
-        self._engine.moves.plan()
+            self._check_batch(ids, answers)
+        moves.tell(ids, answers, rows)
+        moves.plan()
 
     @changes
     def release(self, what: What) -> None:
@@ -196,12 +205,34 @@ class Optimizer:
         self._engine.moves.release(ids)
 
     @changes
-    def add(self, x: Any, value: Any, *, constraints: Any = None) -> None:
+    def retry(self, what: What | None = None) -> None:
+        """Hand out failed points again, next and under their ids. By default, all of them.
+
+        Their failures leave the history and the counts, so they cost no budget.
+        """
+        run = self._engine.run
+        log = run.record.log.view(run.space)
+        failed = set(log.ids[log.failed & ~log.added].tolist())
+        ids = failed if what is None else set(read_ids(what).tolist()).difference(run.released)
+        for id in sorted(ids - failed):
+            self._check_issued(id)
+            if run.awaits(id):
+                raise ValueError(f"id {id} has no result yet. If its job was lost, release it")
+            if id in log.ids:
+                raise ValueError(f"id {id} did not fail, so it cannot be retried")
+            raise ValueError(f"id {id} cannot be retried: with history=False it is no longer kept")
+        if ids:
+            self._engine.moves.retry(sorted(ids))
+
+    @changes
+    def add(
+        self, x: Any, value: Any, *, constraints: Any = None, outputs: Any = None, note: Any = None
+    ) -> None:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
-        points = self._engine.run.space.read("x", x)
-        self._engine.moves.add(
-            points, *read_results(value, constraints, len(points), self._engine.run.record.m, x)
-        )
+        run = self._engine.run
+        points = run.space.read("x", x)
+        answers = read_answers(run.record, x, len(points), value, constraints, outputs, note)
+        self._engine.moves.add(points, answers)
         self._engine.moves.plan()
 
     @changes
@@ -222,9 +253,13 @@ class Optimizer:
         best = self._engine.run.record.best
         if best is None:
             return None
-        params = self._engine.run.space.params(best.x)
         return attrs.evolve(
-            best, x=best.x.copy(), constraints=best.constraints.copy(), params=params
+            best,
+            x=best.x.copy(),
+            constraints=best.constraints.copy(),
+            params=self._engine.run.space.params(best.x),
+            vector=copy.copy(best.vector),
+            outputs=dict(best.outputs),
         )
 
     @property
@@ -243,8 +278,7 @@ class Optimizer:
     @reads
     def history(self) -> History:
         """Every evaluation, added ones too, in the order told. Empty with `history=False`."""
-        log = self._engine.run.record.log
-        return log.view(self._engine.run.space)[: None if log.complete else 0]
+        return self._engine.run.record.history()
 
     @reads
     def result(self) -> "OptimizeResult[Any]":
@@ -274,27 +308,22 @@ class Optimizer:
         if not 0 <= id < self._engine.run.budget.spent:
             raise ValueError(f"unknown id {id}: this run has not handed it out")
 
-    def _check_batch(self, ids: Indices, values: Array, table: Array | None) -> None:
-        earlier: dict[int, tuple[float, Array | None]] = {}
-        for row, id in enumerate(ids.tolist()):
-            result = (float(values[row]), None if table is None else table[row])
+    def _check_batch(self, ids: Indices, answers: Answers) -> None:
+        earlier: dict[int, Answer] = {}
+        for id, answer in zip(ids.tolist(), answers, strict=True):
             if id in earlier or not self._engine.run.awaits(id):
-                self._check_repeat(id, result, earlier.get(id))
-            earlier[id] = result
+                self._check_repeat(id, answer, earlier.get(id))
+            earlier[id] = answer
 
-    def _check_repeat(
-        self, id: int, result: tuple[float, Array | None], first: tuple[float, Array | None] | None
-    ) -> None:
+    def _check_repeat(self, id: int, answer: Answer, first: Answer | None) -> None:
         self._check_issued(id)
         first = first or self._engine.run.record.log.find(id)
-        if first is None or (math.isnan(first[0]) and math.isnan(result[0])):
+        if first is None or (math.isnan(first.value) and math.isnan(answer.value)):
             return
-        if first[0] != result[0]:
-            raise ValueError(f"id {id} was already told the value {first[0]}, got {result[0]}")
-        if first[1] is not None and result[1] is not None and (first[1] != result[1]).any():
-            raise ValueError(
-                f"id {id} was already told the constraints {first[1]}, got {result[1]}"
-            )
+        for name in ("value", "constraints", "vector"):
+            then, now = getattr(first, name), getattr(answer, name)
+            if then is not None and now is not None and np.any(then != now):
+                raise ValueError(f"id {id} was already told the {name} {then}, got {now}")
 
 
 def engine_of(optimizer: Optimizer) -> Engine:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.cache import keys_of
+from asktell.core.cache import Known, keys_of
 from asktell.state import state
 from asktell.strategies.results import Results
 
@@ -21,6 +21,7 @@ class OpenBatch:
     values: Array  # to minimise; NaN until told
     constraints: Array | None
     order: Indices | None  # each row's place in the batch as asked, once rows move
+    vectors: Array | None = None
 
     def __init__(self, first: int, points: Array, x: Array) -> None:
         self.first = first
@@ -32,6 +33,7 @@ class OpenBatch:
         self.values = np.full(self.size, np.nan)
         self.constraints = None
         self.order = None
+        self.vectors = None
 
     @property
     def left(self) -> int:
@@ -60,20 +62,46 @@ class OpenBatch:
     def awaited(self) -> list[int]:
         return [self.first + int(row) for row in np.isnan(self.values[: self.handed]).nonzero()[0]]
 
-    def fill(self, rows: int | slice, values: float | Array, constraints: Array | None) -> None:
+    def fill(
+        self,
+        rows: int | slice,
+        values: float | Array,
+        constraints: Array | None,
+        vectors: Array | None,
+    ) -> None:
         self.values[rows] = values
         self.missing -= 1 if isinstance(rows, int) else rows.stop - rows.start
         if constraints is not None:
-            if self.constraints is None:
-                self.constraints = np.full((len(self.x), constraints.shape[-1]), np.inf)
-            self.constraints[rows] = np.where(np.isnan(constraints), np.inf, constraints)
+            self.constraints = self._filled(self.constraints, rows, constraints)
+        if vectors is not None:
+            self.vectors = self._filled(self.vectors, rows, vectors)
 
-    def answer(self, row: int, value: float, constraints: Array | None) -> None:
+    def _filled(self, table: Array | None, rows: int | slice, numbers: Array) -> Array:
+        if table is None:
+            table = np.full((len(self.x), numbers.shape[-1]), np.inf)
+        table[rows] = np.fmin(numbers, np.inf)
+        return table
+
+    def reopen(self, id: int) -> bool:
+        """Await the failed `id` again, and say whether it belongs here."""
+        if belongs := 0 <= id - self.first < self.handed:
+            self.values[id - self.first] = np.nan
+            self.missing += 1
+        return belongs
+
+    def answer(self, row: int, known: Known) -> None:
         """Fill a row that is not handed out yet, and move it behind those that will be."""
-        self.fill(row, value, constraints)
+        self.fill(row, *known)
         if self.order is None:
             self.order = np.arange(len(self.points))
-        for column in (self.points, self.x, self.values, self.constraints, self.order):
+        for column in (
+            self.points,
+            self.x,
+            self.values,
+            self.constraints,
+            self.vectors,
+            self.order,
+        ):
             if column is not None:
                 column[row:] = np.roll(column[row:], -1, axis=0)
         self.size -= 1
@@ -82,7 +110,7 @@ class OpenBatch:
         """Those that have come, in the order asked."""
         if m and self.constraints is None:
             self.constraints = np.full((len(self.x), m), np.inf)
-        results = Results.of(self.points, self.values, self.constraints)
+        results = Results.of(self.points, self.values, self.constraints, self.vectors)
         if self.order is not None:
             results = results[self.order.argsort()]
         return results[~np.isnan(results.values)] if self.missing else results

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.core.answers import stacked
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.results import Results
@@ -21,8 +22,9 @@ _ROUNDED_LIMIT = 256
 # Tries at a point nearby, with the reach growing fourfold from rounding to the whole box.
 _REACHES = 4.0 ** np.arange(-24, 1)
 
-#: A value to minimise, and its constraints.
-Known: TypeAlias = tuple[float, Array | None]
+#: A value to minimise, its constraints and its vector.
+Known: TypeAlias = tuple[float, Array | None, Array | None]
+_FAILURE: Known = (math.inf, None, None)
 
 
 @state("point cache")
@@ -65,13 +67,25 @@ class PointCache:
             if self.known.get(key) is None:
                 self.known.pop(key, None)
 
-    def remember(self, keys: list[bytes], values: Array, constraints: Array | None) -> None:
-        rows = itertools.repeat(None) if constraints is None else constraints
-        self.known.update(zip(keys, zip(values.tolist(), rows, strict=False), strict=True))
+    def remember(
+        self, keys: list[bytes], values: Array, constraints: Array | None, vectors: Array | None
+    ) -> None:
+        nothing = itertools.repeat(None)
+        entries = zip(
+            values.tolist(),
+            nothing if constraints is None else constraints,
+            nothing if vectors is None else vectors,
+            strict=False,
+        )
+        self.known.update(zip(keys, entries, strict=True))
+
+    def forget_failure(self, key: bytes) -> None:
+        if (self.known.get(key) or _FAILURE)[0] == math.inf:
+            self.known.pop(key, None)
 
     def recall(self, points: Array, keys: list[bytes]) -> Results:
         """The results of `points`, by their `keys`. One that has none reads as a failure."""
-        return gather(points, [self.known.get(key) or (math.inf, None) for key in keys])
+        return gather(points, [self.known.get(key) or _FAILURE for key in keys])
 
     def trim(self, results: int) -> bool:
         """Start afresh if there are too many points, and say so. The run has `results` by now."""
@@ -143,10 +157,11 @@ def _multipliers(n: int) -> Any:
 
 
 def gather(points: Array, entries: list[Known]) -> Results:
-    """`points` with a value and constraints each, as one set of results."""
-    m = max((len(row) for _, row in entries if row is not None), default=0)
-    constraints = np.full((len(points), m), np.inf)
-    for index, (value, row) in enumerate(entries):
-        if row is not None and value < math.inf:
-            constraints[index] = row
-    return Results.of(points, np.array([value for value, _ in entries], float), constraints)
+    """`points` with an entry each, as one set of results."""
+    values = np.array([entry[0] for entry in entries], float)
+    constraints = stacked([entry[1] for entry in entries], np.inf)
+    vectors = stacked([entry[2] for entry in entries], np.inf)
+    for table in (constraints, vectors):
+        if table is not None:
+            table[values == np.inf] = np.inf
+    return Results.of(points, values, constraints, vectors)

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.errors import missing_extra
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 
-# Without history, at least this many results stay, to judge a repeated tell by.
-RECENT = 1024
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @state("evaluation")
@@ -21,6 +23,7 @@ class Evaluation:
     """A point and its result, in the user's units and sign.
 
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
+    `vector` holds the numbers that `value` sums up, in a run that has them.
     """
 
     id: int
@@ -28,6 +31,9 @@ class Evaluation:
     value: float
     constraints: Array
     params: dict[str, Any] | None = None
+    vector: Array | None = None
+    outputs: dict[str, float] = attrs.Factory(dict)
+    note: str | None = None
 
     @property
     def failed(self) -> bool:
@@ -39,19 +45,27 @@ class Evaluation:
         return float(self.constraints.max(initial=0.0))
 
 
-@attrs.frozen(eq=False)
+def _gaps(shape: tuple[int, ...], gap: Any) -> Any:
+    return attrs.Factory(lambda own: np.full((len(own.ids), *shape), gap), takes_self=True)
+
+
+@attrs.frozen(eq=False, repr=False)
 class History:
     """Evaluations in the order they were told, as read-only arrays. It iterates as `Evaluation`s.
 
-    The shapes are `(k,)` for ids and values, `(k, n)` for x and `(k, m)` for constraints. A slice,
-    a mask or an array of rows picks a smaller history.
+    The shapes are `(k,)` for ids, values and notes, `(k, n)` for x, `(k, m)` for constraints and
+    `(k, p)` for vectors. `outputs` has a `(k,)` array for each name, NaN where it was not told. A
+    slice, a mask or an array of rows picks a smaller history.
     """
 
     ids: Indices
     x: Array
     values: Array
     constraints: Array
-    _space: Space = attrs.field(repr=False)
+    _space: Space
+    vectors: Array = attrs.field(default=_gaps((0,), np.nan))
+    outputs: dict[str, Array] = attrs.Factory(dict)
+    notes: NDArray[Any] = attrs.field(default=_gaps((), None))
 
     @property
     def failed(self) -> Mask:
@@ -70,71 +84,50 @@ class History:
     def __getitem__(self, index: slice | Indices | Mask) -> "History": ...
     def __getitem__(self, index: int | slice | Indices | Mask) -> "Evaluation | History":
         ids, x, values = self.ids[index], self.x[index], self.values[index]
-        constraints = self.constraints[index]
+        constraints, vectors = self.constraints[index], self.vectors[index]
+        outputs = {name: column[index] for name, column in self.outputs.items()}
+        notes: Any = self.notes[index]
         if x.ndim > 1:
-            return History(ids, x, values, constraints, self._space)
+            return History(ids, x, values, constraints, self._space, vectors, outputs, notes)
         return Evaluation(
-            int(ids), x.copy(), float(values), constraints.copy(), self._space.params(x)
+            int(ids),
+            x.copy(),
+            float(values),
+            constraints.copy(),
+            self._space.params(x),
+            vectors.copy() if len(vectors) else None,
+            {name: float(each) for name, each in outputs.items() if not np.isnan(each)},
+            notes,
         )
 
     def __iter__(self) -> Iterator[Evaluation]:
         return (self[index] for index in range(len(self)))
 
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} evaluations, {self.failed.sum()} failed>"
 
-class Log:
-    """Columns that grow as results arrive. Unless `complete`, only the recent rows are kept."""
+    def to_pandas(self) -> "pd.DataFrame":
+        """A table with one row an evaluation, indexed by id.
 
-    def __init__(self, dimension: int, complete: bool) -> None:
-        self.complete = complete
-        self.length = 0
-        self.ids = np.zeros(0, np.intp)
-        self.x = np.zeros((0, dimension))
-        self.values = np.zeros(0)
-        self.constraints = np.zeros((0, 0))
-
-    def set_constraint_count(self, m: int) -> None:
-        self.constraints = np.full((len(self.ids), m), np.nan)
-
-    def append_one(self, id: int, x: Array, value: float, constraints: Array | None) -> None:
-        if self.length == len(self.ids):
-            self._make_room(1)
-        row = self.length
-        self.ids[row], self.x[row], self.values[row] = id, x, value
-        if constraints is not None:
-            self.constraints[row] = constraints
-        self.length += 1
-
-    def append(self, ids: Indices, x: Array, values: Array, constraints: Array | None) -> None:
-        if self.length + len(ids) > len(self.ids):
-            self._make_room(len(ids))
-        rows = slice(self.length, self.length + len(ids))
-        self.ids[rows], self.x[rows], self.values[rows] = ids, x, values
-        if constraints is not None:
-            self.constraints[rows] = constraints
-        self.length += len(ids)
-
-    def find(self, id: int) -> tuple[float, Array] | None:
-        """The value and constraints told for `id`, if they are still kept."""
-        rows = np.flatnonzero(self.ids[: self.length] == id)
-        return (float(self.values[rows[0]]), self.constraints[rows[0]]) if len(rows) else None
-
-    def view(self, space: Space) -> History:
-        columns: list[Any] = [column[: self.length] for column in self._columns()]
-        for column in columns:
-            column.flags.writeable = False
-        ids, x, values, constraints = columns
-        return History(ids, x, values, constraints, space)
-
-    def _columns(self) -> tuple[Indices, Array, Array, Array]:
-        return self.ids, self.x, self.values, self.constraints
-
-    def _make_room(self, count: int) -> None:
-        kept = self.length if self.complete else min(self.length, RECENT)
-        capacity = 2 * kept + count
-        grown: list[Any] = []
-        for column in self._columns():
-            grown.append(np.zeros((capacity, *column.shape[1:]), column.dtype))
-            grown[-1][:kept] = column[self.length - kept : self.length]
-        self.ids, self.x, self.values, self.constraints = grown
-        self.constraints[kept:] = np.nan
-        self.length = kept
+        Its columns are the variables (`x0`, `x1`, ... if they have no names), `value`,
+        `constraint_0` and so on, the outputs, `failed` and `note`. A name that an earlier column
+        has taken gets an underscore at its end.
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise missing_extra("pandas", "pandas") from error
+        names = self._space.labels or [f"x{index}" for index in range(self.x.shape[1])]
+        table = dict(zip(names, self._space.columns(self.x), strict=True))
+        for name, column in [
+            ("value", self.values),
+            *((f"constraint_{index}", each) for index, each in enumerate(self.constraints.T)),
+            *self.outputs.items(),
+            ("failed", self.failed),
+            ("note", self.notes),
+        ]:
+            free = name
+            while free in table:
+                free += "_"
+            table[free] = column
+        return pd.DataFrame(table, pd.Index(self.ids.copy(), name="id"), copy=True)

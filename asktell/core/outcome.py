@@ -85,6 +85,7 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
         status=0 if reason in _SUCCESSES else reason.value,
         message=(_SUCCESSES | _FAILURES)[reason],
         reason=reason,
+        history=record.history(),
     )
     if run.space.names is not None:
         result["params"] = None if shown is None else run.space.params(shown.x)

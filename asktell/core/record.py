@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.history import Evaluation, Log
+from asktell.core.answers import Answer, Answers
+from asktell.core.history import Evaluation, History
+from asktell.core.log import Log
+from asktell.core.settings import Settings
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.results import Results
@@ -17,6 +20,7 @@ class Record:
     values to minimise, with infinity for a failure."""
 
     space: Space
+    settings: Settings
     sign: float
     target: float | None
     target_met: bool
@@ -28,12 +32,13 @@ class Record:
     best: Evaluation | None
     best_rank: tuple[float, float, int] | None  # violation, value, id
 
-    def __init__(self, space: Space, maximize: bool, target: float | None, history: bool) -> None:
+    def __init__(self, space: Space, settings: Settings, target: float | None) -> None:
         self.space = space
-        self.sign = -1.0 if maximize else 1.0
+        self.settings = settings
+        self.sign = -1.0 if settings.maximize else 1.0
         self.target = target
         self.target_met = False
-        self.log = Log(len(space.variables), complete=history)
+        self.log = Log(len(space.variables), complete=settings.history)
         self.m = None
         self.nfev = 0
         self.failures = 0
@@ -46,49 +51,70 @@ class Record:
         """How many results there are, added ones included."""
         return self.nfev + self.added
 
-    def results(self) -> Results:
+    def history(self) -> History:
+        """What users are shown: the whole log, or nothing."""
+        view = self.log.view(self.space)
+        return view if self.log.complete else view[:0]
+
+    def results(self, with_vectors: bool) -> Results:
         """The log by id, and the best point if it has left the log, as strategies see them."""
-        history = self.log.view(self.space)
-        history = history[history.ids.argsort()]
-        results = self.as_results(history.x, history.values, history.constraints)
-        if (best := self.best) is None or best.id in history.ids:
+        log = self.log.view(self.space)
+        order = log.ids.argsort()
+        vectors = log.vectors[order] if with_vectors and log.vectors.shape[1] else None
+        results = self._results(log.x[order], log.values[order], log.constraints[order], vectors)
+        if (best := self.best) is None or best.id in log.ids:
             return results
-        first = self.as_results(best.x[None], np.array([best.value]), best.constraints[None])
+        vectors = None if vectors is None or best.vector is None else best.vector[None]
+        first = self._results(best.x[None], np.array([best.value]), best.constraints[None], vectors)
         return Results.join([first, results])
 
-    def as_results(self, x: Array, values: Array, constraints: Array | None) -> Results:
-        table = None if constraints is None else np.fmin(constraints, np.inf)
-        return Results.of(self.space.encode(x), np.fmin(self.sign * values, np.inf), table)
+    def _results(
+        self, x: Array, values: Array, constraints: Array, vectors: Array | None
+    ) -> Results:
+        return Results.of(
+            self.space.encode(x),
+            np.fmin(self.sign * values, np.inf),
+            np.fmin(constraints, np.inf),
+            None if vectors is None else np.fmin(vectors, np.inf),
+        )
 
-    def count_one(self, id: int, x: Array, value: float, constraints: Array | None) -> float:
+    def count_one(self, id: int, x: Array, answer: Answer) -> float:
         if id < 0:
             self.added += 1
         else:
             self.nfev += 1
-        if math.isnan(value):
+        minimised = self.sign * answer.value
+        if math.isnan(minimised):
             self.failures += id >= 0
-            self.log.append_one(id, x, value, None)
-            return math.inf
-        self._consider(id, x, value, constraints)
-        self.log.append_one(id, x, value, constraints)
-        return self.sign * value
-
-    def count(self, ids: Indices, x: Array, values: Array, constraints: Array | None) -> Array:
-        """`count_one` for a block of evaluations whose ids rise."""
-        minimised = self.sign * values
-        if failures := int(np.count_nonzero(np.isnan(values))):
-            minimised = np.fmin(minimised, np.inf)
-        self.nfev += len(ids)
-        self.failures += failures
-        if failures < len(ids):
-            if constraints is None:
-                row = int(minimised.argmin())
-            else:  # a failure's NaN sorts last
-                row = int(np.lexsort((minimised, constraints.max(axis=1, initial=0.0)))[0])
-            own = None if constraints is None else constraints[row]
-            self._consider(int(ids[row]), x[row], float(values[row]), own)
-        self.log.append(ids, x, values, constraints)
+            minimised = math.inf
+        else:
+            self._consider(id, x, answer)
+        self.log.append_one(id, x, answer)
         return minimised
+
+    def count(self, ids: Indices, x: Array, answers: Answers) -> Array:
+        """`count_one` for a block of evaluations whose ids rise."""
+        minimised, constraints = self.sign * answers.values, answers.constraints
+        row = int(minimised.argmin())  # that of a NaN, if there is one
+        self.nfev += len(ids)
+        if math.isnan(minimised[row]):
+            self.failures += int(np.count_nonzero(np.isnan(minimised)))
+            minimised = np.fmin(minimised, np.inf)
+            row = int(minimised.argmin())
+        if constraints is not None:  # a failure's NaN sorts last
+            row = int(np.lexsort((minimised, constraints.max(axis=1, initial=0.0)))[0])
+        unbeaten = self.best_rank and constraints is None and minimised[row] > self.best_rank[1]
+        if not unbeaten and minimised[row] < math.inf:
+            self._consider(int(ids[row]), x[row], answers.at(row))
+        self.log.append(ids, x, answers)
+        return minimised
+
+    def withdraw(self, ids: list[int]) -> Indices:
+        """Take back failures that are in the log, and say at which positions they were told."""
+        first = self.told - self.log.length
+        self.nfev -= len(ids)
+        self.failures -= len(ids)
+        return first + self.log.remove(ids)
 
     def aim_at(self, target: float | None) -> None:
         """Take `target`, and judge the best point by it."""
@@ -97,7 +123,8 @@ class Record:
             violation, value, _ = self.best_rank
             self.target_met = violation == 0 and value <= self.sign * target
 
-    def _consider(self, id: int, x: Array, value: float, constraints: Array | None) -> None:
+    def _consider(self, id: int, x: Array, answer: Answer) -> None:
+        value, constraints = answer.value, answer.constraints
         if self.m is None:
             self.m = 0 if constraints is None else len(constraints)
             self.log.set_constraint_count(self.m)
@@ -105,5 +132,8 @@ class Record:
         rank = (violation, self.sign * value, id)
         if self.best_rank is None or rank < self.best_rank:
             own = np.empty(0) if constraints is None else constraints.copy()
-            self.best, self.best_rank = Evaluation(id, x.copy(), value, own), rank
+            vector = None if answer.vector is None else answer.vector.copy()
+            outputs = answer.outputs or {}
+            self.best = Evaluation(id, x.copy(), value, own, None, vector, outputs, answer.note)
+            self.best_rank = rank
             self.aim_at(self.target)

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.core.answers import Answer, Answers
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
 from asktell.core.deduplication import deduplicated
@@ -174,36 +175,49 @@ class Run:
     def set_workers(self, count: int) -> None:
         self.setup.workers = count
 
-    def tell_one(self, id: int, value: float, constraints: Array | None) -> None:
+    def retry(self, ids: list[int]) -> None:
+        """Take back the failures of `ids`, which are in the log, and release their points."""
+        log = self.record.log.view(self.space)
+        failed = log[np.isin(log.ids, ids)]
+        self.cache.since -= int((self.record.withdraw(ids) < self.cache.since).sum())
+        for id, x in zip(failed.ids.tolist(), failed.x, strict=True):
+            self.cache.forget_failure(key_of(x))
+            if id in self.inbox:
+                self.detached[id] = Detached(self.inbox.pop(id)[0], x.copy())
+            elif self.batch is None or not self.batch.reopen(id):
+                self.detached[id] = Detached(self.space.encode(x[None])[0], x.copy())
+        self.reserve()
+        self.release(ids)
+
+    def tell_one(self, id: int, answer: Answer) -> None:
         if self.released and id in self.released:
             self.released.remove(id)
         if id in self.detached:
             detached = self.detached.pop(id)
             x = detached.x
-            minimised = self.record.count_one(id, x, value, constraints)
-            self.inbox[id] = (detached.point, (minimised, constraints))
+            known = self._count(id, x, answer)
+            self.inbox[id] = (detached.point, known)
         else:
             assert self.batch is not None
             x = self.batch.x[id - self.batch.first]
-            minimised = self.record.count_one(id, x, value, constraints)
-            self.batch.fill(id - self.batch.first, minimised, constraints)
+            known = self._count(id, x, answer)
+            self.batch.fill(id - self.batch.first, *known)
         if self.cache.limit:
-            self.cache.known[key_of(x)] = (minimised, constraints)
+            self.cache.known[key_of(x)] = known
 
-    def tell(
-        self, ids: Indices, values: Array, constraints: Array | None, rows: slice | None = None
-    ) -> None:
+    def tell(self, ids: Indices, answers: Answers, rows: slice | None = None) -> None:
         """Take results, and pass over repeats. With `rows_of(ids)` it is much quicker."""
         if rows is None or self.batch is None:
-            for id, value, row in one_by_one(ids, values, constraints):
+            for id, answer in zip(ids.tolist(), answers, strict=True):
                 if self.awaits(id):
-                    self.tell_one(id, value, row)
+                    self.tell_one(id, answer)
             return
         x = self.batch.x[rows]
-        minimised = self.record.count(ids, x, values, constraints)
-        self.batch.fill(rows, minimised, constraints)
+        minimised = self.record.count(ids, x, answers)
+        vectors = answers.vectors if self.method.reads_vectors else None
+        self.batch.fill(rows, minimised, answers.constraints, vectors)
         if self.cache.limit:
-            self.cache.remember(keys_of(x), minimised, constraints)
+            self.cache.remember(keys_of(x), minimised, answers.constraints, vectors)
 
     def rows_of(self, ids: Indices) -> slice | None:
         """The batch's rows for `ids`, if they can be told as one block."""
@@ -215,20 +229,19 @@ class Run:
         """The ids that the next `count` added points get."""
         return -1 - np.arange(self.record.added, self.record.added + count)
 
-    def add(self, x: Array, values: Array, constraints: Array | None) -> None:
-        points = self.space.encode(x)
-        rows = one_by_one(self.added_ids(len(x)), values, constraints)
-        for (id, value, row), point, one_x, key in zip(
-            rows, points, x, self.cache.keys(points), strict=True
+    def add(self, x: Array, answers: Answers) -> None:
+        points, ids = self.space.encode(x), self.added_ids(len(x)).tolist()
+        for id, answer, point, one_x, key in zip(
+            ids, answers, points, x, self.cache.keys(points), strict=True
         ):
-            known = self.record.count_one(id, one_x, value, row), row
+            known = self._count(id, one_x, answer)
             self.inbox[id] = (point, known)
             self.cache.known[key] = known
         if (batch := self.batch) is not None:
             keys = batch.keys
             for index in reversed(range(batch.handed, batch.size)):
-                if (answer := self.cache.known.get(keys[index])) is not None:
-                    batch.answer(index, *answer)
+                if (entry := self.cache.known.get(keys[index])) is not None:
+                    batch.answer(index, entry)
 
     def plan(self) -> None:
         """Go on to the next batch, if the open one is complete."""
@@ -245,6 +258,10 @@ class Run:
         self.batch, self.inbox, self.restarted = None, {}, True
         self.reserve()
         self.strategy = self._new_strategy()
+
+    def _count(self, id: int, x: Array, answer: Answer) -> Known:
+        vector = answer.vector if self.method.reads_vectors else None
+        return self.record.count_one(id, x, answer), answer.constraints, vector
 
     def _new_strategy(self) -> Strategy:
         setup = self.setup
@@ -297,7 +314,7 @@ class Run:
                 self.strategy.tell(results)
         if self.restarted:
             self.restarted, self.inbox = False, {}
-            if len(results := self.record.results()):
+            if len(results := self.record.results(self.method.reads_vectors)):
                 self.strategy.absorb(results)
         elif self.inbox:
             # By id, so that the order of the tells does not matter.
@@ -337,13 +354,3 @@ class Run:
             self.budget.spent += 1
             self.cache.reserve([key_of(x)])
             taken.add(key_of(x))
-
-
-def one_by_one(
-    ids: Indices, values: Array, constraints: Array | None
-) -> list[tuple[int, float, Array | None]]:
-    """A block of results as single ones. A failure has no constraints."""
-    return [
-        (id, value, None if constraints is None or math.isnan(value) else constraints[row])
-        for row, (id, value) in enumerate(zip(ids.tolist(), values.tolist(), strict=True))
-    ]

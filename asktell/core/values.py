@@ -10,6 +10,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.candidates import Batch, Candidate
+from asktell.core.history import Evaluation, History
 from asktell.errors import expected
 from asktell.labelled import Labels, entry, in_row_order, plain, row_labels, table_of
 
@@ -21,21 +22,21 @@ _ADVICE = (
 
 def read_id(what: object) -> int | None:
     """The id of a candidate or an id; None for anything else."""
-    if isinstance(what, Candidate):
+    if isinstance(what, (Candidate, Evaluation)):
         return what.id
-    if isinstance(what, int | np.integer) and not isinstance(what, bool):
+    if isinstance(what, (int, np.integer)) and not isinstance(what, bool):
         return int(what)
     return None
 
 
 def read_ids(what: object) -> Indices:
     """The ids of a candidate, an id, a batch, or a list of candidates or ids."""
-    if isinstance(what, Batch):
+    if isinstance(what, (Batch, History)):
         return what.ids
     # A dict of jobs by id stands for its keys.
     what = entry(what)
-    listed = list(what) if isinstance(what, Mapping | Set) else _listed(what)
-    ids = [read_id(each) for each in ([what] if listed is None else listed)]
+    items = list(what) if isinstance(what, Mapping | Set) else listed(what)
+    ids = [read_id(each) for each in ([what] if items is None else items)]
     if any(id is None or abs(id) > np.iinfo(np.intp).max for id in ids):
         raise TypeError(expected("what", "a candidate, an id, a batch or a list of them", what))
     return np.array(ids, np.intp)
@@ -43,7 +44,7 @@ def read_ids(what: object) -> Indices:
 
 def read_value(value: Any) -> float:
     """One objective value."""
-    number = float(value) if isinstance(value, float) else _number("value", value)
+    number = float(value) if isinstance(value, float) else read_number("value", value)
     return number if math.isfinite(number) else math.nan
 
 
@@ -51,14 +52,17 @@ def read_values(values: Any, count: int) -> Array:
     """`count` objective values."""
     values = plain(values)
     if isinstance(values, np.ndarray) and values.shape == (count,) and values.dtype.kind in "iuf":
-        return np.where(np.isfinite(values), values, np.nan).astype(float, copy=False)
-    listed = _listed(values)
-    if listed is None and count == 1:
-        listed = [values]
-    if listed is None or len(listed) != count:
-        came = values if listed is None else len(listed)
+        floats = values.astype(float)
+        if np.count_nonzero(finite := np.isfinite(floats)) < count:
+            floats[~finite] = np.nan
+        return floats
+    items = listed(values)
+    if items is None and count == 1:
+        items = [values]
+    if items is None or len(items) != count:
+        came = values if items is None else len(items)
         raise ValueError(expected("the number of values", f"{count}, one for each point", came))
-    return np.array([read_value(value) for value in listed], float)
+    return np.array([read_value(value) for value in items], float)
 
 
 def read_result(value: Any, constraints: Any, m: int | None) -> tuple[float, Array | None]:
@@ -69,10 +73,10 @@ def read_result(value: Any, constraints: Any, m: int | None) -> tuple[float, Arr
     number = read_value(value)
     if constraints is None and not m:
         return number, None
-    listed = [] if constraints is None else _row(constraints)
-    row = np.array([_number("each constraint", each) for each in listed or []], float)
-    if listed is None:
-        row = np.array([_number("constraints", constraints)])
+    items = [] if constraints is None else _row(constraints)
+    row = np.array([read_number("each constraint", each) for each in items or []], float)
+    if items is None:
+        row = np.array([read_number("constraints", constraints)])
     if math.isnan(number) or np.isnan(row).any():
         return math.nan, None
     if m is not None and len(row) != m:
@@ -92,7 +96,7 @@ def read_results(
         return read_values(values, count), None
     order = None
     if count > 1 and (own := row_labels(values) or row_labels(constraints)):
-        order = _row_order(points, own)
+        order = row_order(points, own)
         values = in_row_order("value", values, order)
     if count > 1 and _is_by_name(constraints):
         constraints = table_of("constraints", constraints, order)
@@ -101,7 +105,7 @@ def read_results(
     numbers = read_values(values, count)
     if constraints is None and not m:
         return numbers, None
-    given = [None] * count if constraints is None else _listed(constraints)
+    given = [None] * count if constraints is None else listed(constraints)
     if count == 1 and (given is None or len(given) != 1):
         given = [constraints]
     if given is None or len(given) != count:
@@ -121,7 +125,7 @@ def read_results(
     return numbers, table
 
 
-def _row_order(points: object, own: Labels) -> Labels:
+def row_order(points: object, own: Labels) -> Labels:
     """The labels that the results' rows must follow. `own` are those that they came with."""
     if isinstance(points, Mapping) and not _is_by_name(points):  # jobs by id
         return own
@@ -142,10 +146,10 @@ def _row(constraints: Any) -> list[Any] | None:
     if type(constraints) is list or (type(constraints) is np.ndarray and constraints.ndim == 1):
         return list(plain(constraints))
     data = list(constraints.values()) if _is_by_name(constraints) else plain(constraints)
-    return _listed(data[0] if isinstance(data, np.ndarray) and data.shape[:-1] == (1,) else data)
+    return listed(data[0] if isinstance(data, np.ndarray) and data.shape[:-1] == (1,) else data)
 
 
-def _listed(values: Any) -> list[Any] | None:
+def listed(values: Any) -> list[Any] | None:
     """The items of a sequence, or None for a single thing. A set has no order to match them by."""
     values = plain(values)
     if isinstance(values, str | bytes | Mapping | set) or getattr(values, "ndim", None) == 0:
@@ -153,7 +157,7 @@ def _listed(values: Any) -> list[Any] | None:
     return list(values) if isinstance(values, Iterable) else None
 
 
-def _number(name: str, value: Any) -> float:
+def read_number(name: str, value: Any) -> float:
     if isinstance(value, float):
         return float(value)
     value = entry(value)
@@ -166,10 +170,10 @@ def _number(name: str, value: Any) -> float:
             return -math.inf if value < 0 else math.inf
     if isinstance(value, np.generic | str | bytes | complex):
         raise TypeError(expected(name, f"a real number, not a {type(value).__name__}", value))
-    if (items := _listed(value)) is None:
+    if (items := listed(value)) is None:
         if not hasattr(value, "item"):
             raise TypeError(expected(name, "a real number or None", value))
-        return _number(name, value.item())
+        return read_number(name, value.item())
     if len(items) != 1:
         raise ValueError(expected(name, "a single number", value) + _ADVICE * (name == "value"))
-    return _number(name, items[0])
+    return read_number(name, items[0])

@@ -104,18 +104,19 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
 
 def tell_unless_told(optimizer: Optimizer, job: Job, evaluated: Evaluated) -> None:
     """Tell a result. On a stored run another process may have been first, and then that holds."""
-    value, constraints, _ = evaluated
+    value, constraints, cause = evaluated
     engine = engine_of(optimizer)
     if engine.store is None:
-        optimizer.tell(job, value, constraints=constraints)
+        optimizer.tell(job, value, constraints=constraints, note=cause)
         return
     with engine.transaction():
         awaited = [engine.run.awaits(id) for id in _ids_of(job)]
         if all(awaited):
-            optimizer.tell(job, value, constraints=constraints)
+            optimizer.tell(job, value, constraints=constraints, note=cause)
         elif rows := np.flatnonzero(awaited).tolist():
             own = None if constraints is None else [constraints[row] for row in rows]
-            optimizer.tell(job[rows], np.asarray(value)[rows], constraints=own)
+            notes = None if cause is None else [cause[row] for row in rows]
+            optimizer.tell(job[rows], np.asarray(value)[rows], constraints=own, note=notes)
 
 
 def give_back(optimizer: Optimizer, ids: Set[int] | None = None) -> None:

@@ -13,7 +13,6 @@ from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Choice
 
 
 @attrs.frozen(eq=False)
@@ -68,13 +67,7 @@ class Objective:
     def _columns(self, x: Array) -> Any:
         if self.space.names is None:
             return x.copy()
-        rows = [self._argument(row) for row in x]
-        columns = {}
-        for name, variable in zip(self.space.names, self.space.variables, strict=True):
-            column = [row[name] for row in rows]
-            is_choice = isinstance(variable, Choice)
-            columns[name] = np.fromiter(column, object) if is_choice else np.array(column)
-        return columns
+        return dict(zip(self.space.names, self.space.columns(x), strict=True))
 
 
 def _forgiving(constraint: Constraint, causes: list[str]) -> Constraint:

@@ -8,7 +8,7 @@ from typing import Any
 from asktell.core.run import Run
 from asktell.errors import expected
 from asktell.storage import database
-from asktell.storage.problem import Problem, describe
+from asktell.storage.problem import Problem, completed, describe
 from asktell.storage.snapshots import Snapshots
 from asktell.storage.store import Store
 from asktell.storage.tables import Tables
@@ -48,12 +48,11 @@ def stored_problem(path: object) -> Problem:
     file = _absolute("path", path)
     database.recognise(file)
     with database.transaction(file, write=False) as connection:
-        problem: Problem = Tables(connection).get("problem")
-    return problem
+        return completed(Tables(connection).get("problem"), file)
 
 
 def reopen(path: object, run: Run, method: Method) -> Store:
-    """BudgetLimited `run`, which was made from the `stored_problem`, into the stored one."""
+    """Turn `run`, which was made from the `stored_problem`, into the stored one."""
     store = Store(_absolute("path", path), run, method)
     store.load(describe(run, method, False, {}))
     return store

@@ -68,6 +68,8 @@ def _completed(kind: type, attributes: dict[str, Any]) -> dict[str, Any]:
     else:
         defaults = {name: getattr(kind, name, attrs.NOTHING) for name in fields(kind)}
     plain = {name: value for name, value in defaults.items() if type(value) in {*_PLAIN, tuple}}
+    empty = {name for name, each in defaults.items() if getattr(each, "factory", None) is dict}
+    plain |= {name: {} for name in empty}
     if changed := defaults.keys() ^ (plain | attributes).keys():
         raise Outdated(f"{kind.__name__} has other fields: {', '.join(sorted(changed))}")
     return plain | attributes

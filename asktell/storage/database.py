@@ -13,7 +13,7 @@ from urllib.parse import quote
 from asktell.storage import forks
 
 APPLICATION_ID = int.from_bytes(b"askt")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: Seconds to wait for another process to finish with the file.
 PATIENCE = 300.0
 # SQLite cannot be interrupted while it waits, and tries less often the longer it has waited.
@@ -49,6 +49,7 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
                 if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     raise
                 connection.rollback()
+        _check_version(connection, path)  # another process may have migrated the file
         yield connection
         connection.commit()
 
@@ -96,6 +97,10 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
     if _pragma(connection, "application_id") != APPLICATION_ID:
         what = "another program's database" if path.stat().st_size else "empty"
         raise ValueError(f"{path} is not a stored run: it is {what}")
+    _check_version(connection, path)
+
+
+def _check_version(connection: sqlite3.Connection, path: Path) -> None:
     if (version := _pragma(connection, "user_version")) > FORMAT_VERSION:
         raise ValueError(
             f"{path} has the newer format {version}, and this asktell reads up to format "

@@ -1,9 +1,10 @@
-"""Reading the snapshots of release 0.1, which named classes by their modules."""
+"""Reading the snapshots and moves of release 0.1, which named classes by their modules."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+from asktell.core.answers import Answers
 from asktell.state import CLASSES
 
 _RENAMED_CLASSES = {
@@ -48,11 +49,21 @@ def upgrade(tag: str, old: dict[str, Any], given: Mapping[str, Any]) -> dict[str
         new |= {"known": given["known"], "limit": given["cache limit"], "since": 0}
         if old["known"] is not given["known"]:  # the recent points of an endless space
             new["since"] = -sum(known is not None for known in old["known"].values())
+    elif tag == "record":
+        new["settings"] = given["settings"]
     elif tag == "run":
+        new["inbox"] = {id: (point, (*known, None)) for id, (point, known) in old["inbox"].items()}
         new["method"] = given["method"]
         if new["space"].size == math.inf:
             new["cache"].since = max(0, new["cache"].since + new["record"].told)
     return new
+
+
+def upgrade_move(kind: str, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Today's arguments for a noted move. Values and constraints used to be two."""
+    if kind not in ("tell", "add") or isinstance(arguments[1], Answers):
+        return arguments
+    return arguments[0], Answers(*arguments[1:3]), *arguments[3:]
 
 
 def _letters(name: str) -> str:

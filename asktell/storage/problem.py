@@ -1,4 +1,7 @@
-"""What makes two runs the same problem, as JSON."""
+"""What makes two runs the same problem, as JSON.
+
+Settings and fields of variables may be added within a format: what a file lacks has its default.
+"""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -8,8 +11,9 @@ import attrs
 import numpy as np
 
 from asktell.core.run import Run
+from asktell.core.settings import FREE, Settings
 from asktell.errors import expected
-from asktell.problems.space.variables import Choice, Integer, Real, label
+from asktell.problems.space.variables import Choice, Integer, Real, Variable, label
 from asktell.state import CLASSES, TAGS
 from asktell.storage.classes import is_own
 from asktell.storage.first_release import tag_of
@@ -19,6 +23,8 @@ from asktell.strategies.registry import METHODS, Custom, MethodLike, resolve
 Problem: TypeAlias = dict[str, Any]
 
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+_SETTINGS = attrs.asdict(Settings())
+_KEYS = {"names", "variables", "method", "x0", "seed", "notes", "workers", *_SETTINGS}
 # Marks an option that JSON cannot hold, and that must therefore be passed again.
 _OPAQUE = "python type"
 
@@ -27,24 +33,39 @@ def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -
     """The problem of a run that has not begun."""
     names, variables = run.space.names, []
     for index, variable in enumerate(run.space.variables):
-        fields = attrs.asdict(variable, recurse=False)
-        for value in fields.get("values", ()):
+        for value in getattr(variable, "values", ()):
             if not _is_json(value):
                 name = f"each choice of {label(names, index)} in a stored run"
                 what = "a JSON value (a string, number, bool, None, list or dict)"
                 raise TypeError(expected(name, what, value))
-        variables.append({"kind": type(variable).__name__.lower(), **fields})
+        variables.append(_describe_variable(variable))
     return {
         "names": names,
         "variables": variables,
-        "maximize": run.record.sign < 0,
         "method": _describe_method(method),
         "x0": None if run.x0 is None else run.x0.tolist(),
         "seed": _seed(run) if seeded else None,
         "notes": dict(notes),
         "workers": run.setup.workers,
-        "history": run.record.log.complete,
+        **attrs.asdict(run.record.settings),
     }
+
+
+def completed(stored: Problem, path: object) -> Problem:
+    """A problem from the file at `path`, with defaults for what was added since it was written."""
+    strangers = set(stored) - _KEYS
+    for each in stored["variables"]:
+        if (kind := _KINDS.get(each["kind"])) is None:
+            strangers.add(each["kind"])
+        else:
+            strangers |= each.keys() - {"kind", *attrs.fields_dict(kind)}
+    if strangers:
+        raise ValueError(
+            f"{path} uses {', '.join(sorted(strangers))}, which this asktell does not know: "
+            "upgrade asktell"
+        )
+    variables = [_describe_variable(_revive_variable(each)) for each in stored["variables"]]
+    return _SETTINGS | stored | {"variables": variables}
 
 
 def differences(stored: Problem, given: Problem) -> Iterator[str]:
@@ -55,7 +76,7 @@ def differences(stored: Problem, given: Problem) -> Iterator[str]:
     for index, both in enumerate(zip(stored["variables"], given["variables"], strict=False)):
         pairs.append((label(stored["names"], index), *both))
     pairs.append(("method", _in_todays_words(stored["method"]), given["method"]))
-    keys = ["maximize", "x0"] + ["seed"] * (given["seed"] is not None)
+    keys = [*sorted(_SETTINGS.keys() - FREE), "x0"] + ["seed"] * (given["seed"] is not None)
     pairs += [(key, stored[key], given[key]) for key in keys]
     notes = stored["notes"]
     pairs += [(key, notes[key], note) for key, note in given["notes"].items() if key in notes]
@@ -67,14 +88,11 @@ def differences(stored: Problem, given: Problem) -> Iterator[str]:
 
 def arguments(problem: Problem) -> dict[str, Any]:
     """The arguments of `Optimizer` that describe `problem`, but for its method."""
-    variables = [
-        _KINDS[each["kind"]](**{key: value for key, value in each.items() if key != "kind"})
-        for each in problem["variables"]
-    ]
+    variables = [_revive_variable(each) for each in problem["variables"]]
     names = problem["names"]
     return {
         "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
-        **{key: problem[key] for key in ("maximize", "x0", "workers", "history")},
+        **{key: problem[key] for key in ("x0", "workers", *_SETTINGS)},
     }
 
 
@@ -100,6 +118,17 @@ def methods_in(method: Method) -> Iterator[Method]:
     for value in attrs.astuple(method, recurse=False):
         if isinstance(value, Method):
             yield from methods_in(value)
+
+
+def _describe_variable(variable: Variable) -> dict[str, Any]:
+    fields = attrs.asdict(variable, recurse=False, filter=lambda field, its: its != field.default)
+    return {"kind": type(variable).__name__.lower(), **fields}
+
+
+def _revive_variable(stored: dict[str, Any]) -> Variable:
+    fields = {key: value for key, value in stored.items() if key != "kind"}
+    variable: Variable = _KINDS[stored["kind"]](**fields)
+    return variable
 
 
 def _seed(run: Run) -> Any:

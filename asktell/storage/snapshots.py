@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import keys_of
-from asktell.core.history import Log
+from asktell.core.log import Log
 from asktell.core.record import Record
 from asktell.core.run import Detached, Run
 from asktell.storage.classes import Classes, is_own
@@ -29,6 +29,7 @@ class Snapshots:
         self.x0 = (run.x0, run.setup.x0)
         self.given: dict[str, Any] = {"space": run.space, "box": run.space.box, "method": method}
         self.given["cache limit"] = run.cache.limit
+        self.given["settings"] = run.record.settings
         users: list[type] = []
         for index, each in enumerate(methods_in(method)):
             users.append(each.strategy if isinstance(each, Custom) else type(each))
@@ -63,7 +64,7 @@ class Snapshots:
         position = min(start, cached)
         for told in tables.told(position, run.record.told):
             if len((new := told[max(0, start - position) :]).ids):
-                log.append(new.ids, new.x, new.values, new.constraints)
+                log.append(new.ids, new.x, new.answers)
             self._remember(told[max(0, cached - position) :])
             position += len(told.ids)
         run.reserve()
@@ -71,7 +72,7 @@ class Snapshots:
     def rebuild(self, tables: Tables, progress: dict[str, Any]) -> None:
         """Start the method again, with all that the record knows."""
         run, space = self.run, self.run.space
-        record = Record(space, run.record.sign < 0, progress["target"], run.record.log.complete)
+        record = Record(space, run.record.settings, progress["target"])
         setup = attrs.evolve(
             run.setup,
             budget=Budget(progress["budget"], progress["issued"]),
@@ -81,8 +82,8 @@ class Snapshots:
         vars(run).update(vars(Run(space, self.method, setup, self.x0[0], record)))
         run.batches = progress["steps"]
         for told in tables.told(0, progress["told"]):
-            for id, x, value, own in told:
-                record.count_one(id, x, value, own)
+            for id, x, answer in told:
+                record.count_one(id, x, answer)
             self._remember(told)
         for id, x, released in tables.untold():
             run.detached[id] = Detached(space.encode(x[None])[0], x)
@@ -103,6 +104,9 @@ class Snapshots:
         x = told.x.copy()
         x[added] = run.space.decode(run.space.encode(x[added]))
         rows = added | bool(run.cache.limit)
-        minimised = np.fmin(run.record.sign * told.values[rows], np.inf)
-        constraints = None if told.constraints is None else told.constraints[rows]
-        run.cache.remember(keys_of(x[rows]), minimised, constraints)
+        answers = told.answers
+        minimised = np.fmin(run.record.sign * answers.values[rows], np.inf)
+        constraints = None if answers.constraints is None else answers.constraints[rows]
+        vectors = answers.vectors if self.method.reads_vectors else None
+        vectors = None if vectors is None else vectors[rows]
+        run.cache.remember(keys_of(x[rows]), minimised, constraints, vectors)

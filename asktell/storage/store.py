@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.core.answers import Answer, Answers
 from asktell.core.run import Run
 from asktell.storage import database
 from asktell.storage.classes import Classes
 from asktell.storage.codec import Outdated, decode, encode
-from asktell.storage.problem import Problem, differences
+from asktell.storage.first_release import upgrade_move
+from asktell.storage.problem import Problem, completed, differences
 from asktell.storage.snapshots import Snapshots
 from asktell.storage.tables import Tables, Told
 from asktell.strategies.method import Method
@@ -71,7 +73,8 @@ class Store:
         with database.transaction(self.path, write=False) as connection:
             database.check_pages(connection)
             tables = Tables(connection)
-            if difference := next(differences(tables.get("problem"), problem), None):
+            stored = completed(tables.get("problem"), self.path)
+            if difference := next(differences(stored, problem), None):
                 raise self.another_problem(difference)
             self._inherited = tables.get("progress")["issued"] > 0
             self._catch_up(tables)
@@ -163,30 +166,34 @@ class Store:
         self._tables.put_pending(ids, x)
         return ids, x
 
-    def tell_one(self, id: int, value: float, constraints: Array | None) -> None:
-        table = None if constraints is None else constraints[None]
-        self.tell(np.array([id], np.intp), np.array([value]), table)
+    def tell_one(self, id: int, answer: Answer) -> None:
+        self.tell(np.array([id], np.intp), Answers.of([answer]))
 
-    def tell(
-        self, ids: Indices, values: Array, constraints: Array | None, rows: slice | None = None
-    ) -> None:
+    def tell(self, ids: Indices, answers: Answers, rows: slice | None = None) -> None:
         firsts = np.sort(np.unique(ids, return_index=True)[1])
         if new := [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]:
-            x = np.array([self.run.x_of(id) for id in ids[new].tolist()])
-            told = Told(ids[new], x, values[new], None if constraints is None else constraints[new])
-            self._tables.put_told(told, self.run.record.told)
-            self._move("tell", told.ids, told.values, told.constraints, rows)
+            if len(new) < len(ids):
+                ids, answers = ids[new], Answers.of([answers.at(row) for row in new])
+            x, first = np.array([self.run.x_of(id) for id in ids.tolist()]), self.run.record.told
+            self._move("tell", ids, answers, rows)
+            self._tables.put_told(Told(ids, x, answers), first)
 
     def release(self, ids: list[int]) -> None:
         if ids:
-            self._tables.put_released(ids)
             self._move("release", ids)
+            self._tables.put_released(ids)
 
-    def add(self, x: Array, values: Array, constraints: Array | None) -> None:
+    def retry(self, ids: list[int]) -> None:
+        self._begin_change(snapshot=True)
+        self._progress["renumbered"] = self._progress["revision"] + 1
+        self.run.retry(ids)
+        self._tables.put_retried(ids)
+
+    def add(self, x: Array, answers: Answers) -> None:
         if len(x):
-            ids = self.run.added_ids(len(x))
-            self._tables.put_told(Told(ids, x, values, constraints), self.run.record.told)
-            self._move("add", x, values, constraints)
+            ids, first = self.run.added_ids(len(x)), self.run.record.told
+            self._move("add", x, answers)
+            self._tables.put_told(Told(ids, x, answers), first)
 
     def extend(self, count: int) -> None:
         self._begin_change(snapshot=True)
@@ -201,6 +208,7 @@ class Store:
 
     def _begin_change(self, *, snapshot: bool) -> None:
         self._revision = _UNKNOWN  # until the change is on the disk
+        self._tables.migrate()
         self._snapshot_due |= snapshot
 
     def _move(self, kind: str, *arguments: Any) -> Any:
@@ -239,11 +247,10 @@ class Store:
         if progress["revision"] == self._revision:
             return
         # A file that is behind this process has been put back from a copy.
-        since = (
-            _UNKNOWN
-            if self._snapshot_due or progress["revision"] < self._revision
-            else self._revision
-        )
+        behind = progress["revision"] < self._revision
+        # Since a retry, the positions of results are no longer those in this process's log.
+        renumbered = progress.get("renumbered", 0) > self._revision
+        since = _UNKNOWN if self._snapshot_due or behind or renumbered else self._revision
         self._revision, self._snapshot_due = _UNKNOWN, False
         try:
             self._replay(tables, since)
@@ -273,7 +280,7 @@ class Store:
                 self._snapshots.restore(data, tables, afresh=since == _UNKNOWN)
                 start = run.record.told
             elif kind in _MOVES:
-                self._repeat(kind, decode(data, Classes(), {}))
+                self._repeat(kind, upgrade_move(kind, decode(data, Classes(), {})))
             else:
                 raise Outdated(f"it has the unknown move {kind!r}")
         for _ in tables.told(start, progress["told"]):

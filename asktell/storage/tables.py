@@ -13,10 +13,10 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.run import one_by_one
+from asktell.core.answers import Answer, Answers
 from asktell.storage.database import Damaged
 
-_SCHEMA = (
+_FORMAT_1 = (
     "CREATE TABLE run (key TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL)",
     """CREATE TABLE evaluations (
         id INTEGER PRIMARY KEY,
@@ -36,26 +36,31 @@ _SCHEMA = (
         checksum INTEGER NOT NULL
     )""",
 )
+# No row is rewritten: one without the new columns keeps its checksum.
+_TO_FORMAT_2 = (
+    "ALTER TABLE evaluations ADD COLUMN vector BLOB",
+    "ALTER TABLE evaluations ADD COLUMN outputs TEXT",
+    "ALTER TABLE evaluations ADD COLUMN note TEXT",
+    "CREATE TABLE retried AS SELECT * FROM evaluations WHERE 0",
+    "PRAGMA user_version = 2",
+)
 _FLOAT = "<f8"
-_BLOCK = 10_000  # rows read at once
+_BLOCK = 1000  # rows read at once, each of which may hold a long vector
 
 
 @attrs.frozen(eq=False)
 class Told:
-    """`k` results in the order told. A failure is NaN, in its constraints too."""
+    """`k` results in the order told."""
 
     ids: Indices
     x: Array
-    values: Array
-    constraints: Array | None
+    answers: Answers
 
     def __getitem__(self, rows: slice) -> "Told":
-        constraints = None if self.constraints is None else self.constraints[rows]
-        return Told(self.ids[rows], self.x[rows], self.values[rows], constraints)
+        return Told(self.ids[rows], self.x[rows], self.answers[rows])
 
-    def __iter__(self) -> Iterator[tuple[int, Array, float, Array | None]]:
-        results = one_by_one(self.ids, self.values, self.constraints)
-        return ((id, x, value, own) for x, (id, value, own) in zip(self.x, results, strict=True))
+    def __iter__(self) -> Iterator[tuple[int, Array, Answer]]:
+        return zip(self.ids.tolist(), self.x, self.answers, strict=True)
 
 
 class Tables:
@@ -65,8 +70,18 @@ class Tables:
         self.connection = connection
 
     def create(self) -> None:
-        for statement in _SCHEMA:
+        for statement in (*_FORMAT_1, *_TO_FORMAT_2):
             self.connection.execute(statement)
+
+    @property
+    def format(self) -> int:
+        return int(self.connection.execute("PRAGMA user_version").fetchone()[0])
+
+    def migrate(self) -> None:
+        """Bring the file to today's format, as part of the transaction that is open."""
+        if self.format == 1:
+            for statement in _TO_FORMAT_2:
+                self.connection.execute(statement)
 
     def get(self, key: str) -> Any:
         query = "SELECT CAST(json AS BLOB), checksum FROM run WHERE key = ?"
@@ -111,25 +126,54 @@ class Tables:
     def put_told(self, told: Told, first: int) -> None:
         """Record results, at the positions from `first` on."""
         now, rows = time.time(), []
-        for position, (id, x, value, own) in enumerate(told, first):
-            status, number = ("failed", None) if math.isnan(value) else ("ok", value)
-            result = (_pack(x), number, None if own is None else _pack(own))
-            rows.append((id, position, status, *result, now, _checksum(id, *result)))
+        for position, (id, x, answer) in enumerate(told, first):
+            failed = math.isnan(answer.value)
+            numbers = (
+                _pack(x),
+                None if failed else answer.value,
+                None if answer.constraints is None else _pack(answer.constraints),
+                None if answer.vector is None else _pack(answer.vector),
+            )
+            texts = (json.dumps(answer.outputs) if answer.outputs else None, answer.note)
+            checksum = _checksum(id, *numbers, *(text and text.encode() for text in texts))
+            status = "failed" if failed else "ok"
+            rows.append((id, position, status, *numbers, *texts, now, checksum))
+        columns = "position, status, x, value, constraints, vector, outputs, note, told, checksum"
+        changes = ", ".join(f"{name} = excluded.{name}" for name in columns.split(", "))
         self.connection.executemany(
-            "INSERT INTO evaluations (id, position, status, x, value, constraints, told, checksum) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET "
-            "position = excluded.position, status = excluded.status, value = excluded.value, "
-            "constraints = excluded.constraints, told = excluded.told, "
-            "checksum = excluded.checksum",
+            f"INSERT INTO evaluations (id, {columns}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) "
+            f"ON CONFLICT (id) DO UPDATE SET {changes}",
             rows,
+        )
+
+    def put_retried(self, ids: list[int]) -> None:
+        """Move failures to the table of retried ones, and close the gaps in the positions."""
+        execute, first = self.connection.execute, math.inf
+        for id in ids:
+            execute("INSERT INTO retried SELECT * FROM evaluations WHERE id = ?", [id])
+            position, x = execute(
+                "SELECT position, x FROM evaluations WHERE id = ?", [id]
+            ).fetchone()
+            first = min(first, position)
+            execute(
+                "UPDATE evaluations SET status = 'released', position = NULL, outputs = NULL, "
+                "note = NULL, told = NULL, checksum = ? WHERE id = ?",
+                (_checksum(id, x), id),
+            )
+        later = execute("SELECT id FROM evaluations WHERE position > ? ORDER BY position", [first])
+        self.connection.executemany(
+            "UPDATE evaluations SET position = ? WHERE id = ?",
+            [(position, id) for position, (id,) in enumerate(later.fetchall(), int(first))],
         )
 
     def told(self, start: int, stop: int) -> Iterator[Told]:
         """The results at the positions from `start` up to `stop`, in blocks."""
         for first in range(start, stop, _BLOCK):
             last = min(stop, first + _BLOCK)
+            newer = "vector, CAST(outputs AS BLOB), CAST(note AS BLOB)"
             rows = self.connection.execute(
-                "SELECT id, x, value, constraints, checksum FROM evaluations "
+                "SELECT checksum, id, x, value, constraints, "
+                f"{'NULL, NULL, NULL' if self.format == 1 else newer} FROM evaluations "
                 "WHERE position >= ? AND position < ? ORDER BY position",
                 (first, last),
             ).fetchall()
@@ -137,12 +181,15 @@ class Tables:
                 raise Damaged("some of its evaluations are missing")
             for row in rows:
                 _verify_evaluation(*row)
-            ids, x, values, constraints, _ = zip(*rows, strict=True)
-            table = None
-            if width := max(len(each or b"") for each in constraints):
-                failure = _pack(np.full(width // 8, np.nan))
-                table = _unpack([each or failure for each in constraints])
-            yield Told(np.array(ids, np.intp), _unpack(x), np.array(values, float), table)
+            _, ids, x, values, constraints, vectors, outputs, notes = zip(*rows, strict=True)
+            answers = Answers(
+                np.array(values, float),
+                _table(constraints),
+                _table(vectors),
+                [each and json.loads(each) for each in outputs] if any(outputs) else None,
+                [each and each.decode() for each in notes] if any(notes) else None,
+            )
+            yield Told(np.array(ids, np.intp), _unpack(x), answers)
 
     def untold(self) -> list[tuple[int, Array, bool]]:
         """The id and x of each point without a result, and whether it is released."""
@@ -151,7 +198,7 @@ class Tables:
             "WHERE position IS NULL ORDER BY id"
         ).fetchall()
         for id, x, _, checksum in rows:
-            _verify_evaluation(id, x, None, None, checksum)
+            _verify_evaluation(checksum, id, x)
         return [(id, _unpack([x])[0], bool(released)) for id, x, released, _ in rows]
 
 
@@ -163,14 +210,22 @@ def _unpack(rows: Any) -> Array:
     return np.frombuffer(b"".join(rows), _FLOAT).reshape(len(rows), -1).astype(float)
 
 
-def _checksum(id: int, x: bytes, value: float | None = None, own: bytes | None = None) -> int:
+def _table(rows: Any) -> Array | None:
+    """A column of numbers, with NaN in the rows of failures. None if it holds none."""
+    if not any(rows):
+        return None
+    failure = _pack(np.full(len(next(filter(None, rows))) // 8, np.nan))
+    return _unpack([each or failure for each in rows])
+
+
+def _checksum(id: int, x: bytes, value: float | None = None, *rest: Any) -> int:
     head = struct.pack("<qd", id, math.inf if value is None else value)
-    return zlib.crc32(head + x + (own or b""))
+    return zlib.crc32(b"".join([head, x, *filter(None, rest)]))
 
 
-def _verify_evaluation(id: int, x: Any, value: Any, constraints: Any, checksum: Any) -> None:
+def _verify_evaluation(checksum: Any, id: int, *columns: Any) -> None:
     try:
-        intact = _checksum(id, x, value, constraints) == checksum
+        intact = _checksum(id, *columns) == checksum
     except (TypeError, struct.error):
         intact = False
     if not intact:

@@ -28,6 +28,8 @@ class Method(ABC):
     name: ClassVar[str]
     #: Pay again for a continuous point that the search repeats, as a paper's counts do.
     repeats_points: ClassVar[bool] = False
+    #: Be given `Results.vectors`. Other methods are spared them, as their snapshots would swell.
+    reads_vectors: ClassVar[bool] = False
 
     restart: bool = checks.flag(True)
     repair: str = checks.one_of("clip", REPAIRS)

@@ -28,18 +28,23 @@ class Results:
             `m` is 0 until the run has had one success.
         scores: `(k,)` numbers to rank by, lowest first and never NaN: feasible points by value,
             then infeasible ones by violation, then failures. Without constraints, the values.
+        vectors: `(k, p)` numbers that the values sum up, as they were told; infinity where the
+            evaluation failed. None if no row has any, or the method does not read them.
     """
 
     x: Array
     values: Array
     constraints: Array
     scores: Array
+    vectors: Array | None = None
 
     @classmethod
-    def of(cls, x: Array, values: Array, constraints: Array | None = None) -> Self:
+    def of(
+        cls, x: Array, values: Array, constraints: Array | None = None, vectors: Array | None = None
+    ) -> Self:
         """Score `values` and `constraints`, in which a failure is already infinity."""
         if constraints is None or not constraints.shape[1]:
-            return cls(x, values, np.empty((len(x), 0)), values)
+            return cls(x, values, np.empty((len(x), 0)), values, vectors)
         violations = _violations(constraints)
         scores = np.where(
             violations > 0,
@@ -47,7 +52,7 @@ class Results:
             np.minimum(values, FEASIBLE_LIMIT),
         )
         scores[values == np.inf] = np.inf
-        return cls(x, values, constraints, scores)
+        return cls(x, values, constraints, scores, vectors)
 
     @classmethod
     def join(cls, parts: Sequence["Results"]) -> Self:
@@ -58,13 +63,17 @@ class Results:
             np.concatenate([part.values for part in parts]),
             np.concatenate([widened(part.constraints, m) for part in parts]),
             np.concatenate([part.scores for part in parts]),
+            _joined_vectors(parts),
         )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice | Indices | Mask | list[int]) -> "Results":
-        return Results(self.x[rows], self.values[rows], self.constraints[rows], self.scores[rows])
+        vectors = None if self.vectors is None else self.vectors[rows]
+        return Results(
+            self.x[rows], self.values[rows], self.constraints[rows], self.scores[rows], vectors
+        )
 
     @property
     def violations(self) -> Array:
@@ -87,6 +96,16 @@ def score_of(best: Results | None) -> float:
 def widened(constraints: Array, m: int) -> Array:
     """`constraints` with `m` columns. Rows from before `m` was known are all failures."""
     return constraints if constraints.shape[1] == m else np.full((len(constraints), m), np.inf)
+
+
+def _joined_vectors(parts: Sequence[Results]) -> Array | None:
+    for part in parts:
+        if part.vectors is not None:
+            gap = np.full(part.vectors.shape[1], np.inf)
+            return np.concatenate(
+                [np.tile(gap, (len(e), 1)) if e.vectors is None else e.vectors for e in parts]
+            )
+    return None
 
 
 def _violations(constraints: Array) -> Array:

@@ -214,7 +214,7 @@ class TestOtherFiles:
     @pytest.mark.parametrize(
         ("statement", "reason"),
         [
-            ("PRAGMA user_version = 2", "newer format 2"),
+            ("PRAGMA user_version = 3", "newer format 3"),
             ("DROP TABLE evaluations", "damaged"),
             ("DELETE FROM run", "damaged"),
             ("DELETE FROM evaluations WHERE id = 7", "damaged: some of its evaluations"),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell.arrays import Array
 from asktell.errors import expected
@@ -98,6 +99,15 @@ class Space:
         if self.names is None:
             return None
         return dict(zip(self.names, map(_plain_value, self.variables, x.tolist()), strict=True))
+
+    def columns(self, x: Array) -> list[NDArray[Any]]:
+        """`(k, n)` x as one array a variable: of floats, of ints, or of a Choice's values."""
+        return [
+            np.fromiter((_plain_value(each, entry) for entry in column), object)
+            if isinstance(each, Choice)
+            else column.astype(int if isinstance(each, Integer) else float)
+            for each, column in zip(self.variables, x.T, strict=True)
+        ]
 
     def arranged(self, name: str, given: Any) -> Any:
         """Points that a user passed as `name`, with labels resolved into positions. Unchecked."""

@@ -1,0 +1,88 @@
+"""What a user tells about a point, once it is checked. A failure's numbers are NaN."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, Self, TypeAlias
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.state import state
+
+Outputs: TypeAlias = dict[str, float]
+
+
+@attrs.define(eq=False)
+class Answer:
+    """The result of one point, in the user's sign. A failure has no constraints and no vector.
+
+    Attributes:
+        vector: The numbers that `value` sums up, such as residuals or several objectives.
+        outputs, note: They are recorded, and the search ignores them.
+    """
+
+    value: float
+    constraints: Array | None = None
+    vector: Array | None = None
+    outputs: Outputs | None = None
+    note: str | None = None
+
+
+@state("answers")
+@attrs.define(eq=False)
+class Answers:
+    """`Answer`s as columns, one row a point. A column that no row has is None."""
+
+    values: Array
+    constraints: Array | None = None
+    vectors: Array | None = None
+    outputs: list[Outputs | None] | None = None
+    notes: list[str | None] | None = None
+
+    @classmethod
+    def of(cls, rows: Sequence[Answer]) -> Self:
+        return cls(
+            np.array([row.value for row in rows], float),
+            stacked([row.constraints for row in rows], np.nan),
+            stacked([row.vector for row in rows], np.nan),
+            _unless_empty([row.outputs for row in rows]),
+            _unless_empty([row.note for row in rows]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice) -> "Answers":
+        columns = attrs.astuple(self, recurse=False)
+        parts: Any = (None if column is None else column[rows] for column in columns)
+        return Answers(*parts)
+
+    def __iter__(self) -> Iterator[Answer]:
+        return map(self.at, range(len(self)))
+
+    def at(self, row: int) -> Answer:
+        failed = math.isnan(value := float(self.values[row]))
+        return Answer(
+            value,
+            None if failed or self.constraints is None else self.constraints[row],
+            None if failed or self.vectors is None else self.vectors[row],
+            None if self.outputs is None else self.outputs[row],
+            None if self.notes is None else self.notes[row],
+        )
+
+
+def stacked(rows: Sequence[Array | None], gap: float) -> Array | None:
+    """`rows` as a table with `gap` in those that are missing, or None if all are."""
+    width = max((len(row) for row in rows if row is not None), default=0)
+    if not width:
+        return None
+    table = np.full((len(rows), width), gap)
+    for index, row in enumerate(rows):
+        if row is not None:
+            table[index] = row
+    return table
+
+
+def _unless_empty(column: list[Any]) -> list[Any] | None:
+    return column if any(column) else None

@@ -1,0 +1,20 @@
+"""The arguments of `Optimizer` that say what a run's results mean and how they are kept."""
+
+import attrs
+
+from asktell import checks
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """Each field is a JSON value with a default, under the name of its argument.
+
+    A stored run keeps them all, and one that a file lacks has its default. So a new field needs no
+    new format. A run resumes only with the same values, except for those in `FREE`.
+    """
+
+    maximize: bool = checks.flag(False)
+    history: bool = checks.flag(True)
+
+
+FREE = {"history"}
