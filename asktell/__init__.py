@@ -23,6 +23,7 @@ from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.search import QuasiNewton
 from asktell.strategies.registry import methods
 from asktell.strategies.results import Results
+from asktell.strategies.surrogate.search import Surrogate
 
 __version__ = "0.1.0"
 
@@ -58,6 +59,7 @@ __all__ = [
     "Results",
     "Setup",
     "Strategy",
+    "Surrogate",
     "methods",
     "minimize",
 ]

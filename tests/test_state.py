@@ -14,7 +14,9 @@ MIXED = [(-1, 1), (-1, 1), asktell.Integer(0, 9), asktell.Choice(["a", "b"])]
 @pytest.mark.parametrize("bounds", [MIXED[:2], MIXED], ids=["real", "mixed"])
 @pytest.mark.parametrize("method", asktell.methods())
 def test_each_stage_of_a_method_can_be_stored(method, bounds):
-    optimizer = asktell.Optimizer(bounds, method, budget=1300, seed=0)
+    optimizer = asktell.Optimizer(
+        bounds, method, budget=150 if method == "surrogate" else 1300, seed=0
+    )
     run = engine_of(optimizer).run
     snapshots, due = Snapshots(run, run.method), 0
     while not optimizer.done:

@@ -15,12 +15,13 @@ from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
 from asktell.core.deduplication import deduplicated
 from asktell.core.record import Record
-from asktell.core.speculation import is_overdue, speculative_points
+from asktell.core.speculation import speculative_points
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.combinators import Evaluate
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
+from asktell.strategies.streams import is_overdue
 
 
 @state("detached")

@@ -10,11 +10,6 @@ from asktell.strategies.evolution.operators import sample_near
 from asktell.strategies.protocol import Strategy
 
 
-def is_overdue(later_results: int, in_flight: int) -> bool:
-    """Whether every worker has finished six more points. Slow jobs rarely last so long."""
-    return later_results >= 6 * in_flight
-
-
 def speculative_points(strategy: Strategy, record: Record, batch: Array, count: int) -> Array:
     """The strategy's own `sample`, or else points about the best one and the `batch`."""
     points = strategy.sample(count)

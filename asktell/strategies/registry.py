@@ -23,11 +23,13 @@ from asktell.strategies.papers.rf.representation import RF
 from asktell.strategies.papers.scga import SCGA
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.search import QuasiNewton
+from asktell.strategies.surrogate.search import Surrogate
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
     for method in (
         Auto,
+        Surrogate,
         CMAES,
         DE,
         QuasiNewton,

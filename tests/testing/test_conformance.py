@@ -33,9 +33,12 @@ class TestOwnStrategy(Conformance):
     method = ShrinkingSearch
 
 
+# The model needs far fewer evaluations, and takes far longer over each.
+BUDGETS = {"surrogate": {"budget": 150}}
+
 for name in asktell.methods():
     title = "Test_" + name.replace("-", "_")
-    globals()[title] = type(title, (Conformance,), {"method": name})
+    globals()[title] = type(title, (Conformance,), {"method": name, **BUDGETS.get(name, {})})
 
 
 class Uniform(asktell.Strategy):

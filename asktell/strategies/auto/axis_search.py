@@ -13,7 +13,7 @@ from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.line_search import parabola_minimum
 from asktell.strategies.results import FEASIBLE_LIMIT, Results
 
-_TESTS = 2
+_TESTS, _MOST_SPOILT = 2, 10
 _JOIN_EVERY = 6  # rounds
 _MARGIN = 0.01  # of a line's spread of scores: a smaller gain is left to the descent that follows
 _PATIENCE = 60  # rounds
@@ -26,12 +26,13 @@ class SeparabilityTest(Strategy):
 
     base: Results
     passed: int
+    spoilt: int
     failed: bool
 
     def __init__(self, setup: Setup, base: Results) -> None:
         super().__init__(setup)
         self.base = base
-        self.passed = 0
+        self.passed = self.spoilt = 0
         self.failed = False
 
     @override
@@ -47,6 +48,10 @@ class SeparabilityTest(Strategy):
     @override
     def tell(self, results: Results) -> None:
         changes = results.scores - self.base.scores[0]
+        if np.isinf(results.values).any():  # a failure says nothing either way
+            self.spoilt += 1
+            self.failed = self.spoilt > _MOST_SPOILT
+            return
         if np.abs(results.scores).max() < FEASIBLE_LIMIT:
             allowed = 1e-4 * np.abs(changes).max() + 4 * rounding_error(results.scores)
             self.failed = not abs(changes[0] - changes[1] - changes[2]) < allowed

@@ -15,8 +15,12 @@ def share_of_targets(setting, functions):
     return score(SETTINGS[setting], runs)
 
 
-def test_bbob_on_a_small_budget():
-    assert share_of_targets("bbob-10-1000", range(1, 25)) > 0.45
+def test_bbob_with_few_evaluations():
+    assert share_of_targets("bbob-2-50", range(1, 25)) > 0.42
+
+
+def test_many_workers_are_put_to_use():
+    assert share_of_targets("workers8-5-200", [2, 10, 11, 14]) > 0.7
 
 
 def test_each_family_solves_the_kind_of_function_it_is_there_for():

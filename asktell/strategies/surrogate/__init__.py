@@ -1,0 +1,1 @@
+"""The model-based search: Gaussian processes and quadratics, fitted in trust regions."""

@@ -1,0 +1,147 @@
+"""One local search: a trust region about its best point, and the results nearest to that."""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array, Mask
+from asktell.problems.space.box import Box
+from asktell.state import state
+from asktell.strategies.precision import RESOLUTION, rounding_error
+from asktell.strategies.results import Results, score_of
+from asktell.strategies.surrogate.fit import Fit, bounded
+from asktell.strategies.surrogate.gaussian_process import squared_lengths
+from asktell.strategies.surrogate.proposals import Proposer
+
+_MOST_POINTS = 200  # in a fit, whose cost grows with their cube
+_STEPS, _FIRST_STEPS = 2, 6  # up the likelihood, in each fit
+_SIZE = 0.9
+_PER = 8
+_PERIOD = 3  # of proposals, one of which is a model's minimum
+_PATIENCE = 10  # results without a gain, for each variable and each pair of workers
+_DOOMED_SPAN = 4
+_DOOMED = 0.03  # of the way to a rival's score, gained in that span
+
+
+def training_size(n: int) -> int:
+    """Half as many again as a full quadratic has terms."""
+    return min(max(_PER * n + 2, int(_SIZE * (n + 1) * (n + 2))), max(_MOST_POINTS, 2 * n + 2))
+
+
+def usable(results: Results) -> Mask:
+    works: Mask = np.isfinite(results.values) & np.isfinite(results.constraints).all(axis=1)
+    return works
+
+
+@state("trust region")
+class TrustRegion:
+    """Works in the unit cube. It reaches as far as its nearest results do, so it needs no rule for
+    growing and shrinking."""
+
+    box: Box
+    rng: np.random.Generator
+    centre: Results
+    near: Results
+    metric: Array
+    radius: float  # in the metric
+    steps: int  # of learning that are due
+    lows: list[float]  # the centre's score after each of its own recent results
+    proposed: int
+    converged: bool
+
+    def __init__(self, box: Box, rng: np.random.Generator, centre: Results, known: Results) -> None:
+        self.box, self.rng, self.centre = box, rng, centre
+        self.near = known[known.scores >= centre.scores[0]]
+        self.metric = np.eye(box.dimension)
+        self._keep_nearest()
+        self.metric = _first_metric(self.near.x[: training_size(box.dimension)] - centre.x)
+        self.radius, self.steps = 1.0, _FIRST_STEPS
+        self.lows, self.proposed, self.converged = [], 0, False
+
+    @property
+    def score(self) -> float:
+        return score_of(self.centre)
+
+    def covers(self, unit: Array) -> Mask:
+        return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2
+
+    def tell(self, results: Results, own: Mask) -> None:
+        """Learn from `results`. Better ones from beyond its reach belong to another basin."""
+        taken = own if own.all() else own | self.covers(results.x)
+        if (leads := taken & usable(results)).any():
+            self.centre = results[leads].best(self.centre)
+        self.near = Results.join([self.near, results[taken | (results.scores >= self.score)]])
+        if len(self.near) > 4 * training_size(self.box.dimension):
+            self._keep_nearest()
+        self.lows += [self.score] * int(own.sum())
+        self.steps = max(self.steps, _STEPS)
+
+    def has_ended(self, workers: int, rival: float) -> bool:
+        """Whether it has converged, stalled, or gains too slowly ever to reach `rival`."""
+        unit = self.box.dimension + 1 + workers // 2
+        del self.lows[: -_PATIENCE * unit - 1]
+        lows, low = self.lows, self.score
+        if len(lows) > _DOOMED_SPAN * unit and lows[-_DOOMED_SPAN * unit] - low < _DOOMED * (
+            low - rival
+        ):
+            return True
+        stalled = len(lows) > _PATIENCE * unit and not lows[0] - low > RESOLUTION * abs(low)
+        return stalled or self.converged
+
+    def propose(self, count: int, pending: Array) -> list[Array]:
+        """Up to `count` points. Fewer mean that it has nothing left to try."""
+        if (fit := self._fit()) is None:
+            self.converged = True
+            return []
+        proposer = Proposer(fit, self.box, self.rng, pending)
+        points: list[Array] = []
+        if -self.proposed % _PERIOD < count:
+            for way in (proposer.by_quadratic, proposer.by_mean):
+                if len(points) < count and (point := way()) is not None:
+                    points.append(point)
+        if len(points) < count:
+            points += list(proposer.by_improvement(count - len(points)))
+        self.proposed += count
+        self.metric, self.radius = bounded(fit.metric @ proposer.bend), proposer.radius
+        self.converged |= len(points) < count
+        return points
+
+    def _keep_nearest(self) -> None:
+        distances = squared_lengths((self.near.x - self.centre.x) @ self.metric)
+        self.near = self.near[
+            distances.argsort(kind="stable")[: 3 * training_size(len(self.metric))]
+        ]
+
+    def _fit(self) -> Fit | None:
+        self._keep_nearest()
+        n, size, works = self.box.dimension, training_size(self.box.dimension), usable(self.near)
+        known, failed = self.near[works.nonzero()[0][:size]], self.near.x[:size][~works[:size]]
+        if len(known) < 2 or _is_resolved(known[: n + 2]):
+            return None
+        steps, self.steps = self.steps, 0
+        for _ in range(20):
+            try:
+                return Fit(known, failed, self.centre.x[0], self.metric, steps)
+            except np.linalg.LinAlgError:  # the points are too close for the length scale
+                self.metric = 4 * self.metric
+        return None
+
+
+def _is_resolved(nearest: Results) -> bool:
+    """Whether the nearest points differ by no more than rounding, in x or in value."""
+    if np.ptp(nearest.x, axis=0).max() < RESOLUTION:
+        return True
+    low, gap = nearest.values.min(), np.ptp(nearest.values)
+    close = np.ptp(nearest.x, axis=0).max() < 1e-3  # further apart, level values are a plateau
+    return bool(close and gap <= max(RESOLUTION * abs(low), 2 * rounding_error(nearest.values)))
+
+
+def _first_metric(offsets: Array) -> Array:
+    """One in which `offsets` are about 1 long. If there are enough, it takes their shape too."""
+    count, n = offsets.shape
+    spread = offsets.T @ offsets / count
+    trust = 1e-8 if count >= training_size(n) else 1e3
+    variances, axes = np.linalg.eigh(spread + (trust * np.trace(spread) + 1e-40) * np.eye(n))
+    metric = axes / np.sqrt(variances)
+    scaled: Array = metric / math.sqrt(2 * squared_lengths(offsets @ metric).mean() + 1e-30)
+    return scaled
