@@ -43,13 +43,21 @@ def register(subparsers: Subparsers) -> None:
         "--decimal", choices=(".", ","), metavar="MARK", help=". or , if the file leaves it open"
     )
     add.add_argument("--encoding", help="the code page of a file that is not Unicode, as cp1252")
+    add.add_argument(
+        "--skip-outside", action="store_true", help="leave out rows that lie outside the bounds"
+    )
 
 
 def show(named: "NamedRun", *, as_json: bool) -> None:
-    text = json.dumps(named.summary()) if as_json else named.report()
+    from asktell.study.status import as_text, summary
+
+    print_text(json.dumps(summary(named)) if as_json else as_text(named))
+
+
+def print_text(text: str) -> None:
     # A name that the terminal cannot show must not cost the whole report.
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _status(arguments: argparse.Namespace) -> None:
@@ -94,16 +102,18 @@ def _add(arguments: argparse.Namespace) -> None:
     from asktell.study.additions import add_new, read_additions
     from asktell.study.runs import open_run, problem_of
 
-    additions = read_additions(
+    additions, skipped = read_additions(
         problem_of(arguments.run),
         arguments.csv,
         value=arguments.value,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
+        skip_outside=arguments.skip_outside,
     )
     new = add_new(open_run(arguments.run, start=True), additions)
+    outside = f". Skipped {skipped} outside the bounds" * bool(skipped)
     known = f". The run had the other {len(additions) - new}" * (new < len(additions))
-    print(f"Added {new} of {len(additions)} rows{known}")
+    print(f"Added {new} of {len(additions) + skipped} rows{outside}{known}")
 
 
 def _refuse_to_overwrite(out: Path, run: Path) -> None:

@@ -1,10 +1,11 @@
-"""`asktell ask`, `tell` and `release`: the protocol in JSON, for programs in any language."""
+"""`asktell ask`, `tell`, `release` and `retry`: the protocol in JSON, for any language."""
 
 import argparse
 import json
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from asktell.checks import whole_number
 from asktell.cli.arguments import Subparsers
@@ -35,7 +36,7 @@ def register(subparsers: Subparsers) -> None:
 
     tell = add_command(subparsers, "tell", _tell, "store the result of a point")
     tell.add_argument("id", type=int, nargs="?", metavar="ID", help="as ask gave it")
-    tell.add_argument("value", nargs="?", metavar="VALUE", help="a number, or nan or failed")
+    tell.add_argument("value", nargs="*", metavar="VALUE", help="a number, or nan or failed")
     tell.add_argument(
         "--constraints",
         nargs="+",
@@ -43,6 +44,18 @@ def register(subparsers: Subparsers) -> None:
         default=[],
         metavar="C",
         help="the limited quantities, as numbers in the study's order or as NAME=NUMBER",
+    )
+    tell.add_argument(
+        "--outputs",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=NUMBER",
+        help="further numbers, to be recorded or for the study's expressions",
+    )
+    tell.add_argument("--note", metavar="TEXT", help="to be recorded, such as a failure's cause")
+    tell.add_argument(
+        "--folder", type=Path, help="read the numbers from the files there, as the study says"
     )
     tell.add_argument(
         "--json",
@@ -56,35 +69,53 @@ def register(subparsers: Subparsers) -> None:
     release.add_argument("ids", type=int, nargs="*", metavar="ID")
     release.add_argument("--all", action="store_true", help="every pending point")
 
+    retry = add_command(subparsers, "retry", _retry, "send failed points out again, at no cost")
+    retry.add_argument("ids", type=int, nargs="*", metavar="ID", help="default: every failure")
+
 
 def _ask(arguments: argparse.Namespace) -> int:
     from asktell.study.runs import open_run
+    from asktell.study.status import summary
 
     count = 1 if arguments.count is None else whole_number("--count", arguments.count, 1)
     named = open_run(arguments.run, start=True)
     try:
         batch = named.optimizer.ask_batch(count)
     except Finished:
-        print(json.dumps(named.summary()))
+        print(json.dumps(summary(named)))
         return _NOTHING_LEFT
-    points = [{"id": each.id, "params": named.params(each), "x": each.x.tolist()} for each in batch]
+    points: list[dict[str, Any]] = [
+        {"id": each.id, "params": named.params(each), "x": each.x.tolist()} for each in batch
+    ]
+    for point in points:
+        if derived := named.terms().inputs(point["params"]):
+            point["derived"] = derived
     print(json.dumps(points[0] if arguments.count is None else points))
     return 0
 
 
 def _tell(arguments: argparse.Namespace) -> None:
     from asktell.study.runs import open_run
-    from asktell.study.telling import report_from_arguments, reports_from_json, tell_all
+    from asktell.study.status import summary
+    from asktell.study.telling import Report, report_from_arguments, reports_from_json, tell_all
 
-    if arguments.json is None and arguments.value is not None:
-        reports = [report_from_arguments(arguments.id, arguments.value, arguments.constraints)]
-    elif arguments.json is not None and arguments.id is None and not arguments.constraints:
+    id, note, folder = arguments.id, arguments.note, arguments.folder
+    numbers = arguments.value, arguments.constraints, arguments.outputs
+    ways = [arguments.json is not None, folder is not None, any(numbers)]
+    if sum(ways) != 1 or (id is None) != ways[0] or (ways[0] and note is not None):
+        raise ValueError(
+            "tell takes either an ID and a VALUE (failed for a failure), an ID and --folder, "
+            "or --json"
+        )
+    if arguments.json is not None:
         reports = reports_from_json(None if arguments.json == "-" else Path(arguments.json))
+    elif folder is not None:
+        reports = [Report(id, note=note, folder=folder)]
     else:
-        raise ValueError("tell takes either an ID and a VALUE (failed for a failure), or --json")
+        reports = [report_from_arguments(id, *numbers, note)]
     named = open_run(arguments.run)
     tell_all(named, reports)
-    print(json.dumps(named.summary()))
+    print(json.dumps(summary(named)))
 
 
 def _release(arguments: argparse.Namespace) -> None:
@@ -97,3 +128,14 @@ def _release(arguments: argparse.Namespace) -> None:
         ids = arguments.ids or [candidate.id for candidate in named.optimizer.pending]
         named.optimizer.release(ids)
     print(json.dumps({"released": ids}))
+
+
+def _retry(arguments: argparse.Namespace) -> None:
+    from asktell.study.runs import open_run
+
+    named = open_run(arguments.run)
+    with named.transaction():
+        before = set(named.run.released)
+        named.optimizer.retry(arguments.ids or None)
+        retried = sorted(set(named.run.released) - before)
+    print(json.dumps({"retried": retried}))

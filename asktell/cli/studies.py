@@ -1,4 +1,4 @@
-"""`asktell init` and `asktell run`."""
+"""`asktell init`, `check` and `run`."""
 
 import argparse
 import contextlib
@@ -11,7 +11,7 @@ from pathlib import Path
 from types import FrameType
 
 from asktell.cli.arguments import Subparsers
-from asktell.cli.results import show
+from asktell.cli.results import print_text, show
 
 _DEFAULT_STUDY = Path("study.toml")
 
@@ -20,12 +20,16 @@ def register(subparsers: Subparsers) -> None:
     init = subparsers.add_parser("init", help="write a commented study to start from")
     init.set_defaults(handler=_init)
 
+    check = subparsers.add_parser("check", help="try a study's simulator once, and show each step")
+    check.add_argument("--keep", action="store_true", help="keep the evaluation's folder")
+    check.set_defaults(handler=_check)
+
     run = subparsers.add_parser("run", help="optimise a study's simulator, or resume doing so")
     run.add_argument("--quiet", action="store_true", help="show no progress bar")
     run.add_argument("--json", action="store_true", help="print the result as JSON")
     run.set_defaults(handler=_run)
 
-    for parser in init, run:
+    for parser in init, check, run:
         parser.add_argument(
             "study",
             type=Path,
@@ -46,12 +50,21 @@ def _init(arguments: argparse.Namespace) -> None:
         raise ValueError(f"{path} exists already. Name another file")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(files("asktell.study").joinpath("starter.toml").read_bytes())
-    print(f"Wrote {path}. Edit it, then: asktell run {shlex.quote(str(path))}")
+    print(f"Wrote {path}. Edit it, then: asktell check {shlex.quote(str(path))}")
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from asktell.study.definition import load_study
+    from asktell.study.running.trial import try_study
+
+    with _endings_as_interrupts():
+        for line in try_study(load_study(arguments.study), keep=arguments.keep):
+            print_text(line)
 
 
 def _run(arguments: argparse.Namespace) -> int:
     from asktell.study.definition import load_study
-    from asktell.study.running import run_study
+    from asktell.study.running.runner import run_study
 
     study = load_study(arguments.study)
     with _endings_as_interrupts() as received:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,27 @@ import attrs
 
 from asktell.errors import unknown
 from asktell.problems.space.variables import Choice
-from asktell.study.files.cells import cell, spelled
+from asktell.study.files.cells import cell, spelled, uncelled
 from asktell.study.files.numerals import evident_mark, read_number
 from asktell.study.files.sheets import Row, Sheet, folded, read_sheet
 from asktell.study.files.text import located, read_text
-from asktell.study.limits import Limit
 from asktell.study.named_run import NamedRun
 from asktell.study.telling import FAILED
+from asktell.study.terms import OBJECTIVE, Result
 
 CSV_MEGABYTES = 50
 
 _DECIMAL_REMEDY = "State the decimal mark with --decimal . or --decimal ,"
 _ENCODING_REMEDY = "Save it as UTF-8, or name its code page, as in --encoding cp1252"
+_FAILURE_REMEDY = f". For a failed evaluation, write {FAILED} as its value"
+_OUTSIDE_REMEDY = "To leave such rows out, give --skip-outside"
+_UNLISTED = object()  # a choice that the variable does not have
 
 
 @attrs.frozen
 class Addition:
     x: tuple[float, ...]
-    value: float | None
-    constraints: tuple[float, ...] = ()
+    result: Result
 
 
 def read_additions(
@@ -38,16 +40,22 @@ def read_additions(
     value: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> list[Addition]:
-    """Every row of the file. `value` names the objective's column."""
+    skip_outside: bool = False,
+) -> tuple[list[Addition], int]:
+    """The rows of the file, and how many were skipped. `value` names the objective's column."""
     with located(path):
         text = read_text(path, CSV_MEGABYTES, encoding=encoding, remedy=_ENCODING_REMEDY)
-        value = value or named.free_name("value")
-        sheet = read_sheet(text, [*named.variables, value])
-        if not sheet.rows:
+        headings = named.headings
+        if value is not None:
+            if len(headings) != 1:
+                raise ValueError("--value is for a run with one objective")
+            headings = dict.fromkeys(headings, value)
+        sheet = read_sheet(text, [*named.variables, *headings.values()])
+        reader = _RowReader(named, sheet, headings, decimal, skip_outside)
+        if not reader.rows:
             raise ValueError(f"there is no row under the header on line {sheet.header.line}")
-        reader = _RowReader(named, sheet, value, decimal)
-        return [reader.read(row) for row in sheet.rows]
+        additions = [each for each in map(reader.read, reader.rows) if each is not None]
+        return additions, len(reader.rows) - len(additions)
 
 
 def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
@@ -56,53 +64,94 @@ def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
         history = named.optimizer.history
         rows = zip(history.x.tolist(), history.values.tolist(), strict=True)
         known = {(tuple(x), None if math.isnan(value) else value) for x, value in rows}
-        new = [each for each in dict.fromkeys(additions) if (each.x, each.value) not in known]
+        new = [
+            each for each in dict.fromkeys(additions) if (each.x, each.result.value) not in known
+        ]
         if new:
-            x, values, constraints = zip(*map(attrs.astuple, new), strict=True)
-            named.optimizer.add(x, values, constraints=constraints)
+            results = [each.result for each in new]
+            named.optimizer.add(
+                [each.x for each in new],
+                [each.value for each in results],
+                constraints=[each.constraints for each in results],
+                outputs=[each.outputs for each in results],
+                note=[each.note for each in results],
+            )
     return len(new)
 
 
 class _RowReader:
-    def __init__(self, named: NamedRun, sheet: Sheet, value: str, decimal: str | None) -> None:
+    def __init__(
+        self,
+        named: NamedRun,
+        sheet: Sheet,
+        headings: Mapping[str, str],
+        decimal: str | None,
+        skip_outside: bool,
+    ) -> None:
         self.named = named
-        limits = [limit.name for limit in _limits(named, sheet)]
-        names = [*named.variables, *limits, value]
-        self.columns = {name: sheet.column(name, names) for name in names[:-1]}
-        remedy = ". Name the objective's column with --value"
-        self.columns[value] = sheet.column(value, names, remedy)
-        if value in names[:-1]:
-            raise ValueError(f"--value names {value!r}, which is a variable or a constraint")
-        self.results = [value, *limits]
+        self.skip_outside = skip_outside
+        self.terms = terms = named.terms(_constraint_count(named, sheet))
+        limits = [limit.name for limit in terms.limits]
+        for heading in set(headings.values()) & {*named.variables, *limits}:
+            raise ValueError(f"--value names {heading!r}, which is a variable or a constraint")
+        further = [name for name in named.outputs if name not in (*named.variables, *terms.needed)]
+        self.headings = {**headings, **{name: name for name in [*limits, *further]}}
+        names = [*named.variables, *self.headings.values()]
+        self.columns = {name: sheet.column(name, names) for name in named.variables}
+        found = {name: sheet.find(heading, names) for name, heading in self.headings.items()}
+        self.numbers = {name: index for name, index in found.items() if index is not None}
+        for name in terms.lacking([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
+            remedy = ". Name the objective's column with --value" * (name == OBJECTIVE)
+            sheet.column(self.headings[name], names, remedy)
+        self.needed = terms.formulas.reach(terms.needed)
         self.status = sheet.find(named.free_name("status"), names)
-        numeric = [name for name in names if not isinstance(named.variables.get(name), Choice)]
+        self.note = sheet.find(named.free_name("note"), names)
+        variables = named.variables.items()
+        numeric = [self.columns[name] for name, each in variables if not isinstance(each, Choice)]
+        numeric += self.numbers.values()
+        self.rows = sheet.below_units(numeric)
         self.stated = decimal is not None
-        self.decimal = decimal or sheet.decimal_mark([self.columns[name] for name in numeric])
+        self.decimal = decimal or sheet.decimal_mark(numeric)
 
-    def read(self, row: Row) -> Addition:
+    def read(self, row: Row) -> Addition | None:
+        """None for a row that is skipped."""
         with located(f"line {row.line}"):
-            params = {name: self._cell(row, name) for name in self.named.variables}
-            x = tuple(self.named.space.read("this row", params)[0].tolist())
-            said = [row.cells[self.columns[self.results[0]]]]
-            said += [] if self.status is None else [row.cells[self.status]]
-            if FAILED in map(folded, said):
-                return Addition(x, None)
-            if not math.isfinite(value := self._cell(row, self.results[0])):
-                return Addition(x, None)
-            measured = [self._cell(row, name) for name in self.results[1:]]
-            if any(map(math.isnan, measured)):
-                return Addition(x, None)
-            return Addition(x, value, tuple(self.named.constraints(measured)))
+            params = {name: self._param(row, name) for name in self.named.variables}
+            try:
+                if _UNLISTED in params.values():
+                    return None
+                x = tuple(self.named.space.read("this row", params)[0].tolist())
+            except ValueError as error:
+                if self.skip_outside:
+                    return None
+                raise ValueError(f"{error}. {_OUTSIDE_REMEDY}") from None
+            return Addition(x, self._result(row, params))
 
-    def _cell(self, row: Row, name: str) -> Any:
-        text, variable = row.cells[self.columns[name]], self.named.variables.get(name)
+    def _result(self, row: Row, params: Mapping[str, Any]) -> Result:
+        note = None if self.note is None else uncelled(row.cells[self.note].strip()) or None
+        said = [self.status, *map(self.numbers.get, self.terms.objectives)]
+        if any(folded(row.cells[index]) == FAILED for index in said if index is not None):
+            return Result(None, note=note)
+        numbers = {}
+        for name, index in self.numbers.items():
+            if name in self.needed or row.cells[index].strip():
+                with located(self.headings[name]):
+                    numbers[name] = self._filled(row.cells[index], _FAILURE_REMEDY)
+                if name in self.terms.objectives and not math.isfinite(numbers[name]):
+                    return Result(None, note=note)
+        return self.terms.result(params, numbers, note=note)
+
+    def _param(self, row: Row, name: str) -> Any:
+        text, variable = row.cells[self.columns[name]], self.named.variables[name]
         with located(name):
             if isinstance(variable, Choice):
                 return self._choice(text, variable)
-            if not text.strip():
-                hint = f". For a failed evaluation, write {FAILED} as its value"
-                raise ValueError("the cell is empty" + hint * (variable is None))
-            return self._number(text)
+            return self._filled(text)
+
+    def _filled(self, text: str, remedy: str = "") -> float:
+        if not text.strip():
+            raise ValueError(f"the cell is empty{remedy}")
+        return self._number(text)
 
     def _number(self, text: str) -> float:
         # Unless the mark was stated, 1.234 beside decimal commas may have been typed for 1,234.
@@ -126,6 +175,8 @@ class _RowReader:
         numeric = any(type(value) in (int, float) for value in choice.values)
         if numeric and (positions := choice.positions(self._number(text))):
             return choice.values[positions[0]]
+        if self.skip_outside:
+            return _UNLISTED
         raise ValueError(unknown("choice", text[:60], map(spelled, choice.values)))
 
 
@@ -133,9 +184,7 @@ def _has_one_meaning(text: str) -> bool:
     return evident_mark(text) is not None or not set(text) & set(".,")
 
 
-def _limits(named: NamedRun, sheet: Sheet) -> Sequence[Limit]:
-    """The run's limits. A run that cannot know them yet has the file's g1, g2 and so on."""
-    if named.constraints_are_known:
-        return named.limits
-    possible = named.numbered_limits(len(sheet.header.cells))
-    return list(itertools.takewhile(lambda limit: sheet.find(limit.name) is not None, possible))
+def _constraint_count(named: NamedRun, sheet: Sheet) -> int:
+    """For a run that cannot know its constraints yet: the file's g1, g2 and so on."""
+    possible = named.numbered_limits(len(sheet.header.cells) * (not named.constraints_are_known))
+    return len(list(itertools.takewhile(lambda each: sheet.find(each.name) is not None, possible)))

@@ -9,15 +9,22 @@ from asktell.study.named_run import NamedRun
 
 
 def write_csv(named: NamedRun, file: TextIO) -> None:
-    id, status, value = map(named.free_name, ("id", "status", "value"))
-    limits = [limit.name for limit in named.limits]
-    writer = csv.writer(file)
-    writer.writerow(map(cell, [id, status, *named.variables, value, *limits]))
-    for row in map(named.describe, named.optimizer.history):
-        results = [row["value"], *row["constraints"].values()]
-        if row["value"] is None:
-            results = [""] * (1 + len(limits))
-        writer.writerow(map(cell, [row["id"], row["status"], *row["params"].values(), *results]))
+    rows = [named.describe(evaluation) for evaluation in named.optimizer.history]
+    limits, outputs = [limit.name for limit in named.limits], named.outputs
+    texts = [key for key in ("note", "folder") if any(key in row for row in rows)]
+    header = [*map(named.free_name, ("id", "status")), *named.variables]
+    header += [*named.headings.values(), *limits]
+    for name in [*outputs, *map(named.free_name, texts)]:
+        # A program may have told outputs of any name.
+        header.append(next(free for n in range(99) if (free := "_" * n + name) not in header))
+    writer = csv.writer(_UnixLines(file))
+    writer.writerow(map(cell, header))
+    for row in rows:
+        cells = [row["id"], row["status"], *row["params"].values()]
+        cells.append("" if row["value"] is None else row["value"])
+        cells += [row["constraints"].get(name, "") for name in limits]
+        cells += [row.get("outputs", {}).get(name, "") for name in outputs]
+        writer.writerow(map(cell, [*cells, *(row.get(key, "") for key in texts)]))
 
 
 def write_json(named: NamedRun, file: TextIO) -> None:
@@ -26,3 +33,13 @@ def write_json(named: NamedRun, file: TextIO) -> None:
     for index, row in enumerate(map(named.describe, named.optimizer.history)):
         file.write(f"{',' if index else ''}\n{json.dumps(row)}")
     file.write("\n]\n")
+
+
+class _UnixLines:
+    """Ends rows with LF. A writer that is told to do so no longer quotes a cell with a CR."""
+
+    def __init__(self, file: TextIO) -> None:
+        self.file = file
+
+    def write(self, row: str) -> None:
+        self.file.write(row.removesuffix("\r\n") + "\n")

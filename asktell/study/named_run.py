@@ -2,41 +2,38 @@
 
 import functools
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import attrs
 
+from asktell.arrays import Array
 from asktell.core.candidates import Candidate
-from asktell.core.history import Evaluation
-from asktell.core.outcome import reason_of
+from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
-from asktell.errors import expected, unknown
 from asktell.optimizer import Optimizer, engine_of
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
-from asktell.study.files.cells import spelled
-from asktell.study.limits import Limit, constraint_values, count_of, measured_values
+from asktell.study.definition import Study
+from asktell.study.limits import Limit, count_of, measured_values
+from asktell.study.simulator.folders import Folders
+from asktell.study.terms import OBJECTIVE, Terms
 
-_STATES = {
-    "running": "not finished",
-    "budget": "finished: the budget is spent. Raise it to go on",
-    "target": "finished: the target is reached",
-    "converged": "finished: the method stopped by its own rule",
-    "exhausted": "finished: every point has been evaluated",
-    "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
-    "no_finite_value": "finished, but every evaluation failed",
-}
+#: Starts the name of an output that holds a variable's value as the simulator got it, rounded.
+SIMULATED = "simulated "
 
 
 @attrs.frozen
 class NamedRun:
     optimizer: Optimizer
-    named_limits: Sequence[Limit] | None
-    """Those of the run's study. None for a run that has no study."""
+    stated: Terms | None = None
+    """Those of the run's study. None for a run that has none."""
     method: str = ""
+    store: Path | None = None
+    study: Study | None = None
+    """If the run was reached through it."""
 
     @property
     def run(self) -> Run:
@@ -57,101 +54,94 @@ class NamedRun:
     def space(self) -> Space:
         return Space(list(self.variables.values()), list(self.variables))
 
+    @functools.cached_property
+    def folders(self) -> Folders | None:
+        return None if self.store is None else Folders.beside(self.store)
+
     @property
     def maximize(self) -> bool:
         return self.run.record.sign < 0
 
     @property
     def constraints_are_known(self) -> bool:
-        return self.named_limits is not None or self.run.record.m is not None
+        return self.stated is not None or self.run.record.m is not None
 
     @property
     def limits(self) -> Sequence[Limit]:
         m = self.run.record.m
         # A Python program may have told other constraints than the study's.
-        if self.named_limits is not None and m in (None, count_of(self.named_limits)):
-            return self.named_limits
+        if self.stated is not None and m in (None, count_of(self.stated.limits)):
+            return self.stated.limits
         return self.numbered_limits(m or 0)
+
+    def terms(self, constraints: int = 0) -> Terms:
+        """The run's. One that cannot know its constraints yet is taken to have so many."""
+        limits = self.limits if self.constraints_are_known else self.numbered_limits(constraints)
+        return attrs.evolve(self.stated or Terms(), limits=limits)
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the further numbers that are recorded, or are meant to be."""
+        told = [name for name in self.optimizer.history.outputs if not name.startswith(SIMULATED)]
+        return list(dict.fromkeys([*self.terms().outputs, *told]))
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """What a table calls each objective."""
+        names = self.terms().objectives
+        return {name: self.free_name("value") if name == OBJECTIVE else name for name in names}
+
+    def leaders(self) -> list[Evaluation]:
+        """The best evaluation, if there is one."""
+        return [best] if (best := self.optimizer.best) is not None else []
+
+    def objective_values(self, history: History) -> dict[str, Array]:
+        """A column for each objective, by name."""
+        return dict.fromkeys(self.terms().objectives, history.values)
 
     def numbered_limits(self, count: int) -> list[Limit]:
         return [Limit(self.free_name(f"g{index + 1}")) for index in range(count)]
 
     def free_name(self, name: str) -> str:
         """`name`, with underscores before it if the user has given it to something else."""
-        taken = [*self.variables, *(limit.name for limit in self.named_limits or ())]
+        stated = self.stated or Terms()
+        taken = [*self.variables, *stated.needed, *stated.outputs]
         while name in map(str.casefold, taken):
             name = f"_{name}"
         return name
 
-    def constraints(self, measured: Sequence[float] | Mapping[str, float]) -> list[float]:
-        """What to tell for one measured value of each limit, in their order or by name."""
-        limits = self.limits if self.constraints_are_known else self.numbered_limits(len(measured))
-        names = [limit.name for limit in limits]
-        if len(measured) != len(names):
-            what = f"{len(names)} ({', '.join(names)})" if names else "0, as the run has none"
-            raise ValueError(expected("the number of constraints", what, len(measured)))
-        if isinstance(measured, Mapping):
-            for name in measured.keys() - names:
-                raise ValueError(unknown("constraint", name, names))
-            measured = [measured[name] for name in names]
-        return constraint_values(limits, measured)
-
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
-        """An evaluation as JSON values."""
-        limits, failed = self.limits, evaluation.failed
+        """An evaluation as JSON values. It has outputs, a note and a folder only if there are."""
+        limits, failed, params = self.limits, evaluation.failed, self.params(evaluation)
         measured = [] if failed else measured_values(limits, evaluation.constraints.tolist())
+        outputs = evaluation.outputs.items()
+        folder = self.folders and self.folders.find(evaluation.id, params)
+        further = {
+            "outputs": _as_json({key: each for key, each in outputs if SIMULATED not in key}),
+            "note": evaluation.note,
+            "folder": folder and str(folder),
+        }
         return {
             "id": evaluation.id,
             "status": "failed" if failed else "infeasible" if evaluation.maxcv > 0 else "ok",
-            "params": self.params(evaluation),
+            "params": params,
             "value": None if failed else evaluation.value,
-            "constraints": {
-                # JSON has no infinity, so it goes as text.
-                limit.name: value if math.isfinite(value) else str(value)
-                for limit, value in zip(limits, measured, strict=False)
-            },
+            "constraints": _as_json(
+                dict(zip([each.name for each in limits], measured, strict=False))
+            ),
+            **{key: each for key, each in further.items() if each},
         }
 
     def params(self, point: Candidate | Evaluation) -> dict[str, Any]:
         """The values of a candidate or an evaluation by name, also if the run has no names."""
-        return point.params or self.space.params(point.x) or {}
+        params = point.params or self.space.params(point.x) or {}
+        if isinstance(point, Evaluation) and point.outputs:
+            return {
+                name: point.outputs.get(SIMULATED + name, each) for name, each in params.items()
+            }
+        return params
 
-    def summary(self) -> dict[str, Any]:
-        """The state of the run as JSON values."""
-        optimizer, run = self.optimizer, self.run
-        pending = [candidate.id for candidate in optimizer.pending]
-        waiting = bool(pending) and not run.record.target_met
-        return {
-            "method": self.method,
-            "maximize": self.maximize,
-            "state": "running" if waiting else reason_of(run).name.lower(),
-            "budget": run.budget.total,
-            "evaluations": run.record.nfev,
-            "failed": run.record.failures,
-            "added": run.record.added,
-            "pending": pending,
-            "remaining": optimizer.remaining,
-            "done": optimizer.done,
-            "best": optimizer.best and self.describe(optimizer.best),
-        }
 
-    def report(self) -> str:
-        """The summary, for people."""
-        summary = self.summary()
-        counts = [f"{summary['evaluations']} of {summary['budget']}", f"{summary['failed']} failed"]
-        counts += [f"{summary['added']} more added"] * bool(summary["added"])
-        rows = [("Method", summary["method"]), ("State", _STATES[summary["state"]])]
-        rows.append(("Evaluations", ", ".join(counts)))
-        if pending := summary["pending"]:
-            rows.append(("Pending", textwrap.shorten(" ".join(map(str, pending)), 60)))
-        if best := summary["best"]:
-            origin = "added" if best["id"] < 0 else f"evaluation {best['id']}"
-            origin += ", infeasible" * (best["status"] == "infeasible")
-            rows.append(("Best", f"{best['value']:.10g} ({origin})"))
-            rows += [(f"  {name}", spelled(value)) for name, value in best["params"].items()]
-            for limit in self.limits:
-                value = float(best["constraints"][limit.name])
-                verdict = ": violated" * (max(limit.excesses(value)) > 0)
-                rows.append((f"  {limit.name}", f"{value:.10g} ({limit}{verdict})"))
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:{width}}  {text}" for label, text in rows)
+def _as_json(numbers: Mapping[str, float]) -> dict[str, float | str]:
+    """JSON has no infinity, so it goes as text."""
+    return {name: each if math.isfinite(each) else str(each) for name, each in numbers.items()}

@@ -1,6 +1,7 @@
 """A picture of a run. Needs the `plot` extra."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,8 @@ except ImportError as error:
 MOST_VARIABLES = 60
 
 _COLUMNS = 4
+_MOST_SHAPES = 2000  # in all panels together. More points are drawn as a picture, also in an SVG
+_MOST_LABELS, _LONGEST_LABEL = 16, 24  # of choices
 _LOG_SPAN = 100  # positive values further apart than this factor get a log axis
 
 
@@ -33,25 +36,44 @@ def overview(named: NamedRun) -> Figure:
     variables = list(named.variables.items())[:MOST_VARIABLES]
     columns = min(len(variables), _COLUMNS)
     rows = math.ceil(len(variables) / columns)
+    longest = max(len(label) for _, each in variables for label in ["", *_labels(each).values()])
+    heights = [3.6, (2.8 + 0.06 * longest) * rows]
     # Names and choices are text: a dollar in one does not start a formula.
     with rc_context({"text.parse_math": False, "axes.formatter.use_mathtext": False}):
-        figure = Figure((12, 3.6 + 2.8 * rows), dpi=110, layout="constrained")
-        halves = figure.add_gridspec(2, 1, height_ratios=[3.6, 2.8 * rows])
+        figure = Figure((12, sum(heights)), dpi=110, layout="constrained")
+        halves = figure.add_gridspec(2, 1, height_ratios=heights)
         above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
         convergence, failures = above.subplots(1, 2, width_ratios=[2, 1])
-        # Added results come before the first evaluation.
-        counts = np.where(history.added, 0, np.cumsum(~history.added)).astype(float)
+        counts = _counts(history)
         _convergence(convergence, counts, named)
-        _failures(failures, history)
+        _failures(failures, counts, history)
         for index, (name, variable) in enumerate(variables):
-            panel = below.add_subplot(rows, columns, index + 1, sharey=convergence, xlabel=name)
-            panel.set_ylabel("" if index % columns else "Objective")
+            panel = below.add_subplot(rows, columns, index + 1, sharey=convergence)
+            panel.set(xlabel=_short(name, 36), ylabel="" if index % columns else "Objective")
             _points(panel, history.x[:, index], named)
             _variable_axis(panel, variable)
         if len(variables) < len(named.variables):
             below.suptitle(f"The first {len(variables)} of {len(named.variables)} variables")
         figure.legend(*convergence.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    if len(history) * len(figure.axes) > _MOST_SHAPES:
+        for line in (line for panel in figure.axes for line in panel.lines):
+            line.set_rasterized(len(np.atleast_1d(line.get_xdata())) > 1)
     return figure
+
+
+def _counts(history: History) -> Array:
+    """Each row's place among the evaluations. Added results come before the first, up to 0."""
+    evaluated, added = np.cumsum(~history.added), np.cumsum(history.added)
+    before = added - added[-1] * evaluated[-1].astype(bool)  # alone, they count from 1
+    return np.where(history.added, before, evaluated).astype(float)
+
+
+def _count_axis(panel: Axes, counts: Array, history: History) -> None:
+    label = "Evaluations" + " (added results up to 0)" * bool(history.added.any())
+    panel.set_xlabel("Added results" if history.added.all() else label)
+    margin = max(1, 0.03 * np.ptp(counts))
+    panel.set_xlim(counts.min() - margin, counts.max() + margin)
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
 def _feasible(history: History) -> Mask:
@@ -66,21 +88,22 @@ def _convergence(panel: Axes, counts: Array, named: NamedRun) -> None:
     values = np.where(_feasible(history), history.values, np.nan)[order]
     best = (np.fmax if named.maximize else np.fmin).accumulate(values)
     panel.step(counts[order], best, where="post", color="black", label="best so far")
-    panel.set(xlabel="Evaluations", ylabel="Objective")
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.set_ylabel("Objective")
+    _count_axis(panel, counts, history)
     known = history.values[~history.failed]
     if len(known) and 0 < known.min() < known.max() / _LOG_SPAN:
         panel.set_yscale("log")
 
 
-def _failures(panel: Axes, history: History) -> None:
-    so_far = np.cumsum([0, *history.failed[~history.added]])
+def _failures(panel: Axes, counts: Array, history: History) -> None:
+    shown = history.added if history.added.all() else ~history.added
+    so_far = np.cumsum([0, *history.failed[shown]])
     panel.step(np.arange(len(so_far)), so_far, where="post", color="C3")
-    panel.set(xlabel="Evaluations", ylabel="Failures so far")
+    panel.set_ylabel("Failures so far")
+    _count_axis(panel, counts[shown], history[shown])
     panel.set_ylim(top=1.05 * max(1, so_far[-1]), bottom=-0.05 * max(1, so_far[-1]))
     panel.grid(alpha=0.3)
-    for axis in panel.xaxis, panel.yaxis:
-        axis.set_major_locator(MaxNLocator(5, integer=True))
+    panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
 def _points(panel: Axes, x: Array, named: NamedRun) -> None:
@@ -104,12 +127,32 @@ def _points(panel: Axes, x: Array, named: NamedRun) -> None:
     panel.grid(alpha=0.3)
 
 
+def _labels(variable: Variable) -> dict[int, str]:
+    """Those of a choice's values that have room, by position. No two look alike."""
+    if not isinstance(variable, Choice):
+        return {}
+    labels = [_short(spelled(value), _LONGEST_LABEL) for value in variable.values]
+    if len(set(labels)) < len(labels):
+        labels = [f"{position + 1}: {label}" for position, label in enumerate(labels)]
+    return dict(list(enumerate(labels))[:: math.ceil(len(labels) / _MOST_LABELS)])
+
+
+def _short(text: str, length: int) -> str:
+    """`text` without its middle, since long names tend to differ at one of their ends."""
+    text = " ".join(text.split())
+    half = length // 2
+    return (
+        text if len(text) <= length else f"{text[: half - 1]}\N{HORIZONTAL ELLIPSIS}{text[-half:]}"
+    )
+
+
 def _variable_axis(panel: Axes, variable: Variable) -> None:
     if isinstance(variable, Choice):
-        labels = [" ".join(spelled(value).split())[:20] for value in variable.values]
-        slanted = sum(map(len, labels)) > 24
-        panel.set_xticks(range(len(labels)), labels, rotation=45 * slanted)
-        panel.set_xlim(-0.5, len(labels) - 0.5)
+        labels = _labels(variable)
+        upright = len(labels) * max(map(len, labels.values())) > 24
+        style: dict[str, Any] = {"rotation": 90, "fontsize": 8} if upright else {}
+        panel.set_xticks(list(labels), list(labels.values()), **style)
+        panel.set_xlim(-0.5, len(variable.values) - 0.5)
         return
     if isinstance(variable, Integer):
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))

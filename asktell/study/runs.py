@@ -1,45 +1,55 @@
 """From a path on the command line to a stored run."""
 
+import warnings
 from pathlib import Path
+
+import attrs
 
 from asktell.optimizer import Optimizer, engine_of
 from asktell.storage.access import read_record, stored_problem
 from asktell.storage.problem import Problem, arguments, method_name, method_of
 from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
-from asktell.study.limits import Limit, count_of
+from asktell.study.limits import count_of
 from asktell.study.named_run import NamedRun
-
-# Stored constraint values are distances from these limits, and mean nothing under others.
-_NOTE = "the list of constraints"
+from asktell.study.terms import Terms
 
 
 def start_run(study: Study) -> NamedRun:
     """The study's run, begun if need be, with the study's budget and target."""
-    limits = [{"name": each.name, "min": each.low, "max": each.high} for each in study.limits]
+    problem = stored_problem(study.store) if _has_begun(study.store) else None
     optimizer = Optimizer(**study.arguments)
     engine = engine_of(optimizer)
-    engine.keep_in(study.store, {_NOTE: limits}, count_of(study.limits))
-    return NamedRun(optimizer, study.limits, engine.method.name)
+    engine.keep_in(study.store, study.terms.notes(), count_of(study.terms.limits))
+    terms = study.terms if problem is None else _terms(problem, study)
+    assert terms is not None
+    for stated, kept in zip(study.terms.limits, terms.limits, strict=True):
+        if stated != kept:
+            warnings.warn(
+                f"{study.store} was begun with no tolerance for {kept.name}, and keeps it so. "
+                "To have one, export the run, name another store, and add the rows",
+                stacklevel=1,
+            )
+    return NamedRun(optimizer, terms, engine.method.name, study.store, study)
 
 
 def open_run(path: Path, *, start: bool = False) -> NamedRun:
     """The run in a stored file, or that of a study, which `start` begins if need be."""
     if start and _is_study(path):
         return start_run(load_study(path))
-    store, problem, limits = _find(path)
+    store, problem, study = _find(path)
     optimizer = _unstarted(problem, method_of(problem))
     engine_of(optimizer).reopen(store)
-    return NamedRun(optimizer, limits, method_name(problem))
+    return NamedRun(optimizer, _terms(problem, study), method_name(problem), store, study)
 
 
 def read_run(path: Path) -> NamedRun:
     """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
-    store, problem, limits = _find(path)
+    store, problem, study = _find(path)
     optimizer = _unstarted(problem, "nelder-mead")  # a stand-in, which is never asked
     engine = engine_of(optimizer)
     read_record(store, engine.run, engine.method)
-    return NamedRun(optimizer, limits, method_name(problem))
+    return NamedRun(optimizer, _terms(problem, study), method_name(problem), store, study)
 
 
 def problem_of(path: Path) -> NamedRun:
@@ -47,27 +57,41 @@ def problem_of(path: Path) -> NamedRun:
     if not _is_study(path):
         return open_run(path)
     study = load_study(path)
-    return NamedRun(Optimizer(**study.arguments), study.limits)
+    if _has_begun(study.store):
+        return open_run(path)
+    return NamedRun(Optimizer(**study.arguments), study.terms, study=study)
 
 
 def _is_study(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
 
 
-def _find(path: Path) -> tuple[Path, Problem, tuple[Limit, ...] | None]:
-    """The file of a run that has begun, its problem, and its limits if they have names."""
-    limits = None
+def _has_begun(store: Path) -> bool:
+    return store.is_file() and store.stat().st_size > 0
+
+
+def _find(path: Path) -> tuple[Path, Problem, Study | None]:
+    """The file of a run that has begun, its problem, and its study if `path` is one."""
+    study = None
     if _is_study(path):
         study = load_study(path)
         if not study.store.exists():
             raise ValueError(f"{path} has no run yet: start one with asktell run, ask or add")
-        path, limits = study.store, study.limits  # for a run that Python began
+        path = study.store
     elif not path.exists():
         raise ValueError(f"{path} does not exist. To start a run, name a study's .toml file")
-    problem = stored_problem(path)
-    if (noted := problem["notes"].get(_NOTE)) is not None:
-        limits = tuple(Limit(each["name"], each["min"], each["max"]) for each in noted)
-    return path, problem, limits
+    return path, stored_problem(path), study
+
+
+def _terms(problem: Problem, study: Study | None) -> Terms | None:
+    """The study's, unless it has been edited to say something else than the run's numbers do."""
+    noted = Terms.from_notes(problem["notes"], problem["names"] or ())
+    if study is None or noted is None:  # then Python began the run
+        return study.terms if study else noted
+    notes = problem["notes"]
+    if any(notes.get(key, note) != note for key, note in study.terms.notes().items()):
+        return noted
+    return attrs.evolve(study.terms, limits=noted.limits)
 
 
 def _unstarted(problem: Problem, method: MethodLike) -> Optimizer:

@@ -1,36 +1,54 @@
-"""Results that another program reports, as arguments or as JSON."""
+"""Results that another program reports: as arguments, as JSON, or as a folder of its outputs."""
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from asktell.errors import expected
+from asktell.errors import expected, unknown
 from asktell.study.files.numerals import read_number
 from asktell.study.files.text import located, read_text
 from asktell.study.named_run import NamedRun
-from asktell.study.simulator.outputs import without_repeats
+from asktell.study.simulator.documents import without_repeats
+from asktell.study.simulator.readout import Readings
+from asktell.study.terms import Result
 
 JSON_MEGABYTES = 50
 FAILED = "failed"
+
+#: In the study's order, or by name.
+Numbers = Sequence[float] | Mapping[str, float]
 
 
 @attrs.frozen
 class Report:
     id: int
-    value: float
-    measured: Sequence[float] | dict[str, float]
+    values: Numbers = ()
+    """The objectives, or the residuals of a fit."""
+    measured: Numbers = ()
+    outputs: Mapping[str, float] = attrs.Factory(dict)
+    note: str | None = None
+    folder: Path | None = None
+    """Where the study's patterns find all of the numbers."""
 
 
-def report_from_arguments(id: int, value: str, constraints: Sequence[str]) -> Report:
-    """`constraints` are all numbers, or all of the form name=number."""
-    if any("=" in each for each in constraints):
-        pairs = (each.partition("=")[::2] for each in constraints)
-        return _report({"id": id, "value": value, "constraints": without_repeats(pairs)})
-    return _report({"id": id, "value": value, "constraints": list(constraints)})
+def report_from_arguments(
+    id: int,
+    values: Sequence[str],
+    constraints: Sequence[str],
+    outputs: Sequence[str],
+    note: str | None,
+) -> Report:
+    """Each list is all numbers, or all of the form name=number."""
+    lists = {"value": values, "constraints": constraints, "outputs": outputs}
+    entry: dict[str, Any] = {"id": id, "note": note}
+    for key, words in lists.items():
+        pairs = (each.partition("=")[::2] for each in words)
+        entry[key] = without_repeats(pairs) if any("=" in each for each in words) else list(words)
+    return _report(entry)
 
 
 def reports_from_json(path: Path | None) -> list[Report]:
@@ -49,23 +67,100 @@ def tell_all(named: NamedRun, reports: Sequence[Report]) -> None:
     """Tell every report, or none."""
     with named.transaction():
         for report in reports:
-            failed = not math.isfinite(report.value)
-            constraints = None if failed else named.constraints(report.measured)
-            named.optimizer.tell(report.id, report.value, constraints=constraints)
+            if (params := _params(named, report.id)) is None:
+                result = Result(None)  # for the optimizer to refuse
+            elif report.folder is not None:
+                result = _read(named, params, report.folder, report.note)
+            else:
+                result = _result(named, params, report)
+            named.optimizer.tell(report.id, result.value, **result.keywords)
+
+
+def _params(named: NamedRun, id: int) -> dict[str, Any] | None:
+    if named.run.awaits(id):
+        return named.space.params(named.run.x_of(id))
+    history = named.optimizer.history
+    told = history[history.ids == id]
+    # Without history an old result is gone, and the optimizer passes over its repeat.
+    return named.params(told[0]) if len(told) else None
+
+
+def _result(named: NamedRun, params: Mapping[str, Any], report: Report) -> Result:
+    values = report.values.values() if isinstance(report.values, Mapping) else report.values
+    if not all(map(math.isfinite, values)):
+        return Result(None, (), report.outputs, report.note)
+    terms = named.terms(len(report.measured))
+    computed = terms.formulas.expressions
+    for name in report.outputs:
+        if name in (*params, *terms.needed, *terms.formulas.constants):
+            raise ValueError(f"{name} is no output: the study has that name for something else")
+    numbers = {
+        **report.outputs,
+        **_by_name("objective", report.values, terms.objectives, computed),
+        **_by_name("constraint", report.measured, [each.name for each in terms.limits], computed),
+    }
+    if lacking := terms.lacking([*params, *numbers]):
+        raise ValueError(f"the result of {report.id} lacks the output {', '.join(lacking)}")
+    return terms.result(params, numbers, note=report.note)
+
+
+def _by_name(
+    kind: str, numbers: Numbers, names: Sequence[str], computed: Mapping[str, object]
+) -> Mapping[str, float]:
+    """Those of `names` that are `computed` need not be told."""
+    told = [name for name in names if name not in computed]
+    if isinstance(numbers, Mapping):
+        for name in numbers.keys() - names:
+            raise ValueError(unknown(kind, name, names))
+        if numbers.keys() >= set(told):
+            return numbers
+    elif len(numbers) in (len(names), len(told)):
+        return dict(zip(names if len(numbers) == len(names) else told, numbers, strict=True))
+    what = f"{len(told)} ({', '.join(told)})" if told else "0, as the run has none to be told"
+    raise ValueError(expected(f"the number of {kind}s", what, len(numbers)))
+
+
+def _read(named: NamedRun, params: Mapping[str, Any], folder: Path, note: str | None) -> Result:
+    if named.study is None:
+        raise ValueError(
+            "--folder needs the study, which says where the numbers are. Name its file"
+        )
+    if not folder.is_dir():
+        raise ValueError(f"{folder} is not a folder")
+    named.study.readout.refuse_shared_places()
+    readings = Readings()
+    try:
+        named.study.readout.read(folder, params, readings)
+    except ValueError as error:
+        return Result(None, note=": ".join(filter(None, [note, str(error)])))
+    return named.terms().result(params, readings.values, readings.residuals, note)
 
 
 def _report(entry: Any) -> Report:
-    if not isinstance(entry, dict) or not {"id", "value"} <= entry.keys():
+    if not isinstance(entry, dict) or "id" not in entry or not {"value", "outputs"} & entry.keys():
         raise ValueError(expected("each result", 'an object with "id" and "value"', entry))
-    id, given = _number("id", entry["id"]), entry.get("constraints")
+    id, note, outputs = _number("id", entry["id"]), entry.get("note"), entry.get("outputs") or {}
     if not id.is_integer() or abs(id) > 2**53:
         raise ValueError(expected("id", "one that ask has given", entry["id"]))
-    value = _number("value", entry["value"])
+    if not isinstance(outputs, dict):
+        raise ValueError(expected("outputs", "numbers with names", outputs))
+    if note is not None and not isinstance(note, str):
+        raise ValueError(expected("note", "a text", note))
+    constraints = entry.get("constraints")
+    return Report(
+        int(id),
+        _numbers("value", entry.get("value", [])),
+        _numbers("constraints", [] if constraints is None else constraints),
+        {name: _number(name, each) for name, each in outputs.items()},
+        note,
+    )
+
+
+def _numbers(key: str, given: object) -> Numbers:
     if isinstance(given, dict):
-        return Report(int(id), value, {name: _number(name, each) for name, each in given.items()})
+        return {name: _number(name, each) for name, each in given.items()}
     # MATLAB writes an array of one number as the number.
-    listed = [] if given is None else given if isinstance(given, list) else [given]
-    return Report(int(id), value, [_number("constraints", each) for each in listed])
+    return [_number(key, each) for each in (given if isinstance(given, list) else [given])]
 
 
 def _number(name: str, value: object) -> float:

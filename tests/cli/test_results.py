@@ -1,5 +1,6 @@
 import csv
 import io
+import itertools
 import json
 import re
 from pathlib import Path
@@ -159,3 +160,22 @@ def test_the_plot_shows_every_evaluation_and_variable(cli, run):
     assert [panel.get_xlabel() for panel in variables] == ["value", "rate", "ribs", "word"]
     cli("plot", run)
     assert Path("s.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_plot_of_many_added_rows_with_long_choices_is_legible_and_small(cli):
+    pytest.importorskip("matplotlib")
+    from asktell.study.plots import overview
+    from asktell.study.runs import read_run
+
+    choices = [f"a rather long name of alloy number {index} as it is sold" for index in range(12)]
+    optimizer = asktell.Optimizer({"x": (0, 1), "alloy": asktell.Choice(choices)}, store="a.db")
+    count = 5000
+    optimizer.add([[index / count, index % 12] for index in range(count)], list(range(count)))
+    figure = overview(read_run(Path("a.db")))
+    figure.savefig("a.svg")
+    assert Path("a.svg").stat().st_size < 400_000
+    assert figure.axes[0].get_xlim()[1] > count
+    labels = figure.axes[-1].get_xticklabels()
+    assert len({label.get_text() for label in labels}) == 12
+    boxes = [label.get_window_extent() for label in labels]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))

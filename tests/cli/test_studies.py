@@ -259,7 +259,7 @@ def test_a_simulator_that_broke_between_runs_does_not_use_up_the_budget(cli):
     cli("run")
     write_study("exit 1", budget=50, simulator="give_up_after = 2")
     assert "Earlier results are kept" in cli("run", status=1).err
-    assert len(stored()) == 4
+    assert len(stored()) == 2
 
 
 def test_giving_up_can_be_turned_off(cli):

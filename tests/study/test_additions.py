@@ -4,9 +4,10 @@ from asktell import Choice, Optimizer
 from asktell.study.additions import Addition, read_additions
 from asktell.study.limits import Limit
 from asktell.study.named_run import NamedRun
+from asktell.study.terms import Result, Terms
 
 CLEAN = "länge,metal,value,stress\n0.5,steel,1250.5,243\n2,alu,-0.001,260\n"
-EXPECTED = [Addition((0.5, 0), 1250.5, (-7,)), Addition((2, 1), -0.001, (10,))]
+EXPECTED = [Addition((0.5, 0), Result(1250.5, (-7,))), Addition((2, 1), Result(-0.001, (10,)))]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -17,7 +18,8 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "old.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_additions(NamedRun(optimizer, [Limit("stress", None, 250)]), path, **options)
+        named = NamedRun(optimizer, Terms(limits=[Limit("stress", None, 250)]))
+        return read_additions(named, path, **options)[0]
 
     return read
 
@@ -39,8 +41,10 @@ def read(tmp_path):
         .replace("-0.001", '"-0,001"'),
         CLEAN.replace("2,alu", "länge,metal,value,stress\n2,alu"),
         '"Trials, 5" pipe; value\n\n' + CLEAN,
-        "note,stress,value,metal,länge\na,243,1250.5,steel,0.5\n,260,-0.001,alu,2",
+        "remark,stress,value,metal,länge\na,243,1250.5,steel,0.5\n,260,-0.001,alu,2",
         GERMAN,
+        CLEAN.replace("stress\n", "stress\nm,-,kg,N/mm2\n"),
+        CLEAN.replace("stress\n", "stress\n[1],,(1/s),%\n"),
         "sep=;\n" + GERMAN.replace("1250,5", "1.250,5"),
     ],
 )
@@ -54,12 +58,18 @@ def test_options_settle_what_the_file_leaves_open(read):
         == EXPECTED
     )
     ambiguous = "länge;metal;value;stress\n1;alu;1,250;1"
-    assert [read(ambiguous, decimal=mark)[0].value for mark in ".,"] == [1250, 1.25]
+    assert [read(ambiguous, decimal=mark)[0].result.value for mark in ".,"] == [1250, 1.25]
+
+
+def test_rows_outside_the_bounds_can_be_skipped_but_unreadable_ones_cannot(read):
+    assert read(CLEAN + "3,alu,1,1\n1,tin,1,1", skip_outside=True) == EXPECTED
+    with pytest.raises(ValueError, match="line 4: länge: 'x' is not a number"):
+        read(CLEAN + "x,alu,1,1", skip_outside=True)
 
 
 @pytest.mark.parametrize("value", ["failed", "NaN", "inf", "#N/A"])
 def test_a_failure_needs_no_constraints(read, value):
-    assert read(f"{CLEAN}1,alu,{value}")[-1] == Addition((1, 1), None)
+    assert read(f"{CLEAN}1,alu,{value}")[-1] == Addition((1, 1), Result(None))
 
 
 @pytest.mark.parametrize(
@@ -73,6 +83,9 @@ def test_a_failure_needs_no_constraints(read, value):
         (CLEAN.replace("stress", "stres"), "Did you mean 'stres'"),
         (CLEAN.replace("stress", "stress,value"), "2 columns are named 'value'"),
         (CLEAN + "\n0,5,alu,1,1", "line 5 has 5 cells, but the header has 4"),
+        (CLEAN.replace("0.5,steel", "m,steel"), "line 2: länge: 'm' is not a number"),
+        (CLEAN + "1,alu,1,1\n" * 1_000_000, "limit of 1,000,000 rows"),
+        (CLEAN + "," * 10_000_000, "limit of 10,000,000 cells"),
         (CLEAN + "1,alu,,1", "line 4: value: the cell is empty"),
         (CLEAN + "1,aluu,1,1", "line 4: metal: .* Did you mean 'alu'"),
         (CLEAN + "3,alu,1,1", "line 4: variable 'länge' .* within its bounds"),
@@ -83,6 +96,7 @@ def test_a_failure_needs_no_constraints(read, value):
         (GERMAN + "1;alu;1.25;1", "two decimal marks: '0,5' on line 2 and '1.25' on line 4"),
         ("länge;metal;value;stress\n1;alu;1,250;1", "line 2: value: '1,250' may be 1.25 or 1250"),
     ],
+    ids=lambda text: repr(text[-40:]),
 )
 def test_a_doubtful_file_is_refused_with_line_and_cause(read, content, message):
     with pytest.raises(ValueError, match=rf"old\.csv: .*{message}"):

@@ -20,3 +20,9 @@ def cell(value: object) -> str:
     if isinstance(value, int | float):
         return spelled(value)
     return _BEFORE_A_FORMULA.sub("'", spelled(value))
+
+
+def uncelled(text: str) -> str:
+    """The text that `cell` made this of, or else the text as it is."""
+    bare = re.sub(r"(?:^|(?<=[;\t\r\n]))'", "", text)
+    return bare if cell(bare) == text else text

@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     r"(?:[edq](?P<exponent>[+-]?[0-9]+)|(?P<bare_exponent>[+-][0-9]{3}))?",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})(?:[eE][+-]?[0-9]+)?")
 _LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*")
 
@@ -46,6 +47,11 @@ def read_number(
     raise ValueError(f"{text.strip()!r} {cause}{remedy and '. '}{remedy}")
 
 
+def is_number(text: str) -> bool:
+    """Whether `text` is one number, with either decimal mark."""
+    return bool(_readings(text, thousands=False))
+
+
 def evident_mark(text: str) -> str | None:
     """The decimal mark that `text` proves: "," for 0,5 but none for 5, for 1,234 or for a word."""
     readings = _readings(text, thousands=True)
@@ -56,6 +62,8 @@ def _readings(text: str, thousands: bool) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes sense of it."""
     if len(text) > _LONGEST:
         return {}
+    if _PLAIN.fullmatch(text):  # most numbers, and much quicker
+        return {".": float(text)}
     if not text.isascii():
         # Superscripts would pass for digits after normalising, and make 103 of ten cubed.
         if any(each.isdigit() and not each.isdecimal() for each in text):

@@ -14,8 +14,16 @@ from asktell.study.files.cells import cell
 from asktell.study.files.numerals import evident_mark
 from asktell.study.files.text import shortened
 
+MOST_ROWS = 1_000_000
+MOST_CELLS = 10_000_000
+
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 100  # the most rows above the header
+# Such as kg, [m2], 1/s, (1) and -, but nothing that starts as a number does or marks a failure.
+_UNIT = re.compile(
+    r"\s*(?:-*|[\[(].*[\])]|1/\D.*|10\^.*|(?!(?i:nan|inf|failed|#?n/?a\b))[^\d\s.,+\-\u2212].*)\s*"
+)
+_FILLED_LINE = re.compile(r"^[^\S\n]*+[,;|\t]*+[^\n]", re.MULTILINE)
 
 
 @attrs.frozen
@@ -55,6 +63,12 @@ class Sheet:
             )
         return index
 
+    def below_units(self, columns: Sequence[int]) -> list[Row]:
+        """The rows, less a first one that has units or nothing in all of the numeric `columns`."""
+        cells = [self.rows[0].cells[index] for index in columns] if len(self.rows) > 1 else []
+        is_units = any(map(str.strip, cells)) and all(map(_UNIT.fullmatch, cells))
+        return self.rows[is_units:]
+
     def decimal_mark(self, columns: Sequence[int]) -> str | None:
         """The one mark that the numbers in `columns` prove, or else that the delimiter implies."""
         proofs: dict[str, str] = {}
@@ -71,6 +85,7 @@ class Sheet:
 
 def read_sheet(text: str, names: Sequence[str]) -> Sheet:
     """The table whose header is the first row with the most of `names`."""
+    _refuse_too_much(text)
     stated = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)  # Excel's own hint
     wanted = {folded(spelling) for name in names for spelling in (name, cell(name))}
     candidates = [
@@ -86,17 +101,30 @@ def read_sheet(text: str, names: Sequence[str]) -> Sheet:
             f"found no header with the columns {', '.join(names)}, set off by commas, semicolons "
             f"or tabs. Line {header.line} is {shortened(delimiter.join(header.cells))}"
         )
-    body = "".join(io.StringIO(text).readlines()[header.line - 1 :])
-    header, *rows = _rows(body, delimiter, header.line)
+    header, *rows = _rows(text.split("\n", header.line - 1)[-1], delimiter, header.line)
+    if len(rows) * len(header.cells) > MOST_CELLS:
+        raise _too_many(MOST_CELLS, "cells")
     # Joined files repeat their header.
     rows = [row for row in rows if row.cells != header.cells and not _is_comment(row, header)]
     return Sheet(header, _aligned(rows, len(header.cells), delimiter), delimiter)
 
 
+def _refuse_too_much(text: str) -> None:
+    """Before any row is made: a short cell takes thirty times its size in memory."""
+    most = MOST_ROWS + 1  # with the header
+    if text.count("\n") >= most and any(itertools.islice(_FILLED_LINE.finditer(text), most, None)):
+        raise _too_many(MOST_ROWS, "rows")
+    if max(map(text.count, _DELIMITERS)) > MOST_CELLS:
+        raise _too_many(MOST_CELLS, "cells")
+
+
+def _too_many(limit: int, things: str) -> ValueError:
+    return ValueError(f"the file has more than the limit of {limit:,} {things}")
+
+
 def _first_rows(text: str, delimiter: str) -> Iterator[Row]:
     """Each line as a row of its own, so that a stray quote in a title cannot hide the header."""
-    lines = itertools.islice(enumerate(io.StringIO(text), 1), _TITLE_ROWS + 1)
-    for number, line in lines:
+    for number, line in enumerate(text.split("\n", _TITLE_ROWS + 1)[: _TITLE_ROWS + 1], 1):
         if line.strip():
             start = line[: csv.field_size_limit()]
             yield Row(number, next(csv.reader([start], delimiter=delimiter, skipinitialspace=True)))
@@ -131,4 +159,5 @@ def _aligned(rows: list[Row], width: int, delimiter: str) -> list[Row]:
             raise ValueError(
                 f"line {row.line} has {len(row.cells)} cells, but the header has {width}{hint}"
             )
-    return [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
+        row.cells.extend([""] * (width - len(row.cells)))
+    return rows

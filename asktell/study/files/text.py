@@ -72,6 +72,12 @@ def shortened(text: str, length: int = 60) -> str:
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
+def quoted_line(text: str, position: int) -> str:
+    """The line that holds `position`, or that part of a long one, as a quotation."""
+    before = text[max(0, position - 60) : position].rpartition("\n")[2]
+    return shortened((before + text[position : position + 100].partition("\n")[0]).strip(), 100)
+
+
 def plain(text: str) -> str:
     """`text` less the differences that do not show: colour codes, and non-breaking spaces."""
     return _NON_BREAKING.sub(" ", re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text))

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -55,26 +55,30 @@ class Supervisor:
         folder: Path,
         *,
         stdin: Path | None = None,
+        env: Mapping[str, str] | None = None,
         timeout: float | None = None,
         megabytes: float = math.inf,
     ) -> str | None:
-        """Run `command` in `folder`, with its logs there. Return why it failed, or None."""
+        """Run `command` in `folder`, adding to the logs there. Return why it failed, or None."""
         if self._stopping.is_set():
             raise Stopped
         with (
             open(stdin or os.devnull, "rb") as source,
-            open(folder / STANDARD_OUTPUT, "wb") as output,
-            open(folder / STANDARD_ERROR, "wb") as errors,
+            open(folder / STANDARD_OUTPUT, "ab") as output,
+            open(folder / STANDARD_ERROR, "ab") as errors,
         ):
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env=os.environ | {"PWD": str(folder)},
-                stdin=source,
-                stdout=output,
-                stderr=errors,
-                start_new_session=True,
-            )
+            try:
+                process = subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    env={**os.environ, "PWD": str(folder), **(env or {})},
+                    stdin=source,
+                    stdout=output,
+                    stderr=errors,
+                    start_new_session=True,
+                )
+            except (FileNotFoundError, PermissionError) as error:
+                return f"{command[0]} cannot start: {error.strerror}"
             try:
                 self._tell_watchdog(process.pid)
                 return self._wait(process, [output.fileno(), errors.fileno()], timeout, megabytes)

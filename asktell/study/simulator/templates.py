@@ -1,7 +1,8 @@
 """Text with {{name}} where a value goes: input files, and the words of a command."""
 
+import functools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import attrs
 
@@ -10,41 +11,133 @@ from asktell.study.files.cells import spelled
 from asktell.study.files.text import line_at
 
 NAME = re.compile(r"[^\W\d][\w.-]*")
+#: CalculiX and Abaqus read this many characters of a number, and drop the rest without a word.
+WIDEST_NUMBER = 20
 
 # Double braces, because input languages have their own uses for single ones and for the dollar.
 _FIELD = re.compile(
     r"\{\{\{\{|\{\{\s*(?P<name>" + NAME.pattern + r")\s*(?::(?P<format>[^{}\n]*))?\}\}"
 )
+_BRACES = re.compile(r"\{\{\{\{|\{\{(?P<inside>[^{}\n]+)\}\}")
+_FORMAT = re.compile(
+    r"(?:.?[<>=^])?[-+ z#0]*(?P<width>\d*)[,_]?(?:\.(?P<precision>\d+))?(?P<kind>.?)"
+)
+
+
+@attrs.frozen
+class Field:
+    written: str
+    start: int
+    name: str
+    format: str
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.written)
+
+    @property
+    def width(self) -> int | None:
+        """That of the column which the format asks for. A habit such as 1.3f asks for none."""
+        parts = _FORMAT.fullmatch(self.format)
+        width = int(parts["width"] or 0) if parts else 0
+        return width if parts and width > int(parts["precision"] or 0) + 1 else None
+
+    @property
+    def rounding(self) -> tuple[str, int] | None:
+        """("decimals", n) or ("digits", n) that the format keeps of a float, or None for all."""
+        parts = _FORMAT.fullmatch(self.format)
+        if not parts or not (parts["kind"] or parts["precision"]):
+            return None
+        kind, precision = parts["kind"].lower(), int(parts["precision"] or 6)
+        if kind in ("f", "%"):
+            return "decimals", precision + 2 * (kind == "%")
+        return "digits", precision + 1 if kind == "e" else max(1, precision)
+
+    def filled(self, value: object) -> str:
+        if self.format:
+            return format(value, self.format)
+        return _fitted(value) if isinstance(value, float) else spelled(value)
+
+    def rounded(self, number: float) -> float:
+        """The number that the filled field stands for."""
+        if self.rounding is None:
+            return number
+        kind, count = self.rounding
+        return float(f"{number:.{count}f}" if kind == "decimals" else f"{number:.{count}g}") + 0.0
+
+    def overflows(self, value: object) -> bool:
+        return self.width is not None and len(self.filled(value)) > self.width
 
 
 @attrs.frozen
 class Template:
     text: str
 
+    @functools.cached_property
+    def fields(self) -> list[Field]:
+        return [_field(each) for each in _FIELD.finditer(self.text) if each["name"]]
+
     @property
     def names(self) -> set[str]:
-        return {field["name"] for field in _FIELD.finditer(self.text) if field["name"]}
+        return {field.name for field in self.fields}
+
+    @functools.cached_property
+    def packed(self) -> set[Field]:
+        """The fixed columns that touch another, so that too wide a value would run into it."""
+        columns = [field for field in self.fields if field.width]
+        edges = {field.start for field in columns} & {field.end for field in columns}
+        return {
+            field
+            for field in columns
+            if {field.start, field.end} & edges
+            or self.text[field.start - 1 : field.start].isdigit()
+            or self.text[field.end : field.end + 1].isdigit()
+        }
+
+    def strays(self) -> Iterator[re.Match[str]]:
+        """What stands in double braces and is no field, and so is written as it stands."""
+        starts = {field.start for field in self.fields}
+        found = _BRACES.finditer(self.text)
+        return (each for each in found if each["inside"] and each.start() not in starts)
+
+    def place(self, position: int) -> str:
+        """The start of a message about `position`."""
+        return f"line {line_at(self.text, position)}: " if "\n" in self.text else ""
 
     def check(self, samples: Mapping[str, Iterable[object]]) -> None:
         """Refuse a name that `samples` lacks, and a format that does not suit its values."""
-        for field in _FIELD.finditer(self.text):
-            name = field["name"]
+        for field in self.fields:
             try:
-                if name and name not in samples:
-                    raise ValueError(unknown("variable", name, samples))
-                for value in samples.get(name, ()):
-                    _filled(field, {name: value})
+                if field.name not in samples:
+                    raise ValueError(unknown("variable", field.name, samples))
+                for value in samples[field.name]:
+                    field.filled(value)
             except (TypeError, ValueError) as error:
-                line = f"line {line_at(self.text, field.start())}: " if "\n" in self.text else ""
-                raise ValueError(f"{line}{field[0]}: {error}") from None
+                raise ValueError(f"{self.place(field.start)}{field.written}: {error}") from None
 
     def fill(self, values: Mapping[str, object]) -> str:
         """The text with the values in it. They are never searched for fields themselves."""
-        return _FIELD.sub(lambda field: _filled(field, values), self.text)
+
+        def filled(match: re.Match[str]) -> str:
+            if not match["name"]:
+                return "{{"
+            field, value = _field(match), values[match["name"]]
+            if field.name != "id" and field in self.packed and field.overflows(value):
+                raise ValueError(f"{field.filled(value)} is too wide for {field.written}")
+            return field.filled(value)
+
+        return _FIELD.sub(filled, self.text)
 
 
-def _filled(field: re.Match[str], values: Mapping[str, object]) -> str:
-    if not field["name"]:
-        return "{{"
-    value, specification = values[field["name"]], (field["format"] or "").strip()
-    return format(value, specification) if specification else spelled(value)
+def _field(match: re.Match[str]) -> Field:
+    return Field(match[0], match.start(), match["name"], (match["format"] or "").strip())
+
+
+def _fitted(number: float) -> str:
+    """Every digit that fits, and always a point: Fortran would imply one in 1e-05."""
+    for text in [repr(number), *(f"{number:.{digits}g}" for digits in range(16, 12, -1))]:
+        mantissa, letter, exponent = text.partition("e")
+        fitted = mantissa + ".0" * ("." not in mantissa) + letter + exponent
+        if len(fitted) <= WIDEST_NUMBER:
+            break
+    return fitted

@@ -1,7 +1,8 @@
 import math
+import re
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asktell.study.files.numerals import evident_mark, read_number
@@ -69,3 +70,15 @@ def test_the_other_mark_is_refused():
 def test_every_float_reads_back(value):
     assert read_number(repr(value)) == value
     assert read_number(f"{value:.16E}".replace("E", "D").replace(".", ","), ",") == value
+
+
+@settings(derandomize=True, max_examples=500)
+@given(st.text("0123456789.,+-e '_", max_size=6))
+def test_random_text_is_its_number_or_is_refused(text):
+    try:
+        number = read_number(text)
+    except ValueError as error:
+        assert repr(text.strip()) in str(error)  # noqa: PT017
+        return
+    fortran = re.sub(r"(?<=[0-9.])(?=[+-])", "e", text)
+    assert number == float(fortran)

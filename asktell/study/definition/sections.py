@@ -2,12 +2,16 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
+from asktell.checks import real_number, whole_number
 from asktell.errors import expected, unknown
-from asktell.study.files.numerals import read_number
-from asktell.study.files.text import shortened
+from asktell.study.files.numerals import DECIMAL_MARKS, read_number
+from asktell.study.files.text import plain, shortened
+from asktell.study.simulator.templates import NAME
 
 T = TypeVar("T")
 
@@ -80,6 +84,18 @@ class Section:
     def section(self, key: str, known: Collection[str] | None = None) -> "Section":
         return Section(self.path(key), self._table.get(key, {}), known)
 
+    def named(self, kind: str) -> dict[str, str]:
+        """The keys of a table of free keys, by the names of the `kind` that they stand for."""
+        names: dict[str, str] = {}
+        for written in self:
+            name = unicodedata.normalize("NFC", written)
+            if not NAME.fullmatch(name):
+                what = "a letter followed by letters, digits, '_', '-' or '.'"
+                raise ValueError(expected(f"the name of a {kind}", what, written))
+            if names.setdefault(name, written) != written:
+                raise ValueError(f"{self.path(name)} is given twice")
+        return names
+
 
 def words(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
@@ -93,3 +109,46 @@ def unquoted(value: object) -> object:
         return read_number(value) if isinstance(value, str) else value
     except ValueError:
         return value
+
+
+def number(name: str, value: object) -> float:
+    return real_number(name, unquoted(value))
+
+
+def positive(name: str, value: object) -> float:
+    return real_number(name, unquoted(value), 0, above=True)
+
+
+def count(name: str, value: object, low: int = 0) -> int:
+    return whole_number(name, unquoted(value), low)
+
+
+def listed(value: object) -> list[Any]:
+    """One item may stand for a list of it."""
+    return value if isinstance(value, list) else [value]
+
+
+def is_plain(value: object) -> bool:
+    """Whether `value` can be written into a command."""
+    return isinstance(value, int | float) or (isinstance(value, str) and "\0" not in value)
+
+
+def decimal_mark(name: str, value: object) -> str:
+    if value not in DECIMAL_MARKS:
+        raise ValueError(expected(name, '"." or ","', value))
+    return str(value)
+
+
+def regular_expression(name: str, value: object) -> re.Pattern[str]:
+    try:
+        return re.compile(plain(words(name, value)), re.MULTILINE)
+    except (re.error, OverflowError) as error:
+        raise ValueError(f"{name} is not a regular expression: {error}") from None
+
+
+def file_in_folder(name: str, value: object) -> str:
+    """Evaluations that shared a file would read each other's values."""
+    path = Path(words(name, value))
+    if path.is_absolute() or ".." in path.parts or not path.parts:
+        raise ValueError(expected(name, "a path inside the evaluation's folder", value))
+    return path.as_posix()

@@ -2,6 +2,7 @@ import pytest
 
 from asktell import Choice, Integer, Real
 from asktell.study.definition import load_study
+from asktell.study.simulator.readout import Readings
 
 BASE = "budget = 10\nvariables.x = [0, 1]\n"
 RUNS = BASE + 'simulator.command = ["sim", "{{x}}"]\n'
@@ -88,6 +89,26 @@ def test_every_kind_of_variable_in_any_encoding_and_letter_case(load, tmp_path, 
         (RUNS + 'objective.pattern = "("', "not a regular expression"),
         (RUNS + 'objective.pattern = "(a)(b)"', "has 2 groups"),
         (RUNS + "constraints.g.max = 0", "the objective's own number"),
+        (BASE + "start.y = 1", "[start]: unknown variable 'y'"),
+        (BASE + "constants.x = 1", "the constant 'x' needs a name of its own"),
+        (BASE + "constants.c = [1]", "a finite number or a text"),
+        (BASE + "derived.h = 'xx / 2'", "the expression of h: unknown name 'xx'"),
+        (BASE + "derived = { a = 'b', b = 'a + x' }", "go round in a circle"),
+        (BASE + "derived.a = '2 * f'\noutputs.f.json = 'f'", "Put it under [outputs]"),
+        (BASE + "objective = { expression = 'x', file = 'a' }", "exclude each other"),
+        (BASE + "objective.column = 'CL'", "needs a take"),
+        (BASE + "objective = { column = 0, take = 'max' }", "a number from 1"),
+        (BASE + "objective = { column = 1, take = 'meen' }", "Did you mean 'mean'"),
+        (BASE + "constraints.g = { max = 1, tolerance = -1 }", "tolerance must be"),
+        (RUNS + "simulator.commands = ['a']", "exclude each other"),
+        (BASE + "simulator.command = [['a'], ['b']]", "several are commands"),
+        (BASE + "simulator = { commands = ['a', 'b {{y}}'] }", "command 2 of"),
+        (BASE + "simulator = { commands = ['a', 'b'], stdin = 'params.json' }", "which command"),
+        (RUNS + "simulator.env.A = '{{y}}'", "simulator.env.A: {{y}}: unknown"),
+        (RUNS + "simulator.fail_if = 'a|'", "matches any text"),
+        (RUNS + "simulator.fail_if = { expression = 'r > 1' }", "unknown name 'r'"),
+        (RUNS + "simulator.attempts = 0", "at least 1"),
+        (RUNS + "simulator.keep = 'faild'", "Did you mean 'failed'"),
     ],
     ids=lambda text: text[-40:],
 )
@@ -97,11 +118,23 @@ def test_a_mistake_is_named(load, text, message):
     assert message in str(caught.value)
 
 
+def test_a_partial_start_is_completed_with_middles(load):
+    variables = """
+        variables.rate = { low = 1e-4, high = 1, log = true }
+        variables.ribs = { low = 2, high = 12, integer = true }
+        variables.metal.choices = ["steel", "alu"]
+    """
+    start = load(f"{BASE}start.x = 0.25{variables}").arguments["x0"]
+    assert start == {"x": 0.25, "rate": 0.01, "ribs": 7, "metal": "steel"}
+
+
 @pytest.fixture
 def read(load, tmp_path):
     def read(pattern, printed):
         (tmp_path / "stdout.log").write_text(printed, "utf-8")
-        return load(f"{RUNS}objective.pattern = '{pattern}'").simulator.read_outputs(tmp_path)
+        readout = load(f"{RUNS}objective.pattern = '{pattern}'").readout
+        readout.read(tmp_path, {}, readings := Readings())
+        return list(readings.values.values())
 
     return read
 

@@ -1,0 +1,123 @@
+"""A study's objectives, constraints and further outputs, and where each of them is found."""
+
+import re
+from collections.abc import Mapping
+
+import attrs
+
+from asktell.checks import real_number
+from asktell.errors import expected, unknown
+from asktell.study.definition.sections import (
+    Section,
+    file_in_folder,
+    number,
+    regular_expression,
+    unquoted,
+    words,
+)
+from asktell.study.files.tables import Column
+from asktell.study.limits import Limit, default_tolerance
+from asktell.study.simulator.outputs import STANDARD_OUTPUT, TAKES, Output
+from asktell.study.terms import OBJECTIVE
+
+PLACE_KEYS = ("file", "pattern", "json", "column")
+_KEYS = (*PLACE_KEYS, "take", "expression")
+_LIMIT_KEYS = ("min", "max", "tolerance")
+
+
+@attrs.frozen
+class Quantities:
+    """Their tables, by name."""
+
+    objectives: Mapping[str, Section]
+    constraints: Mapping[str, Section]
+    outputs: Mapping[str, Section]
+
+    @classmethod
+    def of(cls, top: Section) -> "Quantities":
+        return cls(
+            {OBJECTIVE: top.section("objective", _KEYS)},
+            _tables(top.section("constraints"), "constraint", (*_KEYS, *_LIMIT_KEYS)),
+            _tables(top.section("outputs"), "output", _KEYS),
+        )
+
+    @property
+    def sections(self) -> dict[str, Section]:
+        return {**self.objectives, **self.constraints, **self.outputs}
+
+    def limits(self) -> tuple[Limit, ...]:
+        return tuple(_limit(name, section) for name, section in self.constraints.items())
+
+    def expressions(self) -> dict[str, str]:
+        """Of those that are computed."""
+        found = {}
+        for name, section in self.sections.items():
+            if (text := section.get("expression", words)) is not None:
+                for key in (key for key in section if key in _KEYS and key != "expression"):
+                    raise _exclusion(section, "expression", key)
+                found[name] = text
+        return found
+
+    def places(self) -> dict[str, Output]:
+        """Of those that are read."""
+        sections = self.sections.items()
+        return {name: _one_number(each) for name, each in sections if "expression" not in each}
+
+
+def read_place(section: Section) -> Output:
+    for key in "pattern", "column":
+        if "json" in section and key in section:
+            raise _exclusion(section, "json", key)
+    pattern = section.get("pattern", regular_expression)
+    if pattern is not None and pattern.groups > 1:
+        raise ValueError(
+            f"{section.path('pattern')} has {pattern.groups} groups. Write all but one as (?:...)"
+        )
+    return Output(
+        section.get("file", file_in_folder) or STANDARD_OUTPUT,
+        section.get("json", words),
+        pattern,
+        section.get("column", column),
+    )
+
+
+def column(name: str, value: object) -> Column:
+    if isinstance(value, str) and value.strip():
+        return value.strip()
+    if type(value) is not int or value < 1:
+        raise ValueError(expected(name, "a heading in quotes, or a number from 1", value))
+    return value
+
+
+def _tables(section: Section, kind: str, keys: tuple[str, ...]) -> dict[str, Section]:
+    return {name: section.section(key, keys) for name, key in section.named(kind).items()}
+
+
+def _one_number(section: Section) -> Output:
+    output, take = read_place(section), section.get("take", _take)
+    if output.column is not None and take is None:
+        raise ValueError(f"{section.path('column')} needs a take: one of {', '.join(TAKES)}")
+    return attrs.evolve(output, take=take)
+
+
+def _take(name: str, value: object) -> str:
+    word = re.sub(r"(?<=m(?:in|ax))imum", "", words(name, value).lower())
+    if word not in TAKES:
+        raise ValueError(unknown(name, value, TAKES))
+    return word
+
+
+def _limit(name: str, section: Section) -> Limit:
+    low, high = section.get("min", number), section.get("max", number)
+    if low is None and high is None:
+        raise ValueError(f"constraints.{name} needs a min, a max or both")
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"constraints.{name} has its min above its max: {low:g} > {high:g}")
+    if "tolerance" not in section:
+        return Limit(name, low, high, default_tolerance(low, high))
+    tolerance = real_number(section.path("tolerance"), unquoted(section["tolerance"]), 0)
+    return Limit(name, low, high, tolerance)
+
+
+def _exclusion(section: Section, first: str, second: str) -> ValueError:
+    return ValueError(f"{section.path(first)} and {section.path(second)} exclude each other")

@@ -1,0 +1,1 @@
+"""A study's arithmetic: single expressions, and named ones that build on each other."""

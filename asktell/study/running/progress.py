@@ -1,0 +1,44 @@
+"""The progress bar of a run."""
+
+import sys
+from typing import Self
+
+from tqdm import tqdm
+
+from asktell.study.named_run import NamedRun
+
+_SECONDS_BETWEEN_LOGGED_BARS = 30
+
+
+class Progress:
+    def __init__(self, named: NamedRun, *, shown: bool) -> None:
+        self.named = named
+        self.bar = tqdm(
+            total=named.run.budget.total,
+            initial=named.run.record.nfev,
+            postfix=self._standing(),
+            unit="eval",
+            disable=not shown,
+            dynamic_ncols=True,
+            miniters=0,
+            # On a terminal every result shows at once, since the next may be minutes away.
+            mininterval=0 if sys.stderr.isatty() else _SECONDS_BETWEEN_LOGGED_BARS,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.show()
+        self.bar.close()
+
+    def show(self) -> None:
+        self.bar.total = self.named.run.budget.total  # another process may have extended it
+        self.bar.set_postfix_str(self._standing(), refresh=False)
+        self.bar.update(self.named.run.record.nfev - self.bar.n)
+
+    def _standing(self) -> str:
+        record = self.named.run.record
+        best = record.best
+        shown = "none" if best is None else f"{best.value:.6g}{' (infeasible)' * (best.maxcv > 0)}"
+        return f"best={shown}, failed={record.failures}"

@@ -1,0 +1,71 @@
+"""Residuals: what a simulator wrote, less what was measured at the same positions."""
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.study.files.tables import Column
+from asktell.study.simulator.outputs import Output, refuse_gaps
+
+# How far a measured position may lie past the simulated ones, as a fraction of the size of the
+# nearest: a simulator prints the end of its range with a few digits only.
+_SLACK = 1e-5
+
+
+@attrs.frozen(eq=False)
+class Measurements:
+    name: str
+    """The heading of their column."""
+    values: Array
+    positions: Array | None = None
+    uncertainties: Array | None = None
+
+
+@attrs.frozen
+class Curve:
+    """Numbers of the simulator's. Without `measured`, they are the residuals themselves."""
+
+    output: Output
+    position: Column | None = None
+    measured: Measurements | None = None
+
+    def residuals(self, text: str, decimal: str) -> tuple[Array, list[int]]:
+        """The residuals, and the lines that they come from."""
+        table = self.output.read_all(text, decimal, self.position)
+        for column in table.columns:
+            refuse_gaps(column, table.lines)
+        simulated, measured = np.array(table.columns[0]), self.measured
+        if measured is None:
+            return simulated, table.lines
+        if measured.positions is not None:
+            positions = np.array(table.columns[1])
+            simulated = _interpolated(measured.positions, positions, simulated, table.lines)
+        elif len(simulated) != len(measured.values):
+            raise ValueError(
+                f"it has {len(simulated)} numbers for {len(measured.values)} measurements. "
+                "To interpolate, name a position"
+            )
+        weights = 1.0 if measured.uncertainties is None else measured.uncertainties
+        with np.errstate(over="ignore"):
+            return (simulated - measured.values) / weights, table.lines
+
+
+def _interpolated(wanted: Array, positions: Array, values: Array, lines: list[int]) -> Array:
+    """Straight lines between the simulated points, and none beyond them."""
+    if len(positions) == len(wanted) and np.allclose(positions, wanted, rtol=_SLACK / 10, atol=0):
+        return values  # row by row, so that a loop or a repeated position is fine
+    direction = -1 if positions[-1] < positions[0] else 1
+    if len(turns := np.flatnonzero(direction * np.diff(positions) < 0)):
+        raise ValueError(
+            f"line {lines[turns[0] + 1]}: the positions turn back, from {positions[turns[0]]:g} "
+            f"to {positions[turns[0] + 1]:g}, so they cannot be interpolated"
+        )
+    positions, values = positions[::direction], values[::direction]
+    low, high = positions[0], positions[-1]
+    slack = _SLACK * np.minimum(np.abs([low, high]), high - low)
+    if wanted.min() < low - slack[0] or wanted.max() > high + slack[1]:
+        raise ValueError(
+            f"the simulated positions go from {low:g} to {high:g}, "
+            f"but the measured ones from {wanted.min():g} to {wanted.max():g}"
+        )
+    return np.interp(wanted, positions, values)

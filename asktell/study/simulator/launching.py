@@ -1,0 +1,151 @@
+"""Starting an external program at one point: its input files, its commands and its environment."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from asktell.study.files.text import located
+from asktell.study.formulas.named import Formulas
+from asktell.study.simulator.folders import PARAMS_FILE, tail
+from asktell.study.simulator.outputs import STANDARD_ERROR
+from asktell.study.simulator.processes import Supervisor
+from asktell.study.simulator.templates import Template
+
+_SCRIPTS = {".bash", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh", ".tcl"}
+_LONGEST_CAUSE = 200
+_SEARCHED_BYTES = 20_000_000
+
+
+@attrs.frozen
+class Command:
+    words: Sequence[Template]
+    stdin: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Simulator:
+    home: Path
+    """The study's folder, as an absolute path."""
+    commands: Sequence[Command]
+    templates: Mapping[str, Template]
+    """By the name of the file that each becomes."""
+    env: Mapping[str, Template]
+    copies: Sequence[Path]
+    outputs: Sequence[str]
+    """The files that are read afterwards."""
+    formulas: Formulas
+    timeout: float | None
+    output_limit: float
+
+    def texts(self) -> Iterator[tuple[str, Template]]:
+        """Everything that has fields, with what people call its place."""
+        for command in self.commands:
+            yield from (("the command", word) for word in command.words)
+        yield from ((f"the template of {name}", each) for name, each in self.templates.items())
+        yield from ((f"env.{name}", each) for name, each in self.env.items())
+
+    @property
+    def names(self) -> set[str]:
+        """Those of all fields."""
+        return {name for _, template in self.texts() for name in template.names}
+
+    def mentions_params_file(self) -> bool:
+        """Whether the command, or a file that it is given, names the file with all the values."""
+        if any(command.stdin == PARAMS_FILE for command in self.commands):
+            return True
+        if any(PARAMS_FILE in template.text for _, template in self.texts()):
+            return True
+        words = [word for each in self.commands for word in each.words if word.names <= {"study"}]
+        files = [self.home / word.fill({"study": str(self.home)}) for word in words]
+        files += [each for source in self.copies for each in [source, *source.glob("*")]]
+        return any(_mentions(file, PARAMS_FILE) for file in files)
+
+    def check_programs(self) -> None:
+        """Refuse a program that cannot start, before anything is spent or written."""
+        for index, first in enumerate(command.words[0] for command in self.commands):
+            is_copied = Path(first.text).parts[:1] in [(name,) for name in self._inputs()]
+            if first.names - {"study"} or is_copied or "PATH" in self.env:
+                continue
+            program = self._word(first, {"study": str(self.home)})
+            if shutil.which(program):
+                continue
+            if os.path.isfile(self.home / program):
+                raise ValueError(
+                    f"{program} is not executable. Run chmod +x on it, or put its interpreter first"
+                )
+            if not (index and program.startswith("./")):  # an earlier command may build it
+                hint = ". Give each word of the command as an item of its own" * (" " in program)
+                raise ValueError(
+                    f"found no program {program!r} beside the study or on the PATH{hint}"
+                )
+
+    def values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
+        """What goes in the fields."""
+        derived = self.formulas.only(self.names).completed(params)
+        return {"id": id, "study": str(self.home), **derived}
+
+    def write_inputs(self, folder: Path, values: Mapping[str, Any]) -> None:
+        for source in self.copies:
+            if source.is_dir():
+                shutil.copytree(source, folder / source.name)
+            else:
+                shutil.copy(source, folder)
+        for name, template in self.templates.items():
+            with located(name):
+                text = template.fill(values)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, "utf-8", "surrogateescape")
+
+    def words(self, command: Command, values: Mapping[str, Any]) -> list[str]:
+        return [self._word(word, values) for word in command.words]
+
+    def run(self, folder: Path, values: Mapping[str, Any], supervisor: Supervisor) -> None:
+        """Run the commands in order, or raise ValueError with the cause of the first failure."""
+        for command in self.commands:
+            words = self.words(command, values)
+            if command.stdin and not (folder / command.stdin).is_file():
+                raise ValueError(f"no command wrote {command.stdin}, the input of {words[0]}")
+            failure = supervisor.run(
+                words,
+                folder,
+                stdin=folder / command.stdin if command.stdin else None,
+                env={name: template.fill(values) for name, template in self.env.items()},
+                timeout=self.timeout,
+                megabytes=self.output_limit,
+            )
+            if failure is not None:
+                who = f"{Path(words[0]).name}: " * (len(self.commands) > 1)
+                said = tail(folder / STANDARD_ERROR)[-1:] if failure.startswith("exit") else []
+                raise ValueError(who + ": ".join([failure, *map(str.strip, said)])[:_LONGEST_CAUSE])
+
+    def _inputs(self) -> set[str]:
+        return {*self.templates, *(source.name for source in self.copies)}
+
+    def _word(self, word: Template, values: Mapping[str, object]) -> str:
+        """A word of the command. A program or script beside the study gets its full path.
+
+        Other files do not: the word may name an output, which evaluations must not share.
+        """
+        text = word.fill(values)
+        if word.names or Path(text).as_posix() in {*self._inputs(), *self.outputs}:
+            return text
+        path = self.home / os.path.expanduser(text)
+        if os.path.isfile(path) and (os.access(path, os.X_OK) or path.suffix.lower() in _SCRIPTS):
+            return str(path)
+        return text
+
+
+def write_params(folder: Path, params: Mapping[str, Any]) -> None:
+    (folder / PARAMS_FILE).write_text(json.dumps(params) + "\n", "utf-8")
+
+
+def _mentions(path: Path, text: str) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return text.encode() in file.read(_SEARCHED_BYTES)

@@ -1,0 +1,137 @@
+"""Finding a number by a regular expression, and refusing one that is cut short or out of date."""
+
+import collections
+import re
+from collections.abc import Iterator
+
+from asktell.study.files.text import line_at, quoted_line, shortened
+
+_NEXT_WORD = re.compile(r"[^\S\n]*(?:[=:][^\S\n]*)?([\S\xa0\u2009\u202f]*)")
+_INSIDE_A_WORD = re.compile(r"(?<=\w)\w")
+_MARK = r"[.,'_\xa0\u2009\u2019\u202f]"
+_REST_OF_A_NUMBER = re.compile(
+    rf"(?:{_MARK}?|\.?[edq] ?[+-]?)[0-9]\S*|\.?#(?:in[fd]|[qs]nan)\S*", re.IGNORECASE
+)
+_START_OF_A_NUMBER = re.compile(
+    rf"(?:[0-9]{_MARK}?(?:[edq][+-]?)?|(?<![\w-])[-\u2212.])\Z", re.IGNORECASE
+)
+_BARE_EXPONENT = re.compile(r"[+-][0-9]{3}(?![\w.])")
+# Parts of a number that a space sets off: 1.5 E+03, 1.5 x 10^3 and 1 250.5.
+_EXPONENT_AFTER = re.compile(
+    r" *(?:[ED] ?[+-] ?[0-9]+|[Ee][0-9]{2,3}|[ed][+-][0-9]+)(?![\w.=]| *[=:])"
+    r"| *[x*\xd7\xb7] *10(?:\^|\*\*|[\u2070-\u207b\xb2\xb3\xb9])"
+)
+_MANTISSA_BEFORE = re.compile(r"[0-9.] *(?:[ED] ?[+-] ?|[ed][+-]|[x*\xd7] *10(?:\^|\*\*))\Z")
+_THOUSANDS = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2}(?: [0-9]{3})+(?![0-9])")
+_COMMA_OF_THOUSANDS = re.compile(r"(?<![0-9.])[0-9]{1,3},[0-9]{3}\.\Z")
+_NO_VALUE = re.compile(
+    r"(?<![\w.])[-+]?(?:nan(?:\(\w*\)|q)?|inf(?:inity)?|1\.#\w+|n/a|undefined|null|none|failed)"
+    r"(?!\w)",
+    re.IGNORECASE,
+)
+_ANY_VALUE = re.compile(r"\*{3,}|(?<![\w.])[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+# What is left of a pattern without these is its fixed text.
+_SYNTAX = re.compile(r"\\.|\[(?:\\.|[^\]])*\]|\(\?P<\w+>|\(\?[a-z]*[:)]|\{[\d,]*\}")
+
+
+def matches(text: str, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+    return (each for each in pattern.finditer(text) if pattern.groups or _is_whole_words(each))
+
+
+def last_match(text: str, pattern: re.Pattern[str]) -> re.Match[str]:
+    """The last, because a solver that iterates prints its final value last."""
+    for match in collections.deque(matches(text, pattern), maxlen=1):
+        return match
+    raise ValueError(f"nothing matches the pattern '{pattern.pattern}'")
+
+
+def word_of(match: re.Match[str]) -> tuple[int, str]:
+    """The place and text of the pattern's group, or of the word after a pattern that has none."""
+    text = match.string
+    if not match.re.groups:
+        word = _NEXT_WORD.match(text, match.end())
+        assert word is not None
+        start, end = word.start(1), word.start(1) + len(word[1].rstrip(",;."))
+    elif not match[1]:
+        return match.start(), ""
+    else:
+        start, end = match.span(1)
+        _refuse_a_cut(match)
+    if _is_set_off(match, start, end):
+        raise ValueError(
+            f"line {line_at(text, start)}: {text[start:end]!r} seems to be only part of a number "
+            f"in {quoted_line(text, start)}. If it is whole, let the pattern match its neighbour"
+        )
+    return start, text[start:end]
+
+
+def refuse_a_missed_value(match: re.Match[str], start: int = 0, stop: int | None = None) -> None:
+    """Refuse a line that the pattern misses only for the form of its value, such as a NaN.
+
+    Such a line would match if it had the number of `match` in its place.
+    """
+    pattern, text = match.re, match.string
+    if not pattern.groups or not match[1]:
+        return
+    fixed = _SYNTAX.sub("", pattern.pattern)
+    # Without words of its own, a pattern picks its lines by the form of their numbers.
+    has_label = re.search(r"[^\W\d]|=", fixed)
+    part = text[start:stop]
+    for values in [_NO_VALUE, _ANY_VALUE] if has_label else [_NO_VALUE]:
+        mended = values.sub(lambda each: each[0] if each[0] in fixed else match[1], part)
+        # With what comes before, for the sake of ^ and look-behinds.
+        before = text[max(0, start - 100) : start]
+        if missed := pattern.search(before + mended, len(before)):
+            line = line_at(text, start) + mended.count("\n", 0, missed.start(1) - len(before))
+            shown = shortened(text.split("\n", line)[line - 1].strip())
+            raise ValueError(f"line {line}: {shown} has a value that the pattern's group misses")
+
+
+def _refuse_a_cut(match: re.Match[str]) -> None:
+    """A group such as ([0-9.]+) takes 1.5 out of -1.5D-03, and nothing else would show it."""
+    text, (start, end) = match.string, match.span(1)
+    before = _START_OF_A_NUMBER.search(text, max(0, start - 4), start)
+    after = _REST_OF_A_NUMBER.match(text, end)
+    if "." in match[1] and match.end() == end:
+        after = after or _BARE_EXPONENT.match(text, end)
+    for rest in before, after:
+        if rest and not _is_separator(rest[0], match):
+            whole = text[before.start() if before else start : after.end() if after else end]
+            raise ValueError(
+                f"line {line_at(text, start)}: the pattern takes only {shortened(match[1])} of "
+                f"{shortened(whole)}. Let its group take all of the number, as (\\S+) does"
+            )
+
+
+def _is_set_off(match: re.Match[str], start: int, end: int) -> bool:
+    """Whether more of the number stands beside it, and the pattern does not account for that."""
+    text = match.string
+    first, last = match.start(), max(match.end(), end)
+    if (after := _EXPONENT_AFTER.match(text, end)) and after.end() > last:
+        return True
+    before = _MANTISSA_BEFORE.search(text, max(0, start - 12), start)
+    if before and before.start() < first:
+        return True
+    for grouped in _THOUSANDS.finditer(text, max(0, start - 40), end + 40):
+        if grouped.start() < end < grouped.end() and not text[end:last].strip():
+            return True
+        if grouped.start() < start < grouped.end() and not text[first:start].strip():
+            # With no label and no unit, these are two columns.
+            label = text[max(0, grouped.start() - 40) : grouped.start()].rstrip(" ")
+            return label.endswith(("=", ":")) or bool(text[end:last].strip())
+    return False
+
+
+def _is_whole_words(match: re.Match[str]) -> bool:
+    """False for "g1" within "g10", and for "mass" within "biomass"."""
+    return not any(_INSIDE_A_WORD.match(match.string, end) for end in match.span())
+
+
+def _is_separator(neighbour: str, match: re.Match[str]) -> bool:
+    """Whether `neighbour` is set off by a mark that cannot be meant as part of the number."""
+    rest = match[0].replace(match[1], "", 1)
+    if "," in (neighbour[0], neighbour[-1]):
+        start = match.start(1)
+        around = match.string[max(0, start - 5) : start + 4]
+        return "," in rest or ("." in match[1] and not _COMMA_OF_THOUSANDS.search(around))
+    return any(mark in (neighbour[0], neighbour[-1]) and mark in rest for mark in "_'")

@@ -1,0 +1,95 @@
+"""The state of a run, as JSON values and for people."""
+
+import collections
+import re
+import textwrap
+from typing import Any
+
+from asktell.core.outcome import reason_of
+from asktell.study.files.cells import spelled
+from asktell.study.named_run import NamedRun
+
+_STATES = {
+    "running": "not finished",
+    "budget": "finished: the budget is spent. Raise it to go on",
+    "target": "finished: the target is reached",
+    "converged": "finished: the method stopped by its own rule",
+    "exhausted": "finished: every point has been evaluated",
+    "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
+    "no_finite_value": "finished, but every evaluation failed",
+}
+_MOST_CAUSES, _MOST_IDS = 5, 5
+_LONGEST_NOTE = 200
+# Causes that differ only in a line's number or a value are one. An exit status tells them apart.
+_DETAIL = re.compile(r"(?<!status )(?<!signal )(?<![\w.])-?[0-9][-+.0-9eE]*")
+
+
+def summary(named: NamedRun) -> dict[str, Any]:
+    optimizer, run = named.optimizer, named.run
+    pending = [candidate.id for candidate in optimizer.pending]
+    waiting = bool(pending) and not run.record.target_met
+    return {
+        "method": named.method,
+        "maximize": named.maximize,
+        "state": "running" if waiting else reason_of(run).name.lower(),
+        "budget": run.budget.total,
+        "evaluations": run.record.nfev,
+        "failed": run.record.failures,
+        "added": run.record.added,
+        "pending": pending,
+        "remaining": optimizer.remaining,
+        "done": optimizer.done,
+        "best": optimizer.best and named.describe(optimizer.best),
+        "failures": failures(named),
+    }
+
+
+def failures(named: NamedRun) -> list[dict[str, Any]]:
+    """The failed evaluations by cause, the commonest first. Each group has its first one's note."""
+    history = named.optimizer.history
+    failed = history[history.failed & ~history.added]
+    groups: dict[str, dict[str, Any]] = collections.defaultdict(dict)
+    for id, note in sorted(zip(failed.ids.tolist(), failed.notes, strict=True)):
+        group = groups[_DETAIL.sub("0", note or "")]
+        group.setdefault("cause", note)
+        group.setdefault("ids", []).append(id)
+    return sorted(groups.values(), key=lambda group: -len(group["ids"]))
+
+
+def as_text(named: NamedRun) -> str:
+    state = summary(named)
+    counts = [f"{state['evaluations']} of {state['budget']}", f"{state['failed']} failed"]
+    counts += [f"{state['added']} more added"] * bool(state["added"])
+    rows = [("Method", state["method"]), ("State", _STATES[state["state"]])]
+    rows.append(("Evaluations", ", ".join(counts)))
+    if pending := state["pending"]:
+        rows.append(("Pending", textwrap.shorten(" ".join(map(str, pending)), 60)))
+    if state["best"]:
+        rows += _best_rows(named, state["best"])
+    rows += _failure_rows(state["failures"])
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in rows)
+
+
+def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
+    origin = "added" if best["id"] < 0 else f"evaluation {best['id']}"
+    origin += ", infeasible" * (best["status"] == "infeasible")
+    rows = [("Best", f"{best['value']:.10g} ({origin})")]
+    rows += [(f"  {name}", spelled(value)) for name, value in best["params"].items()]
+    for limit in named.limits:
+        rows.append((f"  {limit.name}", limit.verdict(float(best["constraints"][limit.name]))))
+    rows += [(f"  {name}", f"{float(each):.10g}") for name, each in best.get("outputs", {}).items()]
+    return [*rows, ("Folder", best["folder"])] if "folder" in best else rows
+
+
+def _failure_rows(groups: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    rows = []
+    for group in groups[:_MOST_CAUSES]:
+        ids, cause = group["ids"], group["cause"] or "no cause was given"
+        # A note is a simulator's text, and must not act on the terminal.
+        cause = "".join(filter(str.isprintable, " ".join(cause.split())))[:_LONGEST_NOTE]
+        shown = ", ".join([*map(str, ids[:_MOST_IDS]), *["..."] * (len(ids) > _MOST_IDS)])
+        rows.append((f"{len(ids)} failed", f"{cause} (evaluation{'s' * (len(ids) > 1)} {shown})"))
+    if rest := groups[_MOST_CAUSES:]:
+        rows.append((f"{sum(len(each['ids']) for each in rest)} failed", "for other causes"))
+    return rows

@@ -1,0 +1,138 @@
+"""What a study calls the numbers of a result, and how the optimizer's follow from them."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+
+from asktell.errors import expected
+from asktell.study.formulas.named import Formulas
+from asktell.study.limits import Limit, constraint_values
+
+#: The name of the one objective of a study that gives it no other.
+OBJECTIVE = "objective"
+
+# The notes of a stored run. It refuses to resume if one of them has changed.
+_LIMITS, _OBJECTIVES = "the list of constraints", "the list of objectives"
+_TOLERANCE, _CONSTANT = "the tolerance of ", "the constant "
+_EXPRESSION, _OUTPUT = "the expression of ", "the output "
+
+
+@attrs.frozen
+class Result:
+    """The arguments of `tell` and `add`. A failure has no value."""
+
+    value: float | tuple[float, ...] | None
+    constraints: tuple[float, ...] = ()
+    outputs: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+    note: str | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.value is None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        constraints = None if self.failed else self.constraints
+        return {"constraints": constraints, "outputs": self.outputs, "note": self.note}
+
+
+@attrs.frozen(kw_only=True)
+class Terms:
+    objectives: Sequence[str] = (OBJECTIVE,)
+    """Empty in a fit, whose value follows from its residuals."""
+    limits: Sequence[Limit] = ()
+    outputs: Sequence[str] = ()
+    """Those that are only recorded."""
+    formulas: Formulas = attrs.Factory(Formulas)
+
+    @property
+    def needed(self) -> list[str]:
+        """The quantities without which a result is a failure."""
+        return [*self.objectives, *(limit.name for limit in self.limits)]
+
+    def lacking(self, given: Collection[str]) -> list[str]:
+        """What else it takes to have all that is needed. `given` includes the variables."""
+        computed = {
+            name: each for name, each in self.formulas.expressions.items() if name not in given
+        }
+        sources = attrs.evolve(self.formulas, expressions=computed).sources(self.needed)
+        return [name for name in [*self.needed, *self.outputs] if name in sources - set(given)]
+
+    def inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """The constants, and the derived values that have one at this point."""
+        names = [*self.formulas.constants, *self.formulas.expressions]
+        own = [name for name in names if name not in (*self.needed, *self.outputs)]
+        return {name: value for name in own if (value := self._value(name, params)) is not None}
+
+    def result(
+        self,
+        params: Mapping[str, Any],
+        numbers: Mapping[str, float],
+        residuals: Sequence[float] | None = None,
+        note: str | None = None,
+    ) -> Result:
+        """The result for the `numbers` that were read or told, with nothing `lacking`."""
+        try:
+            values = self.formulas.only(self.needed).completed({**numbers, **params}) | dict(
+                numbers
+            )
+            for name in self.needed:
+                if isinstance(values[name], str):
+                    raise ValueError(expected(name, "a number", values[name]))
+        except ValueError as error:
+            return Result(None, note=note or str(error))
+        value = [float(values[name]) for name in self.objectives] or list(residuals or ())
+        measured = [float(values[limit.name]) for limit in self.limits]
+        outputs = {name: each for name, each in numbers.items() if name not in self.needed}
+        for name in self.outputs:
+            if isinstance(found := self._value(name, values), int | float):
+                outputs[name] = float(found)
+        if not all(map(math.isfinite, value)) or any(map(math.isnan, measured)):
+            return Result(None, (), outputs, note)
+        constraints = tuple(constraint_values(self.limits, measured))
+        is_single = len(self.objectives) == 1
+        return Result(value[0] if is_single else tuple(value), constraints, outputs, note)
+
+    def notes(self) -> dict[str, Any]:
+        """What a stored run keeps, so that its numbers have one meaning and need no study."""
+        limits, formulas = self.limits, self.formulas
+        return {
+            _LIMITS: [{"name": each.name, "min": each.low, "max": each.high} for each in limits],
+            _OBJECTIVES: list(self.objectives),
+            **{_TOLERANCE + limit.name: limit.tolerance for limit in limits},
+            **{_CONSTANT + name: value for name, value in formulas.constants.items()},
+            **{
+                _EXPRESSION + name: " ".join(each.text.split())
+                for name, each in formulas.expressions.items()
+            },
+            **{_OUTPUT + name: True for name in self.outputs},
+        }
+
+    @classmethod
+    def from_notes(cls, notes: Mapping[str, Any], variables: Collection[str]) -> Self | None:
+        """None for a run that no study has begun."""
+        if _LIMITS not in notes:
+            return None
+
+        def under(prefix: str) -> dict[str, Any]:
+            own = (key for key in notes if key.startswith(prefix))
+            return {key.removeprefix(prefix): notes[key] for key in own}
+
+        limits = tuple(
+            Limit(each["name"], each["min"], each["max"], under(_TOLERANCE).get(each["name"], 0.0))
+            for each in notes[_LIMITS]
+        )
+        objectives = tuple(notes.get(_OBJECTIVES, [OBJECTIVE]))
+        terms = cls(objectives=objectives, limits=limits, outputs=tuple(under(_OUTPUT)))
+        given = [*variables, *terms.needed, *terms.outputs]
+        formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)
+        return attrs.evolve(terms, formulas=formulas)
+
+    def _value(self, name: str, given: Mapping[str, Any]) -> Any:
+        """That of a name on which no result depends, or None if it has none."""
+        try:
+            return self.formulas.only([name]).completed(given).get(name)
+        except ValueError:
+            return None

@@ -1,0 +1,25 @@
+import pytest
+
+from asktell.study.formulas.named import Formulas
+
+
+def formulas(**texts):
+    return Formulas.read({"k": 4}, texts, ["x", "y"])
+
+
+def test_expressions_use_each_other_in_any_order_as_far_as_values_are_given():
+    own = formulas(c="b + y", b="2 * a", a="x * k")
+    assert own.completed({"x": 1}) == {"k": 4, "x": 1, "a": 4, "b": 8}
+    assert (own.sources(["b"]), own.sources(["c"])) == ({"x"}, {"x", "y"})
+
+
+@pytest.mark.parametrize(
+    ("text", "weights"),
+    [
+        ("x - y", {"x": 1, "y": -1}),
+        ("-(half * sqrt(k) + 3) + y * k", {"x": -1, "y": 4, "": -3}),
+        *((text, None) for text in ("x * y", "1 / x", "abs(x)", "x ^ 2", "x if y > 0 else 0")),
+    ],
+)
+def test_a_linear_expression_is_recognised(text, weights):
+    assert formulas(f=text, half="x / 2").linear("f") == weights
