@@ -30,6 +30,8 @@ class Method(ABC):
     repeats_points: ClassVar[bool] = False
     #: Be given `Results.vectors`. Other methods are spared them, as their snapshots would swell.
     reads_vectors: ClassVar[bool] = False
+    #: The arguments of `Optimizer`, of those that not every method can serve, that this one can.
+    abilities: ClassVar[frozenset[str]] = frozenset()
 
     restart: bool = checks.flag(True)
     repair: str = checks.one_of("clip", REPAIRS)

@@ -74,6 +74,13 @@ def methods() -> list[str]:
     return sorted(METHODS)
 
 
+def require(method: Method, ability: str) -> None:
+    """Refuse a method that cannot serve the argument `ability`, and name those that can."""
+    if ability not in method.abilities:
+        able = ", ".join(repr(name) for name in methods() if ability in METHODS[name].abilities)
+        raise ValueError(f"method {method.name!r} cannot serve {ability}=. These can: {able}")
+
+
 def resolve(method: MethodLike, options: Mapping[str, Any] | None = None) -> Method:
     """The options object that a user's `method` and `options` describe."""
     if options is not None and not isinstance(options, Mapping):
