@@ -4,6 +4,7 @@ from asktell.core.candidates import Batch, Candidate
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import Reason
 from asktell.errors import Finished
+from asktell.fitting import least_squares
 from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
 from asktell.problems.space.variables import Choice, Integer, Real
@@ -60,6 +61,7 @@ __all__ = [
     "Setup",
     "Strategy",
     "Surrogate",
+    "least_squares",
     "methods",
     "minimize",
 ]

@@ -50,6 +50,7 @@ def minimize(
     progress: bool = False,
     asynchronous: bool = False,
     on_error: Literal["raise", "fail"] = "raise",
+    residuals: bool = False,
 ) -> "OptimizeResult[Any]":
     """Minimise `fun(x, *args)` inside `bounds`. See `Optimizer` for the arguments they share.
 
@@ -97,6 +98,7 @@ def minimize(
             integrality=integrality,
             maximize=maximize,
             history=history,
+            residuals=residuals,
         )
         engine = engine_of(optimizer)
         run = engine.run
@@ -106,6 +108,7 @@ def minimize(
             read_constraints(constraints, len(run.space.variables), run.space.labels),
             run.space,
             forgiving=on_error == "fail",
+            residuals=residuals,
         )
         evaluate = objective.at_all if batched else objective.at
         if store is not None:

@@ -78,6 +78,7 @@ class Optimizer:
         history: Keep every evaluation. Without it, memory stays flat.
         store: A file that keeps the run: a result is on disk when `tell` returns. If the file is
             there, its run goes on, with this budget and target. Another problem is refused.
+        residuals: A value is a vector of residuals, whose sum of squares is minimised.
 
     A call that is refused changes nothing, so it can be corrected and repeated. Threads may share
     one `Optimizer`.
@@ -98,6 +99,7 @@ class Optimizer:
         maximize: bool = False,
         history: bool = True,
         store: FilePath | None = None,
+        residuals: bool = False,
     ) -> None:
         length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
         space = Space(*read_bounds(bounds, integrality, max(1, length)))
@@ -106,7 +108,7 @@ class Optimizer:
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
-        settings = Settings(maximize=maximize, history=history)
+        settings = Settings(maximize=maximize, history=history, residuals=residuals)
         record = Record(space, settings, None if target is None else real_number("target", target))
         setup = Setup(
             box=space.box,
@@ -114,6 +116,7 @@ class Optimizer:
             x0=None if start is None else space.encode(start)[0],
             workers=whole_number("workers", workers, 1),
             rng=_generator(seed),
+            residuals=settings.residuals,
         )
         run = Run(space, method, setup, None if start is None else start[0], record)
         self._engine = Engine(run, method, budgeted=budget is not None, seeded=seed is not None)

@@ -89,6 +89,8 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
     )
     if run.space.names is not None:
         result["params"] = None if shown is None else run.space.params(shown.x)
+    if record.settings.residuals:
+        result["residuals"] = None if record.best is None else np.array(record.best.vector)
     if record.m and shown is not None:
         result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())
     return result

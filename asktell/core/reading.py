@@ -6,6 +6,7 @@ from typing import Any
 
 from asktell.core.answers import Answer, Answers, Outputs
 from asktell.core.record import Record
+from asktell.core.residuals import read_fit, read_fits
 from asktell.core.values import listed, read_number, read_result, read_results, row_order
 from asktell.errors import expected
 from asktell.labelled import Labels, cells, in_row_order, is_column, last_labels, row_labels
@@ -15,7 +16,10 @@ _OUTPUTS = "a dict of name to number"
 
 def read_answer(record: Record, value: Any, constraints: Any, outputs: Any, note: Any) -> Answer:
     """What is told about one point of the run that has `record`."""
-    answer = Answer(*read_result(value, constraints, record.m))
+    if record.settings.residuals:
+        answer = read_fit(value, constraints, record.m, record.width)
+    else:
+        answer = Answer(*read_result(value, constraints, record.m))
     if outputs is not None:
         [answer.outputs] = _outputs(outputs, 1)
     if note is not None:
@@ -33,7 +37,10 @@ def read_answers(
     notes: Any,
 ) -> Answers:
     """What is told about `count` points. Labelled rows are matched with `points`, as given."""
-    answers = Answers(*read_results(values, constraints, count, record.m, points))
+    if record.settings.residuals:
+        answers = read_fits(values, constraints, count, record.m, record.width, points)
+    else:
+        answers = Answers(*read_results(values, constraints, count, record.m, points))
     if outputs is None and notes is None:
         return answers
     own = next(filter(None, map(row_labels, (values, constraints, outputs, notes))), None)

@@ -51,6 +51,11 @@ class Record:
         """How many results there are, added ones included."""
         return self.nfev + self.added
 
+    @property
+    def width(self) -> int | None:
+        """The length of a result's vector, known from the first success."""
+        return None if self.best is None or self.best.vector is None else len(self.best.vector)
+
     def history(self) -> History:
         """What users are shown: the whole log, or nothing."""
         view = self.log.view(self.space)

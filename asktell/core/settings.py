@@ -15,6 +15,11 @@ class Settings:
 
     maximize: bool = checks.flag(False)
     history: bool = checks.flag(True)
+    residuals: bool = checks.flag(False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.residuals and self.maximize:
+            raise ValueError("a sum of squared residuals is minimised: leave out maximize")
 
 
 FREE = {"history"}

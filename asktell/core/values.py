@@ -16,7 +16,8 @@ from asktell.labelled import Labels, entry, in_row_order, plain, row_labels, tab
 
 _ADVICE = (
     ". Several objectives are not supported: weigh them into one, or make some of them constraints."
-    " Those go to tell as constraints=[g1, ...], or to minimize as the tuple (value, [g1, ...])"
+    " Those go to tell as constraints=[g1, ...], or to minimize as the tuple (value, [g1, ...])."
+    " For residuals, use least_squares or residuals=True"
 )
 
 

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.core.residuals import read_fit, read_fits
 from asktell.core.values import read_result, read_results
 from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
@@ -24,6 +25,7 @@ class Objective:
     constraints: tuple[Constraint, ...]
     space: Space
     forgiving: bool = False  # an exception from the user's functions is a failed evaluation
+    residuals: bool = False
 
     def at(self, x: Array) -> Evaluated:
         """The value and constraints of one `(n,)` point."""
@@ -31,7 +33,7 @@ class Objective:
             returned = self.fun(self._argument(x), *self.args)
         except self._forgiven as error:
             return Evaluated(math.nan, None, cause_of(error))
-        value, own = read_result(*_split(returned), None)
+        value, own = self._read(returned)
         if not self.constraints:
             return Evaluated(value, own)
         return Evaluated(value, *self._constraints_at(x, own))
@@ -42,11 +44,23 @@ class Objective:
             returned = self.fun(self._columns(x), *self.args)
         except self._forgiven as error:
             return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
-        values, own = read_results(*_split(returned), len(x), None, range(len(x)))
+        values, own = self._read_all(returned, len(x))
         if not self.constraints:
             return Evaluated(values, own)
         rows = [self._constraints_at(x[i], None if own is None else own[i]) for i in range(len(x))]
         return Evaluated(values, [row for row, _ in rows], [cause for _, cause in rows])
+
+    def _read(self, returned: Any) -> tuple[Array | float | None, Array | None]:
+        if not self.residuals:
+            return read_result(*_split(returned), None)
+        answer = read_fit(*_split(returned), None, None)
+        return answer.vector, answer.constraints
+
+    def _read_all(self, returned: Any, count: int) -> tuple[Array, Array | None]:
+        if not self.residuals:
+            return read_results(*_split(returned), count, None, range(count))
+        answers = read_fits(*_split(returned), count, None, None, range(count))
+        return answers.values if answers.vectors is None else answers.vectors, answers.constraints
 
     @property
     def _forgiven(self) -> tuple[type[Exception], ...]:

@@ -40,6 +40,7 @@ class Setup:
         budget: A live count of the evaluations.
         x0: `(n,)` point to start from, or None.
         workers: How many evaluations run at once. The run keeps it current.
+        residuals: Whether each value is the sum of the squares of its `Results.vectors`.
     """
 
     box: Box
@@ -47,6 +48,7 @@ class Setup:
     budget: Budget
     x0: Array | None = None
     workers: int = 1
+    residuals: bool = False
 
     def starting_at(self, x0: Array | None) -> "Setup":
         return attrs.evolve(self, x0=x0)
