@@ -2,6 +2,7 @@
 
 import csv
 import io
+import shutil
 from pathlib import Path
 
 import pytest
@@ -133,3 +134,20 @@ def test_a_command_that_fails_is_named_and_ends_the_evaluation(cli):
     Path("study.toml").write_text(f"budget = 1\nvariables.x = [0, 1]\n{commands}")
     assert "false: exit status 1" in cli("run", status=1).err
     assert not Path("ran").exists()
+
+
+def example(name):
+    shutil.copytree(Path(__file__).parents[2] / "examples" / name, ".", dirs_exist_ok=True)
+    return f"{name}.toml"
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_cantilever_example_is_fully_stressed(cli):
+    result = cli("run", example("cantilever"), "--quiet", "--json")
+    best = result.json()["best"]
+    assert (result.err, best["status"]) == ("", "ok")
+    assert list(best["constraints"].values()) == pytest.approx([150] * 4, rel=0.01)
+    # By beam theory, at the integration points of the element nearest to the wall.
+    moments = [2000 * (1000 - 250 * segment - 14) for segment in range(4)]
+    heights = [(0.775 * 6 * moment / (20 * 150)) ** 0.5 for moment in moments]
+    assert list(best["params"].values()) == pytest.approx(heights, rel=0.1)

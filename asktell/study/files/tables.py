@@ -17,8 +17,9 @@ Column: TypeAlias = str | int
 
 _RULE = re.compile(r"[-=_+|:*#,;\s]*")
 _REMARK = "#%!"
-# Also what Fortran runs together when numbers fill their fields.
-_NUMERIC = re.compile(r"[-+.*]*[0-9][-+.,*0-9eEdD]*")
+_ERROR_CELL = r"#N/A|#[A-Z/0]+[!?]"  # a spreadsheet's
+# What stands for a number, such as two that Fortran has run together.
+_NUMERIC = re.compile(rf"[-+.*]*[0-9][-+.,*0-9eEdD]*|{_ERROR_CELL}")
 
 
 @attrs.frozen
@@ -35,7 +36,8 @@ class _Line:
 
     @property
     def is_remark(self) -> bool:
-        return self.text.lstrip()[0] in _REMARK and not is_number(self.text.split()[0])
+        text = self.text.lstrip()
+        return text[0] in _REMARK and not re.match(_ERROR_CELL, text)
 
     def cells(self, delimiter: str | None) -> list[str]:
         text = self.text.lstrip(f" \f{_REMARK}") if self.is_remark else self.text

@@ -63,6 +63,7 @@ def test_the_first_table_below_a_line():
         (SPACED + "Warning: step cut\n3 1\n", "lift", "line 5: .* interrupts the table"),
         (SPACED + "Warning: slow\n3 1\n", "lift", "line 5: .* interrupts the table"),
         ("1 2\n\nmore rows\n\n1 2\n", 2, "line 5: .* a second table"),
+        (CLEAN + "#DIV/0!,1", "time", "line 5: column time: '#DIV/0!' is not a number"),
         ("no numbers", 1, "no rows of numbers"),
     ],
 )
