@@ -12,6 +12,10 @@ class Finished(Exception):
     """`ask` has nothing left to hand out."""
 
 
+class NoFeasiblePoint(ValueError):
+    """No point can be found that meets the known constraints."""
+
+
 def expected(name: str, what: str, came: object) -> str:
     """Say which argument is wrong, what it should be, and what came."""
     return f"{name} must be {what}, got {_short.repr(came)}"

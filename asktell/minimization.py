@@ -1,21 +1,30 @@
 """`minimize`: the ask/tell loop, written for the user."""
 
+import functools
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal
 
 from asktell.checks import boolean
-from asktell.core.outcome import result_of
+from asktell.core.outcome import Reason, result_of
 from asktell.engine import FilePath
 from asktell.errors import expected
 from asktell.evaluation.causes import Causes
-from asktell.evaluation.driver import Job, drive, drive_here, give_back, tell_unless_told
+from asktell.evaluation.driver import (
+    Job,
+    drive,
+    drive_by_map,
+    drive_here,
+    give_back,
+    tell_unless_told,
+)
 from asktell.evaluation.evaluated import Evaluated
-from asktell.evaluation.objective import Objective
+from asktell.evaluation.objective import Objective, forgiving
 from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
 from asktell.optimizer import Optimizer, Seed, engine_of
 from asktell.problems.space.constraints import read_constraints
+from asktell.problems.space.repairing import contradiction
 from asktell.strategies.polish import Polished
 from asktell.strategies.registry import MethodLike, resolve
 
@@ -37,7 +46,7 @@ def minimize(
     seed: Seed = None,
     target: float | None = None,
     options: Mapping[str, Any] | None = None,
-    workers: "int | Executor | Client | str" = 1,
+    workers: "int | Executor | Client | str | Callable[..., Any]" = 1,
     integrality: Any = None,
     maximize: bool = False,
     history: bool = True,
@@ -51,16 +60,18 @@ def minimize(
     asynchronous: bool = False,
     on_error: Literal["raise", "fail"] = "raise",
     residuals: bool = False,
+    patience: int | None = None,
+    tol: float | None = None,
+    keep_feasible: bool = False,
 ) -> "OptimizeResult[Any]":
-    """Minimise `fun(x, *args)` inside `bounds`. See `Optimizer` for the arguments they share.
+    """Minimise `fun(x, *args)` from `x0` or in `bounds`. See `Optimizer` for what they share.
 
     Args:
         fun: Takes an `(n,)` array, or a dict if the variables have names. Returns a number, or
             `(number, [g1, ...])` with constraints that are feasible at <= 0.
-        workers: A number of processes, a `concurrent.futures.Executor`, a Dask `Client`, or the
-            address of a Dask scheduler.
+        workers: A number of processes, a `concurrent.futures.Executor`, a Dask `Client`, the
+            address of a Dask scheduler, or a function like `map`.
         store: A file that keeps the run. The same call again resumes it.
-        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts; one or a list.
         callback: Called after each batch with the best x, or with the result so far if its only
             parameter is named `intermediate_result`. It stops the run by raising `StopIteration`
             or returning True.
@@ -85,7 +96,8 @@ def minimize(
     if boolean("polish", polish):
         method, options = Polished(method=resolve(method, options)), None
     watch = Watch(callback, max_time, progress)
-    with connect(workers) as pool, closing(watch):
+    mapper = workers if callable(workers) else None
+    with connect(1 if mapper else workers) as pool, closing(watch):
         optimizer = Optimizer(
             bounds,
             method,
@@ -99,13 +111,25 @@ def minimize(
             maximize=maximize,
             history=history,
             residuals=residuals,
+            patience=patience,
+            tol=tol,
         )
         engine = engine_of(optimizer)
         run = engine.run
+        causes = Causes()
+        stated = read_constraints(constraints, run.space, run.setup.box, keep_feasible)
+        kept = [each for each in stated if each.keep_feasible]
+        if on_error == "fail":
+            kept = [forgiving(each, causes.count) for each in kept]
+        # The others may be costly, so they are called beside `fun`, wherever that runs.
+        measured = tuple(each for each in stated if not each.keep_feasible)
+        run.constrain(tuple(kept), measured)
+        for each in measured if pool or mapper else ():
+            each.settle()
         objective = Objective(
             fun,
             args if isinstance(args, tuple) else (args,),
-            read_constraints(constraints, len(run.space.variables), run.space.labels),
+            measured,
             run.space,
             forgiving=on_error == "fail",
             residuals=residuals,
@@ -114,7 +138,6 @@ def minimize(
         if store is not None:
             limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
             engine.keep_in(store, {"the list of constraint limits": limits})
-        causes = Causes()
 
         def tell(job: Job, evaluated: Evaluated) -> None:
             tell_unless_told(optimizer, job, evaluated)
@@ -125,7 +148,8 @@ def minimize(
             give_back(optimizer)  # what an earlier call left running
             watch.start(run)
             if pool is None:
-                drive_here(
+                here = functools.partial(drive_by_map, mapper=mapper) if mapper else drive_here
+                here(
                     optimizer,
                     evaluate,
                     batched=batched,
@@ -148,5 +172,9 @@ def minimize(
             vars(error)["optimizer"] = optimizer  # works for frozen exceptions too
             raise
     result = result_of(run, watch.interruption)
+    if result.reason is Reason.INFEASIBLE and (
+        cause := contradiction(run.space, run.setup.box, stated)
+    ):
+        result["message"] = f"No feasible point exists: {cause}."
     result["message"] = causes.added_to(result["message"])
     return result

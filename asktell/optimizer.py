@@ -3,26 +3,30 @@
 import copy
 import functools
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
 
-from asktell.arrays import Indices
-from asktell.checks import real_number, whole_number
+from asktell.arrays import Array, Indices
+from asktell.checks import whole_number
 from asktell.core.answers import Answer, Answers
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of, result_of
-from asktell.core.reading import read_answer, read_answers
+from asktell.core.reading import read_answer, read_answers, with_known_constraints
 from asktell.core.record import Record
 from asktell.core.run import Run
-from asktell.core.settings import Settings
+from asktell.core.settings import Settings, Stops
 from asktell.core.values import read_id, read_ids
 from asktell.engine import Engine, FilePath
-from asktell.errors import Finished, expected
+from asktell.errors import Finished, NoFeasiblePoint, expected
+from asktell.problems.space.constraints import broken, read_constraints
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.limits import open_bounds
+from asktell.problems.space.repairing import contradiction
 from asktell.problems.space.variables import read_bounds
 from asktell.strategies.protocol import Budget, Setup
 from asktell.strategies.registry import MethodLike, resolve
@@ -64,7 +68,8 @@ class Optimizer:
 
     Args:
         bounds: `(low, high)` pairs, an `(n, 2)` array, a `scipy.optimize.Bounds`, or a dict of
-            name to pair, `Real`, `Integer` or `Choice`.
+            name to pair, `Real`, `Integer` or `Choice`. None or an infinity leaves a side open.
+            With no bounds at all, `x0` says what the variables are.
         method: A name from `asktell.methods()`, an options object such as `HSIGA(population=80)`,
             or a subclass of `Strategy`.
         budget: The most evaluations to hand out. By default 1,000 for each variable.
@@ -79,6 +84,11 @@ class Optimizer:
         store: A file that keeps the run: a result is on disk when `tell` returns. If the file is
             there, its run goes on, with this budget and target. Another problem is refused.
         residuals: A value is a vector of residuals, whose sum of squares is minimised.
+        patience, tol: Stop once `patience` results in a row have together gained no more than
+            `tol`, which is 0 by default. With `tol` alone, the patience is half of the run, and at
+            least 100 (n + 3) results.
+        constraints: On x alone: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
+        keep_feasible: Hand out no point that breaks one. Each may also say so for itself.
 
     A call that is refused changes nothing, so it can be corrected and repeated. Threads may share
     one `Optimizer`.
@@ -86,7 +96,7 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: Any = None,
         method: MethodLike = "auto",
         *,
         budget: int | None = None,
@@ -100,16 +110,19 @@ class Optimizer:
         history: bool = True,
         store: FilePath | None = None,
         residuals: bool = False,
+        patience: int | None = None,
+        tol: float | None = None,
+        constraints: Any = None,
+        keep_feasible: bool = False,
     ) -> None:
-        length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
-        space = Space(*read_bounds(bounds, integrality, max(1, length)))
+        space = _space(bounds, integrality, x0)
         method = resolve(method, options)
         total = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables) if budget is None else budget
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
         settings = Settings(maximize=maximize, history=history, residuals=residuals)
-        record = Record(space, settings, None if target is None else real_number("target", target))
+        record = Record(space, settings, Stops(target=target, patience=patience, tol=tol))
         setup = Setup(
             box=space.box,
             budget=Budget(whole_number("budget", total, 1)),
@@ -119,6 +132,10 @@ class Optimizer:
             residuals=settings.residuals,
         )
         run = Run(space, method, setup, None if start is None else start[0], record)
+        known = read_constraints(constraints, space, run.setup.box, keep_feasible)
+        if known and (cause := contradiction(space, run.setup.box, known)):
+            raise NoFeasiblePoint(f"no feasible point exists: {cause}")
+        run.constrain(known)
         self._engine = Engine(run, method, budgeted=budget is not None, seeded=seed is not None)
         if store is not None:
             self._engine.keep_in(store, {})
@@ -130,17 +147,20 @@ class Optimizer:
         *,
         method: MethodLike | None = None,
         options: Mapping[str, Any] | None = None,
+        constraints: Any = None,
     ) -> Self:
         """Continue a stored run. Tell or release what is `pending`.
 
         A strategy of your own is passed again as `method`, with its `options` unless they are JSON
-        values. A file that is damaged, foreign or of a newer format raises ValueError.
+        values. So are the `constraints`, unless all are linear. A file that is damaged, foreign or
+        of a newer format raises ValueError.
         """
         from asktell.storage.access import stored_problem
-        from asktell.storage.problem import arguments, method_of
+        from asktell.storage.problem import arguments, constraints_of, method_of
 
         problem = stored_problem(path)
-        optimizer = cls(**arguments(problem), method=method_of(problem, method, options))
+        keywords = arguments(problem) | {"constraints": constraints_of(problem, constraints)}
+        optimizer = cls(**keywords, method=method_of(problem, method, options))
         optimizer._engine.reopen(path)
         return optimizer
 
@@ -183,7 +203,9 @@ class Optimizer:
         """
         run, moves = self._engine.run, self._engine.moves
         if (id := read_id(what)) is not None:
-            answer = read_answer(run.record, value, constraints, outputs, note)
+            answer = read_answer(run, value, constraints, outputs, note)
+            if run.constraints:
+                answer = with_known_constraints(run, self._x_of(id), answer)
             if run.awaits(id):
                 moves.tell_one(id, answer)
                 moves.plan()
@@ -191,7 +213,9 @@ class Optimizer:
                 self._check_repeat(id, answer, None)
             return
         ids = read_ids(what)
-        answers = read_answers(run.record, what, len(ids), value, constraints, outputs, note)
+        answers = read_answers(run, what, len(ids), value, constraints, outputs, note)
+        if run.constraints:
+            answers = self._constrained(map(self._x_of, ids.tolist()), answers)
         if (rows := run.rows_of(ids)) is None:
             self._check_batch(ids, answers)
         moves.tell(ids, answers, rows)
@@ -234,7 +258,12 @@ class Optimizer:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
         run = self._engine.run
         points = run.space.read("x", x)
-        answers = read_answers(run.record, x, len(points), value, constraints, outputs, note)
+        answers = read_answers(run, x, len(points), value, constraints, outputs, note)
+        if run.constraints:
+            for row, point in enumerate(points):
+                if names := broken(run.constraints, point):
+                    raise ValueError(f"row {row} of x breaks {names[0]}, which has keep_feasible")
+            answers = self._constrained(points, answers)
         self._engine.moves.add(points, answers)
         self._engine.moves.plan()
 
@@ -303,6 +332,18 @@ class Optimizer:
         x = self._engine.run.x_of(id).copy()
         return Candidate(id, x, self._engine.run.space.params(x))
 
+    def _x_of(self, id: int) -> Array | None:
+        """The point of an id, if it is out or still in the log."""
+        run = self._engine.run
+        if run.awaits(id):
+            return run.x_of(id)
+        log = run.record.log.view(run.space)
+        return next(iter(log.x[log.ids == id]), None)
+
+    def _constrained(self, points: Iterable[Array | None], answers: Answers) -> Answers:
+        pairs = zip(points, answers, strict=True)
+        return Answers.of([with_known_constraints(self._engine.run, *pair) for pair in pairs])
+
     def _finished(self) -> Finished:
         reason = limit_of(self._engine.run).name.lower()
         return Finished(f"nothing is left to hand out ({reason}): check `done` before asking")
@@ -332,6 +373,19 @@ class Optimizer:
 def engine_of(optimizer: Optimizer) -> Engine:
     """For asktell's own drivers. It is not public."""
     return optimizer._engine  # noqa: SLF001
+
+
+def _space(bounds: Any, integrality: Any, x0: Any) -> Space:
+    length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
+    bounds = open_bounds(x0) if bounds is None else bounds
+    space = Space(*read_bounds(bounds, integrality, max(1, length)))
+    if not space.box.dimension:
+        warnings.warn(
+            "Every variable is fixed, so there is one point to evaluate. Bounds are a (low, high) "
+            "pair for each variable: for lists of lows and highs, write list(zip(lows, highs)).",
+            stacklevel=3,
+        )
+    return space
 
 
 def _generator(seed: Seed) -> np.random.Generator:

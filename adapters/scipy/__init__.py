@@ -5,7 +5,6 @@
 """
 
 import inspect
-import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -16,11 +15,11 @@ import scipy.optimize
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import asktell
-from asktell.adapters.scipy.stops import Stops
-from asktell.checks import whole_number
+from asktell.adapters.scipy.stops import Stops, count_limit
 from asktell.errors import expected, unknown
 from asktell.labelled import labels_of, plain
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.limits import open_bounds
 from asktell.problems.space.variables import read_bounds
 from asktell.strategies.registry import METHODS
 
@@ -29,12 +28,9 @@ _RUN_OPTIONS = {
     name
     for name, parameter in inspect.signature(asktell.minimize).parameters.items()
     if parameter.kind is parameter.KEYWORD_ONLY
-} - {"bounds", "constraints", "callback", "options"}
+} - {"bounds", "constraints", "callback", "options", "tol"}
 
-_NO_BOUNDS = (
-    "{} searches inside bounds: pass bounds=[(low, high), ...], finite for every variable. "
-    "In basinhopping and dual_annealing, put them in minimizer_kwargs too"
-)
+_ENDLESS = 10**9  # evaluations
 
 
 def minimize(
@@ -93,15 +89,13 @@ class _Minimizer:
         constraints: Any = (),
         callback: Callable[..., Any] | None = None,
         *,
-        maxfev: int | None = None,
-        maxiter: int | None = None,
+        maxfev: float | None = None,
+        maxiter: float | None = None,
         tol: float | None = None,
         disp: bool = False,
         rng: Any = None,
         **options: Any,
     ) -> "OptimizeResult[Any]":
-        if bounds is None:
-            raise ValueError(_NO_BOUNDS.format(self.name))
         for name, derivative in {"jac": jac, "hess": hess, "hessp": hessp}.items():
             if derivative is not None and derivative is not False:
                 _warn(f"Method {self.name} does not use derivatives ({name}).", RuntimeWarning)
@@ -109,18 +103,15 @@ class _Minimizer:
         if strangers := [key for key in options if key not in own and key not in _RUN_OPTIONS]:
             _warn(f"Unknown solver options: {', '.join(strangers)}", OptimizeWarning)
         keywords = {key: options[key] for key in options if key in _RUN_OPTIONS and key not in own}
-        if maxfev is not None:
-            _set_once(keywords, "budget", "maxfev", whole_number("maxfev", maxfev, 1))
+        stops = Stops(callback, maxiter)
+        if (budget := count_limit("maxfev", maxfev)) is not None:
+            _set_once(keywords, "budget", "maxfev", budget)
+        elif maxfev is not None and (stops.maxiter or tol is not None):  # they end the run
+            keywords.setdefault("budget", _ENDLESS)
         if rng is not None:
             _set_once(keywords, "seed", "rng", rng)
 
         start, bounds = _read_start(x0, bounds, keywords.get("integrality"))
-        stops = Stops(
-            callback,
-            None if maxiter == math.inf else maxiter,
-            tol,
-            bool(keywords.get("maximize")),
-        )
         result = asktell.minimize(
             _ValueOnly(fun) if jac is True else fun,
             start,
@@ -128,11 +119,14 @@ class _Minimizer:
             self.name,
             bounds=bounds,
             constraints=constraints,
+            tol=tol,
             callback=stops if stops.needed else None,
             options={key: options[key] for key in options if key in own},
             **keywords,
         )
         stops.explain(result)
+        if result.reason is asktell.Reason.STALLED and "patience" not in keywords:
+            result["reason"] = asktell.Reason.CONVERGED  # what `tol` means in SciPy
         if disp:
             print(result.message)
             print(f"         Current function value: {result.fun:g}")
@@ -160,6 +154,8 @@ def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
         raise ValueError(expected("x0", "of one dimension", x0))
     if len(start) == 1 and isinstance(start[0], Mapping):
         return start[0], bounds
+    if bounds is None:
+        bounds = open_bounds(start)
     if isinstance(bounds, Iterable) and not isinstance(bounds, str) and not labels_of(bounds):
         bounds = [_plain_pair(entry) for entry in plain(bounds)]
         bounds *= len(start) if len(bounds) == 1 else 1
@@ -171,7 +167,7 @@ def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
     start = np.where(space.whole, np.round(start), start).astype(float)
     if ((start < space.lower) | (start > space.upper)).any():
         _warn("Initial guess is not within the specified bounds", OptimizeWarning, depth=1)
-    return np.clip(start, space.lower, space.upper), bounds
+    return space.nearest(start[None])[0], bounds
 
 
 def _plain_pair(entry: Any) -> Any:

@@ -10,8 +10,11 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import stacked
+from asktell.core.neighbours import counted, neighbours
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.region import Region
 from asktell.state import state
+from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
 # An endless space would fill the memory, so the cache starts afresh after this many points.
@@ -19,8 +22,6 @@ _LIMIT = 100_000
 _WIDEST_KEY = 16  # variables
 # A method that repeats points is still spared the repeats that rounding makes among this many.
 _ROUNDED_LIMIT = 256
-# Tries at a point nearby, with the reach growing fourfold from rounding to the whole box.
-_REACHES = 4.0 ** np.arange(-24, 1)
 
 #: A value to minimise, its constraints and its vector.
 Known: TypeAlias = tuple[float, Array | None, Array | None]
@@ -39,6 +40,8 @@ class PointCache:
     limit: float
     known: dict[bytes, Known | None]
     since: int  # how many results the run had when `known` was last empty
+    region: Region | None = None
+    used_up: bool = False  # no unknown point could be found in the region
 
     def __init__(self, space: Space, repeats_points: bool) -> None:
         self.space = space
@@ -46,16 +49,27 @@ class PointCache:
         if space.size < math.inf:
             self.limit = math.inf
         elif repeats_points:
-            self.limit = 0 if space.box.continuous.all() else _ROUNDED_LIMIT
+            self.limit = 0 if not space.steps[space.lower < space.upper].any() else _ROUNDED_LIMIT
         self.known = {}
         self.since = 0
+        self.region = None
+        self.used_up = False
+
+    def keep_to(self, region: Region) -> None:
+        self.region = region
+        # Many points now stand for one corner, which no method means to repeat.
+        self.limit = max(self.limit, _LIMIT)
 
     @property
     def full(self) -> bool:
-        return len(self.known) >= self.space.size
+        return self.used_up or len(self.known) >= self.space.size
+
+    def decode(self, points: Array) -> Array:
+        """The x that is evaluated for each of a strategy's points."""
+        return (self.region or self.space).decode(points)
 
     def keys(self, points: Array) -> list[bytes]:
-        return keys_of(self.space.decode(points))
+        return keys_of(self.decode(points))
 
     def reserve(self, keys: Iterable[bytes]) -> None:
         if self.limit:
@@ -95,44 +109,25 @@ class PointCache:
             self.since = results
         return overflows
 
-    def unused_near(
-        self, point: Array, rng: np.random.Generator, taken: Container[bytes] = ()
-    ) -> Array:
-        """`point`, or a point near it that is neither known nor `taken`. Not for a full space."""
-        box = self.space.box
+    def unused_near(self, point: Array, setup: Setup, taken: Container[bytes] = ()) -> Array | None:
+        """`point`, or one near it that is neither known nor `taken`. Not for a full space.
 
-        def unused(point: Array) -> bool:
-            key = self.keys(point[None])[0]
-            return key not in self.known and key not in taken
+        None means that the region is used up.
+        """
+        space, region = self.space, self.region
 
-        if unused(point):
-            return point
-        if self.space.size < math.inf:
-            # A random walk, one coordinate at a time, reaches every point of a finite space.
-            for walked in range(20 * box.dimension):
-                point, axis = point.copy(), rng.integers(box.dimension)
-                point[axis] += rng.choice([-1, 1]) * (1 + walked // box.dimension)
-                if unused(point := box.clip(point)):
-                    return point
-            return self._next_unknown(point, taken)
-        for reach in _REACHES:
-            moved = box.clip(point + reach * box.width * rng.standard_normal(box.dimension))
-            if unused(moved):
-                return moved
-        return point  # the box holds only a few floats
+        def is_unused(x: Array) -> bool:
+            return (key := key_of(x)) not in self.known and key not in taken
 
-    def _next_unknown(self, point: Array, taken: Container[bytes]) -> Array:
-        """Count upward from `point`, as an odometer does."""
-        space = self.space
-        x = space.decode(point[None])[0]
-        while (key := key_of(x)) in self.known or key in taken:
-            for index in range(len(x)):
-                if x[index] < space.upper[index]:
-                    x[index] += 1
-                    break
-                x[index] = space.lower[index]
-        unknown: Array = space.encode(x[None])[0]
-        return unknown
+        for near in neighbours(space, setup.box, setup.rng, point, region is not None):
+            if is_unused(self.decode(near[None])[0]):
+                return near
+        for x in counted(space, setup.box, near, region is not None):
+            if is_unused(x) and (region is None or region.holds(x)):
+                unused: Array = space.encode(x[None])[0]
+                return unused
+        self.used_up = region is not None
+        return None if self.used_up else point  # the box holds only a few floats
 
 
 def keys_of(x: Array) -> list[bytes]:

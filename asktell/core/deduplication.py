@@ -60,7 +60,9 @@ class Deduplicator(Strategy):
                 self.fresh = list(first_rows.values())
                 return self.batch[self.fresh]
             self._tell_inner(self.recalled)
-        self.batch = self.cache.unused_near(self.batch[-1], self.rng)[None]
+        if (unused := self.cache.unused_near(self.batch[-1], self.setup)) is None:
+            return self.nothing()
+        self.batch = unused[None]
         self.foreign, self.fresh = 1, None
         return self.batch
 
@@ -122,7 +124,7 @@ class StreamDeduplicator(Streaming):
     def propose(self, count: int | None) -> Array:
         cache, fresh = self.cache, dict[bytes, Array]()
         for idle in itertools.count():
-            if len(cache.known) + len(fresh) >= cache.space.size:
+            if not self._has_room(fresh):
                 break
             points = self.box.clip(self.inner.propose(count))
             keys = cache.keys(points)
@@ -132,10 +134,11 @@ class StreamDeduplicator(Streaming):
             for key, point in zip(keys, points, strict=True):
                 if key in cache.known or key in fresh:
                     self.twins.append((key, point))
-                    if idle < _IDLE_BATCHES or len(cache.known) + len(fresh) >= cache.space.size:
+                    if idle < _IDLE_BATCHES or not self._has_room(fresh):
                         continue
-                    point = cache.unused_near(point, self.rng, fresh)
-                    key = cache.keys(point[None])[0]
+                    if (unused := cache.unused_near(point, self.setup, fresh)) is None:
+                        continue
+                    key, point = cache.keys(unused[None])[0], unused
                 fresh[key], count = point, count - 1
             self._answer_twins()
             if not count:
@@ -146,6 +149,9 @@ class StreamDeduplicator(Streaming):
     def tell(self, results: Results) -> None:
         self.inner.tell(results)
         self._answer_twins()
+
+    def _has_room(self, fresh: dict[bytes, Array]) -> bool:
+        return not self.cache.full and len(self.cache.known) + len(fresh) < self.cache.space.size
 
     def _answer_twins(self) -> None:
         known = self.cache.known

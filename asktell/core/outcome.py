@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asktell.core.run import Run
+from asktell.problems.space.variables import label, open_sides
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -22,15 +23,17 @@ class Reason(enum.Enum):
     CONVERGED = 12
     EXHAUSTED = 13
     MAX_TIME = 14
+    STALLED = 15
     CALLBACK = 99  # as in SciPy
 
 
 _SUCCESSES = {
-    Reason.BUDGET: "The budget is spent. To search further, extend it.",
+    Reason.BUDGET: "The budget is spent.",
     Reason.TARGET: "The target was reached.",
     Reason.CONVERGED: "The method stopped by its own rule. With restart=True it uses the budget.",
     Reason.EXHAUSTED: "The space is exhausted: every point in it has been evaluated.",
     Reason.MAX_TIME: "The time allowed by max_time is spent.",
+    Reason.STALLED: "The run has stalled.",
 }
 _FAILURES = {
     Reason.RUNNING: "The run has not ended.",
@@ -40,7 +43,7 @@ _FAILURES = {
     ),
     Reason.INFEASIBLE: (
         "No feasible point was found, so x is the one that violates the constraints least. "
-        "Check that they can be met inside the bounds, or raise the budget."
+        "Check that they can be met inside the bounds."
     ),
     Reason.CALLBACK: "The callback stopped the run.",
 }
@@ -66,7 +69,39 @@ def limit_of(run: Run) -> Reason:
         return Reason.TARGET
     if run.exhausted:
         return Reason.EXHAUSTED
-    return Reason.CONVERGED if run.converged else Reason.BUDGET
+    if run.converged:
+        return Reason.CONVERGED
+    return Reason.STALLED if run.record.stalled else Reason.BUDGET
+
+
+def trend_of(run: Run, reason: Reason) -> str:
+    """Whether the run was still gaining, where more evaluations could be had."""
+    record, progress = run.record, run.record.progress
+    if reason is Reason.EXHAUSTED and run.cache.used_up:
+        return " That is, every feasible one that could be found."
+    if reason not in (Reason.BUDGET, Reason.MAX_TIME, Reason.STALLED, Reason.INFEASIBLE):
+        return ""
+    what = "violation" if reason is Reason.INFEASIBLE else "best value"
+    if reason is Reason.STALLED or not progress.is_gaining(record.nfev):
+        gain = f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note"
+        quiet = record.nfev - progress.gained_at
+        return f" The {what} gained {gain} in the last {quiet} evaluations."
+    advice = "allow more time" if reason is Reason.MAX_TIME else "extend the budget"
+    return f" The {what} was still gaining: to search further, {advice}."
+
+
+def _runaways(run: Run) -> str:
+    """Names a variable whose best value has gone as far as an open side goes."""
+    space, best = run.space, run.record.best
+    if best is None or not space.open.any():
+        return ""
+    for index, (variable, x) in enumerate(zip(space.variables, best.x, strict=True)):
+        ends = zip(open_sides(variable), (space.lower[index], space.upper[index]), strict=True)
+        if any(is_open and 0.1 < x / end < 10 for is_open, end in ends if end):
+            return (
+                f" The function may have no optimum: {label(space.labels, index)} ran off to {x:g}."
+            )
+    return ""
 
 
 def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[Any]":
@@ -83,7 +118,7 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
         nit=run.batches,
         success=reason in _SUCCESSES,
         status=0 if reason in _SUCCESSES else reason.value,
-        message=(_SUCCESSES | _FAILURES)[reason],
+        message=(_SUCCESSES | _FAILURES)[reason] + trend_of(run, reason) + _runaways(run),
         reason=reason,
         history=record.history(),
     )
@@ -93,4 +128,6 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
         result["residuals"] = None if record.best is None else np.array(record.best.vector)
     if record.m and shown is not None:
         result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())
+    elif run.constraints and shown is not None:
+        result["maxcv"] = 0.0  # they are kept feasible
     return result

@@ -4,9 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+import numpy as np
+
+from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers, Outputs
-from asktell.core.record import Record
 from asktell.core.residuals import read_fit, read_fits
+from asktell.core.run import Run
 from asktell.core.values import listed, read_number, read_result, read_results, row_order
 from asktell.errors import expected
 from asktell.labelled import Labels, cells, in_row_order, is_column, last_labels, row_labels
@@ -14,12 +18,12 @@ from asktell.labelled import Labels, cells, in_row_order, is_column, last_labels
 _OUTPUTS = "a dict of name to number"
 
 
-def read_answer(record: Record, value: Any, constraints: Any, outputs: Any, note: Any) -> Answer:
-    """What is told about one point of the run that has `record`."""
-    if record.settings.residuals:
-        answer = read_fit(value, constraints, record.m, record.width)
+def read_answer(run: Run, value: Any, constraints: Any, outputs: Any, note: Any) -> Answer:
+    """What is told about one point of `run`."""
+    if run.record.settings.residuals:
+        answer = read_fit(value, constraints, _told_count(run), run.record.width)
     else:
-        answer = Answer(*read_result(value, constraints, record.m))
+        answer = Answer(*read_result(value, constraints, _told_count(run)))
     if outputs is not None:
         [answer.outputs] = _outputs(outputs, 1)
     if note is not None:
@@ -28,7 +32,7 @@ def read_answer(record: Record, value: Any, constraints: Any, outputs: Any, note
 
 
 def read_answers(
-    record: Record,
+    run: Run,
     points: object,
     count: int,
     values: Any,
@@ -37,10 +41,10 @@ def read_answers(
     notes: Any,
 ) -> Answers:
     """What is told about `count` points. Labelled rows are matched with `points`, as given."""
-    if record.settings.residuals:
-        answers = read_fits(values, constraints, count, record.m, record.width, points)
+    if run.record.settings.residuals:
+        answers = read_fits(values, constraints, count, _told_count(run), run.record.width, points)
     else:
-        answers = Answers(*read_results(values, constraints, count, record.m, points))
+        answers = Answers(*read_results(values, constraints, count, _told_count(run), points))
     if outputs is None and notes is None:
         return answers
     own = next(filter(None, map(row_labels, (values, constraints, outputs, notes))), None)
@@ -50,6 +54,29 @@ def read_answers(
     if notes is not None:
         answers.notes = _notes(in_row_order("note", notes, order), count)
     return answers
+
+
+def with_known_constraints(run: Run, x: Array | None, answer: Answer) -> Answer:
+    """`answer`, with the values of the run's own constraints at `x` after those that were told.
+
+    Without `x` it is for an id that the run will refuse or pass over.
+    """
+    if x is None or math.isnan(answer.value):
+        return attrs.evolve(answer, value=math.nan, constraints=None)
+    told = np.empty(0) if answer.constraints is None else answer.constraints
+    known = [each.values(x) for each in run.constraints if not each.keep_feasible]
+    row, m = np.concatenate([told, *known]), run.record.m
+    if np.isnan(row).any():
+        return attrs.evolve(answer, value=math.nan, constraints=None, vector=None)
+    if m is not None and len(row) != m:
+        what = f"{m - len(row) + len(told)}, as before"
+        raise ValueError(expected("the number of constraints", what, len(told)))
+    return attrs.evolve(answer, constraints=row if len(row) else None)
+
+
+def _told_count(run: Run) -> int | None:
+    """How many constraints must be told, if that is known before the run's own are called."""
+    return None if run.constraints else run.record.m
 
 
 def _outputs(given: Any, count: int, order: Labels | None = None) -> list[Outputs | None]:

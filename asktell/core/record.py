@@ -8,7 +8,8 @@ from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
 from asktell.core.history import Evaluation, History
 from asktell.core.log import Log
-from asktell.core.settings import Settings
+from asktell.core.progress import Progress
+from asktell.core.settings import Settings, Stops
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.results import Results
@@ -24,6 +25,7 @@ class Record:
     sign: float
     target: float | None
     target_met: bool
+    progress: Progress
     log: Log
     m: int | None  # the number of constraints, known from the first success
     nfev: int
@@ -32,12 +34,13 @@ class Record:
     best: Evaluation | None
     best_rank: tuple[float, float, int] | None  # violation, value, id
 
-    def __init__(self, space: Space, settings: Settings, target: float | None) -> None:
+    def __init__(self, space: Space, settings: Settings, stops: Stops) -> None:
         self.space = space
         self.settings = settings
         self.sign = -1.0 if settings.maximize else 1.0
-        self.target = target
+        self.target = stops.target
         self.target_met = False
+        self.progress = Progress(len(space.variables), stops.patience, stops.tol)
         self.log = Log(len(space.variables), complete=settings.history)
         self.m = None
         self.nfev = 0
@@ -55,6 +58,14 @@ class Record:
     def width(self) -> int | None:
         """The length of a result's vector, known from the first success."""
         return None if self.best is None or self.best.vector is None else len(self.best.vector)
+
+    @property
+    def stops(self) -> Stops:
+        return Stops(target=self.target, patience=self.progress.patience, tol=self.progress.tol)
+
+    @property
+    def stalled(self) -> bool:
+        return self.progress.has_stalled(self.nfev)
 
     def history(self) -> History:
         """What users are shown: the whole log, or nothing."""
@@ -93,7 +104,7 @@ class Record:
             self.failures += id >= 0
             minimised = math.inf
         else:
-            self._consider(id, x, answer)
+            self.progress.see(self._consider(id, x, answer), minimised, self.nfev)
         self.log.append_one(id, x, answer)
         return minimised
 
@@ -111,24 +122,52 @@ class Record:
         unbeaten = self.best_rank and constraints is None and minimised[row] > self.best_rank[1]
         if not unbeaten and minimised[row] < math.inf:
             self._consider(int(ids[row]), x[row], answers.at(row))
+            self._follow(minimised, constraints, row)
         self.log.append(ids, x, answers)
         return minimised
 
     def withdraw(self, ids: list[int]) -> Indices:
         """Take back failures that are in the log, and say at which positions they were told."""
         first = self.told - self.log.length
+        own = self.log.ids[: self.log.length]
+        own = own[own >= 0]
+        counts = self.nfev - len(own) + np.flatnonzero(np.isin(own, ids))
+        self.progress.gained_at -= int((counts < self.progress.gained_at).sum())
         self.nfev -= len(ids)
         self.failures -= len(ids)
         return first + self.log.remove(ids)
 
-    def aim_at(self, target: float | None) -> None:
+    def stop_by(self, stops: Stops) -> None:
+        """Take other `stops`, and judge the results so far by them."""
+        self._aim_at(stops.target)
+        self.progress = Progress(len(self.space.variables), stops.patience, stops.tol)
+        log = self.log.view(self.space)
+        counts = self.nfev - (~log.added).sum() + (~log.added).cumsum()
+        if self.best_rank is not None and self.best_rank[2] not in log.ids:
+            self.progress.see(*self.best_rank[:2], int(counts[0]))
+        violations = log.constraints.max(axis=1, initial=0.0)
+        for row in np.flatnonzero(~log.failed):
+            value = self.sign * float(log.values[row])
+            self.progress.see(float(violations[row]), value, int(counts[row]))
+
+    def _follow(self, minimised: Array, constraints: Array | None, best: int) -> None:
+        """Show the progress a block that has just been counted, in order."""
+        progress, first = self.progress, self.nfev - len(minimised) + 1
+        # Only a stop depends on small gains, or on just when they came.
+        for row in range(best + 1) if progress.patience or progress.tol is not None else [best]:
+            if (value := float(minimised[row])) < math.inf:
+                violation = 0.0 if constraints is None else float(constraints[row].max(initial=0))
+                progress.see(violation, value, first + row)
+
+    def _aim_at(self, target: float | None) -> None:
         """Take `target`, and judge the best point by it."""
         self.target, self.target_met = target, False
         if target is not None and self.best_rank is not None:
             violation, value, _ = self.best_rank
             self.target_met = violation == 0 and value <= self.sign * target
 
-    def _consider(self, id: int, x: Array, answer: Answer) -> None:
+    def _consider(self, id: int, x: Array, answer: Answer) -> float:
+        """Keep a success if it is the best, and return its violation."""
         value, constraints = answer.value, answer.constraints
         if self.m is None:
             self.m = 0 if constraints is None else len(constraints)
@@ -141,4 +180,5 @@ class Record:
             outputs = answer.outputs or {}
             self.best = Evaluation(id, x.copy(), value, own, None, vector, outputs, answer.note)
             self.best_rank = rank
-            self.aim_at(self.target)
+            self._aim_at(self.target)
+        return violation

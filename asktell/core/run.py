@@ -14,13 +14,18 @@ from asktell.core.answers import Answer, Answers
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
 from asktell.core.deduplication import deduplicated
+from asktell.core.extension import extended
 from asktell.core.record import Record
 from asktell.core.speculation import speculative_points
+from asktell.core.window import Window
+from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.region import region_of
 from asktell.state import state
 from asktell.strategies.combinators import Evaluate
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
+from asktell.strategies.results import Results
 from asktell.strategies.streams import is_overdue
 
 
@@ -51,13 +56,16 @@ class Run:
     released: list[int]
     inbox: dict[int, tuple[Array, Known]]  # results from outside the batch, until the next plan
     restarted: bool = False  # the strategy is new, and has yet to see the record
+    window: Window | None = None  # None if the whole box is searched
+    constraints: tuple[Constraint, ...] = ()  # on x alone
 
     def __init__(
         self, space: Space, method: Method, setup: Setup, x0: Array | None, record: Record
     ) -> None:
         self.space = space
         self.method = method
-        self.setup = setup
+        self.window = Window.about(space, x0)
+        self.setup = attrs.evolve(setup, box=(self.window or space).box)
         self.budget = setup.budget
         self.x0 = x0
         self.record = record
@@ -69,12 +77,22 @@ class Run:
         self.released = []
         self.inbox = {}
         self.restarted = False
+        self.constraints = ()
+
+    def constrain(self, own: tuple[Constraint, ...], others: tuple[Constraint, ...] = ()) -> None:
+        """Take constraints on x, before the first move. The values of `others` will be told."""
+        region = region_of(self.space, self.setup.box, own + others, self.x0)
+        self.constraints = own
+        if region is not None:
+            self.cache.keep_to(region)
+            self.strategy = self._new_strategy()
 
     @property
     def done(self) -> bool:
         if self.record.target_met:
             return True
-        return not self.released and (self.budget.left <= 0 or self.converged or self.exhausted)
+        ended = self.budget.left <= 0 or self.converged or self.exhausted or self.record.stalled
+        return ended and not self.released
 
     @property
     def converged(self) -> bool:
@@ -149,6 +167,8 @@ class Run:
             return np.empty(0, np.intp), np.empty((0, len(self.space.variables)))
         again, first = self.released[:count], self.budget.spent
         most = self.budget.left if count is None else min(self.budget.left, count - len(again))
+        if count is not None and self.window and self.window.fit(self._points_with(most)):
+            self.restart()
         batch = self.batch
         if batch is None or (count is None and len(batch.points) and not batch.missing):
             batch = self._next_batch()
@@ -256,6 +276,17 @@ class Run:
             self._detach(batch, batch.awaited())
         if self.budget.spent:
             self.x0, self.setup = None, self.setup.starting_at(None)
+        if self.window is not None:
+            self.setup = attrs.evolve(self.setup, box=self.window.box)
+            # A known start costs nothing, and keeps a method from surveying the whole new window.
+            if (
+                (best := self.record.best)
+                and self.x0 is None
+                and self.cache.limit
+                and not self.streams
+            ):
+                start = self.window.box.clip(self.space.encode(best.x[None])[0])
+                self.setup = self.setup.starting_at(start)
         self.batch, self.inbox, self.restarted = None, {}, True
         self.reserve()
         self.strategy = self._new_strategy()
@@ -264,12 +295,18 @@ class Run:
         vector = answer.vector if self.method.reads_vectors else None
         return self.record.count_one(id, x, answer), answer.constraints, vector
 
+    def _points_with(self, count: int) -> int:
+        """How many points the run will have had after `count` more, and one for each worker."""
+        return self.budget.spent + self.record.added + count + self.setup.workers
+
     def _new_strategy(self) -> Strategy:
         setup = self.setup
         # With every variable fixed there is one point, and nothing to search.
         inner = (
             self.method.start(setup) if setup.box.dimension else Evaluate(setup, np.empty((1, 0)))
         )
+        if self.cache.region is not None:
+            inner = extended(setup, inner, self.cache.region)
         return deduplicated(setup, inner, self.cache)
 
     def _take(self, batch: OpenBatch, most: int) -> Array:
@@ -289,13 +326,21 @@ class Run:
             # Failures and huge values overflow in the strategies' sums, which allow for it.
             with np.errstate(all="ignore"):
                 self._report()
+                if self.window and self.window.grow(self.record, self._points_with(count or 1)):
+                    self.restart()
+                    self._report()
                 asked = self.strategy.ask() if count is None else self.strategy.sample(count)
                 assert asked is not None
+            x = self.cache.decode(asked)
         except BaseException:
             self.restart()  # it may be half changed
             raise
-        x = self.space.decode(asked)
-        if self.x0 is not None and len(x) and (asked[0] == self.setup.x0).all():
+        if (
+            self.x0 is not None
+            and len(x)
+            and (asked[0] == self.setup.x0).all()
+            and not broken(self.constraints, self.x0)
+        ):
             x[0] = self.x0  # to the last bit, which a log scale does not keep
         self.x0 = None
         self.batch = OpenBatch(self.budget.spent, asked.copy(), x)
@@ -315,13 +360,18 @@ class Run:
                 self.strategy.tell(results)
         if self.restarted:
             self.restarted, self.inbox = False, {}
-            if len(results := self.record.results(self.method.reads_vectors)):
-                self.strategy.absorb(results)
+            self._absorb(self.record.results(self.method.reads_vectors))
         elif self.inbox:
             # By id, so that the order of the tells does not matter.
             points, entries = zip(*(self.inbox[id] for id in sorted(self.inbox)), strict=True)
             self.inbox = {}
-            self.strategy.absorb(gather(np.array(points), list(entries)))
+            self._absorb(gather(np.array(points), list(entries)))
+
+    def _absorb(self, results: Results) -> None:
+        if self.window is not None:  # added points may lie anywhere
+            results = results[self.window.holds(results.x)]
+        if len(results):
+            self.strategy.absorb(results)
 
     def _overdue(self, batch: OpenBatch) -> bool:
         in_flight = batch.missing + sum(id >= batch.first for id in self.detached)
@@ -347,10 +397,12 @@ class Run:
             points = speculative_points(self.strategy, self.record, batch.points, count)
         taken = set(self.reserved())
         for sampled in points:
-            if self.cache.full:
+            if (
+                self.cache.full
+                or (point := self.cache.unused_near(sampled, self.setup, taken)) is None
+            ):
                 break
-            point = self.cache.unused_near(sampled, self.setup.rng, taken)
-            x = self.space.decode(point[None])[0]
+            x = self.cache.decode(point[None])[0]
             self.detached[self.budget.spent] = Detached(point, x)
             self.budget.spent += 1
             self.cache.reserve([key_of(x)])

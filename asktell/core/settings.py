@@ -1,4 +1,4 @@
-"""The arguments of `Optimizer` that say what a run's results mean and how they are kept."""
+"""The arguments of `Optimizer` that say what a run's results mean, and when it stops."""
 
 import attrs
 
@@ -23,3 +23,12 @@ class Settings:
 
 
 FREE = {"history"}
+
+
+@attrs.frozen(kw_only=True)
+class Stops:
+    """What ends a run before its budget does. A call that resumes a stored run replaces them."""
+
+    target: float | None = checks.number(None)
+    patience: int | None = checks.count(None)
+    tol: float | None = checks.number(None, 0)

@@ -18,7 +18,7 @@ def speculative_points(strategy: Strategy, record: Record, batch: Array, count: 
     box, rng = strategy.box, strategy.rng
     if record.best is None:
         return box.uniform(rng, count)
-    cloud = np.vstack([record.space.encode(record.best.x[None]), batch])
+    cloud = np.vstack([box.clip(record.space.encode(record.best.x[None])), batch])
     spread = np.abs(box.to_unit(cloud) - box.to_unit(cloud[0])).max()
     # The jitter leaves the line or plane in which a batch of few points lies.
     jitter = spread * box.width * rng.standard_normal((count, box.dimension))

@@ -3,7 +3,7 @@
 import functools
 import queue
 from collections import deque
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterable, Set
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -92,6 +92,31 @@ def drive_here(
         except BaseException:
             with suppress(OSError, ValueError):  # a store that fails must not hide the exception
                 give_back(optimizer, set() if job is None else set(_ids_of(job)))
+            raise
+
+
+def drive_by_map(
+    optimizer: Optimizer,
+    evaluate: Callable[[Array], Evaluated],
+    mapper: Callable[..., Iterable[Evaluated]],
+    *,
+    batched: bool,
+    tell: Tell,
+    after_tell: Callable[[Job], bool | None],
+) -> None:
+    """`drive` by a function like `map`, as SciPy's `workers` may be. It gets a batch at a time."""
+    batch, stopping = None, False
+    with Interrupts() as interrupts:
+        try:
+            while not stopping and (batch := _next_job(optimizer, batched=True)) is not None:
+                jobs = [batch] if batched else list(batch)
+                results = iter(interrupts.allow(mapper, evaluate, [job.x for job in jobs]))
+                for job in jobs:
+                    tell(job, interrupts.allow(next, results))
+                    stopping |= bool(interrupts.allow(after_tell, job))
+        except BaseException:
+            with suppress(OSError, ValueError):
+                give_back(optimizer, set() if batch is None else set(_ids_of(batch)))
             raise
 
 

@@ -1,5 +1,6 @@
 """The user's functions, as one call from a point to its value and constraints."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -30,7 +31,7 @@ class Objective:
     def at(self, x: Array) -> Evaluated:
         """The value and constraints of one `(n,)` point."""
         try:
-            returned = self.fun(self._argument(x), *self.args)
+            returned = self.fun(self.space.argument(x), *self.args)
         except self._forgiven as error:
             return Evaluated(math.nan, None, cause_of(error))
         value, own = self._read(returned)
@@ -71,12 +72,10 @@ class Objective:
         causes: list[str] = []
         parts = [] if own is None else [own]
         for each in self.constraints:
-            constraint = _forgiving(each, causes) if self.forgiving else each
-            parts.append(constraint.values(x, self._argument(x)))
+            constraint = forgiving(each, causes.append) if self.forgiving else each
+            parts.append(constraint.values(x))
+            each.slack = constraint.slack
         return np.concatenate(parts), next(iter(causes), None)
-
-    def _argument(self, x: Array) -> Any:
-        return self.space.params(x) or x.copy()
 
     def _columns(self, x: Array) -> Any:
         if self.space.names is None:
@@ -84,19 +83,19 @@ class Objective:
         return dict(zip(self.space.names, self.space.columns(x), strict=True))
 
 
-def _forgiving(constraint: Constraint, causes: list[str]) -> Constraint:
-    """`constraint`, whose function adds its exceptions to `causes` and gives None, a failure."""
-    if (function := constraint.function) is None:
+def forgiving(constraint: Constraint, report: Callable[[str], None]) -> Constraint:
+    """`constraint`, whose function will `report` an exception and give None, a failure."""
+    if constraint.function is None:
         return constraint
+    return attrs.evolve(constraint, function=functools.partial(_call, constraint.function, report))
 
-    def call(*arguments: Any) -> Any:
-        try:
-            return function(*arguments)
-        except Exception as error:
-            causes.append(cause_of(error))
-            return None
 
-    return attrs.evolve(constraint, function=call)
+def _call(function: Callable[..., Any], report: Callable[[str], None], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except Exception as error:
+        report(cause_of(error))
+        return None
 
 
 def _split(returned: Any) -> tuple[Any, Any]:

@@ -33,14 +33,14 @@ def begin_or_resume(
         m: How many constraint values a result will have, if that is known.
     """
     problem = describe(run, method, seeded, notes)
-    budget, target = run.budget.total if budgeted else None, run.record.target
+    budget, stops = run.budget.total if budgeted else None, run.record.stops
     store = Store(_absolute("store", path), run, method)
     store.create(problem)
     store.load(problem)
     if m is not None and run.record.m not in (None, m):
         difference = f"the number of constraint values is {run.record.m} in the file, but {m} here"
         raise store.another_problem(difference)
-    store.restate(budget, target)
+    store.restate(budget, stops)
     return store
 
 
@@ -63,7 +63,7 @@ def read_record(path: object, run: Run, method: Method) -> None:
     with database.transaction(_absolute("path", path), write=False) as connection:
         database.check_pages(connection)
         tables = Tables(connection)
-        Snapshots(run, method).rebuild(tables, tables.get("progress"))
+        Snapshots(run, method).rebuild(tables, tables.progress())
 
 
 def _absolute(name: str, path: object) -> Path:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell.core.answers import Answers
+from asktell.core.progress import Progress
 from asktell.state import CLASSES
 
 _RENAMED_CLASSES = {
@@ -51,6 +52,9 @@ def upgrade(tag: str, old: dict[str, Any], given: Mapping[str, Any]) -> dict[str
             new["since"] = -sum(known is not None for known in old["known"].values())
     elif tag == "record":
         new["settings"] = given["settings"]
+        new["progress"] = Progress(len(new["space"].variables))
+        if (rank := new["best_rank"]) is not None:
+            new["progress"].see(*rank[:2], min(new["nfev"], max(0, rank[2] + 1)))
     elif tag == "run":
         new["inbox"] = {id: (point, (*known, None)) for id, (point, known) in old["inbox"].items()}
         new["method"] = given["method"]

@@ -4,7 +4,9 @@ Settings and fields of variables may be added within a format: what a file lacks
 """
 
 import json
+import math
 from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import attrs
@@ -13,6 +15,7 @@ import numpy as np
 from asktell.core.run import Run
 from asktell.core.settings import FREE, Settings
 from asktell.errors import expected
+from asktell.problems.space.constraints import Constraint, listed_constraints
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, label
 from asktell.state import CLASSES, TAGS
 from asktell.storage.classes import is_own
@@ -24,7 +27,17 @@ Problem: TypeAlias = dict[str, Any]
 
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
 _SETTINGS = attrs.asdict(Settings())
-_KEYS = {"names", "variables", "method", "x0", "seed", "notes", "workers", *_SETTINGS}
+_KEYS = {
+    "names",
+    "variables",
+    "method",
+    "x0",
+    "seed",
+    "notes",
+    "workers",
+    "constraints",
+    *_SETTINGS,
+}
 # Marks an option that JSON cannot hold, and that must therefore be passed again.
 _OPAQUE = "python type"
 
@@ -47,6 +60,7 @@ def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -
         "seed": _seed(run) if seeded else None,
         "notes": dict(notes),
         "workers": run.setup.workers,
+        "constraints": [_describe_constraint(each) for each in run.constraints],
         **attrs.asdict(run.record.settings),
     }
 
@@ -65,7 +79,7 @@ def completed(stored: Problem, path: object) -> Problem:
             "upgrade asktell"
         )
     variables = [_describe_variable(_revive_variable(each)) for each in stored["variables"]]
-    return _SETTINGS | stored | {"variables": variables}
+    return _SETTINGS | {"constraints": []} | stored | {"variables": variables}
 
 
 def differences(stored: Problem, given: Problem) -> Iterator[str]:
@@ -76,7 +90,9 @@ def differences(stored: Problem, given: Problem) -> Iterator[str]:
     for index, both in enumerate(zip(stored["variables"], given["variables"], strict=False)):
         pairs.append((label(stored["names"], index), *both))
     pairs.append(("method", _in_todays_words(stored["method"]), given["method"]))
-    keys = [*sorted(_SETTINGS.keys() - FREE), "x0"] + ["seed"] * (given["seed"] is not None)
+    keys = [*sorted(_SETTINGS.keys() - FREE), "x0", "constraints"] + ["seed"] * (
+        given["seed"] is not None
+    )
     pairs += [(key, stored[key], given[key]) for key in keys]
     notes = stored["notes"]
     pairs += [(key, notes[key], note) for key, note in given["notes"].items() if key in notes]
@@ -93,7 +109,31 @@ def arguments(problem: Problem) -> dict[str, Any]:
     return {
         "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
         **{key: problem[key] for key in ("x0", "workers", *_SETTINGS)},
+        "constraints": [SimpleNamespace(**each) for each in problem["constraints"] if "A" in each],
     }
+
+
+def constraints_of(problem: Problem, given: Any) -> Any:
+    """The constraints of `problem`, from what the user has passed again if any is a function."""
+    stored = problem["constraints"]
+    if given is None:
+        if not all("A" in each for each in stored):
+            raise ValueError(
+                "the run has constraints that are functions: pass them again as constraints="
+            )
+        return arguments(problem)["constraints"]
+    given = listed_constraints(given)
+    if len(given) != len(stored):
+        raise ValueError(
+            expected("the number of constraints", f"{len(stored)}, as stored", len(given))
+        )
+    # They may have been kept feasible by the run's keyword, and not by their own.
+    return [
+        {**each, "keep_feasible": own["keep_feasible"]}
+        if isinstance(each, Mapping)
+        else SimpleNamespace(**vars(each) | {"keep_feasible": own["keep_feasible"]})
+        for each, own in zip(given, stored, strict=True)
+    ]
 
 
 def method_of(
@@ -121,8 +161,18 @@ def methods_in(method: Method) -> Iterator[Method]:
 
 
 def _describe_variable(variable: Variable) -> dict[str, Any]:
-    fields = attrs.asdict(variable, recurse=False, filter=lambda field, its: its != field.default)
+    def is_stated(field: Any, value: Any) -> bool:
+        return value not in (field.default, -math.inf, math.inf)
+
+    fields = attrs.asdict(variable, recurse=False, filter=is_stated)
     return {"kind": type(variable).__name__.lower(), **fields}
+
+
+def _describe_constraint(constraint: Constraint) -> dict[str, Any]:
+    """In the words of SciPy's `LinearConstraint`. A function is left out."""
+    limits = {"lb": constraint.lower.tolist(), "ub": constraint.upper.tolist()}
+    matrix = {} if constraint.matrix is None else {"A": constraint.matrix.tolist()}
+    return matrix | limits | {"keep_feasible": constraint.keep_feasible}
 
 
 def _revive_variable(stored: dict[str, Any]) -> Variable:

@@ -10,6 +10,7 @@ from asktell.core.cache import keys_of
 from asktell.core.log import Log
 from asktell.core.record import Record
 from asktell.core.run import Detached, Run
+from asktell.core.settings import Stops
 from asktell.storage.classes import Classes, is_own
 from asktell.storage.codec import Outdated, decode, encode
 from asktell.storage.database import Damaged
@@ -30,6 +31,12 @@ class Snapshots:
         self.given: dict[str, Any] = {"space": run.space, "box": run.space.box, "method": method}
         self.given["cache limit"] = run.cache.limit
         self.given["settings"] = run.record.settings
+        # Functions are not stored. A call that resumes brings its own.
+        self.constraints, self.region = run.constraints, run.cache.region
+        if self.constraints:
+            self.given["constraints"] = self.constraints
+        if self.region is not None:
+            self.given["region"] = self.region
         users: list[type] = []
         for index, each in enumerate(methods_in(method)):
             users.append(each.strategy if isinstance(each, Custom) else type(each))
@@ -72,7 +79,8 @@ class Snapshots:
     def rebuild(self, tables: Tables, progress: dict[str, Any]) -> None:
         """Start the method again, with all that the record knows."""
         run, space = self.run, self.run.space
-        record = Record(space, run.record.settings, progress["target"])
+        stops = Stops(**{key: progress[key] for key in attrs.fields_dict(Stops)})
+        record = Record(space, run.record.settings, stops)
         setup = attrs.evolve(
             run.setup,
             budget=Budget(progress["budget"], progress["issued"]),
@@ -80,6 +88,9 @@ class Snapshots:
             x0=self.x0[1],
         )
         vars(run).update(vars(Run(space, self.method, setup, self.x0[0], record)))
+        run.constraints = self.constraints
+        if self.region is not None:
+            run.cache.keep_to(self.region)
         run.batches = progress["steps"]
         for told in tables.told(0, progress["told"]):
             for id, x, answer in told:
@@ -102,7 +113,7 @@ class Snapshots:
         """Put results in the cache, as `tell` and `add` did."""
         run, added = self.run, told.ids < 0
         x = told.x.copy()
-        x[added] = run.space.decode(run.space.encode(x[added]))
+        x[added] = run.cache.decode(run.space.encode(x[added]))
         rows = added | bool(run.cache.limit)
         answers = told.answers
         minimised = np.fmin(run.record.sign * answers.values[rows], np.inf)

@@ -8,11 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
 from asktell.core.run import Run
+from asktell.core.settings import Stops
 from asktell.storage import database
 from asktell.storage.classes import Classes
 from asktell.storage.codec import Outdated, decode, encode
@@ -76,7 +78,7 @@ class Store:
             stored = completed(tables.get("problem"), self.path)
             if difference := next(differences(stored, problem), None):
                 raise self.another_problem(difference)
-            self._inherited = tables.get("progress")["issued"] > 0
+            self._inherited = tables.progress()["issued"] > 0
             self._catch_up(tables)
 
     def another_problem(self, difference: str) -> ValueError:
@@ -85,9 +87,9 @@ class Store:
             "Use another file, or the settings that the run began with"
         )
 
-    def restate(self, budget: int | None, target: float | None) -> None:
+    def restate(self, budget: int | None, stops: Stops) -> None:
         """Take the limits of a call that resumes. The same budget again does not undo `extend`."""
-        if budget in (None, self._progress["stated_budget"]) and target == self.run.record.target:
+        if budget in (None, self._progress["stated_budget"]) and stops == self.run.record.stops:
             return
         with self.session(write=True):
             run = self.run
@@ -95,7 +97,7 @@ class Store:
             if budget is not None and budget != self._progress["stated_budget"]:
                 self._progress["stated_budget"] = budget
                 run.budget.total = max(budget, run.budget.spent)
-            run.record.aim_at(target)
+            run.record.stop_by(stops)
 
     @contextmanager
     def session(self, *, write: bool) -> Iterator[None]:
@@ -220,7 +222,7 @@ class Store:
         run = self.run
         return {
             "budget": run.budget.total,
-            "target": run.record.target,
+            **attrs.asdict(run.record.stops),
             "issued": run.budget.spent,
             "told": run.record.told,
             "steps": run.batches + run.plan_is_due,
@@ -240,7 +242,7 @@ class Store:
         self._snapshot_due = False
 
     def _catch_up(self, tables: Tables) -> None:
-        progress = tables.get("progress")
+        progress = tables.progress()
         if progress["token"] != self._progress.get("token", progress["token"]):
             raise ValueError(f"{self.path} has been replaced by another run")
         self._progress = progress

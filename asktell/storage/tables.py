@@ -14,6 +14,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
+from asktell.core.settings import Stops
 from asktell.storage.database import Damaged
 
 _FORMAT_1 = (
@@ -87,6 +88,10 @@ class Tables:
         query = "SELECT CAST(json AS BLOB), checksum FROM run WHERE key = ?"
         data, checksum = self.connection.execute(query, [key]).fetchone() or (None, None)
         return json.loads(_verified(f"its {key}", data, checksum))
+
+    def progress(self) -> dict[str, Any]:
+        """The counts and limits, with defaults for the stops that the file does not name."""
+        return attrs.asdict(Stops()) | dict(self.get("progress"))
 
     def put(self, key: str, value: Any) -> None:
         text = json.dumps(value)

@@ -14,6 +14,7 @@ _STATES = {
     "budget": "finished: the budget is spent. Raise it to go on",
     "target": "finished: the target is reached",
     "converged": "finished: the method stopped by its own rule",
+    "stalled": "finished: the best value has stopped gaining",
     "exhausted": "finished: every point has been evaluated",
     "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
     "no_finite_value": "finished, but every evaluation failed",

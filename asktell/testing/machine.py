@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -17,6 +18,7 @@ from asktell.problems.space.variables import Variable
 from asktell.strategies.registry import MethodLike
 
 _DISCRETE = [Integer(-15, -6), Integer(0, 1), Choice(["a", "b", "c"]), Choice([None]), Real(2, 2)]
+_DISCRETE += [Integer(1, 40, log=True), Integer(3, 30, step=4)]
 _CONTINUOUS = [Real(-5, 5), Real(0.1, 0.3), Real(0, 1e-9), Real(-1e9, 1e9), Real(1e-4, 0.2, True)]
 _SPACES = st.one_of(
     [
@@ -68,12 +70,11 @@ class Protocol(RuleBasedStateMachine):
         self.budget, self.constrained, self.fails = budget, constrained, fails
         self.sign = -1 if maximize else 1
         self.best: tuple[float, float] | None = None
-        self.optimizer, self.twin = (
-            Optimizer(
-                variables, self.method, budget=budget, seed=seed, workers=workers, maximize=maximize
-            )
-            for _ in range(2)
-        )
+        keywords: Any = {"budget": budget, "seed": seed, "workers": workers, "maximize": maximize}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Every variable is fixed")
+            self.optimizer = Optimizer(variables, self.method, **keywords)
+            self.twin = Optimizer(variables, self.method, **keywords)
 
     def evaluate(self, x: Array) -> tuple[float, list[float] | None]:
         unit = (x - self.lower) / np.maximum(self.upper - self.lower, 1e-300)

@@ -4,8 +4,10 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.state import state
 
 
+@state("box")
 @attrs.frozen(eq=False)
 class Box:
     """Finite limits with `lower < upper`, each of shape `(n,)`.
@@ -41,6 +43,12 @@ class Box:
     def clip(self, points: Array) -> Array:
         """The nearest points inside. A NaN coordinate goes to the lower bound."""
         return np.fmin(np.fmax(points, self.lower), self.upper)
+
+    def part(self, lower: Array, upper: Array) -> "Box":
+        """What lies between `lower` and `upper`. An integer keeps its half unit on each side."""
+        lower = np.where(self.integers, np.floor(lower + 0.5) - 0.5, lower)
+        upper = np.where(self.integers, np.ceil(upper - 0.5) + 0.5, upper)
+        return attrs.evolve(self, lower=self.clip(lower), upper=self.clip(upper))
 
     def rounded(self, points: Array) -> Array:
         """`points` with their integer coordinates on the whole numbers they stand for."""

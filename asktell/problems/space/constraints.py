@@ -1,24 +1,30 @@
 """SciPy's forms of constraint, turned into values that are feasible at <= 0."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.checks import boolean
 from asktell.errors import expected
 from asktell.labelled import Labels, are_names, in_name_order, last_labels, plain, row_labels
+from asktell.problems.space.box import Box
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.tolerance import tolerances
 from asktell.problems.space.variables import numbers_in
 
-#: How far an equality may be missed and still count as met.
-EQUALITY_TOLERANCE = 1e-6
+_SURVEYED = 5  # points, to learn the scale of an equality
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class Constraint:
     """`lower <= function(argument, *args) <= upper`, or the same for `matrix @ x`."""
 
+    space: Space
+    box: Box  # where the search begins
     name: str
     lower: Array
     upper: Array
@@ -26,13 +32,75 @@ class Constraint:
     args: tuple[Any, ...] = ()
     matrix: Any = None
     labels: Labels | None = None  # of the limits, to match a labelled value with
+    keep_feasible: bool = False
+    slack: Array | None = None  # the tolerance of each limit, known from the first success
 
-    def values(self, x: Array, argument: Any) -> Array:
+    @property
+    def has_equality(self) -> bool:
+        return bool((self.lower == self.upper).any())
+
+    @property
+    def slopes(self) -> Array:
+        """Of a linear constraint: a row for each of its values."""
+        lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, self.matrix[:, 0])
+        return np.vstack([-self.matrix[np.isfinite(lower)], self.matrix[np.isfinite(upper)]])
+
+    def values(self, x: Array) -> Array:
         """One value for each finite limit, from one call.
 
         An equality gives two, one for each side: unlike its absolute value, they are smooth.
         """
-        raw = self.matrix @ x if self.function is None else self.function(argument, *self.args)
+        return self.sides(x)[0]
+
+    def sides(self, x: Array) -> tuple[Array, Array]:
+        """The `values`, and the tolerance that each includes."""
+        middle = self._middle(x)
+        if len(middle) != len(self.lower):
+            lower, upper, middle = np.broadcast_arrays(self.lower, self.upper, middle)
+        else:
+            lower, upper = self.lower, self.upper
+        if self.slack is None and not np.isnan(middle).any():
+            self.slack = self._tolerances(lower, upper, middle)
+        slack = self.slack
+        if slack is None or len(slack) != len(middle):  # a failure
+            slack = np.zeros(len(middle))
+        below, above = np.isfinite(lower), np.isfinite(upper)
+        values = [(lower - slack)[below] - middle[below], middle[above] - (upper + slack)[above]]
+        return np.concatenate(values), np.concatenate([slack[below], slack[above]])
+
+    def settle(self) -> None:
+        """Fix the tolerances now, so that workers share them."""
+        for x in self._surveyed() if self.has_equality else ():
+            if self.slack is None:
+                with suppress(Exception):  # the run's own calls will show it
+                    self.sides(x)
+
+    def _surveyed(self) -> Array:
+        points = self.box.uniform(np.random.default_rng(0), _SURVEYED)
+        zero = self.space.nearest(np.zeros((1, len(self.space.variables))))
+        return np.vstack([zero, self.space.decode(points)])
+
+    def _tolerances(self, lower: Array, upper: Array, middle: Array) -> Array:
+        slack, equal = np.zeros(len(middle)), lower == upper
+
+        def survey() -> Array:
+            misses = np.full((1 + _SURVEYED, len(middle)), np.nan)
+            for row, x in enumerate(self._surveyed()):
+                # The user did not ask for these points, so a fault at one is passed over.
+                with suppress(Exception), np.errstate(all="ignore"):
+                    misses[row] = np.abs(self._middle(x) - lower)
+            return misses[:, equal]
+
+        if equal.any():
+            miss = np.abs(middle[equal] - lower[equal])
+            slack[equal] = tolerances(lower[equal], miss, survey)
+        return slack
+
+    def _middle(self, x: Array) -> Array:
+        if self.function is None:
+            product: Array = self.matrix @ x
+            return product
+        raw = self.function(self.space.argument(x), *self.args)
         if self.labels is not None:
             raw = in_name_order(f"the value of {self.name}", raw, self.labels, "limit")
         raw = plain(raw)
@@ -44,27 +112,42 @@ class Constraint:
         if not failed and len(self.lower) not in (1, len(middle)):
             what = f"{len(self.lower)} numbers, as its limits are"
             raise ValueError(expected(f"the value of {self.name}", what, raw))
-        lower, upper, middle = np.broadcast_arrays(self.lower, self.upper, middle)
-        slack = np.where(lower == upper, EQUALITY_TOLERANCE, 0.0)
-        below, above = np.isfinite(lower), np.isfinite(upper)
-        return np.concatenate(
-            [(lower - slack)[below] - middle[below], middle[above] - (upper + slack)[above]]
-        )
+        return middle
+
+
+def broken(constraints: Iterable[Constraint], x: Array) -> list[str]:
+    """The names of those that are to be kept feasible, and that `x` does not meet."""
+    kept = (each for each in constraints if each.keep_feasible)
+    return [each.name for each in kept if not (each.values(x) <= 0).all()]
+
+
+def listed_constraints(given: Any) -> list[Any]:
+    if isinstance(given, np.ndarray):
+        return list(given.ravel())
+    if isinstance(given, Iterable) and not isinstance(given, Mapping | str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def read_constraints(
-    constraints: Any, dimension: int, labels: Sequence[str] | None = None
+    constraints: Any, space: Space, box: Box, keep_feasible: bool = False
 ) -> tuple[Constraint, ...]:
-    """Check none, one or a list of `LinearConstraint`, `NonlinearConstraint` and dicts."""
-    if constraints is None:
-        return ()
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-    return tuple(
-        _read(f"constraints[{i}]", each, dimension, labels) for i, each in enumerate(listed)
-    )
+    """Check none, one or many of `LinearConstraint`, `NonlinearConstraint` and dicts."""
+    keep_all = boolean("keep_feasible", keep_feasible)
+    read = []
+    for index, given in enumerate(listed_constraints(constraints)):
+        constraint = _read(f"constraints[{index}]", given, space, box)
+        if isinstance(given, Mapping):
+            own = given.get("keep_feasible", False)
+        else:
+            own = getattr(given, "keep_feasible", False)
+        constraint.keep_feasible = keep_all or bool(np.any(own))
+        read.append(constraint)
+    return tuple(read)
 
 
-def _read(name: str, given: Any, dimension: int, labels: Sequence[str] | None) -> Constraint:
+def _read(name: str, given: Any, space: Space, box: Box) -> Constraint:
+    dimension, labels = len(space.variables), space.labels
     rows = None
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
@@ -75,25 +158,27 @@ def _read(name: str, given: Any, dimension: int, labels: Sequence[str] | None) -
         if not np.iterable(args):
             raise TypeError(expected(f"the args of {name}", "a tuple", args))
     elif hasattr(given, "lb") and hasattr(given, "ub"):
-        if np.any(getattr(given, "keep_feasible", False)):
-            raise ValueError(f"{name} has keep_feasible, but only bounds hold at every point")
         rows = _limit_labels(given, labels)
         sides = (in_name_order(name, side, rows, "limit") for side in (given.lb, given.ub))
         limits = _limits(name, *sides)
         if not hasattr(given, "fun"):
             matrix = getattr(given, "A", np.eye(dimension))  # a Bounds has no matrix
             if last_labels(matrix) is not None:
-                matrix = np.atleast_2d(plain(in_name_order(name, matrix, labels))).astype(float)
+                matrix = in_name_order(name, matrix, labels)
+            matrix = np.atleast_2d(plain(matrix)).astype(float)
             if matrix.shape[1] != dimension:
                 what = f"{dimension}, one for each variable"
                 raise ValueError(expected(f"the columns of {name}", what, matrix.shape[1]))
-            return Constraint(name, *limits, matrix=matrix)
+            if len(limits[0]) not in (1, len(matrix)) or not np.isfinite(matrix).all():
+                what = f"finite, with a row for each of its {len(limits[0])} limits"
+                raise ValueError(expected(f"the matrix of {name}", what, matrix))
+            return Constraint(space, box, name, *limits, matrix=matrix)
         function, args = given.fun, ()
     else:
         raise TypeError(expected(name, "a LinearConstraint, NonlinearConstraint or dict", given))
     if not callable(function):
         raise TypeError(expected(f"the fun of {name}", "callable", function))
-    return Constraint(name, *limits, function, tuple(args), labels=rows)
+    return Constraint(space, box, name, *limits, function, tuple(args), labels=rows)
 
 
 def _limit_labels(given: Any, variables: Sequence[str] | None) -> Labels | None:

@@ -11,8 +11,22 @@ from numpy.typing import NDArray
 from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space.box import Box
+from asktell.problems.space.grid import ROUNDING
 from asktell.problems.space.points import PointReader
-from asktell.problems.space.variables import Choice, Integer, Real, Variable, label, numbers_in
+from asktell.problems.space.variables import (
+    Choice,
+    Integer,
+    Real,
+    Variable,
+    grid_of,
+    label,
+    numbers_in,
+    open_sides,
+)
+
+# Where an open side ends, for a function that has no minimum.
+_FARTHEST_REAL = 1e100
+_FARTHEST_INDEX = 1e14
 
 
 class Space:
@@ -22,6 +36,8 @@ class Space:
 
     - a fixed variable has none, and a log scale has the logarithm;
     - an integer has its range and half a unit more on each side, so all values are equally likely;
+    - a variable with a step is such an integer: the index of its value;
+    - an open side lies very far away, and only a window of the box is searched;
     - a choice has one for each value and the largest wins, so no value lies between two others.
 
     Labelled input is matched with `labels`, which are the names if there are any.
@@ -38,31 +54,60 @@ class Space:
         self.labels = self.names if labels is None else tuple(labels)
         self.lower, self.upper = np.array([_limits(each) for each in variables], float).T.copy()
         self.whole = np.array([not isinstance(each, Real) for each in variables])
+        #: The spacing of each variable's values, or 0 if it is continuous.
+        self.steps = np.array([getattr(each, "step", 1) or 0 for each in variables], float)
+        self.is_log = np.array([getattr(each, "log", False) for each in variables])
         free = self.lower < self.upper
         is_choice = np.array([isinstance(each, Choice) for each in variables])
-        is_log = np.array([isinstance(each, Real) and each.log for each in variables])
 
-        self._numbers = np.flatnonzero(free & ~is_choice)
-        self._logs = np.flatnonzero(free & is_log)
-        self._integers = np.flatnonzero(free & self.whole & ~is_choice)
+        #: The variables that the leading coordinates of the box stand for.
+        self.numbers = np.flatnonzero(free & ~is_choice)
+        self._logs = np.flatnonzero(free & self.is_log)
+        self._log_limits = np.log([self.lower[self._logs], self.upper[self._logs]])
+        # Plain integers need no grid, and are rounded all at once.
+        self._integers = np.flatnonzero(free & self.whole & ~is_choice & (self.steps == 1))
+        self._grids = {
+            index: grid
+            for index, each in enumerate(variables)
+            if free[index] and index not in self._integers and (grid := grid_of(each))
+        }
         self._choices = [
             (index, _canonical_order(each))
             for index, each in enumerate(variables)
             if isinstance(each, Choice) and free[index]
         ]
-        self._plain = bool((free & ~self.whole & ~is_log).all())
+        self._plain = bool((free & (self.steps == 0) & ~self.is_log).all())
+        self._finite = bool(((self.steps > 0) | ~free).all())
         self.box = self._make_box()
-
+        is_open = np.array([any(open_sides(each)) for each in variables])
+        #: For each coordinate of the box, whether it has an open side.
+        self.open = np.pad(is_open[self.numbers], (0, self.box.dimension - len(self.numbers)))
         #: How many different points there are: infinite unless every variable is discrete.
-        self.size: float = math.inf
-        if (self.whole | ~free).all():
-            self.size = math.prod(int(width) + 1 for width in self.upper - self.lower)
+        self.size = math.inf if is_open.any() else self.size_of(self.box)
+
+    def size_of(self, box: Box) -> float:
+        """How many different points a part of the box holds."""
+        if not self._finite:
+            return math.inf
+        lower, upper = self.corners(box)
+        steps = np.round((upper - lower) / np.where(self.steps > 0, self.steps, 1))
+        return math.prod(int(each) + 1 for each in steps)
+
+    def corners(self, box: Box) -> tuple[Array, Array]:
+        """The least and the greatest x in a part of the box."""
+        lower, upper = self.decode(box.rounded(np.stack([box.lower, box.upper])))
+        for index, _ in self._choices:
+            lower[index], upper[index] = self.lower[index], self.upper[index]
+        return lower, upper
 
     def _make_box(self) -> Box:
-        limits = np.stack([self.lower, self.upper])
-        limits[:, self._logs] = np.log(limits[:, self._logs])
-        limits[:, self._integers] += [[-0.5], [0.5]]
-        lower, upper = limits[:, self._numbers]
+        limits, halves = np.stack([self.lower, self.upper]), np.array([[-0.5], [0.5]])
+        logs = limits[:, self._logs]
+        limits = self._scaled(limits)
+        limits[:, self._logs] = np.log(np.maximum(logs + halves * self.steps[self._logs], logs / 2))
+        counted = (self.steps > 0) & ~self.is_log
+        limits[:, counted] += halves
+        lower, upper = limits[:, self.numbers]
         # Logarithms of neighbouring floats can round to one number.
         upper = np.maximum(upper, np.nextafter(lower, np.inf))
         edges = np.cumsum([len(lower), *(len(order) for _, order in self._choices)]).tolist()
@@ -70,7 +115,7 @@ class Space:
         return Box(
             np.pad(lower, padding),
             np.pad(upper, padding, constant_values=1),
-            integers=np.pad(self.whole[self._numbers], padding),
+            integers=np.pad(counted[self.numbers], padding),
             choices=tuple((edges[i], edges[i + 1]) for i in range(len(self._choices))),
         )
 
@@ -79,8 +124,16 @@ class Space:
         if self._plain:
             return points.copy()
         x: Array = np.tile(self.lower, (len(points), 1))
-        x[:, self._numbers] = points[:, : len(self._numbers)]
-        x[:, self._logs] = np.exp(x[:, self._logs])
+        x[:, self.numbers] = points[:, : len(self.numbers)]
+        if len(self._logs):
+            logs, (least, greatest) = x[:, self._logs], self._log_limits
+            # exp(log(bound)) may fall short of the bound. These are clipped to it below.
+            inside = np.where(logs <= least, 0, np.exp(logs))
+            x[:, self._logs] = np.where(logs >= greatest, self.upper[self._logs], inside)
+        for index, grid in self._grids.items():
+            column = x[:, index]
+            indices = grid.index(column) if self.is_log[index] else np.floor(column + 0.5)
+            x[:, index] = grid.values(indices)
         x[:, self._integers] = np.floor(x[:, self._integers] + 0.5)
         for (index, order), (start, stop) in zip(self._choices, self.box.choices, strict=True):
             x[:, index] = order[points[:, start:stop].argmax(axis=1)]
@@ -88,11 +141,47 @@ class Space:
 
     def encode(self, x: Array) -> Array:
         """`(k, d)` points of the box that decode to `x`, but for rounding on a log scale."""
-        scaled = x.copy()
-        scaled[:, self._logs] = np.log(x[:, self._logs])
+        if self._plain:
+            return self.box.clip(x)
+        scaled = self._scaled(x)
         # Off the faces of the box, so that a step of half its width changes the choice.
         weights = [0.25 + 0.5 * (x[:, [index]] == order) for index, order in self._choices]
-        return self.box.clip(np.hstack([scaled[:, self._numbers], *weights]))
+        return self.box.clip(np.hstack([scaled[:, self.numbers], *weights]))
+
+    def _scaled(self, x: Array) -> Array:
+        scaled = x.copy()
+        for index, grid in self._grids.items():
+            scaled[:, index] = grid.index(x[:, index])
+        scaled[:, self._logs] = np.log(x[:, self._logs])
+        return scaled
+
+    def nearest(self, x: Array) -> Array:
+        """The `(k, n)` values that the variables can take nearest to `x`."""
+        allowed: Array = np.clip(np.where(self.whole, np.round(x), x), self.lower, self.upper)
+        for index, grid in self._grids.items():
+            inside = np.clip(np.nan_to_num(x[:, index]), self.lower[index], self.upper[index])
+            allowed[:, index] = grid.values(grid.index(inside))
+        return np.clip(allowed, self.lower, self.upper) + 0.0  # no negative zeros
+
+    def remainders(self, point: Array) -> Array:
+        """For each variable, the fraction of a step by which decoding `point` rounds it down."""
+        remainders = np.zeros(len(self.variables))
+        remainders[self.numbers] = (point - self.box.rounded(point))[: len(self.numbers)]
+        return remainders
+
+    def argument(self, x: Array) -> Any:
+        """One `x` as the user's functions get it."""
+        return self.params(x) or x.copy()
+
+    def shifted(self, point: Array, axis: int, steps: int) -> Array:
+        """`point`, some steps along a discrete coordinate. It may leave the box."""
+        moved = point.copy()
+        if axis < len(self.numbers) and self.is_log[index := self.numbers[axis]]:
+            value = math.exp(point[axis]) + steps * self.steps[index]
+            moved[axis] = math.log(max(value, self.lower[index]))
+        else:
+            moved[axis] += steps
+        return moved
 
     def params(self, x: Array) -> dict[str, Any] | None:
         """One `x` as plain Python values by name, or None if the variables have no names."""
@@ -127,28 +216,47 @@ class Space:
                 f"{name} must have length {n}, one entry for each variable in bounds, "
                 f"got shape {x.shape}"
             )
-        rows: Array = np.atleast_2d(x) + 0.0  # no negative zeros
-        self._check_values(name, rows)
-        return rows
+        return self._allowed(name, np.atleast_2d(x))
 
-    def _check_values(self, name: str, x: Array) -> None:
-        good = (x >= self.lower) & (x <= self.upper) & (~self.whole | (x == np.round(x)))
+    def _allowed(self, name: str, x: Array) -> Array:
+        allowed = self.nearest(x)
+        rounding = np.where(self.whole, 0, ROUNDING * self.steps + 4 * np.spacing(abs(allowed)))
+        good = np.abs(x - allowed) <= np.where(self.steps > 0, rounding, 0)
         if not good.all():
             row, index = np.argwhere(~good)[0]
-            kind = "a whole number " if self.whole[index] else ""
             raise ValueError(
                 expected(
                     f"{label(self.labels, index)} of {name}" + f" (row {row})" * (len(x) > 1),
-                    f"{kind}within its bounds [{self.lower[index]}, {self.upper[index]}]",
+                    self._rule(index),
                     float(x[row, index]),
                 )
             )
+        return allowed
+
+    def _rule(self, index: int) -> str:
+        kind = "a whole number " if self.whole[index] else ""
+        if (grid := self._grids.get(index)) is not None:
+            kind = f"{grid.origin} plus a multiple of its step {grid.step}, "
+        return f"{kind}within its bounds [{self.lower[index]}, {self.upper[index]}]"
 
 
 def _limits(variable: Variable) -> tuple[float, float]:
+    """The least and the greatest value."""
     if isinstance(variable, Choice):
         return 0, len(variable.values) - 1
-    return variable.low, variable.high
+    low, high, grid = variable.low, variable.high, grid_of(variable)
+    no_low, no_high = open_sides(variable)
+    if grid is None:
+        floor = min(1 / _FARTHEST_REAL, high) if variable.log else min(-_FARTHEST_REAL, high)
+        return floor if no_low else low, max(_FARTHEST_REAL, low) if no_high else high
+    first, last = grid.values(np.array([-_FARTHEST_INDEX, _FARTHEST_INDEX]))
+    if not no_high:
+        last = (
+            min(high, grid.values(np.array([grid.steps_to(high)]))[0])
+            if high > grid.origin
+            else high
+        )
+    return min(first, last) if no_low else low, max(last, low)
 
 
 def _plain_value(variable: Variable, entry: float) -> Any:

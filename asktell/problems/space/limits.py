@@ -35,7 +35,23 @@ def entries_of(bounds: Any, length: int) -> tuple[list[Any], Labels | None, bool
     if np.iterable(data) and not isinstance(data, str | set):  # a set has no order
         return list(data), _texts(axes[0]) if axes else None, False
     what = "a (low, high) pair for every variable, or a dict of name to pair"
-    raise (ValueError if bounds is None else TypeError)(expected("bounds", what, bounds))
+    raise TypeError(expected("bounds", what, bounds))
+
+
+def open_bounds(x0: Any) -> Any:
+    """Bounds that leave every variable of `x0` open, under its names if it is a dict."""
+    if x0 is None:
+        raise ValueError(
+            "pass bounds, as a (low, high) pair for every variable or a dict of name to pair, "
+            "or pass x0, a point to start from"
+        )
+    if isinstance(x0, Mapping):
+        return dict.fromkeys(x0, (None, None))
+    if not (
+        length := np.size(labelled.cells(x0) if labelled.labels_of(x0) else labelled.plain(x0))
+    ):
+        raise ValueError(expected("x0", "at least one number", x0))
+    return [(None, None)] * length
 
 
 def pair_of(entry: Any) -> tuple[Any, Any] | None:

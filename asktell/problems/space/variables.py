@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.checks import boolean, real_number
+from asktell.checks import boolean, real_number, whole_number
 from asktell.errors import expected
 from asktell.labelled import in_name_order, plain
+from asktell.problems.space.grid import Grid
 from asktell.problems.space.limits import entries_of, pair_of
 
 # Beyond this, floats cannot hold the halves between whole numbers.
@@ -21,19 +22,29 @@ _NUMBER = (numbers.Real, np.bool_)
 
 @attrs.frozen
 class Real:
-    """A number from `low` to `high`. With `log`, the search is even in its logarithm."""
+    """A number from `low` to `high`. None or an infinity leaves a side open.
 
-    low: float
-    high: float
+    Attributes:
+        log: The search is even in its logarithm.
+        step: It takes only the values `low`, `low + step`, and so on.
+        scale: How far a first move from `x0` goes. By default `x0` and the bounds say.
+    """
+
+    low: Any = None
+    high: Any = None
     log: bool = False
+    step: float | None = attrs.field(default=None, kw_only=True)
+    scale: float | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen
 class Integer:
-    """A whole number from `low` to `high`, both included."""
+    """A whole number from `low` to `high`, both included. See `Real` for the rest."""
 
-    low: float
-    high: float
+    low: Any = None
+    high: Any = None
+    log: bool = attrs.field(default=False, kw_only=True)
+    step: int = attrs.field(default=1, kw_only=True)
 
 
 def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
@@ -73,6 +84,22 @@ def label(names: Sequence[str] | None, index: int) -> str:
     return f"variable {index if names is None else repr(names[index])}"
 
 
+def open_sides(variable: Variable) -> tuple[bool, bool]:
+    """Whether a checked variable lacks a lower bound, and an upper one."""
+    if isinstance(variable, Choice):
+        return False, False
+    return variable.low == -math.inf, variable.high == math.inf
+
+
+def grid_of(variable: Variable) -> Grid | None:
+    """The values of a checked variable that has a step. They run from a bound, or else from 0."""
+    if isinstance(variable, Choice) or variable.step is None:
+        return None
+    bounds = (each for each in (variable.low, variable.high) if math.isfinite(each))
+    plain = isinstance(variable, Integer) and variable.step == 1  # each is its own index
+    return Grid(0 if plain else next(bounds, 0), variable.step)
+
+
 def numbers_in(given: object) -> Array | None:
     """`given` as a new array of floats, or None unless it holds real numbers in even rows."""
     try:
@@ -89,7 +116,8 @@ def read_bounds(
 ) -> tuple[tuple[Variable, ...], tuple[str, ...] | None, tuple[str, ...] | None]:
     """Check `bounds` in any accepted form. Return the variables, names and labels of a `Space`.
 
-    A `scipy.optimize.Bounds` of two numbers stands for `length` variables.
+    A `scipy.optimize.Bounds` of two numbers stands for `length` variables. In a checked variable,
+    an open side is an infinity.
     """
     entries, labels, named = entries_of(bounds, length)
     for name in labels or ():
@@ -121,34 +149,64 @@ def _checked(name: str, entry: Any, whole: bool) -> Variable:
             what = "a (low, high) pair, Real, Integer or Choice"
             raise ValueError(expected(f"the bounds of {name}", what, entry))
         entry = Real(*pair)
-    low, high = _limit(name, "lower", entry.low), _limit(name, "upper", entry.high)
+    low, high = _limit(name, "lower", entry.low, -1), _limit(name, "upper", entry.high, 1)
     if low > high:
         raise ValueError(f"the lower bound of {name} is above its upper bound: {low} > {high}")
-    if high - low == math.inf:
+    if high - low == math.inf and math.isfinite(low) and math.isfinite(high):
         raise ValueError(f"the bounds of {name} are too far apart for a float: {low}, {high}")
-    log = isinstance(entry, Real) and boolean(f"log of {name}", entry.log)
+    log = boolean(f"log of {name}", entry.log)
     if whole or isinstance(entry, Integer):
-        return _checked_integer(name, low, high, log)
-    if log and low <= 0:
-        raise ValueError(expected(f"the lower bound of {name}", "above 0 on a log scale", low))
-    return Real(low, high, log)
+        return _checked_step(name, _checked_integer(name, low, high, log, entry.step))
+    if log and low == 0 and high == math.inf:  # any positive number
+        low = -math.inf
+    if log and (-math.inf < low <= 0 or high <= 0):
+        what = "above 0 on a log scale (or None, with an x0)"
+        raise ValueError(expected(f"the lower bound of {name}", what, low))
+    step, scale = (
+        None if value is None else real_number(f"the {key} of {name}", value, 0, above=True)
+        for key, value in (("step", entry.step), ("scale", entry.scale))
+    )
+    return _checked_step(name, Real(low, high, log, step=step, scale=scale))
 
 
-def _limit(name: str, side: str, value: object) -> float:
+def _limit(name: str, side: str, value: object, outward: int) -> float:
+    if value is None or (isinstance(value, float | np.floating) and value == outward * math.inf):
+        return outward * math.inf
     name = f"the {side} bound of {name}"
-    if value is None or (isinstance(value, float | np.floating) and not math.isfinite(value)):
-        raise ValueError(expected(name, "finite (bounds say where to search)", value))
+    if isinstance(value, float | np.floating) and not math.isfinite(value):
+        raise ValueError(expected(name, "finite, or None for an open side", value))
     return real_number(name, value)
 
 
-def _checked_integer(name: str, low: float, high: float, log: bool) -> Integer:
-    if log:
-        raise ValueError(f"integrality marks {name}, which has a log scale: it cannot have both")
-    if math.ceil(low) > math.floor(high):
-        raise ValueError(f"the range of {name} holds no integer: {low} to {high}")
-    if max(-low, high) > _LARGEST_INTEGER:
+def _checked_integer(name: str, low: float, high: float, log: bool, step: object) -> Integer:
+    if log and low == -math.inf:
+        low = 1
+    if log and low <= 0:
+        raise ValueError(expected(f"the lower bound of {name}", "above 0 on a log scale", low))
+    if any(_LARGEST_INTEGER < abs(each) < math.inf for each in (low, high)):
         raise ValueError(expected(f"the integer bounds of {name}", "within 2**51", (low, high)))
-    return Integer(math.ceil(low), math.floor(high))
+    first = math.ceil(low) if math.isfinite(low) else low
+    last = math.floor(high) if math.isfinite(high) else high
+    if first > last:
+        raise ValueError(f"the range of {name} holds no integer: {low} to {high}")
+    step = whole_number(f"the step of {name}", 1 if step is None else step, 1)
+    return Integer(first, last, log=log, step=step)
+
+
+def _checked_step(name: str, variable: Real | Integer) -> Real | Integer:
+    low, high, grid = variable.low, variable.high, grid_of(variable)
+    if grid is None or low == high or (isinstance(variable, Integer) and variable.step == 1):
+        return variable
+    if variable.log and low == -math.inf:
+        raise ValueError(f"{name} has a step on a log scale, so it needs a lower bound above 0")
+    if not any(open_sides(variable)):
+        if not (steps := grid.steps_to(high)):
+            raise ValueError(
+                f"the step of {name} is wider than its range: {grid.step} > {high} - {low}"
+            )
+        if steps > _LARGEST_INTEGER:
+            raise ValueError(f"the step of {name} is too fine for a float: leave it out")
+    return variable
 
 
 def _checked_choice(name: str, choice: Choice) -> Choice:

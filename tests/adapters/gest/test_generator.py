@@ -160,7 +160,6 @@ def test_a_refused_ingest_changes_nothing(bad, message):
         ({"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}}, "exactly one"),
         ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
         ({"variables": {"t": "CONTEXTUAL"}}, "variable 't'.*ContextualVariable"),
-        ({"variables": {"x": [0, np.inf]}}, "variable 'x' must be finite"),
         ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(3,))}}, "'x' is an array"),
         ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}}, "array"),
     ],

@@ -91,14 +91,12 @@ def test_every_form_of_bounds(bounds):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"bounds": None}, r"pass bounds=\[\(low, high\)"),
-        ({"bounds": [(0, 2), (None, 2)]}, "lower bound of variable 1 must be finite"),
-        ({"bounds": so.Bounds(-2)}, "upper bound of variable 0 must be finite"),
+        ({"bounds": [(0, 2), (np.nan, 2)]}, "lower bound of variable 1 must be finite"),
         ({"x0": [0, 0, 0]}, "x0 must have length 2"),
         ({"x0": [[0, 0]]}, "x0 must be of one dimension"),
         ({"x0": [0, np.nan]}, "variable 1 of x0"),
         ({"options": {"maxfev": 0}}, "maxfev must be"),
-        ({"options": {"maxiter": 1.5}}, "maxiter must be"),
+        ({"options": {"maxiter": -1}}, "maxiter must be"),
         ({"options": {"rng": 1}}, "rng and seed mean the same"),
         ({"options": {"population": 1}}, "population must be"),
         ({"tol": -1}, "tol must be"),
@@ -217,8 +215,28 @@ def test_inside_basinhopping():
 
 def test_inside_dual_annealing():
     assert so.dual_annealing(bowl, BOX, maxiter=2, minimizer_kwargs=LOCAL, seed=0).fun < 1e-6
-    with pytest.raises(ValueError, match="minimizer_kwargs"):
-        so.dual_annealing(bowl, BOX, maxiter=2, minimizer_kwargs={"method": hsiga}, seed=0)
+
+
+@pytest.mark.parametrize("bounds", [None, [(-5, None)] * 2, so.Bounds(-2), so.Bounds()])
+def test_open_sides(bounds):
+    result = run(args=(30,), bounds=bounds, options={"maxfev": 1500})
+    assert result.x == pytest.approx([30, 30], abs=0.1)
+
+
+def test_limits_workers_and_constraints_in_scipys_looser_forms():
+    assert run(options={"maxfev": np.inf, "maxiter": 3.1}).nit == 3
+    assert run(options={"maxfev": 100.5}).nfev == 100
+    mapped = []
+
+    def mapper(function, points):
+        mapped.extend(points)
+        return map(function, points)
+
+    assert run(options={"workers": map}).fun == run(options={"workers": mapper}).fun == run().fun
+    assert len(mapped) == 300
+    one = {"type": "ineq", "fun": lambda x: x.sum() - 2}
+    for many in (np.array([one]), {"sum": one}.values()):
+        assert run(constraints=many).fun == run(constraints=one).fun > 0.4
 
 
 @pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="polish is a flag")

@@ -1,0 +1,78 @@
+"""The part of an open or huge box that is searched.
+
+A map from a fixed box onto all numbers would bend the function, and would spend evaluations on huge
+values in the usual case, where the minimum is a few scales away.
+"""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Mask
+from asktell.core.record import Record
+from asktell.problems.space.box import Box
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.scales import first_box
+from asktell.state import state
+
+_EDGE = 0.1  # the fraction of the width in which a best point calls for more room
+_NEAR = 0.3  # the sides that grow along with it, to save a restart for each of them
+_GROWTH = 2.0  # the new room on each side of the best point, in old widths
+# The same after a long wait without gain, toward a stated bound: the user has invited that search.
+_GROWTH_TO_BOUND = 50.0
+
+
+@state("window")
+@attrs.define(eq=False)
+class Window:
+    """A box about the start. It grows when the best point nears a side, or the search stalls."""
+
+    space: Space
+    box: Box
+    grown_at: int = 0  # how many evaluations there were then
+
+    @classmethod
+    def about(cls, space: Space, x0: Array | None) -> Self | None:
+        """The first window, or None if the whole box is searched from the start."""
+        box = first_box(space, x0)
+        return None if box is space.box else cls(space, box)
+
+    def holds(self, points: Array) -> Mask:
+        return ~np.asarray(self.box.outside(points).any(axis=1))
+
+    def grow(self, record: Record, wanted: int) -> bool:
+        """Make room for the search and for `wanted` points in all. Say whether anything changed."""
+        before, limits = self.box, self.space.box
+        if record.best is None:
+            best = before.lower + before.width / 2
+        else:
+            best = self.space.encode(record.best.x[None])[0]
+        room = np.stack([best - before.lower, before.upper - best]) / before.width
+        room[np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf
+        since = max(self.grown_at, record.progress.gained_at)
+        if room.min() <= _EDGE:
+            self._widen(best, _GROWTH * (room.min(axis=0) <= _NEAR))
+        elif record.nfev - since >= record.progress.long_wait(since):
+            self._widen(best, np.where(self.space.open, _GROWTH, _GROWTH_TO_BOUND))
+        self.fit(wanted)
+        if self.box is not before:
+            self.grown_at = record.nfev
+        return self.box is not before
+
+    def fit(self, wanted: int) -> bool:
+        """Grow until a discrete window holds `wanted` points twice over, and say whether it did."""
+        before, centre = self.box, self.box.lower + self.box.width / 2
+        while self.space.size_of(self.box) < 2 * wanted and self._widen(centre, 1.0):
+            pass
+        return self.box is not before
+
+    def _widen(self, best: Array, widths: Array | float) -> bool:
+        # Both sides move, or a variable that has settled would be near the other one next time.
+        old = self.box
+        reach = widths * (np.maximum(old.upper, best) - np.minimum(old.lower, best))
+        lower, upper = np.minimum(old.lower, best - reach), np.maximum(old.upper, best + reach)
+        new = self.space.box.part(lower, upper)
+        if changed := bool((new.width > old.width).any()):
+            self.box = new
+        return changed
