@@ -11,9 +11,7 @@ import numpy as np
 from nevergrad.parametrization import _datalayers as layers
 from nevergrad.parametrization import container
 from nevergrad.parametrization import parameter as p
-from typing_extensions import override
 
-from asktell.adapters.nevergrad.layout import Layout, not_a_candidate
 from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space.variables import Choice, Integer, Real, Variable
@@ -48,11 +46,15 @@ class Numbers:
         if self.whole:
             lower, upper = np.ceil(lower), np.floor(upper)
         self.lower, self.upper = lower, upper
-        kind = Integer if self.whole else Real
-        self.variables: list[Variable] = list(map(kind, lower.tolist(), upper.tolist()))
         sigmas = np.broadcast_to(data.sigma.value, data._value.shape).ravel()[: len(lower)]
-        self.sigmas = np.where(np.isfinite(sigmas) & (sigmas > 0), sigmas, 1.0)
+        sigmas = np.where(np.isfinite(sigmas) & (sigmas > 0), sigmas, 1.0)
+        self.variables = list(map(self._variable, lower.tolist(), upper.tolist(), sigmas.tolist()))
         self.start = self.read(data)
+
+    def _variable(self, low: float, high: float, sigma: float) -> Variable:
+        if np.isfinite(high - low):
+            return Integer(low, high) if self.whole else Real(low, high)
+        return Real(low, high, step=1 if self.whole else None, scale=sigma)
 
     def _limits(self, data: Any) -> tuple[Array, Array]:
         """Each side may have been set by a layer of its own."""
@@ -86,7 +88,6 @@ class Indices:
             self.start, ordered = self.read(choice), choice._ref is None
         variable = Integer(0, len(choice) - 1) if ordered else Choice(range(len(choice)))
         self.variables: list[Variable] = [variable] * len(self.start)
-        self.sigmas = np.ones(len(self.start))
 
     def read(self, choice: Any) -> Array:
         return np.array(choice.indices.value, float)
@@ -95,7 +96,9 @@ class Indices:
         choice.indices.value = x.astype(int)
 
 
-class TreeLayout(Layout):
+class TreeLayout:
+    """A parametrization as flat `variables` with a `start`, and the way from x to a candidate."""
+
     def __init__(self, root: Any) -> None:
         self.root = root
         self.parts = [
@@ -104,11 +107,9 @@ class TreeLayout(Layout):
         if not self.parts:
             raise ValueError(expected("parametrization", "one with a variable to optimize", root))
         self.variables = [variable for part in self.parts for variable in part.variables]
-        self.sigmas = np.concatenate([part.sigmas for part in self.parts])
         self.start = np.concatenate([part.start for part in self.parts]).astype(float)
         self.cuts = np.cumsum([len(part.variables) for part in self.parts])[:-1]
 
-    @override
     def candidate(self, x: Array) -> Any:
         child = self.root.spawn_child()
         for part, leaf, own in zip(self.parts, _leaves(child), np.split(x, self.cuts), strict=True):
@@ -117,21 +118,24 @@ class TreeLayout(Layout):
         child.freeze()
         return child
 
-    @override
-    def point(self, candidate: Any) -> Array:
+    @property
+    def checks(self) -> list[Any]:
+        return [check for node in _nodes(self.root) for check in node._constraint_checkers]
+
+    def point(self, candidate: Any) -> Array | None:
+        """The `x` of a candidate, or None if it is not one of this parametrization."""
         if not isinstance(candidate, type(self.root)):
-            raise TypeError(not_a_candidate(candidate))
+            return None
         leaves = _leaves(candidate)
         if list(map(_outline, leaves)) != list(map(_outline, _leaves(self.root))):
-            raise ValueError(not_a_candidate(candidate))
+            return None
         return np.concatenate([part.read(leaves[i]) for i, part in enumerate(self.parts)])
 
-    @override
-    def answers(self, candidate: Any) -> list[Any]:
-        # The root's checks, since a candidate may have been made before one was registered.
+    def answers(self, x: Array) -> list[Any]:
+        """What each cheap constraint says of `x`: it is met at True or >= 0."""
         return [
             check(node.value)
-            for original, node in zip(_nodes(self.root), _nodes(candidate), strict=True)
+            for original, node in zip(_nodes(self.root), _nodes(self.candidate(x)), strict=True)
             for check in original._constraint_checkers
         ]
 

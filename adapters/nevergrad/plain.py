@@ -1,47 +1,50 @@
 """A stand-in for nevergrad's parameters, for a dimension or for asktell's bounds."""
 
 import copy
-import math
 import numbers
 import uuid
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-from typing_extensions import override
 
-from asktell.adapters.nevergrad.layout import Layout, not_a_candidate
 from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Real, read_bounds
+from asktell.problems.space.variables import Real, open_sides, read_bounds
 
 
 class PlainParameter:
     """An array, or a dict of named values. As in nevergrad, candidates are its children."""
 
     def __init__(self, given: Any) -> None:
-        if isinstance(given, numbers.Integral):
-            self._space, self._x = None, np.zeros(int(given))
-        else:
-            self._space = Space(*read_bounds(given))
-            self._x = self._space.decode(
-                self._space.box.from_unit(np.full((1, self._space.box.dimension), 0.5))
-            )[0]
+        is_array = isinstance(given, numbers.Integral)
+        self._space = space = Space(*read_bounds([Real(scale=1)] * given if is_array else given))
+        middle = space.decode(space.box.from_unit(np.full((1, space.box.dimension), 0.5)))
+        is_open = [any(open_sides(each)) for each in space.variables]
+        self._x: Array = space.nearest(np.where(is_open, 0, middle))[0]
         self.dimension = len(self._x)
-        self.name = f"{'Array' if self._space is None else 'Bounds'}{{({self.dimension},)}}"
+        self.name = f"{'Array' if is_array else 'Bounds'}{{({self.dimension},)}}"
         self.uid = uuid.uuid4().hex
+        # What nevergrad's callbacks read.
+        self.heritage, self.generation = {"lineage": self.uid}, 0
+        self._meta = self._subobjects = dict[str, Any]()
+        self._losses = None
         self.loss: float | None = None
         self._checks: list[Callable[[Any], Any]] = []
         self._random_state: np.random.RandomState | None = None
 
     @property
     def value(self) -> Any:
-        return (self._space and self._space.params(self._x)) or self._x.copy()
+        return self._space.argument(self._x)
 
     @property
     def args(self) -> tuple[Any, ...]:
         return (self.value,)
+
+    @property
+    def losses(self) -> Array:
+        return np.array([self.loss], float)
 
     @property
     def kwargs(self) -> dict[str, Any]:
@@ -76,31 +79,28 @@ class PlainParameter:
         return child
 
     def _read(self, value: Any) -> Array:
-        rows = np.array([value], float) if self._space is None else self._space.read("value", value)
-        if rows.shape != (1, self.dimension) or not np.isfinite(rows).all():
-            raise ValueError(expected("value", f"{self.dimension} finite numbers", value))
+        rows = self._space.read("value", value)
+        if len(rows) != 1:
+            raise ValueError(expected("value", "one point", value))
         x: Array = rows[0]
         return x
 
 
-class PlainLayout(Layout):
+class PlainLayout:
+    """The counterpart of `TreeLayout`."""
+
     def __init__(self, parameter: PlainParameter) -> None:
-        self.parameter = parameter
-        space, n = parameter._space, parameter.dimension
-        self.variables = [Real(-math.inf, math.inf)] * n if space is None else [*space.variables]
-        self.sigmas = np.ones(n)
-        self.start = parameter._x if space is None else None
+        self.root = parameter
+        self.variables = list(parameter._space.variables)
+        self.start = parameter._x if parameter._space.open.any() else None
+        self.candidate = parameter._child
 
-    @override
-    def candidate(self, x: Array) -> PlainParameter:
-        return self.parameter._child(x)
+    @property
+    def checks(self) -> list[Callable[[Any], Any]]:
+        return self.root._checks
 
-    @override
-    def point(self, candidate: Any) -> Array:
-        if not isinstance(candidate, PlainParameter):
-            raise TypeError(not_a_candidate(candidate))
-        return self.parameter._read(candidate.value)
+    def point(self, candidate: Any) -> Array | None:
+        return self.root._read(candidate.value) if isinstance(candidate, PlainParameter) else None
 
-    @override
-    def answers(self, candidate: Any) -> list[Any]:
-        return [check(candidate.value) for check in self.parameter._checks]
+    def answers(self, x: Array) -> list[Any]:
+        return [check(self.root._space.argument(x)) for check in self.checks]

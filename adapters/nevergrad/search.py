@@ -1,10 +1,11 @@
 """nevergrad's ask and tell on top of `asktell.Optimizer`, for both of the adapter's faces.
 
-An Optimizer has a fixed box, budget and number of constraints, and nevergrad promises none of them.
-The budget is extended. When one of the others must grow, a new Optimizer goes on from the best
-point, and the points that were out come back to it as results from elsewhere.
+An Optimizer has a fixed budget and fixed constraints, and nevergrad promises neither. The budget is
+extended. When the constraints become more, a new Optimizer goes on from the best point, and the
+points that were out come back to it as results from elsewhere.
 """
 
+import functools
 import math
 import sys
 import warnings
@@ -14,19 +15,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.adapters.nevergrad.layout import Layout
 from asktell.adapters.nevergrad.plain import PlainLayout, PlainParameter
-from asktell.adapters.nevergrad.window import Window
 from asktell.arrays import Array
 from asktell.checks import whole_number
-from asktell.core.candidates import Candidate
-from asktell.core.outcome import Reason
 from asktell.core.values import read_result
-from asktell.errors import Finished
+from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer
 from asktell.strategies.registry import resolve
 
-_TRIES = 1000  # at meeting the cheap constraints in one ask; nevergrad's own limit
 _MET = -1.0  # stands for a constraint that a result leaves out
 
 
@@ -38,10 +34,11 @@ class Told:
     x: Array
     loss: float
     constraints: list[float]
+    cheap_violation: float
 
     @property
     def rank(self) -> tuple[float, float]:
-        return max([0.0, *self.constraints]), self.loss
+        return max([self.cheap_violation, *self.constraints]), self.loss
 
 
 def read_parametrization(given: Any) -> Any:
@@ -59,7 +56,7 @@ def read_parametrization(given: Any) -> Any:
     return PlainParameter(given)
 
 
-def _layout(parametrization: Any) -> Layout:
+def _layout(parametrization: Any) -> Any:
     if isinstance(parametrization, PlainParameter):
         return PlainLayout(parametrization)
     from asktell.adapters.nevergrad.parameters import TreeLayout
@@ -79,34 +76,27 @@ class Search:
     ) -> None:
         self.parametrization = parametrization
         self.layout = _layout(parametrization)
-        self.window = Window(self.layout)
         self.method = resolve(method, options)
         self.workers = workers
         # Made at first use, since programs seed the parametrization after making the optimizer.
         self.optimizer: Optimizer | None = None
         self.m: int | None = None  # the number of constraints that the Optimizer is told
+        self.checks = 0  # the number of cheap constraints that it was made with
         self.out: dict[str, tuple[int | None, Array]] = {}  # id and x, by candidate's uid
         self.asked = 0
         self.best: Told | None = None
 
     def ask(self, left: int | None) -> Any | None:
         """A candidate that meets the cheap constraints, or None if no new point is left."""
-        for attempt in range(1, _TRIES + 1):
-            if (asked := self._next(left)) is None:
-                return None
-            candidate = self.layout.candidate(asked.x)
-            self.out[candidate.uid] = (asked.id, asked.x)
-            constraints = self.layout.cheap_constraints(candidate)
-            if max(constraints, default=0) <= 0:
-                break
-            if attempt == _TRIES:
-                message = f"None of {_TRIES} points met the cheap constraints: handing one out."
-                warnings.warn(message, RuntimeWarning, stacklevel=3)
-                break
-            # It is ranked by its violation alone, so any finite loss will do.
-            loss = 0.0 if self.best is None else self.best.loss
-            self._optimizer(left).extend(1)
-            self._pass_on(Told(candidate, asked.x, loss, constraints), left, evaluated=False)
+        optimizer = self._optimizer(left)
+        if not optimizer.remaining:
+            optimizer.extend(self._planned(left))
+        try:
+            asked = optimizer.ask()
+        except Finished:
+            return None
+        candidate = self.layout.candidate(asked.x)
+        self.out[candidate.uid] = (asked.id, asked.x)
         self.asked += 1
         return candidate
 
@@ -114,12 +104,33 @@ class Search:
         """Check the arguments of a tell. Nothing changes."""
         value, own = read_result(loss, violations, None)
         known = self.out.get(getattr(candidate, "uid", ""))
-        x = self.layout.point(candidate) if known is None else known[1]
-        constraints = self.layout.cheap_constraints(candidate)
-        return Told(candidate, x, value, constraints + ([] if own is None else own.tolist()))
+        if (x := self.layout.point(candidate) if known is None else known[1]) is None:
+            other = isinstance(candidate, type(self.parametrization))
+            raise (ValueError if other else TypeError)(
+                expected("candidate", "one of this optimizer's parametrization", candidate)
+                + ". For your own point, use optimizer.parametrization.spawn_child(new_value=...)"
+            )
+        cheap = -min([0.0, *self._margins(x)])
+        return Told(candidate, x, value, [] if own is None else own.tolist(), cheap)
 
     def tell(self, told: Told, left: int | None) -> None:
-        self._pass_on(told, left, evaluated=True)
+        if told.rank[0] == math.inf:  # a plain no has no slope to follow, just as a failure
+            told = attrs.evolve(told, loss=math.nan, constraints=[])
+        optimizer = self._optimizer(left)
+        id, _ = self.out.pop(told.candidate.uid, (None, None))
+        if not math.isnan(told.loss):
+            if self.best is None or told.rank < self.best.rank:
+                self.best = told
+            outgrown = self.m is not None and len(told.constraints) > self.m
+            self.m = max(self.m or 0, len(told.constraints))
+            if outgrown:
+                optimizer, id = self._begin(left), None
+                if self.best is told:
+                    return
+        if id is None:
+            self._add(optimizer, told)
+        else:
+            optimizer.tell(id, told.loss, constraints=self._padded(told))
 
     def recommend(self) -> Any:
         """The best candidate told, or the initial value."""
@@ -134,18 +145,9 @@ class Search:
             return self.parametrization.spawn_child()
         return self.layout.candidate(self.best.x)
 
-    def _next(self, left: int | None) -> Candidate | None:
-        optimizer = self._optimizer(left)
-        if not optimizer.remaining:
-            optimizer.extend(self._planned(left))
-        # A window on unbounded integers can be used up.
-        used_up = optimizer.done and optimizer.result().reason is Reason.EXHAUSTED
-        if used_up and self.best is not None and self.window.widen(self.best.x):
-            optimizer = self._begin_again(left, self.best)
-        try:
-            return optimizer.ask()
-        except Finished:
-            return None
+    def _margins(self, x: Array) -> list[float]:
+        """The cheap constraints at `x`, as numbers that are feasible at >= 0."""
+        return list(map(_margin, self.layout.answers(x))) if self.layout.checks else []
 
     def _planned(self, left: int | None) -> int:
         if left is not None and left > 0:
@@ -154,57 +156,49 @@ class Search:
         return max(first, self.asked)  # a run with no end in sight doubles
 
     def _optimizer(self, left: int | None) -> Optimizer:
-        return self.optimizer or self._begin(self.layout.start, left)
+        if self.optimizer is None or self.checks != len(self.layout.checks):
+            return self._begin(left)
+        return self.optimizer
 
-    def _begin(self, start: Array | None, left: int | None) -> Optimizer:
-        self.optimizer = Optimizer(
-            self.window.bounds(),
+    def _begin(self, left: int | None) -> Optimizer:
+        checks = len(self.layout.checks)
+        make = functools.partial(
+            Optimizer,
+            self.layout.variables,
             self.method,
             budget=self._planned(left),
             seed=self.parametrization.random_state,
-            x0=start,
+            x0=self.layout.start if self.best is None else self.best.x,
             workers=self.workers,
             history=False,
         )
+        cheap = {"type": "ineq", "fun": self._margins, "keep_feasible": True}
+        try:
+            self.optimizer = make(constraints=cheap if checks else None)
+        except NoFeasiblePoint:
+            message = "No point was found that meets the cheap constraints: handing out others."
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+            self.optimizer = make()
+        self.checks = checks
         self.out = {uid: (None, x) for uid, (_, x) in self.out.items()}
+        if self.best is not None:
+            self.best = attrs.evolve(
+                self.best, cheap_violation=-min([0.0, *self._margins(self.best.x)])
+            )
+            self._add(self.optimizer, self.best)
         return self.optimizer
 
-    def _begin_again(self, left: int | None, origin: Told) -> Optimizer:
-        optimizer = self._begin(origin.x, left)
-        self._add(optimizer, origin)
-        return optimizer
-
-    def _pass_on(self, told: Told, left: int | None, evaluated: bool) -> None:
-        if math.inf in told.constraints:  # a plain no has no slope to follow, just as a failure
-            told = attrs.evolve(told, loss=math.nan, constraints=[])
-        optimizer = self._optimizer(left)
-        id, _ = self.out.pop(told.candidate.uid, (None, None))
-        outgrown = id is None and self.window.include(told.x)
-        if not math.isnan(told.loss):
-            outgrown |= self.m is not None and len(told.constraints) > self.m
-            self.m = max(self.m or 0, len(told.constraints))
-            if self._leads(told, evaluated, optimizer):
-                outgrown |= self.window.follow(told.x)
-                self.best = told if evaluated else None
-        if outgrown:
-            origin = self.best or told
-            optimizer, id = self._begin_again(left, origin), None
-            if origin is told:
-                return
-        if id is None:
-            self._add(optimizer, told)
-        else:
-            optimizer.tell(id, told.loss, constraints=self._padded(told))
-
-    def _leads(self, told: Told, evaluated: bool, optimizer: Optimizer) -> bool:
-        """Whether it is the best so far or, before any result, the nearest to feasible."""
-        if self.best is not None:
-            return evaluated and told.rank < self.best.rank
-        nearest = optimizer.best
-        return evaluated or nearest is None or told.rank[0] < nearest.maxcv
-
     def _add(self, optimizer: Optimizer, told: Told) -> None:
-        optimizer.add(told.x, told.loss, constraints=self._padded(told))
+        if not told.cheap_violation:
+            optimizer.add(told.x, told.loss, constraints=self._padded(told))
 
     def _padded(self, told: Told) -> list[float] | None:
         return told.constraints + [_MET] * ((self.m or 0) - len(told.constraints)) or None
+
+
+def _margin(answer: Any) -> float:
+    if isinstance(answer, bool | np.bool_):
+        return math.inf if answer else -math.inf
+    if not isinstance(answer, int | float | np.integer | np.floating):
+        raise TypeError(expected("the value of a cheap constraint", "a bool or a number", answer))
+    return -math.inf if math.isnan(answer) else float(answer)

@@ -71,10 +71,13 @@ class Region:
     def _boundary_toward(self, x: Array) -> Array:
         """Bisect from the centre. It needs no slopes, so a yes or a no will do."""
         best, inside, outside = self.centre, 0.0, 1.0
+        verdicts: dict[bytes, bool] = {}
         for _ in range(_HALVINGS):
             middle = (inside + outside) / 2
             trial = self.space.nearest((self.centre + middle * (x - self.centre))[None])[0]
-            if self.holds(trial):
+            if (key := trial.tobytes()) not in verdicts:  # discrete trials repeat
+                verdicts[key] = self.holds(trial)
+            if verdicts[key]:
                 best, inside = trial, middle
             else:
                 outside = middle

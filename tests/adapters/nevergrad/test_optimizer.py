@@ -164,7 +164,7 @@ def test_a_refused_tell_changes_nothing(make):
     with pytest.raises(TypeError, match="spawn_child"):
         optimizer.tell(candidate.value, 1)
     plain = isinstance(candidate, PlainParameter)
-    with pytest.raises(ValueError, match="2 finite numbers" if plain else "this optimizer's"):
+    with pytest.raises(ValueError, match="must have length 2" if plain else "this optimizer's"):
         optimizer.tell(PlainParameter(3) if plain else ng.p.Array(shape=(3,)), 1)
     optimizer.tell(candidate, [1.0])
     assert (optimizer.num_tell, optimizer.num_tell_not_asked) == (1, 0)
@@ -208,7 +208,7 @@ def test_cheap_constraints_that_are_far_away_or_impossible(make):
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] - 1000)
     assert optimizer.ask().value[0] >= 1000
     optimizer.parametrization.register_cheap_constraint(lambda x: False)
-    with pytest.warns(RuntimeWarning, match="None of 1000 points"):
+    with pytest.warns(RuntimeWarning, match="No point was found"):
         optimizer.ask()
 
 
@@ -294,8 +294,8 @@ def test_dump_and_load(make, tmp_path):
         optimizers.NelderMead.load(path)
 
 
-def test_nevergrads_callbacks(tmp_path):
-    optimizer = optimizers.HSIGA(2, 100, seed=0)
+def test_nevergrads_callbacks(make, tmp_path):
+    optimizer = make(kind=optimizers.HSIGA)
     logger = ng.callbacks.ParametersLogger(tmp_path / "log.json")
     optimizer.register_callback("tell", logger)
     optimizer.register_callback("tell", ng.callbacks.OptimizerDump(tmp_path / "run.pkl"))
