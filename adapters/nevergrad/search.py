@@ -6,6 +6,7 @@ points that were out come back to it as results from elsewhere.
 """
 
 import functools
+import importlib.util
 import math
 import sys
 import warnings
@@ -43,7 +44,6 @@ class Told:
 
 def read_parametrization(given: Any) -> Any:
     """A parameter of nevergrad's as it is, or one made from a dimension or from bounds."""
-    # A program that has not imported nevergrad needs none of it, and it is slow to import.
     nevergrad = sys.modules.get("nevergrad")
     if isinstance(given, PlainParameter) or (
         nevergrad and isinstance(given, nevergrad.p.Parameter)
@@ -51,8 +51,8 @@ def read_parametrization(given: Any) -> Any:
         return given
     if isinstance(given, int | float | np.number):
         given = whole_number("parametrization", given, 1)
-        if nevergrad:
-            return nevergrad.p.Array(shape=(given,))
+        if importlib.util.find_spec("nevergrad"):  # its tools may be imported later, and expect it
+            return importlib.import_module("nevergrad").p.Array(shape=(given,))
     return PlainParameter(given)
 
 

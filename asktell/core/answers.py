@@ -74,7 +74,7 @@ class Answers:
 
 def stacked(rows: Sequence[Array | None], gap: float) -> Array | None:
     """`rows` as a table with `gap` in those that are missing, or None if all are."""
-    width = max((len(row) for row in rows if row is not None), default=0)
+    width = max([len(row) for row in rows if row is not None], default=0)
     if not width:
         return None
     table = np.full((len(rows), width), gap)

@@ -25,6 +25,7 @@ _ROUNDED_LIMIT = 256
 
 #: A value to minimise, its constraints and its vector.
 Known: TypeAlias = tuple[float, Array | None, Array | None]
+_LATEST: list[tuple[bytes, tuple[int, ...], list[bytes]]] = [(b"", (), [])]
 _FAILURE: Known = (math.inf, None, None)
 
 
@@ -132,13 +133,20 @@ class PointCache:
 
 def keys_of(x: Array) -> list[bytes]:
     """A key for each row: its bytes, or if those are many, a 128-bit digest of them."""
-    if x.shape[1] > _WIDEST_KEY:
-        bits = np.ascontiguousarray(x).view(np.uint64)
-        x = (bits ^ (bits >> np.uint64(32))) @ _multipliers(x.shape[1])
-    if len(x) == 1:
+    if len(x) == 1 and x.shape[1] <= _WIDEST_KEY:
         return [x.tobytes()]
-    keys: list[bytes] = np.frombuffer(x.tobytes(), f"V{8 * x.shape[1]}").tolist()
-    return keys
+    # A batch's keys are needed when it is planned and again when it is told.
+    data, (latest, shape, keys) = x.tobytes(), _LATEST[0]
+    if data != latest or x.shape != shape:
+        rows = x if x.shape[1] <= _WIDEST_KEY else _digests(x)
+        keys = np.frombuffer(rows.tobytes(), f"V{8 * rows.shape[1]}").tolist()
+        _LATEST[0] = data, x.shape, keys
+    return keys.copy()
+
+
+def _digests(x: Array) -> Any:
+    bits = np.ascontiguousarray(x).view(np.uint64)
+    return (bits ^ (bits >> np.uint64(32))) @ _multipliers(x.shape[1])
 
 
 def key_of(x: Array) -> bytes:
@@ -153,9 +161,9 @@ def _multipliers(n: int) -> Any:
 
 def gather(points: Array, entries: list[Known]) -> Results:
     """`points` with an entry each, as one set of results."""
-    values = np.array([entry[0] for entry in entries], float)
-    constraints = stacked([entry[1] for entry in entries], np.inf)
-    vectors = stacked([entry[2] for entry in entries], np.inf)
+    numbers, constraint_rows, vector_rows = zip(*entries, strict=True) if entries else ((), (), ())
+    values = np.array(numbers, float)
+    constraints, vectors = stacked(constraint_rows, np.inf), stacked(vector_rows, np.inf)
     for table in (constraints, vectors):
         if table is not None:
             table[values == np.inf] = np.inf

@@ -103,7 +103,7 @@ class Record:
         if math.isnan(minimised):
             self.failures += id >= 0
             minimised = math.inf
-        else:
+        elif not self._beats(minimised, answer.constraints):
             self.progress.see(self._consider(id, x, answer), minimised, self.nfev)
         self.log.append_one(id, x, answer)
         return minimised
@@ -119,8 +119,7 @@ class Record:
             row = int(minimised.argmin())
         if constraints is not None:  # a failure's NaN sorts last
             row = int(np.lexsort((minimised, constraints.max(axis=1, initial=0.0)))[0])
-        unbeaten = self.best_rank and constraints is None and minimised[row] > self.best_rank[1]
-        if not unbeaten and minimised[row] < math.inf:
+        if (least := float(minimised[row])) < math.inf and not self._beats(least, constraints):
             self._consider(int(ids[row]), x[row], answers.at(row))
             self._follow(minimised, constraints, row)
         self.log.append(ids, x, answers)
@@ -149,6 +148,10 @@ class Record:
         for row in np.flatnonzero(~log.failed):
             value = self.sign * float(log.values[row])
             self.progress.see(float(violations[row]), value, int(counts[row]))
+
+    def _beats(self, minimised: float, constraints: Array | None) -> bool:
+        """Whether the best point is plainly better: the usual case, and quick to see."""
+        return constraints is None and self.best_rank is not None and self.best_rank[1] < minimised
 
     def _follow(self, minimised: Array, constraints: Array | None, best: int) -> None:
         """Show the progress a block that has just been counted, in order."""

@@ -89,10 +89,12 @@ class Run:
 
     @property
     def done(self) -> bool:
-        if self.record.target_met:
+        record, batch = self.record, self.batch
+        if record.target_met or self.released:
+            return record.target_met
+        if self.budget.spent >= self.budget.total or record.progress.has_stalled(record.nfev):
             return True
-        ended = self.budget.left <= 0 or self.converged or self.exhausted or self.record.stalled
-        return ended and not self.released
+        return (batch is None or batch.handed == batch.size) and (self.converged or self.cache.full)
 
     @property
     def converged(self) -> bool:
