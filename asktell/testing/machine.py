@@ -14,6 +14,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from asktell import Candidate, Choice, Finished, Integer, Optimizer, Real, Reason
 from asktell.arrays import Array
+from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
 from asktell.strategies.registry import MethodLike
 
@@ -64,6 +65,7 @@ class Protocol(RuleBasedStateMachine):
             (0, len(each.values) - 1) if isinstance(each, Choice) else (each.low, each.high)
             for each in variables
         ]
+        self.space = Space(variables)
         self.lower, self.upper = np.array(limits, float).T
         self.whole = np.array([not isinstance(each, Real) for each in variables])
         self.finite = bool((self.whole | (self.lower == self.upper)).all())
@@ -94,6 +96,7 @@ class Protocol(RuleBasedStateMachine):
             assert (id, x.tobytes()) == (twin.id, twin.x.tobytes()), "a copy ran differently"
             assert ((self.lower <= x) & (x <= self.upper)).all()
             assert (x[self.whole] % 1 == 0).all()
+            assert (self.space.nearest(x[None]) == x).all(), "a value is off its grid"
             assert id not in self.out
             assert id not in self.told
             if self.released:
@@ -166,7 +169,7 @@ class Protocol(RuleBasedStateMachine):
     @rule(pick=_PICKS)
     def add(self, pick: int) -> None:
         drawn = np.random.default_rng(pick).uniform(self.lower, self.upper)
-        x = np.where(self.whole, np.round(drawn), drawn)
+        x = self.space.nearest(drawn[None])[0]
         value, constraints = self.note(x)
         self.both(lambda optimizer: optimizer.add(x, value, constraints=constraints))
 
