@@ -20,6 +20,7 @@ from asktell.strategies.papers.rf.ga import GA, GANM
 from asktell.strategies.papers.rf.hybrids import RFGA, RFGANM, RFNM
 from asktell.strategies.papers.rf.representation import RF
 from asktell.strategies.papers.scga import SCGA
+from asktell.strategies.pareto.population import ParetoDE
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.search import QuasiNewton
 from asktell.strategies.registry import methods
@@ -54,6 +55,7 @@ __all__ = [
     "Integer",
     "NelderMead",
     "Optimizer",
+    "ParetoDE",
     "QuasiNewton",
     "Real",
     "Reason",

@@ -1,11 +1,11 @@
 """`minimize`: the ask/tell loop, written for the user."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal
 
-from asktell.checks import boolean
+from asktell.checks import boolean, whole_number
 from asktell.core.outcome import Reason, result_of
 from asktell.engine import FilePath
 from asktell.errors import expected
@@ -48,7 +48,7 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     workers: "int | Executor | Client | str | Callable[..., Any]" = 1,
     integrality: Any = None,
-    maximize: bool = False,
+    maximize: bool | Sequence[bool] = False,
     history: bool = True,
     store: FilePath | None = None,
     constraints: Any = None,
@@ -60,6 +60,7 @@ def minimize(
     asynchronous: bool = False,
     on_error: Literal["raise", "fail"] = "raise",
     residuals: bool = False,
+    objectives: int = 1,
     patience: int | None = None,
     tol: float | None = None,
     keep_feasible: bool = False,
@@ -68,7 +69,8 @@ def minimize(
 
     Args:
         fun: Takes an `(n,)` array, or a dict if the variables have names. Returns a number, or
-            `(number, [g1, ...])` with constraints that are feasible at <= 0.
+            `(number, [g1, ...])` with constraints that are feasible at <= 0. With `objectives`,
+            a sequence of them takes the number's place.
         workers: A number of processes, a `concurrent.futures.Executor`, a Dask `Client`, the
             address of a Dask scheduler, or a function like `map`.
         store: A file that keeps the run. The same call again resumes it.
@@ -94,6 +96,8 @@ def minimize(
         raise ValueError(expected("on_error", "'raise' or 'fail'", on_error))
     batched, asynchronous = boolean("batched", batched), boolean("asynchronous", asynchronous)
     if boolean("polish", polish):
+        if whole_number("objectives", objectives, 1) > 1:
+            raise ValueError("polish cannot be combined with objectives: it refines one value")
         method, options = Polished(method=resolve(method, options)), None
     watch = Watch(callback, max_time, progress)
     mapper = workers if callable(workers) else None
@@ -111,6 +115,7 @@ def minimize(
             maximize=maximize,
             history=history,
             residuals=residuals,
+            objectives=objectives,
             patience=patience,
             tol=tol,
         )
@@ -133,6 +138,7 @@ def minimize(
             run.space,
             forgiving=on_error == "fail",
             residuals=residuals,
+            objectives=run.record.settings.objectives,
         )
         evaluate = objective.at_all if batched else objective.at
         if store is not None:

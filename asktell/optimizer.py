@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 import attrs
@@ -14,10 +14,10 @@ from asktell.arrays import Array, Indices
 from asktell.checks import whole_number
 from asktell.core.answers import Answer, Answers
 from asktell.core.candidates import Batch, Candidate
+from asktell.core.front import FrontRecord, new_record
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of, result_of
 from asktell.core.reading import read_answer, read_answers, with_known_constraints
-from asktell.core.record import Record
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
 from asktell.core.values import read_id, read_ids
@@ -29,7 +29,7 @@ from asktell.problems.space.limits import open_bounds
 from asktell.problems.space.repairing import contradiction
 from asktell.problems.space.variables import read_bounds
 from asktell.strategies.protocol import Budget, Setup
-from asktell.strategies.registry import MethodLike, resolve
+from asktell.strategies.registry import MethodLike, require, resolve
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -79,11 +79,12 @@ class Optimizer:
         options: The method's options, by name.
         workers: How many evaluations run at once. Only `auto` makes use of it.
         integrality: For each variable, whether it takes whole values only.
-        maximize: Seek the largest value.
+        maximize: Seek the largest value. With several objectives: one flag, or one for each.
         history: Keep every evaluation. Without it, memory stays flat.
         store: A file that keeps the run: a result is on disk when `tell` returns. If the file is
             there, its run goes on, with this budget and target. Another problem is refused.
         residuals: A value is a vector of residuals, whose sum of squares is minimised.
+        objectives: A value is a sequence of this many numbers, and the search seeks their `front`.
         patience, tol: Stop once `patience` results in a row have together gained no more than
             `tol`, which is 0 by default. With `tol` alone, the patience is half of the run, and at
             least 100 (n + 3) results.
@@ -106,10 +107,11 @@ class Optimizer:
         options: Mapping[str, Any] | None = None,
         workers: int = 1,
         integrality: Any = None,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         history: bool = True,
         store: FilePath | None = None,
         residuals: bool = False,
+        objectives: int = 1,
         patience: int | None = None,
         tol: float | None = None,
         constraints: Any = None,
@@ -121,8 +123,12 @@ class Optimizer:
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
-        settings = Settings(maximize=maximize, history=history, residuals=residuals)
-        record = Record(space, settings, Stops(target=target, patience=patience, tol=tol))
+        settings = Settings(
+            maximize=maximize, history=history, residuals=residuals, objectives=objectives
+        )
+        if settings.objectives > 1:
+            require(method, "objectives")
+        record = new_record(space, settings, Stops(target=target, patience=patience, tol=tol))
         setup = Setup(
             box=space.box,
             budget=Budget(whole_number("budget", total, 1)),
@@ -130,6 +136,7 @@ class Optimizer:
             workers=whole_number("workers", workers, 1),
             rng=_generator(seed),
             residuals=settings.residuals,
+            signs=settings.signs,
         )
         run = Run(space, method, setup, None if start is None else start[0], record)
         known = read_constraints(constraints, space, run.setup.box, keep_feasible)
@@ -281,8 +288,12 @@ class Optimizer:
     @property
     @reads
     def best(self) -> Evaluation | None:
-        """The best evaluation so far, feasible if any is; None before the first success."""
-        best = self._engine.run.record.best
+        """The best evaluation so far, feasible if any is; None before the first success.
+
+        With several objectives it is a compromise: with each scaled from its best on the `front`
+        to its worst there, the point whose worst objective is least.
+        """
+        best = self._engine.run.record.recommended()
         if best is None:
             return None
         return attrs.evolve(
@@ -293,6 +304,15 @@ class Optimizer:
             vector=copy.copy(best.vector),
             outputs=dict(best.outputs),
         )
+
+    @property
+    @reads
+    def front(self) -> History:
+        """The feasible evaluations that no other dominates, from the best first objective on."""
+        record = self._engine.run.record
+        if not isinstance(record, FrontRecord):
+            raise AttributeError("front needs objectives=2 or more. With one objective, see best")
+        return record.front()
 
     @property
     @reads
@@ -320,9 +340,10 @@ class Optimizer:
     @reads
     def __repr__(self) -> str:
         record, name = self._engine.run.record, self._engine.method.name
+        best = record.recommended()
         return (
             f"<Optimizer {name}: {record.nfev} of {self._engine.run.budget.total} evaluations,"
-            f" {len(self._engine.run.pending())} pending, best {record.best and record.best.value}>"
+            f" {len(self._engine.run.pending())} pending, best {best and best.value}>"
         )
 
     def __copy__(self) -> Self:

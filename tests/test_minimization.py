@@ -152,7 +152,7 @@ def test_the_objectives_own_constraints_join_scipys_and_each_is_called_once(batc
 
 
 def test_several_objectives_are_refused():
-    with pytest.raises(ValueError, match="Several objectives are not supported"):
+    with pytest.raises(ValueError, match="Several objectives need the argument objectives="):
         minimize(lambda x: (x[0], x[1]))
 
 

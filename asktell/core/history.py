@@ -1,6 +1,5 @@
 """The record of what was evaluated."""
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, overload
 
@@ -23,12 +22,13 @@ class Evaluation:
     """A point and its result, in the user's units and sign.
 
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
-    `vector` holds the numbers that `value` sums up, in a run that has them.
+    `vector` holds the numbers that `value` sums up, in a run that has them. With several
+    objectives, `value` is an array of them.
     """
 
     id: int
     x: Array
-    value: float
+    value: Any
     constraints: Array
     params: dict[str, Any] | None = None
     vector: Array | None = None
@@ -37,7 +37,7 @@ class Evaluation:
 
     @property
     def failed(self) -> bool:
-        return math.isnan(self.value)
+        return bool(np.isnan(self.value).any())
 
     @property
     def maxcv(self) -> float:
@@ -55,7 +55,8 @@ class History:
 
     The shapes are `(k,)` for ids, values and notes, `(k, n)` for x, `(k, m)` for constraints and
     `(k, p)` for vectors. `outputs` has a `(k,)` array for each name, NaN where it was not told. A
-    slice, a mask or an array of rows picks a smaller history.
+    slice, a mask or an array of rows picks a smaller history. With several objectives, the
+    values have a column for each.
     """
 
     ids: Indices
@@ -69,7 +70,7 @@ class History:
 
     @property
     def failed(self) -> Mask:
-        return np.isnan(self.values)
+        return np.isnan(self.values if self.values.ndim == 1 else self.values[:, 0])
 
     @property
     def added(self) -> Mask:
@@ -92,7 +93,7 @@ class History:
         return Evaluation(
             int(ids),
             x.copy(),
-            float(values),
+            values.copy() if values.ndim else float(values),
             constraints.copy(),
             self._space.params(x),
             vectors.copy() if len(vectors) else None,
@@ -109,9 +110,9 @@ class History:
     def to_pandas(self) -> "pd.DataFrame":
         """A table with one row an evaluation, indexed by id.
 
-        Its columns are the variables (`x0`, `x1`, ... if they have no names), `value`,
-        `constraint_0` and so on, the outputs, `failed` and `note`. A name that an earlier column
-        has taken gets an underscore at its end.
+        Its columns are the variables (`x0`, `x1`, ... if they have no names), `value` (or `value_0`
+        and so on), `constraint_0` and so on, the outputs, `failed` and `note`. A name that an
+        earlier column has taken gets an underscore at its end.
         """
         try:
             import pandas as pd
@@ -119,8 +120,11 @@ class History:
             raise missing_extra("pandas", "pandas") from error
         names = self._space.labels or [f"x{index}" for index in range(self.x.shape[1])]
         table = dict(zip(names, self._space.columns(self.x), strict=True))
+        values = {"value": self.values}
+        if self.values.ndim > 1:
+            values = {f"value_{index}": each for index, each in enumerate(self.values.T)}
         for name, column in [
-            ("value", self.values),
+            *values.items(),
             *((f"constraint_{index}", each) for index, each in enumerate(self.constraints.T)),
             *self.outputs.items(),
             ("failed", self.failed),

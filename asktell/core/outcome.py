@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from asktell.core.front import FrontRecord
 from asktell.core.run import Run
 from asktell.problems.space.variables import label, open_sides
 
@@ -81,7 +82,8 @@ def trend_of(run: Run, reason: Reason) -> str:
         return " That is, every feasible one that could be found."
     if reason not in (Reason.BUDGET, Reason.MAX_TIME, Reason.STALLED, Reason.INFEASIBLE):
         return ""
-    what = "violation" if reason is Reason.INFEASIBLE else "best value"
+    goal = "front" if isinstance(record, FrontRecord) else "best value"
+    what = "violation" if reason is Reason.INFEASIBLE else goal
     if reason is Reason.STALLED or not progress.is_gaining(record.nfev):
         gain = f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note"
         quiet = record.nfev - progress.gained_at
@@ -108,7 +110,7 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
     from scipy.optimize import OptimizeResult  # slow to import, and only needed here
 
     record, reason = run.record, reason_of(run, interruption)
-    shown = record.best or next(iter(record.log.view(run.space)), None)
+    shown = record.recommended() or next(iter(record.log.view(run.space)), None)
     result: OptimizeResult[Any] = OptimizeResult()
     result.update(
         x=np.full(len(run.space.variables), np.nan) if shown is None else shown.x.copy(),
@@ -124,6 +126,10 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
     )
     if run.space.names is not None:
         result["params"] = None if shown is None else run.space.params(shown.x)
+    if isinstance(record, FrontRecord):
+        result["front"] = record.front()
+        if record.best is None:
+            result["fun"] = np.full(record.settings.objectives, np.nan)
     if record.settings.residuals:
         result["residuals"] = None if record.best is None else np.array(record.best.vector)
     if record.m and shown is not None:

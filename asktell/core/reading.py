@@ -9,6 +9,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers, Outputs
+from asktell.core.objectives import read_objective_rows, read_objectives
 from asktell.core.residuals import read_fit, read_fits
 from asktell.core.run import Run
 from asktell.core.values import listed, read_number, read_result, read_results, row_order
@@ -22,6 +23,8 @@ def read_answer(run: Run, value: Any, constraints: Any, outputs: Any, note: Any)
     """What is told about one point of `run`."""
     if run.record.settings.residuals:
         answer = read_fit(value, constraints, _told_count(run), run.record.width)
+    elif (p := run.record.settings.objectives) > 1:
+        answer = read_objectives(value, constraints, p, _told_count(run))
     else:
         answer = Answer(*read_result(value, constraints, _told_count(run)))
     if outputs is not None:
@@ -43,6 +46,8 @@ def read_answers(
     """What is told about `count` points. Labelled rows are matched with `points`, as given."""
     if run.record.settings.residuals:
         answers = read_fits(values, constraints, count, _told_count(run), run.record.width, points)
+    elif (p := run.record.settings.objectives) > 1:
+        answers = read_objective_rows(values, constraints, count, p, _told_count(run), points)
     else:
         answers = Answers(*read_results(values, constraints, count, _told_count(run), points))
     if outputs is None and notes is None:

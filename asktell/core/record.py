@@ -37,11 +37,11 @@ class Record:
     def __init__(self, space: Space, settings: Settings, stops: Stops) -> None:
         self.space = space
         self.settings = settings
-        self.sign = -1.0 if settings.maximize else 1.0
+        self.sign = settings.signs[0]
         self.target = stops.target
         self.target_met = False
         self.progress = Progress(len(space.variables), stops.patience, stops.tol)
-        self.log = Log(len(space.variables), complete=settings.history)
+        self.log = self.new_log()
         self.m = None
         self.nfev = 0
         self.failures = 0
@@ -66,6 +66,17 @@ class Record:
     @property
     def stalled(self) -> bool:
         return self.progress.has_stalled(self.nfev)
+
+    def new_log(self) -> Log:
+        return Log(len(self.space.variables), complete=self.settings.history)
+
+    def recommended(self) -> Evaluation | None:
+        """What users are shown as the best point."""
+        return self.best
+
+    def anchors(self) -> Array:
+        """The x about which an open box must leave room to search, one a row."""
+        return np.empty((0, len(self.space.variables))) if self.best is None else self.best.x[None]
 
     def history(self) -> History:
         """What users are shown: the whole log, or nothing."""
@@ -103,8 +114,8 @@ class Record:
         if math.isnan(minimised):
             self.failures += id >= 0
             minimised = math.inf
-        elif not self._beats(minimised, answer.constraints):
-            self.progress.see(self._consider(id, x, answer), minimised, self.nfev)
+        else:
+            self._succeed(id, x, answer, minimised)
         self.log.append_one(id, x, answer)
         return minimised
 
@@ -148,6 +159,10 @@ class Record:
         for row in np.flatnonzero(~log.failed):
             value = self.sign * float(log.values[row])
             self.progress.see(float(violations[row]), value, int(counts[row]))
+
+    def _succeed(self, id: int, x: Array, answer: Answer, minimised: float) -> None:
+        if not self._beats(minimised, answer.constraints):
+            self.progress.see(self._consider(id, x, answer), minimised, self.nfev)
 
     def _beats(self, minimised: float, constraints: Array | None) -> bool:
         """Whether the best point is plainly better: the usual case, and quick to see."""

@@ -1,8 +1,22 @@
 """The arguments of `Optimizer` that say what a run's results mean, and when it stops."""
 
+from typing import Any
+
 import attrs
 
 from asktell import checks
+from asktell.core.values import listed
+from asktell.errors import expected
+
+
+def _directions(given: Any, objectives: int) -> bool | tuple[bool, ...]:
+    if objectives == 1 or (items := listed(given)) is None:
+        return checks.boolean("maximize", given)
+    if len(items) != objectives:
+        what = f"one flag, or one for each of the {objectives} objectives"
+        raise ValueError(expected("maximize", what, given))
+    flags = tuple(checks.boolean("each of maximize", each) for each in items)
+    return flags if len(set(flags)) > 1 else flags[0]
 
 
 @attrs.frozen(kw_only=True)
@@ -13,13 +27,25 @@ class Settings:
     new format. A run resumes only with the same values, except for those in `FREE`.
     """
 
-    maximize: bool = checks.flag(False)
+    objectives: int = checks.count(1)
+    maximize: Any = False  # one flag, or one for each objective if they differ
     history: bool = checks.flag(True)
     residuals: bool = checks.flag(False)
 
     def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "maximize", _directions(self.maximize, self.objectives))
+        if self.residuals and self.objectives > 1:
+            raise ValueError(
+                "residuals make one objective: they cannot be combined with objectives"
+            )
         if self.residuals and self.maximize:
             raise ValueError("a sum of squared residuals is minimised: leave out maximize")
+
+    @property
+    def signs(self) -> tuple[float, ...]:
+        """For each objective, the factor that makes it one to minimise."""
+        flags = self.maximize if isinstance(self.maximize, tuple) else [self.maximize]
+        return tuple(-1.0 if flag else 1.0 for flag in flags) * (self.objectives // len(flags))
 
 
 FREE = {"history"}

@@ -15,9 +15,9 @@ from asktell.errors import expected
 from asktell.labelled import Labels, entry, in_row_order, plain, row_labels, table_of
 
 _ADVICE = (
-    ". Several objectives are not supported: weigh them into one, or make some of them constraints."
-    " Those go to tell as constraints=[g1, ...], or to minimize as the tuple (value, [g1, ...])."
-    " For residuals, use least_squares or residuals=True"
+    ". Several objectives need the argument objectives=, which says how many there are."
+    " Constraints go to tell as constraints=[g1, ...], or to minimize as the tuple"
+    " (value, [g1, ...]). For residuals, use least_squares or residuals=True"
 )
 
 
@@ -95,14 +95,7 @@ def read_results(
     """
     if constraints is None and not m and type(values) is np.ndarray:
         return read_values(values, count), None
-    order = None
-    if count > 1 and (own := row_labels(values) or row_labels(constraints)):
-        order = row_order(points, own)
-        values = in_row_order("value", values, order)
-    if count > 1 and _is_by_name(constraints):
-        constraints = table_of("constraints", constraints, order)
-    else:
-        constraints = in_row_order("constraints", constraints, order)
+    values, constraints = rows_in_order(values, constraints, count, points)
     numbers = read_values(values, count)
     if constraints is None and not m:
         return numbers, None
@@ -124,6 +117,17 @@ def read_results(
     for index, row in rows.items():
         table[index] = row
     return numbers, table
+
+
+def rows_in_order(values: Any, constraints: Any, count: int, points: object) -> tuple[Any, Any]:
+    """`values` and `constraints`, with any labelled rows in the order of `points`."""
+    order = None
+    if count > 1 and (own := row_labels(values) or row_labels(constraints)):
+        order = row_order(points, own)
+        values = in_row_order("value", values, order)
+    if count > 1 and _is_by_name(constraints):
+        return values, table_of("constraints", constraints, order)
+    return values, in_row_order("constraints", constraints, order)
 
 
 def row_order(points: object, own: Labels) -> Labels:

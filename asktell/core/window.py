@@ -44,12 +44,13 @@ class Window:
     def grow(self, record: Record, wanted: int) -> bool:
         """Make room for the search and for `wanted` points in all. Say whether anything changed."""
         before, limits = self.box, self.space.box
-        if record.best is None:
-            best = before.lower + before.width / 2
-        else:
-            best = self.space.encode(record.best.x[None])[0]
-        room = np.stack([best - before.lower, before.upper - best]) / before.width
-        room[np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf
+        anchors = self.space.encode(record.anchors())
+        if not len(anchors):
+            anchors = (before.lower + before.width / 2)[None]
+        rooms = np.stack([anchors - before.lower, before.upper - anchors], axis=1) / before.width
+        rooms[:, np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf
+        tightest = rooms.min(axis=(1, 2)).argmin()
+        best, room = anchors[tightest], rooms[tightest]
         since = max(self.grown_at, record.progress.gained_at)
         if room.min() <= _EDGE:
             self._widen(best, _GROWTH * (room.min(axis=0) <= _NEAR))

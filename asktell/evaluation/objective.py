@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.core.objectives import read_objective_rows, read_objectives
 from asktell.core.residuals import read_fit, read_fits
-from asktell.core.values import read_result, read_results
+from asktell.core.values import listed, read_result, read_results
 from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
@@ -27,6 +28,7 @@ class Objective:
     space: Space
     forgiving: bool = False  # an exception from the user's functions is a failed evaluation
     residuals: bool = False
+    objectives: int = 1
 
     def at(self, x: Array) -> Evaluated:
         """The value and constraints of one `(n,)` point."""
@@ -52,15 +54,22 @@ class Objective:
         return Evaluated(values, [row for row, _ in rows], [cause for _, cause in rows])
 
     def _read(self, returned: Any) -> tuple[Array | float | None, Array | None]:
-        if not self.residuals:
+        if self.objectives > 1:
+            answer = read_objectives(*_split_objectives(returned), self.objectives, None)
+        elif self.residuals:
+            answer = read_fit(*_split(returned), None, None)
+        else:
             return read_result(*_split(returned), None)
-        answer = read_fit(*_split(returned), None, None)
         return answer.vector, answer.constraints
 
     def _read_all(self, returned: Any, count: int) -> tuple[Array, Array | None]:
-        if not self.residuals:
+        if (p := self.objectives) > 1:
+            parts = _split_objectives(returned)
+            answers = read_objective_rows(*parts, count, p, None, range(count))
+        elif self.residuals:
+            answers = read_fits(*_split(returned), count, None, None, range(count))
+        else:
             return read_results(*_split(returned), count, None, range(count))
-        answers = read_fits(*_split(returned), count, None, None, range(count))
         return answers.values if answers.vectors is None else answers.vectors, answers.constraints
 
     @property
@@ -96,6 +105,15 @@ def _call(function: Callable[..., Any], report: Callable[[str], None], *argument
     except Exception as error:
         report(cause_of(error))
         return None
+
+
+def _split_objectives(returned: Any) -> tuple[Any, Any]:
+    """Part `(objectives, constraints)`. A pair of single numbers is two objectives."""
+    if isinstance(returned, tuple) and len(returned) == 2:
+        first = listed(returned[0])
+        if is_column(returned[1]) if first is None else len(first) != 1 or is_column(first[0]):
+            return returned
+    return returned, None
 
 
 def _split(returned: Any) -> tuple[Any, Any]:

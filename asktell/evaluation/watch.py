@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from asktell.checks import boolean, real_number
+from asktell.core.front import FrontRecord
 from asktell.core.outcome import Reason, result_of
 from asktell.core.run import Run
 from asktell.errors import expected
@@ -42,6 +43,8 @@ class Watch:
         if self.bar is not None:
             record = run.record
             best = "none" if record.best is None else f"{record.best.value:.6g}"
+            if isinstance(record, FrontRecord):
+                best = " / ".join(f"{each:.6g}" for each in record.ideal) or "none"
             self.bar.set_postfix_str(f"best={best}, failed={record.failures}", refresh=False)
             self.bar.update(record.nfev - self.bar.n)
         if self.interruption is not None:

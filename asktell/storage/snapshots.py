@@ -7,8 +7,8 @@ import numpy as np
 
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import keys_of
+from asktell.core.front import new_record
 from asktell.core.log import Log
-from asktell.core.record import Record
 from asktell.core.run import Detached, Run
 from asktell.core.settings import Stops
 from asktell.storage.classes import Classes, is_own
@@ -53,7 +53,7 @@ class Snapshots:
     def restore(self, data: bytes, tables: Tables, *, afresh: bool) -> None:
         """Become the snapshot. Unless `afresh`, the run is an earlier state, whose log is kept."""
         run = self.run
-        log, known, start = Log(len(run.space.variables), run.record.log.complete), {}, 0
+        log, known, start = run.record.new_log(), {}, 0
         since = run.cache.since
         if not afresh:
             log, known, start = run.record.log, run.cache.known, run.record.told
@@ -80,7 +80,7 @@ class Snapshots:
         """Start the method again, with all that the record knows."""
         run, space = self.run, self.run.space
         stops = Stops(**{key: progress[key] for key in attrs.fields_dict(Stops)})
-        record = Record(space, run.record.settings, stops)
+        record = new_record(space, run.record.settings, stops)
         setup = attrs.evolve(
             run.setup,
             budget=Budget(progress["budget"], progress["issued"]),

@@ -41,6 +41,7 @@ class Setup:
         x0: `(n,)` point to start from, or None.
         workers: How many evaluations run at once. The run keeps it current.
         residuals: Whether each value is the sum of the squares of its `Results.vectors`.
+        signs: One for each objective. With several, `Results.vectors` times these are minimised.
     """
 
     box: Box
@@ -49,6 +50,7 @@ class Setup:
     x0: Array | None = None
     workers: int = 1
     residuals: bool = False
+    signs: tuple[float, ...] = (1.0,)
 
     def starting_at(self, x0: Array | None) -> "Setup":
         return attrs.evolve(self, x0=x0)

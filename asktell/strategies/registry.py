@@ -21,6 +21,7 @@ from asktell.strategies.papers.rf.ga import GA, GANM
 from asktell.strategies.papers.rf.hybrids import RFGA, RFGANM, RFNM
 from asktell.strategies.papers.rf.representation import RF
 from asktell.strategies.papers.scga import SCGA
+from asktell.strategies.pareto.population import ParetoDE
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.search import QuasiNewton
 from asktell.strategies.surrogate.search import Surrogate
@@ -32,6 +33,7 @@ METHODS: dict[str, type[Method]] = {
         Surrogate,
         CMAES,
         DE,
+        ParetoDE,
         QuasiNewton,
         HSIGA,
         IGA,

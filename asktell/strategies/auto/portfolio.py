@@ -14,6 +14,7 @@ from asktell.strategies.auto.standings import Role, Standings
 from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.cmaes.search import CMASearch
 from asktell.strategies.method import Method
+from asktell.strategies.pareto.population import ParetoDE
 from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.streams import Batched, is_overdue
@@ -32,9 +33,13 @@ class Auto(Method):
     """
 
     name: ClassVar[str] = "auto"
+    reads_vectors: ClassVar[bool] = True
+    abilities: ClassVar[frozenset[str]] = frozenset({"objectives"})
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        if len(setup.signs) > 1:
+            return ParetoDE().start(setup)
         return Portfolio(setup, self.restart)
 
     @override

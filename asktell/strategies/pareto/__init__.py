@@ -1,0 +1,1 @@
+"""Several objectives: dominance, a population method, and the model-based search of `auto`."""

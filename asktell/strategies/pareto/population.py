@@ -1,0 +1,114 @@
+"""Differential evolution toward a whole front, with survival by hypervolume.
+
+Selection is that of SMS-EMOA (Beume, Naujoks and Emmerich 2007), a generation at a time.
+"""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from typing_extensions import override
+
+from asktell import checks
+from asktell.arrays import Array, Indices
+from asktell.problems.space.repair import repair
+from asktell.state import state
+from asktell.strategies.method import Method
+from asktell.strategies.pareto.breeding import Breeder
+from asktell.strategies.pareto.selection import minimised, survivors
+from asktell.strategies.precision import RESOLUTION
+from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.results import Results
+
+
+@state("pareto-de")
+@attrs.frozen(kw_only=True)
+class ParetoDE(Method):
+    """Differential evolution for several objectives, whose population spreads along the front.
+
+    Attributes:
+        population: How many points survive. By default it grows from 20 as the run goes on.
+
+    Example:
+        >>> import asktell
+        >>> result = asktell.minimize(
+        ...     lambda x: [x[0] ** 2, (x[0] - 2) ** 2],
+        ...     bounds=[(-5, 5)], objectives=2, method="pareto-de", budget=500, seed=0,
+        ... )
+        >>> result.x.round(1).tolist()
+        [1.0]
+    """
+
+    name: ClassVar[str] = "pareto-de"
+    reads_vectors: ClassVar[bool] = True
+    abilities: ClassVar[frozenset[str]] = frozenset({"objectives"})
+
+    population: int | None = checks.count(None, low=4)
+
+    @override
+    def search(self, setup: Setup) -> Strategy:
+        return ParetoSearch(setup, self)
+
+
+def population_size(setup: Setup) -> int:
+    """Few points reach the front sooner, and many cover it better."""
+    return min(20 + setup.budget.spent // 40, 100 * max(1, len(setup.signs) - 1))
+
+
+@state("pareto search")
+class ParetoSearch(Strategy):
+    """One batch is one generation. Parents and offspring compete for all the places."""
+
+    options: ParetoDE
+    breeder: Breeder
+    members: Results | None  # best first
+    recipes: Indices  # of the offspring that are out
+
+    def __init__(self, setup: Setup, options: ParetoDE) -> None:
+        super().__init__(setup)
+        self.options = options
+        self.breeder = Breeder(self.rng)
+        self.members = None
+        self.recipes = np.empty(0, np.intp)
+
+    @property
+    def size(self) -> int:
+        return self.options.population or population_size(self.setup)
+
+    @override
+    def ask(self) -> Array:
+        if (members := self.members) is None or len(members) < 4:
+            return self.setup.first_points(self.size)
+        if (np.ptp(members.x, axis=0) <= RESOLUTION * self.box.width).all():
+            return self.nothing()
+        points, self.recipes = self._offspring(members, self.size // 2)
+        return points
+
+    @override
+    def tell(self, results: Results) -> None:
+        kept = self._select(results)
+        self.breeder.learn(self.recipes, np.isin(np.arange(len(self.recipes)), kept))
+
+    @override
+    def sample(self, count: int) -> Array:
+        if self.members is None:
+            return self.box.uniform(self.rng, count)
+        return self._offspring(self.members, count)[0]
+
+    @override
+    def absorb(self, results: Results) -> None:
+        self._select(results)
+
+    def _offspring(self, members: Results, count: int) -> tuple[Array, Indices]:
+        box = self.box
+        unit, parents, recipes = self.breeder.breed(box.to_unit(members.x), count)
+        points = box.lower + unit * box.width
+        return repair(points, box, self.options.repair, box.from_unit(parents), self.rng), recipes
+
+    def _select(self, results: Results) -> Indices:
+        """Newcomers come first, so they win ties and the population drifts across plateaus."""
+        pool = minimised(self.setup, results)
+        pool = pool if self.members is None else Results.join([pool, self.members])
+        kept = survivors(pool, self.size)
+        self.members = pool[kept]
+        return kept

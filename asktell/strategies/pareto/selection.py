@@ -1,0 +1,42 @@
+"""Which results are worth keeping, when there are several objectives."""
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.strategies.pareto.dominance import thinned, undominated
+from asktell.strategies.protocol import Setup
+from asktell.strategies.results import Results
+
+
+def minimised(setup: Setup, results: Results) -> Results:
+    """`results` with every objective in `vectors`, to be minimised. A failure's are infinite."""
+    if len(setup.signs) == 1 or results.vectors is None:
+        vectors = np.tile(results.values[:, None], len(setup.signs))
+    else:
+        vectors = np.where(results.values[:, None] < np.inf, results.vectors * setup.signs, np.inf)
+    return Results(results.x, results.values, results.constraints, results.scores, vectors)
+
+
+def objectives_of(results: Results) -> Array:
+    """The `(k, p)` objectives of results that are `minimised`."""
+    assert results.vectors is not None
+    return results.vectors
+
+
+def feasible_rows(results: Results) -> Indices:
+    return np.flatnonzero((results.values < np.inf) & (results.violations == 0))
+
+
+def survivors(results: Results, size: int) -> Indices:
+    """At most `size` rows: feasible ones front by front, others by violation, then failures."""
+    objectives, feasible = objectives_of(results), feasible_rows(results)
+    others = np.setdiff1d(np.arange(len(results)), feasible, assume_unique=True)
+    others = others[results.scores[others].argsort(kind="stable")]
+    if objectives.shape[1] == 1:
+        return np.append(feasible[objectives[feasible, 0].argsort(kind="stable")], others)[:size]
+    chosen = feasible[:0]
+    while len(feasible) and len(chosen) < size:
+        leading = undominated(objectives[feasible])
+        front, feasible = feasible[leading], feasible[~leading]
+        chosen = np.append(chosen, front[thinned(objectives[front], size - len(chosen))])
+    return np.append(chosen, others)[:size]
