@@ -70,7 +70,7 @@ class PointCache:
         return (self.region or self.space).decode(points)
 
     def keys(self, points: Array) -> list[bytes]:
-        return keys_of(self.decode(points))
+        return keys_of(points if self.space.plain and not self.region else self.decode(points))
 
     def reserve(self, keys: Iterable[bytes]) -> None:
         if self.limit:
@@ -146,7 +146,9 @@ def keys_of(x: Array) -> list[bytes]:
 
 def _digests(x: Array) -> Any:
     bits = np.ascontiguousarray(x).view(np.uint64)
-    return (bits ^ (bits >> np.uint64(32))) @ _multipliers(x.shape[1])
+    mixed = bits >> np.uint64(32)
+    mixed ^= bits
+    return mixed @ _multipliers(x.shape[1])
 
 
 def key_of(x: Array) -> bytes:

@@ -76,7 +76,8 @@ class Space:
             for index, each in enumerate(variables)
             if isinstance(each, Choice) and free[index]
         ]
-        self._plain = bool((free & (self.steps == 0) & ~self.is_log).all())
+        #: Whether a point is its own x.
+        self.plain = bool((free & (self.steps == 0) & ~self.is_log).all())
         self._finite = bool(((self.steps > 0) | ~free).all())
         self.box = self._make_box()
         is_open = np.array([any(open_sides(each)) for each in variables])
@@ -121,7 +122,7 @@ class Space:
 
     def decode(self, points: Array) -> Array:
         """`(k, n)` values in the user's units for `(k, d)` points inside the box."""
-        if self._plain:
+        if self.plain:
             return points.copy()
         x: Array = np.tile(self.lower, (len(points), 1))
         x[:, self.numbers] = points[:, : len(self.numbers)]
@@ -141,7 +142,7 @@ class Space:
 
     def encode(self, x: Array) -> Array:
         """`(k, d)` points of the box that decode to `x`, but for rounding on a log scale."""
-        if self._plain:
+        if self.plain:
             return self.box.clip(x)
         scaled = self._scaled(x)
         # Off the faces of the box, so that a step of half its width changes the choice.
