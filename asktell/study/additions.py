@@ -2,23 +2,25 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 
+from asktell.arrays import Array
+from asktell.core.history import History
 from asktell.errors import unknown
+from asktell.problems.space.constraints import broken
 from asktell.problems.space.variables import Choice
 from asktell.study.files.cells import cell, spelled, uncelled
-from asktell.study.files.numerals import evident_mark, read_number
-from asktell.study.files.sheets import Row, Sheet, folded, read_sheet
+from asktell.study.files.sheets import CSV_MEGABYTES, Numbers, Row, Sheet, folded, read_sheet
 from asktell.study.files.text import located, read_text
+from asktell.study.known_constraints import with_names
 from asktell.study.named_run import NamedRun
 from asktell.study.telling import FAILED
 from asktell.study.terms import OBJECTIVE, Result
-
-CSV_MEGABYTES = 50
 
 _DECIMAL_REMEDY = "State the decimal mark with --decimal . or --decimal ,"
 _ENCODING_REMEDY = "Save it as UTF-8, or name its code page, as in --encoding cp1252"
@@ -55,6 +57,11 @@ def read_additions(
         if not reader.rows:
             raise ValueError(f"there is no row under the header on line {sheet.header.line}")
         additions = [each for each in map(reader.read, reader.rows) if each is not None]
+        if reader.moved:
+            warnings.warn(
+                f"{reader.moved} rows were rounded to the digits that the simulator gets",
+                stacklevel=1,
+            )
         return additions, len(reader.rows) - len(additions)
 
 
@@ -62,8 +69,7 @@ def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
     """Add those that the run does not hold yet, and return how many they are."""
     with named.transaction():
         history = named.optimizer.history
-        rows = zip(history.x.tolist(), history.values.tolist(), strict=True)
-        known = {(tuple(x), None if math.isnan(value) else value) for x, value in rows}
+        known = set(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
         new = [
             each for each in dict.fromkeys(additions) if (each.x, each.result.value) not in known
         ]
@@ -77,6 +83,12 @@ def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
                 note=[each.note for each in results],
             )
     return len(new)
+
+
+def _told_values(history: History) -> list[object]:
+    """Each row's value as a `Result` has it."""
+    told = map(tuple, history.vectors.tolist()) if history.vectors.size else history.values.tolist()
+    return [None if failed else each for failed, each in zip(history.failed, told, strict=True)]
 
 
 class _RowReader:
@@ -108,10 +120,11 @@ class _RowReader:
         self.note = sheet.find(named.free_name("note"), names)
         variables = named.variables.items()
         numeric = [self.columns[name] for name, each in variables if not isinstance(each, Choice)]
-        numeric += self.numbers.values()
+        self.residuals = _residual_columns(named, sheet)
+        numeric += [*self.numbers.values(), *self.residuals.values()]
         self.rows = sheet.below_units(numeric)
-        self.stated = decimal is not None
-        self.decimal = decimal or sheet.decimal_mark(numeric)
+        self.cells = Numbers.of(sheet, numeric, decimal, _DECIMAL_REMEDY)
+        self.moved = 0
 
     def read(self, row: Row) -> Addition | None:
         """None for a row that is skipped."""
@@ -120,12 +133,20 @@ class _RowReader:
             try:
                 if _UNLISTED in params.values():
                     return None
-                x = tuple(self.named.space.read("this row", params)[0].tolist())
+                x = self._point(params)
             except ValueError as error:
                 if self.skip_outside:
                     return None
                 raise ValueError(f"{error}. {_OUTSIDE_REMEDY}") from None
-            return Addition(x, self._result(row, params))
+            return Addition(tuple(x.tolist()), self._result(row, self.named.space.params(x) or {}))
+
+    def _point(self, params: Mapping[str, Any]) -> Array:
+        rounded = self.terms.on_format_steps(params, self.named.variables)
+        x: Array = self.named.space.read("this row", rounded)[0]
+        for name in broken(self.named.run.constraints, x):
+            raise ValueError(with_names(f"this row breaks {name}", self.terms))
+        self.moved += rounded != params
+        return x
 
     def _result(self, row: Row, params: Mapping[str, Any]) -> Result:
         note = None if self.note is None else uncelled(row.cells[self.note].strip()) or None
@@ -139,24 +160,25 @@ class _RowReader:
                     numbers[name] = self._filled(row.cells[index], _FAILURE_REMEDY)
                 if name in self.terms.objectives and not math.isfinite(numbers[name]):
                     return Result(None, note=note)
-        return self.terms.result(params, numbers, note=note)
+        residuals = []
+        for heading, index in self.residuals.items():
+            with located(heading):
+                residuals.append(self._filled(row.cells[index], _FAILURE_REMEDY))
+        return self.terms.result(params, numbers, residuals, note)
 
     def _param(self, row: Row, name: str) -> Any:
         text, variable = row.cells[self.columns[name]], self.named.variables[name]
         with located(name):
             if isinstance(variable, Choice):
                 return self._choice(text, variable)
-            return self._filled(text)
+            if not math.isfinite(number := self._filled(text)):
+                raise ValueError(f"{text.strip()!r} is no finite number")
+            return number
 
     def _filled(self, text: str, remedy: str = "") -> float:
         if not text.strip():
             raise ValueError(f"the cell is empty{remedy}")
-        return self._number(text)
-
-    def _number(self, text: str) -> float:
-        # Unless the mark was stated, 1.234 beside decimal commas may have been typed for 1,234.
-        thousands = self.stated or self.decimal is None or _has_one_meaning(text)
-        return read_number(text, self.decimal, thousands=thousands, remedy=_DECIMAL_REMEDY)
+        return self.cells.read(text)
 
     def _choice(self, text: str, choice: Choice) -> Any:
         spellings = [
@@ -173,18 +195,27 @@ class _RowReader:
             if found:
                 return found[0]
         numeric = any(type(value) in (int, float) for value in choice.values)
-        if numeric and (positions := choice.positions(self._number(text))):
+        if numeric and (positions := choice.positions(self.cells.read(text))):
             return choice.values[positions[0]]
         if self.skip_outside:
             return _UNLISTED
         raise ValueError(unknown("choice", text[:60], map(spelled, choice.values)))
 
 
-def _has_one_meaning(text: str) -> bool:
-    return evident_mark(text) is not None or not set(text) & set(".,")
-
-
 def _constraint_count(named: NamedRun, sheet: Sheet) -> int:
     """For a run that cannot know its constraints yet: the file's g1, g2 and so on."""
     possible = named.numbered_limits(len(sheet.header.cells) * (not named.constraints_are_known))
     return len(list(itertools.takewhile(lambda each: sheet.find(each.name) is not None, possible)))
+
+
+def _residual_columns(named: NamedRun, sheet: Sheet) -> dict[str, int]:
+    """For a fit: r1, r2 and so on."""
+    if not named.is_fit:
+        return {}
+    places = {folded(heading): index for index, heading in enumerate(sheet.header.cells)}
+    possible = named.residual_headings(len(places) + 1)
+    found = list(itertools.takewhile(lambda heading: folded(heading) in places, possible))
+    if len(found) != (named.residual_count or len(found) or 1):
+        what = f"a column for each of its {named.residual_count or ''} residuals".replace("  ", " ")
+        raise ValueError(f"a fit needs {what}, {possible[0]} and so on, but found {len(found)}")
+    return {heading: places[folded(heading)] for heading in found}

@@ -2,37 +2,48 @@
 
 import csv
 import json
-from typing import TextIO
+from collections.abc import Iterator
+from typing import Any, TextIO
 
 from asktell.study.files.cells import cell
 from asktell.study.named_run import NamedRun
 
 
 def write_csv(named: NamedRun, file: TextIO) -> None:
-    rows = [named.describe(evaluation) for evaluation in named.optimizer.history]
+    rows = list(_rows(named))
+    residuals = named.residual_headings(named.residual_count or 0) if named.is_fit else []
     limits, outputs = [limit.name for limit in named.limits], named.outputs
     texts = [key for key in ("note", "folder") if any(key in row for row in rows)]
     header = [*map(named.free_name, ("id", "status")), *named.variables]
-    header += [*named.headings.values(), *limits]
+    header += [*(named.headings.values() or [named.free_name("value")]), *limits]
     for name in [*outputs, *map(named.free_name, texts)]:
         # A program may have told outputs of any name.
         header.append(next(free for n in range(99) if (free := "_" * n + name) not in header))
     writer = csv.writer(_UnixLines(file))
-    writer.writerow(map(cell, header))
+    writer.writerow(map(cell, [*header, *residuals]))
     for row in rows:
         cells = [row["id"], row["status"], *row["params"].values()]
         cells.append("" if row["value"] is None else row["value"])
         cells += [row["constraints"].get(name, "") for name in limits]
         cells += [row.get("outputs", {}).get(name, "") for name in outputs]
-        writer.writerow(map(cell, [*cells, *(row.get(key, "") for key in texts)]))
+        cells += [row.get(key, "") for key in texts]
+        writer.writerow(map(cell, [*cells, *row.get("residuals", [""] * len(residuals))]))
 
 
 def write_json(named: NamedRun, file: TextIO) -> None:
     """An array with one evaluation a line."""
     file.write("[")
-    for index, row in enumerate(map(named.describe, named.optimizer.history)):
+    for index, row in enumerate(_rows(named)):
         file.write(f"{',' if index else ''}\n{json.dumps(row)}")
     file.write("\n]\n")
+
+
+def _rows(named: NamedRun) -> Iterator[dict[str, Any]]:
+    for evaluation in named.optimizer.history:
+        row = named.describe(evaluation)
+        if named.is_fit and evaluation.vector is not None and not evaluation.failed:
+            row["residuals"] = evaluation.vector.tolist()
+        yield row
 
 
 class _UnixLines:

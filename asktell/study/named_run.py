@@ -77,7 +77,23 @@ class NamedRun:
     def terms(self, constraints: int = 0) -> Terms:
         """The run's. One that cannot know its constraints yet is taken to have so many."""
         limits = self.limits if self.constraints_are_known else self.numbered_limits(constraints)
-        return attrs.evolve(self.stated or Terms(), limits=limits)
+        objectives: Sequence[str] = () if self.is_fit else (OBJECTIVE,)
+        if self.stated is not None and len(self.stated.objectives) == len(objectives):
+            objectives = self.stated.objectives
+        return attrs.evolve(self.stated or Terms(), objectives=objectives, limits=limits)
+
+    @property
+    def is_fit(self) -> bool:
+        return self.run.record.settings.residuals
+
+    @property
+    def residual_count(self) -> int | None:
+        """That of a fit, if it is known yet."""
+        measured = sum(len(each.values) for each in (self.stated or Terms()).measured)
+        return self.run.record.width or measured or None
+
+    def residual_headings(self, count: int) -> list[str]:
+        return [self.free_name(f"r{index + 1}") for index in range(count)]
 
     @property
     def outputs(self) -> list[str]:
@@ -97,7 +113,7 @@ class NamedRun:
 
     def objective_values(self, history: History) -> dict[str, Array]:
         """A column for each objective, by name."""
-        return dict.fromkeys(self.terms().objectives, history.values)
+        return dict.fromkeys(self.terms().objectives or [OBJECTIVE], history.values)
 
     def numbered_limits(self, count: int) -> list[Limit]:
         return [Limit(self.free_name(f"g{index + 1}")) for index in range(count)]

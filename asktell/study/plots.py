@@ -156,7 +156,8 @@ def _variable_axis(panel: Axes, variable: Variable) -> None:
         return
     if isinstance(variable, Integer):
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    elif variable.log:
+    if variable.log:
         panel.set_xscale("log")
-    panel.update_datalim([(variable.low, 0), (variable.high, 0)], updatey=False)
+    for bound in filter(math.isfinite, (variable.low, variable.high)):
+        panel.update_datalim([(bound, 0)], updatey=False)
     panel.autoscale_view()

@@ -2,14 +2,16 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import attrs
 
 from asktell.optimizer import Optimizer, engine_of
 from asktell.storage.access import read_record, stored_problem
-from asktell.storage.problem import Problem, arguments, method_name, method_of
+from asktell.storage.problem import Problem, arguments, constraints_of, method_name, method_of
 from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
+from asktell.study.known_constraints import known_constraints
 from asktell.study.limits import count_of
 from asktell.study.named_run import NamedRun
 from asktell.study.terms import Terms
@@ -38,15 +40,20 @@ def open_run(path: Path, *, start: bool = False) -> NamedRun:
     if start and _is_study(path):
         return start_run(load_study(path))
     store, problem, study = _find(path)
-    optimizer = _unstarted(problem, method_of(problem))
+    terms = _terms(problem, study)
+    if terms is not None and terms.known:
+        constraints = known_constraints(terms, arguments(problem)["bounds"])
+    else:
+        constraints = constraints_of(problem, None)
+    optimizer = _unstarted(problem, method_of(problem), constraints)
     engine_of(optimizer).reopen(store)
-    return NamedRun(optimizer, _terms(problem, study), method_name(problem), store, study)
+    return NamedRun(optimizer, terms, method_name(problem), store, study)
 
 
 def read_run(path: Path) -> NamedRun:
     """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
     store, problem, study = _find(path)
-    optimizer = _unstarted(problem, "nelder-mead")  # a stand-in, which is never asked
+    optimizer = _unstarted(problem, "nelder-mead", None)  # a stand-in, which is never asked
     engine = engine_of(optimizer)
     read_record(store, engine.run, engine.method)
     return NamedRun(optimizer, _terms(problem, study), method_name(problem), store, study)
@@ -94,6 +101,7 @@ def _terms(problem: Problem, study: Study | None) -> Terms | None:
     return attrs.evolve(study.terms, limits=noted.limits)
 
 
-def _unstarted(problem: Problem, method: MethodLike) -> Optimizer:
+def _unstarted(problem: Problem, method: MethodLike, constraints: object) -> Optimizer:
     # The file has every evaluation, also of a run that was begun with `history=False`.
-    return Optimizer(**arguments(problem | {"history": True}), method=method)
+    keywords: dict[str, Any] = arguments(problem | {"history": True}) | {"constraints": constraints}
+    return Optimizer(**keywords, method=method)

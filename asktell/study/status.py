@@ -14,7 +14,7 @@ _STATES = {
     "budget": "finished: the budget is spent. Raise it to go on",
     "target": "finished: the target is reached",
     "converged": "finished: the method stopped by its own rule",
-    "stalled": "finished: the best value has stopped gaining",
+    "stalled": "finished: the best value has stopped gaining. Raise patience to go on",
     "exhausted": "finished: every point has been evaluated",
     "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
     "no_finite_value": "finished, but every evaluation failed",
@@ -79,7 +79,9 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
     rows += [(f"  {name}", spelled(value)) for name, value in best["params"].items()]
     for limit in named.limits:
         rows.append((f"  {limit.name}", limit.verdict(float(best["constraints"][limit.name]))))
-    rows += [(f"  {name}", f"{float(each):.10g}") for name, each in best.get("outputs", {}).items()]
+    known = {limit.name: f" ({limit})" for limit in named.terms().known}
+    for name, value in best.get("outputs", {}).items():
+        rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
     return [*rows, ("Folder", best["folder"])] if "folder" in best else rows
 
 

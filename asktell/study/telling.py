@@ -94,14 +94,19 @@ def _result(named: NamedRun, params: Mapping[str, Any], report: Report) -> Resul
     for name in report.outputs:
         if name in (*params, *terms.needed, *terms.formulas.constants):
             raise ValueError(f"{name} is no output: the study has that name for something else")
+    residuals, objectives = (list(values), ()) if named.is_fit else ([], report.values)
+    if named.is_fit and isinstance(report.values, Mapping):
+        raise ValueError("residuals have no names: give them in the order of the measurements")
+    if named.is_fit and len(residuals) != (count := named.residual_count or len(residuals) or 1):
+        raise ValueError(expected("the number of residuals", str(count), len(residuals)))
     numbers = {
         **report.outputs,
-        **_by_name("objective", report.values, terms.objectives, computed),
+        **_by_name("objective", objectives, terms.objectives, computed),
         **_by_name("constraint", report.measured, [each.name for each in terms.limits], computed),
     }
     if lacking := terms.lacking([*params, *numbers]):
         raise ValueError(f"the result of {report.id} lacks the output {', '.join(lacking)}")
-    return terms.result(params, numbers, note=report.note)
+    return terms.result(params, numbers, residuals, report.note)
 
 
 def _by_name(
@@ -137,7 +142,11 @@ def _read(named: NamedRun, params: Mapping[str, Any], folder: Path, note: str | 
 
 
 def _report(entry: Any) -> Report:
-    if not isinstance(entry, dict) or "id" not in entry or not {"value", "outputs"} & entry.keys():
+    if (
+        not isinstance(entry, dict)
+        or "id" not in entry
+        or not {"value", "residuals", "outputs"} & entry.keys()
+    ):
         raise ValueError(expected("each result", 'an object with "id" and "value"', entry))
     id, note, outputs = _number("id", entry["id"]), entry.get("note"), entry.get("outputs") or {}
     if not id.is_integer() or abs(id) > 2**53:
@@ -149,7 +158,7 @@ def _report(entry: Any) -> Report:
     constraints = entry.get("constraints")
     return Report(
         int(id),
-        _numbers("value", entry.get("value", [])),
+        _numbers("value", entry.get("residuals", entry.get("value", []))),
         _numbers("constraints", [] if constraints is None else constraints),
         {name: _number(name, each) for name, each in outputs.items()},
         note,

@@ -1,14 +1,20 @@
 """What a study calls the numbers of a result, and how the optimizer's follow from them."""
 
+import json
 import math
+import zlib
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from asktell.errors import expected
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import Variable
 from asktell.study.formulas.named import Formulas
 from asktell.study.limits import Limit, constraint_values
+from asktell.study.simulator.curves import Measurements
 
 #: The name of the one objective of a study that gives it no other.
 OBJECTIVE = "objective"
@@ -17,6 +23,9 @@ OBJECTIVE = "objective"
 _LIMITS, _OBJECTIVES = "the list of constraints", "the list of objectives"
 _TOLERANCE, _CONSTANT = "the tolerance of ", "the constant "
 _EXPRESSION, _OUTPUT = "the expression of ", "the output "
+_KNOWN = "the list of constraints with keep_feasible"
+_CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
+UNSTEPPED = "the bounds of the rounded variables"
 
 
 @attrs.frozen
@@ -45,7 +54,13 @@ class Terms:
     limits: Sequence[Limit] = ()
     outputs: Sequence[str] = ()
     """Those that are only recorded."""
+    known: Sequence[Limit] = ()
+    """Limits that every point meets, on outputs that follow from the variables."""
     formulas: Formulas = attrs.Factory(Formulas)
+    measured: Sequence[Measurements] = ()
+    """What the residuals of a fit are taken against, in their order."""
+    unstepped: Mapping[str, Sequence[float]] = attrs.Factory(dict)
+    """The study's own bounds for each variable that has its step from the format of a field."""
 
     @property
     def needed(self) -> list[str]:
@@ -66,6 +81,16 @@ class Terms:
         own = [name for name in names if name not in (*self.needed, *self.outputs)]
         return {name: value for name in own if (value := self._value(name, params)) is not None}
 
+    def on_format_steps(
+        self, params: Mapping[str, Any], variables: Mapping[str, Variable]
+    ) -> dict[str, Any]:
+        """`params`, with values inside the study's bounds moved to those that a format can hold."""
+        moved = dict(params)
+        for name, (low, high) in self.unstepped.items():
+            if isinstance(value := params[name], int | float) and low <= value <= high:
+                moved[name] = Space([variables[name]]).nearest(np.array([[value]], float)).item()
+        return moved
+
     def result(
         self,
         params: Mapping[str, Any],
@@ -75,9 +100,7 @@ class Terms:
     ) -> Result:
         """The result for the `numbers` that were read or told, with nothing `lacking`."""
         try:
-            values = self.formulas.only(self.needed).completed({**numbers, **params}) | dict(
-                numbers
-            )
+            values = {**self.formulas.only(self.needed).completed({**numbers, **params}), **numbers}
             for name in self.needed:
                 if isinstance(values[name], str):
                     raise ValueError(expected(name, "a number", values[name]))
@@ -98,8 +121,14 @@ class Terms:
     def notes(self) -> dict[str, Any]:
         """What a stored run keeps, so that its numbers have one meaning and need no study."""
         limits, formulas = self.limits, self.formulas
+        measured = [each.as_json() for each in self.measured]
         return {
             _LIMITS: [{"name": each.name, "min": each.low, "max": each.high} for each in limits],
+            _KNOWN: [attrs.asdict(limit) for limit in self.known],
+            # Before the numbers themselves, which would make a long message.
+            _CHECKSUM: zlib.crc32(json.dumps(measured).encode()),
+            _MEASURED: measured,
+            UNSTEPPED: {name: list(ends) for name, ends in self.unstepped.items()},
             _OBJECTIVES: list(self.objectives),
             **{_TOLERANCE + limit.name: limit.tolerance for limit in limits},
             **{_CONSTANT + name: value for name, value in formulas.constants.items()},
@@ -124,8 +153,14 @@ class Terms:
             Limit(each["name"], each["min"], each["max"], under(_TOLERANCE).get(each["name"], 0.0))
             for each in notes[_LIMITS]
         )
-        objectives = tuple(notes.get(_OBJECTIVES, [OBJECTIVE]))
-        terms = cls(objectives=objectives, limits=limits, outputs=tuple(under(_OUTPUT)))
+        terms = cls(
+            objectives=tuple(notes.get(_OBJECTIVES, [OBJECTIVE])),
+            limits=limits,
+            outputs=tuple(under(_OUTPUT)),
+            known=tuple(Limit(**each) for each in notes.get(_KNOWN, ())),
+            measured=tuple(map(Measurements.from_json, notes.get(_MEASURED, ()))),
+            unstepped=notes.get(UNSTEPPED, {}),
+        )
         given = [*variables, *terms.needed, *terms.outputs]
         formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)
         return attrs.evolve(terms, formulas=formulas)

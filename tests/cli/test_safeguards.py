@@ -124,11 +124,20 @@ def test_the_folders_that_are_named_are_this_run_s(cli):
     assert [Path(row["folder"]).name for row in rows(cli)] == ["000000", "000001", "000002"]
 
 
-@pytest.mark.parametrize(("field", "x"), [("{{x:.1e}}", "{ low = 1e-3, high = 1, log = true }")])
-def test_the_point_recorded_is_the_point_simulated_and_none_is_simulated_twice(cli, field, x):
+@pytest.mark.parametrize(
+    ("field", "x", "has_step"),
+    [
+        ("{{x:8.3f}}", "[0, 1]", True),
+        ("{{x:.3g}}", "[0, 1]", True),
+        ("{{x:.1e}}", "[0.123, 0.987]", True),
+        ("{{x:.1e}}", "{ low = 1e-3, high = 1, log = true }", False),
+    ],
+)
+def test_the_point_recorded_is_the_point_simulated_and_none_twice(cli, field, x, has_step):
     write(PARABOLA, budget=25, field=field, x=x)
     best = cli("run", "--json").json()["best"]
     assert len(set(calls())) == len(calls())
+    assert len(calls()) == 25 or not has_step
     assert {row["params"]["x"] for row in rows(cli)} == set(calls())
     assert json.loads(Path(best["folder"], "params.json").read_text()) == best["params"]
 

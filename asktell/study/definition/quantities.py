@@ -1,11 +1,11 @@
 """A study's objectives, constraints and further outputs, and where each of them is found."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import attrs
 
-from asktell.checks import real_number
+from asktell.checks import boolean, real_number
 from asktell.errors import expected, unknown
 from asktell.study.definition.sections import (
     Section,
@@ -22,7 +22,7 @@ from asktell.study.terms import OBJECTIVE
 
 PLACE_KEYS = ("file", "pattern", "json", "column")
 _KEYS = (*PLACE_KEYS, "take", "expression")
-_LIMIT_KEYS = ("min", "max", "tolerance")
+_LIMIT_KEYS = ("min", "max", "tolerance", "keep_feasible")
 
 
 @attrs.frozen
@@ -34,9 +34,11 @@ class Quantities:
     outputs: Mapping[str, Section]
 
     @classmethod
-    def of(cls, top: Section) -> "Quantities":
+    def of(cls, top: Section, is_fit: bool) -> "Quantities":
+        if is_fit and "objective" in top:
+            raise ValueError("the objective of a fit is its residuals: leave out [objective]")
         return cls(
-            {OBJECTIVE: top.section("objective", _KEYS)},
+            {} if is_fit else {OBJECTIVE: top.section("objective", _KEYS)},
             _tables(top.section("constraints"), "constraint", (*_KEYS, *_LIMIT_KEYS)),
             _tables(top.section("outputs"), "output", _KEYS),
         )
@@ -45,8 +47,25 @@ class Quantities:
     def sections(self) -> dict[str, Section]:
         return {**self.objectives, **self.constraints, **self.outputs}
 
-    def limits(self) -> tuple[Limit, ...]:
-        return tuple(_limit(name, section) for name, section in self.constraints.items())
+    def limits(
+        self, beforehand: Collection[str], keep_all: bool
+    ) -> tuple[tuple[Limit, ...], tuple[Limit, ...]]:
+        """Those to judge results by, and those to keep feasible. `beforehand` need no simulator."""
+        judged, kept = [], []
+        for name, section in self.constraints.items():
+            keep = section.get("keep_feasible", boolean)
+            if keep and name not in beforehand:
+                raise ValueError(
+                    f"{section.path('keep_feasible')} needs an expression of variables and "
+                    "constants, since it must be known before the simulator runs"
+                )
+            if keep or (keep is None and keep_all and name in beforehand):
+                kept.append(_limit(name, section, lambda low, high: 0.0))  # the core has its own
+            else:
+                judged.append(_limit(name, section, default_tolerance))
+        if keep_all and not kept:
+            raise ValueError("keep_feasible needs a constraint that is an expression of variables")
+        return tuple(judged), tuple(kept)
 
     def expressions(self) -> dict[str, str]:
         """Of those that are computed."""
@@ -107,14 +126,14 @@ def _take(name: str, value: object) -> str:
     return word
 
 
-def _limit(name: str, section: Section) -> Limit:
+def _limit(name: str, section: Section, default: Callable[..., float]) -> Limit:
     low, high = section.get("min", number), section.get("max", number)
     if low is None and high is None:
         raise ValueError(f"constraints.{name} needs a min, a max or both")
     if low is not None and high is not None and low > high:
         raise ValueError(f"constraints.{name} has its min above its max: {low:g} > {high:g}")
     if "tolerance" not in section:
-        return Limit(name, low, high, default_tolerance(low, high))
+        return Limit(name, low, high, default(low, high))
     tolerance = real_number(section.path("tolerance"), unquoted(section["tolerance"]), 0)
     return Limit(name, low, high, tolerance)
 

@@ -1,14 +1,23 @@
-"""Variables that reach the simulator with fewer digits, through a field such as {{a:8.3f}}."""
+"""Variables that reach the simulator with fewer digits, through a field such as {{a:8.3f}}.
+
+Such a variable is given the format's step, so that the run records what was simulated and repeats
+nothing. Where no one step fits, as with three digits on a log scale, each point is rounded instead.
+"""
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import attrs
 
-from asktell.problems.space.variables import Real, Variable
+from asktell.problems.space.variables import Real, Variable, open_sides
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.templates import Field
+
+# A format of so many digits holds finer values near 0. A step may give those up if it leaves these.
+_FEWEST_STEPS = 100
+_MOST_STEPS = 1e9
 
 
 @attrs.frozen
@@ -27,8 +36,13 @@ class Rounding:
         for name, variable in variables.items():
             own = [field for field in uses if field.name == name]
             if isinstance(variable, Real) and own and name not in whole:
-                fields[name] = min(own, key=lambda field: resolution(field, _size(variable)))
+                fields[name] = min(own, key=lambda field: _step(field, max(_sizes(variable))))
         return cls({} if fields and simulator.mentions_params_file() else fields)
+
+    def stepped(self, variables: Mapping[str, Variable]) -> dict[str, Real]:
+        """Those of `variables` for which one step stands for the format, with that step."""
+        found = {name: _stepped(variables[name], field) for name, field in self.fields.items()}
+        return {name: variable for name, variable in found.items() if variable is not None}
 
     def applied(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The values as the simulator gets them."""
@@ -36,14 +50,32 @@ class Rounding:
         return {**params, **{name: field.rounded(params[name]) for name, field in fields}}
 
 
-def resolution(field: Field, size: float) -> float:
+def _stepped(variable: Variable, field: Field) -> Real | None:
+    if not isinstance(variable, Real) or variable.step is not None or any(open_sides(variable)):
+        return None
+    least, greatest = _sizes(variable)
+    step = _step(field, greatest)
+    first = math.ceil(Decimal(repr(variable.low)) / step)
+    last = math.floor(Decimal(repr(variable.high)) / step)
+    low, high = float(first * step), float(last * step)
+    if not 0 < last - first <= _MOST_STEPS:
+        return None
+    is_even = _step(field, least or math.ulp(0)) == step
+    loses_little = last - first >= _FEWEST_STEPS and (low, high) == (variable.low, variable.high)
+    if is_even or (loses_little and not variable.log):
+        return attrs.evolve(variable, low=low, high=high, step=float(step))
+    return None
+
+
+def _step(field: Field, size: float) -> Decimal:
     """The distance between the values near `size` that a field which rounds can hold."""
     assert field.rounding is not None
     kind, count = field.rounding
-    magnitude = math.floor(math.log10(size)) + 1 if kind == "digits" and size else 0
-    return float(f"1e{magnitude - count}")
+    digits_before = Decimal(repr(size)).adjusted() + 1 if kind == "digits" else 0
+    return Decimal(10) ** (digits_before - count)
 
 
-def _size(variable: Real) -> float:
-    """Just under that of the largest value: 1.000 has one digit more than all below it."""
-    return max(abs(variable.low), abs(variable.high)) * (1 - 1e-12)
+def _sizes(variable: Real) -> tuple[float, float]:
+    """That of the smallest value, and just under that of the largest: 1.00 has a digit to spare."""
+    sizes = [abs(end) if math.isfinite(end) else 1.0 for end in (variable.low, variable.high)]
+    return 0.0 if variable.low <= 0 <= variable.high else min(sizes), max(sizes) * (1 - 1e-12)

@@ -15,7 +15,10 @@ from asktell.study.simulator.templates import NAME
 
 T = TypeVar("T")
 
-SETTINGS = ("method", "budget", "seed", "target", "maximize", "workers", "asynchronous", "store")
+SETTINGS = (
+    *("method", "budget", "seed", "target", "patience", "tol", "maximize", "keep_feasible"),
+    *("residuals", "workers", "asynchronous", "store"),
+)
 
 # What people write, and TOML rejects without saying what it wants.
 _ADVICE = {

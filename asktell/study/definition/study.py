@@ -8,18 +8,19 @@ from typing import Any
 import attrs
 
 from asktell.checks import boolean
-from asktell.optimizer import Optimizer, engine_of
-from asktell.problems.space.variables import Variable, read_bounds
+from asktell.problems.space.variables import Choice, Real, Variable, read_bounds
+from asktell.storage.access import stored_problem
+from asktell.storage.problem import arguments
 from asktell.study.definition import simulator as simulator_table
+from asktell.study.definition.arguments import read_arguments
 from asktell.study.definition.quantities import Quantities
+from asktell.study.definition.residuals import read_curves
 from asktell.study.definition.rounding import Rounding
-from asktell.study.definition.sections import SETTINGS, Section, parse_toml, unquoted, words
+from asktell.study.definition.sections import SETTINGS, Section, parse_toml, words
 from asktell.study.definition.simulator import Policy, read_policy, read_readout, read_simulator
 from asktell.study.definition.variables import (
-    middle,
     read_constants,
     read_derived,
-    read_start,
     read_variables,
     samples,
 )
@@ -27,7 +28,7 @@ from asktell.study.files.text import located, read_text
 from asktell.study.formulas.named import Formulas
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.readout import Readout
-from asktell.study.terms import OBJECTIVE, Terms
+from asktell.study.terms import OBJECTIVE, UNSTEPPED, Terms
 
 STUDY_MEGABYTES = 1
 
@@ -35,7 +36,6 @@ _TABLES = (
     *("variables", "start", "constants", "derived", "options", "simulator"),
     *("objective", "constraints", "outputs"),
 )
-_NUMBERS = ("seed", "target", "workers")
 
 
 @attrs.frozen(kw_only=True)
@@ -58,28 +58,36 @@ class Study:
 def load_study(path: Path) -> Study:
     with located(path):
         top = Section("", parse_toml(read_text(path, STUDY_MEGABYTES)), SETTINGS + _TABLES)
+        home, stated = path.parent, top.get("store", words)
+        store = home / Path(stated).expanduser() if stated else path.with_suffix(".db")
         variables = _checked(read_variables(top.section("variables")))
-        quantities = Quantities.of(top)
+        curves = read_curves(top, home)
+        quantities = Quantities.of(top, bool(curves))
         formulas = _formulas(top, variables, quantities)
+        values = _samples(variables, formulas)
+        limits, known = quantities.limits(values, bool(top.get("keep_feasible", boolean)))
+        measured = [curve.measured for curve in curves if curve.measured is not None]
         terms = Terms(
             objectives=tuple(quantities.objectives),
-            limits=quantities.limits(),
-            outputs=tuple(quantities.outputs),
+            limits=limits,
+            outputs=(*(limit.name for limit in known), *quantities.outputs),
+            known=known,
             formulas=formulas,
+            measured=measured if len(measured) == len(curves) else (),
         )
         section = top.section("simulator", simulator_table.KEYS)
-        names = [*variables, *formulas.constants, *formulas.expressions, *quantities.sections]
-        readout = read_readout(section, quantities.places(), [], formulas, terms.needed, names)
-        values = _samples(variables, formulas)
+        names = [*values, *quantities.sections]
+        readout = read_readout(section, quantities.places(), curves, formulas, terms.needed, names)
         simulator = None
         if "simulator" in top:
-            simulator = read_simulator(section, path.parent.absolute(), values, readout)
+            simulator = read_simulator(section, home.absolute(), values, readout)
         rounding = Rounding.of(variables, simulator)
-        store = top.get("store", words)
+        stepped = _as_stored(store, variables, rounding.stepped(variables))
+        terms = attrs.evolve(terms, unstepped={name: _ends(variables[name]) for name in stepped})
         return Study(
             path=path,
-            store=path.parent / Path(store).expanduser() if store else path.with_suffix(".db"),
-            arguments=_arguments(top, variables),
+            store=store,
+            arguments=read_arguments(top, variables | stepped, terms),
             asynchronous=top.get("asynchronous", boolean) or False,
             terms=terms,
             readout=readout,
@@ -94,23 +102,25 @@ def _checked(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return dict(zip(variables, read_bounds(variables)[0], strict=True))
 
 
-def _arguments(top: Section, variables: Mapping[str, Variable]) -> dict[str, Any]:
-    options = top.section("options")
-    arguments: dict[str, Any] = {key: unquoted(top[key]) for key in _NUMBERS if key in top}
-    arguments |= {key: top[key] for key in ("method", "maximize") if key in top}
-    arguments |= {
-        "bounds": variables,
-        "budget": unquoted(top["budget"]),
-        "options": {key: options[key] for key in options},
-    }
-    # To have the optimizer's complaints now, and in the study's terms.
-    space = engine_of(Optimizer(**arguments)).run.space
-    if start := read_start(top.section("start"), variables):
-        start = {
-            name: start[name] if name in start else middle(variables[name]) for name in variables
-        }
-        space.read("[start]", start)
-    return arguments | {"x0": start or None}
+def _ends(variable: Variable) -> list[float]:
+    return [] if isinstance(variable, Choice) else [variable.low, variable.high]
+
+
+def _as_stored(
+    store: Path, variables: Mapping[str, Variable], stepped: Mapping[str, Variable]
+) -> dict[str, Variable]:
+    """A run that has begun keeps the steps that it has, whatever has become of the formats."""
+    try:
+        problem = stored_problem(store)
+    except (OSError, ValueError):  # there is none, or opening it will say what is wrong
+        return dict(stepped)
+    kept: dict[str, Variable] = {}
+    stored = arguments(problem)["bounds"]
+    for name, ends in problem["notes"].get(UNSTEPPED, {}).items():
+        if isinstance(own := variables.get(name), Real) and own.step is None and _ends(own) == ends:
+            then = stored[name]
+            kept[name] = attrs.evolve(own, low=then.low, high=then.high, step=then.step)
+    return kept
 
 
 def _formulas(top: Section, variables: Mapping[str, Variable], quantities: Quantities) -> Formulas:

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from asktell.checks import boolean
 from asktell.errors import expected, unknown
-from asktell.problems.space.variables import Choice, Integer, Real, Variable
-from asktell.study.definition.sections import Section, is_plain, number, unquoted, words
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import Choice, Integer, Real, Variable, open_sides
+from asktell.study.definition.sections import Section, count, is_plain, number, unquoted, words
 
-_KEYS = ("low", "high", "log", "integer", "choices")
+_KEYS = ("low", "high", "log", "integer", "step", "scale", "choices")
 
 
 def read_variables(section: Section) -> dict[str, Variable]:
@@ -44,21 +47,33 @@ def read_derived(section: Section) -> dict[str, str]:
 
 
 def middle(variable: Variable) -> Any:
-    """The value halfway between the bounds on the variable's own scale, or the first choice."""
+    """The value halfway on the variable's own scale, the one nearest to 0, or the first choice."""
     if isinstance(variable, Choice):
         return variable.values[0]
-    if isinstance(variable, Integer):
-        return int(variable.low + variable.high) // 2
     low, high = variable.low, variable.high
-    halfway = math.sqrt(low) * math.sqrt(high) if variable.log else low / 2 + high / 2
-    return min(max(float(f"{halfway:.14g}"), low), high)
+    if any(open_sides(variable)):
+        halfway = float(variable.log)
+    else:
+        halfway = math.sqrt(low) * math.sqrt(high) if variable.log else low / 2 + high / 2
+    return _nearest(variable, float(f"{halfway:.14g}"))
 
 
 def samples(variable: Variable) -> list[Any]:
     """Values that show every type, sign and size that the variable takes."""
     if isinstance(variable, Choice):
         return list(variable.values)
-    return [variable.low, middle(variable), variable.high]
+    centre = middle(variable)
+    low = variable.low if math.isfinite(variable.low) else centre - (not variable.log)
+    high = variable.high if math.isfinite(variable.high) else centre + 1
+    found = [low, centre, high, *([low + variable.step] if variable.step else [])]
+    return [_nearest(variable, value) for value in found]
+
+
+def _nearest(variable: Real | Integer, value: float) -> float:
+    if variable.step is None:
+        return float(min(max(value, variable.low), variable.high))
+    nearest: float = Space([variable]).nearest(np.array([[value]], float)).item()
+    return int(nearest) if isinstance(variable, Integer) else nearest
 
 
 def _variable(name: str, entry: object) -> Variable:
@@ -76,8 +91,17 @@ def _variable(name: str, entry: object) -> Variable:
             what = "a list of texts or numbers"
             raise TypeError(expected(section.path("choices"), what, choices))
         return Choice(choices)
-    low, high = (number(section.path(end), section[end]) for end in ("low", "high"))
-    log, whole = section.get("log", boolean), section.get("integer", boolean)
-    if log and whole:
-        raise ValueError(f"{name} cannot be both log and integer")
-    return Integer(low, high) if whole else Real(low, high, bool(log))
+    low, high = section.get("low", _bound), section.get("high", _bound)
+    log, step = bool(section.get("log", boolean)), section.get("step", number)
+    if not section.get("integer", boolean):
+        return Real(low, high, log, step=step, scale=section.get("scale", number))
+    if "scale" in section:
+        raise ValueError(f"{name} is an integer, so it takes no scale")
+    whole_step = section.get("step", lambda key, value: count(key, value, 1))
+    return Integer(low, high, log=log, step=whole_step or 1)
+
+
+def _bound(name: str, value: object) -> float:
+    """An infinity leaves the side open."""
+    given = unquoted(value)
+    return given if isinstance(given, float) and math.isinf(given) else number(name, value)

@@ -11,9 +11,10 @@ import attrs
 
 from asktell.errors import unknown
 from asktell.study.files.cells import cell
-from asktell.study.files.numerals import evident_mark
+from asktell.study.files.numerals import evident_mark, read_number
 from asktell.study.files.text import shortened
 
+CSV_MEGABYTES = 50
 MOST_ROWS = 1_000_000
 MOST_CELLS = 10_000_000
 
@@ -81,6 +82,28 @@ class Sheet:
             if len(proofs) > 1:
                 raise ValueError(f"it has two decimal marks: {' and '.join(proofs.values())}")
         return next(iter(proofs), "." if self.delimiter == "," else None)
+
+
+@attrs.frozen
+class Numbers:
+    """Reads the numbers of a sheet with one decimal mark: as stated, or as the sheet shows it."""
+
+    decimal: str | None
+    is_stated: bool
+    remedy: str
+
+    @classmethod
+    def of(cls, sheet: Sheet, columns: Sequence[int], stated: str | None, remedy: str) -> "Numbers":
+        return cls(stated or sheet.decimal_mark(columns), stated is not None, remedy)
+
+    def read(self, text: str) -> float:
+        # Unless the mark was stated, 1.234 beside decimal commas may have been typed for 1,234.
+        thousands = self.is_stated or self.decimal is None or _has_one_meaning(text)
+        return read_number(text, self.decimal, thousands=thousands, remedy=self.remedy)
+
+
+def _has_one_meaning(text: str) -> bool:
+    return evident_mark(text) is not None or not set(text) & set(".,")
 
 
 def read_sheet(text: str, names: Sequence[str]) -> Sheet:

@@ -46,6 +46,9 @@ def _mistakes(study: Study, simulator: Simulator) -> Iterator[Mistake]:
         for start, mistake in [*_strays(template, list(study.samples)), *_fields(template, study)]:
             yield attrs.evolve(mistake, text=f"{place}: {template.place(start)}{mistake.text}")
     yield from _unused(study, simulator)
+    for measured in study.terms.measured:
+        if measured.gaps:
+            yield Mistake(f"{measured.gaps} rows with no measured {measured.name} are left out")
     for source in simulator.copies:
         for name in study.readout.files:
             if name.startswith(f"{source.name}/") and (source.parent / name).is_file():
@@ -88,7 +91,9 @@ def _fields(template: Template, study: Study) -> Iterator[tuple[int, Mistake]]:
 def _loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
     """How the format changes what the variable is meant to be, if it does so by much."""
     variable = study.arguments["bounds"].get(field.name)
-    is_continuous = isinstance(variable, Real) or field.name in study.terms.formulas.expressions
+    is_continuous = field.name in (*study.terms.formulas.expressions, *study.terms.unstepped) or (
+        isinstance(variable, Real) and variable.step is None
+    )
     for number in numbers:
         allowed = 0.01 * abs(number) if is_continuous else 0
         if abs(field.rounded(number) - number) > allowed:
@@ -99,7 +104,8 @@ def _loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
 def _unused(study: Study, simulator: Simulator) -> Iterator[Mistake]:
     terms, readout = study.terms, study.readout
     conditions = [name for condition in readout.conditions for name in condition.names]
-    used = terms.formulas.reach([*simulator.names, *terms.needed, *conditions])
+    known = [limit.name for limit in terms.known]
+    used = terms.formulas.reach([*simulator.names, *terms.needed, *known, *conditions])
     variables = [name for name in study.arguments["bounds"] if name not in used]
     if variables and not simulator.mentions_params_file():
         for name in variables:

@@ -1,5 +1,8 @@
 """Residuals: what a simulator wrote, less what was measured at the same positions."""
 
+from collections.abc import Mapping
+from typing import Any, Self
+
 import attrs
 import numpy as np
 
@@ -17,8 +20,24 @@ class Measurements:
     name: str
     """The heading of their column."""
     values: Array
+    uncertainties: Array
+    position: str | None = None
+    """The heading of `positions`."""
     positions: Array | None = None
-    uncertainties: Array | None = None
+    gaps: int = 0
+    """How many rows of the file have no value."""
+
+    def as_json(self) -> dict[str, Any]:
+        fields = attrs.asdict(self, filter=lambda field, _: field.name != "gaps")
+        return {
+            key: each.tolist() if isinstance(each, np.ndarray) else each
+            for key, each in fields.items()
+        }
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> Self:
+        arrays = {key: np.array(each) for key, each in fields.items() if isinstance(each, list)}
+        return cls(**{**fields, **arrays})
 
 
 @attrs.frozen
@@ -45,9 +64,8 @@ class Curve:
                 f"it has {len(simulated)} numbers for {len(measured.values)} measurements. "
                 "To interpolate, name a position"
             )
-        weights = 1.0 if measured.uncertainties is None else measured.uncertainties
         with np.errstate(over="ignore"):
-            return (simulated - measured.values) / weights, table.lines
+            return (simulated - measured.values) / measured.uncertainties, table.lines
 
 
 def _interpolated(wanted: Array, positions: Array, values: Array, lines: list[int]) -> Array:

@@ -1,0 +1,99 @@
+"""A study's [residuals]: the simulator's numbers, and the measurements that they should match."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from asktell.study.definition import sections
+from asktell.study.definition.quantities import PLACE_KEYS, column, read_place
+from asktell.study.definition.sections import Section, words
+from asktell.study.files.sheets import CSV_MEGABYTES, Numbers, read_sheet
+from asktell.study.files.tables import read_table
+from asktell.study.files.text import located, read_text
+from asktell.study.simulator.curves import Curve, Measurements
+
+_KEYS = (*PLACE_KEYS, "position", "measured")
+_MEASURED_KEYS = ("file", "column", "position", "uncertainty", "decimal", "encoding")
+_DECIMAL_REMEDY = 'State the decimal mark of the measured file, as decimal = "," or "."'
+_ENCODING_REMEDY = 'Save it as UTF-8, or name its code page, as in encoding = "cp1252"'
+
+
+def read_curves(top: Section, home: Path) -> list[Curve]:
+    """Empty if the study is no fit. `residuals = true` is a table with no keys."""
+    stated = "residuals" in top and top["residuals"]
+    tables = [{}] * stated if isinstance(stated, bool) else sections.listed(stated)
+    return [_curve(Section("residuals", table, _KEYS), home) for table in tables]
+
+
+def _curve(section: Section, home: Path) -> Curve:
+    output, position = read_place(section), section.get("position", column)
+    if "measured" not in section:
+        if position is not None:
+            raise ValueError("residuals.position needs a [residuals.measured] to interpolate to")
+        return Curve(output)
+    measured = _measurements(section.section("measured", _MEASURED_KEYS), home)
+    if position is not None and measured.position is None:
+        raise ValueError("residuals.position needs a residuals.measured.position")
+    position = position or measured.position
+    if output.key is not None and position is not None:
+        raise ValueError("residuals.json has no positions: leave position out, or read a table")
+    # With nothing else to go by, the simulator's table has the headings of the measured one.
+    if output.column is None and (position or (output.key, output.pattern) == (None, None)):
+        output = attrs.evolve(output, column=measured.name)
+    return Curve(output, position, measured)
+
+
+def _measurements(section: Section, home: Path) -> Measurements:
+    name = words(section.path("column"), section["column"])
+    position = section.get("position", words)
+    uncertainty = section.get("uncertainty", _uncertainty) or 1.0
+    headings = [each for each in (name, position, uncertainty) if isinstance(each, str)]
+    path = home / Path(words(section.path("file"), section["file"])).expanduser()
+    encoding = section.get("encoding", words)
+    with located(path):
+        text = read_text(path, CSV_MEGABYTES, encoding=encoding, remedy=_ENCODING_REMEDY)
+        rows = _rows(text, headings, section.get("decimal", sections.decimal_mark))
+        # A file of several curves has gaps where one of them was not measured.
+        kept = {line: row for line, row in rows.items() if not math.isnan(row[0])}
+        if not kept:
+            raise ValueError(f"the column {name!r} has no measurements")
+        for line, row in kept.items():
+            for heading, number in zip(headings, row, strict=True):
+                check = sections.positive if heading == uncertainty else sections.number
+                check(f"line {line}: {heading}", number)
+    columns = dict(zip(headings, np.array(list(kept.values())).T, strict=True))
+    spread = columns[uncertainty] if isinstance(uncertainty, str) else [uncertainty] * len(kept)
+    positions = columns[position] if position else None
+    gaps = len(rows) - len(kept)
+    return Measurements(name, columns[name], np.array(spread), position, positions, gaps)
+
+
+def _uncertainty(name: str, value: object) -> str | float:
+    """A heading, or one number for all."""
+    is_heading = isinstance(sections.unquoted(value), str)
+    return words(name, value) if is_heading else sections.positive(name, value)
+
+
+def _rows(text: str, headings: Sequence[str], decimal: str | None) -> Mapping[int, Sequence[float]]:
+    """The numbers under `headings` by line, with NaN for an empty cell."""
+    try:
+        sheet = read_sheet(text, headings)
+    except ValueError as error:
+        try:  # an instrument's file, with spaces between its columns
+            table = read_table(text, headings, decimal or ".")
+        except ValueError:
+            raise error from None
+        return dict(zip(table.lines, zip(*table.columns, strict=True), strict=True))
+    columns = [sheet.column(heading, headings) for heading in headings]
+    numbers = Numbers.of(sheet, columns, decimal, _DECIMAL_REMEDY)
+    rows: dict[int, list[float]] = {}
+    for row in sheet.below_units(columns):
+        for heading, cell in zip(headings, (row.cells[index] for index in columns), strict=True):
+            with located(f"line {row.line}: {heading}"):
+                rows.setdefault(row.line, []).append(
+                    numbers.read(cell) if cell.strip() else math.nan
+                )
+    return rows

@@ -1,0 +1,43 @@
+"""A study's constraints on the variables alone that every point must meet, in the core's form."""
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+from asktell.problems.space.variables import Choice, Variable
+from asktell.study.formulas.named import Formulas
+from asktell.study.terms import Terms
+
+
+def known_constraints(terms: Terms, variables: Mapping[str, Variable]) -> list[SimpleNamespace]:
+    """They have the fields of SciPy's constraints, which are slow to import."""
+    constraints = []
+    for limit in terms.known:
+        low = -math.inf if limit.low is None else limit.low - limit.tolerance
+        high = math.inf if limit.high is None else limit.high + limit.tolerance
+        weights = terms.formulas.linear(limit.name)
+        # In a matrix a choice would count by its position, and not by its value.
+        if weights is None or any(isinstance(variables.get(name), Choice) for name in weights):
+            function = functools.partial(_value, terms.formulas.only([limit.name]), limit.name)
+            form = {"fun": function, "lb": low, "ub": high}
+        else:
+            row, offset = [weights.get(name, 0.0) for name in variables], weights.get("", 0.0)
+            form = {"A": [row], "lb": low - offset, "ub": high - offset}
+        constraints.append(SimpleNamespace(**form, keep_feasible=True))
+    return constraints
+
+
+def with_names(message: str, terms: Terms) -> str:
+    """A message of the core's, which calls the known constraints by their places."""
+    names = {f"constraints[{place}]": limit.name for place, limit in enumerate(terms.known)}
+    return re.sub(r"constraints\[\d+\]", lambda place: names.get(place[0], place[0]), message)
+
+
+def _value(formulas: Formulas, name: str, params: Mapping[str, Any]) -> float:
+    try:
+        return float(formulas.completed(params)[name])
+    except ValueError:
+        return math.nan  # which no limit allows
