@@ -42,6 +42,6 @@ vars(least_squares)["__signature__"] = _SIGNATURE.replace(
     parameters=[
         each
         for name, each in _SIGNATURE.parameters.items()
-        if name not in ("residuals", "maximize", "objectives")
+        if name not in ("residuals", "maximize", "objectives", "noisy")
     ]
 )

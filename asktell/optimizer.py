@@ -14,8 +14,9 @@ from asktell.arrays import Array, Indices
 from asktell.checks import whole_number
 from asktell.core.answers import Answer, Answers
 from asktell.core.candidates import Batch, Candidate
-from asktell.core.front import FrontRecord, new_record
+from asktell.core.front import FrontRecord
 from asktell.core.history import Evaluation, History
+from asktell.core.kinds import new_record
 from asktell.core.outcome import limit_of, result_of
 from asktell.core.reading import read_answer, read_answers, with_known_constraints
 from asktell.core.run import Run
@@ -85,6 +86,8 @@ class Optimizer:
             there, its run goes on, with this budget and target. Another problem is refused.
         residuals: A value is a vector of residuals, whose sum of squares is minimised.
         objectives: A value is a sequence of this many numbers, and the search seeks their `front`.
+        noisy: Values and constraints are samples. Points may be evaluated again, and `best` is
+            the point with the best estimated mean.
         patience, tol: Stop once `patience` results in a row have together gained no more than
             `tol`, which is 0 by default. With `tol` alone, the patience is half of the run, and at
             least 100 (n + 3) results.
@@ -112,6 +115,7 @@ class Optimizer:
         store: FilePath | None = None,
         residuals: bool = False,
         objectives: int = 1,
+        noisy: bool = False,
         patience: int | None = None,
         tol: float | None = None,
         constraints: Any = None,
@@ -124,7 +128,11 @@ class Optimizer:
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
         settings = Settings(
-            maximize=maximize, history=history, residuals=residuals, objectives=objectives
+            maximize=maximize,
+            history=history,
+            residuals=residuals,
+            objectives=objectives,
+            noisy=noisy,
         )
         if settings.objectives > 1:
             require(method, "objectives")
@@ -136,6 +144,7 @@ class Optimizer:
             workers=whole_number("workers", workers, 1),
             rng=_generator(seed),
             residuals=settings.residuals,
+            noisy=settings.noisy,
             signs=settings.signs,
         )
         run = Run(space, method, setup, None if start is None else start[0], record)

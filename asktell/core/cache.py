@@ -82,6 +82,9 @@ class PointCache:
             if self.known.get(key) is None:
                 self.known.pop(key, None)
 
+    def put(self, key: bytes, known: Known) -> None:
+        self.known[key] = known
+
     def remember(
         self, keys: list[bytes], values: Array, constraints: Array | None, vectors: Array | None
     ) -> None:

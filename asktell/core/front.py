@@ -19,10 +19,6 @@ from asktell.strategies.pareto.dominance import compromise, undominated
 from asktell.strategies.results import Results
 
 
-def new_record(space: Space, settings: Settings, stops: Stops) -> Record:
-    return (FrontRecord if settings.objectives > 1 else Record)(space, settings, stops)
-
-
 class FrontLog(Log):
     """A log that never forgets a result on the front.
 

@@ -23,7 +23,8 @@ class Evaluation:
 
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
     `vector` holds the numbers that `value` sums up, in a run that has them. With several
-    objectives, `value` is an array of them.
+    objectives, `value` is an array of them. In the `best` of a noisy run, `value` and `constraints`
+    are estimated means, and `stderr` is the standard error of `value`.
     """
 
     id: int
@@ -34,6 +35,7 @@ class Evaluation:
     vector: Array | None = None
     outputs: dict[str, float] = attrs.Factory(dict)
     note: str | None = None
+    stderr: float = 0.0
 
     @property
     def failed(self) -> bool:

@@ -52,11 +52,11 @@ _FAILURES = {
 
 def reason_of(run: Run, interruption: Reason | None = None) -> Reason:
     """The state of `run`. `interruption` is why its driver left it unfinished, if it did."""
-    best = run.record.best
     if interruption is Reason.CALLBACK:
         return interruption
     if not run.done and interruption is None:
         return Reason.RUNNING
+    best = run.record.recommended() if run.record.settings.noisy else run.record.best
     if best is None or best.maxcv > 0:
         if interruption is None and run.pending():  # it is too early to call the run a failure
             return Reason.RUNNING
@@ -130,6 +130,8 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
         result["front"] = record.front()
         if record.best is None:
             result["fun"] = np.full(record.settings.objectives, np.nan)
+    if record.settings.noisy:
+        result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
     if record.settings.residuals:
         result["residuals"] = None if record.best is None else np.array(record.best.vector)
     if record.m and shown is not None:

@@ -1,6 +1,7 @@
 """What a run has found: the counts, the best point and the log."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -135,6 +136,11 @@ class Record:
             self._follow(minimised, constraints, row)
         self.log.append(ids, x, answers)
         return minimised
+
+    def recount(self, results: Iterable[tuple[int, Array, Answer]]) -> None:
+        """Count the ids, points and answers of a whole stored run."""
+        for result in results:
+            self.count_one(*result)
 
     def withdraw(self, ids: list[int]) -> Indices:
         """Take back failures that are in the log, and say at which positions they were told."""

@@ -15,6 +15,8 @@ from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
 from asktell.core.deduplication import deduplicated
 from asktell.core.extension import extended
+from asktell.core.noise.record import NoisyRecord
+from asktell.core.noise.replication import NoCache, replicating
 from asktell.core.record import Record
 from asktell.core.speculation import speculative_points
 from asktell.core.window import Window
@@ -69,7 +71,7 @@ class Run:
         self.budget = setup.budget
         self.x0 = x0
         self.record = record
-        self.cache = PointCache(space, method.repeats_points)
+        self.cache = NoCache(space) if setup.noisy else PointCache(space, method.repeats_points)
         self.strategy = self._new_strategy()
         self.batch = None
         self.batches = 0
@@ -259,7 +261,7 @@ class Run:
         ):
             known = self._count(id, one_x, answer)
             self.inbox[id] = (point, known)
-            self.cache.known[key] = known
+            self.cache.put(key, known)
         if (batch := self.batch) is not None:
             keys = batch.keys
             for index in reversed(range(batch.handed, batch.size)):
@@ -309,6 +311,8 @@ class Run:
         )
         if self.cache.region is not None:
             inner = extended(setup, inner, self.cache.region)
+        if isinstance(self.record, NoisyRecord):
+            return replicating(setup, inner, self.cache, self.record)
         return deduplicated(setup, inner, self.cache)
 
     def _take(self, batch: OpenBatch, most: int) -> Array:

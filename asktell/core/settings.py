@@ -31,6 +31,7 @@ class Settings:
     maximize: Any = False  # one flag, or one for each objective if they differ
     history: bool = checks.flag(True)
     residuals: bool = checks.flag(False)
+    noisy: bool = checks.flag(False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "maximize", _directions(self.maximize, self.objectives))
@@ -40,6 +41,17 @@ class Settings:
             )
         if self.residuals and self.maximize:
             raise ValueError("a sum of squared residuals is minimised: leave out maximize")
+        if self.noisy and self.residuals:
+            raise ValueError(
+                "noisy=True cannot be combined with residuals, and scatter in the data does not "
+                "call for it. For a stochastic simulator, fix its seed, or minimise the sum of "
+                "squares as a plain value with noisy=True"
+            )
+        if self.noisy and self.objectives > 1:
+            raise ValueError(
+                "noisy=True needs one objective: combine the objectives, or make constraints of "
+                "all but one"
+            )
 
     @property
     def signs(self) -> tuple[float, ...]:

@@ -1,13 +1,16 @@
 """A run's state, to bytes and back. What grows with the run comes from the record instead."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
+from asktell.arrays import Array
+from asktell.core.answers import Answer
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import keys_of
-from asktell.core.front import new_record
+from asktell.core.kinds import new_record
 from asktell.core.log import Log
 from asktell.core.run import Detached, Run
 from asktell.core.settings import Stops
@@ -92,10 +95,7 @@ class Snapshots:
         if self.region is not None:
             run.cache.keep_to(self.region)
         run.batches = progress["steps"]
-        for told in tables.told(0, progress["told"]):
-            for id, x, answer in told:
-                record.count_one(id, x, answer)
-            self._remember(told)
+        record.recount(self._remembered(tables.told(0, progress["told"])))
         for id, x, released in tables.untold():
             run.detached[id] = Detached(space.encode(x[None])[0], x)
             run.released += [id] * released
@@ -108,6 +108,11 @@ class Snapshots:
 
     def _given(self, log: Log, known: object) -> dict[str, Any]:
         return self.given | {"log": log, "known": known}
+
+    def _remembered(self, blocks: Iterable[Told]) -> Iterator[tuple[int, Array, Answer]]:
+        for told in blocks:
+            yield from told
+            self._remember(told)
 
     def _remember(self, told: Told) -> None:
         """Put results in the cache, as `tell` and `add` did."""

@@ -42,6 +42,7 @@ class Setup:
         workers: How many evaluations run at once. The run keeps it current.
         residuals: Whether each value is the sum of the squares of its `Results.vectors`.
         signs: One for each objective. With several, `Results.vectors` times these are minimised.
+        noisy: Whether results are samples. A point that is asked for again is then evaluated again.
     """
 
     box: Box
@@ -51,6 +52,7 @@ class Setup:
     workers: int = 1
     residuals: bool = False
     signs: tuple[float, ...] = (1.0,)
+    noisy: bool = False
 
     def starting_at(self, x0: Array | None) -> "Setup":
         return attrs.evolve(self, x0=x0)

@@ -63,14 +63,34 @@ class GaussianProcess:
     """Models each column of `(k, m)` values at `(k, n)` points, with one kernel for all.
 
     Each column has the constant mean and the variance that suit it best. `noise` is a variance, as
-    a fraction of that one. A singular kernel raises `LinAlgError`.
+    a fraction of that one: for all points, or for each. A singular kernel raises `LinAlgError`.
     """
 
-    def __init__(self, z: Array, values: Array, kernel: Kernel, noise: float) -> None:
-        self.z, self.kernel, self.noise, size = z, kernel, noise, len(z)
-        covariance, self.slopes, _ = kernel(squared_distances(z, z))
-        covariance.flat[:: size + 1] = 1 + noise
-        self.factor = cholesky(covariance)
+    def __init__(self, z: Array, values: Array, kernel: Kernel, noise: float | Array) -> None:
+        self.z, self.kernel = z, kernel
+        self.covariance, self.slopes, _ = kernel(squared_distances(z, z))
+        self._solve(values, noise)
+
+    def refitted(self, values: Array, noise: float | Array) -> Self:
+        """The process of other values at the same points, for less than a new one costs."""
+        other = copy.copy(self)
+        other._solve(values, noise)  # noqa: SLF001 - one of its own kind
+        return other
+
+    def beside(self, others: list[Self]) -> Self:
+        """It, with the columns of some that were `refitted`. Their deviations use its noise."""
+        joined = copy.copy(self)
+        for name in ("values", "level", "weights", "variance"):
+            setattr(joined, name, np.hstack([getattr(each, name) for each in (self, *others)]))
+        return joined
+
+    def _solve(self, values: Array, noise: float | Array) -> None:
+        self.values, self.noise, size = values, noise, len(values)
+        self.covariance.flat[:: size + 1] = 1 + noise
+        try:
+            self.factor = cholesky(self.covariance)
+        finally:
+            self.covariance.flat[:: size + 1] = 1
         both = solved(self.factor, np.column_stack([np.ones(size), values]))
         self.level: Array = both[:, 1:].sum(axis=0) / both[:, 0].sum()
         self.weights: Array = both[:, 1:] - both[:, :1] * self.level
@@ -83,10 +103,23 @@ class GaussianProcess:
         likelihoods: Array = -0.5 * len(self.z) * np.log(self.variance) - volume
         return likelihoods
 
+    @property
+    def smoothed(self) -> Array:
+        """The `(k, m)` predictions at its own points."""
+        means: Array = self.level + self.covariance @ self.weights
+        return means
+
+    def left_out(self) -> tuple[Array, Array]:
+        """Each value as the other points predict it, and its variance about that."""
+        from scipy.linalg import lapack
+
+        precisions = lapack.dpotri(self.factor, lower=1)[0].diagonal()[:, None]
+        return self.values - self.weights / precisions, self.variance / precisions
+
     def of_columns(self, columns: Indices | list[int]) -> Self:
         other = copy.copy(self)
         other.level, other.variance = self.level[columns], self.variance[columns]
-        other.weights = self.weights[:, columns]
+        other.values, other.weights = self.values[:, columns], self.weights[:, columns]
         return other
 
     def likelihood_gradient(self) -> Array:
@@ -128,6 +161,7 @@ class Forecast:
     """The means and deviations at some candidates.
 
     A variance needs no values, so `pending` points lower it, and so does each candidate `taken`.
+    They are given the median noise of the process's points.
     """
 
     def __init__(self, process: GaussianProcess, pending: Array, candidates: Array) -> None:
@@ -135,7 +169,8 @@ class Forecast:
 
         self.process, self.first = process, len(pending)
         self.points = np.concatenate([pending, candidates])
-        self.noise = max(process.noise, 1e-9)
+        noise = process.noise
+        self.noise = max(noise if isinstance(noise, float) else float(np.median(noise)), 1e-9)
         cross = process.covariances(process.z, self.points)
         self.means: Array = process.level + cross[:, self.first :].T @ process.weights
         self.explained: Array = lapack.dtrtrs(process.factor, cross, lower=1)[0]

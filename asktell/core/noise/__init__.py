@@ -1,0 +1,1 @@
+"""Runs whose values are samples: the recommended point, its replicates, and undeclared noise."""

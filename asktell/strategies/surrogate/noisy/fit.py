@@ -1,0 +1,170 @@
+"""The models of one neighbourhood, where values are samples."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from typing_extensions import override
+
+from asktell.arrays import Array, Indices
+from asktell.state import state
+from asktell.strategies.results import Results
+from asktell.strategies.surrogate.fit import Fit
+from asktell.strategies.surrogate.gaussian_process import (
+    GaussianProcess,
+    matern,
+    rational,
+    squared_lengths,
+)
+from asktell.strategies.surrogate.noisy.samples import Samples
+
+#: The fraction of a sample's variance that is put down to its point, and that replicates therefore
+#: do not average out: ripples too fine for the model look like noise.
+ROUGHNESS = 0.1
+_NUGGET = 1e-10
+_CONSTRAINT_NOISES = 10.0 ** np.array([-10, -5, -4, -3, -2, -1, 0, 1])
+_LIMITS = {"level": (-25.0, 4.0), "doubling": (-5.0, 5.0), "knee": (-3.0, 5.0)}
+_STEP = 0.8  # of each of those
+
+
+@state("noise model")
+class Noise(NamedTuple):
+    """How samples scatter, as logarithms. Heights count from the least value, in median heights.
+
+    Attributes:
+        level: The variance at the median height, as a fraction of the process's.
+        doubling: The height at which the standard deviation is twice that at the least value.
+        knee: The height above which a warp flattens the values.
+        smooth: Whether the kernel is the rational quadratic, and not Matérn's.
+    """
+
+    level: float = -4.0
+    doubling: float = 1.0
+    knee: float = 1.0
+    smooth: bool = True
+
+
+class NoisyFit(Fit):
+    """A `Fit` that learns the noise too, going on from `noise`. Its `targets` are smoothed.
+
+    Attributes:
+        fitted: `(k, 1 + m)` smoothed means, in the units of the samples.
+        variances: `(k,)` variances of one sample of the value at each point, likewise.
+    """
+
+    def __init__(
+        self, known: Samples, failed: Array, centre: Array, metric: Array, noise: Noise, steps: int
+    ) -> None:
+        self.known, self.noise = known, noise
+        self.shares = ROUGHNESS + (1 - ROUGHNESS) / known.counts
+        values = known.means[:, 0]
+        self.low, self.span = values.min(), np.ptp(values) + 1e-300
+        super().__init__(Results.of(known.x, values), failed, centre, metric, steps)
+        value = self.process
+        self.constraints = [self._of_constraint(column) for column in known.means.T[1:]]
+        self.process = value.beside(self.constraints)
+        self.targets = self.table = self.process.smoothed
+        self.flags = np.zeros(len(self.constraints), bool)
+        self.fitted = np.column_stack([self._unwarped(self.targets[:, 0]), self.targets[:, 1:]])
+        ratios = self.noise_ratios(self.targets[:, 0])
+        self.variances = ratios * value.variance[0] * self._stretches(self.targets[:, 0]) ** 2
+        self._value = value
+
+    def noise_ratios(self, targets: Array) -> Array:
+        """The variance of a sample whose warped mean is `targets`, over that of the process."""
+        heights = (self._unwarped(targets) - self.low) / self.span
+        return self._ratios(self.noise, np.maximum(heights - self.floor, 0))
+
+    def left_out(self) -> tuple[Array, Array, Array]:
+        """What the other points say of each, as three `(k, 1 + m)` tables in the samples' units.
+
+        They are the expected mean of its samples, that mean's variance about it, and the variance
+        of one sample.
+        """
+        parts = [each.left_out() for each in (self._value, *self.constraints)]
+        means, doubts = (np.hstack(columns) for columns in zip(*parts, strict=True))
+        noises = [each.noise * each.variance / self.shares for each in self.constraints]
+        noises.insert(0, self.variances)
+        warped = np.minimum(means[:, 0], math.log1p(1 / self.knee) * self.knee)
+        doubts[:, 0] *= self._stretches(self.targets[:, 0]) ** 2
+        # The mean of skewed samples lies above the value that their logarithms average to.
+        skew = self.variances / (2 * self.knee * self._stretches(self.targets[:, 0]))
+        means[:, 0] = self._unwarped(warped) + np.minimum(skew, np.sqrt(self.variances))
+        return means, doubts, np.column_stack(noises)
+
+    @override
+    def _likeliest(self, noise: float) -> tuple[Array, GaussianProcess]:
+        """Try the other kernel, and move each number of the noise while the likelihood rises."""
+        values, z = self.table[:, 0], self.offsets @ self.metric
+        self.typical = float(np.median(values[values > 0])) if values.any() else 1.0
+        model = self.noise
+        targets = self._warped(model)
+        ratios = self._ratios(model, values) * self.shares
+        process = GaussianProcess(z, targets, rational if model.smooth else matern, ratios)
+        # A sample's own value would credit the lucky ones with less noise.
+        knee = self.typical * math.exp(model.knee)
+        smoothed = knee * np.expm1(np.minimum(process.smoothed[:, 0], targets.max()) / knee)
+        self.floor = smoothed.min()
+        heights = smoothed - self.floor
+
+        def tried(model: Noise, like: GaussianProcess) -> tuple[float, Noise, GaussianProcess]:
+            with suppress(np.linalg.LinAlgError):
+                like = like.refitted(
+                    self._warped(model), self._ratios(model, heights) * self.shares
+                )
+                stretch = np.log1p(values / (self.typical * math.exp(model.knee))).sum()
+                return like.log_likelihoods[0] - stretch, model, like
+            return -math.inf, model, like
+
+        best = tried(model, process)
+        for name, (low, high) in _LIMITS.items():
+            for step in (_STEP, -_STEP):
+                start = best
+                while low <= (moved := getattr(best[1], name) + step) <= high:
+                    trial = tried(best[1]._replace(**{name: moved}), process)
+                    if not trial[0] > best[0] + 0.05:
+                        break
+                    best = trial
+                if best is not start:
+                    break
+        _, model, process = best
+        targets = self._warped(model)
+        with suppress(np.linalg.LinAlgError):
+            other = GaussianProcess(z, targets, matern if model.smooth else rational, process.noise)
+            if other.log_likelihoods[0] > process.log_likelihoods[0]:
+                model, process = model._replace(smooth=not model.smooth), other
+        self.noise, self.knee = model, self.typical * math.exp(model.knee)
+        return targets, process
+
+    def _warped(self, model: Noise) -> Array:
+        knee = self.typical * math.exp(model.knee)
+        return knee * np.log1p(self.table[:, :1] / knee)
+
+    def _unwarped(self, targets: Array) -> Array:
+        values: Array = self.low + self.knee * (self._stretches(targets) - self.span)
+        return values
+
+    def _stretches(self, targets: Array) -> Array:
+        """The change in the value for a unit of change in `targets`."""
+        stretches: Array = self.span * np.exp(np.clip(targets / self.knee, -30, 100))
+        return stretches
+
+    def _ratios(self, model: Noise, heights: Array) -> Array:
+        heights = heights / self.typical
+        growth = (1 + heights / math.exp(model.doubling)) / (1 + heights / math.exp(model.knee))
+        # At the median height, so that the three numbers can be moved one at a time.
+        usual = (1 + math.exp(-model.doubling)) / (1 + math.exp(-model.knee))
+        return _NUGGET + math.exp(model.level) * (growth / usual) ** 2
+
+    def _of_constraint(self, means: Array) -> GaussianProcess:
+        fits = []
+        for level in _CONSTRAINT_NOISES:
+            with suppress(np.linalg.LinAlgError):
+                fits.append(self.process.refitted(means[:, None], level * self.shares))
+        return max(fits, key=lambda each: float(each.log_likelihoods[0]))
+
+
+def nearest(x: Array, centre: Array, metric: Array) -> Indices:
+    """The rows of `x`, from the nearest to `centre` outward."""
+    return squared_lengths((x - centre) @ metric).argsort(kind="stable")

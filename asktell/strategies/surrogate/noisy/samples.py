@@ -1,0 +1,67 @@
+"""Results grouped by point, so that any number of replicates takes one row."""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+from asktell.state import state
+
+_HUGE = 1e100  # a sample is held below this, so that it can be squared
+
+
+@state("samples")
+@attrs.define(eq=False)
+class Samples:
+    """`k` distinct points. A sample is a value to minimise, and then `m` constraints.
+
+    Attributes:
+        ids: `(k,)` labels of each point's first sample.
+        means: `(k, 1 + m)` means of each point's samples.
+        scatter: `(k, 1 + m)` sums of their squared differences from those.
+    """
+
+    x: Array
+    ids: Indices
+    counts: Array
+    means: Array
+    scatter: Array
+
+    @classmethod
+    def empty(cls, n: int) -> Self:
+        return cls(np.empty((0, n)), np.empty(0, np.intp), np.empty(0), *np.empty((2, 0, 1)))
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Indices | Mask) -> "Samples":
+        return Samples(*(column[rows] for column in attrs.astuple(self, recurse=False)))
+
+    def add(self, id: int, x: Array, sample: Array) -> None:
+        sample = np.clip(sample, -_HUGE, _HUGE)
+        for row in np.flatnonzero((self.x == x).all(axis=1)):
+            change = sample - self.means[row]  # Welford's update
+            self.counts[row] += 1
+            self.means[row] += change / self.counts[row]
+            self.scatter[row] += change * (sample - self.means[row])
+            return
+        self.x = np.concatenate([self.x, x[None]])
+        self.ids, self.counts = np.append(self.ids, id), np.append(self.counts, 1.0)
+        self.means = np.append(self.means, sample).reshape(-1, len(sample))
+        self.scatter = np.append(self.scatter, np.zeros(len(sample))).reshape(-1, len(sample))
+
+    def thinned(self, distances: Array, size: int) -> "Samples":
+        """At most `size` points: the nearest, the latest and the most replicated.
+
+        Values play no part, since keeping the lucky samples would bias every mean.
+        """
+        nearest = distances.argsort(kind="stable")[: size // 2]
+        latest = np.arange(len(self))[-size // 3 :]
+        replicated = (-self.counts).argsort(kind="stable")[: size // 6 - 1]
+        return self[np.unique(np.concatenate([nearest, latest, replicated]))]
+
+
+def ranked(means: Array) -> Indices:
+    """The rows of `(k, 1 + m)` means from best to worst, by violation and then by value."""
+    return np.lexsort((means[:, 0], np.maximum(means[:, 1:], 0).sum(axis=1)))
