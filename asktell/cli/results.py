@@ -29,6 +29,8 @@ def register(subparsers: Subparsers) -> None:
         "--format", choices=_FORMATS, type=str.lower, help="default: as FILE ends, or else csv"
     )
 
+    export.add_argument("--front", action="store_true", help="only the front of several objectives")
+
     plot = add_command(
         subparsers, "plot", _plot, "draw a run's convergence, failures and variables"
     )
@@ -76,14 +78,16 @@ def _export(arguments: argparse.Namespace) -> None:
         raise ValueError(expected("--out", "a .csv or .json file, or have a --format", str(out)))
     write = write_json if form == "json" else write_csv
     named = read_run(arguments.run)
+    if arguments.front and not named.has_front:
+        raise ValueError("--front is for a run with several objectives")
     if out is None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes as in a file, in any locale
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        write(named, sys.stdout)
+        write(named, sys.stdout, front=arguments.front)
         return
     _refuse_to_overwrite(out, arguments.run)
     with out.open("w", encoding="utf-8", newline="") as file:
-        write(named, file)
+        write(named, file, front=arguments.front)
 
 
 def _plot(arguments: argparse.Namespace) -> None:

@@ -36,7 +36,12 @@ def register(subparsers: Subparsers) -> None:
 
     tell = add_command(subparsers, "tell", _tell, "store the result of a point")
     tell.add_argument("id", type=int, nargs="?", metavar="ID", help="as ask gave it")
-    tell.add_argument("value", nargs="*", metavar="VALUE", help="a number, or nan or failed")
+    tell.add_argument(
+        "value",
+        nargs="*",
+        metavar="VALUE",
+        help="a number, or nan or failed; several for several objectives or for residuals",
+    )
     tell.add_argument(
         "--constraints",
         nargs="+",

@@ -9,38 +9,48 @@ from asktell.study.files.cells import cell
 from asktell.study.named_run import NamedRun
 
 
-def write_csv(named: NamedRun, file: TextIO) -> None:
-    rows = list(_rows(named))
-    residuals = named.residual_headings(named.residual_count or 0) if named.is_fit else []
+def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
+    rows = list(_rows(named, front))
+    values = list(named.headings.values()) or [named.free_name("value")]
     limits, outputs = [limit.name for limit in named.limits], named.outputs
-    texts = [key for key in ("note", "folder") if any(key in row for row in rows)]
-    header = [*map(named.free_name, ("id", "status")), *named.variables]
-    header += [*(named.headings.values() or [named.free_name("value")]), *limits]
-    for name in [*outputs, *map(named.free_name, texts)]:
-        # A program may have told outputs of any name.
-        header.append(next(free for n in range(99) if (free := "_" * n + name) not in header))
+    own = ["front"] * named.has_front
+    own += [key for key in ("note", "folder") if any(key in row for row in rows)]
+    residuals = named.residual_headings(named.residual_count or 0) if named.is_fit else []
+    header = [*map(named.free_name, ("id", "status")), *named.variables, *values, *limits]
+    for name in [*outputs, *map(named.free_name, own)]:
+        while name in header:  # a program may tell outputs of any name
+            name = f"_{name}"
+        header.append(name)
     writer = csv.writer(_UnixLines(file))
     writer.writerow(map(cell, [*header, *residuals]))
     for row in rows:
+        value = row["value"]
         cells = [row["id"], row["status"], *row["params"].values()]
-        cells.append("" if row["value"] is None else row["value"])
+        if isinstance(value, dict):
+            cells += value.values()
+        else:
+            cells += [""] * len(values) if value is None else [value]
         cells += [row["constraints"].get(name, "") for name in limits]
         cells += [row.get("outputs", {}).get(name, "") for name in outputs]
-        cells += [row.get(key, "") for key in texts]
+        cells += [row.get(key, "") for key in own]
         writer.writerow(map(cell, [*cells, *row.get("residuals", [""] * len(residuals))]))
 
 
-def write_json(named: NamedRun, file: TextIO) -> None:
+def write_json(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
     """An array with one evaluation a line."""
     file.write("[")
-    for index, row in enumerate(_rows(named)):
+    for index, row in enumerate(_rows(named, front)):
         file.write(f"{',' if index else ''}\n{json.dumps(row)}")
     file.write("\n]\n")
 
 
-def _rows(named: NamedRun) -> Iterator[dict[str, Any]]:
-    for evaluation in named.optimizer.history:
+def _rows(named: NamedRun, only_front: bool) -> Iterator[dict[str, Any]]:
+    optimizer = named.optimizer
+    front = set(optimizer.front.ids.tolist()) if named.has_front else None
+    for evaluation in optimizer.front if only_front else optimizer.history:
         row = named.describe(evaluation)
+        if front is not None:
+            row["front"] = evaluation.id in front
         if named.is_fit and evaluation.vector is not None and not evaluation.failed:
             row["residuals"] = evaluation.vector.tolist()
         yield row

@@ -19,7 +19,7 @@ from asktell.problems.space.variables import Variable
 from asktell.study.definition import Study
 from asktell.study.limits import Limit, count_of, measured_values
 from asktell.study.simulator.folders import Folders
-from asktell.study.terms import OBJECTIVE, Terms
+from asktell.study.terms import OBJECTIVE, Terms, default_objectives
 
 #: Starts the name of an output that holds a variable's value as the simulator got it, rounded.
 SIMULATED = "simulated "
@@ -59,8 +59,14 @@ class NamedRun:
         return None if self.store is None else Folders.beside(self.store)
 
     @property
-    def maximize(self) -> bool:
-        return self.run.record.sign < 0
+    def maximize(self) -> bool | list[bool]:
+        """One flag, or one for each objective if they differ."""
+        flags = self.run.record.settings.maximize
+        return list(flags) if isinstance(flags, tuple) else bool(flags)
+
+    @property
+    def has_front(self) -> bool:
+        return self.run.record.settings.objectives > 1
 
     @property
     def constraints_are_known(self) -> bool:
@@ -77,9 +83,12 @@ class NamedRun:
     def terms(self, constraints: int = 0) -> Terms:
         """The run's. One that cannot know its constraints yet is taken to have so many."""
         limits = self.limits if self.constraints_are_known else self.numbered_limits(constraints)
-        objectives: Sequence[str] = () if self.is_fit else (OBJECTIVE,)
-        if self.stated is not None and len(self.stated.objectives) == len(objectives):
+        count = 0 if self.is_fit else self.run.record.settings.objectives
+        if self.stated is not None and len(self.stated.objectives) == count:
             objectives = self.stated.objectives
+        else:
+            names = default_objectives(count)
+            objectives = [self.free_name(name) if count > 1 else name for name in names]
         return attrs.evolve(self.stated or Terms(), objectives=objectives, limits=limits)
 
     @property
@@ -108,12 +117,14 @@ class NamedRun:
         return {name: self.free_name("value") if name == OBJECTIVE else name for name in names}
 
     def leaders(self) -> list[Evaluation]:
-        """The best evaluation, if there is one."""
-        return [best] if (best := self.optimizer.best) is not None else []
+        """The front, or else the best evaluation if there is one."""
+        front = list(self.optimizer.front) if self.has_front else []
+        return front or [each for each in [self.optimizer.best] if each is not None]
 
     def objective_values(self, history: History) -> dict[str, Array]:
         """A column for each objective, by name."""
-        return dict.fromkeys(self.terms().objectives or [OBJECTIVE], history.values)
+        columns = history.values.T if self.has_front else [history.values]
+        return dict(zip(self.terms().objectives or [OBJECTIVE], columns, strict=True))
 
     def numbered_limits(self, count: int) -> list[Limit]:
         return [Limit(self.free_name(f"g{index + 1}")) for index in range(count)]
@@ -137,11 +148,14 @@ class NamedRun:
             "note": evaluation.note,
             "folder": folder and str(folder),
         }
+        value = evaluation.value
+        if self.has_front:
+            value = dict(zip(self.terms().objectives, value.tolist(), strict=True))
         return {
             "id": evaluation.id,
             "status": "failed" if failed else "infeasible" if evaluation.maxcv > 0 else "ok",
             "params": params,
-            "value": None if failed else evaluation.value,
+            "value": None if failed else value,
             "constraints": _as_json(
                 dict(zip([each.name for each in limits], measured, strict=False))
             ),

@@ -53,7 +53,7 @@ def open_run(path: Path, *, start: bool = False) -> NamedRun:
 def read_run(path: Path) -> NamedRun:
     """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
     store, problem, study = _find(path)
-    optimizer = _unstarted(problem, "nelder-mead", None)  # a stand-in, which is never asked
+    optimizer = _unstarted(problem, "auto", None)  # it suits any problem, and is never asked
     engine = engine_of(optimizer)
     read_record(store, engine.run, engine.method)
     return NamedRun(optimizer, _terms(problem, study), method_name(problem), store, study)

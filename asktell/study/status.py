@@ -14,12 +14,13 @@ _STATES = {
     "budget": "finished: the budget is spent. Raise it to go on",
     "target": "finished: the target is reached",
     "converged": "finished: the method stopped by its own rule",
-    "stalled": "finished: the best value has stopped gaining. Raise patience to go on",
+    "stalled": "finished: the run has stopped gaining. Raise patience to go on",
     "exhausted": "finished: every point has been evaluated",
     "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
     "no_finite_value": "finished, but every evaluation failed",
 }
 _MOST_CAUSES, _MOST_IDS = 5, 5
+_FRONT_ROWS, _FRONT_VARIABLES = 10, 6
 _LONGEST_NOTE = 200
 # Causes that differ only in a line's number or a value are one. An exit status tells them apart.
 _DETAIL = re.compile(r"(?<!status )(?<!signal )(?<![\w.])-?[0-9][-+.0-9eE]*")
@@ -42,7 +43,7 @@ def summary(named: NamedRun) -> dict[str, Any]:
         "done": optimizer.done,
         "best": optimizer.best and named.describe(optimizer.best),
         "failures": failures(named),
-    }
+    } | ({"front": list(map(named.describe, optimizer.front))} if named.has_front else {})
 
 
 def failures(named: NamedRun) -> list[dict[str, Any]]:
@@ -67,6 +68,8 @@ def as_text(named: NamedRun) -> str:
         rows.append(("Pending", textwrap.shorten(" ".join(map(str, pending)), 60)))
     if state["best"]:
         rows += _best_rows(named, state["best"])
+    if state.get("front"):
+        rows += _front_rows(state["front"], state["best"]["id"])
     rows += _failure_rows(state["failures"])
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in rows)
@@ -75,7 +78,13 @@ def as_text(named: NamedRun) -> str:
 def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
     origin = "added" if best["id"] < 0 else f"evaluation {best['id']}"
     origin += ", infeasible" * (best["status"] == "infeasible")
-    rows = [("Best", f"{best['value']:.10g} ({origin})")]
+    if named.has_front:
+        rows = [("Compromise" if best["status"] == "ok" else "Best", origin)]
+        signs = named.run.record.settings.signs
+        for (name, value), sign in zip(best["value"].items(), signs, strict=True):
+            rows.append((f"  {name}", f"{value:.10g} ({'minimised' if sign > 0 else 'maximised'})"))
+    else:
+        rows = [("Sum of squares" if named.is_fit else "Best", f"{best['value']:.10g} ({origin})")]
     rows += [(f"  {name}", spelled(value)) for name, value in best["params"].items()]
     for limit in named.limits:
         rows.append((f"  {limit.name}", limit.verdict(float(best["constraints"][limit.name]))))
@@ -83,6 +92,21 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
     for name, value in best.get("outputs", {}).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
     return [*rows, ("Folder", best["folder"])] if "folder" in best else rows
+
+
+def _front_rows(front: list[dict[str, Any]], compromise: int) -> list[tuple[str, str]]:
+    """A table of points from along the front, with its ends."""
+    places = {round(row * (len(front) - 1) / (_FRONT_ROWS - 1)) for row in range(_FRONT_ROWS)}
+    shown = [each for at, each in enumerate(front) if at in places or each["id"] == compromise]
+    table = [["id", *front[0]["value"], *list(front[0]["params"])[:_FRONT_VARIABLES]]]
+    for each in shown:
+        values = [each["id"], *each["value"].values(), *each["params"].values()][: len(table[0])]
+        table.append([f"{it:.6g}" if isinstance(it, float) else spelled(it) for it in values])
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    count = f"{len(front)} point{'s' * (len(front) > 1)}"
+    more = f". Here are {len(shown)}, and asktell export --front has all" * (shown != front)
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
+    return [("Front", count + more), *(("", line) for line in lines)]
 
 
 def _failure_rows(groups: list[dict[str, Any]]) -> list[tuple[str, str]]:

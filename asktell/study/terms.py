@@ -28,6 +28,10 @@ _CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
 UNSTEPPED = "the bounds of the rounded variables"
 
 
+def default_objectives(count: int) -> list[str]:
+    return [OBJECTIVE] if count == 1 else [f"f{index + 1}" for index in range(count)]
+
+
 @attrs.frozen
 class Result:
     """The arguments of `tell` and `add`. A failure has no value."""

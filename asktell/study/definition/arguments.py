@@ -14,16 +14,20 @@ from asktell.study.terms import Terms
 _NUMBERS = ("seed", "target", "patience", "tol", "workers")
 
 
-def read_arguments(top: Section, variables: Mapping[str, Variable], terms: Terms) -> dict[str, Any]:
+def read_arguments(
+    top: Section, variables: Mapping[str, Variable], terms: Terms, maximize: object
+) -> dict[str, Any]:
     options = top.section("options")
     arguments: dict[str, Any] = {key: unquoted(top[key]) for key in _NUMBERS if key in top}
-    arguments |= {key: top[key] for key in ("method", "maximize") if key in top}
+    arguments |= {key: top[key] for key in ("method",) if key in top}
     arguments |= {
         "bounds": variables,
         "budget": unquoted(top["budget"]),
         "options": {key: options[key] for key in options},
         "x0": _start(top.section("start"), variables, terms),
         "constraints": known_constraints(terms, variables),
+        "maximize": maximize,
+        "objectives": len(terms.objectives) or 1,
         "residuals": not terms.objectives,
     }
     try:

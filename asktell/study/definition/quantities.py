@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 import attrs
 
@@ -9,6 +10,7 @@ from asktell.checks import boolean, real_number
 from asktell.errors import expected, unknown
 from asktell.study.definition.sections import (
     Section,
+    count,
     file_in_folder,
     number,
     regular_expression,
@@ -18,10 +20,11 @@ from asktell.study.definition.sections import (
 from asktell.study.files.tables import Column
 from asktell.study.limits import Limit, default_tolerance
 from asktell.study.simulator.outputs import STANDARD_OUTPUT, TAKES, Output
-from asktell.study.terms import OBJECTIVE
+from asktell.study.terms import default_objectives
 
 PLACE_KEYS = ("file", "pattern", "json", "column")
 _KEYS = (*PLACE_KEYS, "take", "expression")
+_MOST_UNNAMED = 100  # objectives
 _LIMIT_KEYS = ("min", "max", "tolerance", "keep_feasible")
 
 
@@ -35,10 +38,8 @@ class Quantities:
 
     @classmethod
     def of(cls, top: Section, is_fit: bool) -> "Quantities":
-        if is_fit and "objective" in top:
-            raise ValueError("the objective of a fit is its residuals: leave out [objective]")
         return cls(
-            {} if is_fit else {OBJECTIVE: top.section("objective", _KEYS)},
+            _objectives(top, is_fit),
             _tables(top.section("constraints"), "constraint", (*_KEYS, *_LIMIT_KEYS)),
             _tables(top.section("outputs"), "output", _KEYS),
         )
@@ -66,6 +67,15 @@ class Quantities:
         if keep_all and not kept:
             raise ValueError("keep_feasible needs a constraint that is an expression of variables")
         return tuple(judged), tuple(kept)
+
+    def maximize(self, top: Section) -> Any:
+        """The top-level key is for the objectives that do not say so themselves."""
+        stated = "maximize" in top and top["maximize"]
+        own = [section.get("maximize", boolean) for section in self.objectives.values()]
+        if all(flag is None for flag in own):
+            return stated
+        flags = [boolean("maximize", stated) if flag is None else flag for flag in own]
+        return flags if len(flags) > 1 else flags[0]
 
     def expressions(self) -> dict[str, str]:
         """Of those that are computed."""
@@ -106,6 +116,23 @@ def column(name: str, value: object) -> Column:
     if type(value) is not int or value < 1:
         raise ValueError(expected(name, "a heading in quotes, or a number from 1", value))
     return value
+
+
+def _objectives(top: Section, is_fit: bool) -> dict[str, Section]:
+    stated = [key for key in ("objective", "objectives") if key in top]
+    if is_fit and stated:
+        raise ValueError(f"the objective of a fit is its residuals: leave out [{stated[0]}]")
+    if is_fit:
+        return {}
+    if "objectives" in top and isinstance(top["objectives"], dict):
+        tables = _tables(top.section("objectives"), "objective", (*_KEYS, "maximize"))
+        if not tables or "objective" in top:
+            raise ValueError("give either [objective], or an [objectives.NAME] for each of several")
+        return tables
+    many = top.get("objectives", lambda key, value: count(key, value, 1)) or 1
+    if many > _MOST_UNNAMED or (many > 1 and {"objective", "simulator"} & {*top}):
+        raise ValueError("say where each objective is, in a table such as [objectives.mass]")
+    return dict.fromkeys(default_objectives(many), top.section("objective", _KEYS))
 
 
 def _tables(section: Section, kind: str, keys: tuple[str, ...]) -> dict[str, Section]:

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 SETTINGS = (
     *("method", "budget", "seed", "target", "patience", "tol", "maximize", "keep_feasible"),
-    *("residuals", "workers", "asynchronous", "store"),
+    *("objectives", "residuals", "workers", "asynchronous", "store"),
 )
 
 # What people write, and TOML rejects without saying what it wants.
@@ -94,7 +94,7 @@ class Section:
             name = unicodedata.normalize("NFC", written)
             if not NAME.fullmatch(name):
                 what = "a letter followed by letters, digits, '_', '-' or '.'"
-                raise ValueError(expected(f"the name of a {kind}", what, written))
+                raise ValueError(expected(f"the name of each {kind}", what, written))
             if names.setdefault(name, written) != written:
                 raise ValueError(f"{self.path(name)} is given twice")
         return names

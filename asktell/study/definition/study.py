@@ -87,7 +87,7 @@ def load_study(path: Path) -> Study:
         return Study(
             path=path,
             store=store,
-            arguments=read_arguments(top, variables | stepped, terms),
+            arguments=read_arguments(top, variables | stepped, terms, quantities.maximize(top)),
             asynchronous=top.get("asynchronous", boolean) or False,
             terms=terms,
             readout=readout,

@@ -39,6 +39,8 @@ class Progress:
 
     def _standing(self) -> str:
         record = self.named.run.record
+        if self.named.has_front:
+            return f"front={len(self.named.optimizer.front)}, failed={record.failures}"
         best = record.best
         shown = "none" if best is None else f"{best.value:.6g}{' (infeasible)' * (best.maxcv > 0)}"
         return f"best={shown}, failed={record.failures}"

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import statistics
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -23,7 +22,7 @@ TAKES: dict[str, Callable[[Sequence[float]], float]] = {
     "first": lambda numbers: numbers[0],
     "max": max,
     "min": min,
-    "mean": statistics.mean,
+    "mean": lambda numbers: math.fsum(each / len(numbers) for each in numbers),
     "max_abs": lambda numbers: max(map(abs, numbers)),
 }
 
