@@ -1,7 +1,7 @@
 """The scales and labels of a plot's axes."""
 
+import itertools
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,9 @@ def labels(variable: Variable) -> dict[int, str]:
     texts = [spelled(value) for value in variable.values]
     long = [text for text in texts if len(text) > _LONGEST_LABEL]
     # The words with which all long names start tell none of them apart.
-    if len(long) > 1 and (shared := os.path.commonprefix(long).rpartition(" ")[0]):
+    words = zip(*(text.split(" ") for text in long), strict=False)
+    alike = itertools.takewhile(lambda column: len(set(column)) == 1, words)
+    if len(long) > 1 and (shared := " ".join(column[0] for column in alike)):
         texts = [each.replace(shared, _GAP, 1) if each in long else each for each in texts]
     texts = [short(text, _LONGEST_LABEL) for text in texts]
     if len(set(texts)) < len(texts):
