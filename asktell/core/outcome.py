@@ -92,7 +92,7 @@ def trend_of(run: Run, reason: Reason) -> str:
     return f" The {what} was still gaining: to search further, {advice}."
 
 
-def _runaways(run: Run) -> str:
+def runaways(run: Run) -> str:
     """Names a variable whose best value has gone as far as an open side goes."""
     space, best = run.space, run.record.best
     if best is None or not space.open.any():
@@ -120,7 +120,7 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
         nit=run.batches,
         success=reason in _SUCCESSES,
         status=0 if reason in _SUCCESSES else reason.value,
-        message=(_SUCCESSES | _FAILURES)[reason] + trend_of(run, reason) + _runaways(run),
+        message=(_SUCCESSES | _FAILURES)[reason] + trend_of(run, reason) + runaways(run),
         reason=reason,
         history=record.history(),
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from asktell.arrays import Array
 from asktell.core.run import Run
 from asktell.errors import expected
 from asktell.storage import database
@@ -64,6 +65,12 @@ def read_record(path: object, run: Run, method: Method) -> None:
         database.check_pages(connection)
         tables = Tables(connection)
         Snapshots(run, method).rebuild(tables, tables.progress())
+
+
+def read_times(path: object) -> Array:
+    """See `Tables.times`."""
+    with database.transaction(_absolute("path", path), write=False) as connection:
+        return Tables(connection).times()
 
 
 def _absolute(name: str, path: object) -> Path:

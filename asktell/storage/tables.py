@@ -196,6 +196,14 @@ class Tables:
             )
             yield Told(np.array(ids, np.intp), _unpack(x), answers)
 
+    def times(self) -> Array:
+        """A row for each point that is out or told: its id, when it was asked, and told or NaN."""
+        rows = self.connection.execute(
+            "SELECT id, asked, told FROM evaluations "
+            "WHERE asked IS NOT NULL AND status != 'released' ORDER BY asked, id"
+        ).fetchall()
+        return np.array(rows, float).reshape(-1, 3)
+
     def untold(self) -> list[tuple[int, Array, bool]]:
         """The id and x of each point without a result, and whether it is released."""
         rows = self.connection.execute(

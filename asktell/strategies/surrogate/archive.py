@@ -64,7 +64,7 @@ class Archive:
         """The best of the points furthest from any better one: nearest-better clustering."""
         known = self.results[usable(self.results)]
         visited = np.concatenate([self.minima.x, self.starts, *(each.x for each in centres)])
-        isolation = _nearest_better(known)
+        isolation = nearest_better(known)
         isolation[_near(known.x, visited)] = 0
         rows = (-isolation).argsort(kind="stable")[: known.x.shape[1] + 2]
         if not len(rows := rows[isolation[rows] > 0]):
@@ -78,11 +78,11 @@ class Archive:
         centre = results.x[-1] if self.best is None else self.best.x
         nearest = squared_lengths(results.x - centre).argsort(kind="stable")
         good = results.scores.argsort(kind="stable")[:_MOST_COMPARED]
-        landmarks = good[(-_nearest_better(results[good])).argsort(kind="stable")[:_LANDMARKS]]
+        landmarks = good[(-nearest_better(results[good])).argsort(kind="stable")[:_LANDMARKS]]
         self.results = results[np.union1d(nearest[: training_size(results.x.shape[1])], landmarks)]
 
 
-def _nearest_better(results: Results) -> Array:
+def nearest_better(results: Results) -> Array:
     """The squared distance from each point to a better one. Of equals, the earlier is better."""
     ranks = results.scores.argsort(kind="stable").argsort()
     distances = squared_distances(results.x, results.x)

@@ -66,14 +66,14 @@ class NoisyFit(Fit):
         self.process = value.beside(self.constraints)
         self.targets = self.table = self.process.smoothed
         self.flags = np.zeros(len(self.constraints), bool)
-        self.fitted = np.column_stack([self._unwarped(self.targets[:, 0]), self.targets[:, 1:]])
+        self.fitted = np.column_stack([self.unwarped(self.targets[:, 0]), self.targets[:, 1:]])
         ratios = self.noise_ratios(self.targets[:, 0])
         self.variances = ratios * value.variance[0] * self._stretches(self.targets[:, 0]) ** 2
         self._value = value
 
     def noise_ratios(self, targets: Array) -> Array:
         """The variance of a sample whose warped mean is `targets`, over that of the process."""
-        heights = (self._unwarped(targets) - self.low) / self.span
+        heights = (self.unwarped(targets) - self.low) / self.span
         return self._ratios(self.noise, np.maximum(heights - self.floor, 0))
 
     def left_out(self) -> tuple[Array, Array, Array]:
@@ -90,7 +90,7 @@ class NoisyFit(Fit):
         doubts[:, 0] *= self._stretches(self.targets[:, 0]) ** 2
         # The mean of skewed samples lies above the value that their logarithms average to.
         skew = self.variances / (2 * self.knee * self._stretches(self.targets[:, 0]))
-        means[:, 0] = self._unwarped(warped) + np.minimum(skew, np.sqrt(self.variances))
+        means[:, 0] = self.unwarped(warped) + np.minimum(skew, np.sqrt(self.variances))
         return means, doubts, np.column_stack(noises)
 
     @override
@@ -141,7 +141,7 @@ class NoisyFit(Fit):
         knee = self.typical * math.exp(model.knee)
         return knee * np.log1p(self.table[:, :1] / knee)
 
-    def _unwarped(self, targets: Array) -> Array:
+    def unwarped(self, targets: Array) -> Array:
         values: Array = self.low + self.knee * (self._stretches(targets) - self.span)
         return values
 
