@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -69,10 +70,13 @@ def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
     """Add those that the run does not hold yet, and return how many they are."""
     with named.transaction():
         history = named.optimizer.history
-        known = set(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
-        new = [
-            each for each in dict.fromkeys(additions) if (each.x, each.result.value) not in known
-        ]
+        held = Counter(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
+        new, seen = [], Counter[object]()
+        for each in additions:
+            seen[key := (each.x, each.result.value)] += 1
+            # In a noisy run, equal rows are replicates, and all count.
+            if seen[key] > held[key] and (seen[key] == 1 or named.is_noisy):
+                new.append(each)
         if new:
             results = [each.result for each in new]
             named.optimizer.add(

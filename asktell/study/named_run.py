@@ -92,6 +92,19 @@ class NamedRun:
         return attrs.evolve(self.stated or Terms(), objectives=objectives, limits=limits)
 
     @property
+    def is_noisy(self) -> bool:
+        return self.run.record.settings.noisy
+
+    @property
+    def best(self) -> Evaluation | None:
+        """In a noisy run it has estimated means, and the outputs of one of its samples."""
+        best = self.optimizer.best
+        if best is None or not self.is_noisy:
+            return best
+        history = self.optimizer.history
+        return attrs.evolve(best, outputs=history[history.ids == best.id][0].outputs)
+
+    @property
     def is_fit(self) -> bool:
         return self.run.record.settings.residuals
 
@@ -107,7 +120,7 @@ class NamedRun:
     @property
     def outputs(self) -> list[str]:
         """The names of the further numbers that are recorded, or are meant to be."""
-        told = [name for name in self.optimizer.history.outputs if not name.startswith(SIMULATED)]
+        told = self._recorded(self.optimizer.history.outputs)
         return list(dict.fromkeys([*self.terms().outputs, *told]))
 
     @property
@@ -119,7 +132,7 @@ class NamedRun:
     def leaders(self) -> list[Evaluation]:
         """The front, or else the best evaluation if there is one."""
         front = list(self.optimizer.front) if self.has_front else []
-        return front or [each for each in [self.optimizer.best] if each is not None]
+        return front or [each for each in [self.best] if each is not None]
 
     def objective_values(self, history: History) -> dict[str, Array]:
         """A column for each objective, by name."""
@@ -141,10 +154,9 @@ class NamedRun:
         """An evaluation as JSON values. It has outputs, a note and a folder only if there are."""
         limits, failed, params = self.limits, evaluation.failed, self.params(evaluation)
         measured = [] if failed else measured_values(limits, evaluation.constraints.tolist())
-        outputs = evaluation.outputs.items()
         folder = self.folders and self.folders.find(evaluation.id, params)
         further = {
-            "outputs": _as_json({key: each for key, each in outputs if SIMULATED not in key}),
+            "outputs": _as_json(self._recorded(evaluation.outputs)),
             "note": evaluation.note,
             "folder": folder and str(folder),
         }
@@ -170,6 +182,11 @@ class NamedRun:
                 name: point.outputs.get(SIMULATED + name, each) for name, each in params.items()
             }
         return params
+
+    def _recorded(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        """`outputs` without those that `params` shows."""
+        own = {SIMULATED + name for name in self.variables} if outputs else ()
+        return {name: each for name, each in outputs.items() if name not in own}
 
 
 def _as_json(numbers: Mapping[str, float]) -> dict[str, float | str]:

@@ -1,6 +1,7 @@
 """The state of a run, as JSON values and for people."""
 
 import collections
+import math
 import re
 import textwrap
 from typing import Any
@@ -41,9 +42,19 @@ def summary(named: NamedRun) -> dict[str, Any]:
         "pending": pending,
         "remaining": optimizer.remaining,
         "done": optimizer.done,
-        "best": optimizer.best and named.describe(optimizer.best),
+        "best": _best(named),
         "failures": failures(named),
     } | ({"front": list(map(named.describe, optimizer.front))} if named.has_front else {})
+
+
+def _best(named: NamedRun) -> dict[str, Any] | None:
+    if (best := named.best) is None:
+        return None
+    return named.describe(best) | ({"stderr": _finite(best.stderr)} if named.is_noisy else {})
+
+
+def _finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
 
 
 def failures(named: NamedRun) -> list[dict[str, Any]]:
@@ -83,6 +94,9 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
         signs = named.run.record.settings.signs
         for (name, value), sign in zip(best["value"].items(), signs, strict=True):
             rows.append((f"  {name}", f"{value:.10g} ({'minimised' if sign > 0 else 'maximised'})"))
+    elif named.is_noisy:
+        error = "unknown" if best["stderr"] is None else f"{best['stderr']:.2g}"
+        rows = [("Best", f"{best['value']:.6g}, a mean with standard error {error} ({origin})")]
     else:
         rows = [("Sum of squares" if named.is_fit else "Best", f"{best['value']:.10g} ({origin})")]
     rows += [(f"  {name}", spelled(value)) for name, value in best["params"].items()]

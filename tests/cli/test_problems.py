@@ -17,12 +17,15 @@ def points(cli):
 
 def test_open_sides_and_steps(cli):
     stepped = "variables.y = { low = 0, high = 1, step = 0.1 }"
-    write("variables.x = { low = 0, scale = 2 }", stepped, "start.x = 1", ECHO, budget=40)
+    write("variables.x = { low = 0, scale = 2 }", stepped, "start.x = 1", ECHO, budget=30)
     best = cli("run", "--json").json()["best"]
     assert best["params"] == {"x": pytest.approx(30, abs=0.5), "y": 0.3}
     assert points(cli)[0] == {"x": 1, "y": 0.5}
     pytest.importorskip("matplotlib")
-    cli("plot", "study.toml")
+    from asktell.study.plots import overview
+    from asktell.study.runs import read_run
+
+    assert 30 < overview(read_run(Path("study.db"))).axes[2].get_xlim()[1] < 1000
 
 
 def test_log_integers_with_a_step_and_infinite_bounds(cli):
@@ -81,3 +84,24 @@ def test_a_run_keeps_its_steps_when_a_format_changes(cli):
     rows = run("{{x:.2f}}", 4)
     assert [x == round(x, 2) for x in rows] == [False, False, True, True]
     assert cli("status", "study.db", "--json").json()["failed"] == 0
+
+
+def test_a_noisy_study_gives_a_mean_with_its_error(cli):
+    program = "BEGIN { srand({{id}} * 7919); print {{n}} + rand() - 0.5 }"
+    variable = "variables.n = { low = 1, high = 3, integer = true }"
+    command = f"simulator = {{ command = ['awk', '{program}'], keep = 'best' }}"
+    write("noisy = true", variable, command)
+    assert "a mean with standard error" in cli("run").out
+    state = cli("status", "study.db", "--json").json()
+    best = state["best"]
+    assert (state["evaluations"], best["params"]) == (20, {"n": 1})
+    assert abs(best["value"] - 1) < 4 * best["stderr"] < 1
+    assert [str(each) for each in Path("study.evaluations").glob("0*")] == [best["folder"]]
+
+
+def test_added_replicates_all_count_but_only_once(cli):
+    write("noisy = true", "variables.x = [0, 1]")
+    Path("old.csv").write_text("x,value\n0.5,1\n0.5,1\n0.5,4")
+    assert "Added 3 of 3" in cli("add", "study.toml", "old.csv").out
+    assert "Added 0 of 3" in cli("add", "study.toml", "old.csv").out
+    assert cli("status", "study.toml", "--json").json()["best"]["value"] == pytest.approx(2)

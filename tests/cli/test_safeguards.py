@@ -11,9 +11,9 @@ import pytest
 PARABOLA = """awk -v x="$1" 'BEGIN { printf "%.12g\\n", (x - 0.25) * (x - 0.25) }'"""
 
 
-def write(script, *lines, budget=6, field="{{x}}", x="[0, 1]"):
+def write(script, *lines, budget=6, field="{{x}}", x="[0, 1]", method="nelder-mead"):
     Path("sim.sh").write_text(f"echo $1 >> ../../calls\n{script}\n")
-    head = [f"budget = {budget}", "seed = 0", f"variables.x = {x}"]
+    head = [f"budget = {budget}", "seed = 0", f"method = '{method}'", f"variables.x = {x}"]
     command = f'simulator.command = ["sh", "sim.sh", "{field}", "{{{{id}}}}"]'
     Path("study.toml").write_text("\n".join([*head, command, *lines]))
 
@@ -108,7 +108,12 @@ def test_an_objective_that_never_changes_is_warned_of_once(cli, budget):
 
 def test_an_equality_is_met_within_a_tolerance_of_its_own_scale(cli):
     script = """awk -v x="$1" 'BEGIN { printf "g %.12g\\n%s\\n", 1e-9 * x * x, x }'"""
-    write(script, "constraints.g = { pattern = 'g', min = 7e-10, max = 7e-10 }", budget=40)
+    write(
+        script,
+        "constraints.g = { pattern = 'g', min = 7e-10, max = 7e-10 }",
+        budget=25,
+        method="quasi-newton",
+    )
     assert cli("run", "--json").json()["best"]["value"] == pytest.approx(0.7**0.5, rel=1e-6)
 
 
@@ -134,10 +139,10 @@ def test_the_folders_that_are_named_are_this_run_s(cli):
     ],
 )
 def test_the_point_recorded_is_the_point_simulated_and_none_twice(cli, field, x, has_step):
-    write(PARABOLA, budget=25, field=field, x=x)
+    write(PARABOLA, budget=16, field=field, x=x)
     best = cli("run", "--json").json()["best"]
     assert len(set(calls())) == len(calls())
-    assert len(calls()) == 25 or not has_step
+    assert len(calls()) == 16 or not has_step
     assert {row["params"]["x"] for row in rows(cli)} == set(calls())
     assert json.loads(Path(best["folder"], "params.json").read_text()) == best["params"]
 

@@ -19,7 +19,7 @@ def read_arguments(
 ) -> dict[str, Any]:
     options = top.section("options")
     arguments: dict[str, Any] = {key: unquoted(top[key]) for key in _NUMBERS if key in top}
-    arguments |= {key: top[key] for key in ("method",) if key in top}
+    arguments |= {key: top[key] for key in ("method", "noisy") if key in top}
     arguments |= {
         "bounds": variables,
         "budget": unquoted(top["budget"]),

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 SETTINGS = (
     *("method", "budget", "seed", "target", "patience", "tol", "maximize", "keep_feasible"),
-    *("objectives", "residuals", "workers", "asynchronous", "store"),
+    *("noisy", "objectives", "residuals", "workers", "asynchronous", "store"),
 )
 
 # What people write, and TOML rejects without saying what it wants.

@@ -64,7 +64,8 @@ def convergence(panel: Axes, objective: Objective, named: NamedRun) -> None:
     order = counts.argsort(kind="stable")
     values = np.where(_feasible(history), objective.values, np.nan)[order]
     best = (np.fmax if objective.is_maximised else np.fmin).accumulate(values)
-    panel.step(counts[order], best, where="post", color="black", label="best so far")
+    label = "best sample so far" if named.is_noisy else "best so far"
+    panel.step(counts[order], best, where="post", color="black", label=label)
     panel.set(ylabel=objective.label, yscale=axes.scale_for(objective.values))
     axes.of_counts(panel, counts, history)
 

@@ -13,7 +13,7 @@ class Keeper:
         self.named = named
         self.keep = keep
         self.best: dict[int, Path] = {}
-        if "best" in keep and named.folders is not None:
+        if "best" in keep and "all" not in keep and named.folders is not None:
             for each in named.leaders():
                 if folder := named.folders.find(each.id, named.params(each)):
                     self.best[each.id] = folder
@@ -27,6 +27,11 @@ class Keeper:
                 self.best[id] = attempt.folder
             elif "failed" not in self.keep:
                 shutil.rmtree(attempt.folder, ignore_errors=True)
+        # In a noisy run, a point that is behind now may turn out to be the best.
+        if not (self.named.is_noisy and "best" in self.keep):
+            self.drop_beaten()
+
+    def drop_beaten(self) -> None:
         leaders = [each.id for each in self.named.leaders()] if "best" in self.keep else []
         for beaten in self.best.keys() - leaders:
             shutil.rmtree(self.best.pop(beaten), ignore_errors=True)

@@ -83,6 +83,7 @@ class _Runner:
                 )
                 if self.watch.is_alarmed or self.optimizer.done:
                     self.watch.judge()
+            self.keeper.drop_beaten()
             self.doubts.at_the_end()
         finally:
             with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
@@ -109,7 +110,7 @@ class _Runner:
             return _Job(order, as_simulated(known, params, simulated), [], {})
         attempts = self.evaluator.evaluate(candidate.id, params)
         last = attempts[-1]
-        if self.study.rounding.fields and not last.result.failed:
+        if self.study.rounding.fields and not (last.result.failed or self.named.is_noisy):
             self.rounded[key] = last.result
         return _Job(order, last.result, attempts, doubts_about(self.study, last))
 

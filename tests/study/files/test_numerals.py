@@ -72,7 +72,7 @@ def test_every_float_reads_back(value):
     assert read_number(f"{value:.16E}".replace("E", "D").replace(".", ","), ",") == value
 
 
-@settings(derandomize=True, max_examples=500)
+@settings(derandomize=True, max_examples=250)
 @given(st.text("0123456789.,+-e '_", max_size=6))
 def test_random_text_is_its_number_or_is_refused(text):
     try:

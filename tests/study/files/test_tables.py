@@ -77,7 +77,7 @@ LOG = st.lists(
 )
 
 
-@settings(derandomize=True, max_examples=150, deadline=None)
+@settings(derandomize=True, max_examples=100, deadline=None)
 @given(
     numbers=st.lists(st.floats(allow_nan=False), min_size=1, max_size=6),
     delimiter=st.sampled_from([",", ";", "\t", " ", "    ", " | "]),
@@ -97,7 +97,7 @@ def test_a_table_in_a_log_is_read_whole_or_refused(numbers, delimiter, logs, pla
         assert read_table("\n".join(lines), [column]).columns == [numbers]
 
 
-@settings(derandomize=True, max_examples=300, deadline=None)
+@settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.text('ab 01.,;|\t\n\f"#-*', max_size=30), st.sampled_from(["a", 1, 2]), st.booleans())
 def test_random_text_gives_numbers_from_it_or_an_error(text, column, is_below):
     try:

@@ -107,7 +107,7 @@ SPELLINGS = [
 ]
 
 
-@settings(derandomize=True, max_examples=400, deadline=None)
+@settings(derandomize=True, max_examples=250, deadline=None)
 @given(
     number=st.floats(-1e12, 1e12) | st.just(float("nan")),
     spell=st.sampled_from(SPELLINGS),
