@@ -45,3 +45,9 @@ def test_the_links_of_a_page_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_call_centre_is_staffed_with_an_honest_estimate(tmp_path):
+    output = run(ROOT / "examples/call_centre/staff.py", tmp_path).partition("noisy=True")[2]
+    estimate, stderr, truth = map(float, re.findall(r"(?:cost|\+-) ([\d.]+)", output))
+    assert abs(estimate - truth) < 2 * stderr < 0.3

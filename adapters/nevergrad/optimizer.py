@@ -29,7 +29,8 @@ class Optimizer:
         budget: The evaluations to plan for. Only `minimize` enforces it.
         num_workers: How many evaluations run at once.
         seed: Short for seeding `parametrization.random_state`.
-        options: The method's options, such as `population=80`.
+        options: The method's options, such as `population=80`, and `noisy=True` if losses are
+            samples.
     """
 
     _method: ClassVar[str]

@@ -18,10 +18,11 @@ import numpy as np
 
 from asktell.adapters.nevergrad.plain import PlainLayout, PlainParameter
 from asktell.arrays import Array
-from asktell.checks import whole_number
+from asktell.checks import boolean, whole_number
+from asktell.core.noise.record import recommended_despite_noise
 from asktell.core.values import read_result
 from asktell.errors import Finished, NoFeasiblePoint, expected
-from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer
+from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer, engine_of
 from asktell.strategies.registry import resolve
 
 _MET = -1.0  # stands for a constraint that a result leaves out
@@ -76,6 +77,8 @@ class Search:
     ) -> None:
         self.parametrization = parametrization
         self.layout = _layout(parametrization)
+        options = dict(options)
+        self.noisy = boolean("noisy", options.pop("noisy", False))
         self.method = resolve(method, options)
         self.workers = workers
         # Made at first use, since programs seed the parametrization after making the optimizer.
@@ -133,9 +136,13 @@ class Search:
             optimizer.tell(id, told.loss, constraints=self._padded(told))
 
     def recommend(self) -> Any:
-        """The best candidate told, or the initial value."""
-        if self.best is None:
+        """The best candidate told, or the initial value. Under noise, that with the best mean."""
+        if self.best is None or self.optimizer is None:
             return self.parametrization
+        if estimated := recommended_despite_noise(engine_of(self.optimizer).run.record):
+            candidate = self.layout.candidate(estimated.x.copy())
+            candidate.loss = estimated.value
+            return candidate
         self.best.candidate.loss = self.best.loss  # it may have been told a worse one since
         return self.best.candidate
 
@@ -171,6 +178,7 @@ class Search:
             x0=self.layout.start if self.best is None else self.best.x,
             workers=self.workers,
             history=False,
+            noisy=self.noisy,
         )
         cheap = {"type": "ineq", "fun": self._margins, "keep_feasible": True}
         try:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asktell.core.front import FrontRecord
+from asktell.core.noise.undeclared import undeclared_noise
 from asktell.core.run import Run
 from asktell.problems.space.variables import label, open_sides
 
@@ -106,6 +107,15 @@ def runaways(run: Run) -> str:
     return ""
 
 
+def _noise(run: Run, reason: Reason) -> str:
+    if reason is Reason.RUNNING or (scatter := undeclared_noise(run.record)) is None:
+        return ""
+    return (
+        f" The values look noisy: they scatter by about {scatter:.1g} at almost the same point, "
+        "so the best one is probably luck. If they are samples, pass noisy=True."
+    )
+
+
 def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[Any]":
     from scipy.optimize import OptimizeResult  # slow to import, and only needed here
 
@@ -120,7 +130,10 @@ def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[A
         nit=run.batches,
         success=reason in _SUCCESSES,
         status=0 if reason in _SUCCESSES else reason.value,
-        message=(_SUCCESSES | _FAILURES)[reason] + trend_of(run, reason) + runaways(run),
+        message=(_SUCCESSES | _FAILURES)[reason]
+        + trend_of(run, reason)
+        + runaways(run)
+        + _noise(run, reason),
         reason=reason,
         history=record.history(),
     )

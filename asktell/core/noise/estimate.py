@@ -76,7 +76,7 @@ def _about(samples: Samples, anchor: int) -> Estimates:
             fit = NoisyFit(known, known.x[:0], centre, metric, noise, _STEPS)
         except np.linalg.LinAlgError:
             return _unmodelled(known)._replace(rows=rows)
-        centre, metric, noise = known.x[ranked(fit.fitted)[0]], bounded(fit.metric), fit.noise
+        centre, metric, noise = fit.centre, bounded(fit.metric), fit.noise
     return Estimates(rows, *_shrunk(known, *fit.left_out()))
 
 

@@ -11,6 +11,7 @@ from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
 from asktell.core.history import Evaluation
 from asktell.core.noise.estimate import estimates_of
+from asktell.core.noise.undeclared import undeclared_noise
 from asktell.core.record import Record
 from asktell.core.settings import Settings, Stops
 from asktell.problems.space.encoding import Space
@@ -21,7 +22,7 @@ from asktell.strategies.surrogate.noisy.samples import Samples
 _MOST_POINTS, _THINNED = 1000, 600
 # An estimate costs a fit, so `best` is renewed when the results have grown by this factor, or by
 # the second if a target or an open side depends on it.
-_SELDOM, _OFTEN = 1.5, 1.04
+_SELDOM, _OFTEN = 1.6, 1.04
 
 
 @state("recommendation")
@@ -41,12 +42,13 @@ class NoisyRecord(Record):
 
     samples: Samples
     latest: Recommendation | None
+    renewed: Recommendation | None  # that of `best`. Unlike `latest`, no reading changes it.
     due: float  # the number of results at which `best` is renewed
 
     def __init__(self, space: Space, settings: Settings, stops: Stops) -> None:
         super().__init__(space, settings, stops)
         self.samples = Samples.empty(len(space.variables))
-        self.latest = None
+        self.latest = self.renewed = None
         self.due = 0
 
     @override
@@ -106,6 +108,7 @@ class NoisyRecord(Record):
     def _renew(self) -> None:
         if (recommendation := self.recommendation()) is None:
             return
+        self.renewed = recommendation
         best = self.best = recommendation.best
         value, progress = self.sign * best.value, self.progress
         self.best_rank = (best.maxcv, value, best.id)
@@ -137,3 +140,17 @@ class NoisyRecord(Record):
         spanned = self.space.encode(self.samples.x)
         unit: Array = (self.space.encode(x) - spanned[0]) / (np.ptp(spanned, axis=0) + 1e-300)
         return unit
+
+
+def recommended_despite_noise(record: Record) -> Evaluation | None:
+    """The point with the best estimated mean, if noise was declared or is plain to see."""
+    if record.settings.noisy:
+        return record.recommended()
+    if undeclared_noise(record) is None:
+        return None
+    noisy = NoisyRecord(record.space, record.settings, Stops())
+    noisy.recount(
+        (each.id, each.x, Answer(each.value, each.constraints if record.m else None))
+        for each in record.log.view(record.space)
+    )
+    return noisy.recommended()

@@ -20,7 +20,7 @@ from asktell.state import state
 from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results
 
-_FIRST, _GROWTH, _EACH_TIME = 8, 1.6, 2  # when replicates come on the way, and how many
+_FIRST, _GROWTH, _EACH_TIME = 8, 1.5, 2  # when replicates come on the way, and how many
 _ROUNDS = 2  # of the last ones. The point is chosen again for each.
 
 
@@ -74,7 +74,7 @@ class Replicates:
         """The replicates that should be among the next `count` points, or come before them."""
         budget, record = self.setup.budget, self.record
         last = confirmations(budget.total)
-        if record.best is None or not budget.spent:
+        if (renewed := record.renewed) is None or not budget.spent:
             return self._copies(None, 0)
         if (owed := min(last - (budget.left - count), last, count)) > 0:
             if self.left_in_round <= 0:
@@ -85,12 +85,10 @@ class Replicates:
             self.left_in_round -= owed
             return self._copies(self.x, owed)
         self.x, self.left_in_round = None, 0  # the budget may have been extended
-        if record.told < self.due:
+        if renewed.told < self.due:
             return self._copies(None, 0)
-        recommendation = record.recommendation()
-        assert recommendation is not None
-        self.due = record.told * _GROWTH
-        return self._copies(recommendation.contender, _EACH_TIME)
+        self.due = renewed.told * _GROWTH
+        return self._copies(renewed.contender, _EACH_TIME)
 
     def _copies(self, x: Array | None, count: int) -> Array:
         if x is None:

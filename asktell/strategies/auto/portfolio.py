@@ -9,6 +9,7 @@ from typing_extensions import override
 from asktell.arrays import Array
 from asktell.state import state
 from asktell.strategies.auto.members import MEMBERS, Casting, understudy
+from asktell.strategies.auto.noisy import NoisyPortfolio
 from asktell.strategies.auto.policy import Turn, next_turn
 from asktell.strategies.auto.standings import Role, Standings
 from asktell.strategies.cmaes.gaussian import Gaussian
@@ -40,6 +41,8 @@ class Auto(Method):
     def search(self, setup: Setup) -> Strategy:
         if len(setup.signs) > 1:
             return ParetoDE().start(setup)
+        if setup.noisy:
+            return NoisyPortfolio(setup, self.restart)
         return Portfolio(setup, self.restart)
 
     @override

@@ -187,6 +187,10 @@ class Forecast:
     def deviations(self) -> Array:
         return np.sqrt(np.maximum(self.left[self.first :, None], 1e-16) * self.process.variance)
 
+    def among_candidates(self) -> Array:
+        """Their `(c, c)` covariances, as fractions of the process's variance."""
+        return self._covariances(slice(self.first, None))[:, self.first :]
+
     def taken(self, candidate: int) -> None:
         index = self.first + candidate
         row = self._covariances(slice(index, index + 1))

@@ -41,16 +41,17 @@ class Proposer:
         self.discrete = ~box.continuous
         self.busy = np.concatenate([fit.located(pending), fit.failed])
         distances = np.sort(np.sqrt(squared_lengths(fit.process.z)))
-        self.radius = max(
-            distances[min(int(_INSIDE * self.n + _BY_PENDING * len(pending)), len(distances) - 1)],
-            1e-100,
-        )
+        self.radius = max(distances[: self.points_inside(len(pending)) + 1][-1], 1e-100)
         self.lowest = self._minimum(
             fit.process.at,
             self.radius,
             lambda: free_minimum(fit.process.expansion, self.n, self.radius),
         )
         self.bend = np.eye(self.n)  # for the metric
+
+    def points_inside(self, pending: int) -> int:
+        """How many results the trust region holds."""
+        return int(_INSIDE * self.n + _BY_PENDING * pending)
 
     def by_mean(self) -> Array | None:
         """The minimum of the Gaussian process's mean."""

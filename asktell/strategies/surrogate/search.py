@@ -14,6 +14,7 @@ from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.surrogate.archive import Archive
 from asktell.strategies.surrogate.cube import latin_hypercube, snapped, to_cube
+from asktell.strategies.surrogate.noisy.search import NoisySearch
 from asktell.strategies.surrogate.region import TrustRegion, usable
 
 _SURVEY = 1.7  # points for each variable, before a region begins
@@ -43,8 +44,8 @@ class Surrogate(Method):
     name: ClassVar[str] = "surrogate"
 
     @override
-    def search(self, setup: Setup) -> "SurrogateSearch":
-        return SurrogateSearch(setup, self.restart)
+    def search(self, setup: Setup) -> Strategy:
+        return (NoisySearch if setup.noisy else SurrogateSearch)(setup, self.restart)
 
     @override
     def start(self, setup: Setup) -> Strategy:

@@ -306,3 +306,14 @@ def test_nevergrads_callbacks(make, tmp_path):
     resumed.remove_all_callbacks()
     resumed.minimize(bowl)
     assert resumed.num_tell == 100
+
+
+@pytest.mark.parametrize("declared", [{"noisy": True}, {}], ids=["declared", "seen"])
+def test_under_noise_the_recommendation_is_the_best_mean(declared):
+    optimizer = optimizers.Auto([(-5, 5)], budget=100, seed=0, **declared)
+    for x, losses in [(1.0, [0.9, 1.1] * 10), (3.0, [-2.0, 4.0, 5.0, 6.0, 5.0])]:
+        for loss in losses:
+            optimizer.suggest([x])
+            optimizer.tell(optimizer.ask(), loss)
+    recommended = optimizer.recommend()
+    assert (recommended.value[0], recommended.loss) == pytest.approx((1, 1))

@@ -10,14 +10,14 @@ from typing_extensions import override
 from asktell.arrays import Array, Indices
 from asktell.state import state
 from asktell.strategies.results import Results
-from asktell.strategies.surrogate.fit import Fit
+from asktell.strategies.surrogate.fit import Failures, Fit
 from asktell.strategies.surrogate.gaussian_process import (
     GaussianProcess,
     matern,
     rational,
     squared_lengths,
 )
-from asktell.strategies.surrogate.noisy.samples import Samples
+from asktell.strategies.surrogate.noisy.samples import Samples, ranked
 
 #: The fraction of a sample's variance that is put down to its point, and that replicates therefore
 #: do not average out: ripples too fine for the model look like noise.
@@ -49,6 +49,7 @@ class NoisyFit(Fit):
     """A `Fit` that learns the noise too, going on from `noise`. Its `targets` are smoothed.
 
     Attributes:
+        best: The row with the best smoothed mean, to which it moves its `centre`.
         fitted: `(k, 1 + m)` smoothed means, in the units of the samples.
         variances: `(k,)` variances of one sample of the value at each point, likewise.
     """
@@ -57,10 +58,10 @@ class NoisyFit(Fit):
         self, known: Samples, failed: Array, centre: Array, metric: Array, noise: Noise, steps: int
     ) -> None:
         self.known, self.noise = known, noise
-        self.shares = ROUGHNESS + (1 - ROUGHNESS) / known.counts
+        self.shares = share_of(known.counts)
         values = known.means[:, 0]
         self.low, self.span = values.min(), np.ptp(values) + 1e-300
-        super().__init__(Results.of(known.x, values), failed, centre, metric, steps)
+        super().__init__(Results.of(known.x, values), failed[:0], centre, metric, steps)
         value = self.process
         self.constraints = [self._of_constraint(column) for column in known.means.T[1:]]
         self.process = value.beside(self.constraints)
@@ -70,6 +71,11 @@ class NoisyFit(Fit):
         ratios = self.noise_ratios(self.targets[:, 0])
         self.variances = ratios * value.variance[0] * self._stretches(self.targets[:, 0]) ** 2
         self._value = value
+        self.best = int(ranked(self.fitted)[0])
+        self.centre = known.x[self.best]
+        self.offsets, self.failed = known.x - self.centre, self.located(failed)
+        self.process.z = self.offsets @ self.metric
+        self.failures = Failures(self.process.z, self.failed) if len(failed) else None
 
     def noise_ratios(self, targets: Array) -> Array:
         """The variance of a sample whose warped mean is `targets`, over that of the process."""
@@ -109,12 +115,10 @@ class NoisyFit(Fit):
         heights = smoothed - self.floor
 
         def tried(model: Noise, like: GaussianProcess) -> tuple[float, Noise, GaussianProcess]:
+            ratios = self._ratios(model, heights)
             with suppress(np.linalg.LinAlgError):
-                like = like.refitted(
-                    self._warped(model), self._ratios(model, heights) * self.shares
-                )
-                stretch = np.log1p(values / (self.typical * math.exp(model.knee))).sum()
-                return like.log_likelihoods[0] - stretch, model, like
+                like = like.refitted(self._warped(model), ratios * self.shares)
+                return self._log_likelihood(like, model, ratios), model, like
             return -math.inf, model, like
 
         best = tried(model, process)
@@ -136,6 +140,15 @@ class NoisyFit(Fit):
                 model, process = model._replace(smooth=not model.smooth), other
         self.noise, self.knee = model, self.typical * math.exp(model.knee)
         return targets, process
+
+    def _log_likelihood(self, process: GaussianProcess, model: Noise, ratios: Array) -> float:
+        """That of the samples as they were told: of their means, and of their scatter."""
+        counts, size = self.known.counts, len(ratios)
+        stretches = 1 + self.table[:, 0] / (self.typical * math.exp(model.knee))
+        scatter = self.known.scatter[:, 0] / self.span / self.span / stretches**2
+        variance = (size * process.variance[0] + (scatter / ratios).sum()) / counts.sum()
+        volume = np.log(process.factor.diagonal()).sum() + (counts - 1) @ np.log(ratios) / 2
+        return float(-counts.sum() / 2 * np.log(variance) - volume - counts @ np.log(stretches))
 
     def _warped(self, model: Noise) -> Array:
         knee = self.typical * math.exp(model.knee)
@@ -163,6 +176,11 @@ class NoisyFit(Fit):
             with suppress(np.linalg.LinAlgError):
                 fits.append(self.process.refitted(means[:, None], level * self.shares))
         return max(fits, key=lambda each: float(each.log_likelihoods[0]))
+
+
+def share_of(counts: Array) -> Array:
+    """The fraction of a sample's variance that is left in the mean of `counts` at one point."""
+    return ROUGHNESS + (1 - ROUGHNESS) / counts
 
 
 def nearest(x: Array, centre: Array, metric: Array) -> Indices:

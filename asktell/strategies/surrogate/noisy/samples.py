@@ -51,7 +51,14 @@ class Samples:
         self.means = np.append(self.means, sample).reshape(-1, len(sample))
         self.scatter = np.append(self.scatter, np.zeros(len(sample))).reshape(-1, len(sample))
 
-    def thinned(self, distances: Array, size: int) -> "Samples":
+    def joined(self, other: "Samples") -> "Samples":
+        """With the points of `other`. One that both have keeps two rows."""
+        if not len(other):
+            return self
+        columns = (attrs.astuple(each, recurse=False) for each in (other, self))
+        return Samples(*map(np.concatenate, zip(*columns, strict=True)))
+
+    def thinned(self, distances: Array | Indices, size: int) -> "Samples":
         """At most `size` points: the nearest, the latest and the most replicated.
 
         Values play no part, since keeping the lucky samples would bias every mean.

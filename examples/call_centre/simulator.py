@@ -1,0 +1,46 @@
+"""A call centre as a queue: random arrivals, several agents, and a limited number of calls on hold.
+
+Times are in minutes, and costs are for one minute.
+"""
+
+import heapq
+import math
+
+ARRIVALS = 4.0  # calls a minute
+WAITING, LOST_CALL = 1.0, 3.0  # the cost of a minute on hold, and of a call that is turned away
+
+
+def wages(agents, speed):
+    """Quicker agents need more training, and cost disproportionately more."""
+    return agents * (0.6 + 0.4 * speed**2)
+
+
+def simulate(agents, speed, hold, rng, calls=1000, warm_up=100):
+    """One shift's cost, and the fraction of its calls that were turned away."""
+    free_at, leaving = [0.0] * agents, []  # both are heaps of times
+    now = waited = lost = 0.0
+    for call in range(-warm_up, calls):
+        now += rng.exponential(1 / ARRIVALS)
+        while leaving and leaving[0] <= now:
+            heapq.heappop(leaving)
+        if len(leaving) >= agents + hold:
+            lost += call >= 0
+            continue
+        start = max(now, free_at[0])
+        end = start + rng.exponential(1 / speed)
+        heapq.heapreplace(free_at, end)
+        heapq.heappush(leaving, end)
+        waited += (start - now) * (call >= 0)
+    losses = ARRIVALS * (WAITING * waited + LOST_CALL * lost) / calls
+    return wages(agents, speed) + losses, lost / calls
+
+
+def exact(agents, speed, hold):
+    """The means of `simulate`. This queue (M/M/c/K) has a formula, which real ones lack."""
+    weights = [
+        math.prod(ARRIVALS / (speed * min(k, agents)) for k in range(1, callers + 1))
+        for callers in range(agents + hold + 1)
+    ]
+    on_hold = sum(k * weight for k, weight in enumerate(weights[agents:])) / sum(weights)
+    lost = weights[-1] / sum(weights)
+    return wages(agents, speed) + WAITING * on_hold + LOST_CALL * ARRIVALS * lost, lost
