@@ -1,1 +1,1 @@
-"""asktell's methods behind other libraries' interfaces: `scipy`, `nevergrad` and `gest`."""
+"""asktell's methods behind other libraries' interfaces: scipy, nevergrad, optuna and gest."""

@@ -2,7 +2,8 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NoReturn
 
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 80
@@ -34,3 +35,18 @@ def missing_extra(package: str, extra: str) -> ImportError:
     return ImportError(
         f"{package} is not installed. In a clone of asktell, run: pip install '.[{extra}]'"
     )
+
+
+def needing_extra(
+    error: ModuleNotFoundError, package: str, extra: str, names: list[str]
+) -> Callable[[str], NoReturn]:
+    """The `__getattr__` of a module whose `names` could not be imported for want of `package`."""
+    if str(error.name).partition(".")[0] != package.replace("-", "_"):
+        raise error
+
+    def refuse(name: str) -> NoReturn:
+        if name in names:
+            raise missing_extra(package, extra)
+        raise AttributeError(f"the {extra} adapter has no attribute {name!r}")
+
+    return refuse

@@ -5,7 +5,7 @@ import sys
 SCRIPT = r"""
 import sys
 
-sys.modules["nevergrad"] = sys.modules["gest_api"] = None
+sys.modules["nevergrad"] = sys.modules["gest_api"] = sys.modules["optuna"] = None
 
 import pytest
 
@@ -21,6 +21,8 @@ with pytest.raises(AttributeError, match=r"pip install '.\[nevergrad\]'"):
     ng.optimizers.OnePlusOne
 with pytest.raises(ImportError, match=r"pip install '.\[gest\]'"):
     from asktell.adapters.gest import Generator
+with pytest.raises(ImportError, match=r"pip install '.\[optuna\]'"):
+    from asktell.adapters.optuna import AsktellSampler
 """
 
 

@@ -1,0 +1,117 @@
+"""The sampler itself. It needs Optuna to be imported, which its package does not."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler, TPESampler
+from optuna.search_space import intersection_search_space
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
+from typing_extensions import override
+
+from asktell.adapters.optuna.search import Problem, Search
+from asktell.checks import whole_number
+from asktell.errors import expected
+from asktell.strategies.registry import MethodLike, resolve
+
+
+class AsktellSampler(BaseSampler):
+    """Chooses together the parameters that every complete trial has, with one range.
+
+    Args:
+        budget: How many trials the study will have in all. Methods fit their schedules to it, but
+            it ends nothing. By default they plan for 100, and then for twice as many each time.
+        independent_sampler: For the first trial, and for parameters that come and go or change
+            their range. By default Optuna's `TPESampler`.
+
+    The other arguments are those of `asktell.Optimizer`.
+
+    Example:
+        >>> import optuna
+        >>> from asktell.adapters.optuna import AsktellSampler
+        >>> study = optuna.create_study(sampler=AsktellSampler(seed=0))
+        >>> study.optimize(lambda trial: (trial.suggest_float("x", -9, 9) - 2) ** 2, n_trials=20)
+        >>> round(study.best_params["x"], 3)
+        2.0
+    """
+
+    def __init__(
+        self,
+        method: MethodLike = "auto",
+        *,
+        budget: int | None = None,
+        seed: int | None = None,
+        options: Mapping[str, Any] | None = None,
+        independent_sampler: BaseSampler | None = None,
+    ) -> None:
+        self._method = resolve(method, options)
+        self._budget = None if budget is None else whole_number("budget", budget, 1)
+        self._seed = None if seed is None else whole_number("seed", seed)
+        if independent_sampler is None:
+            independent_sampler = TPESampler(seed=self._seed, multivariate=False)
+        elif not isinstance(independent_sampler, BaseSampler):
+            what = "one of Optuna's samplers"
+            raise TypeError(expected("independent_sampler", what, independent_sampler))
+        self._independent = independent_sampler
+        self._search: Search | None = None
+        self._lock = threading.Lock()  # with `n_jobs`, threads share the sampler
+
+    @override
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        shared = intersection_search_space(study.get_trials(deepcopy=False))
+        return {name: each for name, each in shared.items() if not each.single()}
+
+    @override
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        enqueued = {*trial.params, *trial.system_attrs.get("fixed_params", ())}
+        if not search_space or not enqueued.isdisjoint(search_space):  # a point is taken whole
+            return {}
+        with self._lock:
+            ended = [each for each in study.get_trials(deepcopy=False) if each.state.is_finished()]
+            problem, search = Problem.of(study, search_space, ended), self._search
+            if search is None or not search.serves(problem, trial):
+                search = Search(problem, self._method, self._budget, self._seed, trial.number)
+                self._search = search
+            search.learn(ended)
+            params = search.ask(trial.number)
+        return params or {
+            name: self.sample_independent(study, trial, name, each)
+            for name, each in search_space.items()
+        }
+
+    @override
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        return self._independent.sample_independent(study, trial, param_name, param_distribution)
+
+    @override
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        self._independent.before_trial(study, trial)
+
+    @override
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        self._independent.after_trial(study, trial, state, values)
+
+    @override
+    def reseed_rng(self) -> None:
+        self._independent.reseed_rng()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Copies of one search would all propose the same points, so each begins from the trials.
+        return vars(self) | {"_search": None, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
