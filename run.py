@@ -3,6 +3,7 @@
 python3 run.py example [ARGS]   fit a model with HSIGA
 python3 run.py test [ARGS]      run the tests; ARGS go to pytest
 python3 run.py lint             ruff, mypy and the import rule
+python3 run.py hosts [ARGS]     campaigns in Xopt and optimas, in an environment with PyTorch
 python3 run.py oldest           the tests, on the oldest dependencies that are allowed
 python3 run.py newest [ARGS]    the tests, on the newest Python on PATH or in pyenv
 """
@@ -21,19 +22,19 @@ PYTEST = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal"]
 
 
 def environment(
-    folder: str, extras: str = "", pins: tuple[str, ...] = (), base: str = sys.executable
+    folder: str, extras: str = "", more: tuple[str, ...] = (), base: str = sys.executable
 ) -> str:
     """The Python of an environment, made from `base`, that has this checkout installed."""
     python = ROOT / folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not python.exists():
         call(base, "-m", "venv", folder)
     print(f"Installing into {folder} ...", flush=True)
-    call(str(python), "-m", "pip", "install", "--quiet", "--editable", f".{extras}", *pins)
+    call(str(python), "-m", "pip", "install", "--quiet", "--editable", f".{extras}", *more)
     return str(python)
 
 
 def oldest_pins() -> tuple[str, ...]:
-    lists = [PROJECT["dependencies"], *EXTRAS.values()]
+    lists = [PROJECT["dependencies"], requirements_of("test")]
     floors = [re.fullmatch(r"([\w-]+)>=([\d.]+)", each) for listed in lists for each in listed]
     return tuple(f"{floor[1]}=={floor[2]}" for floor in floors if floor)
 
@@ -93,6 +94,10 @@ def main() -> None:
         call(environment(".venv"), "examples/predator_prey/fit.py", *sys.argv[2:])
     elif sys.argv[1:2] == ["test"]:
         call(environment(".venv", "[test]"), *PYTEST, *sys.argv[2:])
+    elif sys.argv[1:2] == ["hosts"]:
+        # Compiling all of PyTorch's modules would take longer than the tests.
+        python = environment(".venv-hosts", "[hosts]", ("--no-compile",))
+        call(python, "-m", "pytest", "-q", "tests/hosts", *sys.argv[2:])
     elif sys.argv[1:2] == ["oldest"]:
         call(environment(".venv-oldest", "[test]", oldest_pins()), *PYTEST, *sys.argv[2:])
     elif sys.argv[1:2] == ["newest"]:

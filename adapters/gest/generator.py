@@ -1,8 +1,9 @@
 """The generator itself. It needs gest-api to be imported, which `gest` does not."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gest_api
 
@@ -13,9 +14,14 @@ from asktell.errors import expected
 from asktell.optimizer import Optimizer, Seed
 from asktell.strategies.registry import MethodLike
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_XOPT_MARK = "xopt_error"  # a column that Xopt adds to every result
+
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
-    """Suggests points for a `VOCS` with one objective, and ingests their results in any order.
+    """Suggests points for a `VOCS`, and ingests their results in any order.
 
     Args:
         vocs: The problem. If every variable has a `default_value`, that point comes first.
@@ -39,6 +45,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         super().__init__(vocs)
         self.vocs = vocs
         defaults = {name: variable.default_value for name, variable in vocs.variables.items()}
+        maximize = self._problem.maximize
         has_start = None not in defaults.values()
         self._optimizer = Optimizer(
             self._problem.bounds,
@@ -48,10 +55,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             x0=self._problem.params("default_value", defaults) if has_start else None,
             options=options,
             workers=workers,
-            maximize=self._problem.maximize,
+            objectives=len(maximize),
+            maximize=maximize if len(maximize) > 1 else maximize[0],
         )
         self._unlimited = budget is None
         self._allowed = self._optimizer.remaining
+        self._reported: set[str] = set()  # the keys that results have had
 
     def _validate_vocs(self, vocs: Any) -> None:
         self._problem = Problem(vocs)
@@ -69,26 +78,29 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         while self._unlimited and optimizer.remaining < (count or 1):
             optimizer.extend(self._allowed)
             self._allowed *= 2
-        batch = self._rest_of_step() if count is None else self._exactly(count)
+        batch = self._rest_of_batch() if count is None else self._exactly(count)
         return [self._problem.point(each.params) | {"_id": each.id} for each in batch]
 
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
         """Take results. One without `_id` is a point from elsewhere, and costs no budget.
 
-        NaN, an infinity or None, as the objective or as a constraint, is a failed evaluation.
+        An objective or a constraint that is NaN, infinite, None or left out is a failed evaluation.
         """
         if isinstance(results, Mapping) or not isinstance(results, Iterable):
             raise TypeError(expected("results", "a list of dicts", results))
-        ours, foreign = [], []
-        for index, result in enumerate(results):
-            name = f"results[{index}]"
+        named = {f"results[{index}]": result for index, result in enumerate(results)}
+        for name, result in named.items():
             if not isinstance(result, Mapping):
                 raise TypeError(expected(name, "a dict", result))
-            outcome = self._problem.outcome(name, result)
-            if (id := _read_id(name, result)) is None:
+        reported = self._reported.union(*named.values())
+        ours, foreign = [], []
+        for name, result in named.items():
+            outcome = self._problem.outcome(name, result, reported)
+            if (id := self._id_of(name, result)) is None:
                 foreign.append((self._problem.params(name, result), *outcome))
             else:
                 ours.append((id, *outcome))
+        self._warn_of_misnaming(named, reported)
         # `tell` goes first: only it can still refuse.
         if ours:
             ids, values, constraints = zip(*ours, strict=True)
@@ -96,16 +108,52 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         if foreign:
             points, values, constraints = zip(*foreign, strict=True)
             self._optimizer.add(points, values, constraints=constraints)
+        self._reported = reported
+
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """Xopt's name for `suggest`."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: "pd.DataFrame | None") -> None:
+        """Xopt's `ingest`, for a table. Its rows may be an earlier run's, with that run's `_id`."""
+        if new_data is not None:
+            self.ingest([{_XOPT_MARK: False, **row} for row in new_data.to_dict("records")])
 
     @property
     def best(self) -> dict[str, Any] | None:
-        """The best feasible point so far, with its objective. None if there is none yet."""
+        """The best feasible point with its objectives, or None. Of several, it is a compromise."""
         best = self._optimizer.best
-        if best is None or best.maxcv > 0:
-            return None
-        return self._problem.point(best.params) | {self._problem.objective: best.value}
+        return None if best is None or best.maxcv > 0 else self._problem.evaluated(best)
 
-    def _rest_of_step(self) -> Batch:
+    @property
+    def front(self) -> list[dict[str, Any]]:
+        """The feasible points that no other dominates, with their objectives."""
+        if len(self._problem.objectives) == 1:
+            return [best] if (best := self.best) else []
+        return list(map(self._problem.evaluated, self._optimizer.front))
+
+    def _id_of(self, name: str, result: Mapping[str, Any]) -> int | None:
+        id = _read_id(name, result)
+        if id is None or _XOPT_MARK not in result:
+            return id
+        # Xopt's tables keep the ids of earlier runs, so an id counts only with its own point.
+        params = self._problem.params(name, result)
+        is_out = any(each.id == id and each.params == params for each in self._optimizer.pending)
+        return id if is_out else None
+
+    def _warn_of_misnaming(self, named: Mapping[str, Any], reported: set[str]) -> None:
+        """A misspelt objective would make every evaluation a failure."""
+        lacking = [key for key in self._problem.objectives if key not in reported]
+        for name, result in named.items() if lacking else ():
+            if not _is_marked_failed(result):
+                warnings.warn(
+                    f"{name} has no {lacking[0]!r}, only {list(result)}, so it counts as a failed "
+                    "evaluation. No result has had that objective yet: check its name.",
+                    stacklevel=3,
+                )
+                return
+
+    def _rest_of_batch(self) -> Batch:
         batch = self._optimizer.ask_batch()
         return batch if len(batch) or self._optimizer.done else self._optimizer.ask_batch(1)
 
@@ -124,6 +172,11 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
                 "been suggested or the method has stopped by its own rule"
             )
         return batch
+
+
+def _is_marked_failed(result: Mapping[str, Any]) -> bool:
+    """By Xopt, or by optimas."""
+    return bool(result.get(_XOPT_MARK)) or getattr(result.get("_status"), "name", "") == "FAILED"
 
 
 def _read_id(name: str, result: Mapping[str, Any]) -> int | None:

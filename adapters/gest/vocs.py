@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
 from gest_api import vocs as standard
 
+from asktell.core.history import Evaluation
 from asktell.core.values import read_value
 from asktell.errors import expected
 from asktell.problems.space.encoding import Space
@@ -23,7 +24,10 @@ class Problem:
         for name, field in (vocs.variables | vocs.objectives | vocs.constraints).items():
             if _dtype(field).shape:
                 raise ValueError(f"{name!r} is an array: declare each element under its own name")
-        self.objective, self.maximize = _read_objective(vocs.objectives)
+        if not vocs.objectives:
+            raise ValueError(expected("objectives", "one or more", vocs.objectives))
+        self.objectives = list(vocs.objectives)
+        self.maximize = [_is_maximised(name, each) for name, each in vocs.objectives.items()]
         self.limits = {name: _read_limits(name, each) for name, each in vocs.constraints.items()}
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
         #: The sets of numbers, in order. The search sees a position, so that near means near.
@@ -61,29 +65,39 @@ class Problem:
         self.space.read(name, params)
         return params
 
-    def outcome(self, name: str, result: Mapping[str, Any]) -> tuple[float, list[float] | None]:
-        """A result's value, and its constraints as numbers that are feasible at <= 0."""
-        value = _number(name, result, self.objective)
-        if math.isnan(value):
-            return value, None
+    def evaluated(self, evaluation: Evaluation) -> dict[str, Any]:
+        """The standard's point, with its objectives."""
+        values = np.atleast_1d(evaluation.value).tolist()
+        return self.point(evaluation.params) | dict(zip(self.objectives, values, strict=True))
+
+    def outcome(
+        self, name: str, result: Mapping[str, Any], reported: Set[str]
+    ) -> tuple[float | list[float], list[float] | None]:
+        """A result's value, and its constraints as numbers that are feasible at <= 0.
+
+        Hosts leave out what a failed simulation did not give. But where a result has its
+        objectives, a constraint that none has ever `reported` is a mistake.
+        """
+        values = [_number(name, result, key) for key in self.objectives]
+        if any(map(math.isnan, values)):
+            return math.nan, None
         row = []
         for key, limits in self.limits.items():
+            if key not in reported:
+                raise ValueError(
+                    f"{name} has no {key!r}, only {list(result)}. "
+                    "optimas passes a constraint on only if it is also among the observables"
+                )
             measured = _number(name, result, key)
             row += [side * (measured - limit) for side, limit in limits]
-        return value, row
+        return values if len(values) > 1 else values[0], row
 
 
-def _read_objective(objectives: Mapping[str, Any]) -> tuple[str, bool]:
-    if len(objectives) != 1:
-        raise ValueError(
-            expected("objectives", "exactly one", list(objectives))
-            + ". Weigh several into one, or make constraints of the others"
-        )
-    ((name, objective),) = objectives.items()
+def _is_maximised(name: str, objective: Any) -> bool:
     if not isinstance(objective, standard.MinimizeObjective | standard.MaximizeObjective):
         came = type(objective).__name__
         raise ValueError(expected(f"objective {name!r}", "MINIMIZE or MAXIMIZE", came))
-    return name, isinstance(objective, standard.MaximizeObjective)
+    return isinstance(objective, standard.MaximizeObjective)
 
 
 def _read_limits(name: str, constraint: Any) -> list[tuple[int, float]]:
@@ -113,7 +127,7 @@ def _field(name: str, entry: Mapping[str, Any], key: str) -> Any:
 
 
 def _number(name: str, result: Mapping[str, Any], key: str) -> float:
-    given = _field(name, result, key)
+    given = result.get(key)
     try:
         return read_value(given)
     except (TypeError, ValueError) as error:

@@ -5,6 +5,7 @@ import sys
 
 import gest_api
 import numpy as np
+import pandas as pd
 import pytest
 from gest_api.vocs import VOCS, ContinuousVariable, DiscreteVariable
 
@@ -134,12 +135,56 @@ def test_foreign_points_failures_and_ids_from_tables():
     assert pickle.loads(pickle.dumps(generator)).suggest(1) == generator.suggest(1)
 
 
+def test_several_objectives_give_the_exact_front():
+    vocs = problem(
+        variables={"n": set(range(6)), "waste": {0, 1}},
+        objectives={"mass": "MINIMIZE", "stiffness": "MAXIMIZE"},
+        constraints={"c": ["LESS_THAN", 5]},
+    )
+
+    def simulate(p):
+        stiffness = {"stiffness": p["n"]} if p["n"] != 1 else {}
+        return {"mass": p["n"] + p["waste"], "c": p["n"], **stiffness}
+
+    generator = Generator(vocs, seed=0)
+    assert generator.front == []
+    generator.ingest([{"n": 0, "waste": 0, "mass": 0, "stiffness": 0, "c": 0}])
+    finish(generator, simulate)
+    assert generator.front == [
+        {"n": n, "waste": 0, "mass": n, "stiffness": n} for n in (0, 2, 3, 4)
+    ]
+    assert generator.best["n"] == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_a_result_leaves_out_is_a_failure_unless_it_looks_misnamed():
+    generator = Generator(problem(constraints={"c": ["LESS_THAN", 1]}), seed=0)
+    a, b, c, d, e = generator.suggest(5)
+    generator.ingest([a | {"xopt_error": True}])
+    with pytest.warns(UserWarning, match="has no 'f', only .*'F'"):
+        generator.ingest([b | {"F": 0}])
+    with pytest.raises(ValueError, match=r"has no 'c'.*observables"):
+        generator.ingest([c | {"f": 1}])
+    generator.ingest([c | {"f": 1, "c": 0}])
+    generator.ingest([d, e | {"f": 0}])
+    assert generator._optimizer.history.failed.tolist() == [True, True, False, True, True]
+    assert generator.front == [{"x": c["x"], "y": c["y"], "f": 1}]
+
+
+def test_a_table_may_hold_the_ids_of_another_run():
+    generator = Generator(problem(), seed=0)
+    a, _ = generator.generate(2)
+    rows = [a, {"x": 0.5, "y": 0.5, "_id": 1}, {"x": 0, "y": 0, "_id": 99}]
+    generator.add_data(pd.DataFrame([row | bowl(row) for row in rows]))
+    assert generator._optimizer.history.ids.tolist() == [0, -1, -2]
+    assert generator.best == {"x": 0.5, "y": 0.5, "f": 0}
+
+
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
         ({"_id": 99, "f": 1}, "unknown id 99"),
         ({"_id": "a", "f": 1}, "unknown _id 'a'"),
-        ({"_id": 1}, r"results\[2\] has no 'f'"),
         ({"_id": 1, "f": [1, 2]}, r"'f' of results\[2\] must be one real number"),
         ({"x": 0, "f": 1}, "has no 'y'"),
         ({"x": 0, "y": 9, "f": 1}, r"variable 'y' of results\[2\] must be within"),
@@ -156,8 +201,8 @@ def test_a_refused_ingest_changes_nothing(bad, message):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"objectives": {}}, "exactly one"),
-        ({"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}}, "exactly one"),
+        ({"objectives": {}}, "one or more"),
+        ({"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}}, "These can: 'auto'"),
         ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
         ({"variables": {"t": "CONTEXTUAL"}}, "variable 't'.*ContextualVariable"),
         ({"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(3,))}}, "'x' is an array"),
