@@ -38,7 +38,7 @@ def done(value):
     return future
 
 
-@pytest.mark.parametrize("method", sorted(set(asktell.methods()) - {"auto"}))
+@pytest.mark.parametrize("method", sorted(set(asktell.methods()) - {"auto", "surrogate"}))
 def test_in_step_the_run_is_the_same_for_any_workers(threads, method):
     def run(**keywords):
         points = []

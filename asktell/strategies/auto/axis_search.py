@@ -104,6 +104,11 @@ class Line:
         self.x = np.concatenate([self.x[:place], [x], self.x[place:]])
         self.scores = np.concatenate([self.scores[:place], [score], self.scores[place:]])
 
+    def worse_neighbour(self, x: float) -> float:
+        place = int(self.x.searchsorted(x))
+        between = 0 < place < len(self.x)
+        return float((self.scores[place - 1 : place + 1] if between else self.scores).max())
+
     def _margin(self) -> float:
         ranked = np.sort(self.scores)
         return float(_MARGIN * (ranked[len(ranked) // 2] - ranked[0]))
@@ -177,10 +182,14 @@ class AxisSearch(Strategy):
     def tell(self, results: Results) -> None:
         for row, (axis, x) in enumerate(self.probes.items()):
             line, score = self.lines[axis], float(results.scores[row])
-            # A failure, or a stand-in from off the line, is read as the line's worst.
+            # A failure, or a stand-in from off the line, is read as its worse neighbour.
             usable = abs(score) < FEASIBLE_LIMIT and results.x[row, axis] == x
-            line.record(x, score if usable else float(line.scores.max()))
-        if self.promised is not None and (results.x[-1] == self.joined).all():
+            line.record(x, score if usable else line.worse_neighbour(x))
+        if (
+            self.promised is not None
+            and (results.x[-1] == self.joined).all()
+            and results.values[-1] < np.inf
+        ):
             gain = self.base_score - results.scores[-1]
             if not gain > 0.9 * self.promised:
                 self.last_round = 0

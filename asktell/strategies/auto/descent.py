@@ -14,10 +14,14 @@ from asktell.strategies.quasi_newton.search import QuasiNewton, QuasiNewtonSearc
 from asktell.strategies.results import Results, score_of
 
 
-def smooth_descent(setup: Setup, step: float = 0.2, relaxed: bool = False) -> QuasiNewtonSearch:
+def smooth_descent(
+    setup: Setup, step: float = 0.2, relaxed: bool = False, shape: Array | None = None
+) -> QuasiNewtonSearch:
     """Quasi-Newton with a limit that smooth problems seldom reach, but a crawl on a kink does."""
     options = QuasiNewton(step=step, max_iterations=60 + 5 * setup.box.dimension)
-    return (RelaxedSearch if relaxed else QuasiNewtonSearch)(setup, options)
+    search = (RelaxedSearch if relaxed else QuasiNewtonSearch)(setup, options)
+    search.shape = shape
+    return search
 
 
 def side_by_side(setup: Setup) -> int:
@@ -38,8 +42,10 @@ class Descent(Stages):
     moves: list[Array]
     tried: list[Array]
 
-    def __init__(self, setup: Setup, start: Results | None, step: float = 0.2) -> None:
-        self.leader = smooth_descent(setup, step).seeded(start)
+    def __init__(
+        self, setup: Setup, start: Results | None, step: float = 0.2, shape: Array | None = None
+    ) -> None:
+        self.leader = smooth_descent(setup, step, shape=shape).seeded(start)
         super().__init__(setup, self.leader)
         self.best = start
         self.origin = None

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 
 import attrs
+import numpy as np
 from typing_extensions import override
 
+from asktell.arrays import Array
 from asktell.state import state
 from asktell.strategies.auto.axis_search import AxisSearch, SeparabilityTest
 from asktell.strategies.auto.descent import Descent, smooth_descent
 from asktell.strategies.auto.hopping import Hopping
 from asktell.strategies.auto.policy import Turn
 from asktell.strategies.auto.standings import Role, Standings
-from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.cmaes.search import CMAES, CMASearch, default_population
 from asktell.strategies.combinators import Evaluate, Stages
 from asktell.strategies.evolution.de import DE
@@ -24,8 +25,6 @@ _GENERATIONS = 45  # that CMA-ES needs on a rugged function, times the root of n
 _RANKED_POPULATION, _RANKED_DIMENSION = 25, 20  # beyond these its model saves little for its time
 _RANKED_WORKERS = 3  # with more, its narrow batches leave too many idle
 _AXIS_FRACTION = 0.7  # of the budget that is left, at most
-_SIGMA = 0.2
-_POP = 1.5
 
 
 @attrs.frozen
@@ -35,7 +34,16 @@ class Casting:
     setup: Setup
     standings: Standings
     turn: Turn
-    shape: Gaussian | None  # of the last CMA-ES
+    shape: Array | None  # the covariance that the model or CMA-ES last learnt, in the unit cube
+
+    @property
+    def curvature(self) -> Array | None:
+        """A guess at the Hessian's shape. The root hedges against a shape learnt from ripples."""
+        if self.shape is None or self.shape.ndim < 2:
+            return None
+        variances, axes = np.linalg.eigh(self.shape)
+        curvature: Array = (axes / np.sqrt(np.maximum(variances / variances[-1], 1e-12))) @ axes.T
+        return curvature
 
     @property
     def is_first(self) -> bool:
@@ -48,7 +56,9 @@ def _survey(cast: Casting) -> Batched:
 
 def _descent(cast: Casting) -> Batched:
     step = 0.05 if cast.standings.modelled else 0.2
-    return Batched(FirstDescent(cast.setup, cast.standings.best, step, cast.standings.is_tight))
+    return Batched(
+        FirstDescent(cast.setup, cast.standings.best, step, cast.standings.is_tight, cast.curvature)
+    )
 
 
 def _axes(cast: Casting) -> Batched:
@@ -58,8 +68,8 @@ def _axes(cast: Casting) -> Batched:
 
 def _cma(cast: Casting) -> Batched:
     n, best = cast.setup.box.dimension, cast.standings.best
-    size = max(_POP * default_population(n), cast.turn.allowance.total / (_GENERATIONS * n**0.5))
-    search = _cma_search(cast, int(size), sigma=_SIGMA, shape_power=0.5)
+    size = max(1.5 * default_population(n), cast.turn.allowance.total / (_GENERATIONS * n**0.5))
+    search = _cma_search(cast, int(size), sigma=0.2, shape_power=0.5)
     search.rival = score_of(best)
     return _streamed(search.seeded(best if cast.is_first else None))
 
@@ -138,10 +148,13 @@ class FirstDescent(Stages):
 
     step: float
     walk: bool
+    shape: Array | None
 
-    def __init__(self, setup: Setup, start: Results | None, step: float, walk: bool) -> None:
+    def __init__(
+        self, setup: Setup, start: Results | None, step: float, walk: bool, shape: Array | None
+    ) -> None:
         super().__init__(setup, smooth_descent(setup, step, relaxed=True).seeded(start))
-        self.best, self.step, self.walk = start, step, walk
+        self.best, self.step, self.walk, self.shape = start, step, walk, shape
         if not self.box.integers.any():
             self.current = self._held(start)
 
@@ -154,8 +167,8 @@ class FirstDescent(Stages):
 
     def _held(self, start: Results | None) -> Strategy:
         if self.walk:
-            return Descent(self.setup, start, self.step)
-        return smooth_descent(self.setup, self.step).seeded(start)
+            return Descent(self.setup, start, self.step, self.shape)
+        return smooth_descent(self.setup, self.step, shape=self.shape).seeded(start)
 
 
 @state("axes if separable")

@@ -16,13 +16,12 @@ _TRIALS = {Role.CMA: 0.11, Role.DE: 0.08, Role.RESTARTS: 0.04}  # as fractions o
 _TRIAL_HORIZON = 1500  # evaluations a variable, beyond which trials grow no longer
 _CONSTRAINED_TRIAL = 0.3
 _LONG_TURNS = {Role.CMA: 0.9, Role.DE: 0.88, Role.RESTARTS: 0.7}  # as fractions of what is left
-_MODEL_OPENING = 20  # evaluations a variable of a larger one, where the model's time would tell
-_AXES_LEAST = 25
-_QN = 0.5
-_CROWD = 2
-_CMA_LEAST = 20
-_FIRST = 30
-_MODEL_DEPTH = 60
+_CROWD = 2  # workers, beyond which a descent's line searches leave most of them idle
+# These are depths: see `Standings.depth`.
+_MODEL_OPENING = 20  # after which a descent gains as fast, and takes far less time
+_DESCENT_LEAST = 50  # of the whole budget, for a descent to get anywhere
+_AXES_LEAST, _CMA_LEAST = 25, 20  # of what is left, likewise
+_MODEL_TURN, _MODEL_ALONE = 30, 90  # with a crowd, the model gives way only on a deeper budget
 
 
 @state("turn")
@@ -54,7 +53,7 @@ def next_turn(standings: Standings, restart: bool) -> Turn | None:
     reserve *= 1 if standings.box.continuous.all() else 4  # a walk is many descents
     limit = budget.left - reserve if budget.left > 2 * reserve else budget.left
     is_trial = not (standings.turns[role] or standings.is_tight)
-    if role in (Role.MODEL, Role.SURVEY, Role.DESCENT):
+    if role in (Role.MODEL, Role.SURVEY):
         limit = allowance
     elif role is Role.DE or (role is Role.CMA and is_trial):
         limit = min(limit, allowance * 6 // 5)
@@ -73,30 +72,28 @@ def _opening_role(standings: Standings, restart: bool) -> Role | None:
         return Role.SURVEY
     if standings.modelled and last is Role.SURVEY:
         return Role.MODEL
-    descends = not (standings.is_tight and standings.modelled and standings.workers > _CROWD)
-    waits = standings.is_tight and standings.modelled and restart
-    if (
-        descends
-        and not (waits or turns[Role.DESCENT])
-        and standings.is_unpolished
-        and last in (Role.MODEL, Role.SURVEY)
-    ):
-        return Role.DESCENT
-    return None
+    is_past = turns[Role.DESCENT] or last not in (Role.MODEL, Role.SURVEY, Role.AXES)
+    if is_past or _model_descends(standings):
+        return None
+    if restart and standings.modelled and not turns[Role.AXES]:
+        return Role.AXES
+    return Role.DESCENT if standings.is_unpolished else None
+
+
+def _model_descends(standings: Standings) -> bool:
+    """Whether the model should find minima alone: a descent's batches are long and narrow."""
+    crowded = standings.workers > _CROWD and standings.is_tight
+    return standings.modelled and (crowded or standings.depth < _DESCENT_LEAST)
 
 
 def _tight_role(standings: Standings) -> Role:
+    """There is no room for trials: CMA-ES, and restarts if it finds no better basin."""
     turns, last = standings.turns, standings.last
-    left = standings.budget.left / max(standings.box.dimension, standings.workers)
+    left = standings.budget.left / standings.width
     if not turns[Role.AXES] and left >= _AXES_LEAST:
         return Role.AXES
-    if standings.is_unpolished:
-        if not standings.modelled and last is not Role.POLISH:
-            return Role.POLISH
-        if standings.modelled and last not in (Role.MODEL, Role.DESCENT):
-            return Role.MODEL
-        if last is Role.MODEL and standings.workers <= _CROWD and not turns[Role.DESCENT] and _QN:
-            return Role.DESCENT
+    if standings.is_unpolished and last not in (Role.MODEL, Role.POLISH):
+        return Role.MODEL if standings.modelled else Role.POLISH
     if standings.modelled and left < _CMA_LEAST:
         return Role.RESTARTS
     return Role.RESTARTS if standings.local_leads() and last is Role.CMA else Role.CMA
@@ -139,24 +136,13 @@ def _favourite(standings: Standings) -> Role:
 def _allowance(standings: Standings, role: Role) -> int:
     n, budget, workers = standings.box.dimension, standings.budget, standings.workers
     if role is Role.SURVEY:
-        return (
-            1
-            if standings.has_x0 and not budget.spent
-            else max(workers, min(3 * n, 30, budget.total // 8))
-        )
-    if role is Role.MODEL and not standings.is_tight:
-        return _MODEL_OPENING * max(n, workers)
-    if role is Role.MODEL and not standings.turns[Role.CMA]:
-        first = _FIRST * max(n, workers)
-        if not standings.turns[Role.AXES] and budget.left >= first + _AXES_LEAST * max(n, workers):
-            return first
-        return (
-            max(_MODEL_DEPTH * max(n, workers) - budget.spent, 10 * n)
-            if standings.depth > _MODEL_DEPTH + _CMA_LEAST
-            else budget.left
-        )
-    if role is Role.DESCENT and standings.is_tight and standings.modelled:
-        return max(1, int(_QN * budget.left))
+        if standings.has_x0 and not budget.spent:  # the user has made the survey already
+            return 1
+        return max(workers, min(3 * n, 30, budget.total // 8))
+    if role is Role.MODEL and not (standings.turns[Role.AXES] or _model_descends(standings)):
+        return _MODEL_OPENING * standings.width
+    if role is Role.MODEL and standings.depth > _MODEL_ALONE and not standings.turns[Role.CMA]:
+        return _MODEL_TURN * standings.width
     if role is Role.REFINE:
         return n * (250 if n <= 20 else 100)  # its ranking model ends it sooner
     if role not in FAMILIES or standings.is_tight or standings.nearly_spent:

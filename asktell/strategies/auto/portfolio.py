@@ -12,7 +12,6 @@ from asktell.strategies.auto.members import MEMBERS, Casting, understudy
 from asktell.strategies.auto.noisy import NoisyPortfolio
 from asktell.strategies.auto.policy import Turn, next_turn
 from asktell.strategies.auto.standings import Role, Standings
-from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.cmaes.search import CMASearch
 from asktell.strategies.method import Method
 from asktell.strategies.pareto.population import ParetoDE
@@ -68,7 +67,7 @@ class Portfolio(Streaming):
     turn: Turn | None
     member: Batched | None  # the turn's, unless that is the model
     spare: Batched | None  # for idle workers, if there is no model
-    shape: Gaussian | None  # of the last CMA-ES
+    shape: Array | None  # the covariance that the model or CMA-ES last learnt
     claims: dict[bytes, list[Claim]]
     pending: int
     peak: int  # the most points out at once, since none was
@@ -145,13 +144,15 @@ class Portfolio(Streaming):
             finished = self.member.ended if self.member else bool(model and not model.is_polishing)
             standings.close(self.turn.role, finished, by_model=self.member is None)
             self._disown(self.member)
+            if self.member is not None and isinstance(self.member.inner, CMASearch):
+                self.shape = self.member.inner.gaussian.covariance
+            elif self.member is None and model is not None and self.shape is None:
+                self.shape = model.shape
         self.turn, self.member = next_turn(standings, self.restart), None
         if self.turn is None:
             return False
         self.member = MEMBERS[self.turn.role](self._casting(self.turn))
         standings.turns[self.turn.role] += 1
-        if self.member is not None and isinstance(self.member.inner, CMASearch):
-            self.shape = self.member.inner.gaussian
         if model is not None:
             model.lookahead = standings.lookahead
         return True

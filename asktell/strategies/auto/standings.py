@@ -11,7 +11,7 @@ from asktell.state import state
 from asktell.strategies.protocol import Budget
 from asktell.strategies.results import Results, score_of
 
-_TIGHT = 300  # evaluations a variable, below which DE cannot get far, and there are no trials
+_TIGHT = 300  # the depth below which DE cannot get far, and there are no trials
 _LAST_FRACTION = 0.15  # of the budget: too little for a new global search
 _MODEL_DIMENSION = 60  # beyond it the model learns too slowly for its time
 _SAME_PLACE = 1e-3  # of the ranges
@@ -94,9 +94,13 @@ class Standings:
         return self.box.dimension <= _MODEL_DIMENSION
 
     @property
+    def width(self) -> int:
+        return max(self.box.dimension, self.workers)
+
+    @property
     def depth(self) -> float:
-        """Evaluations for each variable, less those that only go side by side with others."""
-        return self.budget.total / max(self.box.dimension, self.workers)
+        """The budget for each variable, or for each worker if there are more of those."""
+        return self.budget.total / self.width
 
     @property
     def is_tight(self) -> bool:

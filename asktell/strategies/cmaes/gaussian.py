@@ -127,12 +127,12 @@ class Gaussian:
         if self.generation % math.ceil(0.5 / (n * (self.rank_one + self.rank_mu))) == 0:
             self._refactor()
 
-    def take_shape(self, other: "Gaussian", power: float) -> None:
-        """Begin with a power of `other`'s covariance, scaled so that sigma is its widest part."""
+    def take_shape(self, other: Array, power: float) -> None:
+        """Begin with a power of the `other` covariance, scaled so that sigma is its widest part."""
         if self.diagonal:
-            covariance = np.maximum(other.covariance / other.covariance.max(), 1e-10) ** power
+            covariance = np.maximum(other / other.max(), 1e-10) ** power
         else:
-            variances, axes = np.linalg.eigh(other.covariance)
+            variances, axes = np.linalg.eigh(other)
             covariance = (axes * np.maximum(variances / variances[-1], 1e-10) ** power) @ axes.T
             covariance /= covariance.diagonal().max()
         self.covariance = covariance

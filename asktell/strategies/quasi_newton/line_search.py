@@ -39,6 +39,8 @@ class LineSearch:
         lengths, best = sorted(self.merits), self.best
         if best == 0:
             shortest = lengths[1]
+            if self.merits[shortest] == math.inf:  # a failure says nothing of the curvature
+                return 0.5 * shortest
             return min(max(0.02 * shortest, self._from_slope(shortest)[0]), 0.5 * shortest)
         if not self.exact:
             return None

@@ -81,6 +81,8 @@ class QuasiNewtonSearch(Strategy):
     bend: Array | None  # of the line, to follow curved constraints
     line: LineSearch
     length: float
+    probed: Results | None = None  # a gradient whose failed probes are tried on the other side
+    shape: Array | None = None  # a guess at the Hessian's, over all coordinates
 
     def __init__(self, setup: Setup, options: QuasiNewton) -> None:
         super().__init__(setup)
@@ -117,6 +119,10 @@ class QuasiNewtonSearch(Strategy):
             return self.nothing()
         if self.phase is Phase.START:
             self.asked = self.setup.first_points(1)
+        elif self.probed is not None:
+            self.asked = self.box.clip(
+                2 * self.here.x - self.probed.x[np.isinf(self.probed.values)]
+            )
         elif self.phase is Phase.GRADIENT:
             probes = self.differences.probes(*self._room(), self.grain, self._curvature())
             self.asked = self._moved_by(probes)
@@ -160,7 +166,7 @@ class QuasiNewtonSearch(Strategy):
                 self._start_at(best)
             return
         # Move from a feasible point only: SQP often has good reason to be outside.
-        free_to_move = self.phase is Phase.GRADIENT and not self.here.violations[0]
+        free_to_move = self.phase is Phase.GRADIENT and not (self.here.violations[0] or self.probed)
         if free_to_move and best.scores[0] < self.score and np.isfinite(_table(best)).all():
             if self.moved is not None:
                 self.moved = self.moved + self._steps_to(best.x)[0]
@@ -176,9 +182,21 @@ class QuasiNewtonSearch(Strategy):
             self.differences = Differences(table)
             self.model = LocalModel(len(self.free), start.constraints.shape[1])
             self.model.hessian = None if self.model.constrained else self.inherited
+            if self.shape is not None:
+                self.model.shape = self.shape[self.free][:, self.free]
             self.phase = Phase.GRADIENT
 
     def _take_gradient(self, results: Results) -> None:
+        probed, self.probed = self.probed, None
+        if probed is not None:
+            worked = probed[np.isfinite(probed.values)]
+            self.asked, results = (
+                np.concatenate([worked.x, self.asked]),
+                Results.join([worked, results]),
+            )
+        elif np.isinf(results.values).any() and (results.x == self.asked).all():
+            self.probed = results
+            return
         table, steps, base = _table(results), self._steps_to(self.asked), _table(self.here)
         good = np.isfinite(table).all(axis=1) & steps.any(axis=1)
         good &= (results.x == self.asked).all(axis=1)  # a stand-in tells nothing of the slope

@@ -21,6 +21,7 @@ class LocalModel:
     multipliers: Array
     penalties: Array
     margins: Array
+    shape: Array | None = None  # of the first Hessian
 
     def __init__(self, dimension: int, constraint_count: int) -> None:
         self.constrained = constraint_count > 0
@@ -55,8 +56,10 @@ class LocalModel:
         Steps approach curved constraints from outside. In a `hurry` they overshoot, to get inside.
         """
         if self.hessian is None:
-            steepness = math.hypot(*self.gradient) or 1.0
-            self.hessian = np.eye(len(low)) * steepness / first_step
+            shape, self.shape = self.shape, None  # a Hessian that is given up begins as a sphere
+            downhill = self.gradient if shape is None else np.linalg.solve(shape, self.gradient)
+            steepness = math.hypot(*downhill) or 1.0
+            self.hessian = (np.eye(len(low)) if shape is None else shape) * steepness / first_step
         if not self.constrained:
             return box_step(self.hessian, self.gradient, low, high)
         identity = np.eye(len(low))

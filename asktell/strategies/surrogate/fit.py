@@ -7,6 +7,7 @@ import numpy as np
 from asktell.arrays import Array, Mask
 from asktell.strategies.precision import rounding_error
 from asktell.strategies.results import Results
+from asktell.strategies.surrogate.failures import Failures
 from asktell.strategies.surrogate.gaussian_process import GaussianProcess, matern, rational
 
 _NUGGET = 1e-11  # the least that keeps the kernel's factor sound
@@ -14,7 +15,6 @@ _KNEES = np.array([0.7, 0.3, 0.1])  # quantiles of the value above which a warp 
 _RATE = 0.8  # of the metric's shape: 0.5 to 1.4 do about as well
 _LONGEST_STEP = 0.4  # in the logarithm of a length scale
 _MOST_CONDITION = 1e6
-_FAILURE_NOISE = 0.2  # so that a lone failure among successes condemns no region
 
 
 class Fit:
@@ -55,7 +55,7 @@ class Fit:
         """Choose a kernel, and a logarithm of the value that tames steep walls."""
         values = self.table[:, :1]
         quantiles = np.sort(values[:, 0])[(_KNEES * len(values)).astype(int)]
-        knees = np.append(1e3, quantiles + 1e-12)
+        knees = np.append(1e3, np.maximum(quantiles, values[values > 0].min(initial=1)))
         targets = np.column_stack([np.log1p(values / knees), self.table[:, 1:]])
         stretches = np.log(values + knees).sum(axis=0)
         z = self.offsets @ self.metric
@@ -88,23 +88,6 @@ class Fit:
                     self.metric, self.process = metric, trial
                     return True
         return False
-
-
-class Failures:
-    """Where evaluations fail: a smooth `risk` from -1 among successes to 1 among failures."""
-
-    def __init__(self, worked: Array, failed: Array) -> None:
-        z = np.concatenate([worked, failed])
-        self.scale = 1 / (np.median(np.linalg.norm(z, axis=1)) + 1e-100)
-        labels = np.repeat([-1.0, 1.0], [len(worked), len(failed)])
-        self.process = GaussianProcess(z * self.scale, labels[:, None], matern, _FAILURE_NOISE)
-
-    def risks(self, z: Array) -> Array:
-        return self.process.means(z * self.scale)[:, 0]
-
-    def at(self, z: Array) -> tuple[Array, Array]:
-        risk, slope = self.process.at(z * self.scale)
-        return risk, slope * self.scale
 
 
 def bounded(metric: Array) -> Array:

@@ -17,31 +17,30 @@ from asktell.strategies.surrogate.gaussian_process import Forecast, squared_leng
 from asktell.strategies.surrogate.quadratic import Quadratic
 from asktell.strategies.surrogate.subproblem import Model, ball_step, best_step, free_minimum
 
-_INSIDE = 3.0  # results inside the trust region, for each variable
+_INSIDE, _BY_PENDING = 3.0, 0.7  # results in the trust region, for each variable and pending point
 _QUADRATIC_REACH = 1.5  # in trust radii
 _APART = 0.3  # of a step: a minimum nearer than this to another point teaches little
 _LEAST_MOVE = 0.03  # of the radius, for the mean's minimum
 _KNEE = 0.1  # the quantile of the values below which the quadratic weighs them alike
 _SHAPE = 0.08  # the power of the quadratic's Hessian by which each fit bends the metric
-_BY_PENDING = 0.7
-_WILD = 0
-_ALONG = 1.0
 _CANDIDATES = 100
-_SPREAD = (-1.2, 0.0)  # of the candidates, in powers of ten of the radius
+_SPREAD = (-1.0, 0.0)  # of the candidates, in powers of ten of the radius
 _BOLDNESS = 0.7  # of the deviation, in the expected improvement
-_MOST_MARGIN = 0.1
-_MARGIN = 0.3  # of a constraint's deviation, by which a minimum is moved inside it
+_MARGIN = 0.3  # of a constraint's deviation, by which a minimum is moved inside it,
+_MOST_MARGIN = 0.1  # and at most this fraction of what the step changes it by
 
 
 class Proposer:
     """Proposes points of the unit cube from one fit, each away from those before and `pending`."""
 
-    def __init__(self, fit: Fit, box: Box, rng: np.random.Generator, pending: Array) -> None:
+    def __init__(
+        self, fit: Fit, box: Box, rng: np.random.Generator, pending: Array, caution: float = 1.0
+    ) -> None:
         self.fit, self.box, self.rng, self.n = fit, box, rng, box.dimension
         self.discrete = ~box.continuous
         self.busy = np.concatenate([fit.located(pending), fit.failed])
-        distances = np.sort(np.sqrt(squared_lengths(fit.process.z)))
-        self.radius = max(distances[: self.points_inside(len(pending)) + 1][-1], 1e-100)
+        distances = np.sort(np.sqrt(squared_lengths(np.concatenate([fit.process.z, fit.failed]))))
+        self.radius = max(caution * distances[: self.points_inside(len(pending)) + 1][-1], 1e-100)
         self.lowest = self._minimum(
             fit.process.at,
             self.radius,
@@ -64,8 +63,9 @@ class Proposer:
         if fit.constrained:  # a low value may be far from feasible, so nearness counts instead
             weights = (0.02 + squared_lengths(u)) ** -1.5
         else:
-            weights = 1 / (values + np.sort(values)[max(1, int(_KNEE * len(u)))] + 1e-12)
+            weights = 1 / (values + np.sort(values)[max(1, int(_KNEE * len(u)))] + 1e-100)
         try:
+            weights /= weights.max()
             model = Quadratic(
                 u, fit.table, weights, fit.to_unit / np.linalg.norm(fit.to_unit, axis=0)
             )
@@ -89,27 +89,27 @@ class Proposer:
         return self._if_new(self._minimum(at, _QUADRATIC_REACH * radius, unhindered), 0)
 
     def by_improvement(self, count: int) -> Array:
-        """Points of great expected improvement, weighed by their chance to work and be feasible."""
+        """Points of great expected improvement and chance to be feasible, where failure is rare."""
         from scipy.special import ndtr
 
         fit, unit = self.fit, self._candidates(_CANDIDATES + 8 * count)
         z = fit.located(unit)
         forecast = Forecast(fit.process, self.busy, z)
         means = forecast.means
-        both = np.concatenate([fit.targets, means])
+        safe = np.ones(len(z), bool) if fit.failures is None else fit.failures.safest(z)
+        both = np.concatenate([fit.targets, means[safe]])
         best = both[(both[:, 1:] <= 0).all(axis=1), 0].min(initial=np.inf)
-        works = np.ones(len(z)) if fit.failures is None else ndtr(-3 * fit.failures.risks(z))
         chosen: list[int] = []
         for _ in range(min(count, len(z))):
             if chosen:
                 forecast.taken(chosen[-1])
             deviations = forecast.deviations
-            gains = works * ndtr(np.maximum(-means[:, 1:] / deviations[:, 1:], -8)).prod(axis=1)
+            gains = ndtr(np.maximum(-means[:, 1:] / deviations[:, 1:], -8)).prod(axis=1)
             if best < np.inf:
-                spread = _BOLDNESS * (1 + _WILD * (self.rng.random() < 0.3)) * deviations[:, 0]
+                spread = _BOLDNESS * deviations[:, 0]
                 t = np.maximum((best - means[:, 0]) / spread, -25)
                 gains *= spread * (t * ndtr(t) + np.exp(-t * t / 2) / math.sqrt(math.tau))
-            gains[chosen] = -1
+            gains[~safe], gains[chosen] = -1, -2
             chosen.append(int(gains.argmax()))
         return unit[chosen]
 
@@ -117,7 +117,8 @@ class Proposer:
         """Random points about the mean's minimum. Discrete ones that are known are left out."""
         fit, rng = self.fit, self.rng
         reaches = self.radius * 10 ** rng.uniform(*_SPREAD, (count, 1)) / math.sqrt(self.n)
-        along = 1 + _ALONG * bool(len(self.busy)) * rng.uniform(-0.5, 1, (count, 1))
+        # While others are out, the candidates also go beyond the minimum, as a line search would.
+        along = 1 + bool(len(self.busy)) * rng.uniform(-0.5, 1, (count, 1))
         unit = self._unit(along * self.lowest + reaches * rng.standard_normal((count, self.n)))
         if not self.discrete.any():
             return unit
@@ -139,7 +140,8 @@ class Proposer:
 
     def _minimum(self, model: Model, radius: float, unhindered: Callable[[], Array]) -> Array:
         """With discrete coordinates: that of their relaxation, rounded, and the others adjusted."""
-        fit, start = self.fit, np.zeros(self.n)
+        fit = self.fit
+        start: Array = np.zeros(self.n)
         low: Array = -fit.centre
         high: Array = low + 1
         for first, last in self.box.choices:
@@ -174,12 +176,10 @@ class Proposer:
     def _avoiding_failures(self, model: Model) -> Model:
         if (failures := self.fit.failures) is None:
             return model
-        # The centre has worked, whatever its neighbours say.
-        allowed = max(0.0, float(failures.at(np.zeros(self.n))[0][0]) + 0.2)
 
         def at(z: Array) -> tuple[Array, Array]:
             (values, gradients), (risk, slope) = model(z), failures.at(z)
-            return np.append(values, risk - allowed), np.vstack([gradients, slope])
+            return np.append(values, risk), np.vstack([gradients, slope])
 
         return at
 

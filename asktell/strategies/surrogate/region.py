@@ -15,17 +15,17 @@ from asktell.strategies.surrogate.proposals import Proposer
 
 _MOST_POINTS = 200  # in a fit, whose cost grows with their cube
 _STEPS, _FIRST_STEPS = 2, 6  # up the likelihood, in each fit
-_SIZE = 0.9
-_PER = 8
+_POOR = 0.7  # the quantile of the scores nearby, above which a result shrinks the radius
+_SHRINK, _RECOVER, _MOST_CAUTION = 0.8, 1.15, 0.1  # they balance at two poor results in five
 _PERIOD = 3  # of proposals, one of which is a model's minimum
 _PATIENCE = 10  # results without a gain, for each variable and each pair of workers
-_DOOMED_SPAN = 4
-_DOOMED = 0.03  # of the way to a rival's score, gained in that span
+_DOOMED_SPAN, _DOOMED = 4, 0.03  # in so many, it must gain this much of the way to a rival's score
 
 
-def training_size(n: int) -> int:
-    """Half as many again as a full quadratic has terms."""
-    return min(max(_PER * n + 2, int(_SIZE * (n + 1) * (n + 2))), max(_MOST_POINTS, 2 * n + 2))
+def training_size(n: int, pending: int = 0) -> int:
+    """Nearly twice as many as a full quadratic has terms, and more where workers crowd them."""
+    size = max(8 * n + 2, 9 * (n + 1) * (n + 2) // 10) + 4 * pending
+    return min(size, max(_MOST_POINTS, 2 * n + 2))
 
 
 def usable(results: Results) -> Mask:
@@ -35,8 +35,7 @@ def usable(results: Results) -> Mask:
 
 @state("trust region")
 class TrustRegion:
-    """Works in the unit cube. It reaches as far as its nearest results do, so it needs no rule for
-    growing and shrinking."""
+    """Works in the unit cube. It reaches as far as its nearest results, or less after poor ones."""
 
     box: Box
     rng: np.random.Generator
@@ -44,6 +43,8 @@ class TrustRegion:
     near: Results
     metric: Array
     radius: float  # in the metric
+    caution: float  # a factor on the radius, which poor results shrink
+    poor: float  # a score worse than most of those nearby
     steps: int  # of learning that are due
     lows: list[float]  # the centre's score after each of its own recent results
     proposed: int
@@ -55,12 +56,17 @@ class TrustRegion:
         self.metric = np.eye(box.dimension)
         self._keep_nearest()
         self.metric = _first_metric(self.near.x[: training_size(box.dimension)] - centre.x)
+        self.caution, self.poor = 1.0, math.inf
         self.radius, self.steps = 1.0, _FIRST_STEPS
         self.lows, self.proposed, self.converged = [], 0, False
 
     @property
     def score(self) -> float:
         return score_of(self.centre)
+
+    @property
+    def _capacity(self) -> int:
+        return training_size(self.box.dimension, pending=_MOST_POINTS)
 
     def covers(self, unit: Array) -> Mask:
         return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2
@@ -71,8 +77,11 @@ class TrustRegion:
         if (leads := taken & usable(results)).any():
             self.centre = results[leads].best(self.centre)
         self.near = Results.join([self.near, results[taken | (results.scores >= self.score)]])
-        if len(self.near) > 4 * training_size(self.box.dimension):
+        if len(self.near) > 3 * self._capacity:
             self._keep_nearest()
+        surprises = int((results.scores[own] > self.poor).sum())
+        self.caution *= _SHRINK**surprises * _RECOVER ** int(own.sum() - surprises)
+        self.caution = min(max(self.caution, _MOST_CAUTION), 1)
         self.lows += [self.score] * int(own.sum())
         self.steps = max(self.steps, _STEPS)
 
@@ -90,10 +99,10 @@ class TrustRegion:
 
     def propose(self, count: int, pending: Array) -> list[Array]:
         """Up to `count` points. Fewer mean that it has nothing left to try."""
-        if (fit := self._fit()) is None:
+        if (fit := self._fit(len(pending) + count - 1)) is None:
             self.converged = True
             return []
-        proposer = Proposer(fit, self.box, self.rng, pending)
+        proposer = Proposer(fit, self.box, self.rng, pending, self.caution)
         points: list[Array] = []
         if -self.proposed % _PERIOD < count:
             for way in (proposer.by_quadratic, proposer.by_mean):
@@ -108,16 +117,23 @@ class TrustRegion:
 
     def _keep_nearest(self) -> None:
         distances = squared_lengths((self.near.x - self.centre.x) @ self.metric)
-        self.near = self.near[
-            distances.argsort(kind="stable")[: 3 * training_size(len(self.metric))]
-        ]
+        self.near = self.near[distances.argsort(kind="stable")[: 2 * self._capacity]]
 
-    def _fit(self) -> Fit | None:
+    def _fit(self, pending: int) -> Fit | None:
         self._keep_nearest()
-        n, size, works = self.box.dimension, training_size(self.box.dimension), usable(self.near)
-        known, failed = self.near[works.nonzero()[0][:size]], self.near.x[:size][~works[:size]]
+        n, size, works = (
+            self.box.dimension,
+            training_size(self.box.dimension, pending),
+            usable(self.near),
+        )
+        rows = works.nonzero()[0][:size]
+        known, failed = self.near[rows], self.near.x[~works][: 2 * size]
+        if len(rows) == size:  # failures beyond every point of the fit are of no concern
+            failed = failed[: rows[-1] + 1 - size]
         if len(known) < 2 or _is_resolved(known[: n + 2]):
             return None
+        inner = np.sort(known.scores[: 3 * n + 1])
+        self.poor = float(inner[int(_POOR * len(inner))])
         steps, self.steps = self.steps, 0
         for _ in range(20):
             try:

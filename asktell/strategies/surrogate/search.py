@@ -19,8 +19,8 @@ from asktell.strategies.surrogate.region import TrustRegion, usable
 
 _SURVEY = 1.7  # points for each variable, before a region begins
 _INSET = 0.1  # of each range: a first survey learns less at the very edge
-_START_STEP = 0.1  # of each range, about x0
-_REFIT = 0.2
+_START_STEP = 0.02  # of each range, about x0
+_REFIT = 0.2  # of the workers: so many points come from one fit
 _CROWD = 4  # workers that one region can keep usefully busy, for each variable
 
 
@@ -70,6 +70,7 @@ class SurrogateSearch(Streaming):
     planned: list[Proposal]
     pending: dict[bytes, Proposal]
     survey_due: int  # results that the next region waits for
+    shape: Array | None  # of the basin about the best point: a covariance in the unit cube
     lookahead: int  # the least number of points planned from one fit, to save time
 
     def __init__(self, setup: Setup, restart: bool = True) -> None:
@@ -79,7 +80,7 @@ class SurrogateSearch(Streaming):
         self.regions, self.finished = [], 0
         self.planned, self.pending = [], {}
         self.survey_due = self._survey_size()
-        self.lookahead = 1
+        self.shape, self.lookahead = None, 1
 
     @property
     def is_polishing(self) -> bool:
@@ -150,6 +151,9 @@ class SurrogateSearch(Streaming):
         busy = np.array([each.unit for each in out if each.region is region or len(loads) == 1])
         points = region.propose(count, busy.reshape(-1, self.box.dimension))
         self.planned += [Proposal(unit, region) for unit in points]
+        if region.score <= score_of(self.archive.best):
+            to_unit = np.linalg.inv(region.metric)
+            self.shape = to_unit.T @ to_unit
 
     def _open_region(self, most: int) -> None:
         archive, best = self.archive, self.archive.best

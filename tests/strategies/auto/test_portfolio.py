@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import asktell
+from asktell.optimizer import engine_of
 from asktell.problems import suite
 from benchmarks.quality import Job, run_job
 from benchmarks.scores import score
@@ -91,3 +92,31 @@ def test_three_workers_in_one_variable_get_a_large_enough_population():
         optimizer.tell(batch, (batch.x[:, 0] - 0.3) ** 2)
     assert optimizer.result().nfev == 600
     assert abs(optimizer.result().x[0] - 0.3) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plateau_is_searched_until_it_is_left(seed):
+    def well(x):
+        return min(1, ((x - 0.7) ** 2).sum() / 0.09)
+
+    result = asktell.minimize(well, bounds=[(-1, 1)] * 4, budget=3000, seed=seed, target=1e-6)
+    assert result.reason is asktell.Reason.TARGET
+
+
+def test_workers_that_would_wait_for_a_descent_get_the_models_points():
+    optimizer = asktell.Optimizer([(-2, 3)] * 2, budget=10_000, seed=0, workers=8)
+    portfolio, idle = engine_of(optimizer).run.strategy.inner, []
+    while len(idle) < 20:
+        batch = optimizer.ask_batch()
+        values = np.abs(batch.x - 1) @ [1, 2] + np.abs(batch.x @ [1, -1])
+        if portfolio.member is not None:
+            claims = [portfolio.claims[x.tobytes()][0] for x in batch.x]
+            idle += [value for value, claim in zip(values, claims, strict=True) if not claim.member]
+        optimizer.tell(batch, values)
+    assert np.median(idle) < 0.1  # that of uniform points is 6
+
+
+def test_it_follows_the_points_that_are_out_though_no_workers_were_declared():
+    optimizer = asktell.Optimizer([(-2, 3)] * 2, seed=0)
+    optimizer.ask_batch(12)
+    assert engine_of(optimizer).run.strategy.inner.standings.workers == 12

@@ -1,3 +1,5 @@
+import numpy as np
+
 import asktell
 from asktell.problems import suite
 
@@ -11,4 +13,6 @@ def test_the_population_shrinks_over_the_budget_and_solves_a_shifted_rastrigin()
         optimizer.tell(batch, problem(batch.x))
         sizes[spent] = len(batch)
     assert optimizer.best.value <= 1e-8
-    assert all(abs(size - (60 - 56 * spent / 12_000)) <= 1 for spent, size in sizes.items())
+    surpluses = [size - (60 - 56 * spent / 12_000) for spent, size in sizes.items()]
+    assert max(surpluses) <= 1
+    assert abs(np.median(surpluses)) <= 1  # a trial that is a known point is not handed out

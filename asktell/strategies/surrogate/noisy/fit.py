@@ -10,7 +10,8 @@ from typing_extensions import override
 from asktell.arrays import Array, Indices
 from asktell.state import state
 from asktell.strategies.results import Results
-from asktell.strategies.surrogate.fit import Failures, Fit
+from asktell.strategies.surrogate.failures import Failures
+from asktell.strategies.surrogate.fit import Fit
 from asktell.strategies.surrogate.gaussian_process import (
     GaussianProcess,
     matern,
