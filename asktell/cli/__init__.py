@@ -38,6 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("asktell: interrupted", file=sys.stderr)
         return _INTERRUPTED
+    except MemoryError:
+        print("asktell: error: there is not enough memory", file=sys.stderr)
+        return 1
     except _MISTAKES as error:
         print(f"asktell: error: {error}", file=sys.stderr)
         return 1

@@ -1,6 +1,7 @@
 """Finding a number by a regular expression, and refusing one that is cut short or out of date."""
 
 import collections
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -24,12 +25,14 @@ _EXPONENT_AFTER = re.compile(
 _MANTISSA_BEFORE = re.compile(r"[0-9.] *(?:[ED] ?[+-] ?|[ed][+-]|[x*\xd7] *10(?:\^|\*\*))\Z")
 _THOUSANDS = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2}(?: [0-9]{3})+(?![0-9])")
 _COMMA_OF_THOUSANDS = re.compile(r"(?<![0-9.])[0-9]{1,3},[0-9]{3}\.\Z")
+_NOT_FINITE = r"[-+]?(?:nan(?:\(\w*\)|q)?|inf(?:inity)?|1\.#\w+)"
+_NO_NUMBER = re.compile(rf"(?<![\w.]){_NOT_FINITE}(?!\w)", re.IGNORECASE)
 _NO_VALUE = re.compile(
-    r"(?<![\w.])[-+]?(?:nan(?:\(\w*\)|q)?|inf(?:inity)?|1\.#\w+|n/a|undefined|null|none|failed)"
-    r"(?!\w)",
-    re.IGNORECASE,
+    rf"(?<![\w.])(?:{_NOT_FINITE}|n/a|undefined|null|none|failed)(?!\w)", re.IGNORECASE
 )
 _ANY_VALUE = re.compile(r"\*{3,}|(?<![\w.])[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_MOST_SUSPECTS = 100
+_REACH = 20  # lines that a match is taken to span at most, each way
 # What is left of a pattern without these is its fixed text.
 _SYNTAX = re.compile(r"\\.|\[(?:\\.|[^\]])*\]|\(\?P<\w+>|\(\?[a-z]*[:)]|\{[\d,]*\}")
 
@@ -74,17 +77,37 @@ def refuse_a_missed_value(match: re.Match[str], start: int = 0, stop: int | None
     if not pattern.groups or not match[1]:
         return
     fixed = _SYNTAX.sub("", pattern.pattern)
+    # With what comes before, for the sake of ^ and look-behinds.
+    before, part = text[max(0, start - 100) : start], text[start:stop]
+
+    def lines_matched(values: re.Pattern[str]) -> Iterator[int]:
+        mended = values.sub(lambda each: each[0] if each[0] in fixed else match[1], part)
+        for missed in pattern.finditer(before + mended, len(before)):
+            yield mended.count("\n", 0, missed.start(1) - len(before))
+
     # Without words of its own, a pattern picks its lines by the form of their numbers.
     has_label = re.search(r"[^\W\d]|=", fixed)
-    part = text[start:stop]
-    for values in [_NO_VALUE, _ANY_VALUE] if has_label else [_NO_VALUE]:
-        mended = values.sub(lambda each: each[0] if each[0] in fixed else match[1], part)
-        # With what comes before, for the sake of ^ and look-behinds.
-        before = text[max(0, start - 100) : start]
-        if missed := pattern.search(before + mended, len(before)):
-            line = line_at(text, start) + mended.count("\n", 0, missed.start(1) - len(before))
-            shown = shortened(text.split("\n", line)[line - 1].strip())
-            raise ValueError(f"line {line}: {shown} has a value that the pattern's group misses")
+    missed = next(lines_matched(_NO_VALUE if has_label else _NO_NUMBER), None)
+    if missed is None and has_label:
+        lines = part.split("\n")
+        suspects = itertools.islice(lines_matched(_ANY_VALUE), _MOST_SUSPECTS)
+        missed = next((row for row in suspects if _is_one_number_off(match, lines, row)), None)
+    if missed is not None:
+        line = line_at(text, start) + missed
+        shown = shortened(text.split("\n", line)[line - 1].strip())
+        raise ValueError(f"line {line}: {shown} has a value that the pattern's group misses")
+
+
+def _is_one_number_off(match: re.Match[str], lines: list[str], row: int) -> bool:
+    """Whether the value alone keeps a line from matching, and not a number such as a node's."""
+    above = "".join(f"{line}\n" for line in lines[max(0, row - _REACH) : row])
+    text = above + "\n".join(lines[row : row + _REACH])
+    values = _ANY_VALUE.finditer(text, len(above), len(above) + len(lines[row]))
+    for value in itertools.islice(values, _MOST_SUSPECTS):
+        mended = text[: value.start()] + match[1] + text[value.end() :]
+        if any(each.start(1) == value.start() for each in match.re.finditer(mended)):
+            return True
+    return False
 
 
 def _refuse_a_cut(match: re.Match[str]) -> None:

@@ -31,6 +31,7 @@ def by(pattern, **keys):
         (by(r"mass ([-\d.]+)"), "mass NaN\nmass -0.0015\nmass converged\nlimit inf"),
         (by(r"^(-\d\.\d+)$"), "-0.0015\n*****\n42"),
         (by(r"m = (\S+)"), "m = -0.0015 E = 210"),
+        (by(r"(-\d\.\d+)"), "-0.0015\nerrors: none, 0 failed"),
         (by(r"^17 (\S+)"), "17 -0.0015 250"),
         (by("stress", take="min"), "stress 3\nstress -0.0015\nstress 1"),
         (Output(key="a", take="mean"), '{"a": [-0.003, 0]}'),
@@ -89,6 +90,10 @@ def test_decimal_commas_are_read_when_the_study_says_so():
 def test_a_doubtful_output_is_a_failure_with_its_cause(output, text, message):
     with pytest.raises(ValueError, match=message):
         output.read(text)
+
+
+def test_a_later_line_with_another_number_in_its_label_is_passed_over():
+    assert by(r"mode 1\D+(\S+)").read("mode 1: f 1.52\nmode 2: f 3.1").value == 1.52
 
 
 def test_a_pattern_may_say_that_its_neighbour_is_another_number():
