@@ -5,6 +5,7 @@ predict, by as much as the noise can explain. That is what lifts the winner's cu
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.strategies.surrogate.fit import bounded
 from asktell.strategies.surrogate.gaussian_process import squared_distances, squared_lengths
-from asktell.strategies.surrogate.noisy.fit import ROUGHNESS, Noise, NoisyFit, nearest
+from asktell.strategies.surrogate.noisy.fit import ROUGHNESS, SUNK, Noise, NoisyFit, chosen, nearest
 from asktell.strategies.surrogate.noisy.samples import Samples, ranked
 
 _FITTED = 150  # points in a fit
@@ -20,7 +21,6 @@ _ROUNDS, _STEPS = 3, 3  # of choosing them, and of learning the metric in each
 _FEWEST = 4  # points for a fit
 _NEIGHBOURS = 8  # that are averaged to find where to fit
 _LENGTH_SCALE = 3.0  # at first, in distances of a typical point
-_CAUTION = 1.0  # standard errors by which a point must be better than one that is known exactly
 _POOLED = 4  # how many of a point's own samples the other points' scatter is worth
 
 
@@ -31,11 +31,15 @@ class Estimates(NamedTuple):
     means: Array
     errors: Array
 
-    def order(self, caution: float = _CAUTION) -> Indices:
-        """From the best to the worst. Of two that seem alike, the better known is first."""
+    def hedged(self) -> Array:
+        """The means, with each value made worse by its standard error."""
         means = self.means.copy()
-        means[:, 0] += caution * np.nan_to_num(self.errors, posinf=0)
-        return ranked(means)
+        means[:, 0] += np.nan_to_num(self.errors, posinf=0)
+        return means
+
+    def order(self) -> Indices:
+        """From the best to the worst. Of two that seem alike, the better known is first."""
+        return ranked(self.hedged())
 
 
 def estimates_of(samples: Samples) -> Estimates:
@@ -46,10 +50,11 @@ def estimates_of(samples: Samples) -> Estimates:
     with np.errstate(all="ignore"):
         for anchor in _anchors(samples):
             if not any(anchor in each.rows[: _FITTED // 2] for each in found):
-                found.append(_about(samples, anchor))
-    bests = [(each, each.order()[:1]) for each in found]
-    rivals = Estimates(*(np.concatenate([each[i][row] for each, row in bests]) for i in range(3)))
-    return found[int(rivals.order()[0])]
+                with suppress(np.linalg.LinAlgError):  # a failed fit must not cost a `tell`
+                    found.append(_about(samples, anchor))
+    if not found:
+        return _unmodelled(samples)
+    return found[int(ranked(np.array([each.hedged()[each.order()[0]] for each in found]))[0])]
 
 
 def _anchors(samples: Samples) -> list[int]:
@@ -69,14 +74,13 @@ def _about(samples: Samples, anchor: int) -> Estimates:
     centre, metric, noise = samples.x[anchor], np.eye(samples.x.shape[1]), Noise()
     for _ in range(4):  # a search spreads its points along the valleys, so they show the metric
         metric = _whitening(samples.x[nearest(samples.x, centre, metric)[:_FITTED]] - centre)
+    reach = _FITTED
     for _ in range(_ROUNDS):
-        rows = nearest(samples.x, centre, metric)[:_FITTED]
+        rows = chosen(samples, centre, metric, reach, _FITTED)
         known = samples[rows]
-        try:
-            fit = NoisyFit(known, known.x[:0], centre, metric, noise, _STEPS)
-        except np.linalg.LinAlgError:
-            return _unmodelled(known)._replace(rows=rows)
+        fit = NoisyFit(known, known.x[:0], centre, metric, noise, _STEPS)
         centre, metric, noise = fit.centre, bounded(fit.metric), fit.noise
+        reach *= 2 if fit.clarity < SUNK else 1
     return Estimates(rows, *_shrunk(known, *fit.left_out()))
 
 

@@ -1,5 +1,6 @@
 """The record of a run whose values are samples."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from asktell.core.settings import Settings, Stops
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.surrogate.gaussian_process import squared_lengths
-from asktell.strategies.surrogate.noisy.samples import Samples
+from asktell.strategies.surrogate.noisy.samples import HUGE, Samples, ranked
 
 _MOST_POINTS, _THINNED = 1000, 600
 # An estimate costs a fit, so `best` is renewed when the results have grown by this factor, or by
@@ -128,12 +129,14 @@ class NoisyRecord(Record):
         estimates = estimates_of(attrs.evolve(self.samples, x=self._unit(self.samples.x)))
         known, row = self.samples[estimates.rows], estimates.order()[0]
         (value, *constraints), error = estimates.means[row].tolist(), float(estimates.errors[row])
+        if math.isnan(error) or abs(value) > 1e-3 * HUGE:  # some of its samples may have been cut
+            error = math.inf
         id = int(known.ids[row])
         best = Evaluation(id, known.x[row], self.sign * value, np.array(constraints), stderr=error)
         violations = estimates.means[:, 1:].max(axis=1, initial=0.0)
         as_good = estimates.means[:, 0] <= value + max(self.progress.tol or 0.0, error)
         since = max(0, int(known.ids[as_good & (violations <= best.maxcv)].min()) + 1)
-        return Recommendation(self.told, best, known.x[estimates.order(caution=0)[0]], since)
+        return Recommendation(self.told, best, known.x[ranked(estimates.means)[0]], since)
 
     def _unit(self, x: Array) -> Array:
         """`x` in the cube that the samples span, since the box may be open."""

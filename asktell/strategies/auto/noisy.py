@@ -28,6 +28,7 @@ class NoisyPortfolio(Streaming):
     share: Budget  # the model's
     population: Interchangeable | None
     sampled: set[bytes]  # the points of the population that are out
+    earlier: Results | None  # the best result from elsewhere, as a start
     restart: bool
 
     def __init__(self, setup: Setup, restart: bool) -> None:
@@ -36,7 +37,7 @@ class NoisyPortfolio(Streaming):
         is_modelled = self.box.dimension <= _MODEL_DIMENSION
         own = attrs.evolve(setup, budget=self.share)
         self.model = NoisySearch(own, restart) if is_modelled else None
-        self.population, self.sampled = None, set()
+        self.population, self.sampled, self.earlier = None, set(), None
 
     @override
     def propose(self, count: int | None) -> Array:
@@ -56,6 +57,8 @@ class NoisyPortfolio(Streaming):
     def tell(self, results: Results) -> None:
         if self.model is not None:
             self.model.tell(results)
+        elif self.population is None:
+            self.earlier = results.best(self.earlier)
         keys = [x.tobytes() for x in results.x]
         own = np.array([key in self.sampled for key in keys])
         if self.population is not None and own.any():
@@ -65,16 +68,19 @@ class NoisyPortfolio(Streaming):
     def _from_population(self, count: int | None, allowance: int) -> Array:
         while self.population is None or not len(points := self.population.propose(count)):
             if self.population is not None and not self.population.ended:
-                count = 1  # all of its generation is out, or was answered by fewer results
-                continue
-            if self.population is not None and not self.restart:
+                count = self.setup.workers  # all of its generation is out
+            elif self.population is None or self.restart:
+                self.population, self.sampled = self._new_population(allowance), set()
+            else:
                 return self.nothing()
-            n, is_first = self.box.dimension, not self.setup.budget.spent
-            size = int(allowance / (_GENERATIONS * math.sqrt(n)))
-            options = CMAES(population=max(size, default_population(n), self.setup.workers))
-            setup = self.setup if is_first else self.setup.starting_at(None)
-            self.population, self.sampled = Interchangeable(options.search(setup)), set()
         if self.setup.x0 is not None and not self.setup.budget.spent:
             points = np.vstack([self.setup.x0, points[1:]])
         self.sampled.update(point.tobytes() for point in points)
         return points
+
+    def _new_population(self, allowance: int) -> Interchangeable:
+        setup, n = self.setup, self.box.dimension
+        size = int(allowance / (_GENERATIONS * math.sqrt(n)))
+        options = CMAES(population=max(size, default_population(n), setup.workers))
+        search = options.search(setup.starting_at(None) if setup.budget.spent else setup)
+        return Interchangeable(search.seeded(self.earlier if self.population is None else None))

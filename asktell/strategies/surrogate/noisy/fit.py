@@ -23,6 +23,8 @@ from asktell.strategies.surrogate.noisy.samples import Samples, ranked
 #: The fraction of a sample's variance that is put down to its point, and that replicates therefore
 #: do not average out: ripples too fine for the model look like noise.
 ROUGHNESS = 0.1
+#: With less `clarity`, a fit should reach further even if it must skip points.
+SUNK = 2.0
 _NUGGET = 1e-10
 _CONSTRAINT_NOISES = 10.0 ** np.array([-10, -5, -4, -3, -2, -1, 0, 1])
 _LIMITS = {"level": (-25.0, 4.0), "doubling": (-5.0, 5.0), "knee": (-3.0, 5.0)}
@@ -77,6 +79,12 @@ class NoisyFit(Fit):
         self.offsets, self.failed = known.x - self.centre, self.located(failed)
         self.process.z = self.offsets @ self.metric
         self.failures = Failures(self.process.z, self.failed) if len(failed) else None
+
+    @property
+    def clarity(self) -> float:
+        """By how many deviations of the noise the median value differs from the best."""
+        heights = np.abs(self.fitted[:, 0] - self.fitted[self.best, 0])
+        return float(np.median(heights) / (math.sqrt(self.variances[self.best]) + 1e-300))
 
     def noise_ratios(self, targets: Array) -> Array:
         """The variance of a sample whose warped mean is `targets`, over that of the process."""
@@ -153,7 +161,8 @@ class NoisyFit(Fit):
 
     def _warped(self, model: Noise) -> Array:
         knee = self.typical * math.exp(model.knee)
-        return knee * np.log1p(self.table[:, :1] / knee)
+        targets: Array = knee * np.log1p(self.table[:, :1] / knee)
+        return targets
 
     def unwarped(self, targets: Array) -> Array:
         values: Array = self.low + self.knee * (self._stretches(targets) - self.span)
@@ -187,3 +196,19 @@ def share_of(counts: Array) -> Array:
 def nearest(x: Array, centre: Array, metric: Array) -> Indices:
     """The rows of `x`, from the nearest to `centre` outward."""
     return squared_lengths((x - centre) @ metric).argsort(kind="stable")
+
+
+def chosen(known: Samples, centre: Array, metric: Array, reach: int, most: int) -> Indices:
+    """The `reach` rows nearest to `centre`. If that is over `most`, ever fewer of the outer ones.
+
+    Where near values differ by less than the noise, only the slopes further out place the minimum.
+    """
+    rows = nearest(known.x, centre, metric)[:reach]
+    if len(rows) <= most:
+        return rows
+    steps = np.arange(most)
+    places = steps + (len(rows) - most) * (steps / (most - 1)) ** 2
+    kept = known.counts[rows] > 2
+    kept[kept.cumsum() > most // 4] = False
+    kept[places.astype(int)] = True
+    return rows[kept]

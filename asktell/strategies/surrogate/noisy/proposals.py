@@ -15,14 +15,18 @@ from asktell.strategies.surrogate.gaussian_process import Forecast, squared_dist
 from asktell.strategies.surrogate.noisy.fit import NoisyFit, share_of
 from asktell.strategies.surrogate.proposals import Proposer
 
-_INSIDE = 0.5  # of the fit's points, in the trust region
+_CONFUSED = 6.0  # deviations of the noise: points this close in value are in the trust region,
+_MORE = 3.0  # with this many more for each variable,
+_INSIDE = 0.5  # up to this fraction of the fit's points
 _CANDIDATES = 120
 _SPREAD = (-1.0, 0.2)  # of the candidates, in powers of ten of the radius
-_BOLDNESS = 1.0
-_CONFUSED, _MORE, _LEAST_MOVE, _DIRECT = 6.0, 3.0, 1e-4, 0.25
+_LEAST_MOVE = 1e-4  # of the radius, for the mean's minimum
+_DIRECT = 0.25  # of the points are promising themselves; more, where variables are discrete
 
 
 class NoisyProposer(Proposer):
+    """Proposes from one `NoisyFit`. It may propose a known point again."""
+
     fit: NoisyFit
 
     @override
@@ -47,15 +51,19 @@ class NoisyProposer(Proposer):
         means, deviations = forecast.means, forecast.deviations
         works = np.ones(len(z)) if fit.failures is None else ndtr(-3 * fit.failures.risks(z))
         chances = works * ndtr(np.maximum(-means[:, 1:] / deviations[:, 1:], -8)).prod(axis=1)
-        noises = fit.noise_ratios(means[:, 0]) / self._novelties(z)
+        ratios, novelties = fit.noise_ratios(means[:, 0]), self._novelties(z)
+        noises = ratios / novelties
         leader = int(np.where(chances >= chances.max() / 3, means[:, 0], np.inf).argmin())
         gaps = np.maximum(means[:, 0] - means[leader, 0], 0) / math.sqrt(fit.process.variance[0])
         covariances, chosen = forecast.among_candidates(), []
+        # A discrete point that is untried may be better than any smooth model can foresee.
+        covariances += np.diag(self.discrete.mean() * ratios * (novelties == 1))
         for _ in range(count):
             contrasts = covariances - covariances[leader]
             doubts = np.sqrt(np.maximum(contrasts.diagonal() - contrasts[:, leader], 0) + 1e-14)
-            # How fast each one's expected improvement falls with the variance of its gap.
-            stakes = chances / doubts * (1 + (gaps / doubts / _BOLDNESS) ** 2 / 5) ** -5
+            # How fast each one's expected improvement falls with the variance of its gap. The
+            # density is Student's, whose tails bear with a model that is too sure.
+            stakes = chances / doubts * (1 + (gaps / doubts) ** 2 / 5) ** -5
             totals = np.maximum(covariances.diagonal(), 0) + noises
             if self.rng.random() < max(_DIRECT, self.discrete.mean() / 2):
                 gains = stakes * doubts**2 * covariances.diagonal() / totals

@@ -10,21 +10,21 @@ from asktell.state import state
 from asktell.strategies.precision import RESOLUTION
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.fit import bounded
-from asktell.strategies.surrogate.noisy.fit import Noise, NoisyFit, nearest
+from asktell.strategies.surrogate.noisy.fit import SUNK, Noise, NoisyFit, chosen, nearest
 from asktell.strategies.surrogate.noisy.proposals import NoisyProposer
 from asktell.strategies.surrogate.noisy.samples import Samples, ranked
 from asktell.strategies.surrogate.region import training_size, usable
 
-_MOST_POINTS = 160  # in a fit, whose cost grows with their cube
+_MOST_POINTS = 150  # in a fit, whose cost grows with their cube
+_WIDEST = 3  # times as many may be thinned out to those
 _FEWEST = 1.2  # times those of a fit without noise
 _STEPS, _FIRST_STEPS = 2, 6  # up the likelihood, in each fit
 _CLEAR = 6.0  # deviations of the noise by which the median value should exceed the least
 _LUCK = 4.0  # deviations by which hardly any sample lies below its mean
-_RESIZE = 1.1
+_RESIZE = 1.1  # the factor by which a fit has more or fewer points than the last
 _SPAN = 6  # results for each variable, over which a gain is looked for
-_GAIN = 1.0
-_EXACT = 1e-9
-_MEAN = 1
+_DOOMED = 0.1  # of the way to a rival's value, gained in that span
+_EXACT = 1e-9  # of the value: less noise is rounding
 
 
 @state("noisy region")
@@ -77,8 +77,8 @@ class NoisyRegion:
                 now = self.rank
                 if violation > 0:
                     return now[0] > 0.99 * violation
-                least = max(_GAIN * self.deviation, RESOLUTION * max(abs(value), 1e-3 * self.span))
-                return not value - now[1] > max(least, 0.1 * (now[1] - rival))
+                least = max(self.deviation, RESOLUTION * max(abs(value), 1e-3 * self.span))
+                return not value - now[1] > max(least, _DOOMED * (now[1] - rival))
         return False
 
     def tell(self, results: Results) -> None:
@@ -111,8 +111,7 @@ class NoisyRegion:
             return None
         self._learn_from(fit)
         proposer = NoisyProposer(fit, self.box, self.rng, pending)
-        lowest = proposer.by_mean() if _MEAN else None
-        if lowest is None:
+        if (lowest := proposer.by_mean()) is None:
             return proposer.by_information(count)
         return np.vstack([lowest, proposer.by_information(count - 1)])
 
@@ -120,9 +119,9 @@ class NoisyRegion:
         samples, steps = self.samples, _STEPS if self.lows else _FIRST_STEPS
         if self.is_outdone:
             self.centre, self.is_outdone = samples.x[ranked(samples.means)[0]], False
-        known = samples[nearest(samples.x, self.centre, self.metric)[: int(self.size)]]
+        known = samples[chosen(samples, self.centre, self.metric, int(self.size), self._most())]
         both = np.concatenate([known.x, self.failed])
-        rows = nearest(both, self.centre, self.metric)[: int(self.size)]
+        rows = nearest(both, self.centre, self.metric)[: len(known)]
         for _ in range(20):
             try:
                 failed = both[rows[rows >= len(known)]]
@@ -137,9 +136,9 @@ class NoisyRegion:
         value, *constraints = fit.fitted[fit.best].tolist()
         self.lows = [*self.lows[-200:], (self.told, sum(max(0.0, c) for c in constraints), value)]
         self.deviation = math.sqrt(fit.variances[fit.best])
-        is_clear = np.median(np.abs(fit.fitted[:, 0] - value)) > _CLEAR * self.deviation
+        is_clear = fit.clarity > (_CLEAR if self.size < self._most() else SUNK)
         size = self.size / _RESIZE if is_clear else self.size * _RESIZE
-        self.size = min(max(size, self._fewest()), self._most())
+        self.size = min(max(size, self._fewest()), _WIDEST * self._most())
 
     def _thin(self) -> None:
         order = nearest(self.samples.x, self.centre, self.metric)

@@ -8,7 +8,7 @@ import numpy as np
 from asktell.arrays import Array, Indices, Mask
 from asktell.state import state
 
-_HUGE = 1e100  # a sample is held below this, so that it can be squared
+HUGE = 1e100  # a sample is held below this, so that it can be squared
 
 
 @state("samples")
@@ -39,7 +39,7 @@ class Samples:
         return Samples(*(column[rows] for column in attrs.astuple(self, recurse=False)))
 
     def add(self, id: int, x: Array, sample: Array) -> None:
-        sample = np.clip(sample, -_HUGE, _HUGE)
+        sample = np.clip(sample, -HUGE, HUGE)
         for row in np.flatnonzero((self.x == x).all(axis=1)):
             change = sample - self.means[row]  # Welford's update
             self.counts[row] += 1

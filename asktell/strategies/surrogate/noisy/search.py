@@ -16,6 +16,7 @@ _INSET = 0.1  # of each range: a survey learns less at the very edge
 _START_SPREAD = 0.3  # of each range: the width of the survey about x0
 _EXPLORING = 0.5  # of the budget, in which a region that has settled makes way for a new one
 _PER_FIT = 0.03  # points planned from one fit, for each point in it
+_LARGE = 170  # points, beyond which a fit costs no more
 _LAST_SPANS = 4  # without a gain, after which a search that may not restart ends
 
 
@@ -91,7 +92,7 @@ class NoisySearch(Streaming):
         busy = to_cube(self.box, np.vstack([*out, self.planned]))
         due = self._survey_size() - int(region.samples.counts.sum())
         if due <= 0 and not region.is_level:
-            count = max(count, round(_PER_FIT * min(region.size, len(region.samples))) + 1)
+            count = max(count, round(_PER_FIT * min(region.size, len(region.samples), _LARGE)) + 1)
             if (points := region.propose(count, busy)) is not None:
                 return points
         inset = _INSET * self.box.continuous * (region.told < self._survey_size())
