@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from asktell.experiments.tables import percent, whole
 from asktell.experiments.trials import Outcome
 
+CAPPED_COST = "In brackets are the runs that succeeded. A failed run counts as its whole budget."
+
 
 def costs(outcomes: Sequence[Outcome], target: float) -> list[int]:
     """The evaluations to the target, for each run that reached it."""
@@ -16,6 +18,17 @@ def costs(outcomes: Sequence[Outcome], target: float) -> list[int]:
 def mean_count(counts: Sequence[int]) -> str:
     """The cell for a mean number of evaluations, of which there may be none."""
     return whole(statistics.fmean(counts) if counts else None)
+
+
+def mean_evaluations(outcomes: Sequence[Outcome]) -> str:
+    """The cell for the mean length of whole runs."""
+    return mean_count([outcome.evaluations for outcome in outcomes])
+
+
+def capped_cost(outcomes: Sequence[Outcome], target: float, budget: int) -> str:
+    """The cell for the mean evaluations to the target, which `CAPPED_COST` explains."""
+    counts = [outcome.evaluations_to(target) or budget for outcome in outcomes]
+    return f"{mean_count(counts)} ({len(costs(outcomes, target))})"
 
 
 def success_cells(outcomes: Sequence[Outcome], target: float) -> list[str]:

@@ -23,6 +23,7 @@ FORMS: dict[str, Callable[[Problem, int], Problem]] = {
     "shifted-rotated": lambda problem, seed: problem.shifted(seed).rotated(seed),
     "mirrored": lambda problem, seed: problem.mirrored(),
 }
+UNLIMITED = 10**9  # the budget of a run that ends by a paper's own rule
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -114,6 +115,7 @@ class Settings:
     runs: int | None = checks.count(None)
     labels: Sequence[str] = ()
     dimension: int | None = checks.count(None)
+    cap: int | None = checks.count(None)
     seed: int = checks.count(0, low=0)
     workers: int | None = checks.count(None)
     progress: bool = checks.flag(False)
@@ -131,6 +133,10 @@ class Settings:
     def runs_or(self, full: int, quick: int) -> int:
         """The chosen number of runs, or else the experiment's own for this mode."""
         return self.runs or (quick if self.quick else full)
+
+    def capped(self, budget: int) -> int:
+        """An experiment's budget, or the chosen cap if that is less."""
+        return min(budget, self.cap or budget)
 
     def run(self, trials: Mapping[Key, Trial], runs: int) -> dict[Key, list[Outcome]]:
         """Run each trial `runs` times. The outcomes do not depend on the number of workers."""

@@ -92,8 +92,17 @@ def ackley(x: Array) -> Values:
     return funnel + (exp(1.0) - exp(cos(2 * pi * x).sum(-1) / n))
 
 
+def _griewank(x: Array, divisor: float) -> Values:
+    return sphere(x) / divisor - cos(x / sqrt(_index(x))).prod(-1) + 1
+
+
 def griewank(x: Array) -> Values:
-    return sphere(x) / 4000 - cos(x / sqrt(_index(x))).prod(-1) + 1
+    return _griewank(x, 4000)
+
+
+def griewank_200(x: Array) -> Values:
+    """With a steeper bowl, in which the local minima are fewer and further above the least."""
+    return _griewank(x, 200)
 
 
 def levy_montalvo_1(x: Array) -> Values:

@@ -97,16 +97,19 @@ def _oega(n: int = 30) -> dict[str, Problem]:
 
 
 def _rf() -> dict[str, Problem]:
-    """The paper only names its functions, so every definition and domain is inferred."""
+    """The paper only names its functions, so every definition and domain is inferred.
+
+    GR's divisor and BO2's box are those that fit its Table 1.
+    """
     problems = {
         "BO1": on_box(scalable.bohachevsky_1, 2, -100, 100),
-        "BO2": on_box(classic.bohachevsky_2, 2, -100, 100),
+        "BO2": on_box(classic.bohachevsky_2, 2, -10, 10),
         "BR": on_box(classic.branin, 2, (-5, 0), (10, 15)),
         "CA": on_box(classic.camel, 2, -5, 5),
         "CO": on_box(scalable.cosine_mixture, 4, -1, 1),
         "DE": on_box(scalable.sphere, 3, -5.12, 5.12),
         "GO": on_box(classic.goldstein_price, 2, -2, 2),
-        "GR": on_box(scalable.griewank, 5, -600, 600),
+        "GR": on_box(scalable.griewank_200, 5, -600, 600),
         "HN": on_box(classic.hansen, 2, -10, 10),
         "HR3": on_box(classic.hartmann_3, 3, 0, 1),
         "HR6": on_box(classic.hartmann_6, 6, 0, 1),

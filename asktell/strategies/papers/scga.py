@@ -32,7 +32,7 @@ from asktell.strategies.papers.starts import (
 from asktell.strategies.protocol import Setup, Strategy
 
 _POPULATION = 4
-_LARGEST_GRID = 1024  # two cells along each of ten variables, where the paper's grids end
+_LARGEST_GRID = 1024  # two knots along each of ten variables, where the paper's grids end
 _GENETIC_SHARE = 0.5  # of the budget; the final stage needs the rest
 
 
@@ -42,10 +42,10 @@ class SCGA(Method):
     """Simplex coding genetic algorithm (Hedar and Fukushima 2003).
 
     Attributes:
-        population: M, the number of simplices. By default 4, or one for each cell of a `grid`.
-        grid: mu, the cells along each variable. Without it the starts are random and spaced.
+        population: M, the number of simplices. By default 4, or one for each knot of a `grid`.
+        grid: mu, the knots along each variable. Without it the starts are random and spaced.
         candidates: The points tried at the start, of which the best become simplices. By default
-            the cells of the grid, up to 1,024, or else ten for each variable.
+            the knots of the grid, up to 1,024, or else ten for each variable.
         acceptance: The chance that a random start is far enough from the others. It sets h.
         step: The first simplices' edges, as a fraction of each variable's range.
         max_iterations: The Nelder-Mead iterations that each new simplex gets.

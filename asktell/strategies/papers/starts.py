@@ -10,7 +10,7 @@ from asktell.strategies.nelder_mead.search import NelderMead, NelderMeadSearch
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
-_JITTER = 0.25  # of a cell
+_JITTER = 0.25  # of the distance between two knots
 _TRIES = 20  # at an acceptance of 0.7, one point in 1e10 needs more
 
 
@@ -49,18 +49,18 @@ def searches_from(
     return Lockstep(setup, searches)
 
 
-def grid_points(rng: np.random.Generator, count: int, n: int, cells: int) -> Array:
-    """`(count, n)` points of the unit cube, near the centres of a grid of `cells ** n` cells.
+def grid_points(rng: np.random.Generator, count: int, n: int, knots: int) -> Array:
+    """`(count, n)` points of the unit cube, near the `knots ** n` inner knots of an even grid.
 
-    The cells are chosen at random, and none twice before each has had its turn.
+    The knots are chosen at random, and none twice before each has had its turn.
     """
-    total = cells**n
+    total = knots**n
     if total < 2**62:
         numbers = np.resize(rng.choice(total, min(count, total), replace=False), count)
-        chosen = numbers[:, None] // cells ** np.arange(n, dtype=np.int64) % cells
-    else:  # too many to number, and too many for a cell to come twice
-        chosen = rng.integers(cells, size=(count, n))
-    points: Array = (chosen + 0.5 + rng.uniform(-_JITTER, _JITTER, (count, n))) / cells
+        chosen = numbers[:, None] // knots ** np.arange(n, dtype=np.int64) % knots
+    else:  # too many to number, and too many for a knot to come twice
+        chosen = rng.integers(knots, size=(count, n))
+    points: Array = (chosen + 1 + rng.uniform(-_JITTER, _JITTER, (count, n))) / (knots + 1)
     return points
 
 

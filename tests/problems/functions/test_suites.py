@@ -75,6 +75,7 @@ def test_a_point_has_one_value_alone_or_in_a_batch(problem):
         ("scga", "B2", [1, 0.25], 1.125),
         ("scga", "B3", [0.5, 0.125], 0.28125),
         ("scga", "F2", [0.2, 0.7, 0.5, *[0.4] * 7], 0.2),
+        ("rf", "GR", [np.pi, 0, 0, 2 * np.pi, 0], 5 * np.pi**2 / 200),
         ("rf", "WO", [4, -3], 60 * 2**0.5),
         ("rf", "WO", [1, -2], 41),
     ],

@@ -143,6 +143,6 @@ def test_a_bad_option_is_named(options):
 
 
 @pytest.mark.parametrize("form", ["shifted", "mirrored"])
-def test_default_options_need_fewer_evaluations_than_the_paper(form):
-    trial = Trial(suite("oega")["f15"], "oega", 14_858, target=1e-7, form=form)
+def test_default_options_solve_a_function_that_they_were_not_chosen_on(form):
+    trial = Trial(suite("hsiga", 10)["f9"], "oega", 15_000, target=1e-7, form=form)
     assert trial.run(0).value <= 1e-7

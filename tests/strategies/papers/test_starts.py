@@ -6,17 +6,17 @@ import pytest
 from asktell.strategies.papers.starts import grid_points, spaced_points, spacing
 
 
-def test_a_full_grid_has_one_point_near_each_cells_centre():
-    points = 3 * grid_points(np.random.default_rng(0), 27, 3, 3)
-    assert sorted(map(tuple, points.astype(int))) == list(itertools.product(range(3), repeat=3))
-    assert 0.2 < abs(points % 1 - 0.5).max() <= 0.25
+def test_a_full_grid_has_one_point_near_each_inner_knot():
+    points = 4 * grid_points(np.random.default_rng(0), 27, 3, 3)
+    assert sorted(map(tuple, points.round())) == list(itertools.product((1, 2, 3), repeat=3))
+    assert 0.2 < abs(points - points.round()).max() <= 0.25
 
 
-@pytest.mark.parametrize(("count", "n", "cells"), [(7, 2, 4), (50, 6, 50), (50, 1000, 50)])
-def test_no_cell_comes_twice_before_all_have_come(count, n, cells):
+@pytest.mark.parametrize(("count", "n", "knots"), [(7, 2, 4), (50, 6, 50), (50, 1000, 50)])
+def test_no_knot_comes_twice_before_all_have_come(count, n, knots):
     points = grid_points(np.random.default_rng(0), count, n, 2)
     assert points.shape == (count, n)
-    assert len(np.unique(points > 0.5, axis=0)) == cells
+    assert len(np.unique(points > 0.5, axis=0)) == knots
 
 
 @pytest.mark.parametrize("n", [1, 5, 20])
