@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from statistics import median
 from typing import NamedTuple
 
-from asktell.experiments.success import CAPPED_COST, capped_cost
-from asktell.experiments.tables import Table, in_runs
+from asktell.experiments.success import CAPPED_COST, capped_cost, costs
+from asktell.experiments.tables import Table, figure, in_runs
 from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.problems import Problem
 
@@ -43,12 +43,15 @@ def against_auto(settings: Settings, method: str, tasks: Mapping[str, Task]) -> 
             f"Not in the paper, {method} and auto with default options: {what}, {in_runs(runs)}",
             ["f", "Budget", *(f"{name}, {form}" for name, form in series)],
             rows,
-            CAPPED_COST if targeted else "",
+            f"{CAPPED_COST} If none succeeded, the median error stands there." if targeted else "",
         )
     ]
 
 
 def _cell(task: Task, outcomes: list[Outcome]) -> object:
+    error = max(0.0, median(run.value for run in outcomes) - task.problem.optimum)
     if task.target is None:
-        return max(0.0, median(run.value for run in outcomes) - task.problem.optimum)
+        return error
+    if not costs(outcomes, task.target):
+        return f"error {figure(error, 2)}"
     return capped_cost(outcomes, task.target, task.budget)
