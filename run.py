@@ -107,7 +107,10 @@ def main() -> None:
         call(python, "-m", "ruff", "check")
         call(python, "-m", "ruff", "format", "--check")
         call(python, "-m", "mypy")
-        call(python, "-m", "mypy", "run.py", "examples")
+        call(python, "-m", "mypy", "run.py", "tests/typing")
+        # One at a time, since examples may have modules of the same name.
+        for folder in sorted({path.parent for path in ROOT.glob("examples/*/*.py")}):
+            call(python, "-m", "mypy", str(folder))
         call(str(Path(python).with_name("lint-imports")))
     else:
         sys.exit(__doc__)

@@ -1,5 +1,7 @@
 """Ask/tell minimisation of costly functions that have no derivatives."""
 
+import typing
+
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import Reason
@@ -59,6 +61,7 @@ __all__ = [
     "QuasiNewton",
     "Real",
     "Reason",
+    "Result",
     "Results",
     "Setup",
     "Strategy",
@@ -67,3 +70,14 @@ __all__ = [
     "methods",
     "minimize",
 ]
+
+if typing.TYPE_CHECKING:
+    from asktell.core.result import Result
+else:
+
+    def __getattr__(name):
+        if name != "Result":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from asktell.core.result import Result  # it loads SciPy
+
+        return Result

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -48,7 +49,7 @@ def boolean(name: str, value: object) -> bool:
     return bool(value)
 
 
-def option(default: Any, check: Callable[[str, Any], Any]) -> Any:
+def option(default: Any, check: Callable[[str, Any], Any], kind: Any) -> Any:
     """An attrs field whose value passes through `check(name, value)`.
 
     It also takes None if that is its default, which then means "chosen to suit the problem".
@@ -57,19 +58,21 @@ def option(default: Any, check: Callable[[str, Any], Any]) -> Any:
     def convert(value: Any, field: "attrs.Attribute[Any]") -> Any:
         return None if value is None and default is None else check(field.name, value)
 
+    # attrs gives the argument the type of its converter's, and `help` and notebooks show that.
+    convert.__annotations__["value"] = kind | None if default is None else kind
     return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
 
 
 def count(default: int | None, low: int = 1) -> Any:
     """An option that is a whole number."""
-    return option(default, lambda name, value: whole_number(name, value, low))
+    return option(default, lambda name, value: whole_number(name, value, low), int)
 
 
 def number(
     default: float | None, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> Any:
     """An option that is a finite number."""
-    return option(default, lambda name, value: real_number(name, value, low, high, above=above))
+    return option(default, partial(real_number, low=low, high=high, above=above), float)
 
 
 def several(
@@ -87,12 +90,12 @@ def several(
             raise ValueError(expected(name, f"one number or {len(default)}", value))
         return tuple(real_number(name, each, low, high, above=above) for each in values)
 
-    return option(default, check)
+    return option(default, check, float | Sequence[float])
 
 
 def flag(default: bool | None) -> Any:
     """An option that is on or off."""
-    return option(default, boolean)
+    return option(default, boolean, bool)
 
 
 def one_of(default: str | None, names: Sequence[str]) -> Any:
@@ -103,4 +106,4 @@ def one_of(default: str | None, names: Sequence[str]) -> Any:
             raise ValueError(unknown(name, value, names))
         return value.lower()
 
-    return option(default, check)
+    return option(default, check, str)

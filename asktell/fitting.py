@@ -8,7 +8,7 @@ from asktell.minimization import minimize
 from asktell.strategies.registry import MethodLike
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+    from asktell.core.result import Result
 
 
 def least_squares(
@@ -17,7 +17,7 @@ def least_squares(
     args: Any = (),
     method: MethodLike = "auto",
     **settings: Any,
-) -> "OptimizeResult[Any]":
+) -> "Result":
     """Minimise the sum of the squares of `fun(x, *args)`. It takes the settings of `minimize`.
 
     `fun` returns the residuals, always as many and in one order, or the tuple

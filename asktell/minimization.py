@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from distributed import Client
-    from scipy.optimize import OptimizeResult
+
+    from asktell.core.result import Result
 
 
 def minimize(
@@ -65,7 +66,7 @@ def minimize(
     patience: int | None = None,
     tol: float | None = None,
     keep_feasible: bool = False,
-) -> "OptimizeResult[Any]":
+) -> "Result":
     """Minimise `fun(x, *args)` from `x0` or in `bounds`. See `Optimizer` for what they share.
 
     Args:

@@ -33,7 +33,7 @@ from asktell.strategies.protocol import Budget, Setup
 from asktell.strategies.registry import MethodLike, require, resolve
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+    from asktell.core.result import Result
 
 Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
@@ -342,7 +342,7 @@ class Optimizer:
         return self._engine.run.record.history()
 
     @reads
-    def result(self) -> "OptimizeResult[Any]":
+    def result(self) -> "Result":
         """The best point so far and the state of the run, as a SciPy `OptimizeResult`."""
         return result_of(self._engine.run)
 

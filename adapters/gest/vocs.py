@@ -48,9 +48,8 @@ class Problem:
             raise ValueError(expected(f"variable {name!r}", what, type(given).__name__))
         return Integer(*given.domain) if _dtype(given).kind in "iu" else Real(*given.domain)
 
-    def point(self, params: Mapping[str, Any] | None) -> dict[str, Any]:
+    def point(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The Optimizer's `params` as the standard's point: variables and constants."""
-        assert params is not None
         rungs = {name: ladder[params[name]] for name, ladder in self.ladders.items()}
         return {**params, **rungs, **self.constants}
 

@@ -7,7 +7,7 @@
 import importlib
 import importlib.util
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asktell.adapters.nevergrad.optimizer import Optimizer
 from asktell.errors import missing_extra, unknown
@@ -60,6 +60,14 @@ class _Registry(dict[str, Any]):
 
 class _Optimizers:
     """Stands in for the module `nevergrad.optimizers`."""
+
+    if TYPE_CHECKING:  # type checkers and editors see only names that are written out
+        Auto = CGA = CMAES = DE = GA = GANM = HSIGA = Optimizer
+        IGA = NelderMead = OEGA = ParetoDE = QuasiNewton = RCGAQS = RF = Optimizer
+        RFGA = RFGANM = RFNM = SCGA = SGA = Surrogate = Optimizer
+        ParetoDE = QuasiNewton = RCGAQS = RF = RFGA = RFGANM = RFNM = SCGA = SGA = Surrogate = (
+            Optimizer
+        )
 
     def __init__(self) -> None:
         self.registry = _Registry()

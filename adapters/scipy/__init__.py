@@ -7,12 +7,12 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
 import scipy.optimize
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeWarning
 
 import asktell
 from asktell.adapters.scipy.stops import Stops, count_limit
@@ -46,15 +46,16 @@ def minimize(
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
-) -> "OptimizeResult[Any]":
+) -> asktell.Result:
     """`scipy.optimize.minimize`, whose `method` may also be a name from `asktell.methods()`.
 
     A name that SciPy knows, a callable or no method goes to SciPy with every argument untouched.
     """
     arguments = (jac, hess, hessp, bounds, constraints)
     if method is None or callable(method) or _scipy_knows(method):
-        scipys: Callable[..., OptimizeResult[Any]] = scipy.optimize.minimize
-        return scipys(fun, x0, args, method, *arguments, tol, callback, options)
+        scipys: Callable[..., Any] = scipy.optimize.minimize
+        theirs = scipys(fun, x0, args, method, *arguments, tol, callback, options)
+        return cast(asktell.Result, theirs)  # it has `x`, `fun` and the other usual fields
     ours = _MINIMIZERS.get(method.lower().replace("-", "_"))
     if ours is None:
         raise ValueError(f"{unknown('method', method, asktell.methods())}, and SciPy's own")
@@ -95,7 +96,7 @@ class _Minimizer:
         disp: bool = False,
         rng: Any = None,
         **options: Any,
-    ) -> "OptimizeResult[Any]":
+    ) -> asktell.Result:
         for name, derivative in {"jac": jac, "hess": hess, "hessp": hessp}.items():
             if derivative is not None and derivative is not False:
                 _warn(f"Method {self.name} does not use derivatives ({name}).", RuntimeWarning)
@@ -194,9 +195,12 @@ def _warn(message: str, category: type[Warning], depth: int = 0) -> None:
 _MINIMIZERS = {name.replace("-", "_"): _Minimizer(name) for name in asktell.methods()}
 globals().update(_MINIMIZERS)
 
-__all__ = ["minimize"]
-__all__ += list(_MINIMIZERS)
-
-if TYPE_CHECKING:
-
-    def __getattr__(name: str) -> _Minimizer: ...
+if TYPE_CHECKING:  # type checkers and editors see only names that are written out
+    auto = cga = cmaes = de = ga = ganm = hsiga = _Minimizer("")
+    iga = nelder_mead = oega = pareto_de = quasi_newton = rcgaqs = rf = _Minimizer("")
+    rfga = rfganm = rfnm = scga = sga = surrogate = _Minimizer("")
+    pareto_de = quasi_newton = rcgaqs = rf = rfga = rfganm = rfnm = scga = sga = surrogate = (
+        _Minimizer("")
+    )
+else:
+    __all__ = ["minimize", *_MINIMIZERS]

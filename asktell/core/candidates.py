@@ -6,7 +6,7 @@ from typing import Any, overload
 import attrs
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.problems.space.encoding import Space
+from asktell.problems.space.encoding import NO_PARAMS, Space
 
 
 @attrs.define(eq=False)
@@ -21,7 +21,7 @@ class Candidate:
 
     id: int
     x: Array
-    params: dict[str, Any] | None = None
+    params: dict[str, Any] = NO_PARAMS
 
 
 @attrs.frozen(eq=False)

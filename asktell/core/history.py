@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.errors import missing_extra
-from asktell.problems.space.encoding import Space
+from asktell.problems.space.encoding import NO_PARAMS, Space
 from asktell.state import state
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Evaluation:
     x: Array
     value: Any
     constraints: Array
-    params: dict[str, Any] | None = None
+    params: dict[str, Any] = NO_PARAMS
     vector: Array | None = None
     outputs: dict[str, float] = attrs.Factory(dict)
     note: str | None = None

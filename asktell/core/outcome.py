@@ -1,7 +1,7 @@
 """Why a run stopped, and its result in SciPy's form."""
 
 import enum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from asktell.core.run import Run
 from asktell.problems.space.variables import label, open_sides
 
 if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+    from asktell.core.result import Result
 
 
 class Reason(enum.Enum):
@@ -116,12 +116,12 @@ def _noise(run: Run, reason: Reason) -> str:
     )
 
 
-def result_of(run: Run, interruption: Reason | None = None) -> "OptimizeResult[Any]":
-    from scipy.optimize import OptimizeResult  # slow to import, and only needed here
+def result_of(run: Run, interruption: Reason | None = None) -> "Result":
+    from asktell.core.result import Result  # it loads SciPy
 
     record, reason = run.record, reason_of(run, interruption)
     shown = record.recommended() or next(iter(record.log.view(run.space)), None)
-    result: OptimizeResult[Any] = OptimizeResult()
+    result = Result()
     result.update(
         x=np.full(len(run.space.variables), np.nan) if shown is None else shown.x.copy(),
         fun=np.nan if shown is None else shown.value,

@@ -202,7 +202,9 @@ class Record:
             own = np.empty(0) if constraints is None else constraints.copy()
             vector = None if answer.vector is None else answer.vector.copy()
             outputs = answer.outputs or {}
-            self.best = Evaluation(id, x.copy(), value, own, None, vector, outputs, answer.note)
+            self.best = Evaluation(
+                id, x.copy(), value, own, vector=vector, outputs=outputs, note=answer.note
+            )
             self.best_rank = rank
             self._aim_at(self.target)
         return violation

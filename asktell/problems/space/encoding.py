@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,9 @@ from asktell.problems.space.variables import (
 # Where an open side ends, for a function that has no minimum.
 _FARTHEST_REAL = 1e100
 _FARTHEST_INDEX = 1e14
+#: The `params` of variables that have no names. A program knows whether its own have names, so
+#: type checkers are not told that `params` may be None.
+NO_PARAMS = cast("dict[str, Any]", None)
 
 
 class Space:
@@ -184,10 +187,10 @@ class Space:
             moved[axis] += steps
         return moved
 
-    def params(self, x: Array) -> dict[str, Any] | None:
+    def params(self, x: Array) -> dict[str, Any]:
         """One `x` as plain Python values by name, or None if the variables have no names."""
         if self.names is None:
-            return None
+            return NO_PARAMS
         return dict(zip(self.names, map(_plain_value, self.variables, x.tolist()), strict=True))
 
     def columns(self, x: Array) -> list[NDArray[Any]]:

@@ -5,6 +5,7 @@ are from Gao and Han (2012), and the test for stagnation and its remedy from Kel
 """
 
 import enum
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -55,7 +56,9 @@ class NelderMead(Method):
     adaptive: bool = checks.flag(False)
     kelley: bool = checks.flag(False)
     step: float = checks.number(0.1, 0, 0.5, above=True)
-    initial_simplex: tuple[tuple[float, ...], ...] | None = checks.option(None, _vertices)
+    initial_simplex: tuple[tuple[float, ...], ...] | None = checks.option(
+        None, _vertices, Sequence[Sequence[float]]
+    )
     xtol: float = checks.number(1e-12, 0)
     ftol: float = checks.number(0.0, 0)
     max_iterations: int | None = checks.count(None, low=0)

@@ -1,0 +1,63 @@
+"""The result of a run. Importing it loads SciPy, which is slow, so that is put off until needed."""
+
+from typing import TYPE_CHECKING, Any
+
+from scipy.optimize import OptimizeResult
+
+from asktell.arrays import Array
+from asktell.core.history import History
+
+if TYPE_CHECKING:
+    from asktell.core.outcome import Reason
+
+
+class Result(OptimizeResult):
+    """SciPy's `OptimizeResult`, a dict whose keys are also attributes, with asktell's fields.
+
+    Attributes:
+        x: The best point, which was evaluated. A `Choice` is its index.
+        fun: Its value. With several objectives an array, which type checkers accept as
+            `result["fun"]`.
+        success: Whether the run ended at one of its limits, with a feasible point.
+        status: 0 for a success, or else the value of `reason`.
+        reason: Why the run ended.
+        message: The same in words, with advice.
+        nfev: The results told.
+        nfail: The failures among them.
+        nit: The method's finished batches.
+        history: Every evaluation, in the order told.
+        params: With named variables: `x` as plain Python values by name.
+        constraints: With constraints: their values at `x`, feasible at <= 0.
+        maxcv: With constraints: the largest violation at `x`.
+        front: With several objectives: the feasible evaluations that no other dominates.
+        stderr: With `noisy=True`: the standard error of `fun`, which is then an estimated mean.
+        residuals: In a fit: the residuals at `x`.
+        covariance: In a fit: the estimated covariance of `x`.
+        x_stderr: In a fit: the standard errors of `x`.
+
+    Example:
+        >>> import asktell
+        >>> bounds = {"n": asktell.Integer(0, 9)}
+        >>> result = asktell.minimize(lambda p: abs(p["n"] - 3), bounds=bounds)
+        >>> result.params, result.fun, result.reason.name
+        ({'n': 3}, 0.0, 'EXHAUSTED')
+    """
+
+    x: Array
+    fun: float
+    success: bool
+    status: int
+    reason: "Reason"
+    message: str
+    nfev: int
+    nfail: int
+    nit: int
+    history: History
+    params: dict[str, Any]
+    constraints: Array
+    maxcv: float
+    front: History
+    stderr: float
+    residuals: Array
+    covariance: Array
+    x_stderr: Array
