@@ -1,6 +1,6 @@
 """Set up `.venv` beside this file and do one job in it. Needs nothing but Python 3.11 or later.
 
-python3 run.py example [ARGS]   fit a model with HSIGA
+python3 run.py example [ARGS]   fit a model to fur-trade records
 python3 run.py test [ARGS]      run the tests; ARGS go to pytest
 python3 run.py lint             ruff, mypy and the import rule
 python3 run.py hosts [ARGS]     campaigns in Xopt and optimas, in an environment with PyTorch

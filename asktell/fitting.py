@@ -22,7 +22,9 @@ def least_squares(
 
     `fun` returns the residuals, always as many and in one order, or the tuple
     `(residuals, [g1, ...])` with constraints. A NaN among them, or None, is a failed evaluation.
-    The result's `fun` is their sum of squares, and `residuals` are those at its `x`.
+    The result's `fun` is their sum of squares, and `residuals` are those at its `x`. `covariance`
+    and `x_stderr` are as SciPy's `curve_fit` gives them. Where they are not finite, the `message`
+    says why.
 
     Example:
         >>> import asktell
@@ -30,8 +32,8 @@ def least_squares(
         ...     lambda x: [x[0] + x[1] * t - y for t, y in enumerate([1.1, 2.9, 5.1, 6.9])],
         ...     bounds=[(-5, 5)] * 2, budget=60, seed=0,
         ... )
-        >>> result.x.round(2).tolist()
-        [1.06, 1.96]
+        >>> result.x.round(2).tolist(), result.x_stderr.round(2).tolist()
+        ([1.06, 1.96], [0.11, 0.06])
     """
     return minimize(fun, x0, args, method, residuals=True, **settings)
 

@@ -15,18 +15,23 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def run(script, folder):
-    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
+def run(script, folder, *arguments):
+    command = [sys.executable, script, *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
 def test_the_predator_prey_model_is_fitted(tmp_path):
     output = run(ROOT / "examples/predator_prey/fit.py", tmp_path)
-    found, fitted = map(float, re.findall(r"misfit ([\d.]+)", output))
+    assert "misfit 3.763 thousand pelts after 250 simulations" in output
+    assert re.search(r"first_hares +34.91 \+- 1.6\n", output)
+
+
+def test_the_predator_prey_model_takes_a_papers_method(tmp_path):
+    output = run(ROOT / "examples/predator_prey/fit.py", tmp_path, "--method", "hsiga")
     # The two species' means alone would leave a misfit of 18.7.
-    assert fitted < found < 8
-    assert fitted == pytest.approx(3.763, abs=0.001)
+    assert float(re.findall(r"misfit ([\d.]+)", output)[0]) < 8
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)

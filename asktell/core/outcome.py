@@ -7,6 +7,7 @@ import numpy as np
 
 from asktell.core.front import FrontRecord
 from asktell.core.noise.undeclared import undeclared_noise
+from asktell.core.covariance import fields_of_fit
 from asktell.core.run import Run
 from asktell.problems.space.variables import label, open_sides
 
@@ -145,8 +146,9 @@ def result_of(run: Run, interruption: Reason | None = None) -> "Result":
             result["fun"] = np.full(record.settings.objectives, np.nan)
     if record.settings.noisy:
         result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
-    if record.settings.residuals:
-        result["residuals"] = None if record.best is None else np.array(record.best.vector)
+    if run.prober is not None:
+        fields, remarks = fields_of_fit(run.prober)
+        result.update(fields, message=result["message"] + remarks)
     if record.m and shown is not None:
         result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())
     elif run.constraints and shown is not None:

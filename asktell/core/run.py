@@ -17,6 +17,7 @@ from asktell.core.deduplication import deduplicated
 from asktell.core.extension import extended
 from asktell.core.noise.record import NoisyRecord
 from asktell.core.noise.replication import NoCache, replicating
+from asktell.core.probing import Prober, probed
 from asktell.core.record import Record
 from asktell.core.speculation import speculative_points
 from asktell.core.window import Window
@@ -60,6 +61,7 @@ class Run:
     restarted: bool = False  # the strategy is new, and has yet to see the record
     window: Window | None = None  # None if the whole box is searched
     constraints: tuple[Constraint, ...] = ()  # on x alone
+    prober: Prober | None = None  # for the standard errors of a fit
 
     def __init__(
         self, space: Space, method: Method, setup: Setup, x0: Array | None, record: Record
@@ -72,6 +74,7 @@ class Run:
         self.x0 = x0
         self.record = record
         self.cache = NoCache(space) if setup.noisy else PointCache(space, method.repeats_points)
+        self.prober = Prober(record, self.cache) if setup.residuals else None
         self.strategy = self._new_strategy()
         self.batch = None
         self.batches = 0
@@ -313,7 +316,7 @@ class Run:
             inner = extended(setup, inner, self.cache.region)
         if isinstance(self.record, NoisyRecord):
             return replicating(setup, inner, self.cache, self.record)
-        return deduplicated(setup, inner, self.cache)
+        return probed(setup, deduplicated(setup, inner, self.cache), self.prober)
 
     def _take(self, batch: OpenBatch, most: int) -> Array:
         x = batch.x[batch.handed : batch.handed + min(most, batch.left)].copy()

@@ -23,38 +23,38 @@ BOUNDS = {
 }
 
 
-def misfit(simulator: "subprocess.Popen[str]", params: Any) -> float | None:
-    """The root mean square distance from the records, or None if the simulation failed."""
+def residuals(simulator: "subprocess.Popen[str]", params: Any) -> Any:
+    """How far each simulated count is from its record, or None if the simulation failed."""
     assert simulator.stdout is not None
     print(json.dumps(params), file=simulator.stdin, flush=True)
     simulated = json.loads(simulator.stdout.readline())
-    return None if simulated is None else float(np.sqrt(np.mean((simulated - OBSERVED) ** 2)))
-
-
-def search(simulator: "subprocess.Popen[str]", method: str, **settings: Any) -> Any:
-    optimizer = asktell.Optimizer(BOUNDS, method, **settings)
-    while not optimizer.done:
-        candidate = optimizer.ask()
-        optimizer.tell(candidate, misfit(simulator, candidate.params))
-    result = optimizer.result()
-    print(f"{method}: misfit {result.fun:.3f} thousand pelts after {result.nfev} simulations")
-    return result
+    return None if simulated is None else simulated - OBSERVED
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", default="hsiga", choices=asktell.methods())
-    parser.add_argument("--budget", type=int, default=3000)
+    parser.add_argument("--method", default="auto", choices=asktell.methods())
+    parser.add_argument("--budget", type=int, help="default: 250 for auto, and 3000 for the others")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    # Only auto models the residuals. The other methods see their sum of squares, and need more.
+    budget = args.budget or (250 if args.method == "auto" else 3000)
 
+    optimizer = asktell.Optimizer(BOUNDS, args.method, residuals=True, budget=budget, seed=args.seed)
     command = [sys.executable, str(HERE / "simulator.py"), str(len(OBSERVED))]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as job:
-        found = search(job, args.method, budget=args.budget, seed=args.seed)
-        # A genetic algorithm finds the valley; a local search gets to its bottom far sooner.
-        fitted = search(job, "quasi-newton", x0=found.params, budget=200, seed=args.seed)
-    for name, value in fitted.params.items():
-        print(f"  {name:13} {value:.4g}")
+        while not optimizer.done:
+            candidate = optimizer.ask()
+            optimizer.tell(candidate, residuals(job, candidate.params))
+    report(args.method, optimizer.result())
+
+
+def report(method: str, result: Any) -> None:
+    misfit = np.sqrt(result.fun / OBSERVED.size)  # the root mean square
+    print(f"{method}: misfit {misfit:.3f} thousand pelts after {result.nfev} simulations")
+    for name, value, error in zip(BOUNDS, result.x, result.x_stderr, strict=True):
+        print(f"  {name:13} {value:8.4g} +- {error:.2g}")
+    print(result.message)
 
 
 if __name__ == "__main__":

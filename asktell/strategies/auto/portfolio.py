@@ -8,6 +8,7 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.state import state
+from asktell.strategies.auto.calibration import Calibration
 from asktell.strategies.auto.members import MEMBERS, Casting, understudy
 from asktell.strategies.auto.noisy import NoisyPortfolio
 from asktell.strategies.auto.policy import Turn, next_turn
@@ -42,6 +43,9 @@ class Auto(Method):
             return ParetoDE().start(setup)
         if setup.noisy:
             return NoisyPortfolio(setup, self.restart)
+        if setup.residuals:
+            wide = Portfolio(setup.starting_at(None), restart=True) if self.restart else None
+            return Calibration(setup, wide)
         return Portfolio(setup, self.restart)
 
     @override

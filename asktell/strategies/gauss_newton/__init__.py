@@ -1,0 +1,1 @@
+"""Least squares: Gauss-Newton in trust regions, on a model of each residual."""
