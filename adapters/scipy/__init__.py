@@ -1,7 +1,7 @@
 """asktell's methods with the conventions of `scipy.optimize.minimize`.
 
-`minimize` stands in for SciPy's. Each method is also a callable of this module, such as `hsiga` or
-`nelder_mead`, which SciPy's own functions take as `method=` or `polish=`.
+`minimize` and `least_squares` stand in for SciPy's. Each method is also a callable of this module,
+such as `hsiga`, which SciPy's own functions take as `method=` or `polish=`.
 """
 
 import inspect
@@ -15,6 +15,7 @@ import scipy.optimize
 from scipy.optimize import OptimizeWarning
 
 import asktell
+from asktell.adapters.scipy.fitting import least_squares as least_squares
 from asktell.adapters.scipy.stops import Stops, count_limit
 from asktell.errors import expected, unknown
 from asktell.labelled import labels_of, plain
@@ -203,4 +204,4 @@ if TYPE_CHECKING:  # type checkers and editors see only names that are written o
         _Minimizer("")
     )
 else:
-    __all__ = ["minimize", *_MINIMIZERS]
+    __all__ = ["least_squares", "minimize", *_MINIMIZERS]

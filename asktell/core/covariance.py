@@ -28,7 +28,7 @@ def fields_of_fit(prober: Prober) -> tuple[dict[str, Any], str]:
     if best is not None and prober.count:
         if slopes is not None and slopes.is_usable:
             with np.errstate(all="ignore"):
-                fit.assess(best, slopes)
+                fit.assess(best, slopes, bool(len(best.constraints) or prober.cache.region))
         else:
             fit.remarks.append(
                 "The standard errors are not measured at this point: that takes a feasible point "
@@ -54,7 +54,7 @@ class _Fit:
         self.covariance = np.full((n, n), np.nan)
         self.remarks: list[str] = []
 
-    def assess(self, best: Evaluation, slopes: Slopes) -> None:
+    def assess(self, best: Evaluation, slopes: Slopes, constrained: bool) -> None:
         residuals, (columns, errors) = np.array(best.vector), slopes.jacobian()
         indices = np.array([line.index for line in slopes.lines])
         sizes = np.array([line.size for line in slopes.lines])
@@ -79,9 +79,11 @@ class _Fit:
         self._say("The residuals are too rough to give a standard error: {}.", indices[free][rough])
         # The Gauss-Newton step, first as the change in the residuals that it would make.
         change = residuals @ left
-        is_far = change @ change > variance and (np.abs(inverse @ change) > 1e-6 * sizes[free]).any()
+        is_far = (
+            change @ change > variance and (np.abs(inverse @ change) > 1e-6 * sizes[free]).any()
+        )
         if is_far and not rough.any():
-            cause = "has not converged" + " or is held by a constraint" * bool(len(best.constraints))
+            cause = "has not converged" + " or is held by a constraint" * constrained
             self.remarks.append(f"The fit {cause}, so the standard errors are only a guide.")
 
     def _on_bounds(self, x: Array, indices: Indices, sizes: Array, pulls: Array) -> Mask:

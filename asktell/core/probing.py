@@ -17,6 +17,9 @@ from asktell.strategies.results import Results
 _FRACTION = 0.1  # of the evaluations: the most that is kept for probes, or spent on repeating them
 _GAIN = 1e-5  # a best value that gains less than this fraction has settled,
 _WAIT = 3  # after this many gradients' worth of evaluations
+# How wrong old slopes may be about a new best point, to be kept and to be shown. The gap between
+# them lets a search gain a little after its last probes.
+_KEPT, _SHOWN = 1e-3, 1e-2
 
 
 @state("prober")
@@ -36,12 +39,12 @@ class Prober:
         self.count = len(continuous_variables(record.space))
         self.level, self.gained_at, self.spent = math.inf, 0, 0
 
-    def current(self) -> Slopes | None:
+    def current(self, tolerance: float = _SHOWN) -> Slopes | None:
         """The measurement, if it holds at the best point."""
         if self.slopes is None or self.record.best is None:
             return None
         self.slopes.collect(self.record)
-        return self.slopes if self.slopes.holds_at(self.record.best) else None
+        return self.slopes if self.slopes.holds_at(self.record.best, tolerance) else None
 
     def reserve(self, setup: Setup) -> int:
         """The end of the budget that is kept for probes. A small one is all for the search."""
@@ -51,15 +54,19 @@ class Prober:
     def probes(self, setup: Setup, left: int, count: int | None, ended: bool) -> Array:
         """Up to `count` points, of the `left` in the budget. The search may have `ended`."""
         space, best, rows = self.record.space, self.record.best, list[Array]()
+        is_last = ended or left <= self.reserve(setup)
         if best is not None and best.maxcv == 0 and self.count:
-            is_due = self._has_settled(setup, best.value) or ended or left <= self.reserve(setup)
-            if is_due and left >= self.count and self.current() is None:
+            is_due = self._has_settled(setup, best.value) or is_last
+            if is_due and left >= self.count and self.current(_KEPT) is None:
                 lower, upper = space.corners(setup.box)
                 self.slopes = Slopes(best, space, upper - lower)
         if self.slopes is not None:
             self.slopes.collect(self.record)
             most = min(left, count or max(self.count, setup.workers))
-            while len(rows) < most and (x := self.slopes.next_probe(self._allowed)) is not None:
+            while len(rows) < most:
+                hurry = is_last and bool(count or not rows)  # idle workers would end the budget
+                if (x := self.slopes.next_probe(self._allowed, hurry)) is None:
+                    break
                 rows.append(x)
         self.spent += len(rows)
         return space.encode(np.array(rows)) if rows else np.empty((0, setup.box.dimension))

@@ -18,9 +18,10 @@ from asktell.problems.space.encoding import Space
 from asktell.state import state
 
 PROBES = 3  # for each variable
-_CHANGE = 0.03
+_CHANGE = 0.05
 # Lengths, as fractions of a variable's size. The second is for probes that go out with the pilot.
-_PILOT, _USUAL, _SHORTEST, _LONGEST = 1e-5, 1e-3, 1e-7, 1e-2
+_PILOT, _USUAL, _SHORTEST = 1e-4, 1e-3, 1e-7
+_LONGEST, _LONGEST_OF_RANGE = 1e-2, 2e-3
 _FACTORS = (1, -1, 2, -2, 0.5, -0.5)  # of the length, in the order tried: bounds and failures block
 _UNCHECKED = 1e-4  # the relative error granted to a slope from a pilot alone
 
@@ -36,6 +37,7 @@ class Line:
 
     index: int
     size: float
+    longest: float
     tried: list[float] = attrs.Factory(list)  # the multiples of the length that are used up
     out: list[Array] = attrs.Factory(list)
     offsets: list[float] = attrs.Factory(list)
@@ -75,7 +77,7 @@ class Line:
             return _USUAL * self.size
         slope = _norm(self.changes[0]) / abs(self.offsets[0])
         length = _CHANGE * misfit / slope if slope else math.inf
-        return min(max(length, _SHORTEST * self.size), _LONGEST * self.size)
+        return min(max(length, _SHORTEST * self.size), self.longest)
 
 
 @state("slopes")
@@ -89,16 +91,25 @@ class Slopes:
         self.anchor = anchor
         # A variable near zero has no size of its own, and a narrow range overrules a large one.
         sizes = np.clip(np.abs(anchor.x), 1e-2 * ranges * ~space.is_log, ranges)
-        self.lines = [Line(int(i), float(sizes[i])) for i in continuous_variables(space)]
+        longest = np.maximum(_LONGEST * sizes, _LONGEST_OF_RANGE * ranges * ~space.is_log)
+        self.lines = [
+            Line(index, float(sizes[index]), float(longest[index]))
+            for index in continuous_variables(space).tolist()
+        ]
 
     @property
     def is_usable(self) -> bool:
         return all(line.offsets for line in self.lines)
 
-    def next_probe(self, allowed: Callable[[Array], Array | None]) -> Array | None:
-        """The x of the next probe, as `allowed` rounds it, or None if no more are wanted."""
+    def next_probe(self, allowed: Callable[[Array], Array | None], hurry: bool) -> Array | None:
+        """The x of the next probe, as `allowed` rounds it, or None if none is wanted now.
+
+        In a `hurry` it does not wait for the pilots.
+        """
         misfit = math.sqrt(self.anchor.value)
         for line in sorted(self.lines, key=lambda line: line.load):
+            if line.out and not (line.offsets or hurry):
+                continue
             while line.load < PROBES and (offset := line.next_offset(misfit)):
                 wanted = self.anchor.x.copy()
                 wanted[line.index] += offset
@@ -128,18 +139,20 @@ class Slopes:
         columns, errors = zip(*(line.slope() for line in self.lines), strict=True)
         return np.column_stack(columns), np.array(errors)
 
-    def holds_at(self, best: Evaluation) -> bool:
-        """Whether `best` is among the probes, or where the slopes still tell its residuals."""
+    def holds_at(self, best: Evaluation, tolerance: float) -> bool:
+        """Whether `best` is among the probes, or the slopes tell its residuals to `tolerance`."""
         move, indices = best.x - self.anchor.x, [line.index for line in self.lines]
         if np.delete(np.abs(move) > 1e-14 * np.abs(best.x), indices).any():
             return False
-        reach = [2.01 * max(line.length or 0, _PILOT * line.size) for line in self.lines]
+        reach = [2.01 * (line.length or _PILOT * line.size) for line in self.lines]
         if (np.abs(move[indices]) <= reach).all():
             return True
         if not self.is_usable:
             return False
         expected = self.jacobian()[0] @ move[indices]
-        return _norm(_residuals(best) - _residuals(self.anchor) - expected) <= 0.01 * _norm(expected)
+        return _norm(_residuals(best) - _residuals(self.anchor) - expected) <= tolerance * _norm(
+            expected
+        )
 
     def _offset(self, line: Line, x: Array) -> float:
         return float(x[line.index] - self.anchor.x[line.index])

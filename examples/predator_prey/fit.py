@@ -40,7 +40,9 @@ def main() -> None:
     # Only auto models the residuals. The other methods see their sum of squares, and need more.
     budget = args.budget or (250 if args.method == "auto" else 3000)
 
-    optimizer = asktell.Optimizer(BOUNDS, args.method, residuals=True, budget=budget, seed=args.seed)
+    optimizer = asktell.Optimizer(
+        BOUNDS, args.method, residuals=True, budget=budget, seed=args.seed
+    )
     command = [sys.executable, str(HERE / "simulator.py"), str(len(OBSERVED))]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as job:
         while not optimizer.done:

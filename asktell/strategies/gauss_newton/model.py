@@ -63,7 +63,11 @@ class Model:
     def gradients(self, z: Array) -> Array:
         """`(n, outputs)` derivatives."""
         along = (self.directions @ z)[:, None]
-        return self.slopes + 2 * z[:, None] * self.diagonal + self.directions.T @ (along * (2 * self.squares + 3 * along * self.cubes))
+        return (
+            self.slopes
+            + 2 * z[:, None] * self.diagonal
+            + self.directions.T @ (along * (2 * self.squares + 3 * along * self.cubes))
+        )
 
     def curvature(self, z: Array, weights: Array) -> Array:
         """The Hessian of a weighted sum of the outputs."""

@@ -40,9 +40,12 @@ class Neighbourhood:
     def add(self, results: Results) -> None:
         works = results.values < np.inf
         alike = (results.x == self.centre.x)[:, ~self.free].all(axis=1)
-        self.failed = np.vstack([self.failed, results.x[~works]])[-most_points(len(self.scales)) :]
+        self.avoid(results.x[~works])
         self.others = Results.join([self.others, results[works & alike]])
         self._keep_nearest()
+
+    def avoid(self, points: Array) -> None:
+        self.failed = np.vstack([self.failed, points])[-most_points(len(self.scales)) :]
 
     def move_to(self, centre: Results) -> None:
         before, self.centre = self.centre, centre
@@ -116,7 +119,9 @@ class Neighbourhood:
         """`origin + z`, or another multiple of `z` if that has failed or a bound is in the way."""
         for factor in (1, -1, 2, -2, 0.3, -0.3):
             point = self.moved(origin, factor * z)
-            if self.offsets(point, origin) @ z / factor >= 0.4 * z @ z and self.is_new(point, pending):
+            if self.offsets(point, origin) @ z / factor >= 0.4 * z @ z and self.is_new(
+                point, pending
+            ):
                 return point
         return None
 
@@ -152,4 +157,3 @@ class Neighbourhood:
         if changes := bool((np.abs(np.log(scales / self.scales)) > 0.4).any()):
             self.scales = scales
         return changes
-

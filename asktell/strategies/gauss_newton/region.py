@@ -42,7 +42,7 @@ class Trial:
 
 @state("fit region")
 class Region:
-    """It holds the choices. A visit to a neighbour of a minimum holds the integers too."""
+    """It holds the choices. A visit to a discrete neighbour of a minimum holds what differs."""
 
     near: Neighbourhood
     is_visit: bool
@@ -57,9 +57,10 @@ class Region:
     lows: list[float]  # the best score after each recent result
     converged: bool
 
-    def __init__(self, box: Box, start: Results, is_visit: bool) -> None:
-        free = box.continuous | (box.integers & (not is_visit))
-        self.near, self.is_visit = Neighbourhood(box, start, free), is_visit
+    def __init__(self, box: Box, start: Results, visited_from: Array | None = None) -> None:
+        kept = False if visited_from is None else start.x[0] != visited_from
+        free = box.continuous | (box.integers & np.logical_not(kept))
+        self.near, self.is_visit = Neighbourhood(box, start, free), visited_from is not None
         self.best, self.pending = start, {}
         self.radius, self.spacing, self.penalties = _RADIUS, _FIRST_SPACING, None
         self.sharpen_to, self.tried, self.misses = math.inf, 0, 0
@@ -80,8 +81,10 @@ class Region:
         return self.converged or (len(lows) > _PATIENCE * gradient and lows[0] - low <= 1e-8 * low)
 
     def tell(self, key: bytes, result: Results) -> None:
-        """Take the result of one of its own points."""
-        _, trial = self.pending.pop(key)
+        """Take the result of one of its own points, or of where a constraint has moved that to."""
+        point, trial = self.pending.pop(key)
+        if (point != result.x).any():
+            self.near.avoid(point[None])
         merit = self._merit(result)
         if trial is not None:
             self._resize(trial, (self._merit(trial.base) - merit) / trial.promise)
@@ -182,7 +185,9 @@ class Region:
             promise = max(promise, 1e-300)
         elif not promise > _GAIN * merit:
             return point, None
-        trial = Trial(attrs.evolve(centre, vectors=None), promise, length, design.blur <= _SHARP * length)
+        trial = Trial(
+            attrs.evolve(centre, vectors=None), promise, length, design.blur <= _SHARP * length
+        )
         return point, trial if length > 1e-15 else None
 
     def _solve(self, model: Model, m: int, radius: float) -> Step:

@@ -10,7 +10,7 @@ from asktell.state import state
 from asktell.strategies.gauss_newton.neighbourhood import most_points
 from asktell.strategies.gauss_newton.region import Region
 from asktell.strategies.protocol import Setup, Streaming
-from asktell.strategies.results import Results, score_of
+from asktell.strategies.results import FEASIBLE_LIMIT, Results, score_of
 
 _SAME_PLACE = 1e-3  # of the ranges
 _SAME_VALUE = 1e-9
@@ -58,15 +58,24 @@ class GaussNewtonSearch(Streaming):
     def tell(self, results: Results) -> None:
         keys = [x.tobytes() for x in results.x]
         foreign = np.array([key not in self.owners for key in keys])
+        # A point that broke a kept constraint has guessed residuals, and the score of the point
+        # that it was moved to. If that is far, it comes along as a foreign result.
+        guessed = (results.violations > 0) & (results.scores <= FEASIBLE_LIMIT)
         results = _prepared(self.box, results)
-        works = results.values < np.inf
+        beside = results[foreign & ~guessed & (results.values < np.inf)]
         for row in np.flatnonzero(~foreign):
-            self._route(keys[row], results[[row]])
-        if works.any() and results.scores.min() < score_of(self.best):
-            self.best, beside = results.best(), results[works & foreign]
-            distances = np.linalg.norm((beside.x - self.best.x) / self.box.width, axis=1)
-            self.beside_best = beside[distances.argsort()[: most_points(self.box.dimension)]]
-            self.survey_due *= not (len(beside) and self._is_opening)
+            is_moved = guessed[row] and len(beside)
+            own = self._nearest(beside, results.x[row], 1) if is_moved else results[[row]]
+            self._route(keys[row], own)
+        if results.scores.min() < score_of(self.best):
+            self.best = results.best()
+            self.beside_best = self._nearest(beside, self.best.x, most_points(self.box.dimension))
+            if self._is_opening and foreign.all():  # what was added stands for the survey
+                self.survey_due = 0
+
+    def _nearest(self, results: Results, point: Array, count: int) -> Results:
+        distances = np.linalg.norm((results.x - point) / self.box.width, axis=1)
+        return results[distances.argsort(kind="stable")[:count]]
 
     @property
     def _is_opening(self) -> bool:
@@ -88,7 +97,7 @@ class GaussNewtonSearch(Streaming):
         elif key in self.visiting:
             self.visiting.remove(key)
             if works:
-                self.regions.append(Region(self.box, result, is_visit=True))
+                self.regions.append(Region(self.box, result, self.minima.x[0]))
         elif works:
             self.start = min(result, self.start or result, key=self._rank_of_start)
             self.survey_due -= 1
@@ -169,7 +178,7 @@ class GaussNewtonSearch(Streaming):
 
     def _open(self, start: Results | None) -> Region:
         assert start is not None
-        self.regions.append(Region(self.box, start, is_visit=False))
+        self.regions.append(Region(self.box, start))
         self.start, self.survey_due = None, self._survey_size()
         return self.regions[-1]
 

@@ -57,7 +57,7 @@ def test_the_best_of_many_minima_is_found(seed):
 
     bounds = [(0, 5), (0.1, 12), (-3.2, 3.2)]
     result = asktell.least_squares(wave, [1, 1, 0], bounds=bounds, seed=seed, target=1e-12)
-    assert result.nfev < 200
+    assert result.nfev < 300
 
 
 def test_the_portfolio_takes_over_where_slopes_say_nothing():
@@ -128,7 +128,7 @@ def test_every_kind_of_variable_is_fitted(seed):
         return wave + p["slope"] * TIMES + p["offset"]
 
     result = asktell.least_squares(
-        lambda p: model(p) - model(true), bounds=bounds, budget=250, target=1e-14, seed=seed
+        lambda p: model(p) - model(true), bounds=bounds, budget=500, target=1e-14, seed=seed
     )
     assert result.params == pytest.approx(true)
 

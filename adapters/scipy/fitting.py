@@ -1,0 +1,192 @@
+"""`scipy.optimize.least_squares`, with asktell's methods."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.optimize
+from scipy.optimize import Bounds, OptimizeResult
+
+import asktell
+from asktell.adapters.scipy.losses import Loss
+from asktell.arrays import Array
+from asktell.checks import whole_number
+from asktell.errors import expected
+from asktell.evaluation.watch import Watch
+
+_SCIPYS = ("trf", "dogbox", "lm")
+_ON_BOUND = 1e-10  # relative
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: Any,
+    jac: Any = "2-point",
+    bounds: Any = (-np.inf, np.inf),
+    method: Any = "trf",
+    ftol: float | None = 1e-8,
+    xtol: float | None = 1e-8,
+    gtol: float | None = 1e-8,
+    x_scale: Any = None,
+    loss: Any = "linear",
+    f_scale: float = 1.0,
+    diff_step: Any = None,
+    tr_solver: Any = None,
+    tr_options: Any = None,
+    jac_sparsity: Any = None,
+    max_nfev: int | None = None,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Any = None,
+) -> "OptimizeResult[Any]":
+    """`scipy.optimize.least_squares`, whose `method` may also be a name from `asktell.methods()`.
+
+    SciPy's own names go to SciPy. asktell's methods stop at the first minimum, by their own rules.
+    With `ftol`, `xtol` and `gtol` all None they spend `max_nfev` on looking for a better one.
+    """
+    given = dict(locals())
+    if method in _SCIPYS:
+        # Older releases of SciPy lack some arguments, and have other defaults than None.
+        for name in ("x_scale", "tr_options", "kwargs", "callback", "workers"):
+            if given[name] is None:
+                del given[name]
+        scipys: Callable[..., OptimizeResult[Any]] = scipy.optimize.least_squares
+        return scipys(**given)
+    if callable(jac):
+        warnings.warn(f"Method {method} does not use derivatives (jac).", RuntimeWarning, 2)
+    start = np.atleast_1d(np.asarray(x0, float))
+    lower, upper = _limits(bounds, start)
+    robust, is_global = Loss(loss, f_scale), ftol is None and xtol is None and gtol is None
+    optimizer = asktell.Optimizer(
+        _variables(lower, upper, x_scale),
+        method,
+        x0=start,
+        residuals=True,
+        budget=None if max_nfev is None else whole_number("max_nfev", max_nfev, 1),
+        options={"restart": is_global},
+        workers=1 if callable(workers) else _count(workers),
+        seed=0,  # SciPy's methods repeat themselves too
+    )
+    with _mapper(workers) as mapper:
+        call = _Call(fun, tuple(args), dict(kwargs or {}))
+        fit = _Fit(optimizer, robust, lower, upper, is_global)
+        result = fit.run(lambda x: mapper(call, x), callback)
+    if verbose:
+        print(result.message)
+        print(f"Function evaluations {result.nfev}, final cost {result['cost']:.4e}.")
+    return result
+
+
+@attrs.frozen
+class _Call:
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+    def __call__(self, x: Array) -> Array:
+        returned = np.atleast_1d(self.fun(x.copy(), *self.args, **self.kwargs))
+        if returned.ndim > 1 or returned.dtype.kind == "c":
+            raise ValueError(expected("what fun returns", "real and of one dimension", returned))
+        return returned.astype(float)
+
+
+@attrs.define
+class _Fit:
+    optimizer: asktell.Optimizer
+    loss: Loss
+    lower: Array
+    upper: Array
+    is_global: bool  # then the end of the budget is the end that was asked for
+    residuals: Array | None = None  # at the best point, before the loss
+
+    def run(self, evaluate: Callable[..., Any], callback: Any) -> "OptimizeResult[Any]":
+        optimizer, wants_result = self.optimizer, Watch(callback, None, False).wants_result
+        while not optimizer.done:
+            batch = optimizer.ask_batch()
+            rows = dict(zip(batch.ids.tolist(), evaluate(list(batch.x)), strict=True))
+            optimizer.tell(batch, [self.loss.softened(row) for row in rows.values()])
+            if (best := optimizer.best) is None or best.id not in rows:
+                continue
+            self.residuals = rows[best.id]
+            try:
+                if callback is not None and wants_result:
+                    callback(intermediate_result=self.result())
+                elif callback is not None:
+                    callback(best.x)
+            except StopIteration:
+                stopped = self.result()
+                stopped.update(status=-2, success=False, message="The callback stopped the run.")
+                return stopped
+        return self.result()
+
+    def result(self) -> "OptimizeResult[Any]":
+        result: Any = self.optimizer.result()
+        softened, slopes, x = result.pop("residuals"), result.jac, result.x
+        if self.residuals is None:
+            raise ValueError(result.message)
+        if slopes is None:
+            slopes = np.full((len(softened), len(x)), np.nan)
+        slopes[:, self.lower == self.upper] = 0
+        gradient = softened @ slopes
+        near = _ON_BOUND * np.maximum(1, np.abs(x))
+        active = (self.upper - x <= near).astype(int) - (x - self.lower <= near)
+        converged = result.reason is asktell.Reason.CONVERGED
+        result.update(
+            cost=result.fun / 2,
+            fun=self.residuals.copy(),
+            jac=self.loss.jacobian(self.residuals, slopes),
+            grad=gradient,
+            optimality=float(np.abs(np.where(active * gradient < 0, 0, gradient)).max()),
+            active_mask=active,
+            njev=None,
+            status=2 if converged else 0,
+            success=converged or (result.success and self.is_global),
+        )
+        whole: OptimizeResult[Any] = result
+        return whole
+
+
+def _limits(bounds: Any, start: Array) -> tuple[Array, Array]:
+    if start.ndim != 1:
+        raise ValueError(expected("x0", "of one dimension", start))
+    sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+    if len(sides) != 2 or any(np.size(side) not in (1, len(start)) for side in sides):
+        what = f"(lows, highs), each one number or {len(start)}"
+        raise ValueError(expected("bounds", what, bounds))
+    lower, upper = (np.broadcast_to(np.asarray(side, float), start.shape) for side in sides)
+    return lower, upper
+
+
+def _variables(lower: Array, upper: Array, x_scale: Any) -> list[asktell.Real]:
+    """One `x_scale` for all says nothing, as only ratios matter to SciPy."""
+    if np.ndim(x_scale) and np.shape(x_scale) != lower.shape:
+        raise ValueError(expected("x_scale", f"'jac', one number or {len(lower)}", x_scale))
+    scales = list(x_scale) if np.ndim(x_scale) else [None] * len(lower)
+    return [
+        asktell.Real(low, high, scale=scale)
+        for low, high, scale in zip(lower.tolist(), upper.tolist(), scales, strict=True)
+    ]
+
+
+def _count(workers: Any) -> int:
+    if workers == -1:
+        return os.cpu_count() or 1
+    return 1 if workers is None else whole_number("workers", workers, 1)
+
+
+@contextlib.contextmanager
+def _mapper(workers: Any) -> Iterator[Callable[..., Any]]:
+    if callable(workers):
+        yield workers
+    elif _count(workers) == 1:
+        yield map
+    else:
+        with ProcessPoolExecutor(_count(workers)) as pool:
+            yield pool.map
