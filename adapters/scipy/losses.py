@@ -33,7 +33,8 @@ class Loss:
     def softened(self, residuals: Array) -> Array:
         """With the signs of `residuals`, so that they stay smooth through zero."""
         with np.errstate(all="ignore"):
-            return np.copysign(self.scale * np.sqrt(self._at(residuals)[0]), residuals)
+            softened: Array = np.copysign(self.scale * np.sqrt(self._at(residuals)[0]), residuals)
+            return softened
 
     def jacobian(self, residuals: Array, of_softened: Array) -> Array:
         """SciPy's modified Jacobian, whose square approximates the Hessian of the cost."""

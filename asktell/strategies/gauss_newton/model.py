@@ -57,23 +57,26 @@ class Model:
 
     def at(self, z: Array) -> Array:
         along = self.directions @ z
-        outputs: Array = self.centre + z @ self.slopes + along**2 @ self.squares
-        return outputs + z**2 @ self.diagonal + along**3 @ self.cubes
+        bends = z**2 @ self.diagonal + along**2 @ self.squares + along**3 @ self.cubes
+        outputs: Array = self.centre + z @ self.slopes + bends
+        return outputs
 
     def gradients(self, z: Array) -> Array:
         """`(n, outputs)` derivatives."""
         along = (self.directions @ z)[:, None]
-        return (
+        gradients: Array = (
             self.slopes
             + 2 * z[:, None] * self.diagonal
             + self.directions.T @ (along * (2 * self.squares + 3 * along * self.cubes))
         )
+        return gradients
 
     def curvature(self, z: Array, weights: Array) -> Array:
         """The Hessian of a weighted sum of the outputs."""
         bends = 2 * self.squares @ weights + 6 * (self.directions @ z) * (self.cubes @ weights)
         hessian: Array = (self.directions.T * bends) @ self.directions
-        return hessian + np.diag(2 * self.diagonal @ weights)
+        hessian += np.diag(2 * self.diagonal @ weights)
+        return hessian
 
 
 def compressed(residuals: Array) -> Array:
@@ -81,5 +84,6 @@ def compressed(residuals: Array) -> Array:
     if residuals.shape[1] <= len(residuals):
         return residuals
     # Differences from the first row keep the digits that nearby results differ in.
-    rows: Array = np.linalg.qr(np.vstack([residuals[1:] - residuals[0], residuals[0]]).T, "r").T
+    columns = np.vstack([residuals[1:] - residuals[0], residuals[0]]).T
+    rows = np.asarray(np.linalg.qr(columns, mode="r")).T
     return np.vstack([rows[-1], rows[:-1] + rows[-1]])

@@ -63,7 +63,7 @@ class GaussNewtonSearch(Streaming):
         guessed = (results.violations > 0) & (results.scores <= FEASIBLE_LIMIT)
         results = _prepared(self.box, results)
         beside = results[foreign & ~guessed & (results.values < np.inf)]
-        for row in np.flatnonzero(~foreign):
+        for row in np.flatnonzero(~foreign).tolist():
             is_moved = guessed[row] and len(beside)
             own = self._nearest(beside, results.x[row], 1) if is_moved else results[[row]]
             self._route(keys[row], own)
@@ -112,7 +112,7 @@ class GaussNewtonSearch(Streaming):
 
     def _gaps(self, result: Results) -> Array:
         """The squared distance from its residuals to those of each minimum."""
-        if self.minima.vectors is None:
+        if self.minima.vectors is None or result.vectors is None:
             return np.empty(0)
         gaps: Array = ((self.minima.vectors - result.vectors) ** 2).sum(axis=1)
         return gaps

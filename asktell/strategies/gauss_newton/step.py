@@ -25,7 +25,8 @@ class Subproblem:
     def __init__(self, model: Model, m: int, radius: float, low: Array, high: Array) -> None:
         self.model, self.m, self.radius = model, m, radius
         self.count = len(model.centre) - m
-        self.start, self.free = np.clip(0, low, high), low < high
+        self.start: Array = np.clip(0, low, high)
+        self.free = low < high
         self.low, self.high = low[self.free], high[self.free]
 
     def solve(self) -> Step:

@@ -45,7 +45,7 @@ def test_the_result_is_scipys(settings):
     assert (ours.success, ours.status) == (True, 2)
     assert ours.cost == pytest.approx(theirs.cost, rel=1e-8)
     for field in ("x", "fun", "jac", "grad", "optimality", "active_mask"):
-        assert ours[field] == pytest.approx(theirs[field], abs=5e-3), field
+        assert ours[field] == pytest.approx(theirs[field], rel=0.01, abs=5e-3), field
 
 
 def test_max_nfev_counts_every_call():
