@@ -78,7 +78,7 @@ class Optimizer:
         x0: A point to evaluate first and to start from.
         target: Stop at a feasible value as good as this.
         options: The method's options, by name.
-        workers: How many evaluations run at once. Only `auto` makes use of it.
+        workers: How many evaluations run at once. `auto` and `surrogate` plan for it.
         integrality: For each variable, whether it takes whole values only.
         maximize: Seek the largest value. With several objectives: one flag, or one for each.
         history: Keep every evaluation. Without it, memory stays flat.

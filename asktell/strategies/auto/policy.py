@@ -16,6 +16,7 @@ _TRIALS = {Role.CMA: 0.11, Role.DE: 0.08, Role.RESTARTS: 0.04}  # as fractions o
 _TRIAL_HORIZON = 1500  # evaluations a variable, beyond which trials grow no longer
 _CONSTRAINED_TRIAL = 0.3
 _LONG_TURNS = {Role.CMA: 0.9, Role.DE: 0.88, Role.RESTARTS: 0.7}  # as fractions of what is left
+_EARLY_RESTARTS = 0.7  # of what is left of a tight budget
 _CROWD = 2  # workers, beyond which a descent's line searches leave most of them idle
 # These are depths: see `Standings.depth`.
 _MODEL_OPENING = 20  # after which a descent gains as fast, and takes far less time
@@ -87,7 +88,7 @@ def _model_descends(standings: Standings) -> bool:
 
 
 def _tight_role(standings: Standings) -> Role:
-    """There is no room for trials: CMA-ES, and restarts if it finds no better basin."""
+    """There is no room for trials. Restarts come first where local search works, else CMA-ES."""
     turns, last = standings.turns, standings.last
     left = standings.budget.left / standings.width
     if not turns[Role.AXES] and left >= _AXES_LEAST:
@@ -95,6 +96,9 @@ def _tight_role(standings: Standings) -> Role:
     if standings.is_unpolished and last not in (Role.MODEL, Role.POLISH):
         return Role.MODEL if standings.modelled else Role.POLISH
     if standings.modelled and left < _CMA_LEAST:
+        return Role.RESTARTS
+    is_first = not (turns[Role.RESTARTS] or turns[Role.CMA])
+    if is_first and standings.ended_cleanly and standings.workers <= _CROWD:
         return Role.RESTARTS
     return Role.RESTARTS if standings.local_leads() and last is Role.CMA else Role.CMA
 
@@ -143,6 +147,9 @@ def _allowance(standings: Standings, role: Role) -> int:
         return _MODEL_OPENING * standings.width
     if role is Role.MODEL and standings.depth > _MODEL_ALONE and not standings.turns[Role.CMA]:
         return _MODEL_TURN * standings.width
+    is_early = not standings.turns[Role.CMA] and budget.left >= _CMA_LEAST * standings.width
+    if role is Role.RESTARTS and is_early:
+        return int(_EARLY_RESTARTS * budget.left)
     if role is Role.REFINE:
         return n * (250 if n <= 20 else 100)  # its ranking model ends it sooner
     if role not in FAMILIES or standings.is_tight or standings.nearly_spent:

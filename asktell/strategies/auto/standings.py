@@ -48,6 +48,8 @@ class Standings:
     worst: float = -math.inf  # of the successes' scores
     surveyed: float = math.inf  # the best score of the first few results
     polished: float = math.inf  # the best score when a local search last converged
+    turn_began_at: float = math.inf  # the best score then
+    ended_cleanly: bool = False  # the first local search gained, and stopped by its own rule
     refined: Results | None = None
     last: Role | None = None
     turns: dict[Role, int] = attrs.Factory(lambda: dict.fromkeys(Role, 0))
@@ -77,6 +79,9 @@ class Standings:
             converged = finished and continuous
         else:
             converged = role is Role.POLISH or (role is Role.RESTARTS and continuous)
+        if role in (Role.MODEL, Role.DESCENT) and not self.turns[Role.CMA]:
+            self.ended_cleanly = finished and score_of(self.best) < self.turn_began_at
+        self.turn_began_at = score_of(self.best)
         if converged:
             self.polished = score_of(self.best)
         if role is Role.REFINE:
