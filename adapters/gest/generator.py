@@ -41,6 +41,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         seed: Seed = None,
         options: Mapping[str, Any] | None = None,
         workers: int = 1,
+        noisy: bool = False,
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
@@ -55,6 +56,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             x0=self._problem.params("default_value", defaults) if has_start else None,
             options=options,
             workers=workers,
+            noisy=noisy,
             objectives=len(maximize),
             maximize=maximize if len(maximize) > 1 else maximize[0],
         )

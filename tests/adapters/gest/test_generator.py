@@ -1,7 +1,9 @@
 import json
 import pickle
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import gest_api
 import numpy as np
@@ -171,6 +173,13 @@ def test_what_a_result_leaves_out_is_a_failure_unless_it_looks_misnamed():
     assert generator.front == [{"x": c["x"], "y": c["y"], "f": 1}]
 
 
+def test_under_noise_the_best_point_has_the_best_mean():
+    generator = Generator(problem(), seed=0, noisy=True)
+    for x, samples in [(-1, [0.9, 1.1] * 10), (1, [-2, 4, 5, 6, 5])]:
+        generator.ingest([{"x": x, "y": x, "f": f} for f in samples])
+    assert generator.best == pytest.approx({"x": -1, "y": -1, "f": 1}, abs=0.1)
+
+
 def test_a_table_may_hold_the_ids_of_another_run():
     generator = Generator(problem(), seed=0)
     a, _ = generator.generate(2)
@@ -248,6 +257,18 @@ if __name__ == "__main__":
     done = history[history["sim_ended"]]
     print(json.dumps([flag, done["_id"].tolist(), done["f"][done["c"] > 1].min()]))
 """
+
+
+def test_the_manuals_example_in_libensemble(tmp_path):
+    page = (Path(__file__).parents[3] / "docs/generator-standard.md").read_text("utf-8")
+    first, *others = re.findall(r"^```py\w*\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    (own,) = (each for each in others if "from libensemble" in each)
+    check = "    assert 2.8 < history['stiffness'][history['mass'] < 10].max() < 2.9\n"
+    (tmp_path / "campaign.py").write_text(first + own + check)
+    ended = subprocess.run(
+        [sys.executable, "campaign.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
+    )
+    assert ended.returncode == 0, ended.stderr
 
 
 def test_a_libensemble_campaign(tmp_path):
