@@ -18,6 +18,7 @@ from asktell.problems.space.variables import label
 
 _ROUGH = 0.1  # a slope with a greater relative error is no basis for a standard error
 _CLEAR = 3.0  # a combination's effect counts if it is this many times its own error
+_BLURRED = 1e-4  # slopes with greater errors can hide a combination that the data do determine
 _PRECISION = 1e-9  # of the best slopes
 
 
@@ -75,8 +76,12 @@ class _Fit:
         self.covariance[np.ix_(kept, kept)] = variance * rows @ rows.T
         undetermined = np.union1d(indices[free][vague & ~rough], indices[~held & ~free])
         self.covariance[undetermined, undetermined] = math.inf
-        self._say("Not determined by the data: {}.", undetermined)
+        is_blurred = (errors[vague] > _BLURRED).any()
+        limit = ", or hidden by rounding or noise in the residuals" * bool(is_blurred)
+        self._say(f"Not determined by the data{limit}: {{}}.", undetermined)
         self._say("The residuals are too rough to give a standard error: {}.", indices[free][rough])
+        unchecked = indices[[len(line.offsets) < 2 for line in slopes.lines]]
+        self._say("Errors are only a guide, as one probe could not check the slope: {}.", unchecked)
         # The Gauss-Newton step, first as the change in the residuals that it would make.
         change = residuals @ left
         is_far = (

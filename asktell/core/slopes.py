@@ -70,6 +70,8 @@ class Line:
         bend = (secants[1] - secants[0]) / (offsets[1] - offsets[0])
         slope, length = secants[0] - offsets[0] * bend, abs(offsets[0])
         noise = _norm(first - slope - short * bend) * abs(short) / max(1, abs(short) / length) ** 3
+        # The gap to the pilot holds two results' noise, which a central difference halves.
+        noise /= 2 if offsets[0] * offsets[1] < 0 else 1
         return slope, noise / length + _norm(length * bend) ** 2 / (_norm(slope) + 1e-300)
 
     def _fitting_length(self, misfit: float) -> float:

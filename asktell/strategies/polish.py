@@ -29,6 +29,10 @@ class Polished(Method):
     def repeats_points(self) -> bool:  # type: ignore[override]
         return self.method.repeats_points
 
+    @property
+    def reads_vectors(self) -> bool:  # type: ignore[override]
+        return self.method.reads_vectors
+
     @override
     def search(self, setup: Setup) -> Strategy:
         return Polish(setup, self.method)

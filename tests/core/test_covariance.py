@@ -33,6 +33,7 @@ def fit(fun=residuals, **settings):
     [
         {},
         {"budget": 35},
+        {"polish": True, "budget": 50},
         {"patience": 20, "budget": 1000},
         {"options": {"restart": False}},
         {"history": False, "method": "cmaes", "budget": 1500},
@@ -111,6 +112,10 @@ def test_a_run_that_ends_before_the_probes_says_so(settings):
     result = fit(**settings)
     assert np.isnan(result.covariance).all()
     assert "not measured" in result.message
+
+
+def test_slopes_from_one_probe_are_called_a_guide():
+    assert "one probe could not check the slope" in fit(budget=30, method="de").message
 
 
 def test_a_papers_method_runs_as_on_the_sum_and_goes_on_after_extend():
