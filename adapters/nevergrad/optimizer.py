@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 
-from asktell.adapters.nevergrad.search import Search, read_parametrization
+from asktell.adapters.nevergrad.search import Search, read_parametrization, referred_to
 from asktell.checks import real_number, whole_number
 from asktell.errors import expected, unknown
 
@@ -36,7 +36,6 @@ class Optimizer:
     _method: ClassVar[str]
 
     recast = one_shot = no_parallelization = False
-    num_objectives = 1
 
     def __init__(
         self,
@@ -68,6 +67,14 @@ class Optimizer:
     def dimension(self) -> int:
         return int(self.parametrization.dimension)
 
+    @property
+    def num_objectives(self) -> int:
+        return self._search.objectives
+
+    @num_objectives.setter
+    def num_objectives(self, count: int) -> None:
+        self._search.expect(whole_number("num_objectives", count, 1))
+
     def ask(self) -> Any:
         """The next candidate, also past the budget. With no new point left, the best one again."""
         candidate = self._ask_new()
@@ -77,9 +84,11 @@ class Optimizer:
         return candidate
 
     def tell(self, candidate: Any, loss: Any, constraint_violation: Any = None) -> None:
-        """Report a loss, asked for or not. `constraint_violation` is violated at > 0."""
+        """Report the losses, asked for or not. `constraint_violation` is violated at > 0."""
+        if candidate is not None and (candidate := referred_to(candidate)) is None:
+            return
         told = self._search.read(candidate, loss, constraint_violation)
-        candidate.loss = told.loss
+        told.marked()
         try:
             for callback in self._callbacks["tell"]:
                 callback(self, candidate, told.loss)
@@ -106,9 +115,9 @@ class Optimizer:
     def provide_recommendation(self) -> Any:
         return self.recommend()
 
-    def pareto_front(self, *args: Any, **kwargs: Any) -> list[Any]:
-        """With one objective, the recommendation alone."""
-        return [self.recommend()]
+    def pareto_front(self, size: int | None = None, *args: Any, **kwargs: Any) -> list[Any]:
+        """The candidates that nothing dominates, or the `size` of them with most hypervolume."""
+        return self._search.pareto_front(size)
 
     def minimize(
         self,

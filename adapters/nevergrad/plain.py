@@ -29,7 +29,7 @@ class PlainParameter:
         # What nevergrad's callbacks read.
         self.heritage, self.generation = {"lineage": self.uid}, 0
         self._meta = self._subobjects = dict[str, Any]()
-        self._losses = None
+        self._losses: Array | None = None
         self.loss: float | None = None
         self._checks: list[Callable[[Any], Any]] = []
         self._random_state: np.random.RandomState | None = None
@@ -44,7 +44,7 @@ class PlainParameter:
 
     @property
     def losses(self) -> Array:
-        return np.array([self.loss], float)
+        return np.array([self.loss], float) if self._losses is None else self._losses
 
     @property
     def kwargs(self) -> dict[str, Any]:
@@ -75,7 +75,7 @@ class PlainParameter:
 
     def _child(self, x: Array) -> Self:
         child = copy.copy(self)
-        child._x, child.uid, child.loss = x, uuid.uuid4().hex, None
+        child._x, child.uid, child.loss, child._losses = x, uuid.uuid4().hex, None, None
         return child
 
     def _read(self, value: Any) -> Array:

@@ -4,7 +4,8 @@ from typing import Any, ClassVar
 
 from nevergrad.optimization import base
 
-from asktell.adapters.nevergrad.search import Search, Told
+from asktell.adapters.nevergrad.search import Search, referred_to
+from asktell.adapters.nevergrad.told import Told
 from asktell.strategies.registry import METHODS
 
 
@@ -21,16 +22,22 @@ class Plugin(base.Optimizer):  # type: ignore[misc]
         self._told: Told | None = None
         # The search meets the cheap constraints itself; nevergrad would drop points untold.
         self.skip_constraints = True
+        self._no_hypervolume = True  # it keeps the front too
 
     def tell(
         self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
     ) -> None:
+        if candidate is not None and (candidate := referred_to(candidate)) is None:
+            return
         # Read here, before nevergrad clips the loss and adds penalties to it.
         self._told = self._search.read(candidate, loss, constraint_violation)
-        super().tell(candidate, self._told.loss, constraint_violation, penalty_style)
+        super().tell(candidate, self._told.value, constraint_violation, penalty_style)
 
     def recommend(self) -> Any:
         return self._search.recommend()
+
+    def pareto_front(self, size: int | None = None, *args: Any, **kwargs: Any) -> list[Any]:
+        return self._search.pareto_front(size)
 
     def _internal_ask_candidate(self) -> Any:
         candidate = self._search.ask(self._left())
@@ -39,7 +46,9 @@ class Plugin(base.Optimizer):  # type: ignore[misc]
     def _internal_tell_candidate(self, candidate: Any, loss: float) -> None:
         told, self._told = self._told, None
         if told is None or told.candidate is not candidate:  # some wrappers bypass `tell`
-            told = self._search.read(candidate, loss, None)
+            told = self._search.read(
+                candidate, loss if candidate._losses is None else candidate.losses, None
+            )
         self._search.tell(told, self._left())
 
     def _left(self) -> int | None:

@@ -17,30 +17,17 @@ import attrs
 import numpy as np
 
 from asktell.adapters.nevergrad.plain import PlainLayout, PlainParameter
+from asktell.adapters.nevergrad.told import Front, Told
 from asktell.arrays import Array
 from asktell.checks import boolean, whole_number
 from asktell.core.noise.record import recommended_despite_noise
-from asktell.core.values import read_result
+from asktell.core.objectives import read_objectives
+from asktell.core.values import listed, read_result
 from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer, engine_of
-from asktell.strategies.registry import resolve
+from asktell.strategies.registry import require, resolve
 
 _MET = -1.0  # stands for a constraint that a result leaves out
-
-
-@attrs.frozen(eq=False)
-class Told:
-    """A checked result. `loss` is NaN for a failure, and `constraints` are feasible at <= 0."""
-
-    candidate: Any
-    x: Array
-    loss: float
-    constraints: list[float]
-    cheap_violation: float
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        return max([self.cheap_violation, *self.constraints]), self.loss
 
 
 def read_parametrization(given: Any) -> Any:
@@ -55,6 +42,13 @@ def read_parametrization(given: Any) -> Any:
         if importlib.util.find_spec("nevergrad"):  # its tools may be imported later, and expect it
             return importlib.import_module("nevergrad").p.Array(shape=(given,))
     return PlainParameter(given)
+
+
+def referred_to(candidate: Any) -> Any | None:
+    """`candidate`, or the one inside a `MultiobjectiveReference`, whose bounds are not needed."""
+    nevergrad = sys.modules.get("nevergrad")
+    is_reference = nevergrad and isinstance(candidate, nevergrad.p.MultiobjectiveReference)
+    return candidate.value if is_reference else candidate
 
 
 def _layout(parametrization: Any) -> Any:
@@ -88,6 +82,8 @@ class Search:
         self.out: dict[str, tuple[int | None, Array]] = {}  # id and x, by candidate's uid
         self.asked = 0
         self.best: Told | None = None
+        self.objectives = 1  # until losses that are told say otherwise
+        self.front = Front()
 
     def ask(self, left: int | None) -> Any | None:
         """A candidate that meets the cheap constraints, or None if no new point is left."""
@@ -103,9 +99,27 @@ class Search:
         self.asked += 1
         return candidate
 
+    def expect(self, objectives: int) -> None:
+        """Take this many losses from now on. It cannot change once one has been told."""
+        if objectives == self.objectives:
+            return
+        if self.best is not None:
+            raise ValueError(expected("num_objectives", f"{self.objectives}, as told", objectives))
+        if objectives > 1:
+            require(self.method, "objectives")
+        self.objectives, self.optimizer = objectives, None
+
     def read(self, candidate: Any, loss: Any, violations: Any) -> Told:
         """Check the arguments of a tell. Nothing changes."""
-        value, own = read_result(loss, violations, None)
+        count, losses = self.objectives, None
+        if count == 1 and self.best is None and (count := len(listed(loss) or [loss])) > 1:
+            require(self.method, "objectives")
+        if count > 1:
+            answer = read_objectives(loss, violations, count, None)
+            value, own = answer.value, answer.constraints
+            losses = np.full(count, np.nan) if answer.vector is None else answer.vector
+        else:
+            value, own = read_result(loss, violations, None)
         known = self.out.get(getattr(candidate, "uid", ""))
         if (x := self.layout.point(candidate) if known is None else known[1]) is None:
             other = isinstance(candidate, type(self.parametrization))
@@ -114,11 +128,13 @@ class Search:
                 + ". For your own point, use optimizer.parametrization.spawn_child(new_value=...)"
             )
         cheap = -min([0.0, *self._margins(x)])
-        return Told(candidate, x, value, [] if own is None else own.tolist(), cheap)
+        return Told(candidate, x, value, [] if own is None else own.tolist(), cheap, losses)
 
     def tell(self, told: Told, left: int | None) -> None:
         if told.rank[0] == math.inf:  # a plain no has no slope to follow, just as a failure
-            told = attrs.evolve(told, loss=math.nan, constraints=[])
+            told = attrs.evolve(told, loss=math.nan, constraints=[], losses=None)
+        if told.losses is not None:
+            self.expect(len(told.losses))
         optimizer = self._optimizer(left)
         id, _ = self.out.pop(told.candidate.uid, (None, None))
         if not math.isnan(told.loss):
@@ -128,23 +144,29 @@ class Search:
             self.m = max(self.m or 0, len(told.constraints))
             if outgrown:
                 optimizer, id = self._begin(left), None
-                if self.best is told:
-                    return
+            self.front.add(told)
+            if outgrown and self.best is told:
+                return
         if id is None:
             self._add(optimizer, told)
         else:
-            optimizer.tell(id, told.loss, constraints=self._padded(told))
+            optimizer.tell(id, told.value, constraints=self._padded(told))
 
     def recommend(self) -> Any:
         """The best candidate told, or the initial value. Under noise, that with the best mean."""
         if self.best is None or self.optimizer is None:
             return self.parametrization
+        if self.objectives > 1:
+            return (self.front.compromise() or self.best).marked()
         if estimated := recommended_despite_noise(engine_of(self.optimizer).run.record):
             candidate = self.layout.candidate(estimated.x.copy())
             candidate.loss = estimated.value
             return candidate
-        self.best.candidate.loss = self.best.loss  # it may have been told a worse one since
-        return self.best.candidate
+        return self.best.marked()
+
+    def pareto_front(self, size: int | None) -> list[Any]:
+        """The candidates of the front. Without one, as in nevergrad, the recommendation alone."""
+        return [told.marked() for told in self.front.members(size)] or [self.recommend()]
 
     def repeat(self) -> Any:
         """A candidate to hand out when no new point is left."""
@@ -179,6 +201,7 @@ class Search:
             workers=self.workers,
             history=False,
             noisy=self.noisy,
+            objectives=self.objectives,
         )
         cheap = {"type": "ineq", "fun": self._margins, "keep_feasible": True}
         try:
@@ -194,11 +217,16 @@ class Search:
                 self.best, cheap_violation=-min([0.0, *self._margins(self.best.x)])
             )
             self._add(self.optimizer, self.best)
+        earlier, self.front = self.front.members(), Front()
+        for told in earlier:
+            if min([0.0, *self._margins(told.x)]) == 0:
+                self.front.add(told)
+                self._add(self.optimizer, told)
         return self.optimizer
 
     def _add(self, optimizer: Optimizer, told: Told) -> None:
         if not told.cheap_violation:
-            optimizer.add(told.x, told.loss, constraints=self._padded(told))
+            optimizer.add(told.x, told.value, constraints=self._padded(told))
 
     def _padded(self, told: Told) -> list[float] | None:
         return told.constraints + [_MET] * ((self.m or 0) - len(told.constraints)) or None

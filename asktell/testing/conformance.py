@@ -21,7 +21,7 @@ Function = Callable[[Array], Any]
 SQUARE = [(-2.0, 3.0)] * 2
 CENTRE = np.array([1.7, -0.9])
 
-_REPEATABLE = settings(
+REPEATABLE = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 
@@ -80,11 +80,11 @@ class Conformance:
     def test_any_mix_of_calls_keeps_the_promises(self) -> None:
         run_state_machine_as_test(
             type("Protocol", (Protocol,), {"method": self.method}),
-            settings=settings(_REPEATABLE, max_examples=12, stateful_step_count=20),
+            settings=settings(REPEATABLE, max_examples=12, stateful_step_count=20),
         )
 
     def test_a_whole_run_in_any_dimension_for_any_workers(self) -> None:
-        @settings(_REPEATABLE, max_examples=4)
+        @settings(REPEATABLE, max_examples=4)
         @given(dimension=st.integers(1, 8), workers=st.integers(1, 16))
         @example(dimension=1, workers=3)  # the smallest populations, rounded to fit the workers
         def run(dimension: int, workers: int) -> None:

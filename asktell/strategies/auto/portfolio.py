@@ -15,7 +15,7 @@ from asktell.strategies.auto.policy import Turn, next_turn
 from asktell.strategies.auto.standings import Role, Standings
 from asktell.strategies.cmaes.search import CMASearch
 from asktell.strategies.method import Method
-from asktell.strategies.pareto.population import ParetoDE
+from asktell.strategies.pareto.search import FrontSearch
 from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.streams import Batched, is_overdue
@@ -40,7 +40,7 @@ class Auto(Method):
     @override
     def search(self, setup: Setup) -> Strategy:
         if len(setup.signs) > 1:
-            return ParetoDE().start(setup)
+            return FrontSearch(setup, lambda own: Portfolio(own, restart=True))
         if setup.noisy:
             return NoisyPortfolio(setup, self.restart)
         if setup.residuals:

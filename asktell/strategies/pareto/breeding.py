@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
+from asktell.arrays import Array, Indices
 from asktell.state import state
 from asktell.strategies.evolution.operators import linear_ranking, roulette
 from asktell.strategies.surrogate.gaussian_process import squared_distances
@@ -44,11 +44,11 @@ class Breeder:
         recipes = roulette(rng, self.success + 0.1 * self.success.max() + 1e-3, count)
         neighbours, crossover, jump = _RECIPES[recipes].T[:, :, None]
         parents = roulette(rng, linear_ranking(size, 1.3), count)
-        nearest = squared_distances(ranked, ranked).argsort(axis=1, kind="stable")
+        nearest = squared_distances(ranked[parents], ranked).argsort(axis=1, kind="stable")
         reach = np.clip(neighbours[:, 0] * size, min(4, size), size).astype(np.intp)
         first = rng.integers(reach)
         second = (first + rng.integers(1, np.maximum(reach, 2))) % reach
-        steps = ranked[nearest[parents, first]] - ranked[nearest[parents, second]]
+        steps = ranked[nearest[np.arange(count), first]] - ranked[nearest[np.arange(count), second]]
         steps *= rng.uniform(0.2, 0.9, (count, 1))
         # Without this, offspring could never leave the span of a population that lies on a line.
         lengths = np.linalg.norm(steps, axis=1, keepdims=True)
@@ -61,6 +61,5 @@ class Breeder:
         moved[np.arange(count), rng.integers(n, size=count)] = True
         return ranked[parents] + steps * moved, ranked[parents], recipes
 
-    def learn(self, recipes: Indices, survived: Mask) -> None:
-        for recipe, outcome in zip(recipes, survived, strict=True):
-            self.success[recipe] += (1 - _MEMORY) * (outcome - self.success[recipe])
+    def learn(self, recipe: int, survived: bool) -> None:
+        self.success[recipe] += (1 - _MEMORY) * (survived - self.success[recipe])

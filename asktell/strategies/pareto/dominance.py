@@ -48,13 +48,13 @@ def thinned(front: Array, size: int) -> Indices:
     while (excess := len(rows) - size) > 0:
         # Neighbours share what they add, so they must not go together unless many are left.
         count = 1 + excess // 8 if excess > size else 1
-        shares = shares_of(scaled[rows])
+        shares = _shares(scaled[rows])
         shares[scaled[rows].argmin(axis=0)] = np.inf
         rows = np.delete(rows, shares.argsort(kind="stable")[:count])
     return rows
 
 
-def shares_of(scaled: Array) -> Array:
+def _shares(scaled: Array) -> Array:
     """What each point alone adds: its hypervolume, or else how far it leads its nearest rival."""
     if scaled.shape[1] <= _MOST_EXACT:
         import moocore

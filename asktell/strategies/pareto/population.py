@@ -10,7 +10,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell import checks
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array
 from asktell.problems.space.repair import repair
 from asktell.state import state
 from asktell.strategies.method import Method
@@ -27,7 +27,7 @@ class ParetoDE(Method):
     """Differential evolution for several objectives, whose population spreads along the front.
 
     Attributes:
-        population: How many points survive. By default it grows from 20 as the run goes on.
+        population: How many points survive. By default from 20 to a few hundred, by the budget.
 
     Example:
         >>> import asktell
@@ -51,8 +51,8 @@ class ParetoDE(Method):
 
 
 def population_size(setup: Setup) -> int:
-    """Few points reach the front sooner, and many cover it better."""
-    return min(20 + setup.budget.spent // 40, 100 * max(1, len(setup.signs) - 1))
+    """Few points reach a front sooner. Many are less often trapped, and cover it better."""
+    return min(20 + setup.budget.total // 40, 100 * max(1, len(setup.signs) - 1))
 
 
 @state("pareto search")
@@ -62,14 +62,14 @@ class ParetoSearch(Strategy):
     options: ParetoDE
     breeder: Breeder
     members: Results | None  # best first
-    recipes: Indices  # of the offspring that are out
+    recipes: dict[bytes, int]  # of the offspring that are out
 
     def __init__(self, setup: Setup, options: ParetoDE) -> None:
         super().__init__(setup)
         self.options = options
         self.breeder = Breeder(self.rng)
         self.members = None
-        self.recipes = np.empty(0, np.intp)
+        self.recipes = {}
 
     @property
     def size(self) -> int:
@@ -77,38 +77,34 @@ class ParetoSearch(Strategy):
 
     @override
     def ask(self) -> Array:
-        if (members := self.members) is None or len(members) < 4:
+        if (members := self.members) is None or len(members) < self.size // 2:
             return self.setup.first_points(self.size)
         if (np.ptp(members.x, axis=0) <= RESOLUTION * self.box.width).all():
             return self.nothing()
-        points, self.recipes = self._offspring(members, self.size // 2)
-        return points
+        return self.sample(self.size // 2)
 
     @override
     def tell(self, results: Results) -> None:
-        kept = self._select(results)
-        self.breeder.learn(self.recipes, np.isin(np.arange(len(self.recipes)), kept))
-
-    @override
-    def sample(self, count: int) -> Array:
-        if self.members is None:
-            return self.box.uniform(self.rng, count)
-        return self._offspring(self.members, count)[0]
-
-    @override
-    def absorb(self, results: Results) -> None:
-        self._select(results)
-
-    def _offspring(self, members: Results, count: int) -> tuple[Array, Indices]:
-        box = self.box
-        unit, parents, recipes = self.breeder.breed(box.to_unit(members.x), count)
-        points = box.lower + unit * box.width
-        return repair(points, box, self.options.repair, box.from_unit(parents), self.rng), recipes
-
-    def _select(self, results: Results) -> Indices:
-        """Newcomers come first, so they win ties and the population drifts across plateaus."""
+        """It takes any results. They win ties, so the population drifts across plateaus."""
         pool = minimised(self.setup, results)
         pool = pool if self.members is None else Results.join([pool, self.members])
         kept = survivors(pool, self.size)
         self.members = pool[kept]
-        return kept
+        for x, survived in zip(results.x, np.isin(np.arange(len(results)), kept), strict=True):
+            if (recipe := self.recipes.pop(x.tobytes(), None)) is not None:
+                self.breeder.learn(recipe, survived)
+
+    @override
+    def sample(self, count: int) -> Array:
+        box = self.box
+        if self.members is None or len(self.members) < self.size // 2:
+            return box.uniform(self.rng, count)
+        unit, parents, recipes = self.breeder.breed(box.to_unit(self.members.x), count)
+        points = box.lower + unit * box.width
+        points = repair(points, box, self.options.repair, box.from_unit(parents), self.rng)
+        self.recipes.update(zip((x.tobytes() for x in points), recipes.tolist(), strict=True))
+        return points
+
+    @override
+    def absorb(self, results: Results) -> None:
+        self.tell(results)

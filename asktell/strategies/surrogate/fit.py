@@ -25,9 +25,15 @@ class Fit:
     """
 
     def __init__(
-        self, known: Results, failed: Array, centre: Array, metric: Array, steps: int
+        self,
+        known: Results,
+        failed: Array,
+        centre: Array,
+        metric: Array,
+        steps: int,
+        straight: float = 0.0,  # the fraction of the values' range that the warp hardly bends
     ) -> None:
-        self.centre, self.metric = centre, metric
+        self.centre, self.metric, self.straight = centre, metric, straight
         self.offsets = known.x - centre
         self.flags = _flags(known.constraints)
         signs = np.where(known.constraints > 0, 1.0, -1.0)
@@ -53,7 +59,7 @@ class Fit:
 
     def _likeliest(self, noise: float) -> tuple[Array, GaussianProcess]:
         """Choose a kernel, and a logarithm of the value that tames steep walls."""
-        values = self.table[:, :1]
+        values = self.table[:, :1] + self.straight
         quantiles = np.sort(values[:, 0])[(_KNEES * len(values)).astype(int)]
         knees = np.append(1e3, np.maximum(quantiles, values[values > 0].min(initial=1)))
         targets = np.column_stack([np.log1p(values / knees), self.table[:, 1:]])

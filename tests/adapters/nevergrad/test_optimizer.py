@@ -159,7 +159,7 @@ def test_failures_are_never_recommended(make):
 def test_a_refused_tell_changes_nothing(make):
     optimizer = make()
     candidate = optimizer.ask()
-    with pytest.raises(ValueError, match="Several objectives"):
+    with pytest.raises(ValueError, match="cannot serve objectives"):
         optimizer.tell(candidate, [1, 2])
     with pytest.raises(TypeError, match="spawn_child"):
         optimizer.tell(candidate.value, 1)
