@@ -93,7 +93,7 @@ class Optimizer:
             for callback in self._callbacks["tell"]:
                 callback(self, candidate, told.loss)
         finally:  # a callback that raises, to end the run, must not cost the result
-            self.num_tell_not_asked += candidate.uid not in self._search.out
+            self.num_tell_not_asked += told.candidate.uid not in self._search.out
             self._search.tell(told, self._left())
             self.num_tell += 1
 

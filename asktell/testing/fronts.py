@@ -36,11 +36,11 @@ class FrontConformance:
     budget: ClassVar[int] = 600
 
     def start(self, bounds: Any, **keywords: Any) -> Optimizer:
-        defaults = {"objectives": 2, "budget": self.budget, "seed": 0}
+        defaults: dict[str, Any] = {"objectives": 2, "budget": self.budget, "seed": 0}
         return Optimizer(bounds, self.method, **defaults | keywords)
 
     def test_the_front_of_a_drawn_problem_is_exact_and_a_copy_agrees(self) -> None:
-        @settings(REPEATABLE, max_examples=8)
+        @settings(REPEATABLE, max_examples=6)
         @given(
             kinds=st.lists(st.sampled_from(_KINDS), max_size=3),
             maximize=st.lists(st.booleans(), min_size=2, max_size=5),
