@@ -15,6 +15,7 @@ _SURVEY = 3.0  # points for each variable, before a region begins
 _INSET = 0.1  # of each range: a survey learns less at the very edge
 _START_SPREAD = 0.3  # of each range: the width of the survey about x0
 _EXPLORING = 0.5  # of the budget, in which a region that has settled makes way for a new one
+_OVERTAKING = 0.75  # of the budget, by which the last new one must have taken the lead
 _PER_FIT = 0.03  # points planned from one fit, for each point in it
 _LARGE = 170  # points, beyond which a fit costs no more
 _LAST_SPANS = 4  # without a gain, after which a search that may not restart ends
@@ -75,15 +76,16 @@ class NoisySearch(Streaming):
     def _choose_region(self, workers: int) -> None:
         region, leader = self.region, self._leader()
         rival = leader.rank[1] if leader.rank[0] == 0 else np.inf
-        exploring = self.setup.budget.progress() < _EXPLORING
-        if not region.has_settled(workers, rival=rival) and (
-            region is leader or self.setup.budget.progress() < (1 + _EXPLORING) / 2
-        ):
+        # More samples do nothing for an exact minimum, so then the whole budget is for exploring.
+        is_finished = leader.is_exact and leader.has_settled(workers)
+        progress = 0.0 if is_finished else self.setup.budget.progress()
+        has_time = region is leader or progress < _OVERTAKING
+        if has_time and not region.has_settled(workers, rival=rival):
             return
         if self.reserve is not None:
             leader.absorb(self.reserve if leader is region else region)
         self.region, self.reserve = leader, None
-        if exploring or (leader.is_exact and leader.has_settled(workers)):
+        if progress < _EXPLORING:
             self.region, self.reserve = NoisyRegion(self.box, self.rng), leader
 
     def _plan(self, count: int) -> Array:
