@@ -11,6 +11,7 @@ import attrs
 
 from asktell.arrays import Array
 from asktell.core.candidates import Candidate
+from asktell.core.covariance import fields_of_fit
 from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
@@ -113,6 +114,16 @@ class NamedRun:
         """That of a fit, if it is known yet."""
         measured = sum(len(each.values) for each in (self.stated or Terms()).measured)
         return self.run.record.width or measured or None
+
+    def errors(self) -> tuple[dict[str, float], str]:
+        """The standard errors of a fit's variables by name, and remarks on them.
+
+        NaN stands for one that is not estimated, and infinity for one that the data leave open.
+        """
+        if self.run.prober is None:
+            return {}, ""
+        fields, remarks = fields_of_fit(self.run.prober)
+        return dict(zip(self.variables, fields["x_stderr"].tolist(), strict=True)), remarks.strip()
 
     def residual_headings(self, count: int) -> list[str]:
         return [self.free_name(f"r{index + 1}") for index in range(count)]

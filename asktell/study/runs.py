@@ -1,5 +1,7 @@
 """From a path on the command line to a stored run."""
 
+import contextlib
+import copy
 import warnings
 from pathlib import Path
 from typing import Any
@@ -53,6 +55,11 @@ def open_run(path: Path, *, start: bool = False) -> NamedRun:
 def read_run(path: Path) -> NamedRun:
     """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
     store, problem, study = _find(path)
+    if problem["residuals"]:
+        # What its standard errors were measured with is part of the search's state.
+        with contextlib.suppress(ValueError):
+            named = open_run(path)
+            return attrs.evolve(named, optimizer=copy.deepcopy(named.optimizer))
     optimizer = _unstarted(problem, "auto", None)  # it suits any problem, and is never asked
     engine = engine_of(optimizer)
     read_record(store, engine.run, engine.method)

@@ -50,7 +50,13 @@ def summary(named: NamedRun) -> dict[str, Any]:
 def _best(named: NamedRun) -> dict[str, Any] | None:
     if (best := named.best) is None:
         return None
-    return named.describe(best) | ({"stderr": _finite(best.stderr)} if named.is_noisy else {})
+    described = named.describe(best)
+    if named.is_noisy:
+        described["stderr"] = _finite(best.stderr)
+    if named.is_fit:
+        errors, described["remarks"] = named.errors()
+        described["x_stderr"] = {name: _finite(error) for name, error in errors.items()}
+    return described
 
 
 def _finite(number: float) -> float | None:
@@ -99,12 +105,16 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
         rows = [("Best", f"{best['value']:.6g}, a mean with standard error {error} ({origin})")]
     else:
         rows = [("Sum of squares" if named.is_fit else "Best", f"{best['value']:.10g} ({origin})")]
-    rows += [(f"  {name}", spelled(value)) for name, value in best["params"].items()]
+    for name, value in best["params"].items():
+        error = best.get("x_stderr", {}).get(name)
+        rows.append((f"  {name}", spelled(value) + ("" if error is None else f" +- {error:.2g}")))
     for limit in named.limits:
         rows.append((f"  {limit.name}", limit.verdict(float(best["constraints"][limit.name]))))
     known = {limit.name: f" ({limit})" for limit in named.terms().known}
     for name, value in best.get("outputs", {}).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
+    if best.get("remarks"):
+        rows.append(("Errors", best["remarks"]))
     return [*rows, ("Folder", best["folder"])] if "folder" in best else rows
 
 

@@ -43,11 +43,22 @@ def rows(cli, run="study.toml"):
 def test_residuals_are_interpolated_and_weighted_and_the_line_is_found(cli, fit):
     assert "4 residuals against height" in cli("check").out
     best = cli("run", "--json").json()["best"]
-    b, a = np.polyfit(TIME, HEIGHT, 1, w=1 / SIGMA)
+    (b, a), covariance = np.polyfit(TIME, HEIGHT, 1, w=1 / SIGMA, cov=True)
+    errors = dict(zip("ba", np.sqrt(covariance.diagonal()), strict=True))
+    assert best["x_stderr"] == pytest.approx(errors, rel=0.01)
+    before = Path("study.db").read_bytes()
+    assert f" +- {errors['a']:.2g}\n" in cli("status", "study.db").out
+    assert Path("study.db").read_bytes() == before
     assert best["params"] == pytest.approx({"a": a, "b": b}, abs=1e-3)
     for row in rows(cli):
         line = row["params"]["a"] + row["params"]["b"] * TIME
         assert row["residuals"] == pytest.approx((line - HEIGHT) / SIGMA, abs=1e-9)
+
+
+def test_a_variable_that_the_data_leave_open_gets_no_made_up_error(cli, fit):
+    Path(fit).write_text((FIT + LINE).replace("b = [0, 5]", "b = [0, 5], c = [0, 1]"))
+    assert "Not determined by the data: variable 'c'" in cli("run").out
+    assert cli("status", fit, "--json").json()["best"]["x_stderr"]["c"] is None
 
 
 def test_residuals_go_through_tell_export_and_add(cli, fit):
@@ -141,4 +152,5 @@ def test_the_filter_example_finds_the_parts_that_its_data_were_made_with(cli):
     found = result.json()["best"]["params"]
     assert not result.err
     assert [found["resistance"], found["inductance"]] == pytest.approx([47, 0.022], rel=0.03)
-    assert found["stray"] == pytest.approx(100e-12, rel=0.2)
+    errors = result.json()["best"]["x_stderr"]
+    assert abs(found["stray"] - 100e-12) < 3 * errors["stray"] < 50e-12
