@@ -10,7 +10,18 @@ _short.maxstring = _short.maxother = 80
 
 
 class Finished(Exception):
-    """`ask` has nothing left to hand out."""
+    """`ask` has nothing left to hand out.
+
+    Example:
+        >>> import asktell
+        >>> optimizer = asktell.Optimizer([(0, 1)], budget=1)
+        >>> candidate = optimizer.ask()
+        >>> try:
+        ...     optimizer.ask()
+        ... except asktell.Finished:
+        ...     print("the budget is handed out")
+        the budget is handed out
+    """
 
 
 class NoFeasiblePoint(ValueError):

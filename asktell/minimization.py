@@ -91,6 +91,21 @@ def minimize(
 
     An exception from `fun`, or Ctrl-C, is raised as it came. It carries the live `Optimizer` as its
     `.optimizer`, with the results so far and with the interrupted points released.
+
+    Returns:
+        A `Result`. It always has `x`, `fun`, `success`, `status`, `reason`, `message`, `nfev`,
+            `nfail`, `nit` and `history`. Named variables add `params`; constraints add
+            `constraints` and `maxcv`; several objectives add `front`; `noisy` adds `stderr`; and
+            `residuals` adds `residuals`, `covariance` and `x_stderr`.
+
+    Example:
+        >>> import asktell
+        >>> result = asktell.minimize(
+        ...     lambda p: (p["length"] - 1.2) ** 2 + (p["width"] - 0.5) ** 2,
+        ...     bounds={"length": (0, 2), "width": (0, 1)}, budget=25, seed=0,
+        ... )
+        >>> round(result.params["length"], 2), result.nfev, result.success
+        (1.2, 25, True)
     """
     if not callable(fun):
         raise TypeError(expected("fun", "callable", fun))

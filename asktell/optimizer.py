@@ -96,6 +96,15 @@ class Optimizer:
 
     A call that is refused changes nothing, so it can be corrected and repeated. Threads may share
     one `Optimizer`.
+
+    Example:
+        >>> import asktell
+        >>> optimizer = asktell.Optimizer([(-5, 5)], budget=15, seed=0)
+        >>> while not optimizer.done:
+        ...     candidate = optimizer.ask()
+        ...     optimizer.tell(candidate, (candidate.x[0] - 2) ** 2)
+        >>> optimizer.result().x.round(2).tolist()
+        [2.0]
     """
 
     def __init__(

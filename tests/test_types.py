@@ -1,7 +1,6 @@
 """What `help` shows. tests/typing/ has what type checkers see, and `run.py lint` checks that."""
 
 import ast
-import doctest
 import inspect
 import pickle
 import subprocess
@@ -13,7 +12,6 @@ from scipy.optimize import OptimizeResult
 
 import asktell
 from asktell.adapters import nevergrad, scipy
-from asktell.core import result as result_module
 from asktell.strategies.registry import METHODS
 
 
@@ -30,10 +28,6 @@ def test_a_result_is_scipys_and_declares_every_field(fun, settings):
     assert isinstance(result, OptimizeResult)
     assert isinstance(pickle.loads(pickle.dumps(result)), asktell.Result)
     assert set(result) <= set(inspect.get_annotations(asktell.Result))
-
-
-def test_the_example_of_a_result():
-    assert doctest.testmod(result_module) == (0, 4)
 
 
 def test_importing_asktell_loads_no_scipy():

@@ -28,6 +28,16 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         budget: The most points to suggest. Without it there is no limit.
 
     The other arguments are those of `asktell.Optimizer`. A refused call changes nothing.
+
+    Example:
+        >>> from gest_api.vocs import VOCS
+        >>> from asktell.adapters.gest import Generator
+        >>> vocs = VOCS(variables={"x": [-5.0, 5.0]}, objectives={"f": "MINIMIZE"})
+        >>> generator = Generator(vocs, budget=15, seed=0)
+        >>> while points := generator.suggest():
+        ...     generator.ingest([point | {"f": (point["x"] - 2) ** 2} for point in points])
+        >>> round(generator.best["x"], 2)
+        2.0
     """
 
     returns_id = True

@@ -23,6 +23,13 @@ def register() -> dict[str, type]:
 
     Each gets a name such as "AsktellHSIGA", and also "HSIGA" if nevergrad does not use that.
     Returns the classes by their plain names. Calling it again is harmless.
+
+    Example:
+        >>> import nevergrad
+        >>> from asktell.adapters.nevergrad import register
+        >>> plugins = register()
+        >>> nevergrad.optimizers.registry["AsktellAuto"] is plugins["Auto"]
+        True
     """
     registry = _nevergrad().optimizers.registry
     from asktell.adapters.nevergrad.plugin import PLUGINS

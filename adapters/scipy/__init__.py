@@ -51,6 +51,13 @@ def minimize(
     """`scipy.optimize.minimize`, whose `method` may also be a name from `asktell.methods()`.
 
     A name that SciPy knows, a callable or no method goes to SciPy with every argument untouched.
+
+    Example:
+        >>> from asktell.adapters.scipy import minimize
+        >>> options = {"maxfev": 15, "seed": 0}
+        >>> result = minimize(lambda x: (x[0] - 2) ** 2, [1], method="auto", options=options)
+        >>> result.x.round(2).tolist()
+        [2.0]
     """
     arguments = (jac, hess, hessp, bounds, constraints)
     if method is None or callable(method) or _scipy_knows(method):

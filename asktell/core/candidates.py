@@ -17,6 +17,13 @@ class Candidate:
         id: What `tell` knows it by.
         x: `(n,)` floats in the user's units. A `Choice` is its index.
         params: The same as plain Python values by name, or None if the variables have no names.
+
+    Example:
+        >>> import asktell
+        >>> optimizer = asktell.Optimizer({"ribs": asktell.Integer(2, 12)}, x0={"ribs": 5})
+        >>> candidate = optimizer.ask()
+        >>> candidate.id, candidate.params, candidate.x.tolist()
+        (0, {'ribs': 5}, [5.0])
     """
 
     id: int
@@ -29,6 +36,14 @@ class Batch:
     """Points to evaluate together: `(k,)` ids and `(k, n)` x. It iterates as candidates.
 
     A slice, a mask or an array of rows picks a smaller batch.
+
+    Example:
+        >>> import asktell
+        >>> optimizer = asktell.Optimizer([(0, 1)] * 3, "cmaes", options={"population": 8}, seed=0)
+        >>> batch = optimizer.ask_batch(8)
+        >>> batch.x.shape
+        (8, 3)
+        >>> optimizer.tell(batch, batch.x.sum(axis=1))
     """
 
     ids: Indices

@@ -25,6 +25,14 @@ class Evaluation:
     `vector` holds the numbers that `value` sums up, in a run that has them. With several
     objectives, `value` is an array of them. In the `best` of a noisy run, `value` and `constraints`
     are estimated means, and `stderr` is the standard error of `value`.
+
+    Example:
+        >>> import asktell
+        >>> optimizer = asktell.Optimizer({"angle": (0, 15)}, x0={"angle": 4})
+        >>> optimizer.tell(optimizer.ask(), 0.02, outputs={"lift": 1.2})
+        >>> best = optimizer.best
+        >>> best.params, best.value, best.outputs["lift"]
+        ({'angle': 4.0}, 0.02, 1.2)
     """
 
     id: int
@@ -59,6 +67,15 @@ class History:
     `(k, p)` for vectors. `outputs` has a `(k,)` array for each name, NaN where it was not told. A
     slice, a mask or an array of rows picks a smaller history. With several objectives, the
     values have a column for each.
+
+    Example:
+        >>> import asktell
+        >>> optimizer = asktell.Optimizer([(0, 1)], seed=0)
+        >>> for value in [3.0, None, 2.0]:
+        ...     optimizer.tell(optimizer.ask(), value)
+        >>> history = optimizer.history
+        >>> history[~history.failed].values.tolist()
+        [3.0, 2.0]
     """
 
     ids: Indices

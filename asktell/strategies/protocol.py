@@ -43,6 +43,16 @@ class Setup:
         residuals: Whether each value is the sum of the squares of its `Results.vectors`.
         signs: One for each objective. With several, `Results.vectors` times these are minimised.
         noisy: Whether results are samples. A point that is asked for again is then evaluated again.
+
+    Example:
+        >>> import asktell
+        >>> class Uniform(asktell.Strategy):
+        ...     def ask(self):
+        ...         return self.setup.first_points(self.setup.budget.left)
+        ...     def tell(self, results):
+        ...         pass
+        >>> asktell.Optimizer([(0, 1)] * 2, Uniform, budget=5).ask_batch().x.shape
+        (5, 2)
     """
 
     box: Box
@@ -73,6 +83,22 @@ class Strategy(ABC):
     provided that no array is written through a view that another attribute holds.
 
     Only `ask` and `tell` are required. `sample` and `absorb` are provisional.
+
+    Example:
+        >>> import asktell
+        >>> class Climbing(asktell.Strategy):
+        ...     def __init__(self, setup):
+        ...         super().__init__(setup)
+        ...         self.best = None
+        ...     def ask(self):
+        ...         if self.best is None:
+        ...             return self.setup.first_points(5)
+        ...         return self.best.x + self.rng.normal(0, 0.1, (5, self.box.dimension))
+        ...     def tell(self, results):
+        ...         self.best = results.best(self.best)
+        >>> result = asktell.minimize(lambda x: x @ x, [1, 1], method=Climbing, budget=200, seed=0)
+        >>> result.fun < 0.01
+        True
     """
 
     setup: Setup

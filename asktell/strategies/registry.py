@@ -72,7 +72,13 @@ class Custom(Method):
 
 
 def methods() -> list[str]:
-    """The names that `method=` accepts."""
+    """The names that `method=` accepts.
+
+    Example:
+        >>> import asktell
+        >>> {"auto", "cmaes", "hsiga"} <= set(asktell.methods())
+        True
+    """
     return sorted(METHODS)
 
 

@@ -30,6 +30,14 @@ class Results:
             then infeasible ones by violation, then failures. Without constraints, the values.
         vectors: `(k, p)` numbers that the values sum up, as they were told; infinity where the
             evaluation failed. None if no row has any, or the method does not read them.
+
+    Example:
+        >>> import numpy as np
+        >>> import asktell
+        >>> x, values = np.array([[0.0], [1.0]]), np.array([1.0, 5.0])
+        >>> results = asktell.Results.of(x, values, constraints=np.array([[0.5], [-0.5]]))
+        >>> results.scores.argsort().tolist()  # the feasible point first, whatever its value
+        [1, 0]
     """
 
     x: Array

@@ -59,6 +59,12 @@ class Conformance:
     The tests of search quality ask little: to come within `tolerance` of each variable's range on
     easy problems of one or two variables, in `budget` evaluations, and to do clearly better than
     uniform points in six.
+
+    Example:
+        >>> import asktell
+        >>> from asktell.testing import Conformance
+        >>> class TestSmallDE(Conformance):  # pytest collects the inherited tests
+        ...     method = asktell.DE(population=12)
     """
 
     method: ClassVar[MethodLike]

@@ -30,7 +30,14 @@ def _concave(x: Array) -> Array:
 
 @pytest.mark.filterwarnings("error")
 class FrontConformance:
-    """Subclass this in a pytest file, and set `method` to one that can serve `objectives`."""
+    """Subclass this in a pytest file, and set `method` to one that can serve `objectives`.
+
+    Example:
+        >>> import asktell
+        >>> from asktell.testing import FrontConformance
+        >>> class TestSmallParetoDE(FrontConformance):  # pytest collects the inherited tests
+        ...     method = asktell.ParetoDE(population=30)
+    """
 
     method: ClassVar[MethodLike]
     budget: ClassVar[int] = 600

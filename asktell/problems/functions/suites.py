@@ -136,7 +136,13 @@ _SCALABLE = ("hsiga", "rcgaqs", "oega")
 
 
 def suites() -> list[str]:
-    """The names that `suite` takes."""
+    """The names that `suite` takes.
+
+    Example:
+        >>> from asktell.problems import suites
+        >>> "hsiga" in suites()
+        True
+    """
     return list(_SUITES)
 
 
@@ -145,6 +151,11 @@ def suite(name: str, dimension: int | None = None) -> dict[str, Problem]:
 
     `dimension` replaces the paper's in the suites "hsiga", "oega" and "rcgaqs" (whose two Shekel
     functions keep their four variables). The other suites have fixed dimensions and refuse it.
+
+    Example:
+        >>> from asktell.problems import suite
+        >>> {problem.dimension for problem in suite("hsiga", dimension=5).values()}
+        {5}
     """
     key = name.lower() if isinstance(name, str) else None
     if key is None or key not in _SUITES:

@@ -15,6 +15,13 @@ class Box:
     A strategy may treat every coordinate as continuous. Two hints serve those that can do better:
     `integers` marks coordinates that will be rounded, and `choices` lists the `(start, stop)`
     ranges of coordinates among which only the position of the largest matters.
+
+    Example:
+        >>> import numpy as np
+        >>> from asktell.problems import Box
+        >>> box = Box(np.array([0.0, -1.0]), np.array([4.0, 1.0]))
+        >>> box.dimension, box.width.tolist()
+        (2, [4.0, 2.0])
     """
 
     lower: Array

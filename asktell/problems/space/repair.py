@@ -14,6 +14,13 @@ def repair(points: Array, box: Box, how: str, parents: Array, rng: np.random.Gen
 
     `how` is one of `REPAIRS`. `parents` lie inside and broadcast against `points`: "midpoint" goes
     halfway from the parent to the broken bound.
+
+    Example:
+        >>> import numpy as np
+        >>> from asktell.problems import Box, repair
+        >>> box, rng = Box(np.zeros(2), np.ones(2)), np.random.default_rng(0)
+        >>> repair(np.array([[1.25, 0.5]]), box, "reflect", np.full(2, 0.5), rng).tolist()
+        [[0.75, 0.5]]
     """
     if how not in REPAIRS:
         raise ValueError(unknown("repair", how, REPAIRS))

@@ -28,6 +28,12 @@ class Real:
         log: The search is even in its logarithm.
         step: It takes only the values `low`, `low + step`, and so on.
         scale: How far a first move from `x0` goes. By default `x0` and the bounds say.
+
+    Example:
+        >>> import asktell
+        >>> bounds = {"gap": asktell.Real(0.1, 0.5, step=0.1)}
+        >>> asktell.minimize(lambda p: abs(p["gap"] - 0.32), bounds=bounds).params
+        {'gap': 0.3}
     """
 
     low: Any = None
@@ -39,7 +45,14 @@ class Real:
 
 @attrs.frozen
 class Integer:
-    """A whole number from `low` to `high`, both included. See `Real` for the rest."""
+    """A whole number from `low` to `high`, both included. See `Real` for the rest.
+
+    Example:
+        >>> import asktell
+        >>> bounds = {"teeth": asktell.Integer(10, 20, step=2)}
+        >>> asktell.minimize(lambda p: abs(p["teeth"] - 15.5), bounds=bounds).params
+        {'teeth': 16}
+    """
 
     low: Any = None
     high: Any = None
@@ -56,7 +69,15 @@ def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
 
 @attrs.frozen
 class Choice:
-    """One of `values`, which have no order. In an array it is the index of the value."""
+    """One of `values`, which have no order. In an array it is the index of the value.
+
+    Example:
+        >>> import asktell
+        >>> price = {"steel": 3, "alu": 2, "titanium": 9}
+        >>> bounds = {"metal": asktell.Choice(list(price))}
+        >>> asktell.minimize(lambda p: price[p["metal"]], bounds=bounds).params
+        {'metal': 'alu'}
+    """
 
     values: tuple[Any, ...] = attrs.field(converter=_listed)
 

@@ -31,6 +31,16 @@ class Auto(Method):
 
     Without `restart` it stops at the first minimum. Each member keeps to the bounds in its own
     way, so `repair` has no effect.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.Auto()
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=25, seed=0,
+        ... )
+        >>> result.x.round(2).tolist()
+        [1.0, -1.0]
     """
 
     name: ClassVar[str] = "auto"

@@ -38,6 +38,16 @@ class CMAES(Method):
         surrogate: Rank most points by a quadratic model. That saves evaluations, but makes the
             batches narrow and costs more time for each.
         model_points: With the surrogate, the least number of points in a batch.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.CMAES(sigma=0.1)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=400, seed=0,
+        ... )
+        >>> result.x.round(2).tolist()
+        [1.0, -1.0]
     """
 
     name: ClassVar[str] = "cmaes"

@@ -31,6 +31,16 @@ class DE(Method):
         final_population: The size at the end of the budget.
         greed: The fraction of the population, best first, toward which trials are drawn.
         memory: For how many generations successful rates are remembered.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.DE(population=20)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=600, seed=0,
+        ... )
+        >>> result.x.round(2).tolist()
+        [1.0, -1.0]
     """
 
     name: ClassVar[str] = "de"

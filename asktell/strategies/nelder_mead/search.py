@@ -49,6 +49,16 @@ class NelderMead(Method):
         xtol: A search ends when the simplex is this small a fraction of every range,
         ftol: or when its values differ by no more than this or than rounding,
         max_iterations: or after this many iterations.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.NelderMead(restart=False)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=200, seed=0,
+        ... )
+        >>> result.x.round(2).tolist()
+        [1.0, -1.0]
     """
 
     name: ClassVar[str] = "nelder-mead"

@@ -51,6 +51,16 @@ class OEGA(Method):
             generation is `population` iterations.
         skip_converged: While the mating pool sits on the best point, ask only for mutants. The
             paper goes on paying for children, which only repeat that point.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.OEGA(population=50)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     repeats_points: ClassVar[bool] = True

@@ -58,6 +58,16 @@ class SCGA(Method):
         adaptive: Fit the final stage's coefficients to the dimension.
         ftol: Both stages end when the best simplex's values differ by no more than this,
         xtol: or when it is this small a fraction of every range.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.SCGA(population=4)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     repeats_points: ClassVar[bool] = True

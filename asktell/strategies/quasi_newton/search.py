@@ -34,6 +34,16 @@ class QuasiNewton(Method):
     Attributes:
         step: The length of the first step, as a fraction of the variables' ranges.
         max_iterations: A search ends after this many gradients, if it has not stalled before.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.QuasiNewton(restart=False)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=50, seed=0,
+        ... )
+        >>> result.x.round(2).tolist()
+        [1.0, -1.0]
     """
 
     name: ClassVar[str] = "quasi-newton"

@@ -1,4 +1,3 @@
-import doctest
 import math
 import pickle
 
@@ -8,7 +7,7 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 import asktell
-from asktell.adapters.optuna import AsktellSampler, sampler
+from asktell.adapters.optuna import AsktellSampler
 
 PLANE = dict.fromkeys("xy", FloatDistribution(-5, 5))
 
@@ -31,10 +30,6 @@ def seen_by_search(study):
     """Every result that the search has had, once it has caught up with the study."""
     study.ask(PLANE)
     return study.sampler._search.optimizer.history
-
-
-def test_the_docstrings_example():
-    assert doctest.testmod(sampler) == (0, 5)
 
 
 def test_a_seed_gives_one_study():

@@ -42,6 +42,16 @@ class HSIGA(Method):
         mutation_base: r of eq. (10).
         mutation_decay: b of eq. (10).
         generations: T. By default the stages and the mutation range are fitted to the budget.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.HSIGA(population=30)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     repeats_points: ClassVar[bool] = True
@@ -72,7 +82,18 @@ class HSIGA(Method):
 @state("iga")
 @attrs.frozen(kw_only=True)
 class IGA(HSIGA):
-    """HSIGA without its simplex share: the improved genetic algorithm alone."""
+    """HSIGA without its simplex share: the improved genetic algorithm alone.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.IGA(population=30)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
+    """
 
     name: ClassVar[str] = "iga"
 

@@ -45,6 +45,16 @@ class SGA(Method):
         generations: A search ends after this many generations, if given,
         patience: or after this many in a row without a better value.
         min_generations: The generations that pass before `patience` starts to run.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.SGA(population=30)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     repeats_points: ClassVar[bool] = True

@@ -74,6 +74,16 @@ class RCGAQS(_Shared):
         decimals: q of eq. (8), the digits after the point that can mutate.
         away_from_worst: The four values of alpha in eq. (5).
         beyond_best: The three values of beta in eq. (6).
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.RCGAQS(groups=4)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     name: ClassVar[str] = "rcgaqs"
@@ -110,6 +120,16 @@ class CGA(_Shared):
         mutation: The chance that a gene of a mutant is drawn afresh. By default 1 / n.
         generations: A search ends after this many generations, if given,
         patience: or after this many in a row without a better value.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.CGA(population=30)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     name: ClassVar[str] = "cga"

@@ -43,6 +43,16 @@ class GA(Method):
         mutation: The chance that a gene is drawn afresh. The best member is spared.
         generations: A search ends after this many generations,
         patience: or after this many in a row that do not improve on the best.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.GA(population=20)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     repeats_points: ClassVar[bool] = True
@@ -92,6 +102,16 @@ class GANM(LocalSearches, GA):
 
     It has the options of `GA`, where `mutation` is now the chance that a member is replaced by
     the end of a search from it, and `step`, `adaptive`, `xtol` and `max_iterations` for those.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.GANM(population=10)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     name: ClassVar[str] = "ganm"

@@ -21,6 +21,16 @@ class RFGA(GA, RF):
     """Genetic algorithm founded on the representation formula (Zidani et al. 2019).
 
     It has the options of `GA` and of `RF`. Each first member is an estimate of its own.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.RFGA(population=10)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     name: ClassVar[str] = "rfga"
@@ -36,6 +46,16 @@ class RFGANM(GANM, RFGA):
     """GANM founded on the representation formula (Zidani et al. 2019).
 
     It has the options of `GANM` and of `RF`. Each first member is an estimate of its own.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.RFGANM(population=10)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     name: ClassVar[str] = "rfganm"
@@ -54,6 +74,16 @@ class RFNM(LocalSearches, RF):
 
     Attributes:
         starts: The estimates made side by side, each with a search of its own.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.RFNM(starts=2)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     name: ClassVar[str] = "rfnm"

@@ -45,6 +45,16 @@ class RF(Method):
         stages: The samples of one estimate. Each after the first is Gaussian about the estimate
             so far, and lambda rises a hundredfold from the first to the last.
         sigma: The second sample's deviation, as a fraction of each range. It halves at each stage.
+
+    Example:
+        >>> import asktell
+        >>> method = asktell.RF(sample_size=50)
+        >>> result = asktell.minimize(
+        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
+        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
+        ... )
+        >>> result.fun < 0.05
+        True
     """
 
     repeats_points: ClassVar[bool] = True

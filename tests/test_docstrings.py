@@ -1,0 +1,29 @@
+"""Every public function and class has an example in its docstring, and the example is true."""
+
+import doctest
+import importlib
+import inspect
+
+import pytest
+
+PUBLIC_MODULES = [
+    "asktell",
+    "asktell.problems",
+    "asktell.testing",
+    *(f"asktell.adapters.{host}" for host in ("gest", "nevergrad", "optuna", "scipy")),
+]
+PUBLIC = {
+    f"{module.__name__}.{name}": member
+    for module in map(importlib.import_module, PUBLIC_MODULES)
+    for name in module.__all__
+    if inspect.isclass(member := getattr(module, name)) or inspect.isfunction(member)
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_function_or_class_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = PUBLIC[name].__doc__ or ""
+    test = doctest.DocTestParser().get_doctest(text, {"__name__": "example"}, name, None, None)
+    assert test.examples, f"{name} has no example"
+    assert doctest.DocTestRunner(verbose=False).run(test).failed == 0
