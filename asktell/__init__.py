@@ -10,6 +10,7 @@ from asktell.fitting import least_squares
 from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
 from asktell.problems.space.variables import Choice, Integer, Real
+from asktell.reporting import report
 from asktell.strategies.auto.portfolio import Auto
 from asktell.strategies.cmaes.search import CMAES
 from asktell.strategies.evolution.de import DE
@@ -69,6 +70,7 @@ __all__ = [
     "least_squares",
     "methods",
     "minimize",
+    "report",
 ]
 
 if typing.TYPE_CHECKING:

@@ -51,9 +51,10 @@ def register(subparsers: Subparsers) -> None:
 
 
 def show(named: "NamedRun", *, as_json: bool) -> None:
-    from asktell.study.status import as_text, summary
+    from asktell.reporting.meaning.findings import status_text
+    from asktell.study.status import summary
 
-    print_text(json.dumps(summary(named)) if as_json else as_text(named))
+    print_text(json.dumps(summary(named)) if as_json else status_text(named))
 
 
 def print_text(text: str) -> None:

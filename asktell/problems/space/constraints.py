@@ -54,7 +54,7 @@ class Constraint:
 
     def sides(self, x: Array) -> tuple[Array, Array]:
         """The `values`, and the tolerance that each includes."""
-        middle = self._middle(x)
+        middle = self.quantities(x)
         if len(middle) != len(self.lower):
             lower, upper, middle = np.broadcast_arrays(self.lower, self.upper, middle)
         else:
@@ -88,7 +88,7 @@ class Constraint:
             for row, x in enumerate(self._surveyed()):
                 # The user did not ask for these points, so a fault at one is passed over.
                 with suppress(Exception), np.errstate(all="ignore"):
-                    misses[row] = np.abs(self._middle(x) - lower)
+                    misses[row] = np.abs(self.quantities(x) - lower)
             return misses[:, equal]
 
         if equal.any():
@@ -96,7 +96,7 @@ class Constraint:
             slack[equal] = tolerances(lower[equal], miss, survey)
         return slack
 
-    def _middle(self, x: Array) -> Array:
+    def quantities(self, x: Array) -> Array:
         if self.function is None:
             product: Array = self.matrix @ x
             return product

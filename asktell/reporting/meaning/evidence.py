@@ -1,0 +1,123 @@
+"""A run's record in the forms that every part of a report needs."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+from asktell.core.history import Evaluation, History
+from asktell.optimizer import engine_of
+from asktell.problems.space.variables import Choice, open_sides
+from asktell.study.named_run import NamedRun
+from asktell.study.terms import OBJECTIVE
+
+
+@attrs.frozen(eq=False)
+class Objective:
+    name: str
+    sign: float  # the factor that makes it one to minimise
+    values: Array
+
+
+class Evidence:
+    """One moment of a run. A "row" is a position in its `history`.
+
+    A variable's "place" goes from 0 to 1 over its range, evenly in the logarithm on a log scale.
+    An open side ends at the furthest value that was tried.
+    """
+
+    def __init__(self, named: NamedRun) -> None:
+        self.named = named
+        self.settings = named.run.record.settings
+        self.space = named.space
+        self.names = list(named.variables)
+        with engine_of(named.optimizer).transaction(write=False):
+            self.history: History = named.optimizer.history
+            self.best: Evaluation | None = named.best if len(self.history) else named.optimizer.best
+            self.front: History | None = named.optimizer.front if named.has_front else None
+        self.is_choice: Mask = np.array([isinstance(it, Choice) for it in self.space.variables])
+        self.is_free: Mask = self.space.lower < self.space.upper
+
+    @cached_property
+    def objectives(self) -> list[Objective]:
+        columns = self.named.objective_values(self.history).items()
+        unnamed = "sum of squares" if self.named.is_fit else "value"
+        return [
+            Objective(unnamed if name == OBJECTIVE else name, sign, values)
+            for (name, values), sign in zip(columns, self.settings.signs, strict=True)
+        ]
+
+    @cached_property
+    def feasible(self) -> Mask:
+        feasible: Mask = ~self.history.failed & (self.history.constraints <= 0).all(axis=1)
+        return feasible
+
+    @cached_property
+    def ranked(self) -> Indices:
+        """The rows that succeeded, best first: by violation, then by the first objective."""
+        first, rows = self.objectives[0], np.flatnonzero(~self.history.failed)
+        violations = self.history.constraints[rows].max(axis=1, initial=0.0)
+        return rows[np.lexsort((first.sign * first.values[rows], violations))]
+
+    @cached_property
+    def counts(self) -> Indices:
+        """For each row, how many evaluations the run had made by then. Added results cost none."""
+        return np.cumsum(~self.history.added)
+
+    def rows_of(self, ids: Indices | list[int]) -> Indices:
+        """Those of the `ids` that the history has, in the order given."""
+        wanted, order = np.asarray(ids, np.intp), self.history.ids.argsort()
+        wanted = wanted[np.isin(wanted, self.history.ids)]
+        return order[np.searchsorted(self.history.ids, wanted, sorter=order)]
+
+    def best_so_far(self, objective: Objective) -> Array:
+        """For each row, the best feasible value up to it, or NaN before there is one."""
+        minimised = np.where(self.feasible, objective.sign * objective.values, np.nan)
+        best: Array = objective.sign * np.fmin.accumulate(minimised)
+        return best
+
+    @cached_property
+    def places(self) -> Array:
+        return self.place(self.history.x)
+
+    def place(self, x: Array) -> Array:
+        low, width = self._extent
+        places: Array = (self._scaled(x) - low) / width
+        return places
+
+    def x_at(self, places: Array) -> Array:
+        """The nearest values that the variables can take."""
+        low, width = self._extent
+        x = low + places * width
+        x[:, self.space.is_log] = np.exp(x[:, self.space.is_log])
+        return self.space.nearest(x)
+
+    def steps_at(self, x: Array) -> Array:
+        """How far the place of each variable moves with one step from `x`: 0 if continuous."""
+        steps: Array = self.place(x + self.space.steps) - self.place(x)
+        return steps
+
+    def offsets(self, places: Array, origin: Array) -> Array:
+        """Differences of places, in which any two values of a choice lie a whole range apart."""
+        return np.where(self.is_choice, places != origin, places - origin)
+
+    @cached_property
+    def _extent(self) -> tuple[Array, Array]:
+        space = self.space
+        tried = np.vstack([self.history.x, *([] if self.best is None else [self.best.x])])
+        ends = np.stack([space.lower, space.upper])
+        if len(tried):
+            is_open = np.array([open_sides(each) for each in space.variables]).T
+            ends = np.where(is_open, [tried.min(axis=0), tried.max(axis=0)], ends)
+        low, high = self._scaled(ends)
+        return low, np.where(high > low, high - low, 1.0)
+
+    def _scaled(self, x: Array) -> Array:
+        return np.log(x, out=np.array(x, float), where=self.space.is_log)
+
+
+def spread_out(rows: Indices, most: int) -> Indices:
+    """At most `most` of the rows, evenly from the first to the last."""
+    picked: Indices = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(np.intp)
+    return rows[picked]

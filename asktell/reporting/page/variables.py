@@ -1,0 +1,185 @@
+"""The sections on the variables: the best point, what matters near it, and where else was good."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.problems.space.variables import Choice
+from asktell.reporting.meaning.bounds import contacts
+from asktell.reporting.meaning.constraints import standings
+from asktell.reporting.meaning.evidence import Evidence, spread_out
+from asktell.reporting.meaning.optima import other_optima
+from asktell.reporting.meaning.wording import counted, number, one_line, shown
+from asktell.reporting.page.cards import Cards
+from asktell.reporting.page.parts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    Json,
+    Section,
+    Table,
+    axis,
+    chart,
+    dots,
+    label,
+    line,
+)
+from asktell.reporting.page.search import MOST_OBJECTIVES, name_of_best
+
+_MOST_ROWS = 200  # of a table's variables, and of its other quantities
+_MOST_AXES, _MOST_LINES = 24, 240
+
+
+def best_point(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+    if (best := evidence.best) is None:
+        return
+    described = evidence.named.describe(best)
+    at_bound = {
+        each.name: f"{'on' if each.exact else 'very near'} the {each.side} bound"
+        for each in contacts(evidence)
+    }
+    goals = [
+        (each.name, number(value, 10), "minimised" if each.sign > 0 else "maximised", "")
+        for each, value in zip(evidence.objectives, np.atleast_1d(best.value), strict=True)
+    ]
+    variables = [
+        (name, shown(value, 10), _allowed(evidence, index), at_bound.get(name, ""))
+        for index, (name, value) in enumerate(described["params"].items())
+    ]
+    others = [
+        (limit.name, number(measured, 10) * (measured == measured), str(limit), verdict.value)
+        for limit, measured, verdict in standings(evidence)
+    ]
+    limited = {row[0] for row in others}
+    outputs = described.get("outputs", {}).items()
+    others += [(name, shown(value, 10), "", "") for name, value in outputs if name not in limited]
+    text = f"Its files are in {described['folder']}" if "folder" in described else ""
+    if max(len(variables), len(others)) > _MOST_ROWS:
+        text = f"At most {_MOST_ROWS} variables and {_MOST_ROWS} results are listed. {text}"
+    rows = [*goals, *variables[:_MOST_ROWS], *others[:_MOST_ROWS]]
+    title = "The best point" if evidence.front is None else "The compromise"
+    yield Section(title, text, table=Table(["Name", "Value", "Allowed", "Remark"], rows))
+
+
+def _allowed(evidence: Evidence, index: int) -> str:
+    variable = evidence.space.variables[index]
+    if isinstance(variable, Choice):
+        return one_line(", ".join(map(shown, variable.values)), 100)
+    return f"{number(variable.low)} to {number(variable.high)}" + ", log scale" * variable.log
+
+
+def optima(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+    if not (found := other_optima(evidence)):
+        return
+    evaluations = [evidence.history[row] for row in [evidence.ranked[0], *(it.row for it in found)]]
+    params = list(map(evidence.named.params, evaluations))
+    rows = [
+        [evidence.objectives[0].name, *(number(each.value) for each in evaluations)],
+        ["distance", "", *(f"{each.distance:.0%}" for each in found)],
+        *([name, *(shown(each[name]) for each in params)] for name in evidence.names[:_MOST_ROWS]),
+    ]
+    ids = [str(each.id) if each.id >= 0 else "added" for each in evaluations]
+    text = (
+        f"The search also settled in {counted(len(found), 'other place')}, far from any better "
+        "point and with worse ones on all sides. The distance is the largest difference from the "
+        "best point, as a fraction of a variable's range. Optima that it never visited are unknown."
+    )
+    yield Section(
+        "Other optima", text, table=Table(["Evaluation", f"{ids[0]} (best)", *ids[1:]], rows)
+    )
+
+
+def parallel_coordinates(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+    free = np.flatnonzero(evidence.is_free)
+    if evidence.best is None or len(evidence.history) < 2 or len(free) < 2:
+        return
+    indices, groups = free[:_MOST_AXES], _groups(evidence, min(_MOST_LINES, cards.most // 2))
+    objectives = evidence.objectives[:MOST_OBJECTIVES]
+    names = [evidence.names[index] for index in indices]
+    columns = [evidence.places[:, index] for index in indices]
+    lows, highs = evidence.x_at(np.tile([[0.0], [1.0]], len(evidence.names)))
+    marks = [_marks(evidence, index, lows[index], highs[index]) for index in indices]
+    for each in objectives:
+        # By rank, since a few far values would press the rest into one place.
+        known = np.unique(each.values[~evidence.history.failed])
+        columns.append(np.interp(each.values, known, np.linspace(0, 1, len(known))))
+        columns[-1][evidence.history.failed] = np.nan
+        names.append(each.name)
+        marks.append({0.0: number(known[0], 3), 1.0: number(known[-1], 3)})
+    table = np.column_stack([*columns, np.full(len(evidence.history), np.nan)])  # NaN ends a line
+    traces = [
+        _lines(table[rows].round(4), name, colour, cards.ids(rows)) for name, colour, rows in groups
+    ]
+    annotations = [
+        {"x": place, "y": row, "text": label(text, 16), "showarrow": False, "yshift": 10}
+        | {"xanchor": {0.0: "left", 1.0: "right"}.get(place, "center"), "font": {"size": 11}}
+        | {"bgcolor": "rgba(255, 255, 255, 0.8)"}
+        for row, own in enumerate(marks)
+        for place, text in own.items()
+    ]
+    ticks: Json = {
+        "tickvals": list(range(len(names))),
+        "ticktext": [label(each, 18) for each in names],
+    }
+    drawn = chart(
+        "each evaluation as a line across the variables",
+        traces,
+        height=90 + 52 * len(names),
+        annotations=annotations,
+        xaxis={"visible": False, "range": [-0.02, 1.02]},
+        yaxis=axis(range=[len(names) - 0.7, -0.5], gridcolor=GREY, fixedrange=True, **ticks),
+    )
+    text = (
+        "Each line is an evaluation, across the range of each variable. Where the good lines "
+        "bunch, the search has narrowed a variable down. Objectives are spaced by rank."
+    )
+    if (count := sum(len(rows) for *_, rows in groups)) < len(evidence.history):
+        text += f" {count:,} of the {len(evidence.history):,} are drawn."
+    if len(indices) < len(free):
+        text += f" These are the first {len(indices)} of {len(free):,} variables."
+    yield Section("Parallel coordinates", text, [drawn])
+
+
+def _groups(evidence: Evidence, most: int) -> list[tuple[str, str, Indices]]:
+    """The name, colour and rows of each kind of line, in the order drawn."""
+    assert evidence.best is not None
+    best, ranked = evidence.rows_of([evidence.best.id]), evidence.ranked
+    feasible = ranked[evidence.feasible[ranked]]
+    if evidence.front is None:
+        name, good = "best quarter", feasible[: len(feasible) // 4]
+    else:
+        name, good = "front", evidence.rows_of(evidence.front.ids)
+    groups = [
+        ("infeasible", GREY, ranked[~evidence.feasible[ranked]]),
+        ("failed", RED, np.flatnonzero(evidence.history.failed)),
+        ("others", SKY, feasible[~np.isin(feasible, good)]),
+        (name, BLUE, good),
+    ]
+    fraction = min(1, most / len(evidence.history))
+    drawn = [
+        (name, colour, spread_out(rows[~np.isin(rows, best)], 5 + int(fraction * len(rows))))
+        for name, colour, rows in groups
+    ]
+    return [*drawn, (name_of_best(evidence), ORANGE, best)]
+
+
+def _lines(table: Array, name: str, colour: str, ids: list[int]) -> Json:
+    rows = np.tile(np.arange(table.shape[1]), len(table))
+    points = dots(table, rows, name, colour, np.repeat(ids, table.shape[1]).tolist(), size=4)
+    stroke = line([], [], colour=colour, width=3 if colour == ORANGE else 1)["line"]
+    opacity = {ORANGE: 1, BLUE: 0.7}.get(colour, 0.4)
+    return points | {"mode": "lines+markers", "line": stroke, "opacity": opacity}
+
+
+def _marks(evidence: Evidence, index: int, low: float, high: float) -> dict[float, str]:
+    """The texts along a variable's axis, by place."""
+    variable = evidence.space.variables[index]
+    if not isinstance(variable, Choice):
+        return {0.0: number(low, 4), 1.0: number(high, 4)}
+    last = len(variable.values) - 1
+    return {
+        at / last: shown(variable.values[at]) for at in spread_out(np.arange(last + 1), 4).tolist()
+    }
