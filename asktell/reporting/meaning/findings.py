@@ -173,7 +173,9 @@ def _failures(evidence: Evidence) -> Iterator[Finding]:
     for group in groups[:_MOST_CAUSES]:
         cause = f'"{one_line(group["cause"])}"' if group["cause"] else "No cause was given"
         first, *others = group["ids"]
-        text += f" {cause}: evaluation {first}{f' and {len(others):,} like it' * bool(others)}."
+        text += (
+            f" {cause}: evaluation {first}{f', and {len(others):,} more like it' * bool(others)}."
+        )
     if rest := groups[_MOST_CAUSES:]:
         text += f" {sum(len(each['ids']) for each in rest):,} had other causes."
     yield Finding("Failures", text, warns=True)

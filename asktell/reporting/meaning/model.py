@@ -47,8 +47,11 @@ class LocalModel:
             self.fit = NoisyFit(samples, points[:0], 0 * points[0], metric, noise, _STEPS)
             metric, noise = bounded(self.fit.metric), self.fit.noise
         self.rows = rows[:nearest]
-        self.predicted: Array = objective.sign * self.fit.left_out()[0][:nearest, 0]
-        self._leeway = 0.05 * constraints[:nearest].std(axis=0)
+        unseen = self.fit.left_out()[0][:nearest]
+        self.predicted: Array = objective.sign * unseen[:, 0]
+        # The metric suits the objective, so a constraint's own deviations may be far too small.
+        misses = np.sqrt(((unseen[:, 1:] - constraints[:nearest]) ** 2).mean(axis=0))
+        self._leeway = 2 * misses + 0.05 * constraints[:nearest].std(axis=0)
         actual = objective.values[self.rows]
         self.explained = float(1 - ((self.predicted - actual) ** 2).mean() / actual.var())
 

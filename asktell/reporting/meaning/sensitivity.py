@@ -13,6 +13,7 @@ LEAST_EXPLAINED = 0.8
 # Fractions of the ranges, tried in turn: a rugged function needs a short one, and noise a long one.
 _REACHES = (0.1, 0.03, 0.25, 0.01)
 _MOST_DOUBT = 0.2  # of the largest effect
+_ALIKE = 0.05  # of the largest effect
 _MOST_COORDINATES = 40  # 200 points can say nothing of more
 _SAMPLES = 21
 
@@ -41,6 +42,13 @@ class Sensitivity(NamedTuple):
     model: LocalModel
     slices: list[Slice]  # from the largest effect down
     unknown: list[int]  # the variables along which the model is too unsure
+
+    @property
+    def leaders(self) -> list[int]:
+        """The variables whose effects are the largest, for all the model can tell."""
+        first = self.slices[0]
+        least = first.effect - max(first.doubt, _ALIKE * first.effect)
+        return sorted(each.variable for each in self.slices if each.effect >= least)
 
 
 class LeftOut(NamedTuple):

@@ -47,19 +47,22 @@ def effects(evidence: Evidence, cards: Cards) -> Iterator[Section]:
 
 
 def _text(evidence: Evidence, found: Sensitivity) -> str:
-    first, model = found.slices[0], found.model
+    model, leaders = found.model, [evidence.names[index] for index in found.leaders]
+    lead = "matters most" if len(leaders) == 1 else "matter most, and about equally"
     centre = "best point" if evidence.front is None else name_of_best(evidence)
     moves = f"by up to {found.reach:.0%} of its range"
     moves += ", by a step or to another choice" * bool(evidence.space.steps.any())
     text = (
-        f"Near the {centre}, {evidence.names[first.variable]} matters most. The bars show how much "
+        f"Near the {centre}, {listed(leaders)} {lead}. The bars show how much "
         f"{found.objective.name} changes when one variable moves {moves}, and the rest stay. "
         f"They come from a model, which explains {np.floor(1000 * model.explained) / 10:g}% of the "
         f"variation in {len(model.rows)} points nearby, each predicted without it (last chart). "
         "Bands show two of the model's standard deviations."
     )
     if not all(each.feasible.all() for each in found.slices):
-        text += " Grey parts are expected to break a constraint."
+        text += " Grey parts clearly break a constraint, and others may."
+    elif evidence.named.limits:
+        text += " These moves may break a constraint."
     if found.unknown:
         names = listed([evidence.names[index] for index in found.unknown])
         text += f" Too little was tried to tell the effect of {names}."

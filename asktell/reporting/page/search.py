@@ -51,7 +51,7 @@ def convergence(evidence: Evidence, cards: Cards) -> Iterator[Section]:
         title = "largest violation"
         charts.insert(0, _convergence(evidence, cards, Objective(title, 1, violations), rows))
     if any("range" in each.figure["layout"]["yaxis"] for each in charts):
-        text += " The worst values lie out of view: double-click to see all."
+        text += " Some far values lie out of view: double-click to see all."
     yield Section("Convergence", text, charts)
 
 

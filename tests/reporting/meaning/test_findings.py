@@ -110,9 +110,8 @@ def test_failures_by_cause_and_by_place(run):
 
     optimizer = run(fun, {"a": (0, 1), "load": (0, 1)}, "de", budget=200)
     found, failed = said(optimizer), optimizer.history.failed
-    pattern = (
-        r'(\d+) of 200 evaluations failed\. "\[2Jdiverged at step \d+": evaluation (\d+) and (\d+) '
-    )
+    cause = r'"\[2Jdiverged at step \d+"'
+    pattern = rf"(\d+) of 200 evaluations failed\. {cause}: evaluation (\d+), and (\d+) more"
     counts = re.match(pattern, found["Failures"]).groups()
     assert list(map(int, counts)) == [failed.sum(), failed.argmax(), failed.sum() - 1]
     edge = re.fullmatch(

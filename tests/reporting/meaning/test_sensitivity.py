@@ -47,6 +47,10 @@ def test_a_slice_shows_where_a_constraint_breaks(run):
     assert along.feasible.all()
 
 
+def test_equal_effects_share_the_lead(run):
+    assert sensitivity(run(lambda x: x**2 @ [3, 1, 3], [(-1, 1)] * 3, budget=300)).leaders == [0, 2]
+
+
 def test_a_poor_model_is_left_out(run):
     rng = np.random.default_rng(0)
     found = sensitivity(run(lambda x: rng.random(), [(0, 1)] * 3, "de", budget=150))
