@@ -11,7 +11,7 @@ from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
 from asktell.problems.space.variables import Choice, Integer, Real
 from asktell.reporting import report
-from asktell.strategies.auto.portfolio import Auto
+from asktell.strategies.auto.options import Auto
 from asktell.strategies.cmaes.search import CMAES
 from asktell.strategies.evolution.de import DE
 from asktell.strategies.nelder_mead.search import NelderMead

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
@@ -10,15 +9,16 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array
 from asktell.checks import whole_number
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import Answers
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.front import FrontRecord
 from asktell.core.history import Evaluation, History
 from asktell.core.kinds import new_record
 from asktell.core.outcome import limit_of, result_of
 from asktell.core.reading import read_answer, read_answers, with_known_constraints
+from asktell.core.refusals import check_releasable, check_repeat, check_repeats, retriable
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
 from asktell.core.values import read_id, read_ids
@@ -235,14 +235,14 @@ class Optimizer:
                 moves.tell_one(id, answer)
                 moves.plan()
             else:
-                self._check_repeat(id, answer, None)
+                check_repeat(run, id, answer)
             return
         ids = read_ids(what)
         answers = read_answers(run, what, len(ids), value, constraints, outputs, note)
         if run.constraints:
             answers = self._constrained(map(self._x_of, ids.tolist()), answers)
         if (rows := run.rows_of(ids)) is None:
-            self._check_batch(ids, answers)
+            check_repeats(run, ids.tolist(), answers)
         moves.tell(ids, answers, rows)
         moves.plan()
 
@@ -250,10 +250,7 @@ class Optimizer:
     def release(self, what: What) -> None:
         """Give back points whose jobs were lost. They are handed out next, at no cost."""
         ids = read_ids(what).tolist()
-        for id in ids:
-            if not self._engine.run.awaits(id):
-                self._check_issued(id)
-                raise ValueError(f"id {id} has a result already, so it cannot be released")
+        check_releasable(self._engine.run, ids)
         self._engine.moves.release(ids)
 
     @changes
@@ -262,19 +259,8 @@ class Optimizer:
 
         Their failures leave the history and the counts, so they cost no budget.
         """
-        run = self._engine.run
-        log = run.record.log.view(run.space)
-        failed = set(log.ids[log.failed & ~log.added].tolist())
-        ids = failed if what is None else set(read_ids(what).tolist()).difference(run.released)
-        for id in sorted(ids - failed):
-            self._check_issued(id)
-            if run.awaits(id):
-                raise ValueError(f"id {id} has no result yet. If its job was lost, release it")
-            if id in log.ids:
-                raise ValueError(f"id {id} did not fail, so it cannot be retried")
-            raise ValueError(f"id {id} cannot be retried: with history=False it is no longer kept")
-        if ids:
-            self._engine.moves.retry(sorted(ids))
+        if ids := retriable(self._engine.run, None if what is None else read_ids(what).tolist()):
+            self._engine.moves.retry(ids)
 
     @changes
     def add(
@@ -386,27 +372,6 @@ class Optimizer:
     def _finished(self) -> Finished:
         reason = limit_of(self._engine.run).name.lower()
         return Finished(f"nothing is left to hand out ({reason}): check `done` before asking")
-
-    def _check_issued(self, id: int) -> None:
-        if not 0 <= id < self._engine.run.budget.spent:
-            raise ValueError(f"unknown id {id}: this run has not handed it out")
-
-    def _check_batch(self, ids: Indices, answers: Answers) -> None:
-        earlier: dict[int, Answer] = {}
-        for id, answer in zip(ids.tolist(), answers, strict=True):
-            if id in earlier or not self._engine.run.awaits(id):
-                self._check_repeat(id, answer, earlier.get(id))
-            earlier[id] = answer
-
-    def _check_repeat(self, id: int, answer: Answer, first: Answer | None) -> None:
-        self._check_issued(id)
-        first = first or self._engine.run.record.log.find(id)
-        if first is None or (math.isnan(first.value) and math.isnan(answer.value)):
-            return
-        for name in ("value", "constraints", "vector"):
-            then, now = getattr(first, name), getattr(answer, name)
-            if then is not None and now is not None and np.any(then != now):
-                raise ValueError(f"id {id} was already told the {name} {then}, got {now}")
 
 
 def engine_of(optimizer: Optimizer) -> Engine:

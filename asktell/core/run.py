@@ -11,25 +11,21 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
+from asktell.core.assembly import assembled
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
-from asktell.core.deduplication import deduplicated
-from asktell.core.extension import extended
-from asktell.core.noise.record import NoisyRecord
-from asktell.core.noise.replication import NoCache, replicating
-from asktell.core.probing import Prober, probed
+from asktell.core.noise.replication import NoCache
+from asktell.core.probing import Prober
 from asktell.core.record import Record
-from asktell.core.speculation import speculative_points
+from asktell.core.speculation import has_stragglers, speculative_points, stand_in
 from asktell.core.window import Window
 from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import region_of
 from asktell.state import state
-from asktell.strategies.combinators import Evaluate
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
 from asktell.strategies.results import Results
-from asktell.strategies.streams import is_overdue
 
 
 @state("detached")
@@ -75,7 +71,7 @@ class Run:
         self.record = record
         self.cache = NoCache(space) if setup.noisy else PointCache(space, method.repeats_points)
         self.prober = Prober(record, self.cache) if setup.residuals else None
-        self.strategy = self._new_strategy()
+        self.strategy = assembled(self.method, self.setup, self.cache, self.record, self.prober)
         self.batch = None
         self.batches = 0
         self.detached = {}
@@ -90,7 +86,7 @@ class Run:
         self.constraints = own
         if region is not None:
             self.cache.keep_to(region)
-            self.strategy = self._new_strategy()
+            self.strategy = assembled(self.method, self.setup, self.cache, self.record, self.prober)
 
     @property
     def done(self) -> bool:
@@ -128,7 +124,9 @@ class Run:
             return False
         if self.streams:  # it plans when it is asked, on the latest results
             return not (batch.missing or self.detached)
-        return not batch.missing or (bool(self.inbox) and self._overdue(batch))
+        return not batch.missing or (
+            bool(self.inbox) and has_stragglers(batch, self.detached, self.inbox)
+        )
 
     def awaits(self, id: int) -> bool:
         return (self.batch is not None and self.batch.awaits(id)) or id in self.detached
@@ -296,7 +294,7 @@ class Run:
                 self.setup = self.setup.starting_at(start)
         self.batch, self.inbox, self.restarted = None, {}, True
         self.reserve()
-        self.strategy = self._new_strategy()
+        self.strategy = assembled(self.method, self.setup, self.cache, self.record, self.prober)
 
     def _count(self, id: int, x: Array, answer: Answer) -> Known:
         vector = answer.vector if self.method.reads_vectors else None
@@ -305,18 +303,6 @@ class Run:
     def _points_with(self, count: int) -> int:
         """How many points the run will have had after `count` more, and one for each worker."""
         return self.budget.spent + self.record.added + count + self.setup.workers
-
-    def _new_strategy(self) -> Strategy:
-        setup = self.setup
-        # With every variable fixed there is one point, and nothing to search.
-        inner = (
-            self.method.start(setup) if setup.box.dimension else Evaluate(setup, np.empty((1, 0)))
-        )
-        if self.cache.region is not None:
-            inner = extended(setup, inner, self.cache.region)
-        if isinstance(self.record, NoisyRecord):
-            return replicating(setup, inner, self.cache, self.record)
-        return probed(setup, deduplicated(setup, inner, self.cache), self.prober)
 
     def _take(self, batch: OpenBatch, most: int) -> Array:
         x = batch.x[batch.handed : batch.handed + min(most, batch.left)].copy()
@@ -360,9 +346,10 @@ class Run:
     def _report(self) -> None:
         """Close the batch, and give the strategy every result that it has not seen."""
         if (batch := self.batch) is not None:
-            if batch.missing and not self.streams:
-                self._stand_in(batch)
-            self._detach(batch, batch.awaited() if batch.missing else [])
+            if batch.missing:
+                self._detach(batch, batch.awaited())
+                if not self.streams:
+                    stand_in(batch, self.inbox)
             self.batch = None
             if len(results := batch.results(self.record.m)):
                 self.batches += 1
@@ -381,21 +368,6 @@ class Run:
             results = results[self.window.holds(results.x)]
         if len(results):
             self.strategy.absorb(results)
-
-    def _overdue(self, batch: OpenBatch) -> bool:
-        in_flight = batch.missing + sum(id >= batch.first for id in self.detached)
-        return is_overdue(sum(id >= batch.first for id in self.inbox), in_flight)
-
-    def _stand_in(self, batch: OpenBatch) -> None:
-        """Fill the rows of the batch's stragglers with the best speculative results."""
-        spares = sorted(id for id in self.inbox if id >= batch.first)
-        entries = [self.inbox[id][1] for id in spares]
-        ranks = gather(batch.points[[0] * len(spares)], entries).scores.argsort(kind="stable")
-        late = batch.awaited()
-        self._detach(batch, late)
-        for id, rank in zip(late, ranks, strict=False):
-            batch.points[id - batch.first], known = self.inbox.pop(spares[rank])
-            batch.fill(id - batch.first, *known)
 
     def _make_up(self, batch: OpenBatch, count: int) -> None:
         """Hand out `count` points beyond the batch, none equal to one that is pending."""

@@ -1,13 +1,33 @@
 """Points for workers that would otherwise wait for a batch's last results."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.core.batch import OpenBatch
+from asktell.core.cache import Known, gather
 from asktell.core.record import Record
 from asktell.strategies.evolution.operators import sample_near
 from asktell.strategies.protocol import Strategy
+from asktell.strategies.streams import is_overdue
+
+
+def has_stragglers(batch: OpenBatch, out: Iterable[int], back: Iterable[int]) -> bool:
+    """Whether the batch's last points are overdue, by the speculative ids `out` and `back`."""
+    in_flight = batch.missing + sum(id >= batch.first for id in out)
+    return is_overdue(sum(id >= batch.first for id in back), in_flight)
+
+
+def stand_in(batch: OpenBatch, inbox: dict[int, tuple[Array, Known]]) -> None:
+    """Fill the rows of the batch's stragglers with the best speculative results of `inbox`."""
+    spares = sorted(id for id in inbox if id >= batch.first)
+    entries = [inbox[id][1] for id in spares]
+    ranks = gather(batch.points[[0] * len(spares)], entries).scores.argsort(kind="stable")
+    for id, rank in zip(batch.awaited(), ranks, strict=False):
+        batch.points[id - batch.first], known = inbox.pop(spares[rank])
+        batch.fill(id - batch.first, *known)
 
 
 def speculative_points(strategy: Strategy, record: Record, batch: Array, count: int) -> Array:

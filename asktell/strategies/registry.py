@@ -8,7 +8,7 @@ from typing_extensions import override
 
 from asktell.errors import expected, unknown
 from asktell.state import state
-from asktell.strategies.auto.portfolio import Auto
+from asktell.strategies.auto.options import Auto
 from asktell.strategies.cmaes.search import CMAES
 from asktell.strategies.evolution.de import DE
 from asktell.strategies.method import Method

@@ -204,7 +204,8 @@ class Conformance:
 
     def test_fixed_variables(self) -> None:
         assert (finish(self.start([(1, 1), (0, 2)], budget=100), bowl).history.x[:, 0] == 1).all()
-        result = finish(self.start([(1, 1), (2, 2)]), bowl).result()
+        with pytest.warns(UserWarning, match="Every variable is fixed"):
+            result = finish(self.start([(1, 1), (2, 2)]), bowl).result()
         assert (result.nfev, result.success, list(result.x)) == (1, True, [1, 2])
 
     def test_one_variable(self) -> None:

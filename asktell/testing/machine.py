@@ -169,7 +169,7 @@ class Protocol(RuleBasedStateMachine):
     @rule(pick=_PICKS)
     def add(self, pick: int) -> None:
         drawn = np.random.default_rng(pick).uniform(self.lower, self.upper)
-        x = self.space.nearest(drawn[None])[0]
+        x = self.space.nearest(np.atleast_2d(drawn))[0]
         value, constraints = self.note(x)
         self.both(lambda optimizer: optimizer.add(x, value, constraints=constraints))
 

@@ -1,6 +1,6 @@
-"""The default method: members take turns as the policy says, and the model has the idle workers."""
+"""The scheduler: members take turns as the policy says, and the model has the idle workers."""
 
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -8,59 +8,16 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.state import state
-from asktell.strategies.auto.calibration import Calibration
 from asktell.strategies.auto.members import MEMBERS, Casting, understudy
-from asktell.strategies.auto.noisy import NoisyPortfolio
 from asktell.strategies.auto.policy import Turn, next_turn
 from asktell.strategies.auto.standings import Role, Standings
 from asktell.strategies.cmaes.search import CMASearch
-from asktell.strategies.method import Method
-from asktell.strategies.pareto.search import FrontSearch
-from asktell.strategies.protocol import Budget, Setup, Strategy, Streaming
+from asktell.strategies.protocol import Budget, Setup, Streaming
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.streams import Batched, is_overdue
 from asktell.strategies.surrogate.search import SurrogateSearch
 
 _PROBES = 1e-5  # of the ranges: points this close are a gradient's, and one to the model
-
-
-@state("auto")
-@attrs.frozen(kw_only=True)
-class Auto(Method):
-    """A portfolio of model-based search, descents, CMA-ES and DE, with nothing to tune.
-
-    Without `restart` it stops at the first minimum. Each member keeps to the bounds in its own
-    way, so `repair` has no effect.
-
-    Example:
-        >>> import asktell
-        >>> method = asktell.Auto()
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=25, seed=0,
-        ... )
-        >>> result.x.round(2).tolist()
-        [1.0, -1.0]
-    """
-
-    name: ClassVar[str] = "auto"
-    reads_vectors: ClassVar[bool] = True
-    abilities: ClassVar[frozenset[str]] = frozenset({"objectives"})
-
-    @override
-    def search(self, setup: Setup) -> Strategy:
-        if len(setup.signs) > 1:
-            return FrontSearch(setup, lambda own: Portfolio(own, restart=True))
-        if setup.noisy:
-            return NoisyPortfolio(setup, self.restart)
-        if setup.residuals:
-            wide = Portfolio(setup.starting_at(None), restart=True) if self.restart else None
-            return Calibration(setup, wide)
-        return Portfolio(setup, self.restart)
-
-    @override
-    def start(self, setup: Setup) -> Strategy:
-        return self.search(setup)
 
 
 @state("claim")

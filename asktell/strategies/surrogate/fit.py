@@ -46,7 +46,7 @@ class Fit:
         for _ in range(steps):
             if not self._learn():
                 break
-        self.to_unit = np.linalg.inv(self.metric)
+        self.to_unit = np.linalg.inv(self.metric).astype(float, copy=False)
         self.failed = self.located(failed)
         self.failures = Failures(self.process.z, self.failed) if len(failed) else None
 
