@@ -13,6 +13,10 @@ from asktell.adapters.nevergrad.optimizer import Optimizer
 from asktell.errors import missing_extra, unknown
 from asktell.strategies.registry import METHODS
 
+if TYPE_CHECKING:  # for editors: `__getattr__` finds them
+    from nevergrad import callbacks as callbacks
+    from nevergrad import p as p
+
 __all__ = ["optimizers", "register"]
 
 _NEVERGRAD_MODULES = ("callbacks", "errors", "families", "ops", "p", "typing")

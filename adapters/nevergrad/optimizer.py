@@ -13,14 +13,14 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 
-from asktell.adapters.nevergrad.search import Search, read_parametrization, referred_to
+from asktell.adapters.nevergrad.search import Search, referred_to
 from asktell.checks import real_number, whole_number
 from asktell.errors import expected, unknown
 
 _POLL_SECONDS = 0.005
 
 
-class Optimizer:
+class Optimizer(Search):
     """One of asktell's methods, used as a nevergrad optimizer is.
 
     Args:
@@ -46,40 +46,24 @@ class Optimizer:
         seed: int | None = None,
         **options: Any,
     ) -> None:
+        super().__init__(parametrization, self._method, options, budget, num_workers)
         self.name = type(self).__name__
-        self.budget = None if budget is None else whole_number("budget", budget, 1)
-        self.num_workers = whole_number("num_workers", num_workers, 1)
-        self._search = Search(
-            read_parametrization(parametrization), self._method, options, self.num_workers
-        )
         if seed is not None:
             self.parametrization.random_state = np.random.RandomState(whole_number("seed", seed))
-        self.num_ask = self.num_tell = self.num_tell_not_asked = 0
+        self.num_tell = self.num_tell_not_asked = 0
         self._callbacks: dict[str, list[Callable[..., Any]]] = {"ask": [], "tell": []}
         self._waiting: list[Any] = []  # candidates that go out first: suggested, or lost
         self._jobs: list[tuple[Any, Any]] = []  # the candidates and jobs of `minimize`
 
     @property
-    def parametrization(self) -> Any:
-        return self._search.parametrization
-
-    @property
     def dimension(self) -> int:
         return int(self.parametrization.dimension)
-
-    @property
-    def num_objectives(self) -> int:
-        return self._search.objectives
-
-    @num_objectives.setter
-    def num_objectives(self, count: int) -> None:
-        self._search.expect(whole_number("num_objectives", count, 1))
 
     def ask(self) -> Any:
         """The next candidate, also past the budget. With no new point left, the best one again."""
         candidate = self._ask_new()
         if candidate is None:
-            candidate = self._search.repeat()
+            candidate = self._repeat()
             self.num_ask += 1
         return candidate
 
@@ -87,14 +71,14 @@ class Optimizer:
         """Report the losses, asked for or not. `constraint_violation` is violated at > 0."""
         if candidate is not None and (candidate := referred_to(candidate)) is None:
             return
-        told = self._search.read(candidate, loss, constraint_violation)
+        told = self._read(candidate, loss, constraint_violation)
         told.marked()
         try:
             for callback in self._callbacks["tell"]:
                 callback(self, candidate, told.loss)
         finally:  # a callback that raises, to end the run, must not cost the result
-            self.num_tell_not_asked += told.candidate.uid not in self._search.out
-            self._search.tell(told, self._left())
+            self.num_tell_not_asked += told.candidate.uid not in self._out
+            self._take(told)
             self.num_tell += 1
 
     def suggest(self, *args: Any, **kwargs: Any) -> None:
@@ -108,16 +92,8 @@ class Optimizer:
             raise TypeError(expected("the arguments of suggest", "one value", (args, kwargs)))
         self._waiting.append(self.parametrization.spawn_child(new_value=value))
 
-    def recommend(self) -> Any:
-        """The best candidate told, feasible if any is. Before that, the initial value."""
-        return self._search.recommend()
-
     def provide_recommendation(self) -> Any:
         return self.recommend()
-
-    def pareto_front(self, size: int | None = None, *args: Any, **kwargs: Any) -> list[Any]:
-        """The candidates that nothing dominates, or the `size` of them with most hypervolume."""
-        return self._search.pareto_front(size)
 
     def minimize(
         self,
@@ -195,13 +171,10 @@ class Optimizer:
             f"budget={self.budget}, num_workers={self.num_workers})"
         )
 
-    def _left(self) -> int | None:
-        return None if self.budget is None else self.budget - self.num_ask
-
     def _ask_new(self) -> Any | None:
         for callback in self._callbacks["ask"]:
             callback(self)
-        candidate = self._waiting.pop() if self._waiting else self._search.ask(self._left())
+        candidate = self._waiting.pop() if self._waiting else self._propose()
         self.num_ask += candidate is not None
         return candidate
 

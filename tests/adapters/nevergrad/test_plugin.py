@@ -70,3 +70,14 @@ def test_nevergrads_wrappers_run_it(wrapper):
     plane = ng.p.Array(shape=(2,))
     plane.random_state.seed(0)
     assert bowl(family(plane, 200).minimize(bowl).value) < 1e-4
+
+
+def test_a_callback_that_raises_costs_no_result():
+    def stop(optimizer, candidate, loss):
+        raise StopIteration
+
+    optimizer = seeded("NelderMead", 10)
+    optimizer.register_callback("tell", stop)
+    with pytest.raises(StopIteration):
+        optimizer.tell(optimizer.ask(), 3.0)
+    assert optimizer.recommend().loss == 3
