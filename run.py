@@ -3,6 +3,7 @@
 python3 run.py example [ARGS]   fit a model to fur-trade records
 python3 run.py test [ARGS]      run the tests; ARGS go to pytest
 python3 run.py lint             ruff, mypy and the import rule
+python3 run.py docs             build the manual into site/; any warning is an error
 python3 run.py hosts [ARGS]     campaigns in Xopt and optimas, in an environment with PyTorch
 python3 run.py oldest           the tests, on the oldest dependencies that are allowed
 python3 run.py newest [ARGS]    the tests, on the newest Python on PATH or in pyenv
@@ -102,6 +103,8 @@ def main() -> None:
         call(environment(".venv-oldest", "[test]", oldest_pins()), *PYTEST, *sys.argv[2:])
     elif sys.argv[1:2] == ["newest"]:
         test_on_newest(*sys.argv[2:])
+    elif sys.argv[1:] == ["docs"]:
+        call(environment(".venv", "[docs]"), "-m", "mkdocs", "build", "--strict")
     elif sys.argv[1:] == ["lint"]:
         python = environment(".venv", "[test,lint]")
         call(python, "-m", "ruff", "check")

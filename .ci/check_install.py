@@ -9,6 +9,7 @@ import argparse
 import importlib.metadata
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -53,6 +54,10 @@ def check_source(source: str, folder: Path) -> None:
     run(folder, *install, requirement)
     run(folder, python, SCRIPT, "--inside", *package_files(files))
     require("hsiga" in run(folder, command, "methods"), "`asktell methods` does not list hsiga")
+    blocks = re.findall(r"(?ms)^```python\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"))
+    require(blocks, "the README has no code")
+    (folder / "readme.py").write_text("\n".join(blocks), "utf-8")
+    run(folder, python, "readme.py")
     if source == "wheel":
         # Started in a checkout, Python finds its asktell/ first, which must have the adapters too.
         run(folder / "tree", python, "-c", "import asktell.adapters.scipy")

@@ -30,7 +30,7 @@ from asktell.strategies.registry import methods
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.search import Surrogate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CGA",

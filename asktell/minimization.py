@@ -84,8 +84,8 @@ def minimize(
         batched: `fun` takes `(k, n)` points, one a row, and returns `(k,)` values. With names it
             takes a dict of `(k,)` arrays.
         progress: Show a progress bar.
-        asynchronous: Give idle workers speculative points instead of waiting for a batch to end.
-            The run then depends on which results come first.
+        asynchronous: Give a worker a new point as soon as it is free, instead of waiting for a
+            batch to end. The run then depends on which results come first.
         on_error: An exception from `fun` or a constraint stops the run ("raise"), or is a failed
             evaluation ("fail"). The result's message then names the commonest.
 

@@ -88,9 +88,9 @@ class Optimizer:
         objectives: A value is a sequence of this many numbers, and the search seeks their `front`.
         noisy: Values and constraints are samples. Points may be evaluated again, and `best` is
             the point with the best estimated mean.
-        patience, tol: Stop once `patience` results in a row have together gained no more than
-            `tol`, which is 0 by default. With `tol` alone, the patience is half of the run, and at
-            least 100 (n + 3) results.
+        patience: Stop once this many results in a row have together gained no more than `tol`.
+        tol: 0 by default. Given alone, the patience is half of the run, and at least 100 (n + 3)
+            results.
         constraints: On x alone: SciPy's `LinearConstraint`, `NonlinearConstraint` or dicts.
         keep_feasible: Hand out no point that breaks one. Each may also say so for itself.
 

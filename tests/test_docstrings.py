@@ -3,6 +3,8 @@
 import doctest
 import importlib
 import inspect
+import re
+from pathlib import Path
 
 import pytest
 
@@ -27,3 +29,9 @@ def test_a_public_function_or_class_has_an_example_that_runs(name, tmp_path, mon
     test = doctest.DocTestParser().get_doctest(text, {"__name__": "example"}, name, None, None)
     assert test.examples, f"{name} has no example"
     assert doctest.DocTestRunner(verbose=False).run(test).failed == 0
+
+
+def test_the_reference_lists_every_public_function_and_class():
+    pages = (Path(__file__).parents[1] / "docs/reference").glob("*.md")
+    listed = re.findall(r"(?m)^::: (.*)", "".join(page.read_text("utf-8") for page in pages))
+    assert sorted(listed) == sorted(PUBLIC)
