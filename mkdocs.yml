@@ -43,14 +43,15 @@ plugins:
 nav:
   - Overview: index.md
   - tutorial.md
-  - How to:
-      - ask-and-tell.md
+  - State a problem:
       - variables-and-constraints.md
-      - parallel.md
-      - stored-runs.md
       - least-squares.md
       - noise.md
       - several-objectives.md
+  - Run it:
+      - ask-and-tell.md
+      - parallel.md
+      - stored-runs.md
       - report.md
       - methods.md
       - extending.md
@@ -59,24 +60,25 @@ nav:
       - study-simulators.md
       - study-results.md
       - command-line.md
-  - Switching:
+  - Switch:
       - from-scipy.md
       - from-optuna.md
       - from-nevergrad.md
-      - generator-standard.md
+      - libEnsemble, Xopt, optimas: generator-standard.md
       - upgrading.md
   - Reference:
       - reference/running.md
       - reference/methods.md
       - reference/adapters.md
       - reference/extending.md
-  - Benchmarks and papers:
+  - Evidence:
       - benchmarks.md
       - problems.md
       - centre-bias.md
-      - papers/hsiga.md
-      - papers/scga.md
-      - papers/rcgaqs.md
-      - papers/oega.md
-      - papers/rf.md
+  - The papers:
+      - HSIGA: papers/hsiga.md
+      - SCGA: papers/scga.md
+      - RCGAQS: papers/rcgaqs.md
+      - OEGA: papers/oega.md
+      - RF: papers/rf.md
   - CONTRIBUTING.md
