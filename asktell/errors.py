@@ -12,7 +12,7 @@ _short.maxstring = _short.maxother = 80
 class Finished(Exception):
     """`ask` has nothing left to hand out.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer([(0, 1)], budget=1)
         >>> candidate = optimizer.ask()

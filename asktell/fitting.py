@@ -26,7 +26,7 @@ def least_squares(
     and `x_stderr` are as SciPy's `curve_fit` gives them. Where they are not finite, the `message`
     says why.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> result = asktell.least_squares(
         ...     lambda x: [x[0] + x[1] * t - y for t, y in enumerate([1.1, 2.9, 5.1, 6.9])],

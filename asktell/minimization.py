@@ -98,7 +98,7 @@ def minimize(
             `constraints` and `maxcv`; several objectives add `front`; `noisy` adds `stderr`; and
             `residuals` adds `residuals`, `covariance` and `x_stderr`.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> result = asktell.minimize(
         ...     lambda p: (p["length"] - 1.2) ** 2 + (p["width"] - 0.5) ** 2,

@@ -97,7 +97,7 @@ class Optimizer:
     A call that is refused changes nothing, so it can be corrected and repeated. Threads may share
     one `Optimizer`.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer([(-5, 5)], budget=15, seed=0)
         >>> while not optimizer.done:

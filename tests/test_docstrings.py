@@ -27,6 +27,8 @@ def test_a_public_function_or_class_has_an_example_that_runs(name, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     text = PUBLIC[name].__doc__ or ""
     test = doctest.DocTestParser().get_doctest(text, {"__name__": "example"}, name, None, None)
+    # Under any other heading, the site shows the code as running text.
+    assert "Examples:" in text
     assert test.examples, f"{name} has no example"
     assert doctest.DocTestRunner(verbose=False).run(test).failed == 0
 

@@ -29,7 +29,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     The other arguments are those of `asktell.Optimizer`. A refused call changes nothing.
 
-    Example:
+    Examples:
         >>> from gest_api.vocs import VOCS
         >>> from asktell.adapters.gest import Generator
         >>> vocs = VOCS(variables={"x": [-5.0, 5.0]}, objectives={"f": "MINIMIZE"})

@@ -28,7 +28,7 @@ def register() -> dict[str, type]:
     Each gets a name such as "AsktellHSIGA", and also "HSIGA" if nevergrad does not use that.
     Returns the classes by their plain names. Calling it again is harmless.
 
-    Example:
+    Examples:
         >>> import nevergrad
         >>> from asktell.adapters.nevergrad import register
         >>> plugins = register()

@@ -28,7 +28,7 @@ class AsktellSampler(BaseSampler):
 
     The other arguments are those of `asktell.Optimizer`.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from asktell.adapters.optuna import AsktellSampler
         >>> study = optuna.create_study(sampler=AsktellSampler(seed=0))

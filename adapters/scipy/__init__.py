@@ -52,7 +52,7 @@ def minimize(
 
     A name that SciPy knows, a callable or no method goes to SciPy with every argument untouched.
 
-    Example:
+    Examples:
         >>> from asktell.adapters.scipy import minimize
         >>> options = {"maxfev": 15, "seed": 0}
         >>> result = minimize(lambda x: (x[0] - 2) ** 2, [1], method="auto", options=options)

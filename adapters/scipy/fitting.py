@@ -51,7 +51,7 @@ def least_squares(
     SciPy's own names go to SciPy. asktell's methods stop at the first minimum, by their own rules.
     With `ftol`, `xtol` and `gtol` all None they spend `max_nfev` on looking for a better one.
 
-    Example:
+    Examples:
         >>> from asktell.adapters.scipy import least_squares
         >>> result = least_squares(lambda x: [x[0] - 1, x[0] - 3], [0.5], method="auto")
         >>> result.x.round(2).tolist()

@@ -18,7 +18,7 @@ class Candidate:
         x: `(n,)` floats in the user's units. A `Choice` is its index.
         params: The same as plain Python values by name, or None if the variables have no names.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer({"ribs": asktell.Integer(2, 12)}, x0={"ribs": 5})
         >>> candidate = optimizer.ask()
@@ -37,7 +37,7 @@ class Batch:
 
     A slice, a mask or an array of rows picks a smaller batch.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer([(0, 1)] * 3, "cmaes", options={"population": 8}, seed=0)
         >>> batch = optimizer.ask_batch(8)

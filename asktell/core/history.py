@@ -26,7 +26,7 @@ class Evaluation:
     objectives, `value` is an array of them. In the `best` of a noisy run, `value` and `constraints`
     are estimated means, and `stderr` is the standard error of `value`.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer({"angle": (0, 15)}, x0={"angle": 4})
         >>> optimizer.tell(optimizer.ask(), 0.02, outputs={"lift": 1.2})
@@ -68,7 +68,7 @@ class History:
     slice, a mask or an array of rows picks a smaller history. With several objectives, the
     values have a column for each.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer([(0, 1)], seed=0)
         >>> for value in [3.0, None, 2.0]:

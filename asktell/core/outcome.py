@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Reason(enum.Enum):
     """Why a run stopped. The value is the result's `status`, but that is 0 for any success.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> result = asktell.minimize(lambda x: x[0], bounds=[(0, 1)], target=0.5, seed=0)
         >>> result.reason is asktell.Reason.TARGET, result.success

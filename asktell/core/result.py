@@ -35,7 +35,7 @@ class Result(OptimizeResult):
         covariance: In a fit: the estimated covariance of `x`.
         x_stderr: In a fit: the standard errors of `x`.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> bounds = {"n": asktell.Integer(0, 9)}
         >>> result = asktell.minimize(lambda p: abs(p["n"] - 3), bounds=bounds)

@@ -18,7 +18,7 @@ def report(run: Optimizer | FilePath, file: FilePath) -> Path:
             left as it is.
         file: Where to write the page: a name that ends in `.html`. Its path is returned.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> result = asktell.minimize(sum, bounds=[(0, 1)] * 2, budget=50, store="run.db")
         >>> asktell.report("run.db", "run.html").name

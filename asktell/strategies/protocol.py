@@ -44,7 +44,7 @@ class Setup:
         signs: One for each objective. With several, `Results.vectors` times these are minimised.
         noisy: Whether results are samples. A point that is asked for again is then evaluated again.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> class Uniform(asktell.Strategy):
         ...     def ask(self):
@@ -84,7 +84,7 @@ class Strategy(ABC):
 
     Only `ask` and `tell` are required. `sample` and `absorb` are provisional.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> class Climbing(asktell.Strategy):
         ...     def __init__(self, setup):

@@ -74,7 +74,7 @@ class Custom(Method):
 def methods() -> list[str]:
     """The names that `method=` accepts.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> {"auto", "cmaes", "hsiga"} <= set(asktell.methods())
         True

@@ -31,7 +31,7 @@ class Results:
         vectors: `(k, p)` numbers that the values sum up, as they were told; infinity where the
             evaluation failed. None if no row has any, or the method does not read them.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> import asktell
         >>> x, values = np.array([[0.0], [1.0]]), np.array([1.0, 5.0])

@@ -60,7 +60,7 @@ class Conformance:
     easy problems of one or two variables, in `budget` evaluations, and to do clearly better than
     uniform points in six.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> from asktell.testing import Conformance
         >>> class TestSmallDE(Conformance):  # pytest collects the inherited tests

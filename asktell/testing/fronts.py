@@ -32,7 +32,7 @@ def _concave(x: Array) -> Array:
 class FrontConformance:
     """Subclass this in a pytest file, and set `method` to one that can serve `objectives`.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> from asktell.testing import FrontConformance
         >>> class TestSmallParetoDE(FrontConformance):  # pytest collects the inherited tests

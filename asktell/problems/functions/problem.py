@@ -54,7 +54,7 @@ class Problem:
             shifted or rotated form does not trust the function beyond the box: there it takes
             the value at the nearest point of the box, plus a penalty for the distance.
 
-    Example:
+    Examples:
         >>> from asktell.problems import Problem
         >>> bowl = Problem("bowl", lambda x: (x**2).sum(axis=1), [(-1, 1)] * 2, 0, [0, 0])
         >>> float(bowl([0.5, 0.5])), bowl.dimension

@@ -138,7 +138,7 @@ _SCALABLE = ("hsiga", "rcgaqs", "oega")
 def suites() -> list[str]:
     """The names that `suite` takes.
 
-    Example:
+    Examples:
         >>> from asktell.problems import suites
         >>> "hsiga" in suites()
         True
@@ -152,7 +152,7 @@ def suite(name: str, dimension: int | None = None) -> dict[str, Problem]:
     `dimension` replaces the paper's in the suites "hsiga", "oega" and "rcgaqs" (whose two Shekel
     functions keep their four variables). The other suites have fixed dimensions and refuse it.
 
-    Example:
+    Examples:
         >>> from asktell.problems import suite
         >>> {problem.dimension for problem in suite("hsiga", dimension=5).values()}
         {5}

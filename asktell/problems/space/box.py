@@ -16,7 +16,7 @@ class Box:
     `integers` marks coordinates that will be rounded, and `choices` lists the `(start, stop)`
     ranges of coordinates among which only the position of the largest matters.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from asktell.problems import Box
         >>> box = Box(np.array([0.0, -1.0]), np.array([4.0, 1.0]))

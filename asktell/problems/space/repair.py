@@ -15,7 +15,7 @@ def repair(points: Array, box: Box, how: str, parents: Array, rng: np.random.Gen
     `how` is one of `REPAIRS`. `parents` lie inside and broadcast against `points`: "midpoint" goes
     halfway from the parent to the broken bound.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from asktell.problems import Box, repair
         >>> box, rng = Box(np.zeros(2), np.ones(2)), np.random.default_rng(0)

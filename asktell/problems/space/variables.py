@@ -29,7 +29,7 @@ class Real:
         step: It takes only the values `low`, `low + step`, and so on.
         scale: How far a first move from `x0` goes. By default `x0` and the bounds say.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> bounds = {"gap": asktell.Real(0.1, 0.5, step=0.1)}
         >>> asktell.minimize(lambda p: abs(p["gap"] - 0.32), bounds=bounds).params
@@ -47,7 +47,7 @@ class Real:
 class Integer:
     """A whole number from `low` to `high`, both included. See `Real` for the rest.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> bounds = {"teeth": asktell.Integer(10, 20, step=2)}
         >>> asktell.minimize(lambda p: abs(p["teeth"] - 15.5), bounds=bounds).params
@@ -71,7 +71,7 @@ def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
 class Choice:
     """One of `values`, which have no order. In an array it is the index of the value.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> price = {"steel": 3, "alu": 2, "titanium": 9}
         >>> bounds = {"metal": asktell.Choice(list(price))}

@@ -22,7 +22,7 @@ class Auto(Method):
     Without `restart` it stops at the first minimum. Each member keeps to the bounds in its own
     way, so `repair` has no effect.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.Auto()
         >>> result = asktell.minimize(

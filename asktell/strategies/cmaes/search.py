@@ -39,7 +39,7 @@ class CMAES(Method):
             batches narrow and costs more time for each.
         model_points: With the surrogate, the least number of points in a batch.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.CMAES(sigma=0.1)
         >>> result = asktell.minimize(

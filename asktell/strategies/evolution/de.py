@@ -32,7 +32,7 @@ class DE(Method):
         greed: The fraction of the population, best first, toward which trials are drawn.
         memory: For how many generations successful rates are remembered.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.DE(population=20)
         >>> result = asktell.minimize(

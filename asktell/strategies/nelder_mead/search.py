@@ -50,7 +50,7 @@ class NelderMead(Method):
         ftol: or when its values differ by no more than this or than rounding,
         max_iterations: or after this many iterations.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.NelderMead(restart=False)
         >>> result = asktell.minimize(

@@ -52,7 +52,7 @@ class OEGA(Method):
         skip_converged: While the mating pool sits on the best point, ask only for mutants. The
             paper goes on paying for children, which only repeat that point.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.OEGA(population=50)
         >>> result = asktell.minimize(

@@ -59,7 +59,7 @@ class SCGA(Method):
         ftol: Both stages end when the best simplex's values differ by no more than this,
         xtol: or when it is this small a fraction of every range.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.SCGA(population=4)
         >>> result = asktell.minimize(

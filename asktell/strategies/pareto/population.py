@@ -29,7 +29,7 @@ class ParetoDE(Method):
     Attributes:
         population: How many points survive. By default from 20 to a few hundred, by the budget.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> result = asktell.minimize(
         ...     lambda x: [x[0] ** 2, (x[0] - 2) ** 2],

@@ -35,7 +35,7 @@ class QuasiNewton(Method):
         step: The length of the first step, as a fraction of the variables' ranges.
         max_iterations: A search ends after this many gradients, if it has not stalled before.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.QuasiNewton(restart=False)
         >>> result = asktell.minimize(

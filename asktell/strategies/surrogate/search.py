@@ -31,7 +31,7 @@ class Surrogate(Method):
 
     It plans inside the bounds, so `repair` has no effect.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> result = asktell.minimize(
         ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2,

@@ -43,7 +43,7 @@ class HSIGA(Method):
         mutation_decay: b of eq. (10).
         generations: T. By default the stages and the mutation range are fitted to the budget.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.HSIGA(population=30)
         >>> result = asktell.minimize(
@@ -84,7 +84,7 @@ class HSIGA(Method):
 class IGA(HSIGA):
     """HSIGA without its simplex share: the improved genetic algorithm alone.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.IGA(population=30)
         >>> result = asktell.minimize(

@@ -46,7 +46,7 @@ class SGA(Method):
         patience: or after this many in a row without a better value.
         min_generations: The generations that pass before `patience` starts to run.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.SGA(population=30)
         >>> result = asktell.minimize(

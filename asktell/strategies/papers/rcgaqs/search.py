@@ -75,7 +75,7 @@ class RCGAQS(_Shared):
         away_from_worst: The four values of alpha in eq. (5).
         beyond_best: The three values of beta in eq. (6).
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.RCGAQS(groups=4)
         >>> result = asktell.minimize(
@@ -121,7 +121,7 @@ class CGA(_Shared):
         generations: A search ends after this many generations, if given,
         patience: or after this many in a row without a better value.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.CGA(population=30)
         >>> result = asktell.minimize(

@@ -44,7 +44,7 @@ class GA(Method):
         generations: A search ends after this many generations,
         patience: or after this many in a row that do not improve on the best.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.GA(population=20)
         >>> result = asktell.minimize(
@@ -103,7 +103,7 @@ class GANM(LocalSearches, GA):
     It has the options of `GA`, where `mutation` is now the chance that a member is replaced by
     the end of a search from it, and `step`, `adaptive`, `xtol` and `max_iterations` for those.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.GANM(population=10)
         >>> result = asktell.minimize(

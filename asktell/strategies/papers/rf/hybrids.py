@@ -22,7 +22,7 @@ class RFGA(GA, RF):
 
     It has the options of `GA` and of `RF`. Each first member is an estimate of its own.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.RFGA(population=10)
         >>> result = asktell.minimize(
@@ -47,7 +47,7 @@ class RFGANM(GANM, RFGA):
 
     It has the options of `GANM` and of `RF`. Each first member is an estimate of its own.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.RFGANM(population=10)
         >>> result = asktell.minimize(
@@ -75,7 +75,7 @@ class RFNM(LocalSearches, RF):
     Attributes:
         starts: The estimates made side by side, each with a search of its own.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.RFNM(starts=2)
         >>> result = asktell.minimize(

@@ -46,7 +46,7 @@ class RF(Method):
             so far, and lambda rises a hundredfold from the first to the last.
         sigma: The second sample's deviation, as a fraction of each range. It halves at each stage.
 
-    Example:
+    Examples:
         >>> import asktell
         >>> method = asktell.RF(sample_size=50)
         >>> result = asktell.minimize(
