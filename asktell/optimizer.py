@@ -13,15 +13,15 @@ from asktell.arrays import Array
 from asktell.checks import whole_number
 from asktell.core.answers import Answers
 from asktell.core.candidates import Batch, Candidate
-from asktell.core.front import FrontRecord
+from asktell.core.fronts.record import FrontRecord
 from asktell.core.history import Evaluation, History
 from asktell.core.kinds import new_record
 from asktell.core.outcome import limit_of, result_of
-from asktell.core.reading import read_answer, read_answers, with_known_constraints
-from asktell.core.refusals import check_releasable, check_repeat, check_repeats, retriable
+from asktell.core.reading.arguments import read_answer, read_answers, with_known_constraints
+from asktell.core.reading.refusals import check_releasable, check_repeat, check_repeats, retriable
+from asktell.core.reading.values import read_id, read_ids
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
-from asktell.core.values import read_id, read_ids
 from asktell.engine import Engine, FilePath
 from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.problems.space.constraints import broken, read_constraints

@@ -9,7 +9,7 @@ import numpy as np
 from gest_api import vocs as standard
 
 from asktell.core.history import Evaluation
-from asktell.core.values import read_value
+from asktell.core.reading.values import read_value
 from asktell.errors import expected
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, read_bounds

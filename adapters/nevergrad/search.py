@@ -21,8 +21,8 @@ from asktell.adapters.nevergrad.told import Front, Told
 from asktell.arrays import Array
 from asktell.checks import boolean, whole_number
 from asktell.core.noise.record import recommended_despite_noise
-from asktell.core.objectives import read_objectives
-from asktell.core.values import listed, read_result
+from asktell.core.reading.objectives import read_objectives
+from asktell.core.reading.values import listed, read_result
 from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer, engine_of
 from asktell.strategies.registry import require, resolve

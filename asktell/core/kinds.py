@@ -1,6 +1,6 @@
 """The kind of record that a run's settings call for."""
 
-from asktell.core.front import FrontRecord
+from asktell.core.fronts.record import FrontRecord
 from asktell.core.noise.record import NoisyRecord
 from asktell.core.record import Record
 from asktell.core.settings import Settings, Stops

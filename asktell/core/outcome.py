@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asktell.core.covariance import fields_of_fit
-from asktell.core.front import FrontRecord
+from asktell.core.fits.covariance import fields_of_fit
+from asktell.core.fronts.record import FrontRecord
 from asktell.core.noise.undeclared import undeclared_noise
 from asktell.core.run import Run
 from asktell.problems.space.variables import label, open_sides

@@ -14,8 +14,8 @@ from asktell.core.answers import Answer, Answers
 from asktell.core.assembly import assembled
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
+from asktell.core.fits.probing import Prober
 from asktell.core.noise.replication import NoCache
-from asktell.core.probing import Prober
 from asktell.core.record import Record
 from asktell.core.speculation import has_stragglers, speculative_points, stand_in
 from asktell.core.window import Window

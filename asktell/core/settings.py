@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 from asktell import checks
-from asktell.core.values import listed
+from asktell.core.reading.values import listed
 from asktell.errors import expected
 
 

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.objectives import read_objective_rows, read_objectives
-from asktell.core.residuals import read_fit, read_fits
-from asktell.core.values import listed, read_result, read_results
+from asktell.core.reading.objectives import read_objective_rows, read_objectives
+from asktell.core.reading.residuals import read_fit, read_fits
+from asktell.core.reading.values import listed, read_result, read_results
 from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint

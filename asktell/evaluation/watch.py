@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from asktell.checks import boolean, real_number
-from asktell.core.front import FrontRecord
+from asktell.core.fronts.record import FrontRecord
 from asktell.core.outcome import Reason, result_of
 from asktell.core.run import Run
 from asktell.errors import expected

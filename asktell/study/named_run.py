@@ -11,7 +11,7 @@ import attrs
 
 from asktell.arrays import Array
 from asktell.core.candidates import Candidate
-from asktell.core.covariance import fields_of_fit
+from asktell.core.fits.covariance import fields_of_fit
 from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers, stacked
-from asktell.core.values import listed, read_number, read_result, read_results, row_order
+from asktell.core.reading.values import listed, read_number, read_result, read_results, row_order
 from asktell.errors import expected
 from asktell.labelled import in_row_order, is_column, plain, row_labels
 

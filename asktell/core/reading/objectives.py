@@ -7,7 +7,13 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers
-from asktell.core.values import listed, read_number, read_result, read_results, rows_in_order
+from asktell.core.reading.values import (
+    listed,
+    read_number,
+    read_result,
+    read_results,
+    rows_in_order,
+)
 from asktell.errors import expected
 from asktell.labelled import is_column, plain
 

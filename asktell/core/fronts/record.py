@@ -8,7 +8,7 @@ from typing_extensions import override
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.core.answers import Answer, Answers
-from asktell.core.coverage import Coverage
+from asktell.core.fronts.coverage import Coverage
 from asktell.core.history import Evaluation, History
 from asktell.core.log import Log
 from asktell.core.record import Record

@@ -9,10 +9,10 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers, Outputs
-from asktell.core.objectives import read_objective_rows, read_objectives
-from asktell.core.residuals import read_fit, read_fits
+from asktell.core.reading.objectives import read_objective_rows, read_objectives
+from asktell.core.reading.residuals import read_fit, read_fits
+from asktell.core.reading.values import listed, read_number, read_result, read_results, row_order
 from asktell.core.run import Run
-from asktell.core.values import listed, read_number, read_result, read_results, row_order
 from asktell.errors import expected
 from asktell.labelled import Labels, cells, in_row_order, is_column, last_labels, row_labels
 

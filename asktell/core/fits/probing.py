@@ -8,8 +8,8 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.core.cache import PointCache
+from asktell.core.fits.slopes import PROBES, Slopes, continuous_variables
 from asktell.core.record import Record
-from asktell.core.slopes import PROBES, Slopes, continuous_variables
 from asktell.state import state
 from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results

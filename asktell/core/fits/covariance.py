@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.core.fits.probing import Prober
+from asktell.core.fits.slopes import PROBES, Slopes
 from asktell.core.history import Evaluation
-from asktell.core.probing import Prober
-from asktell.core.slopes import PROBES, Slopes
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import label
 

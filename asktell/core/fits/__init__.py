@@ -1,0 +1,1 @@
+"""A fit's standard errors: probing the residuals' slopes, and the covariance from them."""
