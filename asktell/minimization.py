@@ -96,7 +96,7 @@ def minimize(
         A `Result`. It always has `x`, `fun`, `success`, `status`, `reason`, `message`, `nfev`,
             `nfail`, `nit` and `history`. Named variables add `params`; constraints add
             `constraints` and `maxcv`; several objectives add `front`; `noisy` adds `stderr`; and
-            `residuals` adds `residuals`, `covariance` and `x_stderr`.
+            `residuals` adds `residuals`, `jac`, `covariance` and `x_stderr`.
 
     Examples:
         >>> import asktell

@@ -32,6 +32,7 @@ class Result(OptimizeResult):
         front: With several objectives: the feasible evaluations that no other dominates.
         stderr: With `noisy=True`: the standard error of `fun`, which is then an estimated mean.
         residuals: In a fit: the residuals at `x`.
+        jac: In a fit: their derivatives, one column a variable, or None if not measured.
         covariance: In a fit: the estimated covariance of `x`.
         x_stderr: In a fit: the standard errors of `x`.
 
