@@ -43,7 +43,10 @@ def test_options_show_their_types(method):
 
 @pytest.mark.parametrize(
     ("adapter", "names"),
-    [(scipy, set(scipy.__all__) - {"minimize"}), (nevergrad, set(nevergrad.optimizers.registry))],
+    [
+        (scipy, set(scipy.__all__) - {"minimize", "least_squares"}),
+        (nevergrad, set(nevergrad.optimizers.registry)),
+    ],
 )
 def test_adapters_write_out_every_methods_name(adapter, names):
     blocks = [

@@ -141,7 +141,7 @@ class _Minimizer:
             print(f"         Current function value: {result.fun:g}")
             print(f"         Iterations: {result.nit}")
             print(f"         Function evaluations: {result.nfev}")
-        return result
+        return cast(asktell.Result, scipy.optimize.OptimizeResult(result))  # SciPy's very class
 
 
 @attrs.frozen

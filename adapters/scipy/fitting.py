@@ -155,8 +155,7 @@ class _Fit:
             status=2 if converged else 0,
             success=converged or (result.success and self.is_global),
         )
-        whole: OptimizeResult[Any] = result
-        return whole
+        return OptimizeResult(result)
 
 
 def _limits(bounds: Any, start: Array) -> tuple[Array, Array]:

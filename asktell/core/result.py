@@ -61,4 +61,5 @@ class Result(OptimizeResult):
     stderr: float
     residuals: Array
     covariance: Array
+    jac: Array | None
     x_stderr: Array

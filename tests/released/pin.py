@@ -70,12 +70,34 @@ def begin(folder):
     yield "study", optimizer
 
 
+def pin_later_kinds(folder):
+    expected = {}
+    for kind, keywords in programs.LATER.items():
+        optimizer = asktell.Optimizer(**keywords, budget=40, seed=0, store=folder / f"{kind}.db")
+        for count in range(20):
+            if count in (3, 9):
+                optimizer.tell(optimizer.ask(), None, note="the mesh collapsed")
+            if count == 5:
+                optimizer.retry()
+            programs.answer(optimizer, optimizer.ask(), kind)
+        optimizer.release(optimizer.ask_batch(3).ids[1])
+        shrink(folder / f"{kind}.db")
+        history = optimizer.history
+        expected[kind] = [history.ids.tolist(), history.x.tolist(), programs.details(optimizer)]
+    (folder / "kinds.json").write_text(json.dumps(expected) + "\n")
+
+
+def shrink(path):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript("PRAGMA page_size = 512; VACUUM")
+
+
 def main(folder):
+    pin_later_kinds(folder)
     expected = {}
     for name, optimizer in begin(folder):
         interrupt(optimizer)
-        with closing(sqlite3.connect(folder / f"{name}.db")) as connection:
-            connection.executescript("PRAGMA page_size = 512; VACUUM")
+        shrink(folder / f"{name}.db")
         with tempfile.TemporaryDirectory() as scratch:
             copy = shutil.copy(folder / f"{name}.db", scratch)
             opened = asktell.Optimizer.open(copy, method=programs.Walk if name == "own" else None)

@@ -1,6 +1,9 @@
-"""The user's side of the stored runs in this folder. It uses only the first release."""
+"""The user's side of the stored runs in this folder. They depend on it, so only add to it."""
+
+import json
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 import asktell
 
@@ -26,6 +29,38 @@ class Walk(asktell.Strategy):
     def tell(self, results):
         self.best = results.best(self.best)
         self.last_scores = results.scores
+
+
+#: What format 2 was the first to hold.
+LATER = {
+    "steps": {
+        "bounds": [asktell.Real(0, 1, step=0.05), asktell.Integer(1, 99, log=True), (0, None)],
+        "x0": [0.5, 2, 1],
+        "patience": 55,
+        "constraints": LinearConstraint([[1, 0, 1]], 0.5, keep_feasible=True),
+    },
+    "residuals": {"bounds": BOX, "residuals": True},
+    "objectives": {"bounds": BOX, "objectives": 2, "maximize": [False, True]},
+    "noisy": {"bounds": BOX, "noisy": True},
+}
+
+
+def answer(optimizer, candidate, kind):
+    x = candidate.x
+    values = {
+        "residuals": [*(x - 0.3), x[0] * x[1]],
+        "objectives": [value_of(x), -x @ x],
+        "noisy": value_of(x) + 0.1 * np.sin(1e3 * candidate.id),
+    }
+    optimizer.tell(candidate, values.get(kind, value_of(x)), outputs={"size": x @ x})
+
+
+def details(optimizer):
+    """The notes, outputs and vectors of a run, as JSON values."""
+    rows = [
+        [each.note, each.outputs, np.asarray(each.vector).tolist()] for each in optimizer.history
+    ]
+    return json.loads(json.dumps(rows).replace("NaN", "null"))
 
 
 def value_of(x):

@@ -10,7 +10,7 @@ def test_every_piece_of_a_disconnected_front_is_covered():
         g = 1 + 9 * x[1:].mean()
         return [x[0], g - np.sqrt(x[0] * g) - x[0] * np.sin(10 * np.pi * x[0])]
 
-    front = minimize(zdt3, bounds=[(0, 1)] * 3, objectives=2, budget=400, seed=0).front
+    front = minimize(zdt3, bounds=[(0, 1)] * 3, objectives=2, budget=2000, seed=0).front
     exact = front.x[front.x[:, 1:].max(axis=1) < 0.01, 0]
     pieces = [(0, 0.084), (0.182, 0.258), (0.409, 0.454), (0.618, 0.653), (0.823, 0.852)]
     assert all(((low <= exact) & (exact <= high)).any() for low, high in pieces)

@@ -1,0 +1,1 @@
+"""A regular package, so that no stray `tests` among the dependencies hides it."""
