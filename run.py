@@ -19,7 +19,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-PYTEST = ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal"]
+# More workers than cores, since many tests wait for processes and for the disk.
+PYTEST = ["-m", "pytest", "-q", "-n", "3", "--dist", "worksteal"]
 
 
 def environment(

@@ -114,8 +114,9 @@ class Conformance:
         assert near > 0.08, "the points do not gather where the values are good"
 
     def test_one_seed_gives_one_run_however_it_is_driven(self) -> None:
-        batched = finish(self.start(budget=500), valley).history.x
-        single, shuffled = self.start(budget=500), self.start(budget=500)
+        budget = min(500, self.budget)
+        batched = finish(self.start(budget=budget), valley).history.x
+        single, shuffled = self.start(budget=budget), self.start(budget=budget)
         while not single.done:
             candidate = single.ask()
             single.tell(candidate, valley(candidate.x[None]))
@@ -124,11 +125,14 @@ class Conformance:
                 shuffled.tell(candidate, valley(candidate.x[None]))
         assert np.array_equal(single.history.x, batched)
         assert np.array_equal(shuffled.history.x[shuffled.history.ids.argsort()], batched)
-        assert not np.array_equal(finish(self.start(budget=500, seed=1), valley).history.x, batched)
+        assert not np.array_equal(
+            finish(self.start(budget=budget, seed=1), valley).history.x, batched
+        )
 
     def test_a_copy_continues_bit_for_bit(self) -> None:
-        copied, whole = self.start(budget=700), finish(self.start(budget=700), valley)
-        for count in range(700):
+        budget = min(700, self.budget)
+        copied, whole = self.start(budget=budget), finish(self.start(budget=budget), valley)
+        for count in range(budget):
             batch = copied.ask_batch()
             if count < 5 or count % 17 == 0:
                 copied = pickle.loads(pickle.dumps(copied))
@@ -234,7 +238,7 @@ class Conformance:
         assert np.isfinite(optimizer.history.values).all()
 
     def test_a_log_scale_stays_inside_exactly(self) -> None:
-        optimizer = self.start([Real(1e-4, 0.2, log=True)] * 2, budget=600)
+        optimizer = self.start([Real(1e-4, 0.2, log=True)] * 2, budget=min(600, self.budget))
         x = finish(optimizer, lambda x: np.log(x[:, 0] / x[:, 1])).history.x
         assert 1e-4 <= x.min() < 1e-3
         assert 0.02 < x.max() <= 0.2
