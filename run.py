@@ -32,6 +32,8 @@ def environment(
         call(base, "-m", "venv", folder)
     print(f"Installing into {folder} ...", flush=True)
     call(str(python), "-m", "pip", "install", "--quiet", "--editable", f".{extras}", *more)
+    # As a full install would. Python may be set to keep no bytecode, and tests start it often.
+    call(str(python), "-m", "compileall", "-q", "asktell", "adapters")
     return str(python)
 
 
