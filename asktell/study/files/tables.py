@@ -17,6 +17,9 @@ Column: TypeAlias = str | int
 
 _RULE = re.compile(r"[-=_+|:*#,;\s]*")
 _REMARK = "#%!"
+_TWO_HEADERS = (
+    "has the heading too, as line {} has. Give a pattern for a line above the right table"
+)
 _ERROR_CELL = r"#N/A|#[A-Z/0]+[!?]"  # a spreadsheet's
 # What stands for a number, such as two that Fortran has run together.
 _NUMERIC = re.compile(rf"[-+.*]*[0-9][-+.,*0-9eEdD]*|{_ERROR_CELL}")
@@ -163,14 +166,22 @@ class _Finder:
             index, layout = candidates[-1]
             raise self.lines[index].refused(f"has no row of {layout.width} columns under it")
         first, layout = headers[0]
+        self._refuse_rival(first, layout, candidates)
         words = self.lines[first].text.split()
         for index, _ in [] if self.first else headers:
             if self.lines[index].text.split() != words:
-                raise self.lines[index].refused(
-                    f"has the heading too, as line {self.lines[first].number} has. "
-                    "Give a pattern for a line above the right table"
-                )
+                raise self.lines[index].refused(_TWO_HEADERS.format(self.lines[first].number))
         return [index for index in mentions if self.lines[index].text.split() == words], layout
+
+    def _refuse_rival(
+        self, header: int, layout: _Layout, candidates: list[tuple[int, _Layout]]
+    ) -> None:
+        """Words between a header and its rows may pass for the header, and shift the columns."""
+        for index, other in candidates:
+            if index < header and other.width == layout.width and other.places != layout.places:
+                between = self.lines[index + 1 : header]
+                if not any(_numeric_share(layout.cells(line)) > 0.5 for line in between):
+                    raise self.lines[header].refused(_TWO_HEADERS.format(self.lines[index].number))
 
     def _layouts(self, index: int, names: list[str]) -> Iterator[_Layout]:
         """The ways in which a line may be a header with all of `names`."""

@@ -106,3 +106,9 @@ def test_random_text_gives_numbers_from_it_or_an_error(text, column, is_below):
         return
     assert len(table.lines) == len(table.columns[0]) > 0
     assert all(set("01*") & set(text.split("\n")[line - 1]) for line in table.lines)
+
+
+@pytest.mark.parametrize("between", ["lift off\n# a", "ok\nlift off"])
+def test_words_under_the_header_are_not_taken_for_it(between):
+    with pytest.raises(ValueError, match="has the heading too, as line 1 has"):
+        read_table(f"time\tlift\n{between}\n0\t5\n1\t6", ["lift"])
