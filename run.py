@@ -3,7 +3,7 @@
 python3 run.py example [ARGS]   fit a model to fur-trade records
 python3 run.py test [ARGS]      run the tests; ARGS go to pytest
 python3 run.py lint             ruff, mypy and the import rule
-python3 run.py docs             build the manual into site/; any warning is an error
+python3 run.py docs             build the manual into site/, strictly, and run its code
 python3 run.py hosts [ARGS]     campaigns in Xopt and optimas, in an environment with PyTorch
 python3 run.py oldest           the tests, on the oldest dependencies that are allowed
 python3 run.py newest [ARGS]    the tests, on the newest Python on PATH or in pyenv
@@ -21,6 +21,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 # More workers than cores, since many tests wait for processes and for the disk.
 PYTEST = ["-m", "pytest", "-q", "-n", "3", "--dist", "worksteal"]
+PAGES = "tests/test_examples.py::test_the_code_of_a_page_runs"
 
 
 def environment(
@@ -97,7 +98,7 @@ def main() -> None:
     if sys.argv[1:2] == ["example"]:
         call(environment(".venv"), "examples/predator_prey/fit.py", *sys.argv[2:])
     elif sys.argv[1:2] == ["test"]:
-        call(environment(".venv", "[test]"), *PYTEST, *sys.argv[2:])
+        call(environment(".venv", "[test]"), *PYTEST, "--deselect", PAGES, *sys.argv[2:])
     elif sys.argv[1:2] == ["hosts"]:
         # Compiling all of PyTorch's modules would take longer than the tests.
         python = environment(".venv-hosts", "[hosts]", ("--no-compile",))
@@ -107,7 +108,9 @@ def main() -> None:
     elif sys.argv[1:2] == ["newest"]:
         test_on_newest(*sys.argv[2:])
     elif sys.argv[1:] == ["docs"]:
-        call(environment(".venv", "[docs]"), "-m", "mkdocs", "build", "--strict")
+        python = environment(".venv", "[docs,test]")
+        call(python, "-m", "mkdocs", "build", "--strict")
+        call(python, *PYTEST, PAGES)
     elif sys.argv[1:] == ["lint"]:
         python = environment(".venv", "[test,lint]")
         call(python, "-m", "ruff", "check")

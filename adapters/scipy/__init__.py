@@ -16,6 +16,7 @@ from scipy.optimize import OptimizeWarning
 
 import asktell
 from asktell.adapters.scipy.fitting import least_squares as least_squares
+from asktell.adapters.scipy.results import as_scipys
 from asktell.adapters.scipy.stops import Stops, count_limit
 from asktell.errors import expected, unknown
 from asktell.labelled import labels_of, plain
@@ -141,7 +142,7 @@ class _Minimizer:
             print(f"         Current function value: {result.fun:g}")
             print(f"         Iterations: {result.nit}")
             print(f"         Function evaluations: {result.nfev}")
-        return cast(asktell.Result, scipy.optimize.OptimizeResult(result))  # SciPy's very class
+        return cast(asktell.Result, as_scipys(result))
 
 
 @attrs.frozen

@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 import asktell
 from asktell.adapters.scipy.losses import Loss
+from asktell.adapters.scipy.results import as_scipys
 from asktell.arrays import Array
 from asktell.checks import whole_number
 from asktell.errors import expected
@@ -155,7 +156,7 @@ class _Fit:
             status=2 if converged else 0,
             success=converged or (result.success and self.is_global),
         )
-        return OptimizeResult(result)
+        return as_scipys(result)
 
 
 def _limits(bounds: Any, start: Array) -> tuple[Array, Array]:
