@@ -6,18 +6,22 @@ Times are in minutes, and costs are for one minute.
 import heapq
 import math
 
+from numpy.random import Generator
+
 ARRIVALS = 4.0  # calls a minute
 WAITING, LOST_CALL = 1.0, 3.0  # the cost of a minute on hold, and of a call that is turned away
 
 
-def wages(agents, speed):
+def wages(agents: int, speed: float) -> float:
     """Quicker agents need more training, and cost disproportionately more."""
     return agents * (0.6 + 0.4 * speed**2)
 
 
-def simulate(agents, speed, hold, rng, calls=1000, warm_up=100):
+def simulate(
+    agents: int, speed: float, hold: int, rng: Generator, calls: int = 1000, warm_up: int = 100
+) -> tuple[float, float]:
     """One shift's cost, and the fraction of its calls that were turned away."""
-    free_at, leaving = [0.0] * agents, []  # both are heaps of times
+    free_at, leaving = [0.0] * agents, list[float]()  # both are heaps of times
     now = waited = lost = 0.0
     for call in range(-warm_up, calls):
         now += rng.exponential(1 / ARRIVALS)
@@ -35,7 +39,7 @@ def simulate(agents, speed, hold, rng, calls=1000, warm_up=100):
     return wages(agents, speed) + losses, lost / calls
 
 
-def exact(agents, speed, hold):
+def exact(agents: int, speed: float, hold: int) -> tuple[float, float]:
     """The means of `simulate`. This queue (M/M/c/K) has a formula, which real ones lack."""
     weights = [
         math.prod(ARRIVALS / (speed * min(k, agents)) for k in range(1, callers + 1))

@@ -16,6 +16,7 @@ for noisy in (False, True):
         cost, lost = simulate(**candidate.params, rng=rng)
         optimizer.tell(candidate, cost, constraints=[lost - MOST_LOST])
     best = optimizer.best
+    assert best is not None  # this simulator never fails
     cost, lost = exact(**best.params)
     print(
         "noisy={}: {agents} agents at {speed:.2f} calls a minute, {hold} on hold".format(
