@@ -89,13 +89,10 @@ class TrustRegion:
         """Whether it has converged, stalled, or gains too slowly ever to reach `rival`."""
         unit = self.box.dimension + 1 + workers // 2
         del self.lows[: -_PATIENCE * unit - 1]
-        lows, low = self.lows, self.score
-        if len(lows) > _DOOMED_SPAN * unit and lows[-_DOOMED_SPAN * unit] - low < _DOOMED * (
-            low - rival
-        ):
-            return True
+        lows, low, span = self.lows, self.score, _DOOMED_SPAN * unit
+        doomed = len(lows) > span and lows[-span] - low < _DOOMED * (low - rival)
         stalled = len(lows) > _PATIENCE * unit and not lows[0] - low > RESOLUTION * abs(low)
-        return stalled or self.converged
+        return doomed or stalled or self.converged
 
     def propose(self, count: int, pending: Array) -> list[Array]:
         """Up to `count` points. Fewer mean that it has nothing left to try."""
@@ -121,11 +118,8 @@ class TrustRegion:
 
     def _fit(self, pending: int) -> Fit | None:
         self._keep_nearest()
-        n, size, works = (
-            self.box.dimension,
-            training_size(self.box.dimension, pending),
-            usable(self.near),
-        )
+        n, works = self.box.dimension, usable(self.near)
+        size = training_size(n, pending)
         rows = works.nonzero()[0][:size]
         known, failed = self.near[rows], self.near.x[~works][: 2 * size]
         if len(rows) == size:  # failures beyond every point of the fit are of no concern
@@ -145,10 +139,11 @@ class TrustRegion:
 
 def _is_resolved(nearest: Results) -> bool:
     """Whether the nearest points differ by no more than rounding, in x or in value."""
-    if np.ptp(nearest.x, axis=0).max() < RESOLUTION:
+    spread = np.ptp(nearest.x, axis=0).max()
+    if spread < RESOLUTION:
         return True
     low, gap = nearest.values.min(), np.ptp(nearest.values)
-    close = np.ptp(nearest.x, axis=0).max() < 1e-3  # further apart, level values are a plateau
+    close = spread < 1e-3  # further apart, level values are a plateau
     return bool(close and gap <= max(RESOLUTION * abs(low), 2 * rounding_error(nearest.values)))
 
 
