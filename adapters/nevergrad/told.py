@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.checks import whole_number
-from asktell.strategies.pareto.dominance import compromise, thinned, undominated
+from asktell.models.dominance import compromise, hypervolume_subset, nondominated
 
 
 @attrs.frozen(eq=False)
@@ -54,14 +54,17 @@ class Front:
     def members(self, size: int | None = None) -> list[Told]:
         """All of them, or the `size` that cover it best."""
         if len(self._pool) > self._sorted_out:
-            rows = np.flatnonzero(undominated(self._losses(), twins=True))
+            rows = np.flatnonzero(nondominated(self._losses(), twins=True))
             self._pool = list(
                 {self._pool[row].candidate.uid: self._pool[row] for row in rows}.values()
             )
             self._sorted_out = len(self._pool)
         if size is None or not self._pool:
             return list(self._pool)
-        return [self._pool[row] for row in thinned(self._losses(), whole_number("size", size, 1))]
+        return [
+            self._pool[row]
+            for row in hypervolume_subset(self._losses(), whole_number("size", size, 1))
+        ]
 
     def compromise(self) -> Told | None:
         return self._pool[compromise(self._losses())] if self.members() else None

@@ -5,9 +5,10 @@ import numpy as np
 from asktell.core.cache import PointCache
 from asktell.core.deduplication import deduplicated
 from asktell.core.extension import extended
-from asktell.core.fits.probing import Prober, probed
+from asktell.core.fits.probing import Prober
 from asktell.core.noise.record import NoisyRecord
 from asktell.core.noise.replication import replicating
+from asktell.core.probed import probed
 from asktell.core.record import Record
 from asktell.strategies.combinators import Evaluate
 from asktell.strategies.method import Method

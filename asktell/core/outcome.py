@@ -153,8 +153,8 @@ def result_of(run: Run, interruption: Reason | None = None) -> "Result":
             result["fun"] = np.full(record.settings.objectives, np.nan)
     if record.settings.noisy:
         result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
-    if run.prober is not None:
-        fields, remarks = fields_of_fit(run.prober)
+    if record.settings.residuals:
+        fields, remarks = fields_of_fit(run)
         result.update(fields, message=result["message"] + remarks)
     if record.m and shown is not None:
         result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())

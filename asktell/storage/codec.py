@@ -17,6 +17,7 @@ import numpy as np
 from asktell.state import TAGS, fields
 from asktell.storage import first_release
 from asktell.storage.classes import Classes, slots
+from asktell.strategies.protocol import WorkerCount
 
 # Version 1 is that of the first release.
 STATE_VERSION = 2
@@ -220,6 +221,8 @@ class _Reader:
         if kind in TAGS:  # a user's class declares nothing, and shows a change by raising
             if self.version == 1:
                 attributes = first_release.upgrade(TAGS[kind], attributes, self.given)
+            if TAGS[kind] == "setup" and "workers" in attributes:
+                attributes["worker_count"] = WorkerCount(attributes.pop("workers"))
             attributes = _completed(kind, attributes)
         members = slots(kind)
         for name, each in attributes.items():

@@ -1,7 +1,7 @@
 """What a strategy is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from typing import Self, final
+from typing import Any, Self, final
 
 import attrs
 import numpy as np
@@ -27,6 +27,21 @@ class Budget:
     def progress(self, since: int = 0) -> float:
         """The fraction, from 0 to 1, that is gone of what was left when `spent` was `since`."""
         return min(1.0, (self.spent - since) / max(1, self.total - since))
+
+
+@state("worker count")
+@attrs.define
+class WorkerCount:
+    """How many evaluations run at once. Copies of a `Setup` share it, so all see it change."""
+
+    count: int
+
+
+_ONE: Any = 1  # the converter makes a `WorkerCount` of it
+
+
+def _shared(workers: int | WorkerCount) -> WorkerCount:
+    return workers if isinstance(workers, WorkerCount) else WorkerCount(workers)
 
 
 @state("setup")
@@ -59,10 +74,18 @@ class Setup:
     rng: np.random.Generator
     budget: Budget
     x0: Array | None = None
-    workers: int = 1
+    worker_count: WorkerCount = attrs.field(default=_ONE, converter=_shared, alias="workers")
     residuals: bool = False
     signs: tuple[float, ...] = (1.0,)
     noisy: bool = False
+
+    @property
+    def workers(self) -> int:
+        return self.worker_count.count
+
+    @workers.setter
+    def workers(self, count: int) -> None:
+        self.worker_count.count = count
 
     def starting_at(self, x0: Array | None) -> "Setup":
         return attrs.evolve(self, x0=x0)

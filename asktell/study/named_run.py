@@ -120,9 +120,9 @@ class NamedRun:
 
         NaN stands for one that is not estimated, and infinity for one that the data leave open.
         """
-        if self.run.prober is None:
+        if not self.is_fit:
             return {}, ""
-        fields, remarks = fields_of_fit(self.run.prober)
+        fields, remarks = fields_of_fit(self.run)
         return dict(zip(self.variables, fields["x_stderr"].tolist(), strict=True)), remarks.strip()
 
     def residual_headings(self, count: int) -> list[str]:

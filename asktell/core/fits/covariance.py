@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.core.fits.probing import Prober
 from asktell.core.fits.slopes import PROBES, Slopes
 from asktell.core.history import Evaluation
+from asktell.core.run import Run
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import label
 
@@ -22,8 +22,10 @@ _BLURRED = 1e-4  # slopes with greater errors can hide a combination that the da
 _PRECISION = 1e-9  # of the best slopes
 
 
-def fields_of_fit(prober: Prober) -> tuple[dict[str, Any], str]:
+def fields_of_fit(run: Run) -> tuple[dict[str, Any], str]:
     """What a fit adds to a result, and to its message."""
+    prober = run.prober
+    assert prober is not None
     space, best, slopes = prober.record.space, prober.record.best, prober.current()
     fit = _Fit(space, best)
     if best is not None and prober.count:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.dominance import hypervolume, hypervolume_subset, normalized_by
 from asktell.state import state
-from asktell.strategies.pareto.dominance import hypervolume, scaled_by, thinned
 
 # A hypervolume takes exponential time in the number of objectives, so many get fewer points.
 _POINTS, _POINTS_FOR_MANY, _MANY = 100, 20, 5
@@ -37,9 +37,9 @@ class Coverage:
         pool = np.vstack([self.points, objectives])
         rows = np.append(np.flatnonzero((self.points < objectives).any(axis=1)), len(self.points))
         size = _POINTS if len(objectives) < _MANY else _POINTS_FOR_MANY
-        rows = rows[thinned(pool[rows], size)]
+        rows = rows[hypervolume_subset(pool[rows], size)]
         if rows[-1] < len(self.points):
             return
-        scaled = scaled_by(pool, pool)
+        scaled = normalized_by(pool, pool)
         self.gained += max(0.0, hypervolume(scaled[rows]) - hypervolume(scaled[:-1]))
         self.points, self.x = pool[rows], np.vstack([self.x, x])[rows]

@@ -13,9 +13,9 @@ from asktell.core.history import Evaluation, History
 from asktell.core.log import Log
 from asktell.core.record import Record
 from asktell.core.settings import Settings, Stops
+from asktell.models.dominance import compromise, nondominated
 from asktell.problems.space.encoding import Space
 from asktell.state import state
-from asktell.strategies.pareto.dominance import compromise, undominated
 from asktell.strategies.results import Results
 
 
@@ -40,7 +40,7 @@ class FrontLog(Log):
         if len(new):
             pool = _joined(self.leaders, new, self.space) if len(self.leaders) else new
             objectives = pool.vectors * self.signs
-            rows = np.flatnonzero(undominated(objectives, twins=True))
+            rows = np.flatnonzero(nondominated(objectives, twins=True))
             self.leaders = pool[rows[np.lexsort((pool.ids[rows], *objectives[rows].T[::-1]))]]
         return self.leaders
 

@@ -11,14 +11,14 @@ from typing_extensions import override
 from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
 from asktell.core.history import Evaluation
-from asktell.core.noise.estimate import estimates_of
 from asktell.core.noise.undeclared import undeclared_noise
 from asktell.core.record import Record
 from asktell.core.settings import Settings, Stops
+from asktell.models.distances import squared_lengths
+from asktell.models.estimation import estimate_means
+from asktell.models.samples import HUGE, Samples, feasibility_order
 from asktell.problems.space.encoding import Space
 from asktell.state import state
-from asktell.strategies.surrogate.gaussian_process import squared_lengths
-from asktell.strategies.surrogate.noisy.samples import HUGE, Samples, ranked
 
 _MOST_POINTS, _THINNED = 1000, 600
 # An estimate costs a fit, so `best` is renewed when the results have grown by this factor, or by
@@ -126,7 +126,7 @@ class NoisyRecord(Record):
         self.due = self.told * (_OFTEN if watched else _SELDOM)
 
     def _recommend(self) -> Recommendation:
-        estimates = estimates_of(attrs.evolve(self.samples, x=self._unit(self.samples.x)))
+        estimates = estimate_means(attrs.evolve(self.samples, x=self._unit(self.samples.x)))
         known, row = self.samples[estimates.rows], estimates.order()[0]
         (value, *constraints), error = estimates.means[row].tolist(), float(estimates.errors[row])
         if math.isnan(error) or abs(value) > 1e-3 * HUGE:  # some of its samples may have been cut
@@ -136,7 +136,9 @@ class NoisyRecord(Record):
         violations = estimates.means[:, 1:].max(axis=1, initial=0.0)
         as_good = estimates.means[:, 0] <= value + max(self.progress.tol or 0.0, error)
         since = max(0, int(known.ids[as_good & (violations <= best.maxcv)].min()) + 1)
-        return Recommendation(self.told, best, known.x[ranked(estimates.means)[0]], since)
+        return Recommendation(
+            self.told, best, known.x[feasibility_order(estimates.means)[0]], since
+        )
 
     def _unit(self, x: Array) -> Array:
         """`x` in the cube that the samples span, since the box may be open."""

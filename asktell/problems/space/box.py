@@ -3,8 +3,18 @@
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array, Indices, Mask
 from asktell.state import state
+
+
+def encode_choice(chosen: Indices | int, count: int) -> Array:
+    """The `(..., count)` coordinates that stand for the `chosen` one of `count` values.
+
+    This is a one-hot code of 0.75 and 0.25. It keeps off the faces of the box, so that a step of
+    half the width changes the choice.
+    """
+    coordinates: Array = 0.25 + 0.5 * (np.expand_dims(chosen, -1) == np.arange(count))
+    return coordinates
 
 
 @state("box")
@@ -61,6 +71,14 @@ class Box:
         """`points` with their integer coordinates on the whole numbers they stand for."""
         whole = np.clip(np.floor(points + 0.5), self.lower + 0.5, self.upper - 0.5)
         return np.where(self.integers, whole, points)
+
+    def canonical(self, points: Array) -> Array:
+        """`(k, n)` points, moved so that each integer and each choice has one place a value."""
+        points = self.rounded(points)
+        for start, stop in self.choices:
+            chosen = points[:, start:stop].argmax(axis=1)
+            points[:, start:stop] = encode_choice(chosen, stop - start)
+        return points
 
     def outside(self, points: Array) -> Mask:
         """For each coordinate of `points`, whether it breaks a bound."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Array
 from asktell.errors import expected
-from asktell.problems.space.box import Box
+from asktell.problems.space.box import Box, encode_choice
 from asktell.problems.space.grid import ROUNDING
 from asktell.problems.space.points import PointReader
 from asktell.problems.space.variables import (
@@ -148,8 +148,10 @@ class Space:
         if self.plain:
             return self.box.clip(x)
         scaled = self._scaled(x)
-        # Off the faces of the box, so that a step of half its width changes the choice.
-        weights = [0.25 + 0.5 * (x[:, [index]] == order) for index, order in self._choices]
+        weights = [
+            encode_choice(order.argsort()[x[:, index].astype(np.intp)], len(order))
+            for index, order in self._choices
+        ]
         return self.box.clip(np.hstack([scaled[:, self.numbers], *weights]))
 
     def _scaled(self, x: Array) -> Array:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.distances import squared_lengths
+from asktell.models.gaussian_process import Posterior
+from asktell.models.local import bounded
+from asktell.models.noisy import Noise, NoisyFit
+from asktell.models.samples import Samples
 from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
-from asktell.strategies.surrogate.fit import bounded
-from asktell.strategies.surrogate.gaussian_process import Forecast, squared_lengths
-from asktell.strategies.surrogate.noisy.fit import Noise, NoisyFit
-from asktell.strategies.surrogate.noisy.samples import Samples
 
 _MOST_FITTED, _MOST_SIFTED = 200, 4000
 _ROUNDS, _STEPS = 5, 5  # of learning the noise, and of learning the metric in each
@@ -58,7 +59,7 @@ class LocalModel:
     def predict(self, x: Array) -> tuple[Array, Array, Mask]:
         """The values at `x`, their `(2, k)` ends at two deviations, and where limits may hold."""
         z = self.fit.located(self._coordinates(x))
-        forecast = Forecast(self.fit.process, z[:0], z)
+        forecast = Posterior(self.fit.process, z[:0], z)
         warped = forecast.means[:, 0] + np.array([[0], [-2], [2]]) * forecast.deviations[:, 0]
         values = self.sign * self.fit.unwarped(warped)
         # Along a limit that binds, the model's error alone would decide the side.

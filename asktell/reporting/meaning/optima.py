@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.distances import nearest_better
 from asktell.reporting.meaning.evidence import Evidence
-from asktell.strategies.results import Results
-from asktell.strategies.surrogate.archive import nearest_better
 
 _APART = 0.05  # of the ranges: the least distance from an optimum to a better point
 _AROUND = 0.2  # of that distance: how near the worse points must lie that surround it
@@ -34,7 +33,7 @@ def other_optima(evidence: Evidence) -> list[Optimum]:
     keys = np.ascontiguousarray(cells).view(f"V{cells.shape[1]}").ravel()
     leaders = rows[np.sort(np.unique(keys, return_index=True)[1])[:_MOST_COMPARED]]
     ranks = np.arange(len(leaders), dtype=float)
-    isolation = nearest_better(Results.of(evidence.places[leaders], ranks))
+    isolation = nearest_better(evidence.places[leaders], ranks)
     furthest = (-isolation).argsort(kind="stable")[1 : _MOST_TESTED + 1]
     found = []
     for row in leaders[np.sort(furthest[isolation[furthest] >= _APART**2])].tolist():

@@ -7,8 +7,8 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.models.precision import rounding_error
 from asktell.state import state
-from asktell.strategies.precision import rounding_error
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.line_search import parabola_minimum
 from asktell.strategies.results import FEASIBLE_LIMIT, Results

@@ -6,6 +6,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.problems.space.box import encode_choice
 from asktell.state import state
 from asktell.strategies.combinators import Lockstep, Stages
 from asktell.strategies.protocol import Setup, Strategy
@@ -92,6 +93,6 @@ class Descent(Stages):
             for axis in range(start, stop):
                 if axis != start + x[start:stop].argmax():
                     moves.append(np.zeros(len(x)))
-                    moves[-1][start:stop] = 0.25 + 0.5 * (np.arange(start, stop) == axis)
+                    moves[-1][start:stop] = encode_choice(axis - start, stop - start)
                     moves[-1][start:stop] -= x[start:stop]
         return moves

@@ -50,7 +50,6 @@ class NoisyPortfolio(Streaming):
             return self._from_population(count, between)
         self.share.total = (_FIRST + _LAST) * n if is_deep else budget.total
         self.share.spent = budget.spent if between > 0 else max(0, self.share.total - budget.left)
-        self.model.setup.workers = self.setup.workers
         return self.model.propose(count)
 
     @override

@@ -9,13 +9,13 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.precision import RESOLUTION
 from asktell.problems.space.repair import REPAIRS
 from asktell.state import state
 from asktell.strategies.cmaes.embedding import Embedding
 from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.cmaes.ranking_model import RankingModel
 from asktell.strategies.method import Method
-from asktell.strategies.precision import RESOLUTION
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import FEASIBLE_LIMIT, Results
 

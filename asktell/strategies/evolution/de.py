@@ -12,11 +12,11 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array
+from asktell.models.precision import RESOLUTION
 from asktell.problems.space.repair import REPAIRS, repair
 from asktell.state import state
 from asktell.strategies.evolution.population import Evolution, Population
 from asktell.strategies.method import Method
-from asktell.strategies.precision import RESOLUTION
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 

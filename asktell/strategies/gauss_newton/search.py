@@ -195,21 +195,12 @@ def _prepared(box: Box, results: Results) -> Results:
     vectors = results.vectors
     values = np.full(len(results), np.inf) if vectors is None else (vectors**2).sum(axis=1)
     values[~(np.isfinite(values) & np.isfinite(results.constraints).all(axis=1))] = np.inf
-    return Results.of(_canonical(box, results.x), values, results.constraints, vectors)
-
-
-def _canonical(box: Box, points: Array) -> Array:
-    """`points` with one place for each discrete value."""
-    points = box.rounded(points)
-    for start, stop in box.choices:
-        chosen = points[:, start:stop].argmax(axis=1)[:, None] == np.arange(stop - start)
-        points[:, start:stop] = 0.25 + 0.5 * chosen
-    return points
+    return Results.of(box.canonical(results.x), values, results.constraints, vectors)
 
 
 def _neighbours(box: Box, point: Array) -> list[Array]:
     """`point` with one integer moved by one, or with another value of one choice."""
     axes = np.eye(box.dimension)
     moves = [axes[box.integers], -axes[box.integers], axes[~(box.continuous | box.integers)]]
-    moved = _canonical(box, point + np.vstack(moves))
+    moved = box.canonical(point + np.vstack(moves))
     return list(moved[(moved != point).any(axis=1)])

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.quadratic_programs import constrained_step
+from asktell.models.trust_region import levenberg_damping
 from asktell.strategies.gauss_newton.model import Model
-from asktell.strategies.quasi_newton.quadratic import constrained_step
 
 _ITERATIONS = 10
 _MARGIN = 1e-3  # of a step's length: how far inside the constraints it aims
@@ -128,7 +129,7 @@ class Subproblem:
         curvatures, axes = np.linalg.eigh(hessian)
         least = _LEAST_DAMPING * curvatures[-1] + 1e-150
         curvatures, slopes = np.maximum(curvatures, 0), gradient @ axes
-        damping = _damping(slopes, curvatures, self.radius, least)
+        damping = levenberg_damping(slopes, curvatures, self.radius, least)
         step = -axes @ (slopes / (curvatures + damping))
         if (rows @ step <= limits).all():
             return step, np.zeros(len(rows))
@@ -145,14 +146,3 @@ class Subproblem:
                 low = damping
             damping = math.sqrt(low * high) if high < math.inf else 30 * damping
         return found
-
-
-def _damping(slopes: Array, curvatures: Array, radius: float, least: float) -> float:
-    """What shortens the step to `radius`, by Newton's method (Moré and Sorensen 1983)."""
-    damping = max(least, float((np.abs(slopes) / radius - curvatures).max()))
-    for _ in range(8):
-        step = slopes / (curvatures + damping)
-        if not (length := math.sqrt(step @ step)) > 1.01 * radius:
-            break
-        damping += (length / radius - 1) * length**2 / float(step @ (step / (curvatures + damping)))
-    return damping

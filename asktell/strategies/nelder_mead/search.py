@@ -15,12 +15,12 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array
 from asktell.errors import expected
+from asktell.models.precision import ROUNDING
 from asktell.problems.space.repair import repair
 from asktell.state import state
 from asktell.strategies.evolution.operators import reflect, sample_near
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead.simplex import barycentric, right_simplex, simplex_gradient
-from asktell.strategies.precision import ROUNDING
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 

@@ -13,12 +13,12 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array, Indices
 from asktell.errors import expected
+from asktell.models.precision import ROUNDING
 from asktell.problems.space.box import Box
 from asktell.problems.space.repair import repair
 from asktell.state import state
 from asktell.strategies.evolution.population import Evolution
 from asktell.strategies.method import Method
-from asktell.strategies.precision import ROUNDING
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 

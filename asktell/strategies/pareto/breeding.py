@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.distances import squared_distances
 from asktell.state import state
 from asktell.strategies.evolution.operators import linear_ranking, roulette
-from asktell.strategies.surrogate.gaussian_process import squared_distances
 
 
 class _Recipe(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.dominance import REFERENCE, normalized_by
 from asktell.problems.space.box import Box
 from asktell.strategies.pareto.breeding import Breeder
-from asktell.strategies.pareto.dominance import REFERENCE, scaled_by
 from asktell.strategies.pareto.improvement import Vacancy
 from asktell.strategies.pareto.neighbourhood import Neighbourhood
 from asktell.strategies.surrogate.cube import discrete_moves, snapped
@@ -38,14 +38,14 @@ def most_promising(
     """
 
     def scaled(outcomes: Array) -> Array:
-        return scaled_by(front, outcomes.T).T
+        return normalized_by(front, outcomes.T).T
 
     nodes = _NODES * (_WIDE if wide else _NARROW)
     points = snapped(box, _first_candidates(near, box, rng))
     outcomes, chances = near.forecast(points, nodes)
     first = scaled(outcomes)
     floor = first.min(axis=(1, 2)) - 0.5 * first[:, :, _MEDIAN].std(axis=1).clip(max=1)
-    taken = scaled_by(front, np.vstack([front, due]))
+    taken = normalized_by(front, np.vstack([front, due]))
     reference = np.full(len(floor), REFERENCE)
     if wide:
         reference = np.maximum(reference, first[:, :, _MEDIAN].max(axis=1))

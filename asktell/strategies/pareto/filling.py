@@ -5,9 +5,9 @@ import zlib
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.dominance import hypervolume_subset, nondominated, normalized_by
 from asktell.state import state
 from asktell.strategies.pareto.candidates import most_promising
-from asktell.strategies.pareto.dominance import scaled_by, thinned, undominated
 from asktell.strategies.pareto.neighbourhood import Neighbourhood
 from asktell.strategies.pareto.selection import feasible_rows, minimised, objectives_of
 from asktell.strategies.protocol import Setup
@@ -81,7 +81,7 @@ class Filler:
         """
         rng, x, front = self.setup.rng, self.front.x, objectives_of(self.front)
         rows = rng.permutation(len(x))[:_CONSIDERED]
-        rooms, neighbours = _rooms(scaled_by(front, front), rows)
+        rooms, neighbours = _rooms(normalized_by(front, front), rows)
         gaps = [x[[row, *others]].tobytes() for row, others in zip(rows, neighbours, strict=True)]
         visits = np.array([self.visited.count(zlib.crc32(gap)) for gap in gaps])
         best = int((rooms * rng.exponential(size=len(rows)) / (1 + visits) ** 2).argmax())
@@ -97,9 +97,9 @@ class Filler:
         # A point that came twice, as discrete ones do, would make the kernel singular.
         pool = pool[sorted({x.tobytes(): row for row, x in enumerate(pool.x)}.values())]
         rows = feasible_rows(pool)
-        rows = rows[undominated(objectives_of(pool)[rows])]
+        rows = rows[nondominated(objectives_of(pool)[rows])]
         if len(rows) > 2 * _FRONT:
-            rows = rows[thinned(objectives_of(pool)[rows], _FRONT)]
+            rows = rows[hypervolume_subset(objectives_of(pool)[rows], _FRONT)]
         others = np.delete(np.arange(len(pool)), rows)[-_RECENT * training_size(pool.x.shape[1]) :]
         self.front, self.others = pool[rows], pool[others]
 

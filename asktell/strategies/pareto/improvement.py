@@ -7,7 +7,7 @@ of a box that a point dominates is a product of one factor for each (Emmerich an
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.strategies.pareto.dominance import undominated
+from asktell.models.dominance import nondominated
 
 
 class Vacancy:
@@ -16,7 +16,7 @@ class Vacancy:
     def __init__(self, front: Array, floor: Array, reference: Array) -> None:
         # Raised to the floor, the distant parts of a front shrink to a few points.
         front = np.maximum(front[(front < reference).all(axis=1)], floor)
-        front = front[undominated(front)]
+        front = front[nondominated(front)]
         front = front[front[:, -1].argsort(kind="stable")]
         top = np.maximum(reference, floor)
         self.lower, self.upper = floor[None], top[None]

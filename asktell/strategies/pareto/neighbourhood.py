@@ -3,11 +3,12 @@
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.strategies.pareto.dominance import scaled_by, undominated
+from asktell.models.distances import squared_lengths
+from asktell.models.dominance import nondominated, normalized_by
+from asktell.models.gaussian_process import Posterior
+from asktell.models.local import Fit, bounded
 from asktell.strategies.pareto.selection import feasible_rows, objectives_of
 from asktell.strategies.results import Results
-from asktell.strategies.surrogate.fit import Fit, bounded
-from asktell.strategies.surrogate.gaussian_process import Forecast, squared_lengths
 from asktell.strategies.surrogate.region import training_size, usable
 
 _CELL = 0.05  # of the distance to the neighbours: one result from each such cube is used
@@ -35,9 +36,9 @@ class Neighbourhood:
         self.known, failed = near[works.nonzero()[0][:size]], near.x[:size][~works[:size]]
         x, objectives, rows = self.known.x, objectives_of(self.known), feasible_rows(self.known)
         self.radius = float(np.sqrt(squared_lengths(x - centre).mean())) + 1e-100
-        self.leading = rows[undominated(objectives[rows])]
+        self.leading = rows[nondominated(objectives[rows])]
 
-        scaled = scaled_by(objectives, objectives)
+        scaled = normalized_by(objectives, objectives)
         spans = np.vstack([scaled[self.leading], np.quantile(scaled, 0.2, axis=0)]).max(axis=0)
         self.fits = [
             self._fitted(Results.of(x, column), failed[:0], shape, _STRAIGHT * span)
@@ -59,7 +60,7 @@ class Neighbourhood:
         columns = objectives_of(self.known).T
         for index, fit in enumerate(self.fits):
             z = fit.located(points)
-            forecast = Forecast(fit.process, z[:0], z)
+            forecast = Posterior(fit.process, z[:0], z)
             means, deviations = forecast.means, forecast.deviations
             if index < len(columns):
                 outcomes.append(_unwarped(fit, columns[index], means + deviations * nodes))
@@ -80,7 +81,16 @@ class Neighbourhood:
     def _fitted(self, known: Results, failed: Array, shape: Array, straight: float) -> Fit:
         for factor in 4.0 ** np.arange(20) / self.radius:
             try:
-                return Fit(known, failed, self.centre, factor * shape, _STEPS, straight)
+                return Fit(
+                    known.x,
+                    known.values,
+                    known.constraints,
+                    failed,
+                    self.centre,
+                    factor * shape,
+                    _STEPS,
+                    straight,
+                )
             except np.linalg.LinAlgError:  # the points are too close for the length scale
                 continue
         raise np.linalg.LinAlgError

@@ -11,12 +11,12 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array
+from asktell.models.precision import RESOLUTION
 from asktell.problems.space.repair import repair
 from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.pareto.breeding import Breeder
 from asktell.strategies.pareto.selection import minimised, survivors
-from asktell.strategies.precision import RESOLUTION
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 

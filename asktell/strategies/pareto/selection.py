@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.strategies.pareto.dominance import thinned, undominated
+from asktell.models.dominance import hypervolume_subset, nondominated
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
@@ -36,7 +36,7 @@ def survivors(results: Results, size: int) -> Indices:
         return np.append(feasible[objectives[feasible, 0].argsort(kind="stable")], others)[:size]
     chosen = feasible[:0]
     while len(feasible) and len(chosen) < size:
-        leading = undominated(objectives[feasible])
+        leading = nondominated(objectives[feasible])
         front, feasible = feasible[leading], feasible[~leading]
-        chosen = np.append(chosen, front[thinned(objectives[front], size - len(chosen))])
+        chosen = np.append(chosen, front[hypervolume_subset(objectives[front], size - len(chosen))])
     return np.append(chosen, others)[:size]

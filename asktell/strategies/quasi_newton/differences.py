@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.precision import rounding_error
 from asktell.state import state
-from asktell.strategies.precision import rounding_error
 
 # Probes, as fractions of the variables' ranges.
 _SHORTEST, _SHORTEST_BLIND, _LONGEST = 1e-10, 1e-8, 0.05

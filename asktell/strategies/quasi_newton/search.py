@@ -10,9 +10,9 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.precision import scatter
 from asktell.state import state
 from asktell.strategies.method import Method
-from asktell.strategies.precision import scatter
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.differences import Differences
 from asktell.strategies.quasi_newton.line_search import LineSearch

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.quadratic_programs import box_step, constrained_step, onto
 from asktell.state import state
-from asktell.strategies.quasi_newton.quadratic import box_step, constrained_step, onto
 from asktell.strategies.results import Results
 
 

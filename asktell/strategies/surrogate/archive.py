@@ -3,10 +3,10 @@
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.models.distances import nearest_better, squared_distances, squared_lengths
+from asktell.models.precision import RESOLUTION
 from asktell.state import state
-from asktell.strategies.precision import RESOLUTION
 from asktell.strategies.results import Results, score_of
-from asktell.strategies.surrogate.gaussian_process import squared_distances, squared_lengths
 from asktell.strategies.surrogate.region import training_size, usable
 
 _LANDMARKS = 100  # points kept for lying far from any better one
@@ -64,7 +64,7 @@ class Archive:
         """The best of the points furthest from any better one: nearest-better clustering."""
         known = self.results[usable(self.results)]
         visited = np.concatenate([self.minima.x, self.starts, *(each.x for each in centres)])
-        isolation = nearest_better(known)
+        isolation = nearest_better(known.x, known.scores)
         isolation[_near(known.x, visited)] = 0
         rows = (-isolation).argsort(kind="stable")[: known.x.shape[1] + 2]
         if not len(rows := rows[isolation[rows] > 0]):
@@ -78,17 +78,9 @@ class Archive:
         centre = results.x[-1] if self.best is None else self.best.x
         nearest = squared_lengths(results.x - centre).argsort(kind="stable")
         good = results.scores.argsort(kind="stable")[:_MOST_COMPARED]
-        landmarks = good[(-nearest_better(results[good])).argsort(kind="stable")[:_LANDMARKS]]
+        isolation = nearest_better(results.x[good], results.scores[good])
+        landmarks = good[(-isolation).argsort(kind="stable")[:_LANDMARKS]]
         self.results = results[np.union1d(nearest[: training_size(results.x.shape[1])], landmarks)]
-
-
-def nearest_better(results: Results) -> Array:
-    """The squared distance from each point to a better one. Of equals, the earlier is better."""
-    ranks = results.scores.argsort(kind="stable").argsort()
-    distances = squared_distances(results.x, results.x)
-    distances[ranks[:, None] <= ranks] = np.inf
-    nearest: Array = distances.min(axis=1, initial=np.inf)
-    return nearest
 
 
 def _near(points: Array, others: Array) -> Mask:

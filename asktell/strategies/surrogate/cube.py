@@ -3,16 +3,11 @@
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.problems.space.box import Box
+from asktell.problems.space.box import Box, encode_choice
 
 
 def to_cube(box: Box, points: Array) -> Array:
-    if not box.continuous.all():
-        points = box.rounded(points)
-        for start, stop in box.choices:
-            chosen = points[:, start:stop].argmax(axis=1)[:, None] == np.arange(stop - start)
-            points[:, start:stop] = 0.25 + 0.5 * chosen
-    return box.to_unit(points)
+    return box.to_unit(points if box.continuous.all() else box.canonical(points))
 
 
 def snapped(box: Box, unit: Array) -> Array:
@@ -30,8 +25,7 @@ def discrete_moves(box: Box, rng: np.random.Generator, unit: Array, count: int) 
     moves[np.arange(count), axes] = rng.choice([-1, 1], count) / box.width[axes]
     for start, stop in box.choices:
         rows = (start <= axes) & (axes < stop)
-        chosen = axes[rows, None] == np.arange(start, stop)
-        moves[rows, start:stop] = 0.25 + 0.5 * chosen - unit[start:stop]
+        moves[rows, start:stop] = encode_choice(axes[rows] - start, stop - start) - unit[start:stop]
     return moves
 
 

@@ -9,13 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.distances import squared_lengths
+from asktell.models.gaussian_process import Posterior
+from asktell.models.local import Fit
+from asktell.models.quadratic import Quadratic
+from asktell.models.quadratic_programs import onto
+from asktell.models.trust_region import trust_region_step
 from asktell.problems.space.box import Box
-from asktell.strategies.quasi_newton.quadratic import onto
 from asktell.strategies.surrogate.cube import discrete_moves, snapped
-from asktell.strategies.surrogate.fit import Fit
-from asktell.strategies.surrogate.gaussian_process import Forecast, squared_lengths
-from asktell.strategies.surrogate.quadratic import Quadratic
-from asktell.strategies.surrogate.subproblem import Model, ball_step, best_step, free_minimum
+from asktell.strategies.surrogate.subproblem import Model, best_step, free_minimum
 
 _INSIDE, _BY_PENDING = 3.0, 0.7  # results in the trust region, for each variable and pending point
 _QUADRATIC_REACH = 1.5  # in trust radii
@@ -84,7 +86,9 @@ class Proposer:
             return values, gradients / radius
 
         def unhindered() -> Array:
-            return radius * ball_step(model.gradients[0], curvatures, axes, _QUADRATIC_REACH)
+            return radius * trust_region_step(
+                model.gradients[0], curvatures, axes, _QUADRATIC_REACH
+            )
 
         return self._if_new(self._minimum(at, _QUADRATIC_REACH * radius, unhindered), 0)
 
@@ -94,7 +98,7 @@ class Proposer:
 
         fit, unit = self.fit, self._candidates(_CANDIDATES + 8 * count)
         z = fit.located(unit)
-        forecast = Forecast(fit.process, self.busy, z)
+        forecast = Posterior(fit.process, self.busy, z)
         means = forecast.means
         safe = np.ones(len(z), bool) if fit.failures is None else fit.failures.safest(z)
         both = np.concatenate([fit.targets, means[safe]])
@@ -163,7 +167,7 @@ class Proposer:
         """`z`, moved off the constraints by what the model may be wrong, so that it can count."""
         fit = self.fit
         values, gradients = (each[1 : fit.table.shape[1]] for each in model(z))
-        doubts = Forecast(fit.process, self.busy[:0], z[None]).deviations[0, 1:] * ~fit.flags
+        doubts = Posterior(fit.process, self.busy[:0], z[None]).deviations[0, 1:] * ~fit.flags
         excess = values + np.minimum(_MARGIN * doubts, _MOST_MARGIN * np.abs(gradients @ z)) + 1e-13
         if not (active := excess > 0).any():
             return z

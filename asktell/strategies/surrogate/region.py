@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.models.distances import squared_lengths
+from asktell.models.local import Fit, bounded
+from asktell.models.precision import RESOLUTION, rounding_error
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.precision import RESOLUTION, rounding_error
 from asktell.strategies.results import Results, score_of
-from asktell.strategies.surrogate.fit import Fit, bounded
-from asktell.strategies.surrogate.gaussian_process import squared_lengths
 from asktell.strategies.surrogate.proposals import Proposer
 
 _MOST_POINTS = 200  # in a fit, whose cost grows with their cube
@@ -131,7 +131,15 @@ class TrustRegion:
         steps, self.steps = self.steps, 0
         for _ in range(20):
             try:
-                return Fit(known, failed, self.centre.x[0], self.metric, steps)
+                return Fit(
+                    known.x,
+                    known.values,
+                    known.constraints,
+                    failed,
+                    self.centre.x[0],
+                    self.metric,
+                    steps,
+                )
             except np.linalg.LinAlgError:  # the points are too close for the length scale
                 self.metric = 4 * self.metric
         return None

@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.problems.space.box import encode_choice
 from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Setup, Strategy, Streaming
@@ -189,7 +190,8 @@ class SurrogateSearch(Streaming):
         steps = np.diag(np.where(box.integers, np.maximum(_START_STEP, 1 / box.width), _START_STEP))
         steps *= np.where(start > 0.5, -1, 1)
         for first, last in box.choices:
-            steps[first:last, first:last] = 0.25 + 0.5 * np.eye(last - first) - start[:, first:last]
+            every_value = encode_choice(np.arange(last - first), last - first)
+            steps[first:last, first:last] = every_value - start[:, first:last]
         steps = steps[np.abs(steps).max(axis=1) > 0]
         self.survey_due = len(steps) + 1
         return snapped(box, np.vstack([start, start + steps]))

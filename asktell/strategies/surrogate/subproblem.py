@@ -1,6 +1,5 @@
 """The best point of a model, within a trust region, the box and the modelled constraints."""
 
-import math
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -8,28 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.trust_region import trust_region_step
 
 #: Gives the value and the constraints at a point, and their gradients.
 Model: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _ITERATIONS = 20
 _NEWTON_STEPS = 5
-
-
-def ball_step(gradient: Array, curvatures: Array, axes: Array, radius: float) -> Array:
-    """The minimiser of a quadratic within `radius`, given its Hessian's eigenpairs.
-
-    It is Newton's method on the secular equation (Moré and Sorensen 1983).
-    """
-    slopes = gradient @ axes
-    shift = max(0.0, float((np.abs(slopes) / radius - curvatures).max())) + 1e-300
-    for _ in range(8):
-        step: Array = slopes / (curvatures + shift)
-        length = math.sqrt(step @ step)
-        if not length > 1.01 * radius:
-            break
-        shift += (length / radius - 1) * length**2 / float(step @ (step / (curvatures + shift)))
-    return np.nan_to_num(-axes @ step)
 
 
 def free_minimum(
@@ -39,7 +23,7 @@ def free_minimum(
     z = np.zeros(n)
     value, gradient, hessian = expansion(z)
     for _ in range(_NEWTON_STEPS):
-        move = ball_step(gradient - hessian @ z, *np.linalg.eigh(hessian), radius) - z
+        move = trust_region_step(gradient - hessian @ z, *np.linalg.eigh(hessian), radius) - z
         for _ in range(4):
             if (trial := expansion(z + move))[0] < value:
                 break

@@ -29,7 +29,7 @@ def solve(fun=bowls, **keywords):
     return minimize(fun, **defaults | keywords)
 
 
-def undominated(values):
+def nondominated(values):
     no_worse = (values[:, None] <= values).all(axis=2)
     return ~(no_worse & ~no_worse.T).any(axis=0)
 
@@ -47,7 +47,7 @@ def test_the_front_is_every_feasible_point_that_nothing_dominates(rows, maximize
             assert len(optimizer.front) <= index + 1
     table = np.array(rows, float)
     ids = np.flatnonzero(~np.isnan(table[:, :3]).any(axis=1) & (table[:, 3] != 3))
-    ids = ids[undominated(table[ids, :3] * np.where(maximize, -1, 1))]
+    ids = ids[nondominated(table[ids, :3] * np.where(maximize, -1, 1))]
     front = optimizer.front
     assert sorted(front.ids) == list(ids)
     assert np.array_equal(front.values, table[front.ids, :3])
@@ -76,7 +76,7 @@ def test_without_history_the_front_is_still_whole(tmp_path):
         pickle.loads(pickle.dumps(optimizer)),
         Optimizer.open(tmp_path / "run"),
     ):
-        assert sorted(each.front.outputs["row"]) == list(np.flatnonzero(undominated(values)))
+        assert sorted(each.front.outputs["row"]) == list(np.flatnonzero(nondominated(values)))
         assert each.history.values.shape == (0, 2)
 
 
@@ -95,7 +95,7 @@ def test_a_stored_run_goes_on_with_or_without_its_snapshot(tmp_path):
     with pytest.warns(UserWarning, match="snapshot"):
         result = solve(signed, budget=60, **keywords)
     history = result.history[result.history.constraints[:, 0] <= 0]
-    assert sorted(result.front.ids) == list(history.ids[undominated(history.values * [1, -1])])
+    assert sorted(result.front.ids) == list(history.ids[nondominated(history.values * [1, -1])])
 
 
 def test_failures_are_rows_of_nan_and_can_be_retried():

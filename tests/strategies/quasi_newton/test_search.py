@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize
 
 import asktell
-from asktell.strategies.precision import rounding_error, scatter
-from asktell.strategies.quasi_newton.quadratic import box_step, constrained_step
+from asktell.models.precision import rounding_error, scatter
+from asktell.models.quadratic_programs import box_step, constrained_step
 
 
 def descend(function, budget=400, n=4):

@@ -10,9 +10,10 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.models.distances import squared_distances
+from asktell.models.gaussian_process import Posterior
+from asktell.models.noisy import NoisyFit, share_of
 from asktell.strategies.surrogate.cube import discrete_moves, snapped
-from asktell.strategies.surrogate.gaussian_process import Forecast, squared_distances
-from asktell.strategies.surrogate.noisy.fit import NoisyFit, share_of
 from asktell.strategies.surrogate.proposals import Proposer
 
 _CONFUSED = 6.0  # deviations of the noise: points this close in value are in the trust region,
@@ -47,7 +48,7 @@ class NoisyProposer(Proposer):
 
         fit, unit = self.fit, self._contenders(_CANDIDATES + 2 * count)
         z = fit.located(unit)
-        forecast = Forecast(fit.process, self.busy, z)
+        forecast = Posterior(fit.process, self.busy, z)
         means, deviations = forecast.means, forecast.deviations
         works = np.ones(len(z)) if fit.failures is None else ndtr(-3 * fit.failures.risks(z))
         chances = works * ndtr(np.maximum(-means[:, 1:] / deviations[:, 1:], -8)).prod(axis=1)

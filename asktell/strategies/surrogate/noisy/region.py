@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.models.local import bounded
+from asktell.models.noisy import SUNK, Noise, NoisyFit, chosen, nearest
+from asktell.models.precision import RESOLUTION
+from asktell.models.samples import Samples, feasibility_order
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.precision import RESOLUTION
 from asktell.strategies.results import Results
-from asktell.strategies.surrogate.fit import bounded
-from asktell.strategies.surrogate.noisy.fit import SUNK, Noise, NoisyFit, chosen, nearest
 from asktell.strategies.surrogate.noisy.proposals import NoisyProposer
-from asktell.strategies.surrogate.noisy.samples import Samples, ranked
 from asktell.strategies.surrogate.region import training_size, usable
 
 _MOST_POINTS = 150  # in a fit, whose cost grows with their cube
@@ -118,7 +118,7 @@ class NoisyRegion:
     def _fit(self) -> NoisyFit | None:
         samples, steps = self.samples, _STEPS if self.lows else _FIRST_STEPS
         if self.is_outdone:
-            self.centre, self.is_outdone = samples.x[ranked(samples.means)[0]], False
+            self.centre, self.is_outdone = samples.x[feasibility_order(samples.means)[0]], False
         known = samples[chosen(samples, self.centre, self.metric, int(self.size), self._most())]
         both = np.concatenate([known.x, self.failed])
         rows = nearest(both, self.centre, self.metric)[: len(known)]

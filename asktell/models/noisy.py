@@ -8,17 +8,12 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array, Indices
+from asktell.models.distances import squared_lengths
+from asktell.models.failures import Failures
+from asktell.models.gaussian_process import GaussianProcess, matern, rational
+from asktell.models.local import Fit
+from asktell.models.samples import Samples, feasibility_order
 from asktell.state import state
-from asktell.strategies.results import Results
-from asktell.strategies.surrogate.failures import Failures
-from asktell.strategies.surrogate.fit import Fit
-from asktell.strategies.surrogate.gaussian_process import (
-    GaussianProcess,
-    matern,
-    rational,
-    squared_lengths,
-)
-from asktell.strategies.surrogate.noisy.samples import Samples, ranked
 
 #: The fraction of a sample's variance that is put down to its point, and that replicates therefore
 #: do not average out: ripples too fine for the model look like noise.
@@ -64,7 +59,7 @@ class NoisyFit(Fit):
         self.shares = share_of(known.counts)
         values = known.means[:, 0]
         self.low, self.span = values.min(), np.ptp(values) + 1e-300
-        super().__init__(Results.of(known.x, values), failed[:0], centre, metric, steps)
+        super().__init__(known.x, values, known.means[:, :0], failed[:0], centre, metric, steps)
         value = self.process
         self.constraints = [self._of_constraint(column) for column in known.means.T[1:]]
         self.process = value.beside(self.constraints)
@@ -74,7 +69,7 @@ class NoisyFit(Fit):
         ratios = self.noise_ratios(self.targets[:, 0])
         self.variances = ratios * value.variance[0] * self._stretches(self.targets[:, 0]) ** 2
         self._value = value
-        self.best = int(ranked(self.fitted)[0])
+        self.best = int(feasibility_order(self.fitted)[0])
         self.centre = known.x[self.best]
         self.offsets, self.failed = known.x - self.centre, self.located(failed)
         self.process.z = self.offsets @ self.metric

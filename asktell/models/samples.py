@@ -69,6 +69,6 @@ class Samples:
         return self[np.unique(np.concatenate([nearest, latest, replicated]))]
 
 
-def ranked(means: Array) -> Indices:
+def feasibility_order(means: Array) -> Indices:
     """The rows of `(k, 1 + m)` means from best to worst, by violation and then by value."""
     return np.lexsort((means[:, 0], np.maximum(means[:, 1:], 0).sum(axis=1)))

@@ -5,10 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.strategies.precision import rounding_error
-from asktell.strategies.results import Results
-from asktell.strategies.surrogate.failures import Failures
-from asktell.strategies.surrogate.gaussian_process import GaussianProcess, matern, rational
+from asktell.models.failures import Failures
+from asktell.models.gaussian_process import GaussianProcess, matern, rational
+from asktell.models.precision import rounding_error
 
 _NUGGET = 1e-11  # the least that keeps the kernel's factor sound
 _KNEES = np.array([0.7, 0.3, 0.1])  # quantiles of the value above which a warp flattens it
@@ -26,7 +25,9 @@ class Fit:
 
     def __init__(
         self,
-        known: Results,
+        x: Array,
+        values: Array,
+        constraints: Array,
         failed: Array,
         centre: Array,
         metric: Array,
@@ -34,14 +35,14 @@ class Fit:
         straight: float = 0.0,  # the fraction of the values' range that the warp hardly bends
     ) -> None:
         self.centre, self.metric, self.straight = centre, metric, straight
-        self.offsets = known.x - centre
-        self.flags = _flags(known.constraints)
-        signs = np.where(known.constraints > 0, 1.0, -1.0)
-        excess = known.values / 2 - known.values.min() / 2  # halved, lest it overflow
-        self.table = np.column_stack([excess, np.where(self.flags, signs, known.constraints)])
+        self.offsets = x - centre
+        self.flags = _flags(constraints)
+        signs = np.where(constraints > 0, 1.0, -1.0)
+        excess = values / 2 - values.min() / 2  # halved, lest it overflow
+        self.table = np.column_stack([excess, np.where(self.flags, signs, constraints)])
         scales = np.abs(self.table).max(axis=0) + 1e-300
         self.table /= scales
-        rounding = min(rounding_error(known.values) / scales[0], 0.1)
+        rounding = min(rounding_error(values) / scales[0], 0.1)
         self.targets, self.process = self._likeliest(_NUGGET + 0.1 * rounding**2)
         for _ in range(steps):
             if not self._learn():

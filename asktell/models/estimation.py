@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.strategies.surrogate.fit import bounded
-from asktell.strategies.surrogate.gaussian_process import squared_distances, squared_lengths
-from asktell.strategies.surrogate.noisy.fit import ROUGHNESS, SUNK, Noise, NoisyFit, chosen, nearest
-from asktell.strategies.surrogate.noisy.samples import Samples, ranked
+from asktell.models.distances import squared_distances, squared_lengths
+from asktell.models.local import bounded
+from asktell.models.noisy import ROUGHNESS, SUNK, Noise, NoisyFit, chosen, nearest
+from asktell.models.samples import Samples, feasibility_order
 
 _FITTED = 150  # points in a fit
 _ROUNDS, _STEPS = 3, 3  # of choosing them, and of learning the metric in each
@@ -39,10 +39,10 @@ class Estimates(NamedTuple):
 
     def order(self) -> Indices:
         """From the best to the worst. Of two that seem alike, the better known is first."""
-        return ranked(self.hedged())
+        return feasibility_order(self.hedged())
 
 
-def estimates_of(samples: Samples) -> Estimates:
+def estimate_means(samples: Samples) -> Estimates:
     """Those of the points about the best one. `samples` are in the unit cube, and not empty."""
     if len(samples) < _FEWEST or not np.ptp(samples.x, axis=0).any():
         return _unmodelled(samples)
@@ -54,12 +54,14 @@ def estimates_of(samples: Samples) -> Estimates:
                     found.append(_about(samples, anchor))
     if not found:
         return _unmodelled(samples)
-    return found[int(ranked(np.array([each.hedged()[each.order()[0]] for each in found]))[0])]
+    return found[
+        int(feasibility_order(np.array([each.hedged()[each.order()[0]] for each in found]))[0])
+    ]
 
 
 def _anchors(samples: Samples) -> list[int]:
     """Where the best point may be: by its neighbours' ranks, by its replicates, or by itself."""
-    order = ranked(samples.means)
+    order = feasibility_order(samples.means)
     better = order[: 2 * _FITTED]
     offsets = samples.x - samples.x[order[0]]
     distances = squared_distances(offsets[better], offsets)

@@ -11,6 +11,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.distances import squared_distances, squared_lengths
 
 #: From squared distances to the kernel, and its first two derivatives by them.
 Kernel: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
@@ -29,18 +30,6 @@ def rational(squared: Array) -> tuple[Array, Array, Array]:
     base = 1 / (1 + 0.4 * squared)
     kernel = base * base
     return kernel, -0.8 * kernel * base, 0.96 * kernel * kernel
-
-
-def squared_distances(first: Array, second: Array) -> Array:
-    distances: Array = first @ (-2 * second.T)
-    distances += squared_lengths(first)[:, None]
-    distances += squared_lengths(second)
-    return np.maximum(distances, 0, out=distances)
-
-
-def squared_lengths(rows: Array) -> Array:
-    lengths: Array = np.einsum("ij,ij->i", rows, rows)
-    return lengths
 
 
 def cholesky(matrix: Array) -> Array:
@@ -157,7 +146,7 @@ class GaussianProcess:
         return self.level[0] + kernel @ weights, slopes @ offsets, hessian
 
 
-class Forecast:
+class Posterior:
     """The means and deviations at some candidates.
 
     A variance needs no values, so `pending` points lower it, and so does each candidate `taken`.

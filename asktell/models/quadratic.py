@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.strategies.surrogate.gaussian_process import cholesky, solved
+from asktell.models.gaussian_process import cholesky, solved
 
 _CROSS_LIMIT = 20  # variables; beyond it the n * n / 2 cross terms cost too much to fit
 _SQUARE_RIDGE, _CROSS_RIDGE = 1e-11, 1e-8

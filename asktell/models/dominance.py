@@ -12,7 +12,7 @@ REFERENCE = 1.1
 _MOST_EXACT = 3  # objectives for which every point's share of the hypervolume is quick to find
 
 
-def undominated(objectives: Array, *, twins: bool = False) -> Mask:
+def nondominated(objectives: Array, *, twins: bool = False) -> Mask:
     """The rows that no other dominates. Of equal rows, all with `twins` and else the first."""
     if len(objectives) < 2:
         return np.ones(len(objectives), bool)
@@ -27,7 +27,7 @@ def hypervolume(scaled: Array) -> float:
     return float(moocore.hypervolume(scaled, ref=REFERENCE)) if len(scaled) else 0.0
 
 
-def scaled_by(front: Array, objectives: Array) -> Array:
+def normalized_by(front: Array, objectives: Array) -> Array:
     """`objectives` without units: each is 0 at its best on `front`, and 1 at its worst."""
     low = front.min(axis=0) / 2  # halved, lest a range overflow
     width = front.max(axis=0) / 2 - low
@@ -38,13 +38,13 @@ def scaled_by(front: Array, objectives: Array) -> Array:
 
 def compromise(front: Array) -> int:
     """The row whose worst scaled objective is least. Ties go by the sum, then by the order."""
-    scaled = scaled_by(front, front)
+    scaled = normalized_by(front, front)
     return int(np.lexsort((scaled.sum(axis=1), scaled.max(axis=1)))[0])
 
 
-def thinned(front: Array, size: int) -> Indices:
+def hypervolume_subset(front: Array, size: int) -> Indices:
     """The `size` rows that cover a front best. Those that add least go first, the ends last."""
-    scaled, rows = scaled_by(front, front), np.arange(len(front))
+    scaled, rows = normalized_by(front, front), np.arange(len(front))
     while (excess := len(rows) - size) > 0:
         # Neighbours share what they add, so they must not go together unless many are left.
         count = 1 + excess // 8 if excess > size else 1

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from asktell.strategies.surrogate.gaussian_process import (
-    Forecast,
+from asktell.models.gaussian_process import (
     GaussianProcess,
+    Posterior,
     matern,
     rational,
 )
@@ -41,7 +41,7 @@ def test_the_likelihood_gradient_matches_differences(kernel):
 
 def test_a_pending_point_lowers_the_deviation_as_a_taken_one_does(kernel):
     process, candidates = GaussianProcess(Z, VALUES, kernel, 1e-11), Z[:4] + 0.3
-    free, pending = (Forecast(process, candidates[:count], candidates) for count in (0, 1))
+    free, pending = (Posterior(process, candidates[:count], candidates) for count in (0, 1))
     assert pending.deviations[0, 0] < 0.01 * free.deviations[0, 0]
     free.taken(0)
     np.testing.assert_allclose(free.deviations[1:], pending.deviations[1:], rtol=1e-5)

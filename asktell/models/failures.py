@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.strategies.surrogate.gaussian_process import GaussianProcess, matern
+from asktell.models.gaussian_process import GaussianProcess, matern
 
 _REACH = 0.5  # of the length scale, within which the nearest quarter of the points lie
 _NOISE = 1e-3  # nearly none, so that a lone failure makes a hole and condemns no region

@@ -1,0 +1,1 @@
+"""Models that are fitted to evaluated points. They know nothing of searches or runs."""
