@@ -19,8 +19,8 @@ from asktell.storage import first_release
 from asktell.storage.classes import Classes, slots
 from asktell.strategies.protocol import WorkerCount
 
-# Version 1 is that of the first release.
-STATE_VERSION = 2
+# Versions 1 and 2 are those of releases 0.1 and 0.2.
+STATE_VERSION = 3
 
 _PLAIN = {type(None), bool, int, float, str}
 _FROZEN = {"tuple": tuple, "frozenset": frozenset}
@@ -46,10 +46,19 @@ def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
         head = json.loads(line)
         if head["version"] == 1:
             tags = [first_release.tag_of(name) for name, _ in head["classes"]]
-        elif head["version"] == STATE_VERSION:
+        elif head["version"] in (2, STATE_VERSION):
             tags = head["classes"]
         else:
             raise Outdated(f"its version is {head['version']}, not {STATE_VERSION}")
+        if head["version"] == 2 and {
+            "scheduler",
+            "surrogate search",
+            "noisy search",
+            "noisy portfolio",
+            "calibration",
+            "front search",
+        } & set(tags):
+            raise Outdated("release 0.2 kept the state of this method in another form")
         reader = _Reader([_found(classes, tag) for tag in tags], given, buffer, head["version"])
         return reader.read(head["value"])
     except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""What was stored in format 2 opens whole, and goes on from its snapshot."""
+"""What was stored in format 2 opens whole. Only `auto` cannot go on from its snapshot."""
 
 import json
 import shutil
@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import asktell
+from asktell.storage.access import stored_problem
+from asktell.storage.problem import method_name
 from tests.released import programs
 
 FORMAT_2 = Path(__file__).with_name("format_2")
@@ -17,7 +19,10 @@ pytestmark = pytest.mark.filterwarnings("error:The snapshot")
 
 def reopen(name, folder):
     path = shutil.copy(FORMAT_2 / f"{name}.db", folder)
-    return asktell.Optimizer.open(path, method=programs.Walk if name == "own" else None)
+    if method_name(stored_problem(path)) != "auto":
+        return asktell.Optimizer.open(path, method=programs.Walk if name == "own" else None)
+    with pytest.warns(UserWarning, match="The snapshot .* cannot be used"):
+        return asktell.Optimizer.open(path)
 
 
 @pytest.mark.parametrize("name", RUNS)
