@@ -10,7 +10,6 @@ from asktell.fitting import least_squares
 from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
 from asktell.problems.space.variables import Choice, Integer, Real
-from asktell.reporting import report
 from asktell.strategies.auto.options import Auto
 from asktell.strategies.cmaes.search import CMAES
 from asktell.strategies.evolution.de import DE
@@ -29,6 +28,7 @@ from asktell.strategies.quasi_newton.search import QuasiNewton
 from asktell.strategies.registry import methods
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.search import Surrogate
+from asktell.write_report import report
 
 __version__ = "0.2.0"
 

@@ -13,12 +13,12 @@ import warnings
 from collections.abc import Sequence
 
 import asktell
-from asktell.cli import bench, listings, report, reproduce, results, stored, studies
+from asktell.cli import ask_tell, bench, listings, report, reproduce, results, studies
 from asktell.errors import Finished
 
 __all__ = ["main"]
 
-_COMMANDS = (studies, stored, results, report, listings, reproduce, bench)
+_COMMANDS = (studies, ask_tell, results, report, listings, reproduce, bench)
 _MISTAKES = (ValueError, TypeError, OSError, ImportError, Finished)
 # As a shell reports SIGINT and SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from asktell.cli.arguments import Subparsers
+from asktell.cli.ask_tell import add_command
 from asktell.cli.results import print_text
-from asktell.cli.stored import add_command
-from asktell.reporting import report
+from asktell.write_report import report
 
 
 def register(subparsers: Subparsers) -> None:

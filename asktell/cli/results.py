@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from asktell.cli.arguments import Subparsers
-from asktell.cli.stored import add_command
+from asktell.cli.ask_tell import add_command
 from asktell.errors import expected
 
 if TYPE_CHECKING:
-    from asktell.study.named_run import NamedRun
+    from asktell.named_run import NamedRun
 
 _FORMATS = ("csv", "json")
 
@@ -51,8 +51,7 @@ def register(subparsers: Subparsers) -> None:
 
 
 def show(named: "NamedRun", *, as_json: bool) -> None:
-    from asktell.reporting.meaning.findings import status_text
-    from asktell.study.status import summary
+    from asktell.reporting.status import status_text, summary
 
     print_text(json.dumps(summary(named)) if as_json else status_text(named))
 
@@ -70,7 +69,7 @@ def _status(arguments: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from asktell.study.exports import write_csv, write_json
+    from asktell.reporting.exports import write_csv, write_json
     from asktell.study.runs import read_run
 
     out = arguments.out
@@ -92,7 +91,7 @@ def _export(arguments: argparse.Namespace) -> None:
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    from asktell.study.plots import overview
+    from asktell.reporting.plots import overview
     from asktell.study.runs import read_run
 
     figure = overview(read_run(arguments.run))
@@ -104,7 +103,7 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 
 def _add(arguments: argparse.Namespace) -> None:
-    from asktell.study.additions import add_new, read_additions
+    from asktell.study.csv_import import add_new, read_additions
     from asktell.study.runs import open_run, problem_of
 
     additions, skipped = read_additions(

@@ -55,7 +55,7 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from asktell.study.definition import load_study
-    from asktell.study.running.trial import try_study
+    from asktell.study.running.dry_run import try_study
 
     with _endings_as_interrupts():
         for line in try_study(load_study(arguments.study), keep=arguments.keep):

@@ -8,20 +8,22 @@ from types import SimpleNamespace
 from typing import Any
 
 from asktell.problems.space.variables import Choice, Variable
-from asktell.study.formulas.named import Formulas
-from asktell.study.terms import Terms
+from asktell.study.formulas.graph import Formulas
+from asktell.study.schema import StudySchema
 
 
-def known_constraints(terms: Terms, variables: Mapping[str, Variable]) -> list[SimpleNamespace]:
+def known_constraints(
+    schema: StudySchema, variables: Mapping[str, Variable]
+) -> list[SimpleNamespace]:
     """They have the fields of SciPy's constraints, which are slow to import."""
     constraints = []
-    for limit in terms.known:
+    for limit in schema.known_limits:
         low = -math.inf if limit.low is None else limit.low - limit.tolerance
         high = math.inf if limit.high is None else limit.high + limit.tolerance
-        weights = terms.formulas.linear(limit.name)
+        weights = schema.formulas.linear(limit.name)
         # In a matrix a choice would count by its position, and not by its value.
         if weights is None or any(isinstance(variables.get(name), Choice) for name in weights):
-            function = functools.partial(_value, terms.formulas.only([limit.name]), limit.name)
+            function = functools.partial(_value, schema.formulas.only([limit.name]), limit.name)
             form = {"fun": function, "lb": low, "ub": high}
         else:
             row, offset = [weights.get(name, 0.0) for name in variables], weights.get("", 0.0)
@@ -30,9 +32,9 @@ def known_constraints(terms: Terms, variables: Mapping[str, Variable]) -> list[S
     return constraints
 
 
-def with_names(message: str, terms: Terms) -> str:
+def with_names(message: str, schema: StudySchema) -> str:
     """A message of the core's, which calls the known constraints by their places."""
-    names = {f"constraints[{place}]": limit.name for place, limit in enumerate(terms.known)}
+    names = {f"constraints[{place}]": limit.name for place, limit in enumerate(schema.known_limits)}
     return re.sub(r"constraints\[\d+\]", lambda place: names.get(place[0], place[0]), message)
 
 

@@ -52,7 +52,7 @@ def test_status_export_and_plot_show_the_front(cli):
     assert (state["best"] in state["front"], state["maximize"]) == (True, [False, True])
 
     pytest.importorskip("matplotlib")
-    from asktell.study.plots import overview
+    from asktell.reporting.plots import overview
     from asktell.study.runs import read_run
 
     panel = overview(read_run(Path("study.db"))).axes[0]

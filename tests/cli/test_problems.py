@@ -22,7 +22,7 @@ def test_open_sides_and_steps(cli):
     assert best["params"] == {"x": pytest.approx(30, abs=0.5), "y": 0.3}
     assert points(cli)[0] == {"x": 1, "y": 0.5}
     pytest.importorskip("matplotlib")
-    from asktell.study.plots import overview
+    from asktell.reporting.plots import overview
     from asktell.study.runs import read_run
 
     assert 30 < overview(read_run(Path("study.db"))).axes[2].get_xlim()[1] < 1000

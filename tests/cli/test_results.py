@@ -149,7 +149,7 @@ def test_an_export_never_overwrites_the_run(cli, run):
 
 def test_the_plot_shows_every_evaluation_and_variable(cli, run):
     pytest.importorskip("matplotlib")
-    from asktell.study.plots import overview
+    from asktell.reporting.plots import overview
     from asktell.study.runs import read_run
 
     convergence, failures, *variables = overview(read_run(Path(run))).axes
@@ -164,7 +164,7 @@ def test_the_plot_shows_every_evaluation_and_variable(cli, run):
 
 def test_the_plot_of_many_added_rows_with_long_choices_is_legible_and_small(cli):
     pytest.importorskip("matplotlib")
-    from asktell.study.plots import overview
+    from asktell.reporting.plots import overview
     from asktell.study.runs import read_run
 
     choices = [f"a rather long name of alloy number {index} as it is sold" for index in range(12)]

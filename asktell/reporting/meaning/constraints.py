@@ -8,11 +8,11 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.history import Evaluation
+from asktell.problems.results.limits import Limit, count_of, measured_values
 from asktell.problems.space.constraints import Constraint, read_constraints
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments
-from asktell.study.limits import Limit, count_of, measured_values
 
 _MOVE = 0.01  # of a range: a small move of a continuous variable. A discrete one moves by a step
 _TOUCHING, _CLOSE = 0.01, 1.5  # distances to a limit, in such moves
@@ -102,7 +102,7 @@ def _kept_values(judge: _Judge) -> Iterator[tuple[Limit, list[float]]]:
     """Each limit that no point breaks, with its quantity at the best point and its neighbours."""
     named, best = judge.evidence.named, judge.best
     points = [best, *judge.evidence.history[judge.neighbours]]
-    if known := named.terms().known:
+    if known := named.schema().known_limits:
         for limit in known:
             yield limit, [point.outputs.get(limit.name, np.nan) for point in points]
         return

@@ -7,10 +7,10 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.core.history import Evaluation, History
+from asktell.named_run import NamedRun
 from asktell.optimizer import engine_of
+from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.variables import Choice, open_sides
-from asktell.study.named_run import NamedRun
-from asktell.study.terms import OBJECTIVE
 
 
 @attrs.frozen(eq=False)

@@ -1,6 +1,5 @@
 """The plain sentences that open a report, and that `asktell status` prints."""
 
-import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,12 +10,10 @@ from asktell.core.outcome import Reason, reason_of, runaways
 from asktell.reporting.meaning.bounds import contacts
 from asktell.reporting.meaning.constraints import Standing, Verdict, standings
 from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.meaning.failures import failures_by_cause
 from asktell.reporting.meaning.wording import counted, listed, number, one_line, origin, shown
-from asktell.study.named_run import NamedRun
-from asktell.study.status import as_text, failures
 
 _MOST_CAUSES = 5
-_IN_STATUS = ("Best", "Fit", "Failures")
 _CHANCE = 0.001  # that failures at random would show such a pattern
 _ENDS = {
     Reason.TARGET: "The target was reached.",
@@ -45,15 +42,6 @@ def findings(evidence: Evidence) -> list[Finding]:
         ]
     found += _failures(evidence)
     return [each._replace(text=one_line(each.text, 2000)) for each in found]
-
-
-def status_text(named: NamedRun) -> str:
-    """The state of a run, and then the findings that its table does not give in full already."""
-    found = [it for it in findings(Evidence(named)) if it.topic not in _IN_STATUS]
-    wrap = textwrap.TextWrapper(
-        100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    ).fill
-    return "\n".join([as_text(named), *[""] * bool(found), *(wrap(it.text) for it in found)])
 
 
 def _best(evidence: Evidence, best: Evaluation) -> Finding:
@@ -168,7 +156,7 @@ def _failures(evidence: Evidence) -> Iterator[Finding]:
     if not record.failures:
         yield from [Finding("Failures", "No evaluation failed.")] * bool(record.nfev)
         return
-    groups = failures(evidence.named)
+    groups = failures_by_cause(evidence.named)
     text = f"{record.failures:,} of {counted(record.nfev, 'evaluation')} failed."
     for group in groups[:_MOST_CAUSES]:
         cause = f'"{one_line(group["cause"])}"' if group["cause"] else "No cause was given"

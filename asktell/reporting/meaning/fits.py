@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.problems.results.measurements import Measurements
 from asktell.reporting.meaning.evidence import Evidence
-from asktell.study.simulator.curves import Measurements
 
 
 class Comparison(NamedTuple):
@@ -23,7 +23,7 @@ class Comparison(NamedTuple):
 
 def comparisons(evidence: Evidence) -> list[Comparison]:
     """One for each measured curve, or else one for all the residuals."""
-    best, curves = evidence.best, evidence.named.terms().measured
+    best, curves = evidence.best, evidence.named.schema().measurements
     if not evidence.named.is_fit or best is None or best.vector is None:
         return []
     ends = np.cumsum([len(each.values) for each in curves])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from asktell.study.files.cells import spelled
+from asktell.formatting import spelled
 
 _MOST_LISTED = 8
 

@@ -9,8 +9,8 @@ from asktell.errors import missing_extra
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.reporting.meaning.findings import findings
 from asktell.reporting.meaning.wording import counted
-from asktell.reporting.page import effects, outcomes, search, variables
-from asktell.reporting.page.cards import Cards
+from asktell.reporting.page import effects, fit_and_front, search, variables
+from asktell.reporting.page.tooltips import Cards
 
 try:
     import jinja2
@@ -20,8 +20,8 @@ except ImportError as error:
 
 _SECTIONS = (
     variables.best_point,
-    outcomes.fit,
-    outcomes.front,
+    fit_and_front.fit,
+    fit_and_front.front,
     search.convergence,
     effects.effects,
     variables.parallel_coordinates,

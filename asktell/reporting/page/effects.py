@@ -8,8 +8,7 @@ from asktell.problems.space.variables import Choice
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.reporting.meaning.sensitivity import LeftOut, Sensitivity, Slice, sensitivity_of
 from asktell.reporting.meaning.wording import listed, number, shown
-from asktell.reporting.page.cards import Cards
-from asktell.reporting.page.parts import (
+from asktell.reporting.page.elements import (
     BLUE,
     GREY,
     Chart,
@@ -25,6 +24,7 @@ from asktell.reporting.page.parts import (
     star,
 )
 from asktell.reporting.page.search import name_of_best
+from asktell.reporting.page.tooltips import Cards
 
 _MOST_MODELS, _MOST_SLICES = 3, 8
 

@@ -9,8 +9,7 @@ from asktell.arrays import Array, Indices
 from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
 from asktell.reporting.meaning.timeline import timeline_of
 from asktell.reporting.meaning.wording import counted, number
-from asktell.reporting.page.cards import Cards
-from asktell.reporting.page.parts import (
+from asktell.reporting.page.elements import (
     BLUE,
     GREY,
     ORANGE,
@@ -27,6 +26,7 @@ from asktell.reporting.page.parts import (
     scale_for,
     star,
 )
+from asktell.reporting.page.tooltips import Cards
 
 MOST_OBJECTIVES = 6
 _TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}

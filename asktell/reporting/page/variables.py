@@ -11,8 +11,7 @@ from asktell.reporting.meaning.constraints import standings
 from asktell.reporting.meaning.evidence import Evidence, spread_out
 from asktell.reporting.meaning.optima import other_optima
 from asktell.reporting.meaning.wording import counted, number, one_line, shown
-from asktell.reporting.page.cards import Cards
-from asktell.reporting.page.parts import (
+from asktell.reporting.page.elements import (
     BLUE,
     GREY,
     ORANGE,
@@ -28,6 +27,7 @@ from asktell.reporting.page.parts import (
     line,
 )
 from asktell.reporting.page.search import MOST_OBJECTIVES, name_of_best
+from asktell.reporting.page.tooltips import Cards
 
 _MOST_ROWS = 200  # of a table's variables, and of its other quantities
 _MOST_AXES, _MOST_LINES = 24, 240

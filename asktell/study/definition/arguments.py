@@ -9,13 +9,13 @@ from asktell.problems.space.variables import Real, Variable, open_sides
 from asktell.study.definition.sections import Section, unquoted
 from asktell.study.definition.variables import middle, read_start
 from asktell.study.known_constraints import known_constraints, with_names
-from asktell.study.terms import Terms
+from asktell.study.schema import StudySchema
 
 _NUMBERS = ("seed", "target", "patience", "tol", "workers")
 
 
 def read_arguments(
-    top: Section, variables: Mapping[str, Variable], terms: Terms, maximize: object
+    top: Section, variables: Mapping[str, Variable], schema: StudySchema, maximize: object
 ) -> dict[str, Any]:
     options = top.section("options")
     arguments: dict[str, Any] = {key: unquoted(top[key]) for key in _NUMBERS if key in top}
@@ -24,21 +24,21 @@ def read_arguments(
         "bounds": variables,
         "budget": unquoted(top["budget"]),
         "options": {key: options[key] for key in options},
-        "x0": _start(top.section("start"), variables, terms),
-        "constraints": known_constraints(terms, variables),
+        "x0": _start(top.section("start"), variables, schema),
+        "constraints": known_constraints(schema, variables),
         "maximize": maximize,
-        "objectives": len(terms.objectives) or 1,
-        "residuals": not terms.objectives,
+        "objectives": len(schema.objectives) or 1,
+        "residuals": not schema.objectives,
     }
     try:
         Optimizer(**arguments)  # to have its complaints now, and in the study's terms
     except ValueError as error:
-        raise ValueError(with_names(str(error), terms)) from error
+        raise ValueError(with_names(str(error), schema)) from error
     return arguments
 
 
 def _start(
-    section: Section, variables: Mapping[str, Variable], terms: Terms
+    section: Section, variables: Mapping[str, Variable], schema: StudySchema
 ) -> dict[str, Any] | None:
     given = read_start(section, variables)
     for name, variable in variables.items():
@@ -48,6 +48,6 @@ def _start(
     if not given:
         return None
     start = {name: given.get(name, middle(variable)) for name, variable in variables.items()}
-    start = terms.on_format_steps(start, variables)
+    start = schema.on_format_steps(start, variables)
     Space(list(variables.values()), list(variables)).read("[start]", start)
     return start

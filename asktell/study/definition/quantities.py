@@ -8,6 +8,8 @@ import attrs
 
 from asktell.checks import boolean, real_number
 from asktell.errors import expected, unknown
+from asktell.problems.results.limits import Limit, default_tolerance
+from asktell.problems.results.schema import default_objectives
 from asktell.study.definition.sections import (
     Section,
     count,
@@ -18,9 +20,7 @@ from asktell.study.definition.sections import (
     words,
 )
 from asktell.study.files.tables import Column
-from asktell.study.limits import Limit, default_tolerance
 from asktell.study.simulator.outputs import STANDARD_OUTPUT, TAKES, Output
-from asktell.study.terms import default_objectives
 
 PLACE_KEYS = ("file", "pattern", "json", "column")
 _KEYS = (*PLACE_KEYS, "take", "expression")

@@ -7,13 +7,14 @@ from pathlib import Path
 import attrs
 import numpy as np
 
+from asktell.problems.results.measurements import Measurements
 from asktell.study.definition import sections
 from asktell.study.definition.quantities import PLACE_KEYS, column, read_place
 from asktell.study.definition.sections import Section, words
-from asktell.study.files.sheets import CSV_MEGABYTES, Numbers, read_sheet
+from asktell.study.files.csv_files import CSV_MEGABYTES, Numbers, read_sheet
 from asktell.study.files.tables import read_table
 from asktell.study.files.text import located, read_text
-from asktell.study.simulator.curves import Curve, Measurements
+from asktell.study.simulator.curves import Curve
 
 _KEYS = (*PLACE_KEYS, "position", "measured")
 _MEASURED_KEYS = ("file", "column", "position", "uncertainty", "decimal", "encoding")

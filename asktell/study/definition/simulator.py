@@ -9,17 +9,17 @@ from typing import Any
 import attrs
 
 from asktell.errors import expected, unknown
+from asktell.formatting import spelled
 from asktell.study.definition import sections
 from asktell.study.definition.sections import Section, file_in_folder, is_plain, listed, words
-from asktell.study.files.cells import spelled
 from asktell.study.files.text import located, read_text
 from asktell.study.formulas.expressions import Expression, parse
-from asktell.study.formulas.named import Formulas
+from asktell.study.formulas.graph import Formulas
 from asktell.study.simulator.curves import Curve
+from asktell.study.simulator.folder_reader import Alarm, Readout
 from asktell.study.simulator.folders import OWN_FILES, PARAMS_FILE
 from asktell.study.simulator.launching import Command, Simulator
 from asktell.study.simulator.outputs import STANDARD_OUTPUT, Output
-from asktell.study.simulator.readout import Alarm, Readout
 from asktell.study.simulator.templates import Template
 
 TEMPLATE_MEGABYTES = 100

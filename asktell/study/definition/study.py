@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from asktell.checks import boolean
+from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.variables import Choice, Real, Variable, read_bounds
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments
@@ -25,10 +26,10 @@ from asktell.study.definition.variables import (
     samples,
 )
 from asktell.study.files.text import located, read_text
-from asktell.study.formulas.named import Formulas
+from asktell.study.formulas.graph import Formulas
+from asktell.study.schema import UNSTEPPED, StudySchema
+from asktell.study.simulator.folder_reader import Readout
 from asktell.study.simulator.launching import Simulator
-from asktell.study.simulator.readout import Readout
-from asktell.study.terms import OBJECTIVE, UNSTEPPED, Terms
 
 STUDY_MEGABYTES = 1
 
@@ -45,7 +46,7 @@ class Study:
     arguments: Mapping[str, Any]
     """Those of its `Optimizer`."""
     asynchronous: bool
-    terms: Terms
+    schema: StudySchema
     readout: Readout
     simulator: Simulator | None
     """None in a study that is driven by `ask` and `tell`."""
@@ -67,29 +68,31 @@ def load_study(path: Path) -> Study:
         values = _samples(variables, formulas)
         limits, known = quantities.limits(values, bool(top.get("keep_feasible", boolean)))
         measured = [curve.measured for curve in curves if curve.measured is not None]
-        terms = Terms(
+        schema = StudySchema(
             objectives=tuple(quantities.objectives),
             limits=limits,
             outputs=(*(limit.name for limit in known), *quantities.outputs),
-            known=known,
+            known_limits=known,
             formulas=formulas,
-            measured=measured if len(measured) == len(curves) else (),
+            measurements=measured if len(measured) == len(curves) else (),
         )
         section = top.section("simulator", simulator_table.KEYS)
         names = [*values, *quantities.sections]
-        readout = read_readout(section, quantities.places(), curves, formulas, terms.needed, names)
+        readout = read_readout(
+            section, quantities.places(), curves, formulas, schema.required, names
+        )
         simulator = None
         if "simulator" in top:
             simulator = read_simulator(section, home.absolute(), values, readout)
         rounding = Rounding.of(variables, simulator)
         stepped = _as_stored(store, variables, rounding.stepped(variables))
-        terms = attrs.evolve(terms, unstepped={name: _ends(variables[name]) for name in stepped})
+        schema = attrs.evolve(schema, unstepped={name: _ends(variables[name]) for name in stepped})
         return Study(
             path=path,
             store=store,
-            arguments=read_arguments(top, variables | stepped, terms, quantities.maximize(top)),
+            arguments=read_arguments(top, variables | stepped, schema, quantities.maximize(top)),
             asynchronous=top.get("asynchronous", boolean) or False,
-            terms=terms,
+            schema=schema,
             readout=readout,
             simulator=simulator,
             policy=read_policy(section),

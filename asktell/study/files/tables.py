@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import attrs
 
+from asktell.study.files.csv_files import folded
 from asktell.study.files.numerals import is_number, read_number
-from asktell.study.files.sheets import folded
 from asktell.study.files.text import located, shortened
 
 #: A heading, or a number from 1.

@@ -6,13 +6,13 @@ from typing import Any
 
 import attrs
 
+from asktell.named_run import SIMULATED
 from asktell.study.definition import Study
-from asktell.study.named_run import SIMULATED
+from asktell.study.schema import Result, StudySchema
+from asktell.study.simulator.folder_reader import Readings
 from asktell.study.simulator.folders import FAILURE_FILE, Folders, last_words
 from asktell.study.simulator.launching import Simulator, write_params
 from asktell.study.simulator.processes import Supervisor
-from asktell.study.simulator.readout import Readings
-from asktell.study.terms import Result, Terms
 
 
 @attrs.frozen
@@ -32,7 +32,7 @@ class Evaluator:
 
     study: Study
     simulator: Simulator
-    terms: Terms
+    schema: StudySchema
     folders: Folders
     supervisor: Supervisor
 
@@ -53,7 +53,7 @@ class Evaluator:
             leftovers = self.study.readout.leftovers(folder)
             self.simulator.run(folder, values, self.supervisor)
             self.study.readout.read(folder, simulated, readings, leftovers)
-            result = self.terms.result(simulated, readings.values, readings.residuals)
+            result = self.schema.result(simulated, readings.values, readings.residuals)
         except ValueError as error:
             result = Result(None, note=str(error))
         if result.failed:

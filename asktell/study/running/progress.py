@@ -5,7 +5,7 @@ from typing import Self
 
 from tqdm import tqdm
 
-from asktell.study.named_run import NamedRun
+from asktell.named_run import NamedRun
 
 _SECONDS_BETWEEN_LOGGED_BARS = 30
 

@@ -12,20 +12,20 @@ import attrs
 from asktell.core.candidates import Candidate
 from asktell.evaluation.driver import drive, give_back
 from asktell.study.definition import Study
-from asktell.study.named_run import NamedRun
-from asktell.study.running.doubts import Doubts, doubts_about
+from asktell.study.running.cleanup import Keeper
 from asktell.study.running.evaluation import Attempt, Evaluator, as_simulated
-from asktell.study.running.keeping import Keeper
-from asktell.study.running.mistakes import ready_simulator
-from asktell.study.running.outages import OutageWatch
+from asktell.study.running.failure_monitor import OutageWatch
+from asktell.study.running.input_checks import ready_simulator
 from asktell.study.running.progress import Progress
+from asktell.study.running.result_checks import Doubts, doubts_about
 from asktell.study.runs import start_run
+from asktell.study.schema import Result
 from asktell.study.simulator.folders import Folders
 from asktell.study.simulator.processes import Supervisor
-from asktell.study.terms import Result
+from asktell.study.study_run import StudyRun
 
 
-def run_study(study: Study, *, progress: bool) -> NamedRun:
+def run_study(study: Study, *, progress: bool) -> StudyRun:
     """Begin or resume the study's run, and evaluate until it is done."""
     simulator = ready_simulator(study)
     named = start_run(study)
@@ -39,7 +39,7 @@ def run_study(study: Study, *, progress: bool) -> NamedRun:
             ThreadPoolExecutor(workers) as pool,
             Supervisor() as supervisor,
         ):
-            evaluator = Evaluator(study, simulator, named.terms(), folders, supervisor)
+            evaluator = Evaluator(study, simulator, named.schema(), folders, supervisor)
             _Runner(named, evaluator, pool, bar).run(workers)
     return attrs.evolve(named)  # which looks for the folders anew
 
@@ -55,7 +55,7 @@ class _Job:
 
 class _Runner:
     def __init__(
-        self, named: NamedRun, evaluator: Evaluator, pool: ThreadPoolExecutor, bar: Progress
+        self, named: StudyRun, evaluator: Evaluator, pool: ThreadPoolExecutor, bar: Progress
     ) -> None:
         self.named = named
         self.optimizer = named.optimizer

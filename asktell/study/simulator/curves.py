@@ -1,43 +1,16 @@
 """Residuals: what a simulator wrote, less what was measured at the same positions."""
 
-from collections.abc import Mapping
-from typing import Any, Self
-
 import attrs
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.problems.results.measurements import Measurements
 from asktell.study.files.tables import Column
 from asktell.study.simulator.outputs import Output, refuse_gaps
 
 # How far a measured position may lie past the simulated ones, as a fraction of the size of the
 # nearest: a simulator prints the end of its range with a few digits only.
 _SLACK = 1e-5
-
-
-@attrs.frozen(eq=False)
-class Measurements:
-    name: str
-    """The heading of their column."""
-    values: Array
-    uncertainties: Array
-    position: str | None = None
-    """The heading of `positions`."""
-    positions: Array | None = None
-    gaps: int = 0
-    """How many rows of the file have no value."""
-
-    def as_json(self) -> dict[str, Any]:
-        fields = attrs.asdict(self, filter=lambda field, _: field.name != "gaps")
-        return {
-            key: each.tolist() if isinstance(each, np.ndarray) else each
-            for key, each in fields.items()
-        }
-
-    @classmethod
-    def from_json(cls, fields: Mapping[str, Any]) -> Self:
-        arrays = {key: np.array(each) for key, each in fields.items() if isinstance(each, list)}
-        return cls(**{**fields, **arrays})
 
 
 @attrs.frozen

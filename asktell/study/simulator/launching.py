@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from asktell.study.files.text import located
-from asktell.study.formulas.named import Formulas
+from asktell.study.formulas.graph import Formulas
 from asktell.study.simulator.folders import PARAMS_FILE, tail
 from asktell.study.simulator.outputs import STANDARD_ERROR
 from asktell.study.simulator.processes import Supervisor

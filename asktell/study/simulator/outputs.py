@@ -11,7 +11,7 @@ from asktell.study.files.numerals import read_number
 from asktell.study.files.tables import Column, Table, read_table
 from asktell.study.files.text import line_at, located, quoted_line, shortened
 from asktell.study.simulator import patterns
-from asktell.study.simulator.documents import value_at
+from asktell.study.simulator.json_values import value_at
 
 STANDARD_OUTPUT = "stdout.log"
 STANDARD_ERROR = "stderr.log"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import attrs
 
 from asktell.errors import unknown
-from asktell.study.files.cells import spelled
+from asktell.formatting import spelled
 from asktell.study.files.text import line_at
 
 NAME = re.compile(r"[^\W\d][\w.-]*")

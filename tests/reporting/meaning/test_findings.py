@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from asktell import Choice, Integer, Optimizer, Real
 from asktell.reporting.meaning.constraints import standings
 from asktell.reporting.meaning.findings import findings
-from asktell.reporting.meaning.sources import evidence_from
+from asktell.write_report import evidence_from
 
 
 def said(run):

@@ -4,7 +4,7 @@ from scipy.optimize import rosen
 
 from asktell import Optimizer
 from asktell.reporting.meaning.optima import other_optima
-from asktell.reporting.meaning.sources import evidence_from
+from asktell.write_report import evidence_from
 
 
 def others(optimizer):

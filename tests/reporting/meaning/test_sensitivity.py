@@ -3,7 +3,7 @@ import pytest
 
 from asktell import Choice, Integer, Optimizer, Real
 from asktell.reporting.meaning.sensitivity import LeftOut, sensitivity_of
-from asktell.reporting.meaning.sources import evidence_from
+from asktell.write_report import evidence_from
 
 
 def sensitivity(optimizer):

@@ -3,8 +3,8 @@ import time
 import pytest
 
 from asktell import Optimizer
-from asktell.reporting.meaning.sources import evidence_from
 from asktell.reporting.meaning.timeline import timeline_of
+from asktell.write_report import evidence_from
 
 
 def test_lanes_pauses_and_pending_points(tmp_path, monkeypatch):

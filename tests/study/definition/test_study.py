@@ -2,7 +2,7 @@ import pytest
 
 from asktell import Choice, Integer, Real
 from asktell.study.definition import load_study
-from asktell.study.simulator.readout import Readings
+from asktell.study.simulator.folder_reader import Readings
 
 BASE = "budget = 10\nvariables.x = [0, 1]\n"
 RUNS = BASE + 'simulator.command = ["sim", "{{x}}"]\n'

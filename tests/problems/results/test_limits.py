@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asktell.study.limits import Limit, constraint_values, measured_values
+from asktell.problems.results.limits import Limit, constraint_values, measured_values
 
 LIMITS = [Limit("gain", 30.0, None), Limit("stress", None, 250.0), Limit("gap", 0.1, 0.3)]
 

@@ -79,8 +79,8 @@ def register(subparsers: Subparsers) -> None:
 
 
 def _ask(arguments: argparse.Namespace) -> int:
+    from asktell.reporting.status import summary
     from asktell.study.runs import open_run
-    from asktell.study.status import summary
 
     count = 1 if arguments.count is None else whole_number("--count", arguments.count, 1)
     named = open_run(arguments.run, start=True)
@@ -93,16 +93,21 @@ def _ask(arguments: argparse.Namespace) -> int:
         {"id": each.id, "params": named.params(each), "x": each.x.tolist()} for each in batch
     ]
     for point in points:
-        if derived := named.terms().inputs(point["params"]):
+        if derived := named.schema().inputs(point["params"]):
             point["derived"] = derived
     print(json.dumps(points[0] if arguments.count is None else points))
     return 0
 
 
 def _tell(arguments: argparse.Namespace) -> None:
+    from asktell.reporting.status import summary
+    from asktell.study.reported_results import (
+        Report,
+        report_from_arguments,
+        reports_from_json,
+        tell_all,
+    )
     from asktell.study.runs import open_run
-    from asktell.study.status import summary
-    from asktell.study.telling import Report, report_from_arguments, reports_from_json, tell_all
 
     id, note, folder = arguments.id, arguments.note, arguments.folder
     numbers = arguments.value, arguments.constraints, arguments.outputs

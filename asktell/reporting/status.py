@@ -1,14 +1,15 @@
 """The state of a run, as JSON values and for people."""
 
-import collections
 import math
-import re
 import textwrap
 from typing import Any
 
 from asktell.core.outcome import reason_of
-from asktell.study.files.cells import spelled
-from asktell.study.named_run import NamedRun
+from asktell.formatting import spelled
+from asktell.named_run import NamedRun
+from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.meaning.failures import failures_by_cause
+from asktell.reporting.meaning.findings import findings
 
 _STATES = {
     "running": "not finished",
@@ -23,8 +24,7 @@ _STATES = {
 _MOST_CAUSES, _MOST_IDS = 5, 5
 _FRONT_ROWS, _FRONT_VARIABLES = 10, 6
 _LONGEST_NOTE = 200
-# Causes that differ only in a line's number or a value are one. An exit status tells them apart.
-_DETAIL = re.compile(r"(?<!status )(?<!signal )(?<![\w.])-?[0-9][-+.0-9eE]*")
+_TOPICS_IN_TABLE = ("Best", "Fit", "Failures")  # findings that would repeat the table
 
 
 def summary(named: NamedRun) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def summary(named: NamedRun) -> dict[str, Any]:
         "remaining": optimizer.remaining,
         "done": optimizer.done,
         "best": _best(named),
-        "failures": failures(named),
+        "failures": failures_by_cause(named),
     } | ({"front": list(map(named.describe, optimizer.front))} if named.has_front else {})
 
 
@@ -63,19 +63,16 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def failures(named: NamedRun) -> list[dict[str, Any]]:
-    """The failed evaluations by cause, the commonest first. Each group has its first one's note."""
-    history = named.optimizer.history
-    failed = history[history.failed & ~history.added]
-    groups: dict[str, dict[str, Any]] = collections.defaultdict(dict)
-    for id, note in sorted(zip(failed.ids.tolist(), failed.notes, strict=True)):
-        group = groups[_DETAIL.sub("0", note or "")]
-        group.setdefault("cause", note)
-        group.setdefault("ids", []).append(id)
-    return sorted(groups.values(), key=lambda group: -len(group["ids"]))
+def status_text(named: NamedRun) -> str:
+    """Return a table of the run's state, followed by the findings that it does not cover."""
+    texts = [each.text for each in findings(Evidence(named)) if each.topic not in _TOPICS_IN_TABLE]
+    wrap = textwrap.TextWrapper(
+        100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    ).fill
+    return "\n\n".join(filter(None, [_table(named), "\n".join(map(wrap, texts))]))
 
 
-def as_text(named: NamedRun) -> str:
+def _table(named: NamedRun) -> str:
     state = summary(named)
     counts = [f"{state['evaluations']} of {state['budget']}", f"{state['failed']} failed"]
     counts += [f"{state['added']} more added"] * bool(state["added"])
@@ -110,7 +107,7 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append((f"  {name}", spelled(value) + ("" if error is None else f" +- {error:.2g}")))
     for limit in named.limits:
         rows.append((f"  {limit.name}", limit.verdict(float(best["constraints"][limit.name]))))
-    known = {limit.name: f" ({limit})" for limit in named.terms().known}
+    known = {limit.name: f" ({limit})" for limit in named.schema().known_limits}
     for name, value in best.get("outputs", {}).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
     if best.get("remarks"):

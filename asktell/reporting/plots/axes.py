@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from asktell.arrays import Array
 from asktell.core.history import History
+from asktell.formatting import spelled
 from asktell.problems.space.variables import Choice, Integer, Variable
-from asktell.study.files.cells import spelled
 
 _MOST_LABELS, _LONGEST_LABEL = 16, 24  # of choices
 _GAP = "\N{HORIZONTAL ELLIPSIS}"

@@ -6,7 +6,7 @@ from asktell.arrays import Indices
 from asktell.core.history import Evaluation
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.reporting.meaning.wording import one_line, origin, shown
-from asktell.reporting.page.parts import Json
+from asktell.reporting.page.elements import Json
 
 _MOST_VARIABLES, _MOST_OTHERS = 30, 10
 _DIGITS = 8

@@ -11,7 +11,7 @@ import attrs
 from asktell.arrays import Array
 from asktell.study.files.text import located, plain, quoted_line, read_text
 from asktell.study.formulas.expressions import Expression
-from asktell.study.formulas.named import Formulas
+from asktell.study.formulas.graph import Formulas
 from asktell.study.simulator.curves import Curve
 from asktell.study.simulator.outputs import STANDARD_ERROR, STANDARD_OUTPUT, Output, Reading
 

@@ -46,7 +46,7 @@ def _mistakes(study: Study, simulator: Simulator) -> Iterator[Mistake]:
         for start, mistake in [*_strays(template, list(study.samples)), *_fields(template, study)]:
             yield attrs.evolve(mistake, text=f"{place}: {template.place(start)}{mistake.text}")
     yield from _unused(study, simulator)
-    for measured in study.terms.measured:
+    for measured in study.schema.measurements:
         if measured.gaps:
             yield Mistake(f"{measured.gaps} rows with no measured {measured.name} are left out")
     for source in simulator.copies:
@@ -91,7 +91,7 @@ def _fields(template: Template, study: Study) -> Iterator[tuple[int, Mistake]]:
 def _loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
     """How the format changes what the variable is meant to be, if it does so by much."""
     variable = study.arguments["bounds"].get(field.name)
-    is_continuous = field.name in (*study.terms.formulas.expressions, *study.terms.unstepped) or (
+    is_continuous = field.name in (*study.schema.formulas.expressions, *study.schema.unstepped) or (
         isinstance(variable, Real) and variable.step is None
     )
     for number in numbers:
@@ -102,10 +102,10 @@ def _loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
 
 
 def _unused(study: Study, simulator: Simulator) -> Iterator[Mistake]:
-    terms, readout = study.terms, study.readout
+    schema, readout = study.schema, study.readout
     conditions = [name for condition in readout.conditions for name in condition.names]
-    known = [limit.name for limit in terms.known]
-    used = terms.formulas.reach([*simulator.names, *terms.needed, *known, *conditions])
+    known = [limit.name for limit in schema.known_limits]
+    used = schema.formulas.reach([*simulator.names, *schema.required, *known, *conditions])
     variables = [name for name in study.arguments["bounds"] if name not in used]
     if variables and not simulator.mentions_params_file():
         for name in variables:
@@ -113,7 +113,7 @@ def _unused(study: Study, simulator: Simulator) -> Iterator[Mistake]:
                 f"the variable {name} is unused: there is no {{{{{name}}}}} in the command or a "
                 f"template, and nothing seems to read {PARAMS_FILE}"
             )
-    used |= terms.formulas.reach(terms.outputs)
-    for name in [*terms.formulas.constants, *terms.formulas.expressions]:
+    used |= schema.formulas.reach(schema.outputs)
+    for name in [*schema.formulas.constants, *schema.formulas.expressions]:
         if name not in used:
             yield Mistake(f"{name} is unused: no field and no expression has it")

@@ -5,8 +5,8 @@ import json
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from asktell.study.files.cells import cell
-from asktell.study.named_run import NamedRun
+from asktell.formatting import cell
+from asktell.named_run import NamedRun
 
 
 def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:

@@ -8,8 +8,7 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
 from asktell.reporting.meaning.fits import Comparison, comparisons
-from asktell.reporting.page.cards import Cards
-from asktell.reporting.page.parts import (
+from asktell.reporting.page.elements import (
     BLUE,
     GREY,
     INK,
@@ -25,6 +24,7 @@ from asktell.reporting.page.parts import (
     scale_for,
     star,
 )
+from asktell.reporting.page.tooltips import Cards
 
 _MOST_MEASUREMENTS, _MOST_CURVES = 4000, 12
 _MOST_PAIRED = 4  # objectives

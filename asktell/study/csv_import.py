@@ -13,15 +13,16 @@ import attrs
 from asktell.arrays import Array
 from asktell.core.history import History
 from asktell.errors import unknown
+from asktell.formatting import cell, spelled, uncelled
+from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.constraints import broken
 from asktell.problems.space.variables import Choice
-from asktell.study.files.cells import cell, spelled, uncelled
-from asktell.study.files.sheets import CSV_MEGABYTES, Numbers, Row, Sheet, folded, read_sheet
+from asktell.study.files.csv_files import CSV_MEGABYTES, Numbers, Row, Sheet, folded, read_sheet
 from asktell.study.files.text import located, read_text
 from asktell.study.known_constraints import with_names
-from asktell.study.named_run import NamedRun
-from asktell.study.telling import FAILED
-from asktell.study.terms import OBJECTIVE, Result
+from asktell.study.reported_results import FAILED
+from asktell.study.schema import Result
+from asktell.study.study_run import StudyRun
 
 _DECIMAL_REMEDY = "State the decimal mark with --decimal . or --decimal ,"
 _ENCODING_REMEDY = "Save it as UTF-8, or name its code page, as in --encoding cp1252"
@@ -37,7 +38,7 @@ class Addition:
 
 
 def read_additions(
-    named: NamedRun,
+    named: StudyRun,
     path: Path,
     *,
     value: str | None = None,
@@ -66,7 +67,7 @@ def read_additions(
         return additions, len(reader.rows) - len(additions)
 
 
-def add_new(named: NamedRun, additions: Sequence[Addition]) -> int:
+def add_new(named: StudyRun, additions: Sequence[Addition]) -> int:
     """Add those that the run does not hold yet, and return how many they are."""
     with named.transaction():
         history = named.optimizer.history
@@ -98,7 +99,7 @@ def _told_values(history: History) -> list[object]:
 class _RowReader:
     def __init__(
         self,
-        named: NamedRun,
+        named: StudyRun,
         sheet: Sheet,
         headings: Mapping[str, str],
         decimal: str | None,
@@ -106,20 +107,22 @@ class _RowReader:
     ) -> None:
         self.named = named
         self.skip_outside = skip_outside
-        self.terms = terms = named.terms(_constraint_count(named, sheet))
-        limits = [limit.name for limit in terms.limits]
+        self.schema = schema = named.schema(_constraint_count(named, sheet))
+        limits = [limit.name for limit in schema.limits]
         for heading in set(headings.values()) & {*named.variables, *limits}:
             raise ValueError(f"--value names {heading!r}, which is a variable or a constraint")
-        further = [name for name in named.outputs if name not in (*named.variables, *terms.needed)]
+        further = [
+            name for name in named.outputs if name not in (*named.variables, *schema.required)
+        ]
         self.headings = {**headings, **{name: name for name in [*limits, *further]}}
         names = [*named.variables, *self.headings.values()]
         self.columns = {name: sheet.column(name, names) for name in named.variables}
         found = {name: sheet.find(heading, names) for name, heading in self.headings.items()}
         self.numbers = {name: index for name, index in found.items() if index is not None}
-        for name in terms.lacking([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
+        for name in schema.lacking([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
             remedy = ". Name the objective's column with --value" * (name == OBJECTIVE)
             sheet.column(self.headings[name], names, remedy)
-        self.needed = terms.formulas.reach(terms.needed)
+        self.needed = schema.formulas.reach(schema.required)
         self.status = sheet.find(named.free_name("status"), names)
         self.note = sheet.find(named.free_name("note"), names)
         variables = named.variables.items()
@@ -145,16 +148,16 @@ class _RowReader:
             return Addition(tuple(x.tolist()), self._result(row, self.named.space.params(x) or {}))
 
     def _point(self, params: Mapping[str, Any]) -> Array:
-        rounded = self.terms.on_format_steps(params, self.named.variables)
+        rounded = self.schema.on_format_steps(params, self.named.variables)
         x: Array = self.named.space.read("this row", rounded)[0]
         for name in broken(self.named.run.constraints, x):
-            raise ValueError(with_names(f"this row breaks {name}", self.terms))
+            raise ValueError(with_names(f"this row breaks {name}", self.schema))
         self.moved += rounded != params
         return x
 
     def _result(self, row: Row, params: Mapping[str, Any]) -> Result:
         note = None if self.note is None else uncelled(row.cells[self.note].strip()) or None
-        said = [self.status, *map(self.numbers.get, self.terms.objectives)]
+        said = [self.status, *map(self.numbers.get, self.schema.objectives)]
         if any(folded(row.cells[index]) == FAILED for index in said if index is not None):
             return Result(None, note=note)
         numbers = {}
@@ -162,13 +165,13 @@ class _RowReader:
             if name in self.needed or row.cells[index].strip():
                 with located(self.headings[name]):
                     numbers[name] = self._filled(row.cells[index], _FAILURE_REMEDY)
-                if name in self.terms.objectives and not math.isfinite(numbers[name]):
+                if name in self.schema.objectives and not math.isfinite(numbers[name]):
                     return Result(None, note=note)
         residuals = []
         for heading, index in self.residuals.items():
             with located(heading):
                 residuals.append(self._filled(row.cells[index], _FAILURE_REMEDY))
-        return self.terms.result(params, numbers, residuals, note)
+        return self.schema.result(params, numbers, residuals, note)
 
     def _param(self, row: Row, name: str) -> Any:
         text, variable = row.cells[self.columns[name]], self.named.variables[name]
@@ -206,13 +209,13 @@ class _RowReader:
         raise ValueError(unknown("choice", text[:60], map(spelled, choice.values)))
 
 
-def _constraint_count(named: NamedRun, sheet: Sheet) -> int:
+def _constraint_count(named: StudyRun, sheet: Sheet) -> int:
     """For a run that cannot know its constraints yet: the file's g1, g2 and so on."""
     possible = named.numbered_limits(len(sheet.header.cells) * (not named.constraints_are_known))
     return len(list(itertools.takewhile(lambda each: sheet.find(each.name) is not None, possible)))
 
 
-def _residual_columns(named: NamedRun, sheet: Sheet) -> dict[str, int]:
+def _residual_columns(named: StudyRun, sheet: Sheet) -> dict[str, int]:
     """For a fit: r1, r2 and so on."""
     if not named.is_fit:
         return {}

@@ -7,10 +7,10 @@ from matplotlib.ticker import MaxNLocator
 
 from asktell.arrays import Array, Mask
 from asktell.core.history import History
-from asktell.study.named_run import NamedRun
-from asktell.study.plots import axes
-from asktell.study.simulator.curves import Measurements
-from asktell.study.terms import OBJECTIVE
+from asktell.named_run import NamedRun
+from asktell.problems.results.measurements import Measurements
+from asktell.problems.results.schema import OBJECTIVE
+from asktell.reporting.plots import axes
 
 
 @attrs.frozen(eq=False)
@@ -31,7 +31,7 @@ def objectives_of(named: NamedRun) -> list[Objective]:
 
 def curves_of(named: NamedRun) -> list[tuple[Measurements, Array]]:
     """Each curve of a fit, with what the best evaluation simulated for it."""
-    best, curves = named.optimizer.best, named.terms().measured
+    best, curves = named.optimizer.best, named.schema().measurements
     if best is None or best.vector is None or not curves:
         return []
     parts = np.split(best.vector, np.cumsum([len(each.values) for each in curves])[:-1])

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from asktell.named_run import NamedRun
 from asktell.study.definition import Study
 from asktell.study.files.text import quoted_line
-from asktell.study.named_run import NamedRun
 from asktell.study.running.evaluation import Attempt
 from asktell.study.simulator.folders import ending
 from asktell.study.simulator.outputs import STANDARD_ERROR, STANDARD_OUTPUT, other_labels

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from asktell.errors import unknown
-from asktell.study.files.cells import cell
+from asktell.formatting import cell
 from asktell.study.files.numerals import evident_mark, read_number
 from asktell.study.files.text import shortened
 

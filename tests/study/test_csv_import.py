@@ -1,10 +1,10 @@
 import pytest
 
 from asktell import Choice, Optimizer
-from asktell.study.additions import Addition, read_additions
-from asktell.study.limits import Limit
-from asktell.study.named_run import NamedRun
-from asktell.study.terms import Result, Terms
+from asktell.problems.results.limits import Limit
+from asktell.study.csv_import import Addition, read_additions
+from asktell.study.schema import Result, StudySchema
+from asktell.study.study_run import StudyRun
 
 CLEAN = "länge,metal,value,stress\n0.5,steel,1250.5,243\n2,alu,-0.001,260\n"
 EXPECTED = [Addition((0.5, 0), Result(1250.5, (-7,))), Addition((2, 1), Result(-0.001, (10,)))]
@@ -18,7 +18,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "old.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        named = NamedRun(optimizer, Terms(limits=[Limit("stress", None, 250)]))
+        named = StudyRun(optimizer, StudySchema(limits=[Limit("stress", None, 250)]))
         return read_additions(named, path, **options)[0]
 
     return read

@@ -10,14 +10,12 @@ import attrs
 import numpy as np
 
 from asktell.errors import expected
+from asktell.problems.results.limits import Limit, constraint_values
+from asktell.problems.results.measurements import Measurements
+from asktell.problems.results.schema import OBJECTIVE, ResultSchema
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
-from asktell.study.formulas.named import Formulas
-from asktell.study.limits import Limit, constraint_values
-from asktell.study.simulator.curves import Measurements
-
-#: The name of the one objective of a study that gives it no other.
-OBJECTIVE = "objective"
+from asktell.study.formulas.graph import Formulas
 
 # The notes of a stored run. It refuses to resume if one of them has changed.
 _LIMITS, _OBJECTIVES = "the list of constraints", "the list of objectives"
@@ -26,10 +24,6 @@ _EXPRESSION, _OUTPUT = "the expression of ", "the output "
 _KNOWN = "the list of constraints with keep_feasible"
 _CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
 UNSTEPPED = "the bounds of the rounded variables"
-
-
-def default_objectives(count: int) -> list[str]:
-    return [OBJECTIVE] if count == 1 else [f"f{index + 1}" for index in range(count)]
 
 
 @attrs.frozen
@@ -52,37 +46,25 @@ class Result:
 
 
 @attrs.frozen(kw_only=True)
-class Terms:
-    objectives: Sequence[str] = (OBJECTIVE,)
-    """Empty in a fit, whose value follows from its residuals."""
-    limits: Sequence[Limit] = ()
-    outputs: Sequence[str] = ()
-    """Those that are only recorded."""
-    known: Sequence[Limit] = ()
-    """Limits that every point meets, on outputs that follow from the variables."""
+class StudySchema(ResultSchema):
+    """A schema with a study's formulas, which compute some of the numbers from the others."""
+
     formulas: Formulas = attrs.Factory(Formulas)
-    measured: Sequence[Measurements] = ()
-    """What the residuals of a fit are taken against, in their order."""
     unstepped: Mapping[str, Sequence[float]] = attrs.Factory(dict)
     """The study's own bounds for each variable that has its step from the format of a field."""
-
-    @property
-    def needed(self) -> list[str]:
-        """The quantities without which a result is a failure."""
-        return [*self.objectives, *(limit.name for limit in self.limits)]
 
     def lacking(self, given: Collection[str]) -> list[str]:
         """What else it takes to have all that is needed. `given` includes the variables."""
         computed = {
             name: each for name, each in self.formulas.expressions.items() if name not in given
         }
-        sources = attrs.evolve(self.formulas, expressions=computed).sources(self.needed)
-        return [name for name in [*self.needed, *self.outputs] if name in sources - set(given)]
+        sources = attrs.evolve(self.formulas, expressions=computed).sources(self.required)
+        return [name for name in [*self.required, *self.outputs] if name in sources - set(given)]
 
     def inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The constants, and the derived values that have one at this point."""
         names = [*self.formulas.constants, *self.formulas.expressions]
-        own = [name for name in names if name not in (*self.needed, *self.outputs)]
+        own = [name for name in names if name not in (*self.required, *self.outputs)]
         return {name: value for name in own if (value := self._value(name, params)) is not None}
 
     def on_format_steps(
@@ -104,15 +86,18 @@ class Terms:
     ) -> Result:
         """The result for the `numbers` that were read or told, with nothing `lacking`."""
         try:
-            values = {**self.formulas.only(self.needed).completed({**numbers, **params}), **numbers}
-            for name in self.needed:
+            values = {
+                **self.formulas.only(self.required).completed({**numbers, **params}),
+                **numbers,
+            }
+            for name in self.required:
                 if isinstance(values[name], str):
                     raise ValueError(expected(name, "a number", values[name]))
         except ValueError as error:
             return Result(None, note=note or str(error))
         value = [float(values[name]) for name in self.objectives] or list(residuals or ())
         measured = [float(values[limit.name]) for limit in self.limits]
-        outputs = {name: each for name, each in numbers.items() if name not in self.needed}
+        outputs = {name: each for name, each in numbers.items() if name not in self.required}
         for name in self.outputs:
             if isinstance(found := self._value(name, values), int | float):
                 outputs[name] = float(found)
@@ -125,10 +110,10 @@ class Terms:
     def notes(self) -> dict[str, Any]:
         """What a stored run keeps, so that its numbers have one meaning and need no study."""
         limits, formulas = self.limits, self.formulas
-        measured = [each.as_json() for each in self.measured]
+        measured = [each.as_json() for each in self.measurements]
         return {
             _LIMITS: [{"name": each.name, "min": each.low, "max": each.high} for each in limits],
-            _KNOWN: [attrs.asdict(limit) for limit in self.known],
+            _KNOWN: [attrs.asdict(limit) for limit in self.known_limits],
             # Before the numbers themselves, which would make a long message.
             _CHECKSUM: zlib.crc32(json.dumps(measured).encode()),
             _MEASURED: measured,
@@ -157,17 +142,17 @@ class Terms:
             Limit(each["name"], each["min"], each["max"], under(_TOLERANCE).get(each["name"], 0.0))
             for each in notes[_LIMITS]
         )
-        terms = cls(
+        schema = cls(
             objectives=tuple(notes.get(_OBJECTIVES, [OBJECTIVE])),
             limits=limits,
             outputs=tuple(under(_OUTPUT)),
-            known=tuple(Limit(**each) for each in notes.get(_KNOWN, ())),
-            measured=tuple(map(Measurements.from_json, notes.get(_MEASURED, ()))),
+            known_limits=tuple(Limit(**each) for each in notes.get(_KNOWN, ())),
+            measurements=tuple(map(Measurements.from_json, notes.get(_MEASURED, ()))),
             unstepped=notes.get(UNSTEPPED, {}),
         )
-        given = [*variables, *terms.needed, *terms.outputs]
+        given = [*variables, *schema.required, *schema.outputs]
         formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)
-        return attrs.evolve(terms, formulas=formulas)
+        return attrs.evolve(schema, formulas=formulas)
 
     def _value(self, name: str, given: Mapping[str, Any]) -> Any:
         """That of a name on which no result depends, or None if it has none."""

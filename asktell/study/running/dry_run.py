@@ -9,14 +9,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from asktell.formatting import spelled
 from asktell.optimizer import Optimizer
+from asktell.problems.results.limits import measured_values
 from asktell.study.definition import Study
-from asktell.study.files.cells import spelled
 from asktell.study.files.text import shortened
-from asktell.study.limits import measured_values
-from asktell.study.running.doubts import doubts_about
 from asktell.study.running.evaluation import Attempt, Evaluator
-from asktell.study.running.mistakes import ready_simulator
+from asktell.study.running.input_checks import ready_simulator
+from asktell.study.running.result_checks import doubts_about
 from asktell.study.simulator.folders import Folders, last_words
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.processes import Supervisor
@@ -30,7 +30,7 @@ def try_study(study: Study, *, keep: bool) -> Iterator[str]:
     simulator = ready_simulator(study)
     params = Optimizer(**study.arguments).ask().params or {}
     simulated = study.rounding.applied(params)
-    values = simulated | study.terms.inputs(simulated)
+    values = simulated | study.schema.inputs(simulated)
     yield from _block("Point", [f"{name} = {spelled(value)}" for name, value in values.items()])
     with contextlib.suppress(ValueError):  # the attempt fails likewise, and says why
         yield from _inputs(simulator, simulator.values(0, simulated))
@@ -38,7 +38,7 @@ def try_study(study: Study, *, keep: bool) -> Iterator[str]:
     parent = Path(tempfile.mkdtemp(".check", f"{study.store.stem}.", study.store.parent))
     try:
         with Supervisor() as supervisor:
-            evaluator = Evaluator(study, simulator, study.terms, Folders(parent), supervisor)
+            evaluator = Evaluator(study, simulator, study.schema, Folders(parent), supervisor)
             attempt = evaluator.evaluate(0, params)[-1]
         yield from _block("Read", list(_readings(study, attempt)))
         yield from _block("Folder", [str(attempt.folder)] * keep)
@@ -98,16 +98,16 @@ def _readings(study: Study, attempt: Attempt) -> Iterator[str]:
 
 
 def _results(study: Study, attempt: Attempt) -> Iterator[str]:
-    terms, result = study.terms, attempt.result
+    schema, result = study.schema, attempt.result
     values = result.value if isinstance(result.value, tuple) else (result.value or 0.0,)
-    if not terms.objectives:
+    if not schema.objectives:
         yield f"sum of squares = {sum(each * each for each in values):.10g}"
     yield from (
-        f"{name} = {each:.10g}" for name, each in zip(terms.objectives, values, strict=False)
+        f"{name} = {each:.10g}" for name, each in zip(schema.objectives, values, strict=False)
     )
     for limit, each in zip(
-        terms.limits, measured_values(terms.limits, result.constraints), strict=True
+        schema.limits, measured_values(schema.limits, result.constraints), strict=True
     ):
         yield f"{limit.name} = {limit.verdict(each)}"
-    for name in terms.outputs:
+    for name in schema.outputs:
         yield f"{name} = {result.outputs[name]:.10g}" if name in result.outputs else f"no {name}"

@@ -11,10 +11,10 @@ import attrs
 from asktell.errors import expected, unknown
 from asktell.study.files.numerals import read_number
 from asktell.study.files.text import located, read_text
-from asktell.study.named_run import NamedRun
-from asktell.study.simulator.documents import without_repeats
-from asktell.study.simulator.readout import Readings
-from asktell.study.terms import Result
+from asktell.study.schema import Result
+from asktell.study.simulator.folder_reader import Readings
+from asktell.study.simulator.json_values import without_repeats
+from asktell.study.study_run import StudyRun
 
 JSON_MEGABYTES = 50
 FAILED = "failed"
@@ -63,7 +63,7 @@ def reports_from_json(path: Path | None) -> list[Report]:
         return [_report(each) for each in (document if isinstance(document, list) else [document])]
 
 
-def tell_all(named: NamedRun, reports: Sequence[Report]) -> None:
+def tell_all(named: StudyRun, reports: Sequence[Report]) -> None:
     """Tell every report, or none."""
     with named.transaction():
         for report in reports:
@@ -76,7 +76,7 @@ def tell_all(named: NamedRun, reports: Sequence[Report]) -> None:
             named.optimizer.tell(report.id, result.value, **result.keywords)
 
 
-def _params(named: NamedRun, id: int) -> dict[str, Any] | None:
+def _params(named: StudyRun, id: int) -> dict[str, Any] | None:
     if named.run.awaits(id):
         return named.space.params(named.run.x_of(id))
     history = named.optimizer.history
@@ -85,14 +85,14 @@ def _params(named: NamedRun, id: int) -> dict[str, Any] | None:
     return named.params(told[0]) if len(told) else None
 
 
-def _result(named: NamedRun, params: Mapping[str, Any], report: Report) -> Result:
+def _result(named: StudyRun, params: Mapping[str, Any], report: Report) -> Result:
     values = report.values.values() if isinstance(report.values, Mapping) else report.values
     if not all(map(math.isfinite, values)):
         return Result(None, (), report.outputs, report.note)
-    terms = named.terms(len(report.measured))
-    computed = terms.formulas.expressions
+    schema = named.schema(len(report.measured))
+    computed = schema.formulas.expressions
     for name in report.outputs:
-        if name in (*params, *terms.needed, *terms.formulas.constants):
+        if name in (*params, *schema.required, *schema.formulas.constants):
             raise ValueError(f"{name} is no output: the study has that name for something else")
     residuals, objectives = (list(values), ()) if named.is_fit else ([], report.values)
     if named.is_fit and isinstance(report.values, Mapping):
@@ -101,12 +101,12 @@ def _result(named: NamedRun, params: Mapping[str, Any], report: Report) -> Resul
         raise ValueError(expected("the number of residuals", str(count), len(residuals)))
     numbers = {
         **report.outputs,
-        **_by_name("objective", objectives, terms.objectives, computed),
-        **_by_name("constraint", report.measured, [each.name for each in terms.limits], computed),
+        **_by_name("objective", objectives, schema.objectives, computed),
+        **_by_name("constraint", report.measured, [each.name for each in schema.limits], computed),
     }
-    if lacking := terms.lacking([*params, *numbers]):
+    if lacking := schema.lacking([*params, *numbers]):
         raise ValueError(f"the result of {report.id} lacks the output {', '.join(lacking)}")
-    return terms.result(params, numbers, residuals, report.note)
+    return schema.result(params, numbers, residuals, report.note)
 
 
 def _by_name(
@@ -125,7 +125,7 @@ def _by_name(
     raise ValueError(expected(f"the number of {kind}s", what, len(numbers)))
 
 
-def _read(named: NamedRun, params: Mapping[str, Any], folder: Path, note: str | None) -> Result:
+def _read(named: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None) -> Result:
     if named.study is None:
         raise ValueError(
             "--folder needs the study, which says where the numbers are. Name its file"
@@ -138,7 +138,7 @@ def _read(named: NamedRun, params: Mapping[str, Any], folder: Path, note: str | 
         named.study.readout.read(folder, params, readings)
     except ValueError as error:
         return Result(None, note=": ".join(filter(None, [note, str(error)])))
-    return named.terms().result(params, readings.values, readings.residuals, note)
+    return named.schema().result(params, readings.values, readings.residuals, note)
 
 
 def _report(entry: Any) -> Report:

@@ -97,5 +97,5 @@ class Formulas:
         return None
 
 
-def _scaled(terms: Linear | None, factor: float) -> Linear | None:
-    return None if terms is None else {name: factor * each for name, each in terms.items()}
+def _scaled(schema: Linear | None, factor: float) -> Linear | None:
+    return None if schema is None else {name: factor * each for name, each in schema.items()}

@@ -15,12 +15,10 @@ from asktell.core.fits.covariance import fields_of_fit
 from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
+from asktell.problems.results.limits import Limit, count_of, measured_values
+from asktell.problems.results.schema import OBJECTIVE, ResultSchema, default_objectives
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
-from asktell.study.definition import Study
-from asktell.study.limits import Limit, count_of, measured_values
-from asktell.study.simulator.folders import Folders
-from asktell.study.terms import OBJECTIVE, Terms, default_objectives
 
 #: Starts the name of an output that holds a variable's value as the simulator got it, rounded.
 SIMULATED = "simulated "
@@ -29,12 +27,10 @@ SIMULATED = "simulated "
 @attrs.frozen
 class NamedRun:
     optimizer: Optimizer
-    stated: Terms | None = None
+    declared: ResultSchema | None = None
     """Those of the run's study. None for a run that has none."""
     method: str = ""
     store: Path | None = None
-    study: Study | None = None
-    """If the run was reached through it."""
 
     @property
     def run(self) -> Run:
@@ -55,9 +51,9 @@ class NamedRun:
     def space(self) -> Space:
         return Space(list(self.variables.values()), list(self.variables))
 
-    @functools.cached_property
-    def folders(self) -> Folders | None:
-        return None if self.store is None else Folders.beside(self.store)
+    def folder_of(self, evaluation: Evaluation) -> Path | None:
+        """Return the folder that holds a simulator's files for `evaluation`, if there is one."""
+        return None
 
     @property
     def maximize(self) -> bool | list[bool]:
@@ -71,26 +67,28 @@ class NamedRun:
 
     @property
     def constraints_are_known(self) -> bool:
-        return self.stated is not None or self.run.record.m is not None
+        return self.declared is not None or self.run.record.m is not None
 
     @property
     def limits(self) -> Sequence[Limit]:
         m = self.run.record.m
         # A Python program may have told other constraints than the study's.
-        if self.stated is not None and m in (None, count_of(self.stated.limits)):
-            return self.stated.limits
+        if self.declared is not None and m in (None, count_of(self.declared.limits)):
+            return self.declared.limits
         return self.numbered_limits(m or 0)
 
-    def terms(self, constraints: int = 0) -> Terms:
+    def schema(self, constraint_count: int = 0) -> ResultSchema:
         """The run's. One that cannot know its constraints yet is taken to have so many."""
-        limits = self.limits if self.constraints_are_known else self.numbered_limits(constraints)
+        limits = (
+            self.limits if self.constraints_are_known else self.numbered_limits(constraint_count)
+        )
         count = 0 if self.is_fit else self.run.record.settings.objectives
-        if self.stated is not None and len(self.stated.objectives) == count:
-            objectives = self.stated.objectives
+        if self.declared is not None and len(self.declared.objectives) == count:
+            objectives = self.declared.objectives
         else:
             names = default_objectives(count)
             objectives = [self.free_name(name) if count > 1 else name for name in names]
-        return attrs.evolve(self.stated or Terms(), objectives=objectives, limits=limits)
+        return attrs.evolve(self.declared or ResultSchema(), objectives=objectives, limits=limits)
 
     @property
     def is_noisy(self) -> bool:
@@ -112,7 +110,7 @@ class NamedRun:
     @property
     def residual_count(self) -> int | None:
         """That of a fit, if it is known yet."""
-        measured = sum(len(each.values) for each in (self.stated or Terms()).measured)
+        measured = sum(len(each.values) for each in (self.declared or ResultSchema()).measurements)
         return self.run.record.width or measured or None
 
     def errors(self) -> tuple[dict[str, float], str]:
@@ -132,12 +130,12 @@ class NamedRun:
     def outputs(self) -> list[str]:
         """The names of the further numbers that are recorded, or are meant to be."""
         told = self._recorded(self.optimizer.history.outputs)
-        return list(dict.fromkeys([*self.terms().outputs, *told]))
+        return list(dict.fromkeys([*self.schema().outputs, *told]))
 
     @property
     def headings(self) -> dict[str, str]:
         """What a table calls each objective."""
-        names = self.terms().objectives
+        names = self.schema().objectives
         return {name: self.free_name("value") if name == OBJECTIVE else name for name in names}
 
     def leaders(self) -> list[Evaluation]:
@@ -148,15 +146,15 @@ class NamedRun:
     def objective_values(self, history: History) -> dict[str, Array]:
         """A column for each objective, by name."""
         columns = history.values.T if self.has_front else [history.values]
-        return dict(zip(self.terms().objectives or [OBJECTIVE], columns, strict=True))
+        return dict(zip(self.schema().objectives or [OBJECTIVE], columns, strict=True))
 
     def numbered_limits(self, count: int) -> list[Limit]:
         return [Limit(self.free_name(f"g{index + 1}")) for index in range(count)]
 
     def free_name(self, name: str) -> str:
         """`name`, with underscores before it if the user has given it to something else."""
-        stated = self.stated or Terms()
-        taken = [*self.variables, *stated.needed, *stated.outputs]
+        declared = self.declared or ResultSchema()
+        taken = [*self.variables, *declared.required, *declared.outputs]
         while name in map(str.casefold, taken):
             name = f"_{name}"
         return name
@@ -165,7 +163,7 @@ class NamedRun:
         """An evaluation as JSON values. It has outputs, a note and a folder only if there are."""
         limits, failed, params = self.limits, evaluation.failed, self.params(evaluation)
         measured = [] if failed else measured_values(limits, evaluation.constraints.tolist())
-        folder = self.folders and self.folders.find(evaluation.id, params)
+        folder = self.folder_of(evaluation)
         further = {
             "outputs": _as_json(self._recorded(evaluation.outputs)),
             "note": evaluation.note,
@@ -173,7 +171,7 @@ class NamedRun:
         }
         value = evaluation.value
         if self.has_front:
-            value = dict(zip(self.terms().objectives, value.tolist(), strict=True))
+            value = dict(zip(self.schema().objectives, value.tolist(), strict=True))
         return {
             "id": evaluation.id,
             "status": "failed" if failed else "infeasible" if evaluation.maxcv > 0 else "ok",

@@ -1,6 +1,6 @@
 import pytest
 
-from asktell.study.formulas.named import Formulas
+from asktell.study.formulas.graph import Formulas
 
 
 def formulas(**texts):

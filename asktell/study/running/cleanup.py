@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from asktell.study.named_run import NamedRun
+from asktell.named_run import NamedRun
 from asktell.study.running.evaluation import Attempt
 
 
@@ -13,9 +13,9 @@ class Keeper:
         self.named = named
         self.keep = keep
         self.best: dict[int, Path] = {}
-        if "best" in keep and "all" not in keep and named.folders is not None:
+        if "best" in keep and "all" not in keep:
             for each in named.leaders():
-                if folder := named.folders.find(each.id, named.params(each)):
+                if folder := named.folder_of(each):
                     self.best[each.id] = folder
 
     def tidy(self, id: int, attempts: Sequence[Attempt]) -> None:

@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from asktell.errors import missing_extra
-from asktell.study.named_run import NamedRun
+from asktell.named_run import NamedRun
 
 try:
     from matplotlib import rc_context
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-    from asktell.study.plots import axes, panels
+    from asktell.reporting.plots import axes, panels
 except ImportError as error:
     raise missing_extra("matplotlib", "plot") from error
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from asktell.core.candidates import Candidate
-from asktell.study.named_run import NamedRun
+from asktell.named_run import NamedRun
 from asktell.study.running.evaluation import Attempt, Evaluator
 
 _ADVICE = "mend the simulator and run the same command again."
