@@ -9,6 +9,7 @@ from typing_extensions import override
 from asktell.arrays import Array
 from asktell.state import state
 from asktell.strategies.cmaes.search import CMAES, default_population
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Budget, Setup, Streaming
 from asktell.strategies.results import Results
 from asktell.strategies.streams import Interchangeable
@@ -27,7 +28,7 @@ class NoisyPortfolio(Streaming):
     model: NoisySearch | None
     share: Budget  # the model's
     population: Interchangeable | None
-    sampled: set[bytes]  # the points of the population that are out
+    sampled: Pending[bool]  # the points of the population that are out
     earlier: Results | None  # the best result from elsewhere, as a start
     restart: bool
 
@@ -37,7 +38,7 @@ class NoisyPortfolio(Streaming):
         is_modelled = self.box.dimension <= _MODEL_DIMENSION
         own = attrs.evolve(setup, budget=self.share)
         self.model = NoisySearch(own, restart) if is_modelled else None
-        self.population, self.sampled, self.earlier = None, set(), None
+        self.population, self.sampled, self.earlier = None, Pending(), None
 
     @override
     def propose(self, count: int | None) -> Array:
@@ -58,23 +59,21 @@ class NoisyPortfolio(Streaming):
             self.model.tell(results)
         elif self.population is None:
             self.earlier = results.best(self.earlier)
-        keys = [x.tobytes() for x in results.x]
-        own = np.array([key in self.sampled for key in keys])
+        own = np.array(self.sampled.pop_all(results.x, False))
         if self.population is not None and own.any():
             self.population.tell(results[own])
-        self.sampled.difference_update(keys)
 
     def _from_population(self, count: int | None, allowance: int) -> Array:
         while self.population is None or not len(points := self.population.propose(count)):
             if self.population is not None and not self.population.ended:
                 count = self.setup.workers  # all of its generation is out
             elif self.population is None or self.restart:
-                self.population, self.sampled = self._new_population(allowance), set()
+                self.population, self.sampled = self._new_population(allowance), Pending()
             else:
                 return self.nothing()
         if self.setup.x0 is not None and not self.setup.budget.spent:
             points = np.vstack([self.setup.x0, points[1:]])
-        self.sampled.update(point.tobytes() for point in points)
+        self.sampled.add_all(points, True)
         return points
 
     def _new_population(self, allowance: int) -> Interchangeable:

@@ -12,6 +12,7 @@ from asktell.strategies.auto.members import MEMBERS, Casting, understudy
 from asktell.strategies.auto.policy import Turn, next_turn
 from asktell.strategies.auto.standings import Role, Standings
 from asktell.strategies.cmaes.search import CMASearch
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Budget, Setup, Streaming
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.streams import Batched, is_overdue
@@ -39,8 +40,7 @@ class Portfolio(Streaming):
     member: Batched | None  # the turn's, unless that is the model
     spare: Batched | None  # for idle workers, if there is no model
     shape: Array | None  # the covariance that the model or CMA-ES last learnt
-    claims: dict[bytes, list[Claim]]
-    pending: int
+    claims: Pending[Claim]
     peak: int  # the most points out at once, since none was
     waited: int  # results that have come since the member last gave a point
 
@@ -50,14 +50,14 @@ class Portfolio(Streaming):
         self.standings = Standings(self.box, Budget(setup.budget.total), setup.x0 is not None)
         self.model = SurrogateSearch(setup) if self.standings.modelled else None
         self.turn = self.member = self.spare = self.shape = None
-        self.claims = {}
-        self.pending = self.peak = self.waited = 0
+        self.claims = Pending()
+        self.peak = self.waited = 0
 
     @override
     def propose(self, count: int | None) -> Array:
         self._take_stock(count)
         if count is None and self.standings.workers > 1:
-            count = max(1, self.setup.workers - self.pending)
+            count = max(1, self.setup.workers - len(self.claims))
         while True:
             if self._turn_is_over() and not self._begin_turn():
                 return self.nothing()
@@ -88,12 +88,12 @@ class Portfolio(Streaming):
 
     def _take_stock(self, count: int | None) -> None:
         """The workers are those declared, or as many as have been busy of late."""
-        standings, is_idle = self.standings, count is None and not self.pending
+        standings, is_idle = self.standings, count is None and not self.claims
         if not is_idle:
-            self.peak = max(self.pending + (count or 1), self.peak - 1)
+            self.peak = max(len(self.claims) + (count or 1), self.peak - 1)
         standings.workers = max(self.setup.workers, self.peak)
         self.peak *= not is_idle
-        spent = standings.told + self.pending
+        spent = standings.told + len(self.claims)
         standings.budget = Budget(spent + self.setup.budget.left, spent)
 
     def _turn_is_over(self) -> bool:
@@ -155,26 +155,17 @@ class Portfolio(Streaming):
 
     def _claim(self, points: Array, claim: Claim) -> Array:
         assert self.turn is not None
-        for point in points:
-            self.claims.setdefault(point.tobytes(), []).append(claim)
-        self.pending += len(points)
+        self.claims.add_all(points, claim)
         self.turn.allowance.spent += len(points)
         return points
 
     def _claimed(self, results: Results) -> dict[Claim, list[int]]:
         """The rows of each claim. Foreign results count for the local searches."""
         rows: dict[Claim, list[int]] = {}
-        for row, x in enumerate(results.x):
-            claim = Claim(None, Role.RESTARTS)
-            if claims := self.claims.pop(key := x.tobytes(), None):
-                claim, *others = claims
-                self.pending -= 1
-                if others:
-                    self.claims[key] = others
+        for row, claim in enumerate(self.claims.pop_all(results.x, Claim(None, Role.RESTARTS))):
             rows.setdefault(claim, []).append(row)
         return rows
 
     def _disown(self, member: Batched | None) -> None:
         """Its points that are still out will count, but not come back to it."""
-        for claims in self.claims.values():
-            claims[:] = [Claim(None, e.family) if e.member is member else e for e in claims]
+        self.claims.reassign(lambda e: Claim(None, e.family) if e.member is member else e)

@@ -10,6 +10,7 @@ from asktell.state import state
 from asktell.strategies.pareto.candidates import most_promising
 from asktell.strategies.pareto.neighbourhood import Neighbourhood
 from asktell.strategies.pareto.selection import feasible_rows, minimised, objectives_of
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.cube import to_cube
@@ -31,19 +32,18 @@ class Filler:
     unsorted: list[Results]
     shapes: list[Array]  # of the models' metrics, which one neighbourhood hands to the next
     visited: list[int]  # checksums of the latest gaps
-    due: dict[bytes, Array]  # the predicted objectives of its points that are out
+    due: Pending[Array]  # the predicted objectives of its points that are out
 
     def __init__(self, setup: Setup) -> None:
         n = setup.box.dimension
         self.setup = setup
         self.front = self.others = minimised(setup, Results.of(np.empty((0, n)), np.empty(0)))
-        self.unsorted, self.visited, self.due = [], [], {}
+        self.unsorted, self.visited, self.due = [], [], Pending()
         self.shapes = [0.7 * np.eye(n) for _ in range(len(setup.signs) + 1)]
 
     def tell(self, results: Results) -> None:
         """Take results that are `minimised`."""
-        for x in results.x:
-            self.due.pop(x.tobytes(), None)
+        self.due.pop_all(results.x, None)
         self.unsorted.append(results)
         if sum(map(len, self.unsorted)) > _FRONT:
             self._sort()
@@ -61,7 +61,7 @@ class Filler:
             np.fill_diagonal(neighbours, centre < 0.5)  # the far end of each variable's range
         else:
             centre, neighbours = self._next_gap()
-        due = np.reshape(list(self.due.values()), (-1, front.shape[1]))
+        due = np.reshape([each for _, each in self.due], (-1, front.shape[1]))
         try:
             near = Neighbourhood(
                 results, centre, neighbours, self.shapes[:] if wide else self.shapes
@@ -71,7 +71,8 @@ class Filler:
             return results.x[:0]
         unit, predicted = most_promising(near, box, rng, front, due, count, wide)
         points = box.from_unit(unit)
-        self.due.update(zip((x.tobytes() for x in points), predicted, strict=True))
+        for point, objectives in zip(points, predicted, strict=True):
+            self.due.add(point, objectives)
         return points
 
     def _next_gap(self) -> tuple[Array, Array]:

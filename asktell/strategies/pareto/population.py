@@ -17,6 +17,7 @@ from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.pareto.breeding import Breeder
 from asktell.strategies.pareto.selection import minimised, survivors
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
@@ -62,14 +63,14 @@ class ParetoSearch(Strategy):
     options: ParetoDE
     breeder: Breeder
     members: Results | None  # best first
-    recipes: dict[bytes, int]  # of the offspring that are out
+    recipes: Pending[int]  # of the offspring that are out
 
     def __init__(self, setup: Setup, options: ParetoDE) -> None:
         super().__init__(setup)
         self.options = options
         self.breeder = Breeder(self.rng)
         self.members = None
-        self.recipes = {}
+        self.recipes = Pending()
 
     @property
     def size(self) -> int:
@@ -91,7 +92,7 @@ class ParetoSearch(Strategy):
         kept = survivors(pool, self.size)
         self.members = pool[kept]
         for x, survived in zip(results.x, np.isin(np.arange(len(results)), kept), strict=True):
-            if (recipe := self.recipes.pop(x.tobytes(), None)) is not None:
+            if (recipe := self.recipes.pop(x, None)) is not None:
                 self.breeder.learn(recipe, survived)
 
     @override
@@ -102,7 +103,9 @@ class ParetoSearch(Strategy):
         unit, parents, recipes = self.breeder.breed(box.to_unit(self.members.x), count)
         points = box.lower + unit * box.width
         points = repair(points, box, self.options.repair, box.from_unit(parents), self.rng)
-        self.recipes.update(zip((x.tobytes() for x in points), recipes.tolist(), strict=True))
+        for point, recipe in zip(points, recipes.tolist(), strict=True):
+            self.recipes.pop(point, None)
+            self.recipes.add(point, recipe)
         return points
 
     @override

@@ -11,6 +11,7 @@ from asktell.strategies.pareto.filling import Filler
 from asktell.strategies.pareto.population import ParetoDE, ParetoSearch
 from asktell.strategies.pareto.selection import minimised
 from asktell.strategies.pareto.specialist import Specialist
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import Results
 
@@ -57,7 +58,7 @@ class FrontSearch(Streaming):
     generation: list[Results]  # what the population has yet to see
     credit: Array  # the points that each member is owed
     planned: list[Array]
-    owners: dict[bytes, int]  # of the points that are planned or out
+    owners: Pending[int]  # of the points that are planned or out
     told: int
 
     def __init__(self, setup: Setup, single: Callable[[Setup], Streaming]) -> None:
@@ -66,7 +67,7 @@ class FrontSearch(Streaming):
         self.filler = Filler(setup)
         self.population = ParetoSearch(setup.starting_at(None), ParetoDE())
         self.credit = np.zeros(len(setup.signs) + 2)
-        self.generation, self.planned, self.owners = [], [], {}
+        self.generation, self.planned, self.owners = [], [], Pending()
         self.told = 0
 
     @override
@@ -84,7 +85,7 @@ class FrontSearch(Streaming):
     @override
     def tell(self, results: Results) -> None:
         # Foreign results have no owner, and are for everyone.
-        owners = np.array([self.owners.pop(x.tobytes(), np.nan) for x in results.x])
+        owners = np.array(self.owners.pop_all(results.x, np.nan))
         foreign, turned = np.isnan(owners), minimised(self.setup, results)
         shared = foreign | (self.told < _SHARED * self.box.dimension)
         for index, specialist in enumerate(self.specialists):
@@ -124,4 +125,6 @@ class FrontSearch(Streaming):
 
     def _claim(self, points: Array, owner: int) -> None:
         self.planned += list(points := self.box.clip(points))
-        self.owners.update((x.tobytes(), owner) for x in points)
+        for point in points:
+            self.owners.pop(point, None)
+            self.owners.add(point, owner)

@@ -11,6 +11,7 @@ from asktell.arrays import Array
 from asktell.problems.space.box import encode_choice
 from asktell.state import state
 from asktell.strategies.method import Method
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.surrogate.archive import Archive
@@ -69,7 +70,7 @@ class SurrogateSearch(Streaming):
     regions: list[TrustRegion]
     finished: int  # regions that have ended
     planned: list[Proposal]
-    pending: dict[bytes, Proposal]
+    pending: Pending[Proposal]
     survey_due: int  # results that the next region waits for
     shape: Array | None  # of the basin about the best point: a covariance in the unit cube
     lookahead: int  # the least number of points planned from one fit, to save time
@@ -79,7 +80,7 @@ class SurrogateSearch(Streaming):
         self.restart = restart
         self.archive = Archive(self.box.dimension)
         self.regions, self.finished = [], 0
-        self.planned, self.pending = [], {}
+        self.planned, self.pending = [], Pending()
         self.survey_due = self._survey_size()
         self.shape, self.lookahead = None, 1
 
@@ -105,12 +106,13 @@ class SurrogateSearch(Streaming):
         points = self.box.from_unit(np.array([each.unit for each in chosen]))
         if x0 is not None:
             points[0] = x0
-        self.pending.update(zip((point.tobytes() for point in points), chosen, strict=True))
+        for point, proposal in zip(points, chosen, strict=True):
+            self.pending.add(point, proposal)
         return points
 
     @override
     def tell(self, results: Results) -> None:
-        proposals = [self.pending.pop(x.tobytes(), None) for x in results.x]
+        proposals = self.pending.pop_all(results.x, None)
         results = attrs.evolve(results, x=to_cube(self.box, results.x))
         self.archive.add(results)
         for region in self.regions:
@@ -142,7 +144,7 @@ class SurrogateSearch(Streaming):
     def _plan(self, count: int, width: int) -> None:
         most = math.ceil(width / (_CROWD * (self.box.dimension + 1)))
         self._open_region(most)
-        out = [*self.pending.values(), *self.planned]
+        out = [*(each for _, each in self.pending), *self.planned]
         loads = [sum(each.region is region for each in out) for region in self.regions]
         surveying = sum(each.region is None for each in out)
         if not loads or (len(loads) < most and surveying < self.survey_due):

@@ -110,7 +110,7 @@ def test_workers_that_would_wait_for_a_descent_get_the_models_points():
         batch = optimizer.ask_batch()
         values = np.abs(batch.x - 1) @ [1, 2] + np.abs(batch.x @ [1, -1])
         if portfolio.member is not None:
-            claims = [portfolio.claims[x.tobytes()][0] for x in batch.x]
+            claims = [portfolio.claims.owners[x.tobytes()][0] for x in batch.x]
             idle += [value for value, claim in zip(values, claims, strict=True) if not claim.member]
         optimizer.tell(batch, values)
     assert np.median(idle) < 0.1  # that of uniform points is 6

@@ -6,6 +6,7 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.state import state
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.cube import latin_hypercube, snapped, to_cube
@@ -29,14 +30,14 @@ class NoisySearch(Streaming):
     region: NoisyRegion
     reserve: NoisyRegion | None  # the best of those that have settled
     planned: Array
-    pending: list[tuple[bytes, NoisyRegion]]
+    pending: Pending[NoisyRegion]
     begun: bool
 
     def __init__(self, setup: Setup, restart: bool) -> None:
         super().__init__(setup)
         self.restart = restart
         self.region, self.reserve = NoisyRegion(self.box, self.rng), None
-        self.planned, self.pending, self.begun = self.nothing(), [], False
+        self.planned, self.pending, self.begun = self.nothing(), Pending(), False
 
     @override
     def propose(self, count: int | None) -> Array:
@@ -53,18 +54,13 @@ class NoisySearch(Streaming):
             unit = self._plan(max(count - len(self.planned), workers // 5))
             self.planned = np.concatenate([self.planned, self.box.from_unit(unit)])
         points, self.planned = self.planned[:count], self.planned[count:]
-        self.pending += [(point.tobytes(), self.region) for point in points]
+        self.pending.add_all(points, self.region)
         return points
 
     @override
     def tell(self, results: Results) -> None:
         """Foreign results go to the best region, as do the late ones of any that has ended."""
-        own = np.zeros(len(results), bool)
-        for row, x in enumerate(results.x):
-            for claim in (each for each in self.pending if each[0] == x.tobytes()):
-                own[row] = claim[1] is self.region
-                self.pending.remove(claim)
-                break
+        own = np.array([each is self.region for each in self.pending.pop_all(results.x, None)])
         results = attrs.evolve(results, x=to_cube(self.box, results.x))
         self.region.tell(results[own])
         if not own.all():
@@ -90,7 +86,7 @@ class NoisySearch(Streaming):
 
     def _plan(self, count: int) -> Array:
         region, n = self.region, self.box.dimension
-        out = [np.frombuffer(key) for key, owner in self.pending if owner is region]
+        out = [point for point, owner in self.pending if owner is region]
         busy = to_cube(self.box, np.vstack([*out, self.planned]))
         due = self._survey_size() - int(region.samples.counts.sum())
         if due <= 0 and not region.is_level:
