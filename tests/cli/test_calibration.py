@@ -126,7 +126,7 @@ def test_other_places_of_residuals(cli, residuals, printed, expected):
 )
 def test_measurements_as_people_save_them(fit, content):
     Path("measured.csv").write_bytes(content)
-    [measured] = load_study(Path(fit)).terms.measurements
+    [measured] = load_study(Path(fit)).schema.measurements
     found = [measured.positions, measured.values, measured.uncertainties]
     assert np.array_equal(found, [TIME, HEIGHT, SIGMA])
 
