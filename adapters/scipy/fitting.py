@@ -20,8 +20,8 @@ from asktell.checks import whole_number
 from asktell.errors import expected
 from asktell.evaluation.watch import Watch
 
-_SCIPYS = ("trf", "dogbox", "lm")
-_ON_BOUND = 1e-10  # relative
+_SCIPY_METHODS = ("trf", "dogbox", "lm")
+_ON_BOUND = 1e-10  # the distance within which a variable is on a bound, relative to its size
 
 
 def least_squares(
@@ -59,17 +59,17 @@ def least_squares(
         [2.0]
     """
     given = dict(locals())
-    if method in _SCIPYS:
+    if method in _SCIPY_METHODS:
         # Older releases of SciPy lack some arguments, and have other defaults than None.
         for name in ("x_scale", "tr_options", "kwargs", "callback", "workers"):
             if given[name] is None:
                 del given[name]
-        scipys: Callable[..., OptimizeResult[Any]] = scipy.optimize.least_squares
-        return scipys(**given)
+        scipy_least_squares: Callable[..., OptimizeResult[Any]] = scipy.optimize.least_squares
+        return scipy_least_squares(**given)
     if callable(jac):
         warnings.warn(f"Method {method} does not use derivatives (jac).", RuntimeWarning, 2)
     start = np.atleast_1d(np.asarray(x0, float))
-    lower, upper = _limits(bounds, start)
+    lower, upper = _read_bounds(bounds, start)
     robust, is_global = Loss(loss, f_scale), ftol is None and xtol is None and gtol is None
     optimizer = asktell.Optimizer(
         _variables(lower, upper, x_scale),
@@ -78,13 +78,13 @@ def least_squares(
         residuals=True,
         budget=None if max_nfev is None else whole_number("max_nfev", max_nfev, 1),
         options={"restart": is_global},
-        workers=1 if callable(workers) else _count(workers),
+        workers=1 if callable(workers) else _worker_count(workers),
         seed=0,  # SciPy's methods repeat themselves too
     )
     with _mapper(workers) as mapper:
-        call = _Call(fun, tuple(args), dict(kwargs or {}))
-        fit = _Fit(optimizer, robust, lower, upper, is_global)
-        result = fit.run(lambda x: mapper(call, x), callback)
+        call = _ResidualFunction(fun, tuple(args), dict(kwargs or {}))
+        driver = _LeastSquaresDriver(optimizer, robust, lower, upper, is_global)
+        result = driver.run(lambda x: mapper(call, x), callback)
     if verbose:
         print(result.message)
         print(f"Function evaluations {result.nfev}, final cost {result['cost']:.4e}.")
@@ -92,7 +92,9 @@ def least_squares(
 
 
 @attrs.frozen
-class _Call:
+class _ResidualFunction:
+    """The user's function with its further arguments, in a form that can go to a worker."""
+
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     kwargs: dict[str, Any]
@@ -105,15 +107,18 @@ class _Call:
 
 
 @attrs.define
-class _Fit:
+class _LeastSquaresDriver:
+    """Runs the ask-and-tell loop, and gives its result the fields of SciPy's."""
+
     optimizer: asktell.Optimizer
     loss: Loss
     lower: Array
     upper: Array
-    is_global: bool  # then the end of the budget is the end that was asked for
+    is_global: bool  # whether it was asked to spend the budget, so that doing so is a success
     residuals: Array | None = None  # at the best point, before the loss
 
     def run(self, evaluate: Callable[..., Any], callback: Any) -> "OptimizeResult[Any]":
+        """`evaluate` maps a list of points to their residuals. `callback` follows each gain."""
         optimizer, wants_result = self.optimizer, Watch(callback, None, False).wants_result
         while not optimizer.done:
             batch = optimizer.ask_batch()
@@ -135,20 +140,20 @@ class _Fit:
 
     def result(self) -> "OptimizeResult[Any]":
         result: Any = self.optimizer.result()
-        softened, slopes, x = result.pop("residuals"), result.jac, result.x
+        softened, jacobian, x = result.pop("residuals"), result.jac, result.x
         if self.residuals is None:
             raise ValueError(result.message)
-        if slopes is None:
-            slopes = np.full((len(softened), len(x)), np.nan)
-        slopes[:, self.lower == self.upper] = 0
-        gradient = softened @ slopes
+        if jacobian is None:
+            jacobian = np.full((len(softened), len(x)), np.nan)
+        jacobian[:, self.lower == self.upper] = 0
+        gradient = softened @ jacobian
         near = _ON_BOUND * np.maximum(1, np.abs(x))
         active = (self.upper - x <= near).astype(int) - (x - self.lower <= near)
         converged = result.reason is asktell.Reason.CONVERGED
         result.update(
             cost=result.fun / 2,
             fun=self.residuals.copy(),
-            jac=self.loss.jacobian(self.residuals, slopes),
+            jac=self.loss.jacobian(self.residuals, jacobian),
             grad=gradient,
             optimality=float(np.abs(np.where(active * gradient < 0, 0, gradient)).max()),
             active_mask=active,
@@ -159,7 +164,7 @@ class _Fit:
         return as_scipys(result)
 
 
-def _limits(bounds: Any, start: Array) -> tuple[Array, Array]:
+def _read_bounds(bounds: Any, start: Array) -> tuple[Array, Array]:
     if start.ndim != 1:
         raise ValueError(expected("x0", "of one dimension", start))
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
@@ -171,7 +176,7 @@ def _limits(bounds: Any, start: Array) -> tuple[Array, Array]:
 
 
 def _variables(lower: Array, upper: Array, x_scale: Any) -> list[asktell.Real]:
-    """One `x_scale` for all says nothing, as only ratios matter to SciPy."""
+    """The variables, with scales from `x_scale`. One number is ignored: SciPy uses only ratios."""
     if np.ndim(x_scale) and np.shape(x_scale) != lower.shape:
         raise ValueError(expected("x_scale", f"'jac', one number or {len(lower)}", x_scale))
     scales = list(x_scale) if np.ndim(x_scale) else [None] * len(lower)
@@ -181,18 +186,19 @@ def _variables(lower: Array, upper: Array, x_scale: Any) -> list[asktell.Real]:
     ]
 
 
-def _count(workers: Any) -> int:
+def _worker_count(workers: Any) -> int:
     if workers == -1:
-        return os.cpu_count() or 1
+        return os.cpu_worker_count() or 1
     return 1 if workers is None else whole_number("workers", workers, 1)
 
 
 @contextlib.contextmanager
 def _mapper(workers: Any) -> Iterator[Callable[..., Any]]:
+    """A function like `map` that runs on `workers`."""
     if callable(workers):
         yield workers
-    elif _count(workers) == 1:
+    elif _worker_count(workers) == 1:
         yield map
     else:
-        with ProcessPoolExecutor(_count(workers)) as pool:
+        with ProcessPoolExecutor(_worker_count(workers)) as pool:
             yield pool.map

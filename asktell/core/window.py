@@ -16,10 +16,10 @@ from asktell.problems.space.encoding import Space
 from asktell.problems.space.scales import first_box
 from asktell.state import state
 
-_EDGE = 0.1  # the fraction of the width in which a best point calls for more room
-_NEAR = 0.3  # the sides that grow along with it, to save a restart for each of them
-_GROWTH = 2.0  # the new room on each side of the best point, in old widths
-# The same after a long wait without gain, toward a stated bound: the user has invited that search.
+_EDGE = 0.1  # The window grows when the best point is within this fraction of a width of a side.
+_NEAR = 0.3  # Coordinates within this fraction then grow too, which saves a restart for each.
+_GROWTH = 2.0  # how far the new window reaches on each side of the best point, in old widths
+# The same after a stall, for a variable with two bounds: the user has asked for all of its range.
 _GROWTH_TO_BOUND = 50.0
 
 
@@ -30,7 +30,7 @@ class Window:
 
     space: Space
     box: Box
-    grown_at: int = 0  # how many evaluations there were then
+    grown_at: int = 0  # the number of evaluations when it last grew
 
     @classmethod
     def about(cls, space: Space, x0: Array | None) -> Self | None:
@@ -39,21 +39,23 @@ class Window:
         return None if box is space.box else cls(space, box)
 
     def holds(self, points: Array) -> Mask:
+        """Which of the `(k, d)` points lie inside."""
         return ~np.asarray(self.box.outside(points).any(axis=1))
 
     def grow(self, record: Record, wanted: int) -> bool:
-        """Make room for the search and for `wanted` points in all. Say whether anything changed."""
+        """Grow if the search needs it, or to hold `wanted` points. Return whether it grew."""
         before, limits = self.box, self.space.box
         anchors = self.space.encode(record.anchors())
         if not len(anchors):
             anchors = (before.lower + before.width / 2)[None]
-        rooms = np.stack([anchors - before.lower, before.upper - anchors], axis=1) / before.width
-        rooms[:, np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf
-        tightest = rooms.min(axis=(1, 2)).argmin()
-        best, room = anchors[tightest], rooms[tightest]
+        # The distance in widths from each anchor to each side that can move, of shape (k, 2, d).
+        margins = np.stack([anchors - before.lower, before.upper - anchors], axis=1) / before.width
+        margins[:, np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf
+        tightest = margins.min(axis=(1, 2)).argmin()
+        best, margin = anchors[tightest], margins[tightest]
         since = max(self.grown_at, record.progress.gained_at)
-        if room.min() <= _EDGE:
-            self._widen(best, _GROWTH * (room.min(axis=0) <= _NEAR))
+        if margin.min() <= _EDGE:
+            self._widen(best, np.where(margin.min(axis=0) <= _NEAR, _GROWTH, 0))
         elif record.nfev - since >= record.progress.long_wait(since):
             self._widen(best, np.where(self.space.open, _GROWTH, _GROWTH_TO_BOUND))
         self.fit(wanted)
@@ -69,6 +71,7 @@ class Window:
         return self.box is not before
 
     def _widen(self, best: Array, widths: Array | float) -> bool:
+        """Reach at least `widths` old widths to each side of `best`. Return whether it grew."""
         # Both sides move, or a variable that has settled would be near the other one next time.
         old = self.box
         reach = widths * (np.maximum(old.upper, best) - np.minimum(old.lower, best))

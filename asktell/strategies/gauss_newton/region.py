@@ -1,6 +1,8 @@
-"""One local fit: how far its model is trusted, and when to step or to sharpen the model.
+"""One derivative-free Gauss-Newton trust region: its radius, its steps and when it ends.
 
-The constants were chosen on other starts than those on which the docs report.
+It alternates trust-region steps with geometry steps, which only improve the model. Constraints
+enter through an exact l1 penalty. The constants were chosen on other starts than those on which the
+docs report.
 """
 
 import math
@@ -11,197 +13,226 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.gauss_newton.model import UNKNOWN, Design, Model
-from asktell.strategies.gauss_newton.neighbourhood import Neighbourhood
-from asktell.strategies.gauss_newton.step import Step, Subproblem
+from asktell.strategies.gauss_newton.interpolation_set import InterpolationSet
+from asktell.strategies.gauss_newton.model import UNDETERMINED, InterpolationSystem, ResidualModel
+from asktell.strategies.gauss_newton.subproblem import LeastSquaresSubproblem, SubproblemSolution
+from asktell.strategies.pending import Pending
 from asktell.strategies.results import Results, score_of
 
-# Lengths are in the neighbourhood's scales, which begin as the ranges.
-_RADIUS, _FIRST_SPACING = 0.2, 1e-3
-_FINEST = 1e-7  # a difference over less is mostly rounding
-_SPACING = 0.03  # of a step's length: that of a point which sharpens the model
-_SHARP = 2.0  # of a step's length: the blur up to which a miss is blamed on the radius
-_TRIES = 2  # misses before sharpening: each also teaches the model
-_GROW = 3.0
-_FURTHER_STEPS = (1, 3, 0.3)  # radii of the steps from one model, if there are workers for them
-_GAIN = 1e-11  # of the sum: a step that promises less is not worth an evaluation
-_PATIENCE = 6  # gradients' worth of results without a gain
-_DOOMED_SPAN, _DOOMED = 3, 0.1  # likewise, with less than this fraction of the way to a rival
+# Lengths are in the scales of the interpolation set, which begin as the widths of the box.
+_INITIAL_RADIUS, _INITIAL_SPACING = 0.2, 1e-3
+_MIN_SPACING = 1e-7  # A difference over a shorter length is mostly rounding.
+_SPACING_PER_STEP = 0.03  # the length of a geometry step, relative to the latest trust-region step
+_ACCURATE = 2.0  # A model is accurate for a step if its gradient error is at most this many steps.
+# A step is successful, or very successful, if it achieves this share of the predicted reduction.
+_SUCCESSFUL, _VERY_SUCCESSFUL = 0.1, 0.7
+_EXPANSION = 3.0  # the radius after a very successful step, in lengths of that step
+_MAX_REJECTIONS = 2  # Geometry steps follow only after more, as a rejected step adds a point too.
+_RADIUS_FACTORS = (1, 3, 0.3)  # for the steps from one model, if there are workers for several
+_MIN_REDUCTION = 1e-11  # A step with a smaller relative predicted reduction is not evaluated.
+# The next two spans are counted in rounds of n + 1 results, and more with several workers.
+_STALL_ROUNDS, _STALL_GAIN = 6, 1e-8  # End a region whose relative gain in that span is smaller.
+# Abandon a region that closes under 10% of its gap to the best value in 3 rounds.
+_ABANDON_ROUNDS, _ABANDON_GAIN = 3, 0.1
 
 
-@state("trial step")
+@state("gauss-newton step")
 @attrs.frozen(eq=False)
-class Trial:
-    """A step that is out. Other proposals only sharpen the model."""
+class TrialStep:
+    """What is needed to judge a trust-region step when its result comes back."""
 
-    base: Results  # the centre then, without its residuals
-    promise: float  # the gain in merit that the model expects
+    origin: Results  # the centre that it was taken from, without its residuals
+    predicted_reduction: float  # of the merit function
     length: float
-    was_sharp: bool
+    model_was_accurate: bool
 
 
-@state("fit region")
-class Region:
-    """It holds the choices. A visit to a discrete neighbour of a minimum holds what differs."""
+@state("gauss-newton region")
+class GaussNewtonRegion:
+    """A local least-squares search from one result, with every choice held at its value there.
 
-    near: Neighbourhood
-    is_visit: bool
-    best: Results  # the centre may trade a little feasibility for a better fit
-    pending: dict[bytes, tuple[Array, Trial | None]]
+    Args:
+        start: The one result to begin from.
+        neighbour_of: A minimum from which `start` differs in one discrete variable. That variable
+            is then held too.
+    """
+
+    points: InterpolationSet
+    is_neighbour: bool
+    best: Results  # It differs from the centre if that is slightly infeasible.
+    pending: Pending[TrialStep | None]  # A geometry step has None.
     radius: float
-    spacing: float
-    penalties: Array | None  # the price of each violation; None puts feasibility first
-    sharpen_to: float  # the blur that the next step waits for
-    tried: int  # steps proposed since the last result
-    misses: int
-    lows: list[float]  # the best score after each recent result
+    spacing: float  # the length of a geometry step
+    penalties: Array | None  # the weight of each constraint's violation; None for feasibility first
+    max_gradient_error: float  # Geometry steps must reach this before the next trust-region step.
+    steps_from_model: int  # trust-region steps since the last result
+    rejections: int  # unsuccessful steps in a row
+    best_scores: list[float]  # after each recent result
     converged: bool
 
-    def __init__(self, box: Box, start: Results, visited_from: Array | None = None) -> None:
-        kept = False if visited_from is None else start.x[0] != visited_from
-        free = box.continuous | (box.integers & np.logical_not(kept))
-        self.near, self.is_visit = Neighbourhood(box, start, free), visited_from is not None
-        self.best, self.pending = start, {}
-        self.radius, self.spacing, self.penalties = _RADIUS, _FIRST_SPACING, None
-        self.sharpen_to, self.tried, self.misses = math.inf, 0, 0
-        self.lows, self.converged = [], not free.any()
+    def __init__(self, box: Box, start: Results, neighbour_of: Array | None = None) -> None:
+        self.is_neighbour = neighbour_of is not None
+        integers = box.integers & (start.x[0] == neighbour_of if self.is_neighbour else True)
+        free = box.continuous | integers
+        self.points = InterpolationSet(box, start, free)
+        self.best, self.pending = start, Pending()
+        self.radius, self.spacing, self.penalties = _INITIAL_RADIUS, _INITIAL_SPACING, None
+        self.max_gradient_error, self.steps_from_model, self.rejections = math.inf, 0, 0
+        self.best_scores, self.converged = [], not free.any()
 
     @property
     def score(self) -> float:
         return score_of(self.best)
 
     def has_ended(self, rival: float, workers: int) -> bool:
-        """Whether it has converged, stalled, or gains too slowly ever to reach `rival`."""
-        n = len(self.near.scales)
-        gradient = n + 1 + min(workers, 2 * n)
-        del self.lows[: -_PATIENCE * gradient - 1]
-        lows, low, span = self.lows, self.score, _DOOMED_SPAN * gradient
-        if len(lows) > span and lows[-span] - low < _DOOMED * (low - rival):
+        """Whether it has converged, has stalled, or gains too slowly to reach the score `rival`."""
+        n = len(self.points.scales)
+        round_size = n + 1 + min(workers, 2 * n)
+        stall_span, abandon_span = _STALL_ROUNDS * round_size, _ABANDON_ROUNDS * round_size
+        del self.best_scores[: -stall_span - 1]
+        scores, score = self.best_scores, self.score
+        least_gain = _ABANDON_GAIN * (score - rival)
+        if len(scores) > abandon_span and scores[-abandon_span] - score < least_gain:
             return True
-        return self.converged or (len(lows) > _PATIENCE * gradient and lows[0] - low <= 1e-8 * low)
+        has_stalled = len(scores) > stall_span and scores[0] - score <= _STALL_GAIN * score
+        return self.converged or has_stalled
 
-    def tell(self, key: bytes, result: Results) -> None:
-        """Take the result of one of its own points, or of where a constraint has moved that to."""
-        point, trial = self.pending.pop(key)
+    def tell(self, point: Array, result: Results) -> None:
+        """Take the one result for its proposal `point`, which a constraint may have moved."""
+        trial = self.pending.pop(point, None)
         if (point != result.x).any():
-            self.near.avoid(point[None])
+            self.points.avoid(point[None])
         merit = self._merit(result)
         if trial is not None:
-            self._resize(trial, (self._merit(trial.base) - merit) / trial.promise)
-        if merit < self._merit(self.near.centre):
-            self.near.move_to(result)
+            actual_reduction = self._merit(trial.origin) - merit
+            self._update_radius(trial, actual_reduction / trial.predicted_reduction)
+        if merit < self._merit(self.points.centre):
+            self.points.recentre(result)
         else:
-            self.near.add(result)
+            self.points.add(result)
         self.best = result.best(self.best)
-        self.lows.append(self.score)
-        self.tried = 0
+        self.best_scores.append(self.score)
+        self.steps_from_model = 0
 
     def propose(self) -> Array | None:
         """A point, or None if it must wait for results or has converged."""
         if self.converged:
             return None
         try:
-            point, trial = self._next([point for point, _ in self.pending.values()])
-        except np.linalg.LinAlgError:  # the model has overflowed
+            point, trial = self._next([point for point, _ in self.pending])
+        except np.linalg.LinAlgError:  # The model has overflowed.
             point = trial = None
         if point is not None:
-            self.pending[point.tobytes()] = (point, trial)
+            self.pending.add(point, trial)
         self.converged = not self.pending
         return point
 
-    def _next(self, out: list[Array]) -> tuple[Array | None, Trial | None]:
-        near, centre = self.near, self.near.centre.x[0]
-        if len(self.lows) < 3 * len(near.scales):
-            if (point := near.along_new_axis(self.spacing, out)) is not None:
+    def _next(self, pending: list[Array]) -> tuple[Array | None, TrialStep | None]:
+        """The next point, with its `TrialStep` if it is a trust-region step."""
+        points, centre, spacing = self.points, self.points.centre.x[0], self.spacing
+        if len(self.best_scores) < 3 * len(points.scales):  # The first model is being built.
+            if (point := points.axis_step(spacing, pending)) is not None:
                 return point, None
-            if (point := near.past_plateau(out)) is not None:
+            if (point := points.plateau_step(pending)) is not None:
                 return point, None
-        design = near.design()
-        blur = min(self.sharpen_to, UNKNOWN) if design.blur > UNKNOWN else self.sharpen_to
-        if (point := near.sharpening(centre, blur, self.spacing, out)) is not None:
+        system, max_error = points.system(), self.max_gradient_error
+        if is_undetermined := system.gradient_error > UNDETERMINED:
+            max_error = min(max_error, UNDETERMINED)
+        if (point := points.geometry_step(centre, max_error, spacing, pending)) is not None:
             return point, None
-        if out and design.blur > UNKNOWN:
+        if pending and is_undetermined:
             return None, None
-        if design.blur <= self.sharpen_to or not out:
-            self.sharpen_to = math.inf
-        ahead = [point for point, trial in self.pending.values() if trial is not None]
-        if self.tried < len(_FURTHER_STEPS) and self.sharpen_to == math.inf:
-            point, trial = self._step(design, self.radius * _FURTHER_STEPS[self.tried])
-            self.tried += 1
-            if trial is not None and near.is_new(point, out):
-                gaps = [np.linalg.norm(near.offsets(each, point)) for each in ahead]
+        if system.gradient_error <= self.max_gradient_error or not pending:
+            self.max_gradient_error = math.inf
+        trial_points = [point for point, trial in self.pending if trial is not None]
+        if self.steps_from_model < len(_RADIUS_FACTORS) and self.max_gradient_error == math.inf:
+            radius = self.radius * _RADIUS_FACTORS[self.steps_from_model]
+            point, trial = self._trust_region_step(system, radius)
+            self.steps_from_model += 1
+            if trial is not None and points.is_new(point, pending):
+                gaps = [np.linalg.norm(points.offsets(each, point)) for each in trial_points]
                 if min(gaps, default=math.inf) > 0.1 * trial.length:
                     return point, trial
-            elif trial is None and not ahead:
-                return self._confirm(near.distance(point), out), None
-        # Idle workers prepare the model for where the centre is likely to be next.
-        for place in [*ahead[-1:], centre]:
-            if (point := near.sharpening(place, 3 * self.spacing, self.spacing, out)) is not None:
+            elif trial is None and not trial_points:
+                return self._criticality_step(points.distance(point), pending), None
+        # Idle workers improve the model where the centre is likely to be next.
+        for origin in [*trial_points[-1:], centre]:
+            if (point := points.geometry_step(origin, 3 * spacing, spacing, pending)) is not None:
                 return point, None
         return None, None
 
-    def _confirm(self, length: float, out: list[Array]) -> Array | None:
-        """The model promises nothing, which is only believed of a model as sharp as its step."""
-        self.radius = max(min(self.radius, 10 * length), 100 * _FINEST)
-        self.spacing = max(_FINEST, _SPACING * length)
-        self.sharpen_to = 10 * self.spacing
-        return self.near.sharpening(self.near.centre.x[0], self.sharpen_to, self.spacing, out)
+    def _criticality_step(self, length: float, pending: list[Array]) -> Array | None:
+        """A geometry step to check a model whose step, of this `length`, predicts no reduction.
+
+        None means that the model is already accurate on that scale.
+        """
+        self.radius = max(min(self.radius, 10 * length), 100 * _MIN_SPACING)
+        self.spacing = max(_MIN_SPACING, _SPACING_PER_STEP * length)
+        self.max_gradient_error = 10 * self.spacing
+        centre = self.points.centre.x[0]
+        return self.points.geometry_step(centre, self.max_gradient_error, self.spacing, pending)
 
     def _merit(self, result: Results) -> float:
         value = float(result.values[0])
         return value if value == math.inf else self._penalised(value, result.constraints[0])
 
     def _penalised(self, value: float, constraints: Array) -> float:
+        """The merit function: a sum of squares plus the weighted violations of `constraints`."""
         if not (violations := np.maximum(constraints, 0)).any():
             return value
         if self.penalties is None:
             return 1e100 * float(violations.sum())
         return value + float(self.penalties @ violations)
 
-    def _resize(self, trial: Trial, ratio: float) -> None:
-        """`ratio` is the fraction of its promise that the step has kept."""
-        if ratio >= 0.1:
-            self.misses = 0
-            self.radius = max(self.radius / 2, trial.length * (_GROW if ratio > 0.7 else 1))
-        elif self.near.distance(trial.base.x[0]) < 0.3 * trial.length or ratio > 0:
-            self.misses += 1
-            is_too_long = trial.was_sharp or ratio == -math.inf
-            self.radius = min(self.radius, trial.length * (0.5 if is_too_long else 0.7))
-            if self.misses > _TRIES:
-                self.sharpen_to = max(_SHARP * self.radius, 10 * _FINEST)
-        self.spacing = max(_FINEST, _SPACING * min(self.radius, trial.length))
+    def _update_radius(self, trial: TrialStep, ratio: float) -> None:
+        """`ratio` is the actual reduction over the predicted one: minus infinity for a failure."""
+        if ratio >= _SUCCESSFUL:
+            self.rejections = 0
+            expansion = _EXPANSION if ratio > _VERY_SUCCESSFUL else 1
+            self.radius = max(self.radius / 2, trial.length * expansion)
+        # A step that went uphill from a centre that has since been left is ignored.
+        elif self.points.distance(trial.origin.x[0]) < 0.3 * trial.length or ratio > 0:
+            self.rejections += 1
+            was_too_long = trial.model_was_accurate or ratio == -math.inf
+            self.radius = min(self.radius, trial.length * (0.5 if was_too_long else 0.7))
+            if self.rejections > _MAX_REJECTIONS:
+                self.max_gradient_error = max(_ACCURATE * self.radius, 10 * _MIN_SPACING)
+        self.spacing = max(_MIN_SPACING, _SPACING_PER_STEP * min(self.radius, trial.length))
 
-    def _step(self, design: Design, radius: float) -> tuple[Array, Trial | None]:
-        """The model's best point, and a trial unless that promises nothing."""
-        near, centre = self.near, self.near.centre
-        model, m = near.model(design), centre.constraints.shape[1]
-        step = self._solve(model, m, radius)
-        self._price(step.multipliers)
-        point = near.moved(centre.x[0], np.nan_to_num(step.z))
-        residuals, constraints = np.split(model.at(near.offsets(point)), [len(model.centre) - m])
-        merit, length = self._merit(centre), near.distance(point)
-        promise = merit - self._penalised(float(residuals @ residuals), constraints)
-        if centre.violations[0] > 0:  # a feasible point is worth having at any price
-            promise = max(promise, 1e-300)
-        elif not promise > _GAIN * merit:
+    def _trust_region_step(
+        self, system: InterpolationSystem, radius: float
+    ) -> tuple[Array, TrialStep | None]:
+        """The model's minimiser within `radius`, with None if it is not worth an evaluation."""
+        points, centre = self.points, self.points.centre
+        model, m = points.fit_model(system), centre.constraints.shape[1]
+        solution = self._solve_subproblem(model, m, radius)
+        self._update_penalties(solution.multipliers)
+        point = points.point_at(centre.x[0], np.nan_to_num(solution.z))
+        predicted = model.predict(points.offsets(point))
+        residuals, constraints = np.split(predicted, [len(predicted) - m])
+        merit, length = self._merit(centre), points.distance(point)
+        reduction = merit - self._penalised(float(residuals @ residuals), constraints)
+        if centre.violations[0] > 0:  # A step toward feasibility is always evaluated.
+            reduction = max(reduction, 1e-300)
+        elif not reduction > _MIN_REDUCTION * merit:
             return point, None
-        trial = Trial(
-            attrs.evolve(centre, vectors=None), promise, length, design.blur <= _SHARP * length
-        )
+        is_accurate = system.gradient_error <= _ACCURATE * length
+        trial = TrialStep(attrs.evolve(centre, vectors=None), reduction, length, is_accurate)
         return point, trial if length > 1e-15 else None
 
-    def _solve(self, model: Model, m: int, radius: float) -> Step:
-        """Integers move freely at first, and are then held at the nearest whole numbers."""
-        near, box = self.near, self.near.box
-        low, high = near.offsets(box.rounded(np.stack([box.lower, box.upper])))
-        step = Subproblem(model, m, radius, low, high).solve()
-        if not (whole := box.integers[near.free]).any():
-            return step
-        low[whole] = high[whole] = near.offsets(near.moved(near.centre.x[0], step.z))[whole]
-        return Subproblem(model, m, radius, low, high).solve()
+    def _solve_subproblem(self, model: ResidualModel, m: int, radius: float) -> SubproblemSolution:
+        """Solve with the integers relaxed, and then again with them held at the rounded values."""
+        points, box = self.points, self.points.box
+        low, high = points.offsets(box.rounded(np.stack([box.lower, box.upper])))
+        relaxed = LeastSquaresSubproblem(model, m, radius, low, high).solve()
+        if not (integers := box.integers[points.free]).any():
+            return relaxed
+        rounded = points.offsets(points.point_at(points.centre.x[0], relaxed.z))
+        low[integers] = high[integers] = rounded[integers]
+        return LeastSquaresSubproblem(model, m, radius, low, high).solve()
 
-    def _price(self, multipliers: Array | None) -> None:
-        """Powell's rule: above the multipliers, and falling only slowly."""
+    def _update_penalties(self, multipliers: Array | None) -> None:
+        """Powell's rule: keep the weights above the multipliers, and lower them only slowly."""
         if multipliers is None or self.penalties is None:
             self.penalties = None if multipliers is None else 2 * multipliers
         else:

@@ -1,204 +1,210 @@
-"""Local fits from one start after another, and side by side when there are workers for that."""
+"""Multistart Gauss-Newton: trust regions from one start after another, or several side by side.
 
-import attrs
+Each start is the best of a small uniform sample. At the best minimum, each neighbouring value of an
+integer or a choice gets a region of its own.
+"""
+
 import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.gauss_newton.neighbourhood import most_points
-from asktell.strategies.gauss_newton.region import Region
+from asktell.strategies.gauss_newton.interpolation_set import max_points
+from asktell.strategies.gauss_newton.region import GaussNewtonRegion
+from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import FEASIBLE_LIMIT, Results, score_of
 
-_SAME_PLACE = 1e-3  # of the ranges
-_SAME_VALUE = 1e-9
-_MOST_MINIMA = 10
-_SAME_FIT = 0.1  # of a minimum's sum: residuals within this of its own are on their way there
-_SURVEY = 2  # uniform points for each variable, of which the best is the next start
+_SAME_POINT = 1e-3  # Points count as one if they are within this fraction of each width of the box.
+_SAME_VALUE = 1e-9  # Values count as equal within this relative difference.
+# A region is heading for a known minimum if the squared distance between their residual vectors is
+# below this fraction of the minimum's sum of squares.
+_SAME_RESIDUALS = 0.1
+_MAX_MINIMA = 10  # how many are remembered
+_SAMPLES_PER_VARIABLE = 2  # in the uniform sample before each start
 
 
-@state("gauss-newton search")
+@state("gauss-newton multistart")
 class GaussNewtonSearch(Streaming):
-    """Any result that beats all others becomes a start, whoever asked for it."""
+    """Any result that beats all others becomes a start, also if another search proposed it."""
 
-    regions: list[Region]
-    owners: dict[bytes, list[Region | None]]  # of the points that are out; None for the search's
+    regions: list[GaussNewtonRegion]
+    pending: Pending[GaussNewtonRegion | None]  # A sample or a neighbour has None.
     best: Results | None
-    beside_best: Results | None  # foreign results that came with it, as after `add`
+    near_best: Results | None  # others' results that were told with `best`, for its first model
     minima: Results  # where regions have ended, best first
-    start: Results | None  # the best of the survey since a region last began
-    survey_due: int  # results that the next region waits for
-    neighbours: list[Array]  # of the best minimum in a discrete variable, yet to be tried
-    visiting: list[bytes]  # those that are out
+    next_start: Results | None  # the best sample since a region last began
+    samples_due: int  # how many more samples the next start waits for
+    neighbours: list[Array]  # discrete neighbours of the best minimum, yet to be proposed
+    pending_neighbours: Pending[bool]
     x0_is_due: bool
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.regions, self.owners = [], {}
-        self.best = self.beside_best = self.start = None
+        self.regions, self.pending = [], Pending()
+        self.best = self.near_best = self.next_start = None
         self.minima = Results.of(self.nothing(), np.empty(0))
         self.x0_is_due = setup.x0 is not None
-        self.survey_due = 1 if self.x0_is_due else self._survey_size()
-        self.neighbours, self.visiting = [], []
+        self.samples_due = 1 if self.x0_is_due else self._sample_size()
+        self.neighbours, self.pending_neighbours = [], Pending()
 
     def is_polishing(self) -> bool:
-        """Whether the best point is yet to be brought to the bottom of its basin."""
-        self._close_regions()
-        is_walking = self.neighbours or self.visiting or any(e.is_visit for e in self.regions)
-        return self.best is None or bool(is_walking) or self._best_is_open
+        """Whether the best point, or a discrete neighbour of it, is yet to be locally minimised."""
+        self._close_ended_regions()
+        if self.best is None or self.neighbours or self.pending_neighbours:
+            return True
+        return any(region.is_neighbour for region in self.regions) or self._best_beats_minima
 
     @override
     def propose(self, count: int | None) -> Array:
-        count = count or max(1, self.setup.workers - len(self.owners))
+        count = count or max(1, self.setup.workers - len(self.pending))
         return np.array([self._next() for _ in range(count)])
 
     @override
     def tell(self, results: Results) -> None:
-        keys = [x.tobytes() for x in results.x]
-        foreign = np.array([key not in self.owners for key in keys])
-        # A point that broke a kept constraint has guessed residuals, and the score of the point
-        # that it was moved to. If that is far, it comes along as a foreign result.
-        guessed = (results.violations > 0) & (results.scores <= FEASIBLE_LIMIT)
-        results = _prepared(self.box, results)
-        beside = results[foreign & ~guessed & (results.values < np.inf)]
-        for row in np.flatnonzero(~foreign).tolist():
-            is_moved = guessed[row] and len(beside)
-            own = self._nearest(beside, results.x[row], 1) if is_moved else results[[row]]
-            self._route(keys[row], own)
+        proposed = results.x
+        is_foreign = np.array([point not in self.pending for point in proposed])
+        # A point that broke a `keep_feasible` constraint was moved before it was evaluated. It has
+        # extrapolated residuals and a feasible score, and the true result is a foreign one.
+        was_moved = (results.violations > 0) & (results.scores <= FEASIBLE_LIMIT)
+        results = _as_least_squares(self.box, results)
+        foreign = results[is_foreign & ~was_moved & (results.values < np.inf)]
+        for row in np.flatnonzero(~is_foreign).tolist():
+            if was_moved[row] and len(foreign):
+                self._tell_owner(proposed[row], self._nearest(foreign, results.x[row], 1))
+            else:
+                self._tell_owner(proposed[row], results[[row]])
         if results.scores.min() < score_of(self.best):
             self.best = results.best()
-            self.beside_best = self._nearest(beside, self.best.x, most_points(self.box.dimension))
-            if self._is_opening and foreign.all():  # what was added stands for the survey
-                self.survey_due = 0
+            self.near_best = self._nearest(foreign, self.best.x, max_points(self.box.dimension))
+            if self._is_before_first_region and is_foreign.all():
+                self.samples_due = 0  # Results from `add` take the place of the first sample.
 
     def _nearest(self, results: Results, point: Array, count: int) -> Results:
         distances = np.linalg.norm((results.x - point) / self.box.width, axis=1)
         return results[distances.argsort(kind="stable")[:count]]
 
     @property
-    def _is_opening(self) -> bool:
+    def _is_before_first_region(self) -> bool:
         return not (self.regions or len(self.minima))
 
     @property
-    def _best_is_open(self) -> bool:
+    def _best_beats_minima(self) -> bool:
         lowest = float(self.minima.scores.min(initial=np.inf))
         return score_of(self.best) < lowest * (1 - _SAME_VALUE)
 
-    def _route(self, key: bytes, result: Results) -> None:
-        if key not in self.owners:
+    def _tell_owner(self, point: Array, result: Results) -> None:
+        """Pass on the one result for the proposal `point`."""
+        if point not in self.pending:
             return
-        owner, works = self.owners[key].pop(0), result.values[0] < np.inf
-        if not self.owners[key]:
-            del self.owners[key]
-        if owner is not None:
-            owner.tell(key, result)
-        elif key in self.visiting:
-            self.visiting.remove(key)
-            if works:
-                self.regions.append(Region(self.box, result, self.minima.x[0]))
-        elif works:
-            self.start = min(result, self.start or result, key=self._rank_of_start)
-            self.survey_due -= 1
+        succeeded = result.values[0] < np.inf
+        if (region := self.pending.pop(point, None)) is not None:
+            region.tell(point, result)
+        elif self.pending_neighbours.pop(point, False):
+            if succeeded:
+                self.regions.append(GaussNewtonRegion(self.box, result, self.minima.x[0]))
+        elif succeeded:
+            self.next_start = min(result, self.next_start or result, key=self._rank_as_start)
+            self.samples_due -= 1
 
-    def _rank_of_start(self, start: Results) -> tuple[float, float]:
-        """Lowest for one that fits well where the known minima fit badly.
+    def _rank_as_start(self, start: Results) -> tuple[float, float]:
+        """A sort key that is lowest for a result that fits well where the known minima fit badly.
 
-        In a minimum's basin the sum is about its own plus the squared gap between their residuals.
+        In the basin of a minimum, the sum of squares is about that of the minimum plus the squared
+        distance between their residual vectors. So a low ratio suggests another basin.
         """
-        gap = self._gaps(start).min() if len(self.minima) else 1.0
-        return float(start.violations[0]), float(start.values[0] / gap)
+        distance = self._residual_distances(start).min() if len(self.minima) else 1.0
+        return float(start.violations[0]), float(start.values[0] / distance)
 
-    def _gaps(self, result: Results) -> Array:
-        """The squared distance from its residuals to those of each minimum."""
+    def _residual_distances(self, result: Results) -> Array:
+        """The squared distance from the residual vector of `result` to that of each minimum."""
         if self.minima.vectors is None or result.vectors is None:
             return np.empty(0)
-        gaps: Array = ((self.minima.vectors - result.vectors) ** 2).sum(axis=1)
-        return gaps
+        distances: Array = ((self.minima.vectors - result.vectors) ** 2).sum(axis=1)
+        return distances
 
-    def _close_regions(self) -> None:
+    def _close_ended_regions(self) -> None:
         for region in list(self.regions):
             ended = region.has_ended(score_of(self.best), self.setup.workers)
             if ended or self._is_redundant(region):
                 self._close(region)
 
-    def _close(self, region: Region) -> None:
+    def _close(self, region: GaussNewtonRegion) -> None:
         self.regions.remove(region)
-        if region.score <= score_of(self.best) and self._best_is_open:
-            self.neighbours = _neighbours(self.box, region.best.x[0])
+        if region.score <= score_of(self.best) and self._best_beats_minima:
+            self.neighbours = _discrete_neighbours(self.box, region.best.x[0])
         minima = Results.join([self.minima, region.best])
-        self.minima = minima[minima.scores.argsort(kind="stable")[:_MOST_MINIMA]]
+        self.minima = minima[minima.scores.argsort(kind="stable")[:_MAX_MINIMA]]
 
-    def _is_redundant(self, region: Region) -> bool:
-        """Whether it has come to where a better one is, or has ended."""
+    def _is_redundant(self, region: GaussNewtonRegion) -> bool:
+        """Whether `region` is heading for a better minimum, or has reached a better region."""
         minima = self.minima
-        alike = self._gaps(region.best) < _SAME_FIT * minima.values
-        if not region.is_visit and (minima.scores[alike] < region.score).any():
+        alike = self._residual_distances(region.best) < _SAME_RESIDUALS * minima.values
+        if not region.is_neighbour and (minima.scores[alike] < region.score).any():
             return True
-        rivals = Results.join([_bare(minima), *(_bare(each.best) for each in self.regions)])
-        gaps = np.abs(rivals.x[rivals.scores < region.score] - region.best.x)
-        return bool((gaps <= _SAME_PLACE * self.box.width * self.box.continuous).all(axis=1).any())
+        rivals = [minima, *(each.best for each in self.regions)]
+        better = np.vstack([each.x[each.scores < region.score] for each in rivals])
+        tolerances = np.where(self.box.continuous, _SAME_POINT * self.box.width, 0)
+        return bool((np.abs(better - region.best.x) <= tolerances).all(axis=1).any())
 
     def _next(self) -> Array:
+        """The first there is of: x0, a region's point, a neighbour, a new start, a sample."""
         if self.x0_is_due and self.setup.x0 is not None:
             self.x0_is_due = False
-            return self._own(self.setup.x0, None)
-        self._close_regions()
-        self._follow_best()
+            return self._hand_out(self.setup.x0, None)
+        self._close_ended_regions()
+        self._open_region_at_best()
         for region in sorted(self.regions, key=lambda region: region.score):
-            if (point := self._from(region)) is not None:
+            if (point := self._propose_from(region)) is not None:
                 return point
         if self.neighbours:
-            self.visiting.append(self.neighbours[-1].tobytes())
-            return self._own(self.neighbours.pop(), None)
-        is_due = self.start is not None and self.survey_due <= 0
-        if is_due and (point := self._from(self._open(self.start))) is not None:
-            return point
-        return self._own(self.box.uniform(self.rng, 1)[0], None)
+            self.pending_neighbours.add(self.neighbours[-1], True)
+            return self._hand_out(self.neighbours.pop(), None)
+        if self.next_start is not None and self.samples_due <= 0:
+            point = self._propose_from(self._open_region(self.next_start))
+            if point is not None:
+                return point
+        return self._hand_out(self.box.uniform(self.rng, 1)[0], None)
 
-    def _from(self, region: Region) -> Array | None:
+    def _propose_from(self, region: GaussNewtonRegion) -> Array | None:
         point = region.propose()
         if region.converged:
             self._close(region)
-        return None if point is None else self._own(point, region)
+        return None if point is None else self._hand_out(point, region)
 
-    def _own(self, point: Array, owner: Region | None) -> Array:
-        self.owners.setdefault(point.tobytes(), []).append(owner)
+    def _hand_out(self, point: Array, owner: GaussNewtonRegion | None) -> Array:
+        self.pending.add(point, owner)
         return point
 
-    def _follow_best(self) -> None:
+    def _open_region_at_best(self) -> None:
         """Begin a region at the best point, unless one is there or has ended there."""
-        if (self._is_opening and self.survey_due > 0) or not self._best_is_open:
+        is_sampling = self._is_before_first_region and self.samples_due > 0
+        if self.best is None or is_sampling or not self._best_beats_minima:
             return
         if all(score_of(self.best) < region.score for region in self.regions):
-            region = self._open(self.best)
-            if self.beside_best is not None:
-                region.near.add(self.beside_best)
+            region = self._open_region(self.best)
+            if self.near_best is not None:
+                region.points.add(self.near_best)
 
-    def _open(self, start: Results | None) -> Region:
-        assert start is not None
-        self.regions.append(Region(self.box, start))
-        self.start, self.survey_due = None, self._survey_size()
+    def _open_region(self, start: Results) -> GaussNewtonRegion:
+        self.regions.append(GaussNewtonRegion(self.box, start))
+        self.next_start, self.samples_due = None, self._sample_size()
         return self.regions[-1]
 
-    def _survey_size(self) -> int:
-        return _SURVEY * self.box.dimension + 1
+    def _sample_size(self) -> int:
+        return _SAMPLES_PER_VARIABLE * self.box.dimension + 1
 
 
-def _bare(results: Results) -> Results:
-    return attrs.evolve(results, vectors=None)
-
-
-def _prepared(box: Box, results: Results) -> Results:
-    """`results` valued by their residuals alone. What cannot be modelled counts as a failure."""
+def _as_least_squares(box: Box, results: Results) -> Results:
+    """`results` with sums of squares as values. One with an infinite number becomes a failure."""
     vectors = results.vectors
     values = np.full(len(results), np.inf) if vectors is None else (vectors**2).sum(axis=1)
     values[~(np.isfinite(values) & np.isfinite(results.constraints).all(axis=1))] = np.inf
     return Results.of(box.canonical(results.x), values, results.constraints, vectors)
 
 
-def _neighbours(box: Box, point: Array) -> list[Array]:
+def _discrete_neighbours(box: Box, point: Array) -> list[Array]:
     """`point` with one integer moved by one, or with another value of one choice."""
     axes = np.eye(box.dimension)
     moves = [axes[box.integers], -axes[box.integers], axes[~(box.continuous | box.integers)]]
