@@ -188,7 +188,7 @@ def _variables(lower: Array, upper: Array, x_scale: Any) -> list[asktell.Real]:
 
 def _worker_count(workers: Any) -> int:
     if workers == -1:
-        return os.cpu_worker_count() or 1
+        return os.cpu_count() or 1
     return 1 if workers is None else whole_number("workers", workers, 1)
 
 
