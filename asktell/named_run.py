@@ -153,11 +153,16 @@ class NamedRun:
 
     def free_name(self, name: str) -> str:
         """`name`, with underscores before it if the user has given it to something else."""
-        declared = self.declared or ResultSchema()
-        taken = [*self.variables, *declared.required, *declared.outputs]
-        while name in map(str.casefold, taken):
+        while name in self._taken_names:
             name = f"_{name}"
         return name
+
+    @functools.cached_property
+    def _taken_names(self) -> set[str]:
+        declared = self.declared or ResultSchema()
+        return {
+            name.casefold() for name in [*self.variables, *declared.required, *declared.outputs]
+        }
 
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
         """An evaluation as JSON values. It has outputs, a note and a folder only if there are."""

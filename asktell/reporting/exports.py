@@ -17,9 +17,11 @@ def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
     own += [key for key in ("note", "folder") if any(key in row for row in rows)]
     residuals = named.residual_headings(named.residual_count or 0) if named.is_fit else []
     header = [*map(named.free_name, ("id", "status")), *named.variables, *values, *limits]
+    taken = set(header)
     for name in [*outputs, *map(named.free_name, own)]:
-        while name in header:  # a program may tell outputs of any name
+        while name in taken:  # a program may tell outputs of any name
             name = f"_{name}"
+        taken.add(name)
         header.append(name)
     writer = csv.writer(_UnixLines(file))
     writer.writerow(map(cell, [*header, *residuals]))

@@ -111,9 +111,8 @@ class _RowReader:
         limits = [limit.name for limit in schema.limits]
         for heading in set(headings.values()) & {*named.variables, *limits}:
             raise ValueError(f"--value names {heading!r}, which is a variable or a constraint")
-        further = [
-            name for name in named.outputs if name not in (*named.variables, *schema.required)
-        ]
+        reserved = {*named.variables, *schema.required}
+        further = [name for name in named.outputs if name not in reserved]
         self.headings = {**headings, **{name: name for name in [*limits, *further]}}
         names = [*named.variables, *self.headings.values()]
         self.columns = {name: sheet.column(name, names) for name in named.variables}
@@ -122,7 +121,7 @@ class _RowReader:
         for name in schema.lacking([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
             remedy = ". Name the objective's column with --value" * (name == OBJECTIVE)
             sheet.column(self.headings[name], names, remedy)
-        self.needed = schema.formulas.reach(schema.required)
+        self.needed = schema.formulas.dependencies(schema.required)
         self.status = sheet.find(named.free_name("status"), names)
         self.note = sheet.find(named.free_name("note"), names)
         variables = named.variables.items()

@@ -17,13 +17,14 @@ def known_constraints(
 ) -> list[SimpleNamespace]:
     """They have the fields of SciPy's constraints, which are slow to import."""
     constraints = []
+    linear_forms = schema.formulas.linear_forms(limit.name for limit in schema.known_limits)
     for limit in schema.known_limits:
         low = -math.inf if limit.low is None else limit.low - limit.tolerance
         high = math.inf if limit.high is None else limit.high + limit.tolerance
-        weights = schema.formulas.linear(limit.name)
+        weights = linear_forms[limit.name]
         # In a matrix a choice would count by its position, and not by its value.
         if weights is None or any(isinstance(variables.get(name), Choice) for name in weights):
-            function = functools.partial(_value, schema.formulas.only([limit.name]), limit.name)
+            function = functools.partial(_value, schema.formulas.subgraph([limit.name]), limit.name)
             form = {"fun": function, "lb": low, "ub": high}
         else:
             row, offset = [weights.get(name, 0.0) for name in variables], weights.get("", 0.0)
@@ -40,6 +41,6 @@ def with_names(message: str, schema: StudySchema) -> str:
 
 def _value(formulas: Formulas, name: str, params: Mapping[str, Any]) -> float:
     try:
-        return float(formulas.completed(params)[name])
+        return float(formulas.values(params)[name])
     except ValueError:
         return math.nan  # which no limit allows

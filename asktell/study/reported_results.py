@@ -91,8 +91,9 @@ def _result(named: StudyRun, params: Mapping[str, Any], report: Report) -> Resul
         return Result(None, (), report.outputs, report.note)
     schema = named.schema(len(report.measured))
     computed = schema.formulas.expressions
+    reserved = {*params, *schema.required, *schema.formulas.constants}
     for name in report.outputs:
-        if name in (*params, *schema.required, *schema.formulas.constants):
+        if name in reserved:
             raise ValueError(f"{name} is no output: the study has that name for something else")
     residuals, objectives = (list(values), ()) if named.is_fit else ([], report.values)
     if named.is_fit and isinstance(report.values, Mapping):

@@ -55,17 +55,17 @@ class StudySchema(ResultSchema):
 
     def lacking(self, given: Collection[str]) -> list[str]:
         """What else it takes to have all that is needed. `given` includes the variables."""
-        computed = {
-            name: each for name, each in self.formulas.expressions.items() if name not in given
-        }
-        sources = attrs.evolve(self.formulas, expressions=computed).sources(self.required)
-        return [name for name in [*self.required, *self.outputs] if name in sources - set(given)]
+        expressions, given = self.formulas.expressions, set(given)
+        computed = {name: each for name, each in expressions.items() if name not in given}
+        missing = Formulas(self.formulas.constants, computed).inputs_of(self.required) - given
+        return [name for name in [*self.required, *self.outputs] if name in missing]
 
     def inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The constants, and the derived values that have one at this point."""
+        results = {*self.required, *self.outputs}
         names = [*self.formulas.constants, *self.formulas.expressions]
-        own = [name for name in names if name not in (*self.required, *self.outputs)]
-        return {name: value for name in own if (value := self._value(name, params)) is not None}
+        values = self.formulas.values(params, skip_errors=True)
+        return {name: values[name] for name in names if name in values and name not in results}
 
     def on_format_steps(
         self, params: Mapping[str, Any], variables: Mapping[str, Variable]
@@ -87,7 +87,7 @@ class StudySchema(ResultSchema):
         """The result for the `numbers` that were read or told, with nothing `lacking`."""
         try:
             values = {
-                **self.formulas.only(self.required).completed({**numbers, **params}),
+                **self.formulas.subgraph(self.required).values({**numbers, **params}),
                 **numbers,
             }
             for name in self.required:
@@ -97,9 +97,11 @@ class StudySchema(ResultSchema):
             return Result(None, note=note or str(error))
         value = [float(values[name]) for name in self.objectives] or list(residuals or ())
         measured = [float(values[limit.name]) for limit in self.limits]
-        outputs = {name: each for name, each in numbers.items() if name not in self.required}
+        required = set(self.required)
+        outputs = {name: each for name, each in numbers.items() if name not in required}
+        values = self.formulas.subgraph(self.outputs).values(values, skip_errors=True)
         for name in self.outputs:
-            if isinstance(found := self._value(name, values), int | float):
+            if isinstance(found := values.get(name), int | float):
                 outputs[name] = float(found)
         if not all(map(math.isfinite, value)) or any(map(math.isnan, measured)):
             return Result(None, (), outputs, note)
@@ -138,8 +140,9 @@ class StudySchema(ResultSchema):
             own = (key for key in notes if key.startswith(prefix))
             return {key.removeprefix(prefix): notes[key] for key in own}
 
+        tolerances = under(_TOLERANCE)
         limits = tuple(
-            Limit(each["name"], each["min"], each["max"], under(_TOLERANCE).get(each["name"], 0.0))
+            Limit(each["name"], each["min"], each["max"], tolerances.get(each["name"], 0.0))
             for each in notes[_LIMITS]
         )
         schema = cls(
@@ -153,10 +156,3 @@ class StudySchema(ResultSchema):
         given = [*variables, *schema.required, *schema.outputs]
         formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)
         return attrs.evolve(schema, formulas=formulas)
-
-    def _value(self, name: str, given: Mapping[str, Any]) -> Any:
-        """That of a name on which no result depends, or None if it has none."""
-        try:
-            return self.formulas.only([name]).completed(given).get(name)
-        except ValueError:
-            return None

@@ -1,6 +1,7 @@
 """Which constraints bind at the best point."""
 
 import enum
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -84,10 +85,9 @@ class _Judge:
 def _told(judge: _Judge) -> Iterator[Standing]:
     limits, excesses = judge.evidence.named.limits, judge.best.constraints.tolist()
     columns = zip(excesses, judge.evidence.history.constraints.T, strict=False)
-    verdicts = [judge.verdict(at, column[judge.neighbours], column) for at, column in columns]
+    verdicts = (judge.verdict(at, column[judge.neighbours], column) for at, column in columns)
     for limit, measured in zip(limits, measured_values(limits, excesses), strict=True):
-        own, verdicts = verdicts[: count_of([limit])], verdicts[count_of([limit]) :]
-        yield _standing(limit, measured, own)
+        yield _standing(limit, measured, list(itertools.islice(verdicts, count_of([limit]))))
 
 
 def _kept(judge: _Judge) -> Iterator[Standing]:

@@ -4,6 +4,7 @@ Such a variable is given the format's step, so that the run records what was sim
 nothing. Where no one step fits, as with three digits on a log scale, each point is rounded instead.
 """
 
+import collections
 import math
 from collections.abc import Mapping
 from decimal import Decimal
@@ -30,13 +31,16 @@ class Rounding:
         if simulator is None:
             return cls()
         uses = [field for _, template in simulator.texts() for field in template.fields]
-        whole = simulator.formulas.sources(field.name for field in uses if not field.rounding)
-        whole |= simulator.formulas.sources(simulator.names - variables.keys())
+        whole = simulator.formulas.inputs_of(field.name for field in uses if not field.rounding)
+        whole |= simulator.formulas.inputs_of(simulator.names - variables.keys())
+        by_name = collections.defaultdict(list)
+        for field in uses:
+            by_name[field.name].append(field)
         fields = {}
         for name, variable in variables.items():
-            own = [field for field in uses if field.name == name]
-            if isinstance(variable, Real) and own and name not in whole:
-                fields[name] = min(own, key=lambda field: _step(field, max(_sizes(variable))))
+            if isinstance(variable, Real) and name in by_name and name not in whole:
+                largest = max(_sizes(variable))
+                fields[name] = min(by_name[name], key=lambda field: _step(field, largest))
         return cls({} if fields and simulator.mentions_params_file() else fields)
 
     def stepped(self, variables: Mapping[str, Variable]) -> dict[str, Real]:

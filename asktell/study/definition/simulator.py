@@ -74,7 +74,9 @@ def read_readout(
         else:
             with located(section.path("fail_if")):
                 conditions.append(parse(words("expression", item["expression"]), names))
-    reached = formulas.reach([*needed, *(name for each in conditions for name in each.names)])
+    reached = formulas.dependencies(
+        [*needed, *(name for each in conditions for name in each.names)]
+    )
     return Readout(
         outputs=outputs,
         optional=outputs.keys() - reached,

@@ -1,6 +1,5 @@
 """A whole study: its settings, and its parts put together."""
 
-import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -77,7 +76,7 @@ def load_study(path: Path) -> Study:
             measurements=measured if len(measured) == len(curves) else (),
         )
         section = top.section("simulator", simulator_table.KEYS)
-        names = [*values, *quantities.sections]
+        names = dict.fromkeys([*values, *quantities.sections])
         readout = read_readout(
             section, quantities.places(), curves, formulas, schema.required, names
         )
@@ -146,10 +145,12 @@ def _formulas(top: Section, variables: Mapping[str, Variable], quantities: Quant
                 raise ValueError(f"the {kind} {name!r} needs a name of its own: {owners[name]}")
             owners[name] = f"there is a {kind} of that name".replace("a o", "an o")
     formulas = Formulas.read(constants, derived | expressions, [*variables, *quantities.sections])
+    computable = formulas.computable_from(variables)
     for name in derived:
-        for source in formulas.sources([name]) - variables.keys():
+        if name not in computable:
+            result = min(formulas.inputs_of([name]) - variables.keys())
             raise ValueError(
-                f"derived.{name} needs {source}, which is a result. Put it under [outputs]"
+                f"derived.{name} needs {result}, which is a result. Put it under [outputs]"
             )
     return formulas
 
@@ -161,10 +162,10 @@ def _samples(variables: Mapping[str, Variable], formulas: Formulas) -> dict[str,
         for index in range(max(map(len, found.values())))
     ]
     found |= {name: [value] for name, value in formulas.constants.items()}
+    # An expression with no value at a point is left out: evaluating that point would say why.
+    computed = [formulas.values(point, skip_errors=True) for point in points]
+    computable = formulas.computable_from(variables)
     for name in formulas.expressions:
-        if formulas.sources([name]) <= variables.keys():
-            found[name], own = [], formulas.only([name])
-            for point in points:
-                with contextlib.suppress(ValueError):  # that point would fail, and say why
-                    found[name].append(own.completed(point)[name])
+        if name in computable:
+            found[name] = [values[name] for values in computed if name in values]
     return found

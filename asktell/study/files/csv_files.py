@@ -1,6 +1,8 @@
 """A CSV file as spreadsheets and people save it: finding its header, its rows and its numbers."""
 
+import collections
 import csv
+import functools
 import io
 import itertools
 import re
@@ -46,15 +48,21 @@ class Sheet:
 
     def find(self, name: str, others: Sequence[str] = ()) -> int | None:
         """The column called `name`. A heading that is exactly one of `others` is left to it."""
-        headings = [heading.strip() for heading in self.header.cells]
-        found = [index for index, each in enumerate(headings) if each in (name, cell(name))] or [
-            index
-            for index, each in enumerate(headings)
-            if folded(each) == folded(name) and each not in others
+        alike = {**self._by_folded[folded(name)], **self._by_folded[folded(cell(name))]}
+        found = [index for index, each in alike.items() if each in (name, cell(name))] or [
+            index for index, each in self._by_folded[folded(name)].items() if each not in others
         ]
         if len(found) > 1:
             raise ValueError(f"line {self.header.line}: {len(found)} columns are named {name!r}")
         return found[0] if found else None
+
+    @functools.cached_property
+    def _by_folded(self) -> dict[str, dict[int, str]]:
+        """For each folded heading, the headings that fold to it, by column."""
+        found: dict[str, dict[int, str]] = collections.defaultdict(dict)
+        for index, heading in enumerate(self.header.cells):
+            found[folded(heading)][index] = heading.strip()
+        return found
 
     def column(self, name: str, others: Sequence[str] = (), remedy: str = "") -> int:
         if (index := self.find(name, others)) is None:

@@ -1,11 +1,12 @@
 """One expression, such as `cl / cd`: checked when it is read, and evaluated by simpleeval."""
 
 import ast
+import itertools
 import math
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from typing import Any
 
 import attrs
@@ -136,9 +137,7 @@ def names_in(tree: ast.expr) -> set[str]:
 
 def _as_python(text: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
     """Python's spelling, and the names by their stand-ins: `lambda` and `a.b` are good names."""
-    for name in known:
-        if "-" in name and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", text):
-            raise ValueError(f"the '-' of {name!r} would be a minus here. Rename it with '_'")
+    _refuse_hyphenated_names(text, known)
     words: list[str] = []
     names: dict[str, str] = {}
     for token in _TOKEN.finditer(text):
@@ -162,6 +161,15 @@ def _as_python(text: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
                 raise ValueError(unknown("name", word, [*known, "pi"]))
         words.append("**" if word == "^" else word.strip())
     return " ".join(words).strip(), names
+
+
+def _refuse_hyphenated_names(text: str, known: Container[str]) -> None:
+    """Refuse a known name such as `wall-thickness`, which would be read as a subtraction."""
+    for word in re.findall(r"[\w.-]+", text):
+        parts = word.split("-")[: DEEPEST + 1]  # more are refused as too deep
+        for first, last in itertools.combinations(range(len(parts)), 2):
+            if (name := "-".join(parts[first : last + 1])) in known:
+                raise ValueError(f"the '-' of {name!r} would be a minus here. Rename it with '_'")
 
 
 def _check(node: ast.expr, names: Mapping[str, str], text: str, depth: int) -> None:

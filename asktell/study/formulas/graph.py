@@ -1,6 +1,7 @@
-"""A study's constants and expressions, each of which may use the others."""
+"""A study's constants and named expressions, which form a directed acyclic graph."""
 
 import ast
+import functools
 import graphlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self
@@ -10,26 +11,32 @@ import attrs
 from asktell.study.files.text import located
 from asktell.study.formulas.expressions import Expression, evaluate, names_in, parse
 
-#: Coefficients by name. That of "" is the constant term.
-Linear = dict[str, float]
+LinearForm = dict[str, float]  # coefficients by name. That of "" is the constant term
 
 
 @attrs.frozen
 class Formulas:
-    constants: Mapping[str, Any] = attrs.field(factory=dict)
-    expressions: Mapping[str, Expression] = attrs.field(factory=dict)
-    """Each comes after those that it uses."""
+    """Values computed from inputs: the variables, and the numbers that a simulator returns.
+
+    Each method passes over the graph at most once, so call it once for all the names wanted.
+    """
+
+    constants: Mapping[str, Any] = attrs.Factory(dict)
+    expressions: Mapping[str, Expression] = attrs.Factory(dict)  # in topological order
 
     @classmethod
     def read(
-        cls, constants: Mapping[str, Any], texts: Mapping[str, str], given: Collection[str]
+        cls, constants: Mapping[str, Any], texts: Mapping[str, str], inputs: Collection[str]
     ) -> Self:
-        """`given` are the names whose values come from outside: variables and outputs."""
-        parsed = {}
+        """Parse the expressions in `texts`, which may use each other, `constants` and `inputs`."""
+        parsed, known = {}, dict.fromkeys([*inputs, *constants, *texts])
         for name, text in texts.items():
             with located(f"the expression of {name}"):
-                parsed[name] = parse(text, [*given, *constants, *texts])
-        uses = {name: sorted(each.names & parsed.keys()) for name, each in parsed.items()}
+                parsed[name] = parse(text, known)
+        uses = {
+            name: sorted(used for used in expression.names if used in parsed)
+            for name, expression in parsed.items()
+        }
         try:
             order = list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
@@ -37,65 +44,99 @@ class Formulas:
             raise ValueError(f"expressions go round in a circle: {circle}") from None
         return cls(constants, {name: parsed[name] for name in order})
 
-    def reach(self, names: Iterable[str]) -> set[str]:
-        """`names`, and all that their expressions use, directly or not."""
-        reached = set(names)
-        for name, expression in reversed(list(self.expressions.items())):
-            if name in reached:
-                reached |= expression.names
-        return reached
+    def dependencies(self, names: Iterable[str]) -> set[str]:
+        """Return `names` and every name that their expressions use, directly or not."""
+        found = set(names)
+        unvisited = list(found)
+        while unvisited:
+            if expression := self.expressions.get(unvisited.pop()):
+                unvisited += expression.names - found
+                found |= expression.names
+        return found
 
-    def sources(self, names: Iterable[str]) -> set[str]:
-        """The given names that `names` are computed from."""
-        return self.reach(names) - self.expressions.keys() - self.constants.keys()
+    def inputs_of(self, names: Iterable[str]) -> set[str]:
+        """Return the inputs that `names` are computed from."""
+        used = self.dependencies(names)
+        return {
+            name for name in used if name not in self.expressions and name not in self.constants
+        }
 
-    def completed(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """`given`, with the constants and all that follows from them."""
+    def computable_from(self, inputs: Iterable[str]) -> set[str]:
+        """Return `inputs`, the constants, and the expressions that need nothing else."""
+        found = {*inputs, *self.constants}
+        for name, expression in self.expressions.items():
+            if expression.names <= found:
+                found.add(name)
+        return found
+
+    def subgraph(self, names: Iterable[str]) -> "Formulas":
+        """Return only the constants and expressions that are needed to compute `names`."""
+        ranks = self._ranks
+        used = sorted(
+            (name for name in self.dependencies(names) if name in ranks), key=ranks.__getitem__
+        )
+        return Formulas(
+            {name: self.constants[name] for name in used if name in self.constants},
+            {name: self.expressions[name] for name in used if name in self.expressions},
+        )
+
+    def values(self, given: Mapping[str, Any], *, skip_errors: bool = False) -> dict[str, Any]:
+        """Return `given`, the constants, and every expression that can be computed from them.
+
+        An expression that has no value, as after a division by zero, raises ValueError. With
+        `skip_errors` it is left out instead, and so are those that use it.
+        """
         values = {**self.constants, **given}
         for name, expression in self.expressions.items():
             if name not in values and expression.names <= values.keys():
-                with located(f"no {name}"):
+                try:
                     values[name] = expression.value(values)
+                except ValueError as error:
+                    if not skip_errors:
+                        raise ValueError(f"no {name}: {error}") from error
         return values
 
-    def only(self, names: Iterable[str]) -> "Formulas":
-        """What it takes to compute `names`."""
-        reached = self.reach(names)
-        return Formulas(
-            {name: each for name, each in self.constants.items() if name in reached},
-            {name: each for name, each in self.expressions.items() if name in reached},
-        )
+    def linear_forms(self, names: Iterable[str]) -> dict[str, LinearForm | None]:
+        """Return the linear forms of `names` and of what they use, or None where nonlinear."""
+        formulas = self.subgraph(names)
+        constants = formulas.values({})
+        forms: dict[str, LinearForm | None] = {}
+        for name, expression in formulas.expressions.items():
+            forms[name] = _linear_form(expression.tree, constants, forms)
+        return forms
 
-    def linear(self, name: str) -> Linear | None:
-        """The formula as a weighted sum of given names, or None if it is none."""
-        found: dict[str, Linear | None] = {}
-        for each, expression in self.only([name]).expressions.items():
-            found[each] = self._linear(expression.tree, found)
-        return found[name]
+    @functools.cached_property
+    def _ranks(self) -> dict[str, int]:
+        """The position of each constant and expression in the order of evaluation."""
+        return {name: rank for rank, name in enumerate([*self.constants, *self.expressions])}
 
-    def _linear(self, node: ast.expr, found: Mapping[str, Linear | None]) -> Linear | None:
-        if not self.sources(names := names_in(node)):
-            value = evaluate(node, self.only(names).completed({}))
-            return None if isinstance(value, str) else {"": value}
-        if isinstance(node, ast.Name):
-            return found.get(node.id, {node.id: 1.0})
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
-            sign = -1 if isinstance(node.op, ast.USub) else 1
-            return _scaled(self._linear(node.operand, found), sign)
-        if not isinstance(node, ast.BinOp):
-            return None
-        left, right = self._linear(node.left, found), self._linear(node.right, found)
-        if left is None or right is None:
-            return None
-        if isinstance(node.op, ast.Add | ast.Sub):
-            sign = -1 if isinstance(node.op, ast.Sub) else 1
-            return {key: left.get(key, 0) + sign * right.get(key, 0) for key in left | right}
-        if isinstance(node.op, ast.Mult) and {""} in (left.keys(), right.keys()):
-            return _scaled(right, left[""]) if left.keys() == {""} else _scaled(left, right[""])
-        if isinstance(node.op, ast.Div) and right.keys() == {""} and right[""]:
-            return _scaled(left, 1 / right[""])
+
+def _linear_form(
+    node: ast.expr, constants: Mapping[str, Any], earlier: Mapping[str, LinearForm | None]
+) -> LinearForm | None:
+    """Return the linear form of a syntax tree, given those of the `earlier` expressions."""
+    if names_in(node) <= constants.keys():
+        value = evaluate(node, constants)
+        return None if isinstance(value, str) else {"": value}
+    if isinstance(node, ast.Name):
+        return earlier.get(node.id, {node.id: 1.0})
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
+        sign = -1 if isinstance(node.op, ast.USub) else 1
+        return _scaled(_linear_form(node.operand, constants, earlier), sign)
+    if not isinstance(node, ast.BinOp):
         return None
+    left, right = (_linear_form(side, constants, earlier) for side in (node.left, node.right))
+    if left is None or right is None:
+        return None
+    if isinstance(node.op, ast.Add | ast.Sub):
+        sign = -1 if isinstance(node.op, ast.Sub) else 1
+        return {key: left.get(key, 0) + sign * right.get(key, 0) for key in left | right}
+    if isinstance(node.op, ast.Mult) and {""} in (left.keys(), right.keys()):
+        return _scaled(right, left[""]) if left.keys() == {""} else _scaled(left, right[""])
+    if isinstance(node.op, ast.Div) and right.keys() == {""} and right[""]:
+        return _scaled(left, 1 / right[""])
+    return None
 
 
-def _scaled(schema: Linear | None, factor: float) -> Linear | None:
-    return None if schema is None else {name: factor * each for name, each in schema.items()}
+def _scaled(form: LinearForm | None, factor: float) -> LinearForm | None:
+    return None if form is None else {name: factor * each for name, each in form.items()}

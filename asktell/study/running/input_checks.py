@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -43,7 +43,7 @@ def ready_simulator(study: Study) -> Simulator:
 
 def _mistakes(study: Study, simulator: Simulator) -> Iterator[Mistake]:
     for place, template in simulator.texts():
-        for start, mistake in [*_strays(template, list(study.samples)), *_fields(template, study)]:
+        for start, mistake in [*_strays(template, study.samples), *_fields(template, study)]:
             yield attrs.evolve(mistake, text=f"{place}: {template.place(start)}{mistake.text}")
     yield from _unused(study, simulator)
     for measured in study.schema.measurements:
@@ -58,10 +58,10 @@ def _mistakes(study: Study, simulator: Simulator) -> Iterator[Mistake]:
                 )
 
 
-def _strays(template: Template, names: Sequence[str]) -> Iterator[tuple[int, Mistake]]:
+def _strays(template: Template, names: Collection[str]) -> Iterator[tuple[int, Mistake]]:
     for stray in template.strays():
         inside = stray["inside"].partition(":")[0].strip()
-        if not set(names) & {*NAME.findall(inside), *re.findall(r"\w+", inside)}:
+        if not any(word in names for word in NAME.findall(inside) + re.findall(r"\w+", inside)):
             continue
         try:
             parse(inside, names)
@@ -91,8 +91,10 @@ def _fields(template: Template, study: Study) -> Iterator[tuple[int, Mistake]]:
 def _loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
     """How the format changes what the variable is meant to be, if it does so by much."""
     variable = study.arguments["bounds"].get(field.name)
-    is_continuous = field.name in (*study.schema.formulas.expressions, *study.schema.unstepped) or (
-        isinstance(variable, Real) and variable.step is None
+    is_continuous = (
+        field.name in study.schema.formulas.expressions
+        or field.name in study.schema.unstepped
+        or (isinstance(variable, Real) and variable.step is None)
     )
     for number in numbers:
         allowed = 0.01 * abs(number) if is_continuous else 0
@@ -105,7 +107,7 @@ def _unused(study: Study, simulator: Simulator) -> Iterator[Mistake]:
     schema, readout = study.schema, study.readout
     conditions = [name for condition in readout.conditions for name in condition.names]
     known = [limit.name for limit in schema.known_limits]
-    used = schema.formulas.reach([*simulator.names, *schema.required, *known, *conditions])
+    used = schema.formulas.dependencies([*simulator.names, *schema.required, *known, *conditions])
     variables = [name for name in study.arguments["bounds"] if name not in used]
     if variables and not simulator.mentions_params_file():
         for name in variables:
@@ -113,7 +115,7 @@ def _unused(study: Study, simulator: Simulator) -> Iterator[Mistake]:
                 f"the variable {name} is unused: there is no {{{{{name}}}}} in the command or a "
                 f"template, and nothing seems to read {PARAMS_FILE}"
             )
-    used |= schema.formulas.reach(schema.outputs)
+    used |= schema.formulas.dependencies(schema.outputs)
     for name in [*schema.formulas.constants, *schema.formulas.expressions]:
         if name not in used:
             yield Mistake(f"{name} is unused: no field and no expression has it")

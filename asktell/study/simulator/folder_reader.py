@@ -121,8 +121,12 @@ class Readout:
                 residuals, lines = curve.residuals(reader.text(curve.output.file), self.decimal)
                 reader.refuse_old_lines(curve.output.file, lines)
             readings.curves.append((residuals, lines))
+        given = {**readings.values, **params}
+        used = [name for condition in self.conditions for name in condition.names]
+        values = self.formulas.subgraph(used).values(given, skip_errors=True)
         for condition in self.conditions:
-            values = self.formulas.only(condition.names).completed({**readings.values, **params})
+            if not condition.names <= values.keys():
+                self.formulas.subgraph(condition.names).values(given)  # raises the cause
             if condition.value(values):
                 shown = ", ".join(f"{name} = {values[name]}" for name in sorted(condition.names))
                 raise ValueError(f"fail_if holds: {condition.text}, with {shown}")

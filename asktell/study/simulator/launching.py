@@ -86,7 +86,7 @@ class Simulator:
 
     def values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
         """What goes in the fields."""
-        derived = self.formulas.only(self.names).completed(params)
+        derived = self.formulas.subgraph(self.names).values(params)
         return {"id": id, "study": str(self.home), **derived}
 
     def write_inputs(self, folder: Path, values: Mapping[str, Any]) -> None:

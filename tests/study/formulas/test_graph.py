@@ -9,8 +9,8 @@ def formulas(**texts):
 
 def test_expressions_use_each_other_in_any_order_as_far_as_values_are_given():
     own = formulas(c="b + y", b="2 * a", a="x * k")
-    assert own.completed({"x": 1}) == {"k": 4, "x": 1, "a": 4, "b": 8}
-    assert (own.sources(["b"]), own.sources(["c"])) == ({"x"}, {"x", "y"})
+    assert own.values({"x": 1}) == {"k": 4, "x": 1, "a": 4, "b": 8}
+    assert (own.inputs_of(["b"]), own.inputs_of(["c"])) == ({"x"}, {"x", "y"})
 
 
 @pytest.mark.parametrize(
@@ -22,4 +22,4 @@ def test_expressions_use_each_other_in_any_order_as_far_as_values_are_given():
     ],
 )
 def test_a_linear_expression_is_recognised(text, weights):
-    assert formulas(f=text, half="x / 2").linear("f") == weights
+    assert formulas(f=text, half="x / 2").linear_forms(["f"])["f"] == weights
