@@ -101,7 +101,8 @@ class NamedRun:
         if best is None or not self.is_noisy:
             return best
         history = self.optimizer.history
-        return attrs.evolve(best, outputs=history[history.ids == best.id][0].outputs)
+        sample = history[history.ids == best.id]  # empty with `history=False`
+        return attrs.evolve(best, outputs=sample[0].outputs) if len(sample) else best
 
     @property
     def is_fit(self) -> bool:

@@ -34,7 +34,7 @@ class Evidence:
         self.names = list(named.variables)
         with engine_of(named.optimizer).transaction(write=False):
             self.history: History = named.optimizer.history
-            self.best: Evaluation | None = named.best if len(self.history) else named.optimizer.best
+            self.best: Evaluation | None = named.best
             self.front: History | None = named.optimizer.front if named.has_front else None
         self.is_choice: Mask = np.array([isinstance(it, Choice) for it in self.space.variables])
         self.is_free: Mask = self.space.lower < self.space.upper

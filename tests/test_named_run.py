@@ -1,0 +1,12 @@
+import pytest
+
+from asktell import Optimizer
+from asktell.named_run import NamedRun
+
+
+@pytest.mark.parametrize(("history", "outputs"), [(True, {"mass": 2}), (False, {})])
+def test_the_best_of_a_noisy_run_has_outputs_if_they_are_kept(history, outputs):
+    optimizer = Optimizer([(0, 1)], "de", seed=0, noisy=True, history=history)
+    optimizer.tell(optimizer.ask(), 1.0, outputs={"mass": 2})
+    best = NamedRun(optimizer).best
+    assert (best.id, best.outputs) == (0, outputs)
