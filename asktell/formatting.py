@@ -1,28 +1,28 @@
-"""Values as text, and as cells that no spreadsheet runs as a formula."""
+"""Values as text: for simulators, for people, and for the cells of a CSV file."""
 
 import json
 import re
 
-# Where a cell starts, also for a spreadsheet that splits at semicolons or tabs. A quote that is
-# there already gets another, so that no two texts come out alike.
+# Matches before a formula character at the start of a cell, also where a spreadsheet that splits at
+# semicolons or tabs would see one. A leading ' is escaped too, so that escaping can be undone.
 _BEFORE_A_FORMULA = re.compile(
     r"""(?:^|(?<=[;\t\r\n]))(?=[\t\r]|[\s"]*[=+\-@'\uff1d\uff0b\uff0d\uff20])"""
 )
 
 
-def spelled(value: object) -> str:
-    """A value as a simulator gets it: text as it is, all else as in JSON, with every digit."""
+def format_value(value: object) -> str:
+    """Return text unchanged, and any other value as JSON, with every digit."""
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def cell(value: object) -> str:
-    """A value as a cell that no spreadsheet runs as a formula. Numbers stay numbers."""
+def escape_cell(value: object) -> str:
+    """Format a CSV cell, with a ' before text that a spreadsheet would run as a formula."""
     if isinstance(value, int | float):
-        return spelled(value)
-    return _BEFORE_A_FORMULA.sub("'", spelled(value))
+        return format_value(value)
+    return _BEFORE_A_FORMULA.sub("'", format_value(value))
 
 
-def uncelled(text: str) -> str:
-    """The text that `cell` made this of, or else the text as it is."""
+def unescape_cell(text: str) -> str:
+    """Undo `escape_cell`. Text that it cannot have written is returned unchanged."""
     bare = re.sub(r"(?:^|(?<=[;\t\r\n]))'", "", text)
-    return bare if cell(bare) == text else text
+    return bare if escape_cell(bare) == text else text

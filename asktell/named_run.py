@@ -1,4 +1,4 @@
-"""A run's evaluations as people read them: by name, and with constraints as they were measured."""
+"""A view of a run in which every variable, objective, constraint and output has a name."""
 
 import functools
 import math
@@ -15,30 +15,31 @@ from asktell.core.fits.covariance import fields_of_fit
 from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
-from asktell.problems.results.limits import Limit, count_of, measured_values
+from asktell.problems.results.limits import Limit, constraint_count, measured_values
 from asktell.problems.results.schema import OBJECTIVE, ResultSchema, default_objectives
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
 
-#: Starts the name of an output that holds a variable's value as the simulator got it, rounded.
-SIMULATED = "simulated "
+# The output "simulated x" holds the value of x that a simulator got, if a format rounded it.
+SIMULATED_PREFIX = "simulated "
 
 
 @attrs.frozen
 class NamedRun:
+    """An optimizer and its names. Unnamed things are called x1, f1, g1, r1 and so on."""
+
     optimizer: Optimizer
-    declared: ResultSchema | None = None
-    """Those of the run's study. None for a run that has none."""
-    method: str = ""
-    store: Path | None = None
+    declared: ResultSchema | None = None  # the names that the user gave, if any
+    method: str = ""  # the method's name
+    store: Path | None = None  # the file of a stored run
 
     @property
     def run(self) -> Run:
-        """For counts and settings. Keep none of its parts: another process may replace them."""
+        """The core's state. Do not keep its parts: a change by another process replaces them."""
         return engine_of(self.optimizer).run
 
     def transaction(self) -> AbstractContextManager[None]:
-        """The optimizer's calls inside it are stored all together, or not at all."""
+        """Store all calls to the optimizer inside this context together, or none of them."""
         return engine_of(self.optimizer).transaction()
 
     @functools.cached_property
@@ -49,6 +50,7 @@ class NamedRun:
 
     @functools.cached_property
     def space(self) -> Space:
+        """The run's space, with a name for every variable."""
         return Space(list(self.variables.values()), list(self.variables))
 
     def folder_of(self, evaluation: Evaluation) -> Path | None:
@@ -66,28 +68,29 @@ class NamedRun:
         return self.run.record.settings.objectives > 1
 
     @property
-    def constraints_are_known(self) -> bool:
+    def has_constraint_count(self) -> bool:
+        """Whether a declaration or a result has fixed the number of constraint values."""
         return self.declared is not None or self.run.record.m is not None
 
     @property
     def limits(self) -> Sequence[Limit]:
+        """The declared limits, or g1, g2 and so on if those do not fit the recorded constraints."""
         m = self.run.record.m
-        # A Python program may have told other constraints than the study's.
-        if self.declared is not None and m in (None, count_of(self.declared.limits)):
+        if self.declared is not None and m in (None, constraint_count(self.declared.limits)):
             return self.declared.limits
         return self.numbered_limits(m or 0)
 
-    def schema(self, constraint_count: int = 0) -> ResultSchema:
-        """The run's. One that cannot know its constraints yet is taken to have so many."""
+    def schema(self, count_if_unknown: int = 0) -> ResultSchema:
+        """Return the run's schema. `count_if_unknown` applies unless `has_constraint_count`."""
         limits = (
-            self.limits if self.constraints_are_known else self.numbered_limits(constraint_count)
+            self.limits if self.has_constraint_count else self.numbered_limits(count_if_unknown)
         )
         count = 0 if self.is_fit else self.run.record.settings.objectives
         if self.declared is not None and len(self.declared.objectives) == count:
             objectives = self.declared.objectives
         else:
             names = default_objectives(count)
-            objectives = [self.free_name(name) if count > 1 else name for name in names]
+            objectives = [self.unique_name(name) if count > 1 else name for name in names]
         return attrs.evolve(self.declared or ResultSchema(), objectives=objectives, limits=limits)
 
     @property
@@ -96,7 +99,10 @@ class NamedRun:
 
     @property
     def best(self) -> Evaluation | None:
-        """In a noisy run it has estimated means, and the outputs of one of its samples."""
+        """The best evaluation.
+
+        Under noise it has estimated means, and the outputs of one sample.
+        """
         best = self.optimizer.best
         if best is None or not self.is_noisy:
             return best
@@ -110,14 +116,14 @@ class NamedRun:
 
     @property
     def residual_count(self) -> int | None:
-        """That of a fit, if it is known yet."""
+        """The number of residuals of a fit, or None if it is not known yet."""
         measured = sum(len(each.values) for each in (self.declared or ResultSchema()).measurements)
         return self.run.record.width or measured or None
 
-    def errors(self) -> tuple[dict[str, float], str]:
-        """The standard errors of a fit's variables by name, and remarks on them.
+    def standard_errors(self) -> tuple[dict[str, float], str]:
+        """Return the standard errors of a fit's variables by name, and remarks on them.
 
-        NaN stands for one that is not estimated, and infinity for one that the data leave open.
+        An error is NaN if it was not estimated, and infinite if the data do not determine it.
         """
         if not self.is_fit:
             return {}, ""
@@ -125,35 +131,35 @@ class NamedRun:
         return dict(zip(self.variables, fields["x_stderr"].tolist(), strict=True)), remarks.strip()
 
     def residual_headings(self, count: int) -> list[str]:
-        return [self.free_name(f"r{index + 1}") for index in range(count)]
+        return [self.unique_name(f"r{index + 1}") for index in range(count)]
 
     @property
     def outputs(self) -> list[str]:
-        """The names of the further numbers that are recorded, or are meant to be."""
-        told = self._recorded(self.optimizer.history.outputs)
+        """The names of the declared outputs, and then of any others that were recorded."""
+        told = self._without_simulated(self.optimizer.history.outputs)
         return list(dict.fromkeys([*self.schema().outputs, *told]))
 
     @property
     def headings(self) -> dict[str, str]:
-        """What a table calls each objective."""
+        """The column heading of each objective, by its name."""
         names = self.schema().objectives
-        return {name: self.free_name("value") if name == OBJECTIVE else name for name in names}
+        return {name: self.unique_name("value") if name == OBJECTIVE else name for name in names}
 
-    def leaders(self) -> list[Evaluation]:
-        """The front, or else the best evaluation if there is one."""
+    def best_evaluations(self) -> list[Evaluation]:
+        """Return the Pareto front, or else the best evaluation if there is one."""
         front = list(self.optimizer.front) if self.has_front else []
         return front or [each for each in [self.best] if each is not None]
 
     def objective_values(self, history: History) -> dict[str, Array]:
-        """A column for each objective, by name."""
+        """Return each objective's values in `history`, shape (len(history),), by name."""
         columns = history.values.T if self.has_front else [history.values]
         return dict(zip(self.schema().objectives or [OBJECTIVE], columns, strict=True))
 
     def numbered_limits(self, count: int) -> list[Limit]:
-        return [Limit(self.free_name(f"g{index + 1}")) for index in range(count)]
+        return [Limit(self.unique_name(f"g{index + 1}")) for index in range(count)]
 
-    def free_name(self, name: str) -> str:
-        """`name`, with underscores before it if the user has given it to something else."""
+    def unique_name(self, name: str) -> str:
+        """Return `name`, with as many underscores before it as set it apart from the user's."""
         while name in self._taken_names:
             name = f"_{name}"
         return name
@@ -166,12 +172,12 @@ class NamedRun:
         }
 
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
-        """An evaluation as JSON values. It has outputs, a note and a folder only if there are."""
+        """Return an evaluation as JSON values. Empty outputs, note and folder are left out."""
         limits, failed, params = self.limits, evaluation.failed, self.params(evaluation)
         measured = [] if failed else measured_values(limits, evaluation.constraints.tolist())
         folder = self.folder_of(evaluation)
-        further = {
-            "outputs": _as_json(self._recorded(evaluation.outputs)),
+        optional = {
+            "outputs": _as_json(self._without_simulated(evaluation.outputs)),
             "note": evaluation.note,
             "folder": folder and str(folder),
         }
@@ -186,24 +192,27 @@ class NamedRun:
             "constraints": _as_json(
                 dict(zip([each.name for each in limits], measured, strict=False))
             ),
-            **{key: each for key, each in further.items() if each},
+            **{key: each for key, each in optional.items() if each},
         }
 
     def params(self, point: Candidate | Evaluation) -> dict[str, Any]:
-        """The values of a candidate or an evaluation by name, also if the run has no names."""
+        """Return a point's values by name.
+
+        For an evaluation, they are those that were simulated.
+        """
         params = point.params or self.space.params(point.x) or {}
         if isinstance(point, Evaluation) and point.outputs:
             return {
-                name: point.outputs.get(SIMULATED + name, each) for name, each in params.items()
+                name: point.outputs.get(SIMULATED_PREFIX + name, each)
+                for name, each in params.items()
             }
         return params
 
-    def _recorded(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
-        """`outputs` without those that `params` shows."""
-        own = {SIMULATED + name for name in self.variables} if outputs else ()
+    def _without_simulated(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        own = {SIMULATED_PREFIX + name for name in self.variables} if outputs else ()
         return {name: each for name, each in outputs.items() if name not in own}
 
 
 def _as_json(numbers: Mapping[str, float]) -> dict[str, float | str]:
-    """JSON has no infinity, so it goes as text."""
+    """Write infinities and NaN as text, since JSON has none."""
     return {name: each if math.isfinite(each) else str(each) for name, each in numbers.items()}

@@ -19,9 +19,8 @@ from asktell.errors import Finished
 __all__ = ["main"]
 
 _COMMANDS = (studies, ask_tell, results, report, listings, reproduce, bench)
-_MISTAKES = (ValueError, TypeError, OSError, ImportError, Finished)
-# As a shell reports SIGINT and SIGPIPE.
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, Finished)  # shown as one line
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # exit statuses, as a shell reports SIGINT and SIGPIPE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("asktell: error: there is not enough memory", file=sys.stderr)
         return 1
-    except _MISTAKES as error:
+    except _USER_ERRORS as error:
         print(f"asktell: error: {error}", file=sys.stderr)
         return 1
     return status

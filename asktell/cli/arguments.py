@@ -19,7 +19,7 @@ def add_dimension(parser: argparse.ArgumentParser) -> None:
 
 
 def add_trial_arguments(parser: argparse.ArgumentParser) -> None:
-    """Which problems to run, from which seed, on how many cores."""
+    """Add the options that choose the problems, the seed and the number of processes."""
     parser.add_argument(
         "--problems",
         nargs="+",
@@ -35,7 +35,7 @@ def add_trial_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def trial_settings(arguments: argparse.Namespace, *, quick: bool = False) -> "Settings":
-    """What `add_trial_arguments` and the command's own `--runs` read."""
+    """Collect the options of `add_trial_arguments`, and the command's own `--runs`."""
     from asktell.experiments.trials import Settings
 
     return Settings(

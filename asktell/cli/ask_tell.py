@@ -11,7 +11,7 @@ from asktell.checks import whole_number
 from asktell.cli.arguments import Subparsers
 from asktell.errors import Finished
 
-_NOTHING_LEFT = 3  # 1 and 2 are mistakes
+_NOTHING_LEFT = 3  # the exit status of `ask`; 1 and 2 are errors
 
 
 def add_command(
@@ -20,7 +20,7 @@ def add_command(
     handler: Callable[[argparse.Namespace], int | None],
     help: str,
 ) -> argparse.ArgumentParser:
-    """A command whose first argument is a stored run."""
+    """Add a command whose first argument is a study or a stored run."""
     parser = subparsers.add_parser(name, help=help, description=f"{help[0].upper()}{help[1:]}.")
     parser.add_argument("run", type=Path, metavar="RUN", help="a study (.toml), or its stored run")
     parser.set_defaults(handler=handler)
@@ -93,7 +93,7 @@ def _ask(arguments: argparse.Namespace) -> int:
         {"id": each.id, "params": named.params(each), "x": each.x.tolist()} for each in batch
     ]
     for point in points:
-        if derived := named.schema().inputs(point["params"]):
+        if derived := named.schema().derived_values(point["params"]):
             point["derived"] = derived
     print(json.dumps(points[0] if arguments.count is None else points))
     return 0
@@ -102,29 +102,32 @@ def _ask(arguments: argparse.Namespace) -> int:
 def _tell(arguments: argparse.Namespace) -> None:
     from asktell.reporting.status import summary
     from asktell.study.reported_results import (
-        Report,
-        report_from_arguments,
-        reports_from_json,
+        ReportedResult,
+        result_from_arguments,
+        results_from_json,
         tell_all,
     )
     from asktell.study.runs import open_run
 
     id, note, folder = arguments.id, arguments.note, arguments.folder
     numbers = arguments.value, arguments.constraints, arguments.outputs
-    ways = [arguments.json is not None, folder is not None, any(numbers)]
-    if sum(ways) != 1 or (id is None) != ways[0] or (ways[0] and note is not None):
+    if arguments.json is not None:
+        is_valid = id is None and note is None and folder is None and not any(numbers)
+    else:
+        is_valid = id is not None and any(numbers) == (folder is None)
+    if not is_valid:
         raise ValueError(
             "tell takes either an ID and a VALUE (failed for a failure), an ID and --folder, "
             "or --json"
         )
     if arguments.json is not None:
-        reports = reports_from_json(None if arguments.json == "-" else Path(arguments.json))
+        results = results_from_json(None if arguments.json == "-" else Path(arguments.json))
     elif folder is not None:
-        reports = [Report(id, note=note, folder=folder)]
+        results = [ReportedResult(id, note=note, folder=folder)]
     else:
-        reports = [report_from_arguments(id, *numbers, note)]
+        results = [result_from_arguments(id, *numbers, note)]
     named = open_run(arguments.run)
-    tell_all(named, reports)
+    tell_all(named, results)
     print(json.dumps(summary(named)))
 
 

@@ -1,4 +1,4 @@
-"""`asktell status`, `export`, `plot` and `add`: what a stored run holds."""
+"""`asktell status`, `export`, `plot` and `add`: the commands on a run's results."""
 
 import argparse
 import io
@@ -50,14 +50,14 @@ def register(subparsers: Subparsers) -> None:
     )
 
 
-def show(named: "NamedRun", *, as_json: bool) -> None:
+def print_status(named: "NamedRun", *, as_json: bool) -> None:
     from asktell.reporting.status import status_text, summary
 
     print_text(json.dumps(summary(named)) if as_json else status_text(named))
 
 
 def print_text(text: str) -> None:
-    # A name that the terminal cannot show must not cost the whole report.
+    """Print `text`, and escape the characters that the terminal's encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
@@ -65,7 +65,7 @@ def print_text(text: str) -> None:
 def _status(arguments: argparse.Namespace) -> None:
     from asktell.study.runs import read_run
 
-    show(read_run(arguments.run), as_json=arguments.json)
+    print_status(read_run(arguments.run), as_json=arguments.json)
 
 
 def _export(arguments: argparse.Namespace) -> None:
@@ -103,21 +103,21 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 
 def _add(arguments: argparse.Namespace) -> None:
-    from asktell.study.csv_import import add_new, read_additions
-    from asktell.study.runs import open_run, problem_of
+    from asktell.study.csv_import import add_new, read_rows
+    from asktell.study.runs import open_run, preview_run
 
-    additions, skipped = read_additions(
-        problem_of(arguments.run),
+    rows, skipped = read_rows(
+        preview_run(arguments.run),
         arguments.csv,
         value=arguments.value,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
         skip_outside=arguments.skip_outside,
     )
-    new = add_new(open_run(arguments.run, start=True), additions)
-    outside = f". Skipped {skipped} outside the bounds" * bool(skipped)
-    known = f". The run had the other {len(additions) - new}" * (new < len(additions))
-    print(f"Added {new} of {len(additions) + skipped} rows{outside}{known}")
+    new = add_new(open_run(arguments.run, start=True), rows)
+    outside = f". Skipped {skipped} outside the bounds" if skipped else ""
+    known = f". The run had the other {len(rows) - new}" if new < len(rows) else ""
+    print(f"Added {new} of {len(rows) + skipped} rows{outside}{known}")
 
 
 def _refuse_to_overwrite(out: Path, run: Path) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import FrameType
 
 from asktell.cli.arguments import Subparsers
-from asktell.cli.results import print_text, show
+from asktell.cli.results import print_status, print_text
 
 _DEFAULT_STUDY = Path("study.toml")
 
@@ -55,10 +55,10 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from asktell.study.definition import load_study
-    from asktell.study.running.dry_run import try_study
+    from asktell.study.running.dry_run import dry_run
 
-    with _endings_as_interrupts():
-        for line in try_study(load_study(arguments.study), keep=arguments.keep):
+    with _signals_as_interrupts():
+        for line in dry_run(load_study(arguments.study), keep=arguments.keep):
             print_text(line)
 
 
@@ -67,25 +67,25 @@ def _run(arguments: argparse.Namespace) -> int:
     from asktell.study.running.runner import run_study
 
     study = load_study(arguments.study)
-    with _endings_as_interrupts() as received:
+    with _signals_as_interrupts() as received:
         try:
             named = run_study(study, progress=not arguments.quiet)
         except KeyboardInterrupt:
             print("asktell: interrupted. Run the same command to go on", file=sys.stderr)
             return 128 + next(iter(received), signal.SIGINT)
-    show(named, as_json=arguments.json)
+    print_status(named, as_json=arguments.json)
     best = named.optimizer.best
     return 0 if best is not None and best.maxcv == 0 else 1
 
 
 @contextlib.contextmanager
-def _endings_as_interrupts() -> Iterator[list[int]]:
-    """Treat a queue's SIGTERM and a closed terminal as Ctrl-C. Yield the signals received."""
+def _signals_as_interrupts() -> Iterator[list[int]]:
+    """Treat SIGTERM and SIGHUP as Ctrl-C, and yield a list of the signals received."""
     received: list[int] = []
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         received.append(number)
-        handler = signal.getsignal(signal.SIGINT)  # the driver's waits for a safe moment
+        handler = signal.getsignal(signal.SIGINT)  # the driver's handler waits for a safe moment
         (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
     with contextlib.ExitStack() as restore:

@@ -1,30 +1,31 @@
-"""A run's evaluations as CSV and as JSON."""
+"""`asktell export`: a run's evaluations as CSV or as JSON."""
 
 import csv
 import json
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from asktell.formatting import cell
+from asktell.formatting import escape_cell
 from asktell.named_run import NamedRun
 
 
 def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
+    """Write one row for each evaluation, or with `front` only for those on the Pareto front."""
     rows = list(_rows(named, front))
-    values = list(named.headings.values()) or [named.free_name("value")]
+    values = list(named.headings.values()) or [named.unique_name("value")]
     limits, outputs = [limit.name for limit in named.limits], named.outputs
-    own = ["front"] * named.has_front
-    own += [key for key in ("note", "folder") if any(key in row for row in rows)]
+    extra = ["front"] if named.has_front else []
+    extra += [key for key in ("note", "folder") if any(key in row for row in rows)]
     residuals = named.residual_headings(named.residual_count or 0) if named.is_fit else []
-    header = [*map(named.free_name, ("id", "status")), *named.variables, *values, *limits]
+    header = [*map(named.unique_name, ("id", "status")), *named.variables, *values, *limits]
     taken = set(header)
-    for name in [*outputs, *map(named.free_name, own)]:
+    for name in [*outputs, *map(named.unique_name, extra)]:
         while name in taken:  # a program may tell outputs of any name
             name = f"_{name}"
         taken.add(name)
         header.append(name)
     writer = csv.writer(_UnixLines(file))
-    writer.writerow(map(cell, [*header, *residuals]))
+    writer.writerow(map(escape_cell, [*header, *residuals]))
     for row in rows:
         value = row["value"]
         cells = [row["id"], row["status"], *row["params"].values()]
@@ -34,12 +35,12 @@ def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
             cells += [""] * len(values) if value is None else [value]
         cells += [row["constraints"].get(name, "") for name in limits]
         cells += [row.get("outputs", {}).get(name, "") for name in outputs]
-        cells += [row.get(key, "") for key in own]
-        writer.writerow(map(cell, [*cells, *row.get("residuals", [""] * len(residuals))]))
+        cells += [row.get(key, "") for key in extra]
+        writer.writerow(map(escape_cell, [*cells, *row.get("residuals", [""] * len(residuals))]))
 
 
 def write_json(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
-    """An array with one evaluation a line."""
+    """Like `write_csv`, but write a JSON array with one evaluation on each line."""
     file.write("[")
     for index, row in enumerate(_rows(named, front)):
         file.write(f"{',' if index else ''}\n{json.dumps(row)}")
@@ -59,7 +60,7 @@ def _rows(named: NamedRun, only_front: bool) -> Iterator[dict[str, Any]]:
 
 
 class _UnixLines:
-    """Ends rows with LF. A writer that is told to do so no longer quotes a cell with a CR."""
+    """Ends rows with LF. With `lineterminator`, the csv module would not quote a cell with a CR."""
 
     def __init__(self, file: TextIO) -> None:
         self.file = file

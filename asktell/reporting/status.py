@@ -1,11 +1,11 @@
-"""The state of a run, as JSON values and for people."""
+"""`asktell status`: the state of a run, as JSON values and as text."""
 
 import math
 import textwrap
 from typing import Any
 
 from asktell.core.outcome import reason_of
-from asktell.formatting import spelled
+from asktell.formatting import format_value
 from asktell.named_run import NamedRun
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.reporting.meaning.failures import failures_by_cause
@@ -21,13 +21,14 @@ _STATES = {
     "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
     "no_finite_value": "finished, but every evaluation failed",
 }
-_MOST_CAUSES, _MOST_IDS = 5, 5
-_FRONT_ROWS, _FRONT_VARIABLES = 10, 6
-_LONGEST_NOTE = 200
+_MAX_CAUSES, _MAX_IDS = 5, 5  # causes of failure that are listed, and ids for each
+_FRONT_ROWS, _FRONT_VARIABLES = 10, 6  # the size of the front's table
+_LONGEST_NOTE = 200  # characters
 _TOPICS_IN_TABLE = ("Best", "Fit", "Failures")  # findings that would repeat the table
 
 
 def summary(named: NamedRun) -> dict[str, Any]:
+    """Return the state of the run as JSON values, with the keys that the manual lists."""
     optimizer, run = named.optimizer, named.run
     pending = [candidate.id for candidate in optimizer.pending]
     waiting = bool(pending) and not run.record.target_met
@@ -54,7 +55,7 @@ def _best(named: NamedRun) -> dict[str, Any] | None:
     if named.is_noisy:
         described["stderr"] = _finite(best.stderr)
     if named.is_fit:
-        errors, described["remarks"] = named.errors()
+        errors, described["remarks"] = named.standard_errors()
         described["x_stderr"] = {name: _finite(error) for name, error in errors.items()}
     return described
 
@@ -75,7 +76,8 @@ def status_text(named: NamedRun) -> str:
 def _table(named: NamedRun) -> str:
     state = summary(named)
     counts = [f"{state['evaluations']} of {state['budget']}", f"{state['failed']} failed"]
-    counts += [f"{state['added']} more added"] * bool(state["added"])
+    if state["added"]:
+        counts.append(f"{state['added']} more added")
     rows = [("Method", state["method"]), ("State", _STATES[state["state"]])]
     rows.append(("Evaluations", ", ".join(counts)))
     if pending := state["pending"]:
@@ -91,7 +93,8 @@ def _table(named: NamedRun) -> str:
 
 def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
     origin = "added" if best["id"] < 0 else f"evaluation {best['id']}"
-    origin += ", infeasible" * (best["status"] == "infeasible")
+    if best["status"] == "infeasible":
+        origin += ", infeasible"
     if named.has_front:
         rows = [("Compromise" if best["status"] == "ok" else "Best", origin)]
         signs = named.run.record.settings.signs
@@ -104,9 +107,11 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
         rows = [("Sum of squares" if named.is_fit else "Best", f"{best['value']:.10g} ({origin})")]
     for name, value in best["params"].items():
         error = best.get("x_stderr", {}).get(name)
-        rows.append((f"  {name}", spelled(value) + ("" if error is None else f" +- {error:.2g}")))
+        rows.append(
+            (f"  {name}", format_value(value) + ("" if error is None else f" +- {error:.2g}"))
+        )
     for limit in named.limits:
-        rows.append((f"  {limit.name}", limit.verdict(float(best["constraints"][limit.name]))))
+        rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][limit.name]))))
     known = {limit.name: f" ({limit})" for limit in named.schema().known_limits}
     for name, value in best.get("outputs", {}).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
@@ -116,28 +121,29 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _front_rows(front: list[dict[str, Any]], compromise: int) -> list[tuple[str, str]]:
-    """A table of points from along the front, with its ends."""
-    places = {round(row * (len(front) - 1) / (_FRONT_ROWS - 1)) for row in range(_FRONT_ROWS)}
-    shown = [each for at, each in enumerate(front) if at in places or each["id"] == compromise]
+    """Tabulate evenly spaced points of the front, with its ends and the id `compromise`."""
+    positions = {round(row * (len(front) - 1) / (_FRONT_ROWS - 1)) for row in range(_FRONT_ROWS)}
+    shown = [each for at, each in enumerate(front) if at in positions or each["id"] == compromise]
     table = [["id", *front[0]["value"], *list(front[0]["params"])[:_FRONT_VARIABLES]]]
     for each in shown:
         values = [each["id"], *each["value"].values(), *each["params"].values()][: len(table[0])]
-        table.append([f"{it:.6g}" if isinstance(it, float) else spelled(it) for it in values])
+        table.append([f"{it:.6g}" if isinstance(it, float) else format_value(it) for it in values])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    count = f"{len(front)} point{'s' * (len(front) > 1)}"
-    more = f". Here are {len(shown)}, and asktell export --front has all" * (shown != front)
+    count = f"{len(front)} points" if len(front) > 1 else "1 point"
+    more = "" if shown == front else f". Here are {len(shown)}, and asktell export --front has all"
     lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
     return [("Front", count + more), *(("", line) for line in lines)]
 
 
 def _failure_rows(groups: list[dict[str, Any]]) -> list[tuple[str, str]]:
     rows = []
-    for group in groups[:_MOST_CAUSES]:
+    for group in groups[:_MAX_CAUSES]:
         ids, cause = group["ids"], group["cause"] or "no cause was given"
         # A note is a simulator's text, and must not act on the terminal.
         cause = "".join(filter(str.isprintable, " ".join(cause.split())))[:_LONGEST_NOTE]
-        shown = ", ".join([*map(str, ids[:_MOST_IDS]), *["..."] * (len(ids) > _MOST_IDS)])
-        rows.append((f"{len(ids)} failed", f"{cause} (evaluation{'s' * (len(ids) > 1)} {shown})"))
-    if rest := groups[_MOST_CAUSES:]:
+        shown = ", ".join(map(str, ids[:_MAX_IDS])) + (", ..." if len(ids) > _MAX_IDS else "")
+        noun = "evaluations" if len(ids) > 1 else "evaluation"
+        rows.append((f"{len(ids)} failed", f"{cause} ({noun} {shown})"))
+    if rest := groups[_MAX_CAUSES:]:
         rows.append((f"{sum(len(each['ids']) for each in rest)} failed", "for other causes"))
     return rows

@@ -1,4 +1,4 @@
-"""Earlier results from a CSV file, checked row by row and then added all at once."""
+"""`asktell add`: earlier results from a CSV file, checked row by row and then added all at once."""
 
 import itertools
 import math
@@ -13,13 +13,20 @@ import attrs
 from asktell.arrays import Array
 from asktell.core.history import History
 from asktell.errors import unknown
-from asktell.formatting import cell, spelled, uncelled
+from asktell.formatting import escape_cell, format_value, unescape_cell
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.constraints import broken
 from asktell.problems.space.variables import Choice
-from asktell.study.files.csv_files import CSV_MEGABYTES, Numbers, Row, Sheet, folded, read_sheet
-from asktell.study.files.text import located, read_text
-from asktell.study.known_constraints import with_names
+from asktell.study.files.csv_files import (
+    CSV_MEGABYTES,
+    NumberReader,
+    Row,
+    Sheet,
+    normalized,
+    read_sheet,
+)
+from asktell.study.files.text import error_context, read_text
+from asktell.study.known_constraints import name_constraints
 from asktell.study.reported_results import FAILED
 from asktell.study.schema import Result
 from asktell.study.study_run import StudyRun
@@ -28,16 +35,16 @@ _DECIMAL_REMEDY = "State the decimal mark with --decimal . or --decimal ,"
 _ENCODING_REMEDY = "Save it as UTF-8, or name its code page, as in --encoding cp1252"
 _FAILURE_REMEDY = f". For a failed evaluation, write {FAILED} as its value"
 _OUTSIDE_REMEDY = "To leave such rows out, give --skip-outside"
-_UNLISTED = object()  # a choice that the variable does not have
+_UNLISTED = object()  # stands for a choice that the variable does not have
 
 
 @attrs.frozen
-class Addition:
+class ImportedRow:
     x: tuple[float, ...]
     result: Result
 
 
-def read_additions(
+def read_rows(
     named: StudyRun,
     path: Path,
     *,
@@ -45,9 +52,9 @@ def read_additions(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_outside: bool = False,
-) -> tuple[list[Addition], int]:
-    """The rows of the file, and how many were skipped. `value` names the objective's column."""
-    with located(path):
+) -> tuple[list[ImportedRow], int]:
+    """Return the file's rows and the number skipped. The keywords are the command's options."""
+    with error_context(path):
         text = read_text(path, CSV_MEGABYTES, encoding=encoding, remedy=_ENCODING_REMEDY)
         headings = named.headings
         if value is not None:
@@ -58,25 +65,25 @@ def read_additions(
         reader = _RowReader(named, sheet, headings, decimal, skip_outside)
         if not reader.rows:
             raise ValueError(f"there is no row under the header on line {sheet.header.line}")
-        additions = [each for each in map(reader.read, reader.rows) if each is not None]
-        if reader.moved:
+        rows = [each for each in map(reader.read, reader.rows) if each is not None]
+        if reader.rounded_rows:
             warnings.warn(
-                f"{reader.moved} rows were rounded to the digits that the simulator gets",
+                f"{reader.rounded_rows} rows were rounded to the digits that the simulator gets",
                 stacklevel=1,
             )
-        return additions, len(reader.rows) - len(additions)
+        return rows, len(reader.rows) - len(rows)
 
 
-def add_new(named: StudyRun, additions: Sequence[Addition]) -> int:
-    """Add those that the run does not hold yet, and return how many they are."""
+def add_new(named: StudyRun, rows: Sequence[ImportedRow]) -> int:
+    """Add the rows that the run does not hold yet, and return their number."""
     with named.transaction():
         history = named.optimizer.history
-        held = Counter(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
+        recorded = Counter(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
         new, seen = [], Counter[object]()
-        for each in additions:
+        for each in rows:
             seen[key := (each.x, each.result.value)] += 1
             # In a noisy run, equal rows are replicates, and all count.
-            if seen[key] > held[key] and (seen[key] == 1 or named.is_noisy):
+            if seen[key] > recorded[key] and (seen[key] == 1 or named.is_noisy):
                 new.append(each)
         if new:
             results = [each.result for each in new]
@@ -91,12 +98,18 @@ def add_new(named: StudyRun, additions: Sequence[Addition]) -> int:
 
 
 def _told_values(history: History) -> list[object]:
-    """Each row's value as a `Result` has it."""
+    """Return the value of each evaluation in the form of `Result.value`."""
     told = map(tuple, history.vectors.tolist()) if history.vectors.size else history.values.tolist()
     return [None if failed else each for failed, each in zip(history.failed, told, strict=True)]
 
 
 class _RowReader:
+    """Finds the column of each of a run's names in a sheet, and converts the sheet's rows.
+
+    `headings` gives the column heading of each objective. With `skip_outside`, a row that the
+    variables or the known constraints exclude is skipped, where it would be an error.
+    """
+
     def __init__(
         self,
         named: StudyRun,
@@ -112,29 +125,29 @@ class _RowReader:
         for heading in set(headings.values()) & {*named.variables, *limits}:
             raise ValueError(f"--value names {heading!r}, which is a variable or a constraint")
         reserved = {*named.variables, *schema.required}
-        further = [name for name in named.outputs if name not in reserved]
-        self.headings = {**headings, **{name: name for name in [*limits, *further]}}
+        outputs = [name for name in named.outputs if name not in reserved]
+        self.headings = {**headings, **{name: name for name in [*limits, *outputs]}}
         names = [*named.variables, *self.headings.values()]
         self.columns = {name: sheet.column(name, names) for name in named.variables}
         found = {name: sheet.find(heading, names) for name, heading in self.headings.items()}
         self.numbers = {name: index for name, index in found.items() if index is not None}
-        for name in schema.lacking([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
-            remedy = ". Name the objective's column with --value" * (name == OBJECTIVE)
-            sheet.column(self.headings[name], names, remedy)
+        for name in schema.missing_names([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
+            remedy = ". Name the objective's column with --value" if name == OBJECTIVE else ""
+            sheet.column(self.headings[name], names, remedy)  # raises, since it is missing
         self.needed = schema.formulas.dependencies(schema.required)
-        self.status = sheet.find(named.free_name("status"), names)
-        self.note = sheet.find(named.free_name("note"), names)
+        self.status = sheet.find(named.unique_name("status"), names)
+        self.note = sheet.find(named.unique_name("note"), names)
         variables = named.variables.items()
         numeric = [self.columns[name] for name, each in variables if not isinstance(each, Choice)]
         self.residuals = _residual_columns(named, sheet)
         numeric += [*self.numbers.values(), *self.residuals.values()]
-        self.rows = sheet.below_units(numeric)
-        self.cells = Numbers.of(sheet, numeric, decimal, _DECIMAL_REMEDY)
-        self.moved = 0
+        self.rows = sheet.data_rows(numeric)
+        self.cells = NumberReader.of(sheet, numeric, decimal, _DECIMAL_REMEDY)
+        self.rounded_rows = 0
 
-    def read(self, row: Row) -> Addition | None:
-        """None for a row that is skipped."""
-        with located(f"line {row.line}"):
+    def read(self, row: Row) -> ImportedRow | None:
+        """Convert a row, or return None if it is skipped."""
+        with error_context(f"line {row.line}"):
             params = {name: self._param(row, name) for name in self.named.variables}
             try:
                 if _UNLISTED in params.values():
@@ -144,58 +157,71 @@ class _RowReader:
                 if self.skip_outside:
                     return None
                 raise ValueError(f"{error}. {_OUTSIDE_REMEDY}") from None
-            return Addition(tuple(x.tolist()), self._result(row, self.named.space.params(x) or {}))
+            return ImportedRow(
+                tuple(x.tolist()), self._result(row, self.named.space.params(x) or {})
+            )
 
     def _point(self, params: Mapping[str, Any]) -> Array:
-        rounded = self.schema.on_format_steps(params, self.named.variables)
+        """Return x for `params`, or raise ValueError if it is no point of the problem."""
+        rounded = self.schema.snap_to_format(params, self.named.variables)
         x: Array = self.named.space.read("this row", rounded)[0]
         for name in broken(self.named.run.constraints, x):
-            raise ValueError(with_names(f"this row breaks {name}", self.schema))
-        self.moved += rounded != params
+            raise ValueError(name_constraints(f"this row breaks {name}", self.schema))
+        if rounded != params:
+            self.rounded_rows += 1
         return x
 
     def _result(self, row: Row, params: Mapping[str, Any]) -> Result:
-        note = None if self.note is None else uncelled(row.cells[self.note].strip()) or None
-        said = [self.status, *map(self.numbers.get, self.schema.objectives)]
-        if any(folded(row.cells[index]) == FAILED for index in said if index is not None):
+        note = None if self.note is None else unescape_cell(row.cells[self.note].strip()) or None
+        status_columns = [self.status, *map(self.numbers.get, self.schema.objectives)]
+        if any(
+            normalized(row.cells[index]) == FAILED for index in status_columns if index is not None
+        ):
             return Result(None, note=note)
         numbers = {}
         for name, index in self.numbers.items():
             if name in self.needed or row.cells[index].strip():
-                with located(self.headings[name]):
-                    numbers[name] = self._filled(row.cells[index], _FAILURE_REMEDY)
+                with error_context(self.headings[name]):
+                    numbers[name] = self._number(row.cells[index], _FAILURE_REMEDY)
                 if name in self.schema.objectives and not math.isfinite(numbers[name]):
                     return Result(None, note=note)
         residuals = []
         for heading, index in self.residuals.items():
-            with located(heading):
-                residuals.append(self._filled(row.cells[index], _FAILURE_REMEDY))
+            with error_context(heading):
+                residuals.append(self._number(row.cells[index], _FAILURE_REMEDY))
         return self.schema.result(params, numbers, residuals, note)
 
     def _param(self, row: Row, name: str) -> Any:
         text, variable = row.cells[self.columns[name]], self.named.variables[name]
-        with located(name):
+        with error_context(name):
             if isinstance(variable, Choice):
                 return self._choice(text, variable)
-            if not math.isfinite(number := self._filled(text)):
+            if not math.isfinite(number := self._number(text)):
                 raise ValueError(f"{text.strip()!r} is no finite number")
             return number
 
-    def _filled(self, text: str, remedy: str = "") -> float:
+    def _number(self, text: str, remedy: str = "") -> float:
         if not text.strip():
             raise ValueError(f"the cell is empty{remedy}")
         return self.cells.read(text)
 
     def _choice(self, text: str, choice: Choice) -> Any:
+        """Return the choice that `text` names: exactly, or ignoring spacing and case, or as a
+        number.
+        """
         spellings = [
-            cell(value).replace("\r\n", "\n").replace("\r", "\n") for value in choice.values
+            escape_cell(value).replace("\r\n", "\n").replace("\r", "\n") for value in choice.values
         ]
-        for likeness in str, str.strip, folded:
+        for normalize in str, str.strip, normalized:
             found = [
                 value
                 for value, spelling in zip(choice.values, spellings, strict=True)
-                if likeness(text) == likeness(spelling)
-            ] or [value for value in choice.values if likeness(text) == likeness(spelled(value))]
+                if normalize(text) == normalize(spelling)
+            ] or [
+                value
+                for value in choice.values
+                if normalize(text) == normalize(format_value(value))
+            ]
             if len(found) > 1:
                 raise ValueError(f"{text!r} may be any of the choices {found}")
             if found:
@@ -205,23 +231,23 @@ class _RowReader:
             return choice.values[positions[0]]
         if self.skip_outside:
             return _UNLISTED
-        raise ValueError(unknown("choice", text[:60], map(spelled, choice.values)))
+        raise ValueError(unknown("choice", text[:60], map(format_value, choice.values)))
 
 
 def _constraint_count(named: StudyRun, sheet: Sheet) -> int:
-    """For a run that cannot know its constraints yet: the file's g1, g2 and so on."""
-    possible = named.numbered_limits(len(sheet.header.cells) * (not named.constraints_are_known))
+    """Count the columns g1, g2 and so on, for a run that does not know its constraints yet."""
+    possible = [] if named.has_constraint_count else named.numbered_limits(len(sheet.header.cells))
     return len(list(itertools.takewhile(lambda each: sheet.find(each.name) is not None, possible)))
 
 
 def _residual_columns(named: StudyRun, sheet: Sheet) -> dict[str, int]:
-    """For a fit: r1, r2 and so on."""
+    """Return the indices of a fit's columns r1, r2 and so on, by heading."""
     if not named.is_fit:
         return {}
-    places = {folded(heading): index for index, heading in enumerate(sheet.header.cells)}
+    places = {normalized(heading): index for index, heading in enumerate(sheet.header.cells)}
     possible = named.residual_headings(len(places) + 1)
-    found = list(itertools.takewhile(lambda heading: folded(heading) in places, possible))
+    found = list(itertools.takewhile(lambda heading: normalized(heading) in places, possible))
     if len(found) != (named.residual_count or len(found) or 1):
         what = f"a column for each of its {named.residual_count or ''} residuals".replace("  ", " ")
         raise ValueError(f"a fit needs {what}, {possible[0]} and so on, but found {len(found)}")
-    return {heading: places[folded(heading)] for heading in found}
+    return {heading: places[normalized(heading)] for heading in found}

@@ -1,4 +1,4 @@
-"""A study's constraints on the variables alone that every point must meet, in the core's form."""
+"""A study's `keep_feasible` limits, as the `constraints` argument of an `Optimizer`."""
 
 import functools
 import math
@@ -15,7 +15,7 @@ from asktell.study.schema import StudySchema
 def known_constraints(
     schema: StudySchema, variables: Mapping[str, Variable]
 ) -> list[SimpleNamespace]:
-    """They have the fields of SciPy's constraints, which are slow to import."""
+    """Return objects like SciPy's linear and nonlinear constraints, which are slow to import."""
     constraints = []
     linear_forms = schema.formulas.linear_forms(limit.name for limit in schema.known_limits)
     for limit in schema.known_limits:
@@ -33,14 +33,15 @@ def known_constraints(
     return constraints
 
 
-def with_names(message: str, schema: StudySchema) -> str:
-    """A message of the core's, which calls the known constraints by their places."""
+def name_constraints(message: str, schema: StudySchema) -> str:
+    """Replace "constraints[0]" and the like in the optimizer's message with the study's names."""
     names = {f"constraints[{place}]": limit.name for place, limit in enumerate(schema.known_limits)}
     return re.sub(r"constraints\[\d+\]", lambda place: names.get(place[0], place[0]), message)
 
 
 def _value(formulas: Formulas, name: str, params: Mapping[str, Any]) -> float:
+    """Return the expression `name` at `params`. Where it is undefined, NaN makes it infeasible."""
     try:
         return float(formulas.values(params)[name])
     except ValueError:
-        return math.nan  # which no limit allows
+        return math.nan

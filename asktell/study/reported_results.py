@@ -1,4 +1,4 @@
-"""Results that another program reports: as arguments, as JSON, or as a folder of its outputs."""
+"""`asktell tell`: results given as arguments, as JSON, or as a folder of a simulator's files."""
 
 import json
 import math
@@ -10,110 +10,115 @@ import attrs
 
 from asktell.errors import expected, unknown
 from asktell.study.files.numerals import read_number
-from asktell.study.files.text import located, read_text
+from asktell.study.files.text import error_context, read_text
 from asktell.study.schema import Result
 from asktell.study.simulator.folder_reader import Readings
-from asktell.study.simulator.json_values import without_repeats
+from asktell.study.simulator.json_values import unique_keys
 from asktell.study.study_run import StudyRun
 
-JSON_MEGABYTES = 50
-FAILED = "failed"
+JSON_MEGABYTES = 50  # the largest file that is read
+FAILED = "failed"  # the word for a failed evaluation, in place of its value
 
-#: In the study's order, or by name.
-Numbers = Sequence[float] | Mapping[str, float]
+Numbers = Sequence[float] | Mapping[str, float]  # in the study's order, or by name
 
 
 @attrs.frozen
-class Report:
+class ReportedResult:
+    """What the user reported for one id, before it is checked against the run's schema."""
+
     id: int
-    values: Numbers = ()
-    """The objectives, or the residuals of a fit."""
-    measured: Numbers = ()
+    values: Numbers = ()  # the objectives, or the residuals of a fit
+    measured: Numbers = ()  # the quantities that have limits, in their own units
     outputs: Mapping[str, float] = attrs.Factory(dict)
     note: str | None = None
-    folder: Path | None = None
-    """Where the study's patterns find all of the numbers."""
+    folder: Path | None = None  # if given, all numbers are read from the files there
 
 
-def report_from_arguments(
+def result_from_arguments(
     id: int,
     values: Sequence[str],
     constraints: Sequence[str],
     outputs: Sequence[str],
     note: str | None,
-) -> Report:
-    """Each list is all numbers, or all of the form name=number."""
+) -> ReportedResult:
+    """Parse the command's words. Each list holds only numbers, or only name=number pairs."""
     lists = {"value": values, "constraints": constraints, "outputs": outputs}
     entry: dict[str, Any] = {"id": id, "note": note}
     for key, words in lists.items():
         pairs = (each.partition("=")[::2] for each in words)
-        entry[key] = without_repeats(pairs) if any("=" in each for each in words) else list(words)
-    return _report(entry)
+        entry[key] = unique_keys(pairs) if any("=" in each for each in words) else list(words)
+    return _from_json(entry)
 
 
-def reports_from_json(path: Path | None) -> list[Report]:
-    """One object or an array of them, from a file or else from standard input."""
-    with located(path or "standard input"):
+def results_from_json(path: Path | None) -> list[ReportedResult]:
+    """Parse one JSON object or an array of them. A `path` of None is standard input."""
+    with error_context(path or "standard input"):
         text = read_text(path, JSON_MEGABYTES)
         try:
-            document = json.loads(text, object_pairs_hook=without_repeats)
+            document = json.loads(text, object_pairs_hook=unique_keys)
         except json.JSONDecodeError as error:
             cause = f"line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
             raise ValueError(cause if text.strip() else "it is empty") from None
-        return [_report(each) for each in (document if isinstance(document, list) else [document])]
+        return [
+            _from_json(each) for each in (document if isinstance(document, list) else [document])
+        ]
 
 
-def tell_all(named: StudyRun, reports: Sequence[Report]) -> None:
-    """Tell every report, or none."""
+def tell_all(named: StudyRun, results: Sequence[ReportedResult]) -> None:
+    """Tell all the results, or none if one is refused."""
     with named.transaction():
-        for report in reports:
-            if (params := _params(named, report.id)) is None:
-                result = Result(None)  # for the optimizer to refuse
-            elif report.folder is not None:
-                result = _read(named, params, report.folder, report.note)
+        for reported in results:
+            if (params := _params(named, reported.id)) is None:
+                result = Result(None)  # the optimizer deals with an unknown id
+            elif reported.folder is not None:
+                result = _read_folder(named, params, reported.folder, reported.note)
             else:
-                result = _result(named, params, report)
-            named.optimizer.tell(report.id, result.value, **result.keywords)
+                result = _result(named, params, reported)
+            named.optimizer.tell(reported.id, result.value, **result.keywords)
 
 
 def _params(named: StudyRun, id: int) -> dict[str, Any] | None:
+    """Return the point that has this id, whether it is pending or told, or None if unknown."""
     if named.run.awaits(id):
         return named.space.params(named.run.x_of(id))
     history = named.optimizer.history
     told = history[history.ids == id]
-    # Without history an old result is gone, and the optimizer passes over its repeat.
+    # With `history=False` an old result is not found, and the optimizer ignores its repetition.
     return named.params(told[0]) if len(told) else None
 
 
-def _result(named: StudyRun, params: Mapping[str, Any], report: Report) -> Result:
-    values = report.values.values() if isinstance(report.values, Mapping) else report.values
+def _result(named: StudyRun, params: Mapping[str, Any], reported: ReportedResult) -> Result:
+    """Check reported numbers against the run's schema, and convert them."""
+    values = reported.values.values() if isinstance(reported.values, Mapping) else reported.values
     if not all(map(math.isfinite, values)):
-        return Result(None, (), report.outputs, report.note)
-    schema = named.schema(len(report.measured))
+        return Result(None, (), reported.outputs, reported.note)
+    schema = named.schema(len(reported.measured))
     computed = schema.formulas.expressions
     reserved = {*params, *schema.required, *schema.formulas.constants}
-    for name in report.outputs:
+    for name in reported.outputs:
         if name in reserved:
             raise ValueError(f"{name} is no output: the study has that name for something else")
-    residuals, objectives = (list(values), ()) if named.is_fit else ([], report.values)
-    if named.is_fit and isinstance(report.values, Mapping):
+    residuals, objectives = (list(values), ()) if named.is_fit else ([], reported.values)
+    if named.is_fit and isinstance(reported.values, Mapping):
         raise ValueError("residuals have no names: give them in the order of the measurements")
     if named.is_fit and len(residuals) != (count := named.residual_count or len(residuals) or 1):
         raise ValueError(expected("the number of residuals", str(count), len(residuals)))
     numbers = {
-        **report.outputs,
+        **reported.outputs,
         **_by_name("objective", objectives, schema.objectives, computed),
-        **_by_name("constraint", report.measured, [each.name for each in schema.limits], computed),
+        **_by_name(
+            "constraint", reported.measured, [each.name for each in schema.limits], computed
+        ),
     }
-    if lacking := schema.lacking([*params, *numbers]):
-        raise ValueError(f"the result of {report.id} lacks the output {', '.join(lacking)}")
-    return schema.result(params, numbers, residuals, report.note)
+    if missing_names := schema.missing_names([*params, *numbers]):
+        raise ValueError(f"the result of {reported.id} lacks the output {', '.join(missing_names)}")
+    return schema.result(params, numbers, residuals, reported.note)
 
 
 def _by_name(
     kind: str, numbers: Numbers, names: Sequence[str], computed: Mapping[str, object]
 ) -> Mapping[str, float]:
-    """Those of `names` that are `computed` need not be told."""
+    """Match `numbers` to `names`. Those that are `computed` by an expression may be left out."""
     told = [name for name in names if name not in computed]
     if isinstance(numbers, Mapping):
         for name in numbers.keys() - names:
@@ -126,23 +131,26 @@ def _by_name(
     raise ValueError(expected(f"the number of {kind}s", what, len(numbers)))
 
 
-def _read(named: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None) -> Result:
+def _read_folder(
+    named: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None
+) -> Result:
+    """Read a result as the study says. If a number cannot be read, the result is a failure."""
     if named.study is None:
         raise ValueError(
             "--folder needs the study, which says where the numbers are. Name its file"
         )
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder")
-    named.study.readout.refuse_shared_places()
+    named.study.reader.check_distinct_sources()
     readings = Readings()
     try:
-        named.study.readout.read(folder, params, readings)
+        named.study.reader.read(folder, params, readings)
     except ValueError as error:
         return Result(None, note=": ".join(filter(None, [note, str(error)])))
     return named.schema().result(params, readings.values, readings.residuals, note)
 
 
-def _report(entry: Any) -> Report:
+def _from_json(entry: Any) -> ReportedResult:
     if (
         not isinstance(entry, dict)
         or "id" not in entry
@@ -157,7 +165,7 @@ def _report(entry: Any) -> Report:
     if note is not None and not isinstance(note, str):
         raise ValueError(expected("note", "a text", note))
     constraints = entry.get("constraints")
-    return Report(
+    return ReportedResult(
         int(id),
         _numbers("value", entry.get("residuals", entry.get("value", []))),
         _numbers("constraints", [] if constraints is None else constraints),
@@ -174,9 +182,10 @@ def _numbers(key: str, given: object) -> Numbers:
 
 
 def _number(name: str, value: object) -> float:
+    """Read a number. The words for a failure give NaN."""
     if value is None or str(value).strip().lower() in (FAILED, "null", "none"):
         return math.nan
-    with located(name):
+    with error_context(name):
         if not str(value).strip():
             raise ValueError(f"it is empty. For a failed evaluation, write {FAILED}")
         return read_number(str(value))

@@ -1,4 +1,4 @@
-"""From a path on the command line to a stored run."""
+"""Opening a run from the path of its study or of its stored file."""
 
 import contextlib
 import copy
@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from asktell.optimizer import Optimizer, engine_of
-from asktell.problems.results.limits import count_of
+from asktell.problems.results.limits import constraint_count
 from asktell.storage.access import read_record, stored_problem
 from asktell.storage.problem import Problem, arguments, constraints_of, method_name, method_of
 from asktell.strategies.registry import MethodLike
@@ -20,12 +20,12 @@ from asktell.study.study_run import StudyRun
 
 
 def start_run(study: Study) -> StudyRun:
-    """The study's run, begun if need be, with the study's budget and target."""
+    """Create or resume the study's stored run, with the study's budget and stopping rules."""
     problem = stored_problem(study.store) if _has_begun(study.store) else None
     optimizer = Optimizer(**study.arguments)
     engine = engine_of(optimizer)
-    engine.keep_in(study.store, study.schema.notes(), count_of(study.schema.limits))
-    schema = study.schema if problem is None else _terms(problem, study)
+    engine.keep_in(study.store, study.schema.notes(), constraint_count(study.schema.limits))
+    schema = study.schema if problem is None else _schema(problem, study)
     assert schema is not None
     for stated, kept in zip(study.schema.limits, schema.limits, strict=True):
         if stated != kept:
@@ -38,36 +38,36 @@ def start_run(study: Study) -> StudyRun:
 
 
 def open_run(path: Path, *, start: bool = False) -> StudyRun:
-    """The run in a stored file, or that of a study, which `start` begins if need be."""
+    """Open a run for ask and tell. With `start`, a study's run is created if it has none."""
     if start and _is_study(path):
         return start_run(load_study(path))
     store, problem, study = _find(path)
-    schema = _terms(problem, study)
+    schema = _schema(problem, study)
     if schema is not None and schema.known_limits:
         constraints = known_constraints(schema, arguments(problem)["bounds"])
     else:
         constraints = constraints_of(problem, None)
-    optimizer = _unstarted(problem, method_of(problem), constraints)
+    optimizer = _new_optimizer(problem, method_of(problem), constraints)
     engine_of(optimizer).reopen(store)
     return StudyRun(optimizer, schema, method_name(problem), store, study)
 
 
 def read_run(path: Path) -> StudyRun:
-    """The run as it is now, only to look at. Its method is not needed, and may be a user's own."""
+    """Return a read-only copy of a run. This works without the code of a user's own method."""
     store, problem, study = _find(path)
     if problem["residuals"]:
         # What its standard errors were measured with is part of the search's state.
         with contextlib.suppress(ValueError):
             named = open_run(path)
             return attrs.evolve(named, optimizer=copy.deepcopy(named.optimizer))
-    optimizer = _unstarted(problem, "auto", None)  # it suits any problem, and is never asked
+    optimizer = _new_optimizer(problem, "auto", None)  # "auto" accepts any problem
     engine = engine_of(optimizer)
     read_record(store, engine.run, engine.method)
-    return StudyRun(optimizer, _terms(problem, study), method_name(problem), store, study)
+    return StudyRun(optimizer, _schema(problem, study), method_name(problem), store, study)
 
 
-def problem_of(path: Path) -> StudyRun:
-    """The variables and limits of a run, without beginning one that a mistake would leave empty."""
+def preview_run(path: Path) -> StudyRun:
+    """Open a run, or make one in memory for a study that has none, so that no file is created."""
     if not _is_study(path):
         return open_run(path)
     study = load_study(path)
@@ -85,7 +85,7 @@ def _has_begun(store: Path) -> bool:
 
 
 def _find(path: Path) -> tuple[Path, Problem, Study | None]:
-    """The file of a run that has begun, its problem, and its study if `path` is one."""
+    """Return the stored file, the problem stored in it, and the study if `path` is one."""
     study = None
     if _is_study(path):
         study = load_study(path)
@@ -97,18 +97,19 @@ def _find(path: Path) -> tuple[Path, Problem, Study | None]:
     return path, stored_problem(path), study
 
 
-def _terms(problem: Problem, study: Study | None) -> StudySchema | None:
-    """The study's, unless it has been edited to say something else than the run's numbers do."""
-    noted = StudySchema.from_notes(problem["notes"], problem["names"] or ())
-    if study is None or noted is None:  # then Python began the run
-        return study.schema if study else noted
+def _schema(problem: Problem, study: Study | None) -> StudySchema | None:
+    """Return the study's schema, or the stored one if the study was edited to contradict it."""
+    stored = StudySchema.from_notes(problem["notes"], problem["names"] or ())
+    if study is None or stored is None:  # a run that was begun from Python has no stored schema
+        return study.schema if study else stored
     notes = problem["notes"]
     if any(notes.get(key, note) != note for key, note in study.schema.notes().items()):
-        return noted
-    return attrs.evolve(study.schema, limits=noted.limits)
+        return stored
+    return attrs.evolve(study.schema, limits=stored.limits)
 
 
-def _unstarted(problem: Problem, method: MethodLike, constraints: object) -> Optimizer:
+def _new_optimizer(problem: Problem, method: MethodLike, constraints: object) -> Optimizer:
+    """Return an optimizer for a stored problem, with no results yet."""
     # The file has every evaluation, also of a run that was begun with `history=False`.
     keywords: dict[str, Any] = arguments(problem | {"history": True}) | {"constraints": constraints}
     return Optimizer(**keywords, method=method)

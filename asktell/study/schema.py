@@ -1,4 +1,4 @@
-"""What a study calls the numbers of a result, and how the optimizer's follow from them."""
+"""A study's schema: how its numbers become a result for the optimizer, and how it is stored."""
 
 import json
 import math
@@ -17,18 +17,19 @@ from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
 from asktell.study.formulas.graph import Formulas
 
-# The notes of a stored run. It refuses to resume if one of them has changed.
+# The keys of the notes in a stored run, which refuses to resume if a note has changed. They are
+# part of the file format, and appear in its messages.
 _LIMITS, _OBJECTIVES = "the list of constraints", "the list of objectives"
 _TOLERANCE, _CONSTANT = "the tolerance of ", "the constant "
 _EXPRESSION, _OUTPUT = "the expression of ", "the output "
 _KNOWN = "the list of constraints with keep_feasible"
 _CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
-UNSTEPPED = "the bounds of the rounded variables"
+ORIGINAL_BOUNDS = "the bounds of the rounded variables"
 
 
 @attrs.frozen
 class Result:
-    """The arguments of `tell` and `add`. A failure has no value."""
+    """The arguments of `tell` or `add` for one point. A failure has the value None."""
 
     value: float | tuple[float, ...] | None
     constraints: tuple[float, ...] = ()
@@ -41,6 +42,7 @@ class Result:
 
     @property
     def keywords(self) -> dict[str, Any]:
+        """The keyword arguments of `tell`."""
         constraints = None if self.failed else self.constraints
         return {"constraints": constraints, "outputs": self.outputs, "note": self.note}
 
@@ -50,29 +52,29 @@ class StudySchema(ResultSchema):
     """A schema with a study's formulas, which compute some of the numbers from the others."""
 
     formulas: Formulas = attrs.Factory(Formulas)
-    unstepped: Mapping[str, Sequence[float]] = attrs.Factory(dict)
-    """The study's own bounds for each variable that has its step from the format of a field."""
+    # [low, high] as written in the study, for each variable whose step comes from a field's format.
+    original_bounds: Mapping[str, Sequence[float]] = attrs.Factory(dict)
 
-    def lacking(self, given: Collection[str]) -> list[str]:
-        """What else it takes to have all that is needed. `given` includes the variables."""
+    def missing_names(self, given: Collection[str]) -> list[str]:
+        """Return the names that a result still needs, beyond the variables and numbers `given`."""
         expressions, given = self.formulas.expressions, set(given)
         computed = {name: each for name, each in expressions.items() if name not in given}
         missing = Formulas(self.formulas.constants, computed).inputs_of(self.required) - given
         return [name for name in [*self.required, *self.outputs] if name in missing]
 
-    def inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """The constants, and the derived values that have one at this point."""
+    def derived_values(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the constants, and the derived values that are defined at `params`."""
         results = {*self.required, *self.outputs}
         names = [*self.formulas.constants, *self.formulas.expressions]
         values = self.formulas.values(params, skip_errors=True)
         return {name: values[name] for name in names if name in values and name not in results}
 
-    def on_format_steps(
+    def snap_to_format(
         self, params: Mapping[str, Any], variables: Mapping[str, Variable]
     ) -> dict[str, Any]:
-        """`params`, with values inside the study's bounds moved to those that a format can hold."""
+        """Round each value that is within its `original_bounds` to its variable's grid."""
         moved = dict(params)
-        for name, (low, high) in self.unstepped.items():
+        for name, (low, high) in self.original_bounds.items():
             if isinstance(value := params[name], int | float) and low <= value <= high:
                 moved[name] = Space([variables[name]]).nearest(np.array([[value]], float)).item()
         return moved
@@ -84,7 +86,10 @@ class StudySchema(ResultSchema):
         residuals: Sequence[float] | None = None,
         note: str | None = None,
     ) -> Result:
-        """The result for the `numbers` that were read or told, with nothing `lacking`."""
+        """Compute the objectives, constraint values and outputs from the `numbers` at `params`.
+
+        `missing_names` must be empty. A required number that is undefined makes it a failure.
+        """
         try:
             values = {
                 **self.formulas.subgraph(self.required).values({**numbers, **params}),
@@ -110,16 +115,16 @@ class StudySchema(ResultSchema):
         return Result(value[0] if is_single else tuple(value), constraints, outputs, note)
 
     def notes(self) -> dict[str, Any]:
-        """What a stored run keeps, so that its numbers have one meaning and need no study."""
+        """Return the schema as JSON values, so that a stored run can be read without the study."""
         limits, formulas = self.limits, self.formulas
         measured = [each.as_json() for each in self.measurements]
         return {
             _LIMITS: [{"name": each.name, "min": each.low, "max": each.high} for each in limits],
             _KNOWN: [attrs.asdict(limit) for limit in self.known_limits],
-            # Before the numbers themselves, which would make a long message.
+            # The checksum is compared first, so that a refusal does not print all the data.
             _CHECKSUM: zlib.crc32(json.dumps(measured).encode()),
             _MEASURED: measured,
-            UNSTEPPED: {name: list(ends) for name, ends in self.unstepped.items()},
+            ORIGINAL_BOUNDS: {name: list(ends) for name, ends in self.original_bounds.items()},
             _OBJECTIVES: list(self.objectives),
             **{_TOLERANCE + limit.name: limit.tolerance for limit in limits},
             **{_CONSTANT + name: value for name, value in formulas.constants.items()},
@@ -132,7 +137,7 @@ class StudySchema(ResultSchema):
 
     @classmethod
     def from_notes(cls, notes: Mapping[str, Any], variables: Collection[str]) -> Self | None:
-        """None for a run that no study has begun."""
+        """Invert `notes`. Return None for a run that was not begun from a study."""
         if _LIMITS not in notes:
             return None
 
@@ -151,7 +156,7 @@ class StudySchema(ResultSchema):
             outputs=tuple(under(_OUTPUT)),
             known_limits=tuple(Limit(**each) for each in notes.get(_KNOWN, ())),
             measurements=tuple(map(Measurements.from_json, notes.get(_MEASURED, ()))),
-            unstepped=notes.get(UNSTEPPED, {}),
+            original_bounds=notes.get(ORIGINAL_BOUNDS, {}),
         )
         given = [*variables, *schema.required, *schema.outputs]
         formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)

@@ -15,11 +15,13 @@ from asktell.study.simulator.folders import Folders
 
 @attrs.frozen
 class StudyRun(NamedRun):
+    """A run that was opened from a study or a stored file."""
+
     study: Study | None = None  # None if the run was opened by its stored file
 
     @override
-    def schema(self, constraint_count: int = 0) -> StudySchema:
-        return StudySchema(**attrs.asdict(super().schema(constraint_count), recurse=False))
+    def schema(self, count_if_unknown: int = 0) -> StudySchema:
+        return StudySchema(**attrs.asdict(super().schema(count_if_unknown), recurse=False))
 
     @override
     def folder_of(self, evaluation: Evaluation) -> Path | None:

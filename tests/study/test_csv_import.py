@@ -2,12 +2,15 @@ import pytest
 
 from asktell import Choice, Optimizer
 from asktell.problems.results.limits import Limit
-from asktell.study.csv_import import Addition, read_additions
+from asktell.study.csv_import import ImportedRow, read_rows
 from asktell.study.schema import Result, StudySchema
 from asktell.study.study_run import StudyRun
 
 CLEAN = "länge,metal,value,stress\n0.5,steel,1250.5,243\n2,alu,-0.001,260\n"
-EXPECTED = [Addition((0.5, 0), Result(1250.5, (-7,))), Addition((2, 1), Result(-0.001, (10,)))]
+EXPECTED = [
+    ImportedRow((0.5, 0), Result(1250.5, (-7,))),
+    ImportedRow((2, 1), Result(-0.001, (10,))),
+]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -19,7 +22,7 @@ def read(tmp_path):
         path = tmp_path / "old.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         named = StudyRun(optimizer, StudySchema(limits=[Limit("stress", None, 250)]))
-        return read_additions(named, path, **options)[0]
+        return read_rows(named, path, **options)[0]
 
     return read
 
@@ -69,7 +72,7 @@ def test_rows_outside_the_bounds_can_be_skipped_but_unreadable_ones_cannot(read)
 
 @pytest.mark.parametrize("value", ["failed", "NaN", "inf", "#N/A"])
 def test_a_failure_needs_no_constraints(read, value):
-    assert read(f"{CLEAN}1,alu,{value}")[-1] == Addition((1, 1), Result(None))
+    assert read(f"{CLEAN}1,alu,{value}")[-1] == ImportedRow((1, 1), Result(None))
 
 
 @pytest.mark.parametrize(

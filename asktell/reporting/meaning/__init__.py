@@ -1,1 +1,1 @@
-"""What a run means: findings in sentences, and the numbers behind each chart. Nothing is drawn."""
+"""The analysis of a run: findings in sentences, and the numbers behind each chart."""

@@ -1,4 +1,4 @@
-"""Which constraints bind at the best point."""
+"""Which constraints are active (binding) at the best point."""
 
 import enum
 import itertools
@@ -9,104 +9,115 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.history import Evaluation
-from asktell.problems.results.limits import Limit, count_of, measured_values
+from asktell.problems.results.limits import Limit, constraint_count, measured_values
 from asktell.problems.space.constraints import Constraint, read_constraints
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments
 
-_MOVE = 0.01  # of a range: a small move of a continuous variable. A discrete one moves by a step
+# Distances are measured in moves of this fraction of a range, or of one step if that is more.
+_UNIT_MOVE = 0.01
 _TOUCHING, _CLOSE = 0.01, 1.5  # distances to a limit, in such moves
-_MOST_NEIGHBOURS = 50
+_MAX_NEIGHBOURS = 50
 
 
-class Verdict(enum.Enum):
+class Activity(enum.Enum):
     VIOLATED = "violated"
     BINDS = "binds"
-    SLACK = "has room"
+    SLACK = "has room"  # inactive
     UNKNOWN = "not known"
 
 
-class Standing(NamedTuple):
+class ConstraintStatus(NamedTuple):
+    """A limit, the value of its quantity at the best point, and whether it is active there."""
+
     limit: Limit
     measured: float
-    verdict: Verdict
+    activity: Activity
 
 
-def standings(evidence: Evidence) -> list[Standing]:
-    """Those of the constraints that were told, and then of those that every point meets."""
+def constraint_statuses(evidence: Evidence) -> list[ConstraintStatus]:
+    """Return the statuses of the told constraints, and then of those with `keep_feasible`."""
     if (best := evidence.best) is None:
         return []
-    judge = _Judge(evidence, best)
-    return [*_told(judge), *_kept(judge)]
+    test = _ActivityTest(evidence, best)
+    return [*_told_statuses(test), *_known_statuses(test)]
 
 
-class _Judge:
-    """Slack has the constraint's units, so it is turned into a distance, by the slopes nearby.
+class _ActivityTest:
+    """Estimates the distance to a limit as slack / slope, which does not depend on units.
 
     A constraint binds if the best point touches its limit. It also binds if the point is close to
-    it and a better point breaks it, as in a run that has not converged or has discrete variables.
+    it and a better point violates it, as in a run that has not converged or has discrete variables.
     """
 
     def __init__(self, evidence: Evidence, best: Evaluation) -> None:
         self.evidence, self.best = evidence, best
-        moves = np.where(evidence.is_choice, _MOVE, np.maximum(_MOVE, evidence.steps_at(best.x)))
+        moves = np.where(
+            evidence.is_choice, _UNIT_MOVE, np.maximum(_UNIT_MOVE, evidence.steps_at(best.x))
+        )
         offsets = evidence.offsets(evidence.places, evidence.place(best.x)) / moves
         self.distances: Array = np.linalg.norm(offsets, axis=1)
         rows = evidence.ranked[self.distances[evidence.ranked].argsort(kind="stable")]
         # Nearer points would show rounding and noise, and not the slope.
         apart = rows[self.distances[rows] >= 0.5]
-        self.neighbours: Indices = apart[: min(3 * len(best.x) + 5, _MOST_NEIGHBOURS)]
+        self.neighbours: Indices = apart[: min(3 * len(best.x) + 5, _MAX_NEIGHBOURS)]
         values = np.column_stack([each.values for each in evidence.objectives])
         self.is_better = ((values - best.value) * evidence.settings.signs < 0).any(axis=1)
 
-    def verdict(self, excess: float, nearby: Array, everywhere: Array | None = None) -> Verdict:
-        """From its values, feasible at <= 0: at the best point, its `neighbours`, and all rows."""
-        if excess > 0:
-            return Verdict.VIOLATED
-        if excess == -np.inf:
-            return Verdict.SLACK
-        slopes = np.abs(nearby - excess) / self.distances[self.neighbours]
+    def activity(self, at_best: float, nearby: Array, everywhere: Array | None = None) -> Activity:
+        """Classify one constraint g <= 0.
+
+        `nearby` holds g at the `neighbours`, and `everywhere` at all rows of the history. The
+        latter is None for a constraint with `keep_feasible`, which no point violates.
+        """
+        if at_best > 0:
+            return Activity.VIOLATED
+        if at_best == -np.inf:
+            return Activity.SLACK
+        slopes = np.abs(nearby - at_best) / self.distances[self.neighbours]
         if not len(slopes := slopes[np.isfinite(slopes)]):
-            return Verdict.BINDS if excess == 0 else Verdict.UNKNOWN
+            return Activity.BINDS if at_best == 0 else Activity.UNKNOWN
         slope = np.quantile(slopes, 0.75)
         if everywhere is None:
-            touches = -excess <= _TOUCHING * max(slope, 1e-3 * slopes.max())
-            return Verdict.BINDS if touches else Verdict.SLACK
+            touches = -at_best <= _TOUCHING * max(slope, 1e-3 * slopes.max())
+            return Activity.BINDS if touches else Activity.SLACK
         blocked = self.is_better & (everywhere > 0)
         met = everywhere[everywhere <= 0]
-        if len(met) > len(self.neighbours) and not np.ptp(met):  # it only says yes or no
+        if len(met) > len(self.neighbours) and not np.ptp(met):  # a pass/fail flag has no slope
             binds = (self.distances[blocked] <= _CLOSE).any()
         else:
-            binds = -excess <= slope * (_CLOSE if blocked.any() else _TOUCHING)
-        return Verdict.BINDS if binds else Verdict.SLACK
+            binds = -at_best <= slope * (_CLOSE if blocked.any() else _TOUCHING)
+        return Activity.BINDS if binds else Activity.SLACK
 
 
-def _told(judge: _Judge) -> Iterator[Standing]:
-    limits, excesses = judge.evidence.named.limits, judge.best.constraints.tolist()
-    columns = zip(excesses, judge.evidence.history.constraints.T, strict=False)
-    verdicts = (judge.verdict(at, column[judge.neighbours], column) for at, column in columns)
-    for limit, measured in zip(limits, measured_values(limits, excesses), strict=True):
-        yield _standing(limit, measured, list(itertools.islice(verdicts, count_of([limit]))))
+def _told_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
+    limits, values = test.evidence.named.limits, test.best.constraints.tolist()
+    columns = zip(values, test.evidence.history.constraints.T, strict=False)
+    activities = (test.activity(at, column[test.neighbours], column) for at, column in columns)
+    for limit, measured in zip(limits, measured_values(limits, values), strict=True):
+        yield _status(
+            limit, measured, list(itertools.islice(activities, constraint_count([limit])))
+        )
 
 
-def _kept(judge: _Judge) -> Iterator[Standing]:
-    for limit, (measured, *nearby) in _kept_values(judge):
-        ends = np.array([limit.excesses(each) for each in (measured, *nearby)]).T
+def _known_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
+    for limit, (measured, *nearby) in _known_values(test):
+        ends = np.array([limit.violations(each) for each in (measured, *nearby)]).T
         # They are met to within rounding.
-        verdicts = [judge.verdict(min(end[0], 0.0), end[1:]) for end in ends]
-        yield _standing(limit, measured, [] if np.isnan(measured) else verdicts)
+        activities = [test.activity(min(end[0], 0.0), end[1:]) for end in ends]
+        yield _status(limit, measured, [] if np.isnan(measured) else activities)
 
 
-def _kept_values(judge: _Judge) -> Iterator[tuple[Limit, list[float]]]:
-    """Each limit that no point breaks, with its quantity at the best point and its neighbours."""
-    named, best = judge.evidence.named, judge.best
-    points = [best, *judge.evidence.history[judge.neighbours]]
+def _known_values(test: _ActivityTest) -> Iterator[tuple[Limit, list[float]]]:
+    """Yield each `keep_feasible` limit, with its quantity at the best point and its neighbours."""
+    named, best = test.evidence.named, test.best
+    points = [best, *test.evidence.history[test.neighbours]]
     if known := named.schema().known_limits:
         for limit in known:
             yield limit, [point.outputs.get(limit.name, np.nan) for point in points]
         return
-    for name, constraint in _kept_constraints(judge.evidence):
+    for name, constraint in _known_constraints(test.evidence):
         if constraint is None:
             yield Limit(name, None, None), [np.nan]
             continue
@@ -115,12 +126,12 @@ def _kept_values(judge: _Judge) -> Iterator[tuple[Limit, list[float]]]:
         for row, pair in enumerate(zip(*ends, strict=True)):
             low, high = (float(end) if np.isfinite(end) else None for end in pair)
             if (low, high) != (None, None):
-                label = name + f"[{row}]" * (len(table[0]) > 1)
+                label = f"{name}[{row}]" if len(table[0]) > 1 else name
                 yield Limit(label, low, high), table[:, row].tolist()
 
 
-def _kept_constraints(evidence: Evidence) -> list[tuple[str, Constraint | None]]:
-    """Those with `keep_feasible`, by name. A file cannot hold one that is a function."""
+def _known_constraints(evidence: Evidence) -> list[tuple[str, Constraint | None]]:
+    """Return the `keep_feasible` constraints by name, with None for a function in a stored run."""
     run, store = evidence.named.run, evidence.named.store
     if run.constraints or store is None:
         return [(each.name, each) for each in run.constraints if each.keep_feasible]
@@ -134,10 +145,11 @@ def _kept_constraints(evidence: Evidence) -> list[tuple[str, Constraint | None]]
     ]
 
 
-def _standing(limit: Limit, measured: float, ends: list[Verdict]) -> Standing:
+def _status(limit: Limit, measured: float, ends: list[Activity]) -> ConstraintStatus:
+    """Combine the activities of a limit's `ends`. An equality that is met always binds."""
     if limit.low is not None and limit.low == limit.high and not np.isnan(measured):
-        ends = [*ends, Verdict.BINDS]
-    if not ends and max(limit.excesses(measured), default=0) > 0:
-        ends = [Verdict.VIOLATED]
-    gravest = next((each for each in Verdict if each in ends), Verdict.UNKNOWN)
-    return Standing(limit, measured, gravest)
+        ends = [*ends, Activity.BINDS]
+    if not ends and max(limit.violations(measured), default=0) > 0:
+        ends = [Activity.VIOLATED]
+    worst = next((each for each in Activity if each in ends), Activity.UNKNOWN)
+    return ConstraintStatus(limit, measured, worst)

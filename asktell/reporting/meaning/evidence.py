@@ -1,4 +1,4 @@
-"""A run's record in the forms that every part of a report needs."""
+"""A snapshot of a run's record, in the forms that the analyses and the charts share."""
 
 from functools import cached_property
 
@@ -15,16 +15,18 @@ from asktell.problems.space.variables import Choice, open_sides
 
 @attrs.frozen(eq=False)
 class Objective:
+    """One objective, with its value in each row of the history: NaN where that failed."""
+
     name: str
-    sign: float  # the factor that makes it one to minimise
+    sign: float  # 1 if it is minimised, and -1 if it is maximised
     values: Array
 
 
 class Evidence:
-    """One moment of a run. A "row" is a position in its `history`.
+    """A run's history, best point and front at one moment. A "row" is an index into `history`.
 
-    A variable's "place" goes from 0 to 1 over its range, evenly in the logarithm on a log scale.
-    An open side ends at the furthest value that was tried.
+    A "place" is a normalised coordinate, from 0 to 1 over a variable's range, and logarithmic on a
+    log scale. An open side ends at the furthest value tried. Points have shape (n,) or (k, n).
     """
 
     def __init__(self, named: NamedRun) -> None:
@@ -37,7 +39,7 @@ class Evidence:
             self.best: Evaluation | None = named.best
             self.front: History | None = named.optimizer.front if named.has_front else None
         self.is_choice: Mask = np.array([isinstance(it, Choice) for it in self.space.variables])
-        self.is_free: Mask = self.space.lower < self.space.upper
+        self.is_free: Mask = self.space.lower < self.space.upper  # not fixed by equal bounds
 
     @cached_property
     def objectives(self) -> list[Objective]:
@@ -66,19 +68,20 @@ class Evidence:
         return np.cumsum(~self.history.added)
 
     def rows_of(self, ids: Indices | list[int]) -> Indices:
-        """Those of the `ids` that the history has, in the order given."""
+        """Return the rows of `ids` in the order given, without those that the history lacks."""
         wanted, order = np.asarray(ids, np.intp), self.history.ids.argsort()
         wanted = wanted[np.isin(wanted, self.history.ids)]
         return order[np.searchsorted(self.history.ids, wanted, sorter=order)]
 
     def best_so_far(self, objective: Objective) -> Array:
-        """For each row, the best feasible value up to it, or NaN before there is one."""
+        """Return the best feasible value up to each row, or NaN before there is one."""
         minimised = np.where(self.feasible, objective.sign * objective.values, np.nan)
         best: Array = objective.sign * np.fmin.accumulate(minimised)
         return best
 
     @cached_property
     def places(self) -> Array:
+        """The normalised coordinates of every row, shape (len(history), n)."""
         return self.place(self.history.x)
 
     def place(self, x: Array) -> Array:
@@ -87,23 +90,24 @@ class Evidence:
         return places
 
     def x_at(self, places: Array) -> Array:
-        """The nearest values that the variables can take."""
+        """Invert `place` for shape (k, n), and round to values that the variables can take."""
         low, width = self._extent
         x = low + places * width
         x[:, self.space.is_log] = np.exp(x[:, self.space.is_log])
         return self.space.nearest(x)
 
     def steps_at(self, x: Array) -> Array:
-        """How far the place of each variable moves with one step from `x`: 0 if continuous."""
+        """Return the size of each variable's step at `x`, normalised. It is 0 if continuous."""
         steps: Array = self.place(x + self.space.steps) - self.place(x)
         return steps
 
     def offsets(self, places: Array, origin: Array) -> Array:
-        """Differences of places, in which any two values of a choice lie a whole range apart."""
+        """Return `places - origin`, except that any two values of a choice differ by 1."""
         return np.where(self.is_choice, places != origin, places - origin)
 
     @cached_property
     def _extent(self) -> tuple[Array, Array]:
+        """The lower end and the width of each variable's range, on its own scale."""
         space = self.space
         tried = np.vstack([self.history.x, *([] if self.best is None else [self.best.x])])
         ends = np.stack([space.lower, space.upper])
@@ -117,7 +121,13 @@ class Evidence:
         return np.log(x, out=np.array(x, float), where=self.space.is_log)
 
 
+def needs_log_scale(values: Array) -> bool:
+    """Whether the finite `values` are all positive, and span more than two decades."""
+    finite = values[np.isfinite(values)]
+    return bool(len(finite) and 0 < finite.min() < finite.max() / 100)
+
+
 def spread_out(rows: Indices, most: int) -> Indices:
-    """At most `most` of the rows, evenly from the first to the last."""
+    """Return at most `most` of `rows`, evenly spaced from the first to the last."""
     picked: Indices = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(np.intp)
     return rows[picked]

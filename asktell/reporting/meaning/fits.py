@@ -1,4 +1,4 @@
-"""A fit beside its data."""
+"""The residuals of a fit's best point, split by measured curve."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from asktell.problems.results.measurements import Measurements
 from asktell.reporting.meaning.evidence import Evidence
 
 
-class Comparison(NamedTuple):
-    """The residuals of the best point, with the measurements if a study names them."""
+class FitResiduals(NamedTuple):
+    """Weighted residuals, shape (k,), with their measurements if the run has those."""
 
     residuals: Array
     measured: Measurements | None = None
@@ -21,12 +21,15 @@ class Comparison(NamedTuple):
         return self.measured.values + self.residuals * self.measured.uncertainties
 
 
-def comparisons(evidence: Evidence) -> list[Comparison]:
-    """One for each measured curve, or else one for all the residuals."""
+def fit_residuals(evidence: Evidence) -> list[FitResiduals]:
+    """Return one item for each measured curve, or else one for all residuals.
+
+    A non-fit has none.
+    """
     best, curves = evidence.best, evidence.named.schema().measurements
     if not evidence.named.is_fit or best is None or best.vector is None:
         return []
     ends = np.cumsum([len(each.values) for each in curves])
     if not len(curves) or ends[-1] != len(best.vector):
-        return [Comparison(best.vector)]
-    return list(map(Comparison, np.split(best.vector, ends[:-1]), curves))
+        return [FitResiduals(best.vector)]
+    return list(map(FitResiduals, np.split(best.vector, ends[:-1]), curves))

@@ -1,4 +1,4 @@
-"""How much each variable matters near the best point, by a model that has passed its checks."""
+"""One-at-a-time sensitivity near the best point, from a cross-validated Gaussian process."""
 
 from typing import NamedTuple
 
@@ -8,88 +8,95 @@ from asktell.arrays import Array, Mask
 from asktell.reporting.meaning.evidence import Evidence, Objective
 from asktell.reporting.meaning.model import LocalModel, TooFewPoints
 
-#: The fraction of the variance that a model must explain, in points that it has not seen.
-LEAST_EXPLAINED = 0.8
-# Fractions of the ranges, tried in turn: a rugged function needs a short one, and noise a long one.
-_REACHES = (0.1, 0.03, 0.25, 0.01)
-_MOST_DOUBT = 0.2  # of the largest effect
-_ALIKE = 0.05  # of the largest effect
-_MOST_COORDINATES = 40  # 200 points can say nothing of more
-_SAMPLES = 21
+MIN_R2 = 0.8  # the share of the variance that leave-one-out predictions must explain
+# Half-widths of the region that is modelled, as fractions of the ranges. They are tried in turn: a
+# rugged function needs a small region, and a noisy one a large region.
+_RADII = (0.1, 0.03, 0.25, 0.01)
+_MAX_UNCERTAINTY = 0.2  # of a slice that is shown, relative to the largest effect
+_TIE = 0.05  # effects that differ by less than this share of the largest count as equal
+_MAX_COORDINATES = 40  # the model's 200 points are too few for more
+_SAMPLES = 21  # points along a slice
 
 
 class Slice(NamedTuple):
-    """The model along one variable, with the others held at the best point."""
+    """The model's prediction at k values `x` of one variable, with the others at the best point."""
 
     variable: int  # its index
     x: Array
     values: Array
-    ends: Array  # `(2, k)`, at two standard deviations
-    feasible: Mask
+    ends: Array  # (2, k): the prediction minus and plus two standard deviations
+    feasible: Mask  # (k,): false where the model is sure that a constraint is violated
 
     @property
     def effect(self) -> float:
+        """The range of the prediction along the slice."""
         return float(np.ptp(self.values))
 
     @property
-    def doubt(self) -> float:
+    def uncertainty(self) -> float:
+        """The largest half-width of the band between `ends`."""
         return float((self.ends[1] - self.ends[0]).max() / 2)
 
 
 class Sensitivity(NamedTuple):
+    """The reliable slices of an objective, within `radius` of each range around the best point."""
+
     objective: Objective
-    reach: float
+    radius: float
     model: LocalModel
     slices: list[Slice]  # from the largest effect down
-    unknown: list[int]  # the variables along which the model is too unsure
+    unknown: list[int]  # the variables whose slices are too uncertain
 
     @property
-    def leaders(self) -> list[int]:
-        """The variables whose effects are the largest, for all the model can tell."""
+    def most_influential(self) -> list[int]:
+        """The variables whose effects equal the largest, within the model's uncertainty."""
         first = self.slices[0]
-        least = first.effect - max(first.doubt, _ALIKE * first.effect)
+        least = first.effect - max(first.uncertainty, _TIE * first.effect)
         return sorted(each.variable for each in self.slices if each.effect >= least)
 
 
-class LeftOut(NamedTuple):
+class NoSensitivity(NamedTuple):
     objective: Objective
     why: str
 
 
-def sensitivity_of(evidence: Evidence, objective: Objective) -> Sensitivity | LeftOut:
+def sensitivity_of(evidence: Evidence, objective: Objective) -> Sensitivity | NoSensitivity:
+    """Use the first of `_RADII` that gives a good model, or say why there is none."""
     assert evidence.best is not None
-    if evidence.space.box.dimension > _MOST_COORDINATES:
-        return LeftOut(objective, "there are too many variables and choices to model")
+    if evidence.space.box.dimension > _MAX_COORDINATES:
+        return NoSensitivity(objective, "there are too many variables and choices to model")
     values = objective.values[~evidence.history.failed]
     if len(values) > 1 and values.min() == values.max():
-        return LeftOut(objective, "every evaluation gave the same value")
+        return NoSensitivity(objective, "every evaluation gave the same value")
     centre, explained = evidence.best.x, []
-    for reach in _REACHES if evidence.is_free.any() else ():
-        reaches = np.maximum(reach, evidence.steps_at(centre))
+    for radius in _RADII if evidence.is_free.any() else ():
+        radii = np.maximum(radius, evidence.steps_at(centre))
         try:
             with np.errstate(all="ignore"):
-                model = LocalModel(evidence, objective, centre, reaches)
+                model = LocalModel(evidence, objective, centre, radii)
                 slices = [_slice(model, int(at)) for at in np.flatnonzero(evidence.is_free)]
         except (TooFewPoints, np.linalg.LinAlgError):
             continue
         explained.append(float(np.nan_to_num(model.explained, nan=0.0, neginf=0.0)))
         largest = max(each.effect for each in slices)
-        sure = [it for it in slices if len(it.x) > 1 and it.doubt < _MOST_DOUBT * largest]
-        sure.sort(key=lambda each: -each.effect)
+        reliable = [
+            it for it in slices if len(it.x) > 1 and it.uncertainty < _MAX_UNCERTAINTY * largest
+        ]
+        reliable.sort(key=lambda each: -each.effect)
         # With the largest effect in doubt, there is nothing to hold the others against.
-        is_clear = 2 * len(sure) > len(slices) and sure[0].effect == largest
-        if is_clear and explained[-1] >= LEAST_EXPLAINED:
-            unknown = {each.variable for each in slices} - {each.variable for each in sure}
-            return Sensitivity(objective, reach, model, sure, sorted(unknown))
+        is_clear = 2 * len(reliable) > len(slices) and reliable[0].effect == largest
+        if is_clear and explained[-1] >= MIN_R2:
+            unknown = {each.variable for each in slices} - {each.variable for each in reliable}
+            return Sensitivity(objective, radius, model, reliable, sorted(unknown))
     if not explained:
-        return LeftOut(objective, "there are too few distinct points to model")
-    if max(explained) >= LEAST_EXPLAINED:
-        return LeftOut(
+        return NoSensitivity(objective, "there are too few distinct points to model")
+    if max(explained) >= MIN_R2:
+        return NoSensitivity(
             objective, "too few points lie around the best one to tell the effects apart"
         )
     fraction = f"{max(0, *explained):.0%} of the variation in points that it had not seen"
-    return LeftOut(
-        objective, f"the best model explains {fraction}, and {LEAST_EXPLAINED:.0%} is needed"
+    return NoSensitivity(
+        objective, f"the best model explains {fraction}, and {MIN_R2:.0%} is needed"
     )
 
 

@@ -1,4 +1,4 @@
-"""When the evaluations of a stored run were out, and how many at once."""
+"""When the evaluations of a stored run were in progress, and how many at once."""
 
 import heapq
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from asktell.storage.access import read_times
 
 
 class Timeline(NamedTuple):
-    """Evaluations in the order asked, in seconds from the first. A pending one ends with the last.
+    """Evaluations in the order asked, with times in seconds from the first start.
 
-    A run does not record which worker took a point, so each gets the first lane that is free.
+    A pending one ends at the last time recorded. A run does not record which worker took a point,
+    so each is drawn in the first lane that is free.
     """
 
     ids: Indices
@@ -24,7 +25,7 @@ class Timeline(NamedTuple):
 
     @property
     def active(self) -> float:
-        """For how long any evaluation was out. The pauses of a resumed run do not count."""
+        """The seconds in which any evaluation was in progress, without the run's pauses."""
         pauses = self.starts[1:] - np.maximum.accumulate(self.ends)[:-1]
         return float(self.ends.max() - pauses[pauses > 0].sum())
 
@@ -34,7 +35,7 @@ class Timeline(NamedTuple):
 
 
 def timeline_of(evidence: Evidence) -> Timeline | None:
-    """None for a run that has no file, or has no result of its own yet."""
+    """Return None for a run that is not stored, or has no result of its own yet."""
     if (store := evidence.named.store) is None:
         return None
     numbers, starts, ends = read_times(store).T
@@ -44,11 +45,11 @@ def timeline_of(evidence: Evidence) -> Timeline | None:
         return None
     ends = np.where(pending, max(np.nanmax(ends), starts[-1]), ends)
     ends = np.maximum(ends, starts)  # clocks may be set back
-    return Timeline(ids, starts - starts[0], ends - starts[0], lanes_of(starts, ends), pending)
+    return Timeline(ids, starts - starts[0], ends - starts[0], assign_lanes(starts, ends), pending)
 
 
-def lanes_of(starts: Array, ends: Array) -> Indices:
-    """The fewest lanes in which no two spans overlap. `starts` rise."""
+def assign_lanes(starts: Array, ends: Array) -> Indices:
+    """Partition intervals, sorted by start, greedily into the fewest lanes with no overlap."""
     busy: list[tuple[float, int]] = []
     free: list[int] = []
     lanes = []

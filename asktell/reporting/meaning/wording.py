@@ -1,30 +1,30 @@
-"""Numbers, values and lists as they stand in a sentence."""
+"""Formatting numbers, values and lists for sentences."""
 
 from collections.abc import Sequence
 
-from asktell.formatting import spelled
+from asktell.formatting import format_value
 
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
-def number(value: float, digits: int = 6) -> str:
+def short_number(value: float, digits: int = 6) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def shown(value: object, digits: int = 6) -> str:
-    """A variable's value. A choice may be any object."""
+def short_value(value: object, digits: int = 6) -> str:
+    """Format a variable's value. A choice may be any object."""
     if isinstance(value, float):
-        return number(value, digits)
+        return short_number(value, digits)
     try:
-        return one_line(spelled(value), 80)
+        return one_line(format_value(value), 80)
     except (TypeError, ValueError):
         return one_line(getattr(value, "__name__", None) or repr(value), 80)
 
 
 def one_line(text: str, length: int = 200) -> str:
-    """A user's or a simulator's text, with nothing that could act on a terminal.
+    """Make `text` one line of printable characters, so that it cannot act on a terminal.
 
-    A long one loses its middle, since names tend to differ at one of their ends.
+    Text longer than `length` loses its middle, since names tend to differ at one of their ends.
     """
     text = "".join(filter(str.isprintable, " ".join(text.split())))
     half = length // 2
@@ -33,15 +33,16 @@ def one_line(text: str, length: int = 200) -> str:
     )
 
 
-def listed(items: Sequence[str]) -> str:
-    if len(items) > _MOST_LISTED + 1:
-        items = [*items[:_MOST_LISTED], f"{len(items) - _MOST_LISTED:,} more"]
+def join_words(items: Sequence[str]) -> str:
+    """Join items as "a, b and c". A long list ends with "and N more"."""
+    if len(items) > _MAX_LISTED + 1:
+        items = [*items[:_MAX_LISTED], f"{len(items) - _MAX_LISTED:,} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def count_of(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def origin(id: int) -> str:
+def name_of_id(id: int) -> str:
     return "an added result" if id < 0 else f"evaluation {id}"

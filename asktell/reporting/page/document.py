@@ -1,4 +1,4 @@
-"""The page itself: findings first, then each section that applies. Needs the `report` extra."""
+"""The HTML page: the findings, and then each section that applies. Needs the `report` extra."""
 
 import datetime
 from importlib import resources
@@ -8,9 +8,9 @@ import numpy as np
 from asktell.errors import missing_extra
 from asktell.reporting.meaning.evidence import Evidence
 from asktell.reporting.meaning.findings import findings
-from asktell.reporting.meaning.wording import counted
+from asktell.reporting.meaning.wording import count_of
 from asktell.reporting.page import effects, fit_and_front, search, variables
-from asktell.reporting.page.tooltips import Cards
+from asktell.reporting.page.tooltips import Tooltips
 
 try:
     import jinja2
@@ -18,6 +18,7 @@ try:
 except ImportError as error:
     raise missing_extra((error.name or "plotly").partition(".")[0], "report") from error
 
+# Each takes the evidence and the tooltips, and yields its sections, if it applies to the run.
 _SECTIONS = (
     variables.best_point,
     fit_and_front.fit,
@@ -32,8 +33,8 @@ _SECTIONS = (
 
 @np.errstate(all="ignore")  # values may be huge, and constraints infinite
 def render(evidence: Evidence) -> str:
-    cards = Cards(evidence)
-    sections = [section for build in _SECTIONS for section in build(evidence, cards)]
+    tooltips = Tooltips(evidence)
+    sections = [section for build in _SECTIONS for section in build(evidence, tooltips)]
     figures = [chart.figure for section in sections for chart in section.charts]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     compact = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
@@ -44,7 +45,7 @@ def render(evidence: Evidence) -> str:
         subtitle=_subtitle(evidence),
         findings=findings(evidence),
         sections=sections,
-        data={"figures": figures, **cards.as_json()},
+        data={"figures": figures, **tooltips.as_json()},
         style=_asset("page.css"),
         plotly=get_plotlyjs(),
         script=_asset("page.js"),
@@ -53,9 +54,9 @@ def render(evidence: Evidence) -> str:
 
 def _subtitle(evidence: Evidence) -> str:
     run = evidence.named.run
-    parts = [f"{run.record.nfev:,} of {counted(run.budget.total, 'evaluation')}"]
-    parts += [f"{len(run.pending()):,} pending"] * bool(run.pending())
-    parts += [f"{run.record.added:,} added"] * bool(run.record.added)
+    parts = [f"{run.record.nfev:,} of {count_of(run.budget.total, 'evaluation')}"]
+    others = {"pending": len(run.pending()), "added": run.record.added}
+    parts += [f"{count:,} {kind}" for kind, count in others.items() if count]
     written = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
     return " \N{MIDDLE DOT} ".join([", ".join(parts), f"method {evidence.named.method}", written])
 

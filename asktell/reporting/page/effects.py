@@ -6,8 +6,8 @@ import numpy as np
 
 from asktell.problems.space.variables import Choice
 from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.sensitivity import LeftOut, Sensitivity, Slice, sensitivity_of
-from asktell.reporting.meaning.wording import listed, number, shown
+from asktell.reporting.meaning.sensitivity import NoSensitivity, Sensitivity, Slice, sensitivity_of
+from asktell.reporting.meaning.wording import join_words, short_number, short_value
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -17,120 +17,134 @@ from asktell.reporting.page.elements import (
     axis,
     band,
     chart,
-    dots,
+    json_numbers,
     label,
     line,
-    numbers,
+    markers,
     star,
 )
 from asktell.reporting.page.search import name_of_best
-from asktell.reporting.page.tooltips import Cards
+from asktell.reporting.page.tooltips import Tooltips
 
-_MOST_MODELS, _MOST_SLICES = 3, 8
+_MAX_MODELS, _MAX_SLICES = 3, 8
 
 
-def effects(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+def effects(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
+    """Yield a section for each of the first objectives, with its effects, slices and validation."""
     if evidence.best is None or not len(evidence.history):
         return
-    for objective in evidence.objectives[:_MOST_MODELS]:
-        title = "What matters" + f" for {objective.name}" * (evidence.front is not None)
-        found = sensitivity_of(evidence, objective)
-        if isinstance(found, LeftOut):
-            yield Section(title, f"This is left out: {found.why}.")
+    for objective in evidence.objectives[:_MAX_MODELS]:
+        title = "What matters" if evidence.front is None else f"What matters for {objective.name}"
+        sensitivity = sensitivity_of(evidence, objective)
+        if isinstance(sensitivity, NoSensitivity):
+            yield Section(title, f"This is left out: {sensitivity.why}.")
             continue
-        slices = found.slices[:_MOST_SLICES]
+        slices = sensitivity.slices[:_MAX_SLICES]
         ends = np.hstack([each.ends for each in slices])
         margin = 0.08 * np.ptp(ends)
-        span = numbers([ends.min() - margin, ends.max() + margin])
-        charts = [_bars(evidence, found), *(_slice(evidence, found, it, span) for it in slices)]
-        yield Section(title, _text(evidence, found), [*charts, _check(found, cards)])
+        y_range = json_numbers([ends.min() - margin, ends.max() + margin])
+        charts = [
+            _effects_chart(evidence, sensitivity),
+            *(_slice_chart(evidence, sensitivity, it, y_range) for it in slices),
+        ]
+        yield Section(
+            title, _text(evidence, sensitivity), [*charts, _validation_chart(sensitivity, tooltips)]
+        )
 
 
-def _text(evidence: Evidence, found: Sensitivity) -> str:
-    model, leaders = found.model, [evidence.names[index] for index in found.leaders]
-    lead = "matters most" if len(leaders) == 1 else "matter most, and about equally"
+def _text(evidence: Evidence, sensitivity: Sensitivity) -> str:
+    model, top = sensitivity.model, [evidence.names[i] for i in sensitivity.most_influential]
+    lead = "matters most" if len(top) == 1 else "matter most, and about equally"
     centre = "best point" if evidence.front is None else name_of_best(evidence)
-    moves = f"by up to {found.reach:.0%} of its range"
-    moves += ", by a step or to another choice" * bool(evidence.space.steps.any())
+    moves = f"by up to {sensitivity.radius:.0%} of its range"
+    if evidence.space.steps.any():
+        moves += ", by a step or to another choice"
     text = (
-        f"Near the {centre}, {listed(leaders)} {lead}. The bars show how much "
-        f"{found.objective.name} changes when one variable moves {moves}, and the rest stay. "
+        f"Near the {centre}, {join_words(top)} {lead}. The bars show how much "
+        f"{sensitivity.objective.name} changes when one variable moves {moves}, and the rest stay. "
         f"They come from a model, which explains {np.floor(1000 * model.explained) / 10:g}% of the "
         f"variation in {len(model.rows)} points nearby, each predicted without it (last chart). "
         "Bands show two of the model's standard deviations."
     )
-    if not all(each.feasible.all() for each in found.slices):
+    if not all(each.feasible.all() for each in sensitivity.slices):
         text += " Grey parts clearly break a constraint, and others may."
     elif evidence.named.limits:
         text += " These moves may break a constraint."
-    if found.unknown:
-        names = listed([evidence.names[index] for index in found.unknown])
+    if sensitivity.unknown:
+        names = join_words([evidence.names[index] for index in sensitivity.unknown])
         text += f" Too little was tried to tell the effect of {names}."
     return text
 
 
-def _bars(evidence: Evidence, found: Sensitivity) -> Chart:
-    rows = list(range(len(found.slices)))
+def _effects_chart(evidence: Evidence, sensitivity: Sensitivity) -> Chart:
+    rows = list(range(len(sensitivity.slices)))
     bars = {
         "type": "bar",
         "orientation": "h",
-        "x": numbers([each.effect for each in found.slices]),
+        "x": json_numbers([each.effect for each in sensitivity.slices]),
         "y": rows,
-        "text": [number(each.effect, 2) for each in found.slices],
+        "text": [short_number(each.effect, 2) for each in sensitivity.slices],
         "textposition": "auto",
         "marker": {"color": BLUE},
         "hoverinfo": "skip",
     }
-    names = [label(evidence.names[each.variable], 18) for each in found.slices]
+    names = [label(evidence.names[each.variable], 18) for each in sensitivity.slices]
     return chart(
         "the effect of each variable",
         [bars],
         height=70 + 28 * len(rows),
         showlegend=False,
-        xaxis=axis(f"change in {found.objective.name}"),
+        xaxis=axis(f"change in {sensitivity.objective.name}"),
         yaxis=axis(
             tickvals=rows, ticktext=names, autorange="reversed", showgrid=False, ticklabelstandoff=6
         ),
     )
 
 
-def _slice(evidence: Evidence, found: Sensitivity, cut: Slice, span: list[float | None]) -> Chart:
-    variable, name = evidence.space.variables[cut.variable], evidence.names[cut.variable]
+def _slice_chart(
+    evidence: Evidence, sensitivity: Sensitivity, slice_: Slice, y_range: list[float | None]
+) -> Chart:
+    variable, name = evidence.space.variables[slice_.variable], evidence.names[slice_.variable]
     scale: Json
     if isinstance(variable, Choice):
-        texts = [label(shown(variable.values[int(at)]), 14) for at in cut.x]
-        scale = {"tickvals": numbers(cut.x), "ticktext": texts}
+        texts = [label(short_value(variable.values[int(at)]), 14) for at in slice_.x]
+        scale = {"tickvals": json_numbers(slice_.x), "ticktext": texts}
     else:
-        scale = {"type": "log"} if variable.log and cut.x[-1] > 10 * cut.x[0] else {}
+        scale = {"type": "log"} if variable.log and slice_.x[-1] > 10 * slice_.x[0] else {}
         scale |= (
-            {"tickvals": numbers(cut.x)}
-            if evidence.space.steps[cut.variable] and len(cut.x) < 8
+            {"tickvals": json_numbers(slice_.x)}
+            if evidence.space.steps[slice_.variable] and len(slice_.x) < 8
             else {"nticks": 5}
         )
-    if evidence.space.steps[cut.variable]:
-        errors = {"array": numbers(cut.ends[1] - cut.values), "symmetric": False, "color": GREY}
-        errors["arrayminus"] = numbers(cut.values - cut.ends[0])
-        traces = [dots(cut.x, cut.values, colour=GREY, size=8) | {"error_y": errors}]
-        traces.append(dots(cut.x[cut.feasible], cut.values[cut.feasible], size=8))
+    if evidence.space.steps[slice_.variable]:
+        errors = {
+            "array": json_numbers(slice_.ends[1] - slice_.values),
+            "symmetric": False,
+            "color": GREY,
+        }
+        errors["arrayminus"] = json_numbers(slice_.values - slice_.ends[0])
+        traces = [markers(slice_.x, slice_.values, colour=GREY, size=8) | {"error_y": errors}]
+        traces.append(markers(slice_.x[slice_.feasible], slice_.values[slice_.feasible], size=8))
     else:
-        traces = [band(cut.x, cut.ends), line(cut.x, cut.values, colour=GREY)]
-        traces.append(line(cut.x, np.where(cut.feasible, cut.values, np.nan), colour=BLUE))
-    at = cut.x == found.model.centre[cut.variable]
-    traces.append(star(cut.x[at], cut.values[at], "", []) | {"hoverinfo": "skip"})
+        traces = [band(slice_.x, slice_.ends), line(slice_.x, slice_.values, colour=GREY)]
+        traces.append(line(slice_.x, np.where(slice_.feasible, slice_.values, np.nan), colour=BLUE))
+    at = slice_.x == sensitivity.model.centre[slice_.variable]
+    traces.append(star(slice_.x[at], slice_.values[at], "", []) | {"hoverinfo": "skip"})
     return chart(
-        f"{found.objective.name} along {name}",
+        f"{sensitivity.objective.name} along {name}",
         traces,
         small=True,
         xaxis=axis(name, **scale),
-        yaxis=axis(found.objective.name, range=span),
+        yaxis=axis(sensitivity.objective.name, range=y_range),
     )
 
 
-def _check(found: Sensitivity, cards: Cards) -> Chart:
-    model = found.model
-    actual = found.objective.values[model.rows]
+def _validation_chart(sensitivity: Sensitivity, tooltips: Tooltips) -> Chart:
+    """Plot the model's leave-one-out predictions against the evaluated values."""
+    model = sensitivity.model
+    actual = sensitivity.objective.values[model.rows]
     ends = [actual.min(), actual.max()]
-    points = dots(actual, model.predicted, ids=cards.ids(model.rows), opacity=0.6)
+    points = markers(actual, model.predicted, ids=tooltips.ids(model.rows), opacity=0.6)
     return chart(
         "the model's predictions against the evaluations",
         [line(ends, ends, colour=GREY, width=1), points],

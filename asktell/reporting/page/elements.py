@@ -1,4 +1,4 @@
-"""What sections are made of. A chart is plotly's JSON, which the page's script draws."""
+"""The elements of a page. A chart is a plotly figure as JSON, which page.js draws."""
 
 import html
 from collections.abc import Sequence
@@ -7,14 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.reporting.meaning.evidence import needs_log_scale
 from asktell.reporting.meaning.wording import one_line
 
 Json: TypeAlias = dict[str, Any]
 
 BLUE, SKY, ORANGE, RED = "#0072b2", "#56b4e9", "#e69f00", "#b0246b"
 INK, GREY, GRID, SHADE = "#1f2933", "#aab2bb", "#e8ebee", "rgba(0, 114, 178, 0.15)"
-
-_LOG_SPAN = 100  # positive values further apart than this factor get a log axis
 
 
 class Chart(NamedTuple):
@@ -36,28 +35,28 @@ class Section(NamedTuple):
 
 
 def label(text: str, length: int = 40) -> str:
-    """Text for a chart. Plotly reads tags in it, entities, and formulas between dollars."""
+    """Escape text for a chart, since plotly interprets tags, entities and $formulas$."""
     return html.escape(one_line(text, length), quote=False).replace("$", "&#36;")
 
 
 def axis(title: str = "", **settings: Any) -> Json:
-    usual = {"gridcolor": GRID, "zeroline": False, "automargin": True, "exponentformat": "e"}
-    return {"title": {"text": label(title), "standoff": 8}, **usual, **settings}
+    defaults = {"gridcolor": GRID, "zeroline": False, "automargin": True, "exponentformat": "e"}
+    return {"title": {"text": label(title), "standoff": 8}, **defaults, **settings}
 
 
-def scale_for(values: Array) -> Json:
-    """The settings of an axis that is logarithmic if the values call for it."""
-    known = values[np.isfinite(values)]
-    if not (len(known) and 0 < known.min() < known.max() / _LOG_SPAN):
+def log_scale_settings(values: Array) -> Json:
+    """Return the settings of a logarithmic axis if `values` need one, and otherwise none."""
+    if not needs_log_scale(values):
         return {}
-    return {"type": "log", "dtick": 1 + int(np.ptp(np.log10(known))) // 8}
+    decades = int(np.ptp(np.log10(values[np.isfinite(values)])))
+    return {"type": "log", "dtick": 1 + decades // 8}
 
 
 def chart(
     title: str, traces: list[Json], *, small: bool = False, height: int = 0, **layout: Any
 ) -> Chart:
-    """Traces without points are left out. `title` is for those who cannot see the chart."""
-    usual = {
+    """Make a chart of the `traces` that have points. `title` is its text for screen readers."""
+    defaults = {
         "height": height or (230 if small else 380),
         "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
@@ -66,17 +65,17 @@ def chart(
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
     }
     data = [trace for trace in traces if trace["x"]]
-    return Chart(title, {"data": data, "layout": usual | layout}, small)
+    return Chart(title, {"data": data, "layout": defaults | layout}, small)
 
 
 def line(x: Any, y: Any, name: str = "", colour: str = INK, **style: Any) -> Json:
     return _trace(x, y, name) | {"mode": "lines", "line": {"color": colour, "width": 2, **style}}
 
 
-def dots(
+def markers(
     x: Any, y: Any, name: str = "", colour: str = BLUE, ids: list[int] | None = None, **style: Any
 ) -> Json:
-    """With `ids`, hovering shows each evaluation's card. Without, it shows the coordinates."""
+    """Make a scatter trace. Hovering shows the cards of `ids`, or else the coordinates."""
     hover = {"hoverinfo": "x+y"} if ids is None else {"hoverinfo": "none", "customdata": ids}
     marker = {"color": colour, "size": 6, **style}
     return _trace(x, y, name) | {"mode": "markers", "marker": marker} | hover
@@ -84,19 +83,19 @@ def dots(
 
 def star(x: Any, y: Any, name: str, ids: list[int]) -> Json:
     outline = {"color": INK, "width": 1}
-    return dots(x, y, name, ORANGE, ids, symbol="star", size=15, line=outline) | {
+    return markers(x, y, name, ORANGE, ids, symbol="star", size=15, line=outline) | {
         "cliponaxis": False
     }
 
 
 def band(x: Any, ends: Array, name: str = "") -> Json:
-    """The area between the two rows of `ends`."""
+    """Shade the area between the two rows of `ends`, shape (2, len(x))."""
     outline = line(np.append(x, x[::-1]), np.append(ends[0], ends[1][::-1]), name, width=0)
     return outline | {"fill": "toself", "fillcolor": SHADE}
 
 
-def numbers(values: Any) -> list[float | None]:
-    """JSON has no NaN or infinity, so they become gaps."""
+def json_numbers(values: Any) -> list[float | None]:
+    """Flatten `values` to a list, with None for NaN and infinities, which JSON lacks."""
     array = np.asarray(values, float).ravel()
     pairs = zip(array.tolist(), np.isfinite(array).tolist(), strict=True)
     return [float(f"{value:.12g}") if is_finite else None for value, is_finite in pairs]
@@ -104,4 +103,4 @@ def numbers(values: Any) -> list[float | None]:
 
 def _trace(x: Any, y: Any, name: str) -> Json:
     shown = {"name": label(name), "showlegend": bool(name), "hoverinfo": "skip"}
-    return {"type": "scatter", "x": numbers(x), "y": numbers(y), **shown}
+    return {"type": "scatter", "x": json_numbers(x), "y": json_numbers(y), **shown}

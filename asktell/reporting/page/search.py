@@ -8,7 +8,7 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
 from asktell.reporting.meaning.timeline import timeline_of
-from asktell.reporting.meaning.wording import counted, number
+from asktell.reporting.meaning.wording import count_of, short_number
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -20,51 +20,58 @@ from asktell.reporting.page.elements import (
     axis,
     band,
     chart,
-    dots,
+    json_numbers,
     line,
-    numbers,
-    scale_for,
+    log_scale_settings,
+    markers,
     star,
 )
-from asktell.reporting.page.tooltips import Cards
+from asktell.reporting.page.tooltips import Tooltips
 
-MOST_OBJECTIVES = 6
+MAX_OBJECTIVES = 6
 _TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 
-def convergence(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+def convergence(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     history, best = evidence.history, evidence.best
     if not len(history):
         if evidence.named.run.record.told:
             yield Section("Convergence", "The run has history=False, so there is nothing to draw.")
         return
-    rows = spread_out(np.arange(len(history)), cards.most)
-    objectives = evidence.objectives[:MOST_OBJECTIVES]
+    rows = spread_out(np.arange(len(history)), tooltips.max_points)
+    objectives = evidence.objectives[:MAX_OBJECTIVES]
     text = "Each dot is an evaluation. Hover over one for its values, and click to keep them."
     if len(rows) < len(history):
         text += f" {len(rows):,} of the {len(history):,} are drawn, evenly spread."
     if history.added.any():
         text += " Added results cost no evaluation, so they stand where they came in."
-    charts = [_convergence(evidence, cards, each, rows) for each in objectives]
+    charts = [_convergence(evidence, tooltips, each, rows) for each in objectives]
     if best is not None and best.maxcv > 0:
         violations = history.constraints.max(axis=1)
         title = "largest violation"
-        charts.insert(0, _convergence(evidence, cards, Objective(title, 1, violations), rows))
+        charts.insert(0, _convergence(evidence, tooltips, Objective(title, 1, violations), rows))
     if any("range" in each.figure["layout"]["yaxis"] for each in charts):
         text += " Some far values lie out of view: double-click to see all."
     yield Section("Convergence", text, charts)
 
 
-def _convergence(evidence: Evidence, cards: Cards, objective: Objective, rows: Indices) -> Chart:
+def _convergence(
+    evidence: Evidence, tooltips: Tooltips, objective: Objective, rows: Indices
+) -> Chart:
+    """Plot one objective at `rows`, with its best value so far or its estimate under noise."""
     history, best, values = evidence.history, evidence.best, objective.values
     counts = np.arange(1, len(history) + 1) if history.added.all() else evidence.counts
     trace = evidence.best_so_far(objective)
-    gains = np.flatnonzero(np.diff(trace, prepend=np.nan) != 0)
-    gains = spread_out(gains[np.isfinite(trace[gains])], cards.most // 4)
-    rows = np.union1d(rows, gains)
+    improvements = np.flatnonzero(np.diff(trace, prepend=np.nan) != 0)
+    improvements = spread_out(
+        improvements[np.isfinite(trace[improvements])], tooltips.max_points // 4
+    )
+    rows = np.union1d(rows, improvements)
 
     def points(picked: Indices, name: str, colour: str) -> Json:
-        return dots(counts[picked], values[picked], name, colour, cards.ids(picked), opacity=0.55)
+        return markers(
+            counts[picked], values[picked], name, colour, tooltips.ids(picked), opacity=0.55
+        )
 
     traces = [
         points(rows[~evidence.feasible[rows] & ~history.failed[rows]], "infeasible", GREY),
@@ -75,29 +82,29 @@ def _convergence(evidence: Evidence, cards: Cards, objective: Objective, rows: I
         ),
     ]
     # A failure has no value, so it is a tick on the upper edge.
-    failed = spread_out(np.flatnonzero(history.failed), cards.most // 4)
+    failed = spread_out(np.flatnonzero(history.failed), tooltips.max_points // 4)
     tick = {"symbol": "line-ns-open", "size": 10, "line": {"width": 2}}
-    ticks = dots(
-        counts[failed], np.full(len(failed), 0.98), "failed", RED, cards.ids(failed), **tick
+    ticks = markers(
+        counts[failed], np.full(len(failed), 0.98), "failed", RED, tooltips.ids(failed), **tick
     )
     traces.append(ticks | {"yaxis": "y2"})
     if evidence.settings.noisy and best is not None and objective in evidence.objectives:
         span, ends = counts[[0, -1]], best.value + 2 * best.stderr * np.array([[-1, -1], [1, 1]])
         traces.append(band(span, ends, "two standard errors"))
         traces.append(line(span, [best.value] * 2, "estimate at the best point", ORANGE))
-    elif len(gains):
-        steps = np.append(gains, len(history) - 1)
+    elif len(improvements):
+        steps = np.append(improvements, len(history) - 1)
         traces.append(line(counts[steps], trace[steps], "best so far", shape="hv"))
         if best is not None:
             row = evidence.rows_of([best.id])
-            traces.append(star(counts[row], values[row], name_of_best(evidence), cards.ids(row)))
+            traces.append(star(counts[row], values[row], name_of_best(evidence), tooltips.ids(row)))
     several = evidence.front is not None
     return chart(
         f"{objective.name} against evaluations",
         traces,
         height=280 if several else 0,
         xaxis=axis("added results" if history.added.all() else "evaluations"),
-        yaxis=axis(objective.name, **value_scale(values[~history.failed], trace[gains])),
+        yaxis=axis(objective.name, **value_scale(values[~history.failed], trace[improvements])),
         yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
     )
 
@@ -106,20 +113,20 @@ def name_of_best(evidence: Evidence) -> str:
     return "best" if evidence.front is None else "compromise"
 
 
-def value_scale(values: Array, kept: Array) -> Json:
-    """A few far values must not flatten the rest. The last of the `kept` ones stays in view."""
+def value_scale(values: Array, improvements: Array) -> Json:
+    """Return axis settings that leave outliers out of view, but not the last of `improvements`."""
     values = values[np.isfinite(values)]
-    if (scale := scale_for(values)) or not len(values):
+    if (scale := log_scale_settings(values)) or not len(values):
         return scale
-    usual = np.append(np.quantile(values, [0.15, 0.85]), kept[-1:])
-    width = np.ptp(usual)
+    typical = np.append(np.quantile(values, [0.15, 0.85]), improvements[-1:])
+    width = np.ptp(typical)
     if not 0 < 10 * width < np.ptp(values):
         return {}
-    low, high = np.clip([usual.min() - width, usual.max() + width], values.min(), values.max())
-    return {"range": numbers([low - width / 10, high + width / 10])}
+    low, high = np.clip([typical.min() - width, typical.max() + width], values.min(), values.max())
+    return {"range": json_numbers([low - width / 10, high + width / 10])}
 
 
-def workers(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+def workers(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     if (timeline := timeline_of(evidence)) is None:
         return
     peak, total = int(timeline.lanes.max()) + 1, len(timeline.ids)
@@ -129,9 +136,9 @@ def workers(evidence: Evidence, cards: Cards) -> Iterator[Section]:
         text += f": {timeline.mean_in_flight:.1f} at once on average, and {peak:,} at most."
     else:
         text += ", one at a time."
-    shown = np.arange(total)[-(cards.most // 2) :]
+    shown = np.arange(total)[-(tooltips.max_points // 2) :]
     if len(shown) < total:
-        text += f" The last {len(shown):,} of {counted(total, 'evaluation')} are drawn."
+        text += f" The last {len(shown):,} of {count_of(total, 'evaluation')} are drawn."
     longest = np.ptp(np.append(timeline.starts[shown], timeline.ends[shown]))
     unit = next((name for name, size in _TIME_UNITS.items() if longest > 3 * size), "seconds")
     seconds = _TIME_UNITS.get(unit, 1)
@@ -141,13 +148,13 @@ def workers(evidence: Evidence, cards: Cards) -> Iterator[Section]:
             "type": "bar",
             "orientation": "h",
             "name": name,
-            "base": numbers(timeline.starts[picked] / seconds),
-            "x": numbers((timeline.ends - timeline.starts)[picked] / seconds),
-            "y": numbers(timeline.lanes[picked] + 1),
+            "base": json_numbers(timeline.starts[picked] / seconds),
+            "x": json_numbers((timeline.ends - timeline.starts)[picked] / seconds),
+            "y": json_numbers(timeline.lanes[picked] + 1),
             "width": 0.7,
             "marker": {
                 "color": colour,
-                "line": {"color": "white", "width": 0.5 * (len(shown) < 100 * peak)},
+                "line": {"color": "white", "width": 0.5 if len(shown) < 100 * peak else 0.0},
             },
             **({"hoverinfo": "skip"} if ids is None else {"hoverinfo": "none", "customdata": ids}),
         }
@@ -156,8 +163,8 @@ def workers(evidence: Evidence, cards: Cards) -> Iterator[Section]:
     rows = evidence.rows_of(timeline.ids[told])
     failed = evidence.history.failed[rows]
     traces = [
-        bars(told[~failed], "succeeded", BLUE, cards.ids(rows[~failed])),
-        bars(told[failed], "failed", RED, cards.ids(rows[failed])),
+        bars(told[~failed], "succeeded", BLUE, tooltips.ids(rows[~failed])),
+        bars(told[failed], "failed", RED, tooltips.ids(rows[failed])),
         bars(shown[timeline.pending[shown]], "pending", GREY, None),
     ]
     drawn = chart(
@@ -173,5 +180,5 @@ def workers(evidence: Evidence, cards: Cards) -> Iterator[Section]:
 
 def _duration(seconds: float) -> str:
     if seconds < 100:
-        return f"{number(seconds, 2)} seconds"
+        return f"{short_number(seconds, 2)} seconds"
     return f"{datetime.timedelta(seconds=round(seconds))} (h:mm:ss)"

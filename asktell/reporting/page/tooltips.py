@@ -1,38 +1,38 @@
-"""What hovering shows of an evaluation. Each is in the page once, whatever charts it is in."""
+"""The card that hovering shows for an evaluation. The page holds each once, for all charts."""
 
 import numpy as np
 
 from asktell.arrays import Indices
 from asktell.core.history import Evaluation
 from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.wording import one_line, origin, shown
+from asktell.reporting.meaning.wording import name_of_id, one_line, short_value
 from asktell.reporting.page.elements import Json
 
-_MOST_VARIABLES, _MOST_OTHERS = 30, 10
+_MAX_VARIABLES, _MAX_OTHERS = 30, 10  # on a card; the others are constraints or outputs
 _DIGITS = 8
-_MOST_POINTS = 2000  # in a chart. More would make it slow, and no clearer
+_MAX_POINTS = 2000  # in a chart. More would make it slow, and no clearer
 _BYTES = 1_000_000  # for the cards of one chart
 _NOTE_BYTES = 400  # allowed for a note and a folder
 
 
-class Cards:
-    """A chart shows at `most` so many evaluations, which keeps the page small."""
+class Tooltips:
+    """Collects the evaluations that need a card. A chart may draw at most `max_points` of them."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
         self._rows: set[int] = set()
         named = evidence.named
         self._names = {
-            "constraints": [limit.name for limit in named.limits][:_MOST_OTHERS],
-            "params": evidence.names[:_MOST_VARIABLES],
-            "outputs": named.outputs[:_MOST_OTHERS],
+            "constraints": [limit.name for limit in named.limits][:_MAX_OTHERS],
+            "params": evidence.names[:_MAX_VARIABLES],
+            "outputs": named.outputs[:_MAX_OTHERS],
         }
-        usual = evidence.history[-20:]
-        size = max((len(str(self._card(each)).encode()) for each in usual), default=0)
-        self.most = min(_MOST_POINTS, _BYTES // (size + _NOTE_BYTES))
+        recent = evidence.history[-20:]
+        size = max((len(str(self._card(each)).encode()) for each in recent), default=0)
+        self.max_points = min(_MAX_POINTS, _BYTES // (size + _NOTE_BYTES))
 
     def ids(self, rows: Indices) -> list[int]:
-        """Those of some rows, which from now on have cards."""
+        """Return the ids of `rows`, and note that they need cards."""
         self._rows.update(rows.tolist())
         ids: list[int] = self.evidence.history.ids[rows].tolist()
         return ids
@@ -50,11 +50,11 @@ class Cards:
     def _card(self, evaluation: Evaluation) -> Json:
         described = self.evidence.named.describe(evaluation)
         values = np.atleast_1d(evaluation.value).tolist()
-        texts = ["" if evaluation.failed else shown(value, _DIGITS) for value in values]
+        texts = ["" if evaluation.failed else short_value(value, _DIGITS) for value in values]
         for key, names in self._names.items():
             group = described.get(key, {})
-            texts += [shown(group[name], _DIGITS) if name in group else "" for name in names]
-        status = f", {described['status']}" * (described["status"] != "ok")
-        further = {"note": one_line(evaluation.note or ""), "folder": described.get("folder")}
-        card = {"title": origin(evaluation.id).capitalize() + status, "values": texts}
-        return card | {key: text for key, text in further.items() if text}
+            texts += [short_value(group[name], _DIGITS) if name in group else "" for name in names]
+        status = "" if described["status"] == "ok" else f", {described['status']}"
+        optional = {"note": one_line(evaluation.note or ""), "folder": described.get("folder")}
+        card = {"title": name_of_id(evaluation.id).capitalize() + status, "values": texts}
+        return card | {key: text for key, text in optional.items() if text}

@@ -1,4 +1,4 @@
-"""The sections on the variables: the best point, what matters near it, and where else was good."""
+"""The sections on the variables: the best point, other optima, and parallel coordinates."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.problems.space.variables import Choice
-from asktell.reporting.meaning.bounds import contacts
-from asktell.reporting.meaning.constraints import standings
+from asktell.reporting.meaning.bounds import active_bounds
+from asktell.reporting.meaning.constraints import constraint_statuses
 from asktell.reporting.meaning.evidence import Evidence, spread_out
 from asktell.reporting.meaning.optima import other_optima
-from asktell.reporting.meaning.wording import counted, number, one_line, shown
+from asktell.reporting.meaning.wording import count_of, one_line, short_number, short_value
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -22,44 +22,46 @@ from asktell.reporting.page.elements import (
     Table,
     axis,
     chart,
-    dots,
     label,
     line,
+    markers,
 )
-from asktell.reporting.page.search import MOST_OBJECTIVES, name_of_best
-from asktell.reporting.page.tooltips import Cards
+from asktell.reporting.page.search import MAX_OBJECTIVES, name_of_best
+from asktell.reporting.page.tooltips import Tooltips
 
-_MOST_ROWS = 200  # of a table's variables, and of its other quantities
-_MOST_AXES, _MOST_LINES = 24, 240
+_MAX_ROWS = 200  # of a table's variables, and of its other quantities
+_MAX_AXES, _MAX_LINES = 24, 240  # of the parallel coordinates
 
 
-def best_point(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+def best_point(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     if (best := evidence.best) is None:
         return
     described = evidence.named.describe(best)
     at_bound = {
-        each.name: f"{'on' if each.exact else 'very near'} the {each.side} bound"
-        for each in contacts(evidence)
+        each.name: f"{'on' if each.is_exact else 'very near'} the {each.side} bound"
+        for each in active_bounds(evidence)
     }
     goals = [
-        (each.name, number(value, 10), "minimised" if each.sign > 0 else "maximised", "")
+        (each.name, short_number(value, 10), "minimised" if each.sign > 0 else "maximised", "")
         for each, value in zip(evidence.objectives, np.atleast_1d(best.value), strict=True)
     ]
     variables = [
-        (name, shown(value, 10), _allowed(evidence, index), at_bound.get(name, ""))
+        (name, short_value(value, 10), _allowed(evidence, index), at_bound.get(name, ""))
         for index, (name, value) in enumerate(described["params"].items())
     ]
     others = [
-        (limit.name, number(measured, 10) * (measured == measured), str(limit), verdict.value)
-        for limit, measured, verdict in standings(evidence)
+        (limit.name, "" if np.isnan(value) else short_number(value, 10), str(limit), activity.value)
+        for limit, value, activity in constraint_statuses(evidence)
     ]
     limited = {row[0] for row in others}
     outputs = described.get("outputs", {}).items()
-    others += [(name, shown(value, 10), "", "") for name, value in outputs if name not in limited]
+    others += [
+        (name, short_value(value, 10), "", "") for name, value in outputs if name not in limited
+    ]
     text = f"Its files are in {described['folder']}" if "folder" in described else ""
-    if max(len(variables), len(others)) > _MOST_ROWS:
-        text = f"At most {_MOST_ROWS} variables and {_MOST_ROWS} results are listed. {text}"
-    rows = [*goals, *variables[:_MOST_ROWS], *others[:_MOST_ROWS]]
+    if max(len(variables), len(others)) > _MAX_ROWS:
+        text = f"At most {_MAX_ROWS} variables and {_MAX_ROWS} results are listed. {text}"
+    rows = [*goals, *variables[:_MAX_ROWS], *others[:_MAX_ROWS]]
     title = "The best point" if evidence.front is None else "The compromise"
     yield Section(title, text, table=Table(["Name", "Value", "Allowed", "Remark"], rows))
 
@@ -67,23 +69,27 @@ def best_point(evidence: Evidence, cards: Cards) -> Iterator[Section]:
 def _allowed(evidence: Evidence, index: int) -> str:
     variable = evidence.space.variables[index]
     if isinstance(variable, Choice):
-        return one_line(", ".join(map(shown, variable.values)), 100)
-    return f"{number(variable.low)} to {number(variable.high)}" + ", log scale" * variable.log
+        return one_line(", ".join(map(short_value, variable.values)), 100)
+    text = f"{short_number(variable.low)} to {short_number(variable.high)}"
+    return f"{text}, log scale" if variable.log else text
 
 
-def optima(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+def optima(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     if not (found := other_optima(evidence)):
         return
     evaluations = [evidence.history[row] for row in [evidence.ranked[0], *(it.row for it in found)]]
     params = list(map(evidence.named.params, evaluations))
     rows = [
-        [evidence.objectives[0].name, *(number(each.value) for each in evaluations)],
+        [evidence.objectives[0].name, *(short_number(each.value) for each in evaluations)],
         ["distance", "", *(f"{each.distance:.0%}" for each in found)],
-        *([name, *(shown(each[name]) for each in params)] for name in evidence.names[:_MOST_ROWS]),
+        *(
+            [name, *(short_value(each[name]) for each in params)]
+            for name in evidence.names[:_MAX_ROWS]
+        ),
     ]
     ids = [str(each.id) if each.id >= 0 else "added" for each in evaluations]
     text = (
-        f"The search also settled in {counted(len(found), 'other place')}, far from any better "
+        f"The search also settled in {count_of(len(found), 'other place')}, far from any better "
         "point and with worse ones on all sides. The distance is the largest difference from the "
         "best point, as a fraction of a variable's range. Optima that it never visited are unknown."
     )
@@ -92,12 +98,12 @@ def optima(evidence: Evidence, cards: Cards) -> Iterator[Section]:
     )
 
 
-def parallel_coordinates(evidence: Evidence, cards: Cards) -> Iterator[Section]:
+def parallel_coordinates(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     free = np.flatnonzero(evidence.is_free)
     if evidence.best is None or len(evidence.history) < 2 or len(free) < 2:
         return
-    indices, groups = free[:_MOST_AXES], _groups(evidence, min(_MOST_LINES, cards.most // 2))
-    objectives = evidence.objectives[:MOST_OBJECTIVES]
+    indices, groups = free[:_MAX_AXES], _groups(evidence, min(_MAX_LINES, tooltips.max_points // 2))
+    objectives = evidence.objectives[:MAX_OBJECTIVES]
     names = [evidence.names[index] for index in indices]
     columns = [evidence.places[:, index] for index in indices]
     lows, highs = evidence.x_at(np.tile([[0.0], [1.0]], len(evidence.names)))
@@ -108,10 +114,11 @@ def parallel_coordinates(evidence: Evidence, cards: Cards) -> Iterator[Section]:
         columns.append(np.interp(each.values, known, np.linspace(0, 1, len(known))))
         columns[-1][evidence.history.failed] = np.nan
         names.append(each.name)
-        marks.append({0.0: number(known[0], 3), 1.0: number(known[-1], 3)})
+        marks.append({0.0: short_number(known[0], 3), 1.0: short_number(known[-1], 3)})
     table = np.column_stack([*columns, np.full(len(evidence.history), np.nan)])  # NaN ends a line
     traces = [
-        _lines(table[rows].round(4), name, colour, cards.ids(rows)) for name, colour, rows in groups
+        _lines(table[rows].round(4), name, colour, tooltips.ids(rows))
+        for name, colour, rows in groups
     ]
     annotations = [
         {"x": place, "y": row, "text": label(text, 16), "showarrow": False, "yshift": 10}
@@ -144,7 +151,7 @@ def parallel_coordinates(evidence: Evidence, cards: Cards) -> Iterator[Section]:
 
 
 def _groups(evidence: Evidence, most: int) -> list[tuple[str, str, Indices]]:
-    """The name, colour and rows of each kind of line, in the order drawn."""
+    """Return the name, colour and rows of each kind of line, for about `most` lines in all."""
     assert evidence.best is not None
     best, ranked = evidence.rows_of([evidence.best.id]), evidence.ranked
     feasible = ranked[evidence.feasible[ranked]]
@@ -167,19 +174,21 @@ def _groups(evidence: Evidence, most: int) -> list[tuple[str, str, Indices]]:
 
 
 def _lines(table: Array, name: str, colour: str, ids: list[int]) -> Json:
+    """Draw each row of `table` as one line across the axes. Its last column is NaN."""
     rows = np.tile(np.arange(table.shape[1]), len(table))
-    points = dots(table, rows, name, colour, np.repeat(ids, table.shape[1]).tolist(), size=4)
+    points = markers(table, rows, name, colour, np.repeat(ids, table.shape[1]).tolist(), size=4)
     stroke = line([], [], colour=colour, width=3 if colour == ORANGE else 1)["line"]
     opacity = {ORANGE: 1, BLUE: 0.7}.get(colour, 0.4)
     return points | {"mode": "lines+markers", "line": stroke, "opacity": opacity}
 
 
 def _marks(evidence: Evidence, index: int, low: float, high: float) -> dict[float, str]:
-    """The texts along a variable's axis, by place."""
+    """Return the labels along a variable's axis, by their normalised position."""
     variable = evidence.space.variables[index]
     if not isinstance(variable, Choice):
-        return {0.0: number(low, 4), 1.0: number(high, 4)}
+        return {0.0: short_number(low, 4), 1.0: short_number(high, 4)}
     last = len(variable.values) - 1
     return {
-        at / last: shown(variable.values[at]) for at in spread_out(np.arange(last + 1), 4).tolist()
+        at / last: short_value(variable.values[at])
+        for at in spread_out(np.arange(last + 1), 4).tolist()
     }

@@ -1,4 +1,4 @@
-"""A picture of a run. Needs the `plot` extra."""
+"""`asktell plot`: one matplotlib figure of a run. Needs the `plot` extra."""
 
 import itertools
 import math
@@ -7,6 +7,8 @@ import numpy as np
 
 from asktell.errors import missing_extra
 from asktell.named_run import NamedRun
+from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.meaning.fits import fit_residuals
 
 try:
     from matplotlib import rc_context
@@ -17,25 +19,27 @@ try:
 except ImportError as error:
     raise missing_extra("matplotlib", "plot") from error
 
-#: Of a variable against an objective.
-MOST_PANELS = 60
+MAX_PANELS = 60  # of a variable against an objective
 
 _COLUMNS = 4
-_MOST_RESULTS = 6  # panels of pairs of objectives, or of fitted curves
-_MOST_SHAPES = 2000  # in all panels together. More points are drawn as a picture, also in an SVG
+_MAX_RESULTS = 6  # panels of pairs of objectives, or of fitted curves
+_MAX_SHAPES = 2000  # in all panels together. More points are drawn as a picture, also in an SVG
 
 
 def overview(named: NamedRun) -> Figure:
-    """The front or the fit, then convergence and failures, then the variables."""
-    history = named.optimizer.history
+    """Draw the front or the fit, then convergence and failures, then each variable."""
+    evidence = Evidence(named)
+    history, objectives = evidence.history, evidence.objectives
     if not len(history):
         raise ValueError("the run has no evaluations to plot yet")
-    objectives = panels.objectives_of(named)
-    pairs = list(itertools.combinations(objectives, 2))[:_MOST_RESULTS]
-    curves = panels.curves_of(named)[:_MOST_RESULTS]
-    variables = list(named.variables.items())[: max(1, MOST_PANELS // len(objectives))]
+    pairs = list(itertools.combinations(objectives, 2))[:_MAX_RESULTS]
+    fitted = fit_residuals(evidence)[:_MAX_RESULTS]
+    curves = [(each.measured, each.simulated) for each in fitted if each.measured is not None]
+    variables = list(named.variables.items())[: max(1, MAX_PANELS // len(objectives))]
     rows = math.ceil(len(variables) / _COLUMNS) * len(objectives)
-    longest = max(len(text) for _, each in variables for text in ["", *axes.labels(each).values()])
+    longest = max(
+        len(text) for _, each in variables for text in ["", *axes.choice_labels(each).values()]
+    )
     heights = [4.2 * math.ceil(len(pairs + curves) / 3), 3.6, (2.8 + 0.06 * longest) * rows]
     heights = [height for height in heights if height]
     # Names and choices are text: a dollar in one does not start a formula.
@@ -44,32 +48,37 @@ def overview(named: NamedRun) -> Figure:
         grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
         *top, middle, bottom = (figure.add_subfigure(grid[row]) for row in range(len(heights)))
         for panel, pair in zip(_grid(top, len(pairs)), pairs, strict=True):
-            panels.front(panel, *pair, named)
+            panels.front(panel, *pair, evidence)
         for panel, curve in zip(_grid(top, len(curves)), curves, strict=True):
             panels.fit(panel, *curve)
-        *courses, failures = middle.subplots(
+        *convergence_panels, failures = middle.subplots(
             1, len(objectives) + 1, width_ratios=[2] * len(objectives) + [1.1]
         )
         panels.failures(failures, history)
         columns = min(len(variables), _COLUMNS)
-        for number, (course, objective) in enumerate(zip(courses, objectives, strict=True)):
-            panels.convergence(course, objective, named)
+        for number, (convergence_panel, objective) in enumerate(
+            zip(convergence_panels, objectives, strict=True)
+        ):
+            panels.convergence(convergence_panel, objective, evidence)
             for index, (name, variable) in enumerate(variables):
                 place = number * (rows // len(objectives)) * columns + index + 1
-                panel = bottom.add_subplot(rows, columns, place, sharey=course)
-                panel.set(xlabel=axes.short(name), ylabel=objective.label * (index % columns == 0))
-                panels.points(panel, history.x[:, index], objective.values, named)
-                axes.of_variable(panel, variable)
+                panel = bottom.add_subplot(rows, columns, place, sharey=convergence_panel)
+                ylabel = panels.title_of(objective, evidence) if index % columns == 0 else ""
+                panel.set(xlabel=axes.title(name), ylabel=ylabel)
+                panels.points(panel, history.x[:, index], objective.values, evidence)
+                axes.format_variable_axis(panel, variable)
         if len(variables) < len(named.variables):
             bottom.suptitle(f"The first {len(variables)} of {len(named.variables)} variables")
-        figure.legend(*courses[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
-    if len(history) * len(figure.axes) > _MOST_SHAPES:
+        figure.legend(
+            *convergence_panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6
+        )
+    if len(history) * len(figure.axes) > _MAX_SHAPES:
         for line in (line for panel in figure.axes for line in panel.lines):
             line.set_rasterized(np.size(line.get_xdata()) > 1)
     return figure
 
 
 def _grid(parts: list[SubFigure], count: int) -> list[Axes]:
-    """Panels in rows of three."""
+    """Add `count` panels to the first of `parts`, in rows of three."""
     rows, columns = math.ceil(count / 3), min(count, 3)
     return [parts[0].add_subplot(rows, columns, index + 1) for index in range(count)]

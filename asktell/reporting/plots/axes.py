@@ -10,54 +10,52 @@ from matplotlib.ticker import MaxNLocator
 
 from asktell.arrays import Array
 from asktell.core.history import History
-from asktell.formatting import spelled
+from asktell.formatting import format_value
 from asktell.problems.space.variables import Choice, Integer, Variable
+from asktell.reporting.meaning.evidence import needs_log_scale
+from asktell.reporting.meaning.wording import one_line
 
-_MOST_LABELS, _LONGEST_LABEL = 16, 24  # of choices
-_GAP = "\N{HORIZONTAL ELLIPSIS}"
-_LOG_SPAN = 100  # positive values further apart than this factor get a log axis
+_MAX_LABELS, _LONGEST_LABEL = 16, 24  # of choices
+_LONGEST_TITLE = 36
+_ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
 
 
 def scale_for(values: Array) -> str:
-    known = values[~np.isnan(values)]
-    return "log" if len(known) and 0 < known.min() < known.max() / _LOG_SPAN else "linear"
+    return "log" if needs_log_scale(values) else "linear"
 
 
-def of_counts(panel: Axes, counts: Array, history: History) -> None:
-    label = "Evaluations" + " (added results up to 0)" * bool(history.added.any())
+def format_count_axis(panel: Axes, counts: Array, history: History) -> None:
+    label = "Evaluations (added results up to 0)" if history.added.any() else "Evaluations"
     panel.set_xlabel("Added results" if history.added.all() else label)
     margin = max(1, 0.03 * np.ptp(counts))
     panel.set_xlim(counts.min() - margin, counts.max() + margin)
     panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def labels(variable: Variable) -> dict[int, str]:
-    """Those of a choice's values that have room, by position. No two look alike."""
+def choice_labels(variable: Variable) -> dict[int, str]:
+    """Return distinct short labels, by index, for as many of a choice's values as have room."""
     if not isinstance(variable, Choice):
         return {}
-    texts = [spelled(value) for value in variable.values]
+    texts = [format_value(value) for value in variable.values]
     long = [text for text in texts if len(text) > _LONGEST_LABEL]
     # The words with which all long names start tell none of them apart.
     words = zip(*(text.split(" ") for text in long), strict=False)
     alike = itertools.takewhile(lambda column: len(set(column)) == 1, words)
     if len(long) > 1 and (shared := " ".join(column[0] for column in alike)):
-        texts = [each.replace(shared, _GAP, 1) if each in long else each for each in texts]
-    texts = [short(text, _LONGEST_LABEL) for text in texts]
+        texts = [each.replace(shared, _ELLIPSIS, 1) if each in long else each for each in texts]
+    texts = [one_line(text, _LONGEST_LABEL) for text in texts]
     if len(set(texts)) < len(texts):
         texts = [f"{position + 1}: {label}" for position, label in enumerate(texts)]
-    return dict(list(enumerate(texts))[:: math.ceil(len(texts) / _MOST_LABELS)])
+    return dict(list(enumerate(texts))[:: math.ceil(len(texts) / _MAX_LABELS)])
 
 
-def short(text: str, length: int = 36) -> str:
-    """`text` without its middle, since long names tend to differ at one of their ends."""
-    text = " ".join(text.split())
-    half = length // 2
-    return text if len(text) <= length else f"{text[: half - 1]}{_GAP}{text[-half:]}"
+def title(name: str) -> str:
+    return one_line(name, _LONGEST_TITLE)
 
 
-def of_variable(panel: Axes, variable: Variable) -> None:
+def format_variable_axis(panel: Axes, variable: Variable) -> None:
     if isinstance(variable, Choice):
-        shown = labels(variable)
+        shown = choice_labels(variable)
         upright = len(shown) * max(map(len, shown.values())) > 24
         style: dict[str, Any] = {"rotation": 90, "fontsize": 8} if upright else {}
         panel.set_xticks(list(shown), list(shown.values()), **style)

@@ -1,4 +1,4 @@
-"""A study file, read and checked wholly before anything runs: one module for each of its parts."""
+"""Reading and checking a study file, with one module for each of its parts."""
 
 from asktell.study.definition.study import Study, load_study
 

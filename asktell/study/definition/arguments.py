@@ -7,8 +7,8 @@ from asktell.optimizer import Optimizer
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Real, Variable, open_sides
 from asktell.study.definition.sections import Section, unquoted
-from asktell.study.definition.variables import middle, read_start
-from asktell.study.known_constraints import known_constraints, with_names
+from asktell.study.definition.variables import centre_of, read_start
+from asktell.study.known_constraints import known_constraints, name_constraints
 from asktell.study.schema import StudySchema
 
 _NUMBERS = ("seed", "target", "patience", "tol", "workers")
@@ -17,6 +17,7 @@ _NUMBERS = ("seed", "target", "patience", "tol", "workers")
 def read_arguments(
     top: Section, variables: Mapping[str, Variable], schema: StudySchema, maximize: object
 ) -> dict[str, Any]:
+    """Return the keyword arguments of `Optimizer`, from the study's top-level table `top`."""
     options = top.section("options")
     arguments: dict[str, Any] = {key: unquoted(top[key]) for key in _NUMBERS if key in top}
     arguments |= {key: top[key] for key in ("method", "noisy") if key in top}
@@ -31,15 +32,16 @@ def read_arguments(
         "residuals": not schema.objectives,
     }
     try:
-        Optimizer(**arguments)  # to have its complaints now, and in the study's terms
+        Optimizer(**arguments)  # checks them now, so that an error can name the study
     except ValueError as error:
-        raise ValueError(with_names(str(error), schema)) from error
+        raise ValueError(name_constraints(str(error), schema)) from error
     return arguments
 
 
 def _start(
     section: Section, variables: Mapping[str, Variable], schema: StudySchema
 ) -> dict[str, Any] | None:
+    """Return x0 from [start], with the centre for variables that it omits, or None if empty."""
     given = read_start(section, variables)
     for name, variable in variables.items():
         is_log = isinstance(variable, Real) and variable.log
@@ -47,7 +49,7 @@ def _start(
             raise ValueError(f"{name} has an open side on a log scale: give it a [start]")
     if not given:
         return None
-    start = {name: given.get(name, middle(variable)) for name, variable in variables.items()}
-    start = schema.on_format_steps(start, variables)
+    start = {name: given.get(name, centre_of(variable)) for name, variable in variables.items()}
+    start = schema.snap_to_format(start, variables)
     Space(list(variables.values()), list(variables)).read("[start]", start)
     return start

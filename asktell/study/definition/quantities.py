@@ -1,4 +1,4 @@
-"""A study's objectives, constraints and further outputs, and where each of them is found."""
+"""A study's [objective], [objectives], [constraints] and [outputs]."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -14,30 +14,30 @@ from asktell.study.definition.sections import (
     Section,
     count,
     file_in_folder,
+    nonempty_text,
     number,
     regular_expression,
     unquoted,
-    words,
 )
 from asktell.study.files.tables import Column
-from asktell.study.simulator.outputs import STANDARD_OUTPUT, TAKES, Output
+from asktell.study.simulator.outputs import REDUCTIONS, STANDARD_OUTPUT, Output
 
-PLACE_KEYS = ("file", "pattern", "json", "column")
-_KEYS = (*PLACE_KEYS, "take", "expression")
-_MOST_UNNAMED = 100  # objectives
+SOURCE_KEYS = ("file", "pattern", "json", "column")
+_KEYS = (*SOURCE_KEYS, "take", "expression")
+_MAX_UNNAMED = 100  # the largest N in `objectives = N`
 _LIMIT_KEYS = ("min", "max", "tolerance", "keep_feasible")
 
 
 @attrs.frozen
-class Quantities:
-    """Their tables, by name."""
+class QuantityTables:
+    """The TOML table of each objective, constraint and output, by name."""
 
     objectives: Mapping[str, Section]
     constraints: Mapping[str, Section]
     outputs: Mapping[str, Section]
 
     @classmethod
-    def of(cls, top: Section, is_fit: bool) -> "Quantities":
+    def of(cls, top: Section, is_fit: bool) -> "QuantityTables":
         return cls(
             _objectives(top, is_fit),
             _tables(top.section("constraints"), "constraint", (*_KEYS, *_LIMIT_KEYS)),
@@ -49,27 +49,31 @@ class Quantities:
         return {**self.objectives, **self.constraints, **self.outputs}
 
     def limits(
-        self, beforehand: Collection[str], keep_all: bool
+        self, computable: Collection[str], keep_all: bool
     ) -> tuple[tuple[Limit, ...], tuple[Limit, ...]]:
-        """Those to judge results by, and those to keep feasible. `beforehand` need no simulator."""
-        judged, kept = [], []
+        """Return the limits that results are checked against, and those with `keep_feasible`.
+
+        `computable` are the names that need no simulator. `keep_all` is the top-level
+        `keep_feasible`.
+        """
+        simulated, known = [], []
         for name, section in self.constraints.items():
             keep = section.get("keep_feasible", boolean)
-            if keep and name not in beforehand:
+            if keep and name not in computable:
                 raise ValueError(
                     f"{section.path('keep_feasible')} needs an expression of variables and "
                     "constants, since it must be known before the simulator runs"
                 )
-            if keep or (keep is None and keep_all and name in beforehand):
-                kept.append(_limit(name, section, lambda low, high: 0.0))  # the core has its own
+            if keep or (keep is None and keep_all and name in computable):
+                known.append(_limit(name, section, lambda low, high: 0.0))  # the optimizer adds one
             else:
-                judged.append(_limit(name, section, default_tolerance))
-        if keep_all and not kept:
+                simulated.append(_limit(name, section, default_tolerance))
+        if keep_all and not known:
             raise ValueError("keep_feasible needs a constraint that is an expression of variables")
-        return tuple(judged), tuple(kept)
+        return tuple(simulated), tuple(known)
 
     def maximize(self, top: Section) -> Any:
-        """The top-level key is for the objectives that do not say so themselves."""
+        """Return the `maximize` argument. The top-level key is the default for each objective."""
         stated = "maximize" in top and top["maximize"]
         own = [section.get("maximize", boolean) for section in self.objectives.values()]
         if all(flag is None for flag in own):
@@ -78,25 +82,26 @@ class Quantities:
         return flags if len(flags) > 1 else flags[0]
 
     def expressions(self) -> dict[str, str]:
-        """Of those that are computed."""
+        """Return the expression of each quantity that is computed."""
         found = {}
         for name, section in self.sections.items():
-            if (text := section.get("expression", words)) is not None:
+            if (text := section.get("expression", nonempty_text)) is not None:
                 for key in (key for key in section if key in _KEYS and key != "expression"):
-                    raise _exclusion(section, "expression", key)
+                    raise _conflict(section, "expression", key)
                 found[name] = text
         return found
 
-    def places(self) -> dict[str, Output]:
-        """Of those that are read."""
+    def sources(self) -> dict[str, Output]:
+        """Return where to find each quantity that is read from the simulator's files."""
         sections = self.sections.items()
-        return {name: _one_number(each) for name, each in sections if "expression" not in each}
+        return {name: _scalar_source(each) for name, each in sections if "expression" not in each}
 
 
-def read_place(section: Section) -> Output:
+def read_source(section: Section) -> Output:
+    """Read the keys of a table that say where its numbers are."""
     for key in "pattern", "column":
         if "json" in section and key in section:
-            raise _exclusion(section, "json", key)
+            raise _conflict(section, "json", key)
     pattern = section.get("pattern", regular_expression)
     if pattern is not None and pattern.groups > 1:
         raise ValueError(
@@ -104,13 +109,14 @@ def read_place(section: Section) -> Output:
         )
     return Output(
         section.get("file", file_in_folder) or STANDARD_OUTPUT,
-        section.get("json", words),
+        section.get("json", nonempty_text),
         pattern,
         section.get("column", column),
     )
 
 
 def column(name: str, value: object) -> Column:
+    """Check a column: a heading, or a number counted from 1."""
     if isinstance(value, str) and value.strip():
         return value.strip()
     if type(value) is not int or value < 1:
@@ -119,6 +125,7 @@ def column(name: str, value: object) -> Column:
 
 
 def _objectives(top: Section, is_fit: bool) -> dict[str, Section]:
+    """Return the table of each objective. A fit has none."""
     stated = [key for key in ("objective", "objectives") if key in top]
     if is_fit and stated:
         raise ValueError(f"the objective of a fit is its residuals: leave out [{stated[0]}]")
@@ -129,31 +136,35 @@ def _objectives(top: Section, is_fit: bool) -> dict[str, Section]:
         if not tables or "objective" in top:
             raise ValueError("give either [objective], or an [objectives.NAME] for each of several")
         return tables
-    many = top.get("objectives", lambda key, value: count(key, value, 1)) or 1
-    if many > _MOST_UNNAMED or (many > 1 and {"objective", "simulator"} & {*top}):
+    objective_count = top.get("objectives", lambda key, value: count(key, value, 1)) or 1
+    if objective_count > _MAX_UNNAMED or (
+        objective_count > 1 and {"objective", "simulator"} & {*top}
+    ):
         raise ValueError("say where each objective is, in a table such as [objectives.mass]")
-    return dict.fromkeys(default_objectives(many), top.section("objective", _KEYS))
+    return dict.fromkeys(default_objectives(objective_count), top.section("objective", _KEYS))
 
 
 def _tables(section: Section, kind: str, keys: tuple[str, ...]) -> dict[str, Section]:
     return {name: section.section(key, keys) for name, key in section.named(kind).items()}
 
 
-def _one_number(section: Section) -> Output:
-    output, take = read_place(section), section.get("take", _take)
+def _scalar_source(section: Section) -> Output:
+    output, take = read_source(section), section.get("take", _take)
     if output.column is not None and take is None:
-        raise ValueError(f"{section.path('column')} needs a take: one of {', '.join(TAKES)}")
+        raise ValueError(f"{section.path('column')} needs a take: one of {', '.join(REDUCTIONS)}")
     return attrs.evolve(output, take=take)
 
 
 def _take(name: str, value: object) -> str:
-    word = re.sub(r"(?<=m(?:in|ax))imum", "", words(name, value).lower())
-    if word not in TAKES:
-        raise ValueError(unknown(name, value, TAKES))
+    """Check the name of a reduction. "minimum" and "maximum" may be written out."""
+    word = re.sub(r"(?<=m(?:in|ax))imum", "", nonempty_text(name, value).lower())
+    if word not in REDUCTIONS:
+        raise ValueError(unknown(name, value, REDUCTIONS))
     return word
 
 
 def _limit(name: str, section: Section, default: Callable[..., float]) -> Limit:
+    """Read a constraint's limit. `default(low, high)` gives its tolerance if none is stated."""
     low, high = section.get("min", number), section.get("max", number)
     if low is None and high is None:
         raise ValueError(f"constraints.{name} needs a min, a max or both")
@@ -165,5 +176,5 @@ def _limit(name: str, section: Section, default: Callable[..., float]) -> Limit:
     return Limit(name, low, high, tolerance)
 
 
-def _exclusion(section: Section, first: str, second: str) -> ValueError:
+def _conflict(section: Section, first: str, second: str) -> ValueError:
     return ValueError(f"{section.path(first)} and {section.path(second)} exclude each other")

@@ -1,4 +1,7 @@
-"""Reading a study's TOML table by table, with messages that name the key."""
+"""Reading a study's TOML table by table, with messages that name the key.
+
+A check, such as `number`, takes a key's full name and its value. It returns the value or raises.
+"""
 
 import re
 import tomllib
@@ -10,17 +13,18 @@ from typing import Any, TypeVar
 from asktell.checks import real_number, whole_number
 from asktell.errors import expected, unknown
 from asktell.study.files.numerals import DECIMAL_MARKS, read_number
-from asktell.study.files.text import plain, shortened
+from asktell.study.files.text import quoted, strip_invisible
 from asktell.study.simulator.templates import NAME
 
 T = TypeVar("T")
 
+# The keys that stand above the first table.
 SETTINGS = (
     *("method", "budget", "seed", "target", "patience", "tol", "maximize", "keep_feasible"),
     *("noisy", "objectives", "residuals", "workers", "asynchronous", "store"),
 )
 
-# What people write, and TOML rejects without saying what it wants.
+# Advice for common mistakes that TOML rejects without explanation, by a pattern for the line.
 _ADVICE = {
     "[\u2018\u2019\u201c\u201d]": "Use straight quotes",
     "\u00a0": "Replace the non-breaking space with a plain one",
@@ -46,11 +50,11 @@ def parse_toml(text: str) -> dict[str, Any]:
         cause = (
             "A key is given twice" if "overwrite" in place[1] else place[1] + "".join(advice[:1])
         )
-        raise ValueError(f"line {place[2]}: {shortened(line)}: {cause}") from None
+        raise ValueError(f"line {place[2]}: {quoted(line)}: {cause}") from None
 
 
 class Section:
-    """A table of the file. Its keys are the `known` ones in any letter case, or else free."""
+    """A TOML table. Its keys must be among `known`, in any letter case, unless that is None."""
 
     def __init__(self, name: str, table: object, known: Collection[str] | None = None) -> None:
         if not isinstance(table, dict):
@@ -79,16 +83,19 @@ class Section:
         return self._table[key]
 
     def path(self, key: str) -> str:
+        """Return the full dotted name of `key`, for messages."""
         return self._prefix + key
 
     def get(self, key: str, check: Callable[[str, Any], T]) -> T | None:
+        """Return the checked value of `key`, or None if it is absent."""
         return check(self.path(key), self._table[key]) if key in self._table else None
 
     def section(self, key: str, known: Collection[str] | None = None) -> "Section":
+        """Return the table at `key`, which is empty if it is absent."""
         return Section(self.path(key), self._table.get(key, {}), known)
 
     def named(self, kind: str) -> dict[str, str]:
-        """The keys of a table of free keys, by the names of the `kind` that they stand for."""
+        """Check that each key is a valid name for a `kind`, and map its NFC form to the key."""
         names: dict[str, str] = {}
         for written in self:
             name = unicodedata.normalize("NFC", written)
@@ -100,14 +107,14 @@ class Section:
         return names
 
 
-def words(name: str, value: object) -> str:
+def nonempty_text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise TypeError(expected(name, "text in quotes", value))
     return value
 
 
 def unquoted(value: object) -> object:
-    """The number in `value`, if it is one in quotes. Anything else is left for its check."""
+    """Convert a number in quotes. Return anything else unchanged."""
     try:
         return read_number(value) if isinstance(value, str) else value
     except ValueError:
@@ -126,13 +133,13 @@ def count(name: str, value: object, low: int = 0) -> int:
     return whole_number(name, unquoted(value), low)
 
 
-def listed(value: object) -> list[Any]:
-    """One item may stand for a list of it."""
+def as_list(value: object) -> list[Any]:
+    """Wrap a single item in a list."""
     return value if isinstance(value, list) else [value]
 
 
-def is_plain(value: object) -> bool:
-    """Whether `value` can be written into a command."""
+def is_scalar(value: object) -> bool:
+    """Whether `value` is a number or text that can be written into a command."""
     return isinstance(value, int | float) or (isinstance(value, str) and "\0" not in value)
 
 
@@ -144,14 +151,14 @@ def decimal_mark(name: str, value: object) -> str:
 
 def regular_expression(name: str, value: object) -> re.Pattern[str]:
     try:
-        return re.compile(plain(words(name, value)), re.MULTILINE)
+        return re.compile(strip_invisible(nonempty_text(name, value)), re.MULTILINE)
     except (re.error, OverflowError) as error:
         raise ValueError(f"{name} is not a regular expression: {error}") from None
 
 
 def file_in_folder(name: str, value: object) -> str:
-    """Evaluations that shared a file would read each other's values."""
-    path = Path(words(name, value))
+    """Check a path inside an evaluation's folder. Evaluations must not share a file."""
+    path = Path(nonempty_text(name, value))
     if path.is_absolute() or ".." in path.parts or not path.parts:
         raise ValueError(expected(name, "a path inside the evaluation's folder", value))
     return path.as_posix()

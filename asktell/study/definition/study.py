@@ -1,4 +1,4 @@
-"""A whole study: its settings, and its parts put together."""
+"""Loading a whole study from its TOML file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,24 +13,29 @@ from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments
 from asktell.study.definition import simulator as simulator_table
 from asktell.study.definition.arguments import read_arguments
-from asktell.study.definition.quantities import Quantities
+from asktell.study.definition.quantities import QuantityTables
 from asktell.study.definition.residuals import read_curves
 from asktell.study.definition.rounding import Rounding
-from asktell.study.definition.sections import SETTINGS, Section, parse_toml, words
-from asktell.study.definition.simulator import Policy, read_policy, read_readout, read_simulator
+from asktell.study.definition.sections import SETTINGS, Section, nonempty_text, parse_toml
+from asktell.study.definition.simulator import (
+    RunPolicy,
+    read_folder_reader,
+    read_policy,
+    read_simulator,
+)
 from asktell.study.definition.variables import (
     read_constants,
     read_derived,
     read_variables,
     samples,
 )
-from asktell.study.files.text import located, read_text
+from asktell.study.files.text import error_context, read_text
 from asktell.study.formulas.graph import Formulas
-from asktell.study.schema import UNSTEPPED, StudySchema
-from asktell.study.simulator.folder_reader import Readout
+from asktell.study.schema import ORIGINAL_BOUNDS, StudySchema
+from asktell.study.simulator.folder_reader import FolderReader
 from asktell.study.simulator.launching import Simulator
 
-STUDY_MEGABYTES = 1
+STUDY_MEGABYTES = 1  # the largest study that is read
 
 _TABLES = (
     *("variables", "start", "constants", "derived", "options", "simulator"),
@@ -40,29 +45,28 @@ _TABLES = (
 
 @attrs.frozen(kw_only=True)
 class Study:
+    """Everything that a study file says, checked."""
+
     path: Path
     store: Path
-    arguments: Mapping[str, Any]
-    """Those of its `Optimizer`."""
+    arguments: Mapping[str, Any]  # the keyword arguments of its `Optimizer`
     asynchronous: bool
     schema: StudySchema
-    readout: Readout
-    simulator: Simulator | None
-    """None in a study that is driven by `ask` and `tell`."""
-    policy: Policy
+    reader: FolderReader
+    simulator: Simulator | None  # None in a study that is driven by `ask` and `tell`
+    policy: RunPolicy
     rounding: Rounding
-    samples: Mapping[str, list[Any]]
-    """For each variable, constant and derived value, some that show its types, signs and sizes."""
+    samples: Mapping[str, list[Any]]  # example values of each variable, constant and derived value
 
 
 def load_study(path: Path) -> Study:
-    with located(path):
+    with error_context(path):
         top = Section("", parse_toml(read_text(path, STUDY_MEGABYTES)), SETTINGS + _TABLES)
-        home, stated = path.parent, top.get("store", words)
+        home, stated = path.parent, top.get("store", nonempty_text)
         store = home / Path(stated).expanduser() if stated else path.with_suffix(".db")
         variables = _checked(read_variables(top.section("variables")))
         curves = read_curves(top, home)
-        quantities = Quantities.of(top, bool(curves))
+        quantities = QuantityTables.of(top, bool(curves))
         formulas = _formulas(top, variables, quantities)
         values = _samples(variables, formulas)
         limits, known = quantities.limits(values, bool(top.get("keep_feasible", boolean)))
@@ -77,22 +81,24 @@ def load_study(path: Path) -> Study:
         )
         section = top.section("simulator", simulator_table.KEYS)
         names = dict.fromkeys([*values, *quantities.sections])
-        readout = read_readout(
-            section, quantities.places(), curves, formulas, schema.required, names
+        reader = read_folder_reader(
+            section, quantities.sources(), curves, formulas, schema.required, names
         )
         simulator = None
         if "simulator" in top:
-            simulator = read_simulator(section, home.absolute(), values, readout)
+            simulator = read_simulator(section, home.absolute(), values, reader)
         rounding = Rounding.of(variables, simulator)
-        stepped = _as_stored(store, variables, rounding.stepped(variables))
-        schema = attrs.evolve(schema, unstepped={name: _ends(variables[name]) for name in stepped})
+        stepped = _steps_in_force(store, variables, rounding.stepped(variables))
+        schema = attrs.evolve(
+            schema, original_bounds={name: _bounds(variables[name]) for name in stepped}
+        )
         return Study(
             path=path,
             store=store,
             arguments=read_arguments(top, variables | stepped, schema, quantities.maximize(top)),
             asynchronous=top.get("asynchronous", boolean) or False,
             schema=schema,
-            readout=readout,
+            reader=reader,
             simulator=simulator,
             policy=read_policy(section),
             rounding=rounding,
@@ -104,28 +110,37 @@ def _checked(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return dict(zip(variables, read_bounds(variables)[0], strict=True))
 
 
-def _ends(variable: Variable) -> list[float]:
+def _bounds(variable: Variable) -> list[float]:
     return [] if isinstance(variable, Choice) else [variable.low, variable.high]
 
 
-def _as_stored(
+def _steps_in_force(
     store: Path, variables: Mapping[str, Variable], stepped: Mapping[str, Variable]
 ) -> dict[str, Variable]:
-    """A run that has begun keeps the steps that it has, whatever has become of the formats."""
+    """Return `stepped` for a new run. A stored run keeps its steps, even if the formats changed."""
     try:
         problem = stored_problem(store)
     except (OSError, ValueError):  # there is none, or opening it will say what is wrong
         return dict(stepped)
     kept: dict[str, Variable] = {}
     stored = arguments(problem)["bounds"]
-    for name, ends in problem["notes"].get(UNSTEPPED, {}).items():
-        if isinstance(own := variables.get(name), Real) and own.step is None and _ends(own) == ends:
-            then = stored[name]
-            kept[name] = attrs.evolve(own, low=then.low, high=then.high, step=then.step)
+    for name, ends in problem["notes"].get(ORIGINAL_BOUNDS, {}).items():
+        if (
+            isinstance(own := variables.get(name), Real)
+            and own.step is None
+            and _bounds(own) == ends
+        ):
+            stored_variable = stored[name]
+            kept[name] = attrs.evolve(
+                own, low=stored_variable.low, high=stored_variable.high, step=stored_variable.step
+            )
     return kept
 
 
-def _formulas(top: Section, variables: Mapping[str, Variable], quantities: Quantities) -> Formulas:
+def _formulas(
+    top: Section, variables: Mapping[str, Variable], quantities: QuantityTables
+) -> Formulas:
+    """Read all constants and expressions, and check that no name is used twice."""
     constants = read_constants(top.section("constants"))
     derived, expressions = read_derived(top.section("derived")), quantities.expressions()
     kinds = {
@@ -139,7 +154,7 @@ def _formulas(top: Section, variables: Mapping[str, Variable], quantities: Quant
     owners: dict[str, str] = {}
     for kind, names in kinds.items():
         for name in names:
-            # A variable may be called so, since no field can mean the objective.
+            # A variable may be called "objective", since no field can refer to the objective.
             is_free = (name, kind) == (OBJECTIVE, "objective") and name not in expressions
             if name in owners and not (is_free and name in variables):
                 raise ValueError(f"the {kind} {name!r} needs a name of its own: {owners[name]}")
@@ -156,6 +171,7 @@ def _formulas(top: Section, variables: Mapping[str, Variable], quantities: Quant
 
 
 def _samples(variables: Mapping[str, Variable], formulas: Formulas) -> dict[str, list[Any]]:
+    """Return example values of each name that is known before the simulator runs."""
     found = {name: samples(variable) for name, variable in variables.items()}
     points = [
         {name: values[index % len(values)] for name, values in found.items()}

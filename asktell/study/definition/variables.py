@@ -10,7 +10,14 @@ from asktell.checks import boolean
 from asktell.errors import expected, unknown
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, open_sides
-from asktell.study.definition.sections import Section, count, is_plain, number, unquoted, words
+from asktell.study.definition.sections import (
+    Section,
+    count,
+    is_scalar,
+    nonempty_text,
+    number,
+    unquoted,
+)
 
 _KEYS = ("low", "high", "log", "integer", "step", "scale", "choices")
 
@@ -23,7 +30,7 @@ def read_variables(section: Section) -> dict[str, Variable]:
 
 
 def read_start(section: Section, variables: Mapping[str, Variable]) -> dict[str, Any]:
-    """The values that [start] gives, which may be those of some variables only."""
+    """Return the values in [start], which may be those of some variables only."""
     start = {}
     for name, key in section.named("variable").items():
         if name not in variables:
@@ -36,40 +43,45 @@ def read_start(section: Section, variables: Mapping[str, Variable]) -> dict[str,
 def read_constants(section: Section) -> dict[str, Any]:
     constants = {name: section[key] for name, key in section.named("constant").items()}
     for name, value in constants.items():
-        if not is_plain(value) or (isinstance(value, float) and not math.isfinite(value)):
+        if not is_scalar(value) or (isinstance(value, float) and not math.isfinite(value)):
             raise TypeError(expected(section.path(name), "a finite number or a text", value))
     return constants
 
 
 def read_derived(section: Section) -> dict[str, str]:
     names = section.named("derived value")
-    return {name: words(section.path(key), section[key]) for name, key in names.items()}
+    return {name: nonempty_text(section.path(key), section[key]) for name, key in names.items()}
 
 
-def middle(variable: Variable) -> Any:
-    """The value halfway on the variable's own scale, the one nearest to 0, or the first choice."""
+def centre_of(variable: Variable) -> Any:
+    """Return the middle of the range on the variable's scale, or the first choice.
+
+    With an open side it is the value nearest to 0, or to 1 on a log scale.
+    """
     if isinstance(variable, Choice):
         return variable.values[0]
     low, high = variable.low, variable.high
     if any(open_sides(variable)):
-        halfway = float(variable.log)
+        halfway = 1.0 if variable.log else 0.0
     else:
         halfway = math.sqrt(low) * math.sqrt(high) if variable.log else low / 2 + high / 2
     return _nearest(variable, float(f"{halfway:.14g}"))
 
 
 def samples(variable: Variable) -> list[Any]:
-    """Values that show every type, sign and size that the variable takes."""
+    """Return example values that cover the types, signs and magnitudes of the variable."""
     if isinstance(variable, Choice):
         return list(variable.values)
-    centre = middle(variable)
-    low = variable.low if math.isfinite(variable.low) else centre - (not variable.log)
+    centre = centre_of(variable)
+    below = centre if variable.log else centre - 1
+    low = variable.low if math.isfinite(variable.low) else below
     high = variable.high if math.isfinite(variable.high) else centre + 1
     found = [low, centre, high, *([low + variable.step] if variable.step else [])]
     return [_nearest(variable, value) for value in found]
 
 
 def _nearest(variable: Real | Integer, value: float) -> float:
+    """Return the nearest value that the variable can take."""
     if variable.step is None:
         return float(min(max(value, variable.low), variable.high))
     nearest: float = Space([variable]).nearest(np.array([[value]], float)).item()
@@ -87,7 +99,7 @@ def _variable(name: str, entry: object) -> Variable:
         if len(entry) > 1:
             raise ValueError(f"{name} has choices, so it takes no other key")
         choices = section["choices"]
-        if not isinstance(choices, list) or not all(map(is_plain, choices)):
+        if not isinstance(choices, list) or not all(map(is_scalar, choices)):
             what = "a list of texts or numbers"
             raise TypeError(expected(section.path("choices"), what, choices))
         return Choice(choices)
@@ -102,6 +114,6 @@ def _variable(name: str, entry: object) -> Variable:
 
 
 def _bound(name: str, value: object) -> float:
-    """An infinity leaves the side open."""
+    """Check a bound, which is infinite for an open side."""
     given = unquoted(value)
     return given if isinstance(given, float) and math.isinf(given) else number(name, value)

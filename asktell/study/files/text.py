@@ -1,4 +1,4 @@
-"""The one place where the bytes of users' files become text."""
+"""Decoding the files that users and simulators write, and quoting them in messages."""
 
 import codecs
 import contextlib
@@ -10,14 +10,14 @@ from pathlib import Path
 MEGABYTE = 1_000_000
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-_NOT_TEXT = {
+_BINARY_SIGNATURES = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Office document",
     b"\x1f\x8b": "a gzip archive",
@@ -25,7 +25,7 @@ _NOT_TEXT = {
     b"SQLite format 3": "a database",
 }
 _END_OF_FILE_IN_DOS = "\x1a"
-# One between thousands stays: as a plain space it would make two numbers out of one.
+# A non-breaking space, except between thousands, where a plain one would split the number.
 _NON_BREAKING = re.compile(r"[\xa0\u202f](?!(?<=[0-9].)[0-9]{3}(?![0-9]))")
 
 
@@ -37,14 +37,14 @@ def read_text(
     errors: str = "strict",
     remedy: str = "Save it as UTF-8",
 ) -> str:
-    """The text of a file of at most `megabytes`, with Unix line ends and no byte-order mark.
+    """Read a file of at most `megabytes`, as text with Unix line ends and no byte-order mark.
 
-    A `path` of None is standard input. `encoding` is for a file that does not show its own.
-    A legacy code page is never guessed: its bytes are treated as `errors` says, and "strict"
-    refuses them with the `remedy`. Messages do not name the file: see `located`.
+    A `path` of None is standard input. `encoding` applies to a file that has no byte-order mark. A
+    legacy code page is never guessed: `errors` is passed to `decode`, and if decoding fails the
+    message ends with `remedy`. Use `error_context` to name the file in messages.
     """
     data = _read_bytes(path, megabytes)
-    for start, kind in _NOT_TEXT.items():
+    for start, kind in _BINARY_SIGNATURES.items():
         if data.startswith(start):
             raise ValueError(f"this is {kind}, not plain text. Save it as plain text")
     encoding = _marked_encoding(data) or encoding or _unmarked_encoding(data)
@@ -63,29 +63,29 @@ def read_text(
 
 
 def line_at(text: str, position: int) -> int:
-    """The number of the line that holds `position`, from 1."""
+    """Return the number of the line that holds the offset `position`, counted from 1."""
     return text.count("\n", 0, position) + 1
 
 
-def shortened(text: str, length: int = 60) -> str:
-    """`text` as a quotation for a message."""
+def quoted(text: str, length: int = 60) -> str:
+    """Quote `text` for a message, cut off after `length` characters."""
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
 def quoted_line(text: str, position: int) -> str:
-    """The line that holds `position`, or that part of a long one, as a quotation."""
+    """Quote the line that holds the offset `position`, or that part of a long line."""
     before = text[max(0, position - 60) : position].rpartition("\n")[2]
-    return shortened((before + text[position : position + 100].partition("\n")[0]).strip(), 100)
+    return quoted((before + text[position : position + 100].partition("\n")[0]).strip(), 100)
 
 
-def plain(text: str) -> str:
-    """`text` less the differences that do not show: colour codes, and non-breaking spaces."""
+def strip_invisible(text: str) -> str:
+    """Remove terminal colour codes, and turn non-breaking spaces into plain ones."""
     return _NON_BREAKING.sub(" ", re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text))
 
 
 @contextlib.contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put `place`, such as a file or a line, before the message of any mistake found inside."""
+def error_context(place: object) -> Iterator[None]:
+    """Put `place`, such as a file or a line, before the message of a TypeError or ValueError."""
     try:
         yield
     except (TypeError, ValueError) as error:
@@ -112,11 +112,11 @@ def _read_bytes(path: Path | None, megabytes: float) -> bytes:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    """UTF-16 shows without a mark: every other byte of digits and Latin letters is zero."""
+    """Guess UTF-16 if every other byte tends to be zero, as in Latin text, and otherwise UTF-8."""
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if 4 * abs(even - odd) > min(len(data), 4096):
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -1,1 +1,1 @@
-"""A study's arithmetic: single expressions, and named ones that build on each other."""
+"""A study's arithmetic: single expressions, and the graph of named ones that use each other."""

@@ -1,4 +1,4 @@
-"""One expression, such as `cl / cd`: checked when it is read, and evaluated by simpleeval."""
+"""One expression, such as `cl / cd`. It is checked when parsed, and evaluated by simpleeval."""
 
 import ast
 import itertools
@@ -12,13 +12,13 @@ from typing import Any
 import attrs
 
 from asktell.errors import unknown
-from asktell.study.files.text import shortened
+from asktell.study.files.text import quoted
 
-LONGEST = 2000  # characters
-DEEPEST = 100  # operations inside each other
-HIGHEST_POWER = 1000  # of an exponent that is written out
+MAX_LENGTH = 2000  # characters
+MAX_DEPTH = 100  # nested operations
+MAX_EXPONENT = 1000  # for an exponent that is a constant
 
-_LARGEST_WHOLE = 2**53
+_MAX_EXACT_INTEGER = 2**53  # larger integers become floats, so that no operation takes long
 _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 _TOKEN = re.compile(
     r"""(?P<text>"[^"\\\n]*"|'[^'\\\n]*')"""
@@ -31,21 +31,22 @@ _LOOKALIKES = str.maketrans("\N{MINUS SIGN}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}
 
 
 def _numeric(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` for finite numbers alone. Whole ones stay small, so that no step takes long."""
+    """Wrap `function` so that it refuses text as an argument and a result that is not finite."""
 
     def checked(*arguments: Any) -> Any:
         for each in arguments:
             if isinstance(each, str):
-                raise ValueError(f"{shortened(each)} is text, which only == and != take")
+                raise ValueError(f"{quoted(each)} is text, which only == and != take")
         result = function(*arguments)
         if not math.isfinite(result):
             raise OverflowError
-        return float(result) if abs(result) > _LARGEST_WHOLE else result
+        return float(result) if abs(result) > _MAX_EXACT_INTEGER else result
 
     return checked
 
 
 def _power(base: float, exponent: float) -> float:
+    """Return base ** exponent. `math.pow` comes first, to refuse a huge or complex result."""
     result = math.pow(base, exponent)
     is_whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
     return base**exponent if is_whole else result
@@ -85,22 +86,26 @@ _NODES = (ast.Constant, ast.Name, ast.UnaryOp, ast.BinOp, ast.BoolOp, ast.Compar
 
 @attrs.frozen
 class Expression:
+    """A parsed expression, and the `names` of the values that it uses."""
+
     text: str
     tree: ast.expr = attrs.field(eq=False)
     names: frozenset[str] = attrs.field(eq=False)
 
     def value(self, values: Mapping[str, Any]) -> Any:
-        """A finite number, a truth value or a text. `values` must have all of `names`."""
+        """Return a finite number, a boolean or text. `values` must have all of `names`."""
         try:
             return evaluate(self.tree, values)
         except ValueError as error:
-            raise ValueError(f"{shortened(self.text)}: {error}") from None
+            raise ValueError(f"{quoted(self.text)}: {error}") from None
 
 
 def parse(text: str, known: Collection[str]) -> Expression:
-    """Read an expression of the `known` names. Anything but arithmetic is refused."""
-    if len(text) > LONGEST:
-        raise ValueError(f"an expression may have {LONGEST} characters, and this has {len(text)}")
+    """Parse an expression that may use the `known` names. Anything but arithmetic is refused."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(
+            f"an expression may have {MAX_LENGTH} characters, and this has {len(text)}"
+        )
     source, names = _as_python(unicodedata.normalize("NFC", text).translate(_LOOKALIKES), known)
     try:
         tree = ast.parse(source, mode="eval").body
@@ -113,6 +118,7 @@ def parse(text: str, known: Collection[str]) -> Expression:
 
 
 def evaluate(tree: ast.expr, values: Mapping[str, Any]) -> Any:
+    """Evaluate a checked syntax tree. Any arithmetic error becomes a ValueError in plain words."""
     from simpleeval import SimpleEval  # only studies that have expressions load it
 
     try:
@@ -130,25 +136,29 @@ def evaluate(tree: ast.expr, values: Mapping[str, Any]) -> Any:
 
 
 def names_in(tree: ast.expr) -> set[str]:
+    """Return the names that `tree` uses, other than those of functions."""
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     nodes = (node for node in ast.walk(tree) if id(node) not in called)
     return {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
 def _as_python(text: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
-    """Python's spelling, and the names by their stand-ins: `lambda` and `a.b` are good names."""
+    """Translate `text` to Python, and return it with a map from placeholders to names.
+
+    Names become _0, _1 and so on, since a study may use names such as `lambda` and `a.b`.
+    """
     _refuse_hyphenated_names(text, known)
     words: list[str] = []
     names: dict[str, str] = {}
     for token in _TOKEN.finditer(text):
         word, is_called = token[0], text[token.end() :].lstrip().startswith("(")
         if token["other"]:
-            raise ValueError(f"{shortened(text)}: {word!r} has no meaning in an expression")
+            raise ValueError(f"{quoted(text)}: {word!r} has no meaning in an expression")
         if token["number"]:
             number = float(word.lower().replace("d", "e"))
             if number == math.inf:
-                raise ValueError(f"{shortened(word)} is too large")
-            word = repr(int(number) if word.isdigit() and number <= _LARGEST_WHOLE else number)
+                raise ValueError(f"{quoted(word)} is too large")
+            word = repr(int(number) if word.isdigit() and number <= _MAX_EXACT_INTEGER else number)
         elif token["name"] and word not in _KEYWORDS:
             if is_called:
                 if word not in _FUNCTIONS:
@@ -166,15 +176,15 @@ def _as_python(text: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
 def _refuse_hyphenated_names(text: str, known: Container[str]) -> None:
     """Refuse a known name such as `wall-thickness`, which would be read as a subtraction."""
     for word in re.findall(r"[\w.-]+", text):
-        parts = word.split("-")[: DEEPEST + 1]  # more are refused as too deep
+        parts = word.split("-")[: MAX_DEPTH + 1]  # more are refused as too deep
         for first, last in itertools.combinations(range(len(parts)), 2):
             if (name := "-".join(parts[first : last + 1])) in known:
                 raise ValueError(f"the '-' of {name!r} would be a minus here. Rename it with '_'")
 
 
 def _check(node: ast.expr, names: Mapping[str, str], text: str, depth: int) -> None:
-    """Refuse what is no arithmetic, or too deep or high. Put the names back meanwhile."""
-    if depth > DEEPEST:
+    """Refuse syntax that is not allowed, and replace the placeholders in the tree with `names`."""
+    if depth > MAX_DEPTH:
         raise _too_deep()
     children = [each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr)]
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords:
@@ -189,14 +199,14 @@ def _check(node: ast.expr, names: Mapping[str, str], text: str, depth: int) -> N
         _check(child, names, text, depth + 1)
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and not names_in(node.right):
         exponent = evaluate(node.right, {})
-        if isinstance(exponent, str) or abs(exponent) > HIGHEST_POWER:
-            raise ValueError(f"an exponent may be at most {HIGHEST_POWER}, got {exponent!r}")
+        if isinstance(exponent, str) or abs(exponent) > MAX_EXPONENT:
+            raise ValueError(f"an exponent may be at most {MAX_EXPONENT}, got {exponent!r}")
 
 
 def _too_deep() -> ValueError:
-    return ValueError(f"an expression may be {DEEPEST} operations deep. Give its parts names")
+    return ValueError(f"an expression may be {MAX_DEPTH} operations deep. Give its parts names")
 
 
 def _malformed(text: str) -> ValueError:
     hint = ". Use a decimal point" if re.search(r"\d,\d", text) else ""
-    return ValueError(f"{shortened(text)} is not an expression such as 2 * sqrt(a) / b{hint}")
+    return ValueError(f"{quoted(text)} is not an expression such as 2 * sqrt(a) / b{hint}")

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import attrs
 
-from asktell.study.files.text import located
+from asktell.study.files.text import error_context
 from asktell.study.formulas.expressions import Expression, evaluate, names_in, parse
 
 LinearForm = dict[str, float]  # coefficients by name. That of "" is the constant term
@@ -31,7 +31,7 @@ class Formulas:
         """Parse the expressions in `texts`, which may use each other, `constants` and `inputs`."""
         parsed, known = {}, dict.fromkeys([*inputs, *constants, *texts])
         for name, text in texts.items():
-            with located(f"the expression of {name}"):
+            with error_context(f"the expression of {name}"):
                 parsed[name] = parse(text, known)
         uses = {
             name: sorted(used for used in expression.names if used in parsed)

@@ -1,1 +1,1 @@
-"""Putting a study's simulator to work: one evaluation, a trial of it, and a whole run."""
+"""Running a study's simulator: for one evaluation, for `asktell check`, and for a whole run."""

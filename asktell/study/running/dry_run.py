@@ -1,4 +1,4 @@
-"""One evaluation, explained step by step, that leaves nothing behind."""
+"""`asktell check`: one evaluation, explained step by step and not stored."""
 
 import contextlib
 import shlex
@@ -9,44 +9,51 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from asktell.formatting import spelled
+from asktell.formatting import format_value
 from asktell.optimizer import Optimizer
 from asktell.problems.results.limits import measured_values
 from asktell.study.definition import Study
-from asktell.study.files.text import shortened
+from asktell.study.files.text import quoted
 from asktell.study.running.evaluation import Attempt, Evaluator
-from asktell.study.running.input_checks import ready_simulator
-from asktell.study.running.result_checks import doubts_about
-from asktell.study.simulator.folders import Folders, last_words
+from asktell.study.running.input_checks import checked_simulator
+from asktell.study.running.result_checks import warnings_about
+from asktell.study.simulator.folders import Folders, log_excerpts
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.processes import Supervisor
 
-_MOST_FIELDS = 60
-_LONGEST_LINE = 120
+_MAX_FIELDS = 60  # that are listed
+_LONGEST_LINE = 120  # characters that are quoted of a simulator's line
 
 
-def try_study(study: Study, *, keep: bool) -> Iterator[str]:
-    """The lines that explain the first evaluation of a run. A failure raises ValueError."""
-    simulator = ready_simulator(study)
+def dry_run(study: Study, *, keep: bool) -> Iterator[str]:
+    """Yield lines that explain a run's first evaluation, and raise ValueError if it fails.
+
+    The evaluation's folder is deleted unless `keep` is set.
+    """
+    simulator = checked_simulator(study)
     params = Optimizer(**study.arguments).ask().params or {}
     simulated = study.rounding.applied(params)
-    values = simulated | study.schema.inputs(simulated)
-    yield from _block("Point", [f"{name} = {spelled(value)}" for name, value in values.items()])
+    values = simulated | study.schema.derived_values(simulated)
+    yield from _block(
+        "Point", [f"{name} = {format_value(value)}" for name, value in values.items()]
+    )
     with contextlib.suppress(ValueError):  # the attempt fails likewise, and says why
         yield from _inputs(simulator, simulator.values(0, simulated))
-    # Beside the run's own folders: a queue's nodes see that place, and relative paths hold.
+    # Work beside the run's own folders, which a cluster's nodes and relative paths can reach.
     parent = Path(tempfile.mkdtemp(".check", f"{study.store.stem}.", study.store.parent))
     try:
         with Supervisor() as supervisor:
             evaluator = Evaluator(study, simulator, study.schema, Folders(parent), supervisor)
             attempt = evaluator.evaluate(0, params)[-1]
         yield from _block("Read", list(_readings(study, attempt)))
-        yield from _block("Folder", [str(attempt.folder)] * keep)
+        if keep:
+            yield from _block("Folder", [str(attempt.folder)])
         if attempt.result.failed:
-            lines = [f"the evaluation failed: {attempt.result.note}", *last_words(attempt.folder)]
-            raise ValueError("\n".join(lines + ["To look at its files, give --keep"] * (not keep)))
+            lines = [f"the evaluation failed: {attempt.result.note}", *log_excerpts(attempt.folder)]
+            advice = [] if keep else ["To look at its files, give --keep"]
+            raise ValueError("\n".join(lines + advice))
         yield from _block("Result", list(_results(study, attempt)))
-        for doubt in doubts_about(study, attempt).values():
+        for doubt in warnings_about(study, attempt).values():
             warnings.warn(doubt, stacklevel=1)
     finally:
         if not keep:
@@ -54,15 +61,17 @@ def try_study(study: Study, *, keep: bool) -> Iterator[str]:
 
 
 def _block(title: str, lines: Sequence[str]) -> Iterator[str]:
+    """Yield `lines` indented, with `title` in the margin of the first."""
     for index, line in enumerate(lines):
         yield f"{'' if index else title:9}{line}"
 
 
 def _inputs(simulator: Simulator, values: Mapping[str, Any]) -> Iterator[str]:
-    commands = [
-        shlex.join(simulator.words(command, values)) + f" < {command.stdin}" * bool(command.stdin)
-        for command in simulator.commands
-    ]
+    """Describe the commands, the environment and the filled fields."""
+    commands = []
+    for command in simulator.commands:
+        line = shlex.join(simulator.words(command, values))
+        commands.append(f"{line} < {command.stdin}" if command.stdin else line)
     yield from _block("Command", commands)
     env = [f"{name}={shlex.quote(each.fill(values))}" for name, each in simulator.env.items()]
     yield from _block("Env", env)
@@ -73,31 +82,34 @@ def _inputs(simulator: Simulator, values: Mapping[str, Any]) -> Iterator[str]:
     ]
     lines = [
         f"{place}{field.written} is {field.filled(values[field.name])!r}"
-        for place, field in fields[:_MOST_FIELDS]
+        for place, field in fields[:_MAX_FIELDS]
     ]
-    more = len(fields) - len(lines)
-    yield from _block("Fields", lines + [f"and {more} more"] * (more > 0))
+    if more := len(fields) - len(lines):
+        lines.append(f"and {more} more")
+    yield from _block("Fields", lines)
 
 
 def _readings(study: Study, attempt: Attempt) -> Iterator[str]:
+    """Describe each number that was read, with the line that it came from."""
     readings = attempt.readings
 
     def source(file: str, lines: Sequence[int]) -> str:
         first = readings.texts[file].split("\n", lines[0])[lines[0] - 1]
         place = f"line {lines[0]}" if lines[0] == lines[-1] else f"lines {lines[0]} to {lines[-1]}"
-        return f"    from {file}, {place}: {shortened(' '.join(first.split()), _LONGEST_LINE)}"
+        return f"    from {file}, {place}: {quoted(' '.join(first.split()), _LONGEST_LINE)}"
 
     for name, reading in readings.numbers.items():
-        output = study.readout.outputs[name]
-        yield f"{name} = {reading.value!r}" + f", the {output.take}" * bool(output.take)
+        output = study.reader.outputs[name]
+        yield f"{name} = {reading.value!r}" + (f", the {output.take}" if output.take else "")
         yield source(output.file, reading.lines)
-    for curve, (residuals, lines) in zip(study.readout.curves, readings.curves, strict=False):
+    for curve, (residuals, lines) in zip(study.reader.curves, readings.curves, strict=False):
         against = f" against {curve.measured.name}" if curve.measured else ""
         yield f"{len(residuals)} residuals{against}, {residuals.min():g} to {residuals.max():g}"
         yield source(curve.output.file, lines)
 
 
 def _results(study: Study, attempt: Attempt) -> Iterator[str]:
+    """Describe the objectives, the limited quantities and the outputs."""
     schema, result = study.schema, attempt.result
     values = result.value if isinstance(result.value, tuple) else (result.value or 0.0,)
     if not schema.objectives:
@@ -108,6 +120,6 @@ def _results(study: Study, attempt: Attempt) -> Iterator[str]:
     for limit, each in zip(
         schema.limits, measured_values(schema.limits, result.constraints), strict=True
     ):
-        yield f"{limit.name} = {limit.verdict(each)}"
+        yield f"{limit.name} = {limit.describe(each)}"
     for name in schema.outputs:
         yield f"{name} = {result.outputs[name]:.10g}" if name in result.outputs else f"no {name}"

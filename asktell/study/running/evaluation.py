@@ -6,29 +6,31 @@ from typing import Any
 
 import attrs
 
-from asktell.named_run import SIMULATED
+from asktell.named_run import SIMULATED_PREFIX
 from asktell.study.definition import Study
 from asktell.study.schema import Result, StudySchema
 from asktell.study.simulator.folder_reader import Readings
-from asktell.study.simulator.folders import FAILURE_FILE, Folders, last_words
+from asktell.study.simulator.folders import FAILURE_FILE, Folders, log_excerpts
 from asktell.study.simulator.launching import Simulator, write_params
 from asktell.study.simulator.processes import Supervisor
 
 
 @attrs.frozen
 class Attempt:
+    """One run of the simulator: its folder, its result, and what was read from its files."""
+
     folder: Path
     result: Result
     readings: Readings
 
     def explanation(self) -> str:
-        """The failure, and the last words of the simulator."""
-        return "\n".join([f"{self.folder}: {self.result.note}", *last_words(self.folder)])
+        """Return the cause of the failure, with the ends of the simulator's logs."""
+        return "\n".join([f"{self.folder}: {self.result.note}", *log_excerpts(self.folder)])
 
 
 @attrs.frozen
 class Evaluator:
-    """Any number of threads may use it."""
+    """Evaluates points with a study's simulator. It is thread-safe."""
 
     study: Study
     simulator: Simulator
@@ -37,22 +39,23 @@ class Evaluator:
     supervisor: Supervisor
 
     def evaluate(self, id: int, params: Mapping[str, Any], label: str = "") -> list[Attempt]:
-        """Try until it succeeds, as often as the study allows. `label` names the folders."""
+        """Make attempts until one succeeds or `policy.attempts` is reached, and return them all."""
         attempts = [self.attempt(id, params, label)]
         while attempts[-1].result.failed and len(attempts) < self.study.policy.attempts:
             attempts.append(self.attempt(id, params, label))
         return attempts
 
     def attempt(self, id: int, params: Mapping[str, Any], label: str = "") -> Attempt:
+        """Run the simulator once, in a new folder that is named by `label` or else by `id`."""
         folder, readings = self.folders.new(label or id), Readings()
         simulated = self.study.rounding.applied(params)
         write_params(folder, simulated)
         try:
             values = self.simulator.values(id, simulated)
             self.simulator.write_inputs(folder, values)
-            leftovers = self.study.readout.leftovers(folder)
+            copied_outputs = self.study.reader.copied_outputs(folder)
             self.simulator.run(folder, values, self.supervisor)
-            self.study.readout.read(folder, simulated, readings, leftovers)
+            self.study.reader.read(folder, simulated, readings, copied_outputs)
             result = self.schema.result(simulated, readings.values, readings.residuals)
         except ValueError as error:
             result = Result(None, note=str(error))
@@ -62,7 +65,9 @@ class Evaluator:
 
 
 def as_simulated(result: Result, params: Mapping[str, Any], simulated: Mapping[str, Any]) -> Result:
-    """`result`, with those values among its outputs that the simulator got rounded."""
-    outputs = {name: each for name, each in result.outputs.items() if SIMULATED not in name}
-    outputs |= {SIMULATED + name: each for name, each in simulated.items() if each != params[name]}
+    """Add to the outputs of `result` each `simulated` value that differs from `params`."""
+    outputs = {name: each for name, each in result.outputs.items() if SIMULATED_PREFIX not in name}
+    outputs |= {
+        SIMULATED_PREFIX + name: each for name, each in simulated.items() if each != params[name]
+    }
     return attrs.evolve(result, outputs=outputs)

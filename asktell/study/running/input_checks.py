@@ -1,4 +1,4 @@
-"""A study's likely mistakes, as far as they show before anything runs."""
+"""Checks, before anything runs, that a study's values will reach its simulator as intended."""
 
 import os
 import re
@@ -10,112 +10,121 @@ import attrs
 
 from asktell.problems.space.variables import Real
 from asktell.study.definition import Study
-from asktell.study.files.text import located
+from asktell.study.files.text import error_context
 from asktell.study.formulas.expressions import parse
 from asktell.study.simulator.folders import PARAMS_FILE
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.templates import NAME, Field, Template
 
+_MAX_ROUNDING = 0.01  # the relative change of a continuous value that gets no warning
+
 
 @attrs.frozen
-class Mistake:
+class InputIssue:
     text: str
-    is_certain: bool = False
-    """Whether the simulator is sure to get something else than the values."""
+    is_error: bool = False  # the simulator is sure to get wrong input. Otherwise it is a warning
 
 
-def ready_simulator(study: Study) -> Simulator:
-    """Warn of the likely mistakes, and refuse a study that cannot run as it is meant."""
+def checked_simulator(study: Study) -> Simulator:
+    """Return the study's simulator, after warning of likely mistakes and refusing certain ones."""
     if os.name != "posix":
         raise OSError("this command needs Linux, macOS or WSL. Here, use asktell ask and tell")
-    with located(study.path):
+    with error_context(study.path):
         if study.simulator is None:
             raise ValueError("it has no [simulator] to run. Add one, or use asktell ask and tell")
-        mistakes = list(dict.fromkeys(_mistakes(study, study.simulator)))
-        for mistake in mistakes:
-            if not mistake.is_certain:
-                warnings.warn(f"{study.path}: {mistake.text}", stacklevel=1)
-        if certain := [mistake.text for mistake in mistakes if mistake.is_certain]:
-            raise ValueError("\n  ".join(["values would not reach the simulator:", *certain]))
+        issues = list(dict.fromkeys(_issues(study, study.simulator)))
+        for issue in issues:
+            if not issue.is_error:
+                warnings.warn(f"{study.path}: {issue.text}", stacklevel=1)
+        if errors := [issue.text for issue in issues if issue.is_error]:
+            raise ValueError("\n  ".join(["values would not reach the simulator:", *errors]))
         study.simulator.check_programs()
     return study.simulator
 
 
-def _mistakes(study: Study, simulator: Simulator) -> Iterator[Mistake]:
+def _issues(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
     for place, template in simulator.texts():
-        for start, mistake in [*_strays(template, study.samples), *_fields(template, study)]:
-            yield attrs.evolve(mistake, text=f"{place}: {template.place(start)}{mistake.text}")
+        for start, issue in [
+            *_non_field_issues(template, study.samples),
+            *_field_issues(template, study),
+        ]:
+            yield attrs.evolve(issue, text=f"{place}: {template.place(start)}{issue.text}")
     yield from _unused(study, simulator)
     for measured in study.schema.measurements:
         if measured.gaps:
-            yield Mistake(f"{measured.gaps} rows with no measured {measured.name} are left out")
+            yield InputIssue(f"{measured.gaps} rows with no measured {measured.name} are left out")
     for source in simulator.copies:
-        for name in study.readout.files:
+        for name in study.reader.files:
             if name.startswith(f"{source.name}/") and (source.parent / name).is_file():
-                yield Mistake(
+                yield InputIssue(
                     f"{name} is read for results, but an old one is among the copied files. "
                     "An evaluation that does not write it anew fails"
                 )
 
 
-def _strays(template: Template, names: Collection[str]) -> Iterator[tuple[int, Mistake]]:
-    for stray in template.strays():
-        inside = stray["inside"].partition(":")[0].strip()
+def _non_field_issues(
+    template: Template, names: Collection[str]
+) -> Iterator[tuple[int, InputIssue]]:
+    """Find double braces that mention one of `names` but are no field. Yield their offsets too."""
+    for match in template.non_fields():
+        inside = match["inside"].partition(":")[0].strip()
         if not any(word in names for word in NAME.findall(inside) + re.findall(r"\w+", inside)):
             continue
         try:
             parse(inside, names)
         except ValueError:
-            text = f"{stray[0]} is no field, and is written as it stands"
-            yield stray.start(), Mistake(text)
+            text = f"{match[0]} is no field, and is written as it stands"
+            yield match.start(), InputIssue(text)
         else:
-            text = f'{stray[0]} is an expression. Name it under [derived], as in part = "{inside}"'
-            yield stray.start(), Mistake(text, is_certain=True)
+            text = f'{match[0]} is an expression. Name it under [derived], as in part = "{inside}"'
+            yield match.start(), InputIssue(text, is_error=True)
 
 
-def _fields(template: Template, study: Study) -> Iterator[tuple[int, Mistake]]:
+def _field_issues(template: Template, study: Study) -> Iterator[tuple[int, InputIssue]]:
+    """Find fields that overflow, lose a sign before a power, or lose digits, with their offsets."""
     for field in template.fields:
         values = study.samples.get(field.name, [])
         for value in [value for value in values if field.overflows(value)][:1]:
             text = f"{field.written} overflows its {field.width} columns, as {field.filled(value)}"
-            yield field.start, Mistake(text, is_certain=field in template.packed)
+            yield field.start, InputIssue(text, is_error=field in template.packed_fields)
         numbers = [value for value in values if isinstance(value, int | float)]
         is_bare = not template.text.endswith("(", 0, field.start)
         if is_bare and template.text.startswith(("^", "**"), field.end) and min([0, *numbers]) < 0:
             text = f"{field.written} may be negative, and -2^2 is -4. Put it in brackets"
-            yield field.start, Mistake(text)
-        if loss := _loss(field, numbers, study):
-            yield field.start, Mistake(f"{field.written} {loss}")
+            yield field.start, InputIssue(text)
+        if loss := _precision_loss(field, numbers, study):
+            yield field.start, InputIssue(f"{field.written} {loss}")
 
 
-def _loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
-    """How the format changes what the variable is meant to be, if it does so by much."""
+def _precision_loss(field: Field, numbers: Sequence[Any], study: Study) -> str | None:
+    """Describe how the field's format changes one of `numbers`, if by more than is allowed."""
     variable = study.arguments["bounds"].get(field.name)
     is_continuous = (
         field.name in study.schema.formulas.expressions
-        or field.name in study.schema.unstepped
+        or field.name in study.schema.original_bounds
         or (isinstance(variable, Real) and variable.step is None)
     )
     for number in numbers:
-        allowed = 0.01 * abs(number) if is_continuous else 0
+        allowed = _MAX_ROUNDING * abs(number) if is_continuous else 0
         if abs(field.rounded(number) - number) > allowed:
             return f"turns {number:.10g} into {field.filled(number).strip()}. Give it more digits"
     return None
 
 
-def _unused(study: Study, simulator: Simulator) -> Iterator[Mistake]:
-    schema, readout = study.schema, study.readout
-    conditions = [name for condition in readout.conditions for name in condition.names]
+def _unused(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
+    """Find variables, constants and expressions that nothing uses."""
+    schema, reader = study.schema, study.reader
+    conditions = [name for condition in reader.conditions for name in condition.names]
     known = [limit.name for limit in schema.known_limits]
     used = schema.formulas.dependencies([*simulator.names, *schema.required, *known, *conditions])
     variables = [name for name in study.arguments["bounds"] if name not in used]
     if variables and not simulator.mentions_params_file():
         for name in variables:
-            yield Mistake(
+            yield InputIssue(
                 f"the variable {name} is unused: there is no {{{{{name}}}}} in the command or a "
                 f"template, and nothing seems to read {PARAMS_FILE}"
             )
     used |= schema.formulas.dependencies(schema.outputs)
     for name in [*schema.formulas.constants, *schema.formulas.expressions]:
         if name not in used:
-            yield Mistake(f"{name} is unused: no field and no expression has it")
+            yield InputIssue(f"{name} is unused: no field and no expression has it")

@@ -11,12 +11,14 @@ _SECONDS_BETWEEN_LOGGED_BARS = 30
 
 
 class Progress:
+    """A bar on standard error, with the best value so far and the number of failures."""
+
     def __init__(self, named: NamedRun, *, shown: bool) -> None:
         self.named = named
         self.bar = tqdm(
             total=named.run.budget.total,
             initial=named.run.record.nfev,
-            postfix=self._standing(),
+            postfix=self._summary(),
             unit="eval",
             disable=not shown,
             dynamic_ncols=True,
@@ -34,13 +36,14 @@ class Progress:
 
     def show(self) -> None:
         self.bar.total = self.named.run.budget.total  # another process may have extended it
-        self.bar.set_postfix_str(self._standing(), refresh=False)
+        self.bar.set_postfix_str(self._summary(), refresh=False)
         self.bar.update(self.named.run.record.nfev - self.bar.n)
 
-    def _standing(self) -> str:
+    def _summary(self) -> str:
         record = self.named.run.record
         if self.named.has_front:
             return f"front={len(self.named.optimizer.front)}, failed={record.failures}"
-        best = record.best
-        shown = "none" if best is None else f"{best.value:.6g}{' (infeasible)' * (best.maxcv > 0)}"
-        return f"best={shown}, failed={record.failures}"
+        if (best := record.best) is None:
+            return f"best=none, failed={record.failures}"
+        remark = " (infeasible)" if best.maxcv > 0 else ""
+        return f"best={best.value:.6g}{remark}, failed={record.failures}"

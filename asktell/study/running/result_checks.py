@@ -1,4 +1,4 @@
-"""Signs, in a simulator's results, that a study reads the wrong numbers."""
+"""Warnings that a study may be reading the wrong numbers from its simulator."""
 
 import re
 import warnings
@@ -10,69 +10,73 @@ from asktell.named_run import NamedRun
 from asktell.study.definition import Study
 from asktell.study.files.text import quoted_line
 from asktell.study.running.evaluation import Attempt
-from asktell.study.simulator.folders import ending
-from asktell.study.simulator.outputs import STANDARD_ERROR, STANDARD_OUTPUT, other_labels
+from asktell.study.simulator.folders import read_tail
+from asktell.study.simulator.outputs import STANDARD_ERROR, STANDARD_OUTPUT, match_with_other_label
 
-_TROUBLE = re.compile(
+_FAILURE_WORDS = re.compile(
     r"convergence (?:has )?fail|fail\w* to converge|not converge|no convergence|unconverged"
     r"|\bdiverged\b|^[ *]*(?:fatal )?error(?::| in| on|\Z)(?! *[-+]?[.0-9])",
     re.IGNORECASE | re.MULTILINE,
 )
-_SEARCHED = 1_000_000  # characters at the end of each text
-# Equal values after which to warn: during a run, and when it ends.
-_MANY, _FEW = 10, 3
+_TAIL_LENGTH = 1_000_000  # characters that are searched at the end of each file
+_EARLY_CHECK = 10  # successes after which the objectives are first checked for being constant
+_MIN_POINTS = 3  # distinct points that this check needs
 
 
-def doubts_about(study: Study, attempt: Attempt) -> dict[str, str]:
-    """What is suspect in an attempt that succeeded, by a key that is the same each time."""
+def warnings_about(study: Study, attempt: Attempt) -> dict[str, str]:
+    """Return warnings about a successful attempt, each under a key that identifies its kind."""
     if attempt.result.failed:
         return {}
-    readout, readings = study.readout, attempt.readings
-    doubts = {f"missing {name}": cause for name, cause in readings.missing.items()}
+    reader, readings = study.reader, attempt.readings
+    messages = {f"missing {name}": cause for name, cause in readings.missing.items()}
     for name in readings.numbers:
-        output = readout.outputs[name]
+        output = reader.outputs[name]
         pattern = None if output.take else output.pattern
-        if pattern and (other := other_labels(readings.texts[output.file][-_SEARCHED:], pattern)):
-            doubts[f"label {name}"] = (
+        if pattern and (
+            other := match_with_other_label(readings.texts[output.file][-_TAIL_LENGTH:], pattern)
+        ):
+            messages[f"label {name}"] = (
                 f"the pattern of {name} also matches {other}, which has another label. "
                 "The last match counts: start the pattern with ^ or with more of the label"
             )
-    if not (readout.alarms or readout.conditions):
+    if not (reader.failure_patterns or reader.conditions):
         logs = STANDARD_OUTPUT, STANDARD_ERROR
-        texts = {log: ending(attempt.folder / log, _SEARCHED) for log in logs}
+        texts = {log: read_tail(attempt.folder / log, _TAIL_LENGTH) for log in logs}
         for name, text in (readings.texts | texts).items():
-            if found := _TROUBLE.search(text, max(0, len(text) - _SEARCHED)):
-                doubts["trouble"] = (
+            if found := _FAILURE_WORDS.search(text, max(0, len(text) - _TAIL_LENGTH)):
+                messages["trouble"] = (
                     f"{attempt.folder / name} says {quoted_line(text, found.start())}, but its "
                     "numbers count as good. If they are not, set fail_if under [simulator]"
                 )
-    return doubts
+    return messages
 
 
-class Doubts:
-    """Warns of each kind once in a run."""
+class ResultWarnings:
+    """Shows each kind of warning once in a run."""
 
     def __init__(self, named: NamedRun) -> None:
         self.named = named
-        self.raised: set[str] = set()
-        self.has_looked = False
+        self.shown: set[str] = set()
+        self.has_checked_values = False
 
-    def raise_new(self, doubts: Mapping[str, str]) -> None:
+    def warn(self, messages: Mapping[str, str]) -> None:
+        """Show the `messages` of new kinds, and check once for a constant objective."""
         record = self.named.run.record
-        if not self.has_looked and record.nfev - record.failures >= _MANY:
-            self.has_looked = True
-            doubts = {**doubts, **self._unchanging()}
-        for key in doubts.keys() - self.raised:
-            self.raised.add(key)
-            warnings.warn(doubts[key], stacklevel=1)
+        if not self.has_checked_values and record.nfev - record.failures >= _EARLY_CHECK:
+            self.has_checked_values = True
+            messages = {**messages, **self._constant_objectives()}
+        for key in messages.keys() - self.shown:
+            self.shown.add(key)
+            warnings.warn(messages[key], stacklevel=1)
 
-    def at_the_end(self) -> None:
-        self.raise_new(self._unchanging())
+    def check_finished_run(self) -> None:
+        self.warn(self._constant_objectives())
 
-    def _unchanging(self) -> dict[str, str]:
+    def _constant_objectives(self) -> dict[str, str]:
+        """Return a warning for each objective that has had one value at every point."""
         history = self.named.optimizer.history
         good = history[~history.failed & ~history.added]
-        if len(np.unique(good.x, axis=0)) < _FEW:
+        if len(np.unique(good.x, axis=0)) < _MIN_POINTS:
             return {}
         return {
             f"constant {name}": (

@@ -1,4 +1,4 @@
-"""Taking a study's run to its end."""
+"""`asktell run`: evaluating a study's points with its simulator until the run ends."""
 
 import contextlib
 import itertools
@@ -12,12 +12,12 @@ import attrs
 from asktell.core.candidates import Candidate
 from asktell.evaluation.driver import drive, give_back
 from asktell.study.definition import Study
-from asktell.study.running.cleanup import Keeper
+from asktell.study.running.cleanup import FolderCleaner
 from asktell.study.running.evaluation import Attempt, Evaluator, as_simulated
-from asktell.study.running.failure_monitor import OutageWatch
-from asktell.study.running.input_checks import ready_simulator
+from asktell.study.running.failure_monitor import FailureMonitor
+from asktell.study.running.input_checks import checked_simulator
 from asktell.study.running.progress import Progress
-from asktell.study.running.result_checks import Doubts, doubts_about
+from asktell.study.running.result_checks import ResultWarnings, warnings_about
 from asktell.study.runs import start_run
 from asktell.study.schema import Result
 from asktell.study.simulator.folders import Folders
@@ -27,13 +27,13 @@ from asktell.study.study_run import StudyRun
 
 def run_study(study: Study, *, progress: bool) -> StudyRun:
     """Begin or resume the study's run, and evaluate until it is done."""
-    simulator = ready_simulator(study)
+    simulator = checked_simulator(study)
     named = start_run(study)
     folders = Folders.beside(study.store)
     with _locked(folders.parent, study.path):
         give_back(named.optimizer)
         workers = int(study.arguments.get("workers", 1))
-        # The supervisor is left first, and ends the simulators that the threads wait for.
+        # The supervisor exits first, which ends the simulators that the threads wait for.
         with (
             Progress(named, shown=progress) as bar,
             ThreadPoolExecutor(workers) as pool,
@@ -41,19 +41,22 @@ def run_study(study: Study, *, progress: bool) -> StudyRun:
         ):
             evaluator = Evaluator(study, simulator, named.schema(), folders, supervisor)
             _Runner(named, evaluator, pool, bar).run(workers)
-    return attrs.evolve(named)  # which looks for the folders anew
+    return attrs.evolve(named)  # a copy, without the cached list of folders
 
 
 @attrs.frozen
 class _Job:
-    order: int
+    """A finished evaluation, as a worker thread returns it."""
+
+    order: int  # its place in the order of starting
     result: Result
-    attempts: list[Attempt]
-    """Empty if the simulator has had the same input before."""
-    doubts: dict[str, str]
+    attempts: list[Attempt]  # empty if the result of an equal rounded input was reused
+    warnings: dict[str, str]
 
 
 class _Runner:
+    """The callbacks of `drive`, and the loop that pauses it to diagnose failures."""
+
     def __init__(
         self, named: StudyRun, evaluator: Evaluator, pool: ThreadPoolExecutor, bar: Progress
     ) -> None:
@@ -63,12 +66,12 @@ class _Runner:
         self.evaluator = evaluator
         self.pool = pool
         self.bar = bar
-        self.watch = OutageWatch(named, evaluator)
-        self.keeper = Keeper(named, self.study.policy.keep)
-        self.doubts = Doubts(named)
+        self.monitor = FailureMonitor(named, evaluator)
+        self.cleaner = FolderCleaner(named, self.study.policy.keep)
+        self.warnings = ResultWarnings(named)
         self.orders = itertools.count()
         self.told: dict[int, _Job] = {}
-        self.rounded: dict[tuple[Any, ...], Result] = {}  # by input, where points may share one
+        self.by_rounded_input: dict[tuple[Any, ...], Result] = {}
 
     def run(self, workers: int) -> None:
         try:
@@ -81,21 +84,21 @@ class _Runner:
                     tell=self._tell,
                     after_tell=self._after_tell,
                 )
-                if self.watch.is_alarmed or self.optimizer.done:
-                    self.watch.judge()
-            self.keeper.drop_beaten()
-            self.doubts.at_the_end()
+                if self.monitor.needs_diagnosis or self.optimizer.done:
+                    self.monitor.diagnose()
+            self.cleaner.delete_beaten()
+            self.warnings.check_finished_run()
         finally:
             with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
-                self._forget_a_false_start()
+                self._discard_if_never_worked()
 
-    def _forget_a_false_start(self) -> None:
-        """Until the simulator has worked once, its failures say nothing about their points."""
+    def _discard_if_never_worked(self) -> None:
+        """Withdraw the failures if nothing has succeeded, and delete a run that is then empty."""
         record = self.named.run.record
-        if self.watch.patience and record.nfev == record.failures:
-            self.watch.take_back()
-            # Mending may take other bounds, which a stored run would refuse, however empty.
-            if self.watch.has_seen_failures and not (
+        if self.monitor.threshold and record.nfev == record.failures:
+            self.monitor.retry_failures()
+            # The fix may need other bounds, which even an empty stored run would refuse.
+            if self.monitor.has_seen_failures and not (
                 self.optimizer.history or self.optimizer.pending
             ):
                 self.study.store.unlink()
@@ -104,30 +107,32 @@ class _Runner:
         return self.pool.submit(self._evaluate, next(self.orders), candidate)
 
     def _evaluate(self, order: int, candidate: Candidate) -> _Job:
+        """Simulate a candidate in a worker thread, unless its rounded input is already known."""
         params = self.named.params(candidate)
         simulated = self.study.rounding.applied(params)
-        if known := self.rounded.get(key := tuple(simulated.values())):
+        if known := self.by_rounded_input.get(key := tuple(simulated.values())):
             return _Job(order, as_simulated(known, params, simulated), [], {})
         attempts = self.evaluator.evaluate(candidate.id, params)
         last = attempts[-1]
         if self.study.rounding.fields and not (last.result.failed or self.named.is_noisy):
-            self.rounded[key] = last.result
-        return _Job(order, last.result, attempts, doubts_about(self.study, last))
+            self.by_rounded_input[key] = last.result
+        return _Job(order, last.result, attempts, warnings_about(self.study, last))
 
     def _tell(self, candidate: Candidate, job: Any) -> None:
-        # Another process may have been first, and then that holds.
+        # If another process has already told this point, its result stands.
         if self.named.run.awaits(candidate.id):
             self.optimizer.tell(candidate, job.result.value, **job.result.keywords)
         if job.attempts:
-            self.watch.see(job.order, candidate, job.attempts[-1])
+            self.monitor.observe(job.order, candidate, job.attempts[-1])
         self.told[candidate.id] = job
 
     def _after_tell(self, candidate: Candidate) -> bool:
+        """Tidy up and show progress. Return whether `drive` should stop handing out points."""
         job = self.told.pop(candidate.id)
-        self.keeper.tidy(candidate.id, job.attempts)
-        self.doubts.raise_new(job.doubts)
+        self.cleaner.after_result(candidate.id, job.attempts)
+        self.warnings.warn(job.warnings)
         self.bar.show()
-        return self.watch.is_alarmed
+        return self.monitor.needs_diagnosis
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""Residuals: what a simulator wrote, less what was measured at the same positions."""
+"""Residuals of a fit: a simulated curve, interpolated to the measured positions, minus the data."""
 
 import attrs
 import numpy as np
@@ -6,26 +6,26 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.problems.results.measurements import Measurements
 from asktell.study.files.tables import Column
-from asktell.study.simulator.outputs import Output, refuse_gaps
+from asktell.study.simulator.outputs import Output, require_finite
 
-# How far a measured position may lie past the simulated ones, as a fraction of the size of the
-# nearest: a simulator prints the end of its range with a few digits only.
-_SLACK = 1e-5
+# How far a measured position may lie outside the simulated range, relative to the nearer end. A
+# simulator prints that end with only a few digits.
+_POSITION_TOLERANCE = 1e-5
 
 
 @attrs.frozen
 class Curve:
-    """Numbers of the simulator's. Without `measured`, they are the residuals themselves."""
+    """A series of simulated numbers. Without `measured`, they are the residuals themselves."""
 
     output: Output
-    position: Column | None = None
+    position: Column | None = None  # the column of their positions, in the same table
     measured: Measurements | None = None
 
     def residuals(self, text: str, decimal: str) -> tuple[Array, list[int]]:
-        """The residuals, and the lines that they come from."""
+        """Return the residuals, shape (k,), and the numbers of the lines that were read."""
         table = self.output.read_all(text, decimal, self.position)
         for column in table.columns:
-            refuse_gaps(column, table.lines)
+            require_finite(column, table.lines)
         simulated, measured = np.array(table.columns[0]), self.measured
         if measured is None:
             return simulated, table.lines
@@ -42,8 +42,10 @@ class Curve:
 
 
 def _interpolated(wanted: Array, positions: Array, values: Array, lines: list[int]) -> Array:
-    """Straight lines between the simulated points, and none beyond them."""
-    if len(positions) == len(wanted) and np.allclose(positions, wanted, rtol=_SLACK / 10, atol=0):
+    """Interpolate `values` linearly from `positions` to `wanted`, and refuse to extrapolate."""
+    if len(positions) == len(wanted) and np.allclose(
+        positions, wanted, rtol=_POSITION_TOLERANCE / 10, atol=0
+    ):
         return values  # row by row, so that a loop or a repeated position is fine
     direction = -1 if positions[-1] < positions[0] else 1
     if len(turns := np.flatnonzero(direction * np.diff(positions) < 0)):
@@ -53,7 +55,7 @@ def _interpolated(wanted: Array, positions: Array, values: Array, lines: list[in
         )
     positions, values = positions[::direction], values[::direction]
     low, high = positions[0], positions[-1]
-    slack = _SLACK * np.minimum(np.abs([low, high]), high - low)
+    slack = _POSITION_TOLERANCE * np.minimum(np.abs([low, high]), high - low)
     if wanted.min() < low - slack[0] or wanted.max() > high + slack[1]:
         raise ValueError(
             f"the simulated positions go from {low:g} to {high:g}, "

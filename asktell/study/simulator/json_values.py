@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from asktell.errors import unknown
-from asktell.study.files.text import shortened
+from asktell.study.files.text import quoted
 
 # "[INFO]", "[ 50%]" and Python's {'step': 1} start lines of a log, not JSON.
 _START_OF_JSON = re.compile(r"""^[ \t]*(?=\{\s*["}]|\[\s*([\[{"]|[-+.\deE]+\s*[,\]]))""", re.M)
@@ -15,8 +15,8 @@ _START_OF_JSON = re.compile(r"""^[ \t]*(?=\{\s*["}]|\[\s*([\[{"]|[-+.\deE]+\s*[,
 _SECOND_BYTE = re.compile(r"(?<=[^\x00-\x7f])\\")
 
 
-def value_at(text: str, key: str) -> tuple[int, Any]:
-    """Where the last document starts, and its value at `key`. Every number is a float."""
+def json_value_at(text: str, key: str) -> tuple[int, Any]:
+    """Return the offset of the last JSON document and its value at `key`. Numbers are floats."""
     try:
         start, document = _last_document(text)
     except ValueError:
@@ -27,8 +27,8 @@ def value_at(text: str, key: str) -> tuple[int, Any]:
 
 
 def _last_document(text: str) -> tuple[int, Any]:
-    """The last JSON object or array that starts a line, so that a log may surround it."""
-    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=without_repeats)
+    """Return the offset and value of the last JSON object or array that starts a line."""
+    decoder = json.JSONDecoder(parse_int=float, object_pairs_hook=unique_keys)
     documents: collections.deque[tuple[int, Any]] = collections.deque(maxlen=1)
     end = 0
     for start in _START_OF_JSON.finditer(text):
@@ -36,7 +36,7 @@ def _last_document(text: str) -> tuple[int, Any]:
             try:
                 document, end = decoder.raw_decode(text, start.end())
             except json.JSONDecodeError as error:
-                # An earlier document is no stand-in: it would be a stale value.
+                # Do not fall back on an earlier document, whose value would be stale.
                 raise ValueError(f"line {error.lineno}: not JSON: {error.msg}") from None
             # An array with words after it is a log's time stamp.
             if isinstance(document, dict) or not text[end : end + 80].partition("\n")[0].strip():
@@ -46,8 +46,8 @@ def _last_document(text: str) -> tuple[int, Any]:
     return documents[0]
 
 
-def without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """A dict of `pairs`, where a second value for a key is refused and does not win."""
+def unique_keys(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a dict of `pairs`, and refuse a key that has two different values."""
     found: dict[str, Any] = {}
     for key, value in pairs:
         if key in found and found[key] != value:
@@ -61,7 +61,7 @@ def _look_up(document: Any, key: str) -> Any:
     if isinstance(document, list):
         document = {str(index): item for index, item in enumerate(document)}
     if not isinstance(document, dict):
-        raise ValueError(f"{shortened(json.dumps(document))} has no key {key!r}")
+        raise ValueError(f"{quoted(json.dumps(document))} has no key {key!r}")
     if key in document:
         return document[key]
     for name in document:

@@ -9,41 +9,42 @@ from typing import Any
 
 import attrs
 
-from asktell.study.files.text import located
+from asktell.study.files.text import error_context
 from asktell.study.formulas.graph import Formulas
-from asktell.study.simulator.folders import PARAMS_FILE, tail
+from asktell.study.simulator.folders import PARAMS_FILE, last_lines
 from asktell.study.simulator.outputs import STANDARD_ERROR
 from asktell.study.simulator.processes import Supervisor
 from asktell.study.simulator.templates import Template
 
 _SCRIPTS = {".bash", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh", ".tcl"}
-_LONGEST_CAUSE = 200
-_SEARCHED_BYTES = 20_000_000
+_LONGEST_CAUSE = 200  # characters of a failure's note
+_SEARCHED_BYTES = 20_000_000  # of each file, for the name of the parameters' file
 
 
 @attrs.frozen
 class Command:
+    """A template for each word, and the file in the folder that is its standard input."""
+
     words: Sequence[Template]
     stdin: str | None = None
 
 
 @attrs.frozen(kw_only=True)
 class Simulator:
-    home: Path
-    """The study's folder, as an absolute path."""
+    """An external program, and the files and environment that it needs for one evaluation."""
+
+    home: Path  # the study's folder, as an absolute path
     commands: Sequence[Command]
-    templates: Mapping[str, Template]
-    """By the name of the file that each becomes."""
+    templates: Mapping[str, Template]  # by the name of the file that each becomes
     env: Mapping[str, Template]
-    copies: Sequence[Path]
-    outputs: Sequence[str]
-    """The files that are read afterwards."""
+    copies: Sequence[Path]  # files and folders that are copied into each evaluation's folder
+    outputs: Sequence[str]  # the files that are read afterwards
     formulas: Formulas
-    timeout: float | None
-    output_limit: float
+    timeout: float | None  # seconds for each command
+    output_limit: float  # megabytes for each log
 
     def texts(self) -> Iterator[tuple[str, Template]]:
-        """Everything that has fields, with what people call its place."""
+        """Yield every template, after a description of where it is for messages."""
         for command in self.commands:
             yield from (("the command", word) for word in command.words)
         yield from ((f"the template of {name}", each) for name, each in self.templates.items())
@@ -51,11 +52,11 @@ class Simulator:
 
     @property
     def names(self) -> set[str]:
-        """Those of all fields."""
+        """The names that the fields of all templates use."""
         return {name for _, template in self.texts() for name in template.names}
 
     def mentions_params_file(self) -> bool:
-        """Whether the command, or a file that it is given, names the file with all the values."""
+        """Whether the simulator seems to read params.json: a command, script or input names it."""
         if any(command.stdin == PARAMS_FILE for command in self.commands):
             return True
         if any(PARAMS_FILE in template.text for _, template in self.texts()):
@@ -79,13 +80,13 @@ class Simulator:
                     f"{program} is not executable. Run chmod +x on it, or put its interpreter first"
                 )
             if not (index and program.startswith("./")):  # an earlier command may build it
-                hint = ". Give each word of the command as an item of its own" * (" " in program)
-                raise ValueError(
-                    f"found no program {program!r} beside the study or on the PATH{hint}"
-                )
+                message = f"found no program {program!r} beside the study or on the PATH"
+                if " " in program:
+                    message += ". Give each word of the command as an item of its own"
+                raise ValueError(message)
 
     def values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
-        """What goes in the fields."""
+        """Return the value of every field's name, for the evaluation `id` at `params`."""
         derived = self.formulas.subgraph(self.names).values(params)
         return {"id": id, "study": str(self.home), **derived}
 
@@ -96,7 +97,7 @@ class Simulator:
             else:
                 shutil.copy(source, folder)
         for name, template in self.templates.items():
-            with located(name):
+            with error_context(name):
                 text = template.fill(values)
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text, "utf-8", "surrogateescape")
@@ -119,17 +120,19 @@ class Simulator:
                 megabytes=self.output_limit,
             )
             if failure is not None:
-                who = f"{Path(words[0]).name}: " * (len(self.commands) > 1)
-                said = tail(folder / STANDARD_ERROR)[-1:] if failure.startswith("exit") else []
+                who = f"{Path(words[0]).name}: " if len(self.commands) > 1 else ""
+                said = (
+                    last_lines(folder / STANDARD_ERROR)[-1:] if failure.startswith("exit") else []
+                )
                 raise ValueError(who + ": ".join([failure, *map(str.strip, said)])[:_LONGEST_CAUSE])
 
     def _inputs(self) -> set[str]:
         return {*self.templates, *(source.name for source in self.copies)}
 
     def _word(self, word: Template, values: Mapping[str, object]) -> str:
-        """A word of the command. A program or script beside the study gets its full path.
+        """Fill in a word of a command. A program or script beside the study gets its full path.
 
-        Other files do not: the word may name an output, which evaluations must not share.
+        Other files do not, since the word may name an output, which evaluations must not share.
         """
         text = word.fill(values)
         if word.names or Path(text).as_posix() in {*self._inputs(), *self.outputs}:

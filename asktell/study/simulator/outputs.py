@@ -9,15 +9,15 @@ import attrs
 
 from asktell.study.files.numerals import read_number
 from asktell.study.files.tables import Column, Table, read_table
-from asktell.study.files.text import line_at, located, quoted_line, shortened
+from asktell.study.files.text import error_context, line_at, quoted, quoted_line
 from asktell.study.simulator import patterns
-from asktell.study.simulator.json_values import value_at
+from asktell.study.simulator.json_values import json_value_at
 
 STANDARD_OUTPUT = "stdout.log"
 STANDARD_ERROR = "stderr.log"
 
-#: The ways to make one number of several.
-TAKES: dict[str, Callable[[Sequence[float]], float]] = {
+# The values of the key `take`, each of which reduces several numbers to one.
+REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
     "last": lambda numbers: numbers[-1],
     "first": lambda numbers: numbers[0],
     "max": max,
@@ -32,15 +32,14 @@ _REMEDY = 'State the decimal mark under [simulator], as decimal = "," or "."'
 @attrs.frozen
 class Reading:
     value: float
-    lines: Sequence[int]
-    """The numbers of the lines that it comes from."""
+    lines: Sequence[int]  # the numbers of the lines that it was read from
 
 
 @attrs.frozen
 class Output:
-    """Where a quantity is: at a JSON `key`, in a `column`, by a `pattern`, or on the last line.
+    """Where a quantity is in `file`: at a JSON `key`, in a `column`, by a `pattern`, or else last.
 
-    With a column, the pattern finds a line above the table. `take` is a key of `TAKES`.
+    With a column, the pattern finds a line above the table. `take` is a key of `REDUCTIONS`.
     """
 
     file: str = STANDARD_OUTPUT
@@ -50,74 +49,74 @@ class Output:
     take: str | None = None
 
     def read(self, text: str, decimal: str = ".") -> Reading:
-        """One finite number."""
+        """Read one finite number from the file's `text`, or raise ValueError."""
         if self.take is None:
-            start, word = self._one(text)
-            with located(f"line {line_at(text, start)}" if self.key is None else self.key):
+            start, word = self._find_one(text)
+            with error_context(f"line {line_at(text, start)}" if self.key is None else self.key):
                 return Reading(_finite(_number(word, decimal)), [line_at(text, start)])
         table = self.read_all(text, decimal)
         rows = {"last": slice(-1, None), "first": slice(1)}.get(self.take, slice(None))
         numbers, lines = table.columns[0][rows], table.lines[rows]
-        refuse_gaps(numbers, lines)
-        value = TAKES[self.take](numbers)
+        require_finite(numbers, lines)
+        value = REDUCTIONS[self.take](numbers)
         if self.take != "mean":
             shown = list(map(abs, numbers)) if self.take == "max_abs" else numbers
             lines = [lines[shown.index(value)]]
         return Reading(value, lines)
 
-    def read_all(self, text: str, decimal: str = ".", beside: Column | None = None) -> Table:
-        """At least one number: a column, a JSON array, every match, or all of the last line.
-
-        `beside` is a second column of the same table.
-        """
+    def read_all(self, text: str, decimal: str = ".", second_column: Column | None = None) -> Table:
+        """Read a series: a column, a JSON array, every match, or the whole of the last line."""
         _refuse_empty(text)
         if self.column is not None:
             below = None
             if self.pattern is not None:
                 # The line of the match may be the header, if the columns have names.
                 end = patterns.last_match(text, self.pattern).end()
-                by_name = str in (type(self.column), type(beside))
-                below = line_at(text, max(0, end - 1)) - by_name
-            columns = [self.column] if beside is None else [self.column, beside]
+                by_name = str in (type(self.column), type(second_column))
+                line = line_at(text, max(0, end - 1))
+                below = line - 1 if by_name else line
+            columns = [self.column] if second_column is None else [self.column, second_column]
             return read_table(text, columns, decimal, below=below, remedy=_REMEDY)
         lines, numbers, line, counted = [], [], 1, 0
-        for start, word in self._several(text, decimal):
+        for start, word in self._find_all(text, decimal):
             line, counted = line + text.count("\n", counted, start), start
-            with located(f"line {line}" if self.key is None else self.key):
+            with error_context(f"line {line}" if self.key is None else self.key):
                 numbers.append(_number(word, decimal))
             lines.append(line)
         return Table(lines, [numbers])
 
-    def _one(self, text: str) -> tuple[int, object]:
+    def _find_one(self, text: str) -> tuple[int, object]:
+        """Return the offset of the value in `text`, and the value, still unparsed."""
         _refuse_empty(text)
         if self.key is not None:
-            return value_at(text, self.key)
+            return json_value_at(text, self.key)
         if self.pattern is None:
             start = text.rstrip().rfind("\n") + 1
             return start, text[start:]
         match = patterns.last_match(text, self.pattern)
-        found = patterns.word_of(match)
-        patterns.refuse_a_missed_value(match, match.end())
+        found = patterns.value_text(match)
+        patterns.check_no_missed_value(match, match.end())
         return found
 
-    def _several(self, text: str, decimal: str) -> Sequence[tuple[int, object]]:
+    def _find_all(self, text: str, decimal: str) -> Sequence[tuple[int, object]]:
+        """Return the offset and the unparsed value of each item of a series that is no column."""
         if self.pattern is not None:
             found = list(patterns.matches(text, self.pattern))
             last = found[-1] if found else patterns.last_match(text, self.pattern)
             starts = [0, *(each.end() for each in found)]
             for start, stop in zip(starts, [*(each.start() for each in found), None], strict=True):
-                patterns.refuse_a_missed_value(last, start, stop)
-            return list(map(patterns.word_of, found))
-        start, value = self._one(text)
+                patterns.check_no_missed_value(last, start, stop)
+            return list(map(patterns.value_text, found))
+        start, value = self._find_one(text)
         if self.key is None:
             value = re.split(r"\s*[,;]\s*|\s+" if decimal == "." else r"[;\s]+", str(value).strip())
         if not isinstance(value, list) or not value:
-            raise ValueError(f"{self.key}: {shortened(json.dumps(value))} is no list of numbers")
+            raise ValueError(f"{self.key}: {quoted(json.dumps(value))} is no list of numbers")
         return [(start, each) for each in value]
 
 
-def other_labels(text: str, pattern: re.Pattern[str]) -> str | None:
-    """A line that `pattern` matches, though the word before it differs from that of the last."""
+def match_with_other_label(text: str, pattern: re.Pattern[str]) -> str | None:
+    """Quote a line where `pattern` matches after another word than at its last match, if any."""
     lines = {}
     for match in patterns.matches(text, pattern):
         before = text[max(0, match.start() - 40) : match.start()].rpartition("\n")[2]
@@ -126,7 +125,7 @@ def other_labels(text: str, pattern: re.Pattern[str]) -> str | None:
     return next((quoted_line(text, start) for start in lines.values() if start != last), None)
 
 
-def refuse_gaps(numbers: Sequence[float], lines: Sequence[int]) -> None:
+def require_finite(numbers: Sequence[float], lines: Sequence[int]) -> None:
     for number, line in zip(numbers, lines, strict=True):
         if not math.isfinite(number):
             raise ValueError(f"line {line}: it is {number}")
@@ -141,7 +140,7 @@ def _number(word: object, decimal: str) -> float:
     if isinstance(word, str):
         return read_number(word, decimal, remedy=_REMEDY)
     if not isinstance(word, float):
-        raise ValueError(f"{shortened(json.dumps(word))} is not a number")
+        raise ValueError(f"{quoted(json.dumps(word))} is not a number")
     return word
 
 

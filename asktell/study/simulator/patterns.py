@@ -1,11 +1,11 @@
-"""Finding a number by a regular expression, and refusing one that is cut short or out of date."""
+"""Finding a number by a regular expression, and refusing one that is truncated or stale."""
 
 import collections
 import itertools
 import re
 from collections.abc import Iterator
 
-from asktell.study.files.text import line_at, quoted_line, shortened
+from asktell.study.files.text import line_at, quoted, quoted_line
 
 _NEXT_WORD = re.compile(r"[^\S\n]*(?:[=:][^\S\n]*)?([\S\xa0\u2009\u202f]*)")
 _INSIDE_A_WORD = re.compile(r"(?<=\w)\w")
@@ -31,25 +31,26 @@ _NO_VALUE = re.compile(
     rf"(?<![\w.])(?:{_NOT_FINITE}|n/a|undefined|null|none|failed)(?!\w)", re.IGNORECASE
 )
 _ANY_VALUE = re.compile(r"\*{3,}|(?<![\w.])[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_MOST_SUSPECTS = 100
-_REACH = 20  # lines that a match is taken to span at most, each way
-# What is left of a pattern without these is its fixed text.
+_MAX_CANDIDATES = 100  # lines, and values in a line, that are tried as a missed value
+_MAX_MATCH_LINES = 20  # that a match is assumed to span, up or down
+# Removing these from a pattern leaves its literal text.
 _SYNTAX = re.compile(r"\\.|\[(?:\\.|[^\]])*\]|\(\?P<\w+>|\(\?[a-z]*[:)]|\{[\d,]*\}")
 
 
 def matches(text: str, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+    """Yield the matches. A pattern with no group must match whole words."""
     return (each for each in pattern.finditer(text) if pattern.groups or _is_whole_words(each))
 
 
 def last_match(text: str, pattern: re.Pattern[str]) -> re.Match[str]:
-    """The last, because a solver that iterates prints its final value last."""
+    """Return the last match, because an iterative solver prints its final value last."""
     for match in collections.deque(matches(text, pattern), maxlen=1):
         return match
     raise ValueError(f"nothing matches the pattern '{pattern.pattern}'")
 
 
-def word_of(match: re.Match[str]) -> tuple[int, str]:
-    """The place and text of the pattern's group, or of the word after a pattern that has none."""
+def value_text(match: re.Match[str]) -> tuple[int, str]:
+    """Return the offset and text of the match's group, or of the next word if it has no group."""
     text = match.string
     if not match.re.groups:
         word = _NEXT_WORD.match(text, match.end())
@@ -59,8 +60,8 @@ def word_of(match: re.Match[str]) -> tuple[int, str]:
         return match.start(), ""
     else:
         start, end = match.span(1)
-        _refuse_a_cut(match)
-    if _is_set_off(match, start, end):
+        _check_not_truncated(match)
+    if _has_detached_part(match, start, end):
         raise ValueError(
             f"line {line_at(text, start)}: {text[start:end]!r} seems to be only part of a number "
             f"in {quoted_line(text, start)}. If it is whole, let the pattern match its neighbour"
@@ -68,10 +69,10 @@ def word_of(match: re.Match[str]) -> tuple[int, str]:
     return start, text[start:end]
 
 
-def refuse_a_missed_value(match: re.Match[str], start: int = 0, stop: int | None = None) -> None:
-    """Refuse a line that the pattern misses only for the form of its value, such as a NaN.
+def check_no_missed_value(match: re.Match[str], start: int = 0, stop: int | None = None) -> None:
+    """Refuse a line in text[start:stop] that fails to match only because of its value, as NaN may.
 
-    Such a line would match if it had the number of `match` in its place.
+    Such a line is found by putting the number of `match` in place of its value and matching again.
     """
     pattern, text = match.re, match.string
     if not pattern.groups or not match[1]:
@@ -81,37 +82,39 @@ def refuse_a_missed_value(match: re.Match[str], start: int = 0, stop: int | None
     before, part = text[max(0, start - 100) : start], text[start:stop]
 
     def lines_matched(values: re.Pattern[str]) -> Iterator[int]:
-        mended = values.sub(lambda each: each[0] if each[0] in fixed else match[1], part)
-        for missed in pattern.finditer(before + mended, len(before)):
-            yield mended.count("\n", 0, missed.start(1) - len(before))
+        substituted = values.sub(lambda each: each[0] if each[0] in fixed else match[1], part)
+        for missed in pattern.finditer(before + substituted, len(before)):
+            yield substituted.count("\n", 0, missed.start(1) - len(before))
 
     # Without words of its own, a pattern picks its lines by the form of their numbers.
     has_label = re.search(r"[^\W\d]|=", fixed)
     missed = next(lines_matched(_NO_VALUE if has_label else _NO_NUMBER), None)
     if missed is None and has_label:
         lines = part.split("\n")
-        suspects = itertools.islice(lines_matched(_ANY_VALUE), _MOST_SUSPECTS)
-        missed = next((row for row in suspects if _is_one_number_off(match, lines, row)), None)
+        candidates = itertools.islice(lines_matched(_ANY_VALUE), _MAX_CANDIDATES)
+        missed = next(
+            (row for row in candidates if _matches_with_other_value(match, lines, row)), None
+        )
     if missed is not None:
         line = line_at(text, start) + missed
-        shown = shortened(text.split("\n", line)[line - 1].strip())
+        shown = quoted(text.split("\n", line)[line - 1].strip())
         raise ValueError(f"line {line}: {shown} has a value that the pattern's group misses")
 
 
-def _is_one_number_off(match: re.Match[str], lines: list[str], row: int) -> bool:
-    """Whether the value alone keeps a line from matching, and not a number such as a node's."""
-    above = "".join(f"{line}\n" for line in lines[max(0, row - _REACH) : row])
-    text = above + "\n".join(lines[row : row + _REACH])
+def _matches_with_other_value(match: re.Match[str], lines: list[str], row: int) -> bool:
+    """Whether `lines[row]` matches once a single value in it is replaced by that of `match`."""
+    above = "".join(f"{line}\n" for line in lines[max(0, row - _MAX_MATCH_LINES) : row])
+    text = above + "\n".join(lines[row : row + _MAX_MATCH_LINES])
     values = _ANY_VALUE.finditer(text, len(above), len(above) + len(lines[row]))
-    for value in itertools.islice(values, _MOST_SUSPECTS):
-        mended = text[: value.start()] + match[1] + text[value.end() :]
-        if any(each.start(1) == value.start() for each in match.re.finditer(mended)):
+    for value in itertools.islice(values, _MAX_CANDIDATES):
+        substituted = text[: value.start()] + match[1] + text[value.end() :]
+        if any(each.start(1) == value.start() for each in match.re.finditer(substituted)):
             return True
     return False
 
 
-def _refuse_a_cut(match: re.Match[str]) -> None:
-    """A group such as ([0-9.]+) takes 1.5 out of -1.5D-03, and nothing else would show it."""
+def _check_not_truncated(match: re.Match[str]) -> None:
+    """Refuse a group that takes part of a number, as ([0-9.]+) takes 1.5 from -1.5D-03."""
     text, (start, end) = match.string, match.span(1)
     before = _START_OF_A_NUMBER.search(text, max(0, start - 4), start)
     after = _REST_OF_A_NUMBER.match(text, end)
@@ -121,13 +124,13 @@ def _refuse_a_cut(match: re.Match[str]) -> None:
         if rest and not _is_separator(rest[0], match):
             whole = text[before.start() if before else start : after.end() if after else end]
             raise ValueError(
-                f"line {line_at(text, start)}: the pattern takes only {shortened(match[1])} of "
-                f"{shortened(whole)}. Let its group take all of the number, as (\\S+) does"
+                f"line {line_at(text, start)}: the pattern takes only {quoted(match[1])} of "
+                f"{quoted(whole)}. Let its group take all of the number, as (\\S+) does"
             )
 
 
-def _is_set_off(match: re.Match[str], start: int, end: int) -> bool:
-    """Whether more of the number stands beside it, and the pattern does not account for that."""
+def _has_detached_part(match: re.Match[str], start: int, end: int) -> bool:
+    """Whether the match leaves out an exponent, mantissa or thousands next to text[start:end]."""
     text = match.string
     first, last = match.start(), max(match.end(), end)
     if (after := _EXPONENT_AFTER.match(text, end)) and after.end() > last:
@@ -146,12 +149,12 @@ def _is_set_off(match: re.Match[str], start: int, end: int) -> bool:
 
 
 def _is_whole_words(match: re.Match[str]) -> bool:
-    """False for "g1" within "g10", and for "mass" within "biomass"."""
+    """Whether the match ends at word boundaries, unlike "g1" in "g10" or "mass" in "biomass"."""
     return not any(_INSIDE_A_WORD.match(match.string, end) for end in match.span())
 
 
 def _is_separator(neighbour: str, match: re.Match[str]) -> bool:
-    """Whether `neighbour` is set off by a mark that cannot be meant as part of the number."""
+    """Whether the adjacent digits `neighbour` lie past a mark that separates two numbers."""
     rest = match[0].replace(match[1], "", 1)
     if "," in (neighbour[0], neighbour[-1]):
         start = match.start(1)

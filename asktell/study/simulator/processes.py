@@ -1,4 +1,4 @@
-"""Running programs so that none of their processes is ever left behind."""
+"""Running programs with a timeout, so that none of their processes is ever left behind."""
 
 import contextlib
 import math
@@ -16,12 +16,12 @@ from asktell.study.files.text import MEGABYTE
 from asktell.study.simulator.outputs import STANDARD_ERROR, STANDARD_OUTPUT
 
 _GRACE = 2.0  # seconds from SIGTERM to SIGKILL, in which a simulator can return its licence
-_POLL = 0.05  # seconds
+_POLL = 0.05  # seconds between checks of a running program
 _ASKED_TO_END = (-signal.SIGTERM, 128 + signal.SIGTERM)  # exit statuses: direct, and from a shell
 
 
 class Stopped(Exception):
-    """The run is ending, so the program was cut short. That says nothing about its input."""
+    """The program was ended because the run is stopping. Its point has not failed."""
 
 
 class Supervisor:
@@ -93,6 +93,7 @@ class Supervisor:
         timeout: float | None,
         megabytes: float,
     ) -> str | None:
+        """Wait for the process, and return why it failed, or None. `logs` are file descriptors."""
         deadline = time.monotonic() + (timeout or math.inf)
         while not _has_ended(process):
             if self._stopping.is_set():
@@ -111,6 +112,7 @@ class Supervisor:
         return f"ended by signal {-process.returncode} ({signal.strsignal(-process.returncode)})"
 
     def _tell_watchdog(self, group: int) -> None:
+        """Send watchdog.py the id of a process group that has started, or its negative after."""
         assert self._watchdog.stdin is not None
         # One short write to a pipe is atomic, so threads need no lock.
         with contextlib.suppress(BrokenPipeError, ValueError):
@@ -137,6 +139,7 @@ def _end_group(process: subprocess.Popen[bytes]) -> None:
 
 
 def _signal_group(process: subprocess.Popen[bytes], number: int) -> bool:
+    """Send a signal to the process's group, and return whether the group still exists."""
     try:
         os.killpg(process.pid, number)
     except (ProcessLookupError, PermissionError):  # macOS gives the second for a group of zombies

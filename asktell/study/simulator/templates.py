@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 import attrs
 
 from asktell.errors import unknown
-from asktell.formatting import spelled
+from asktell.formatting import format_value
 from asktell.study.files.text import line_at
 
 NAME = re.compile(r"[^\W\d][\w.-]*")
-#: CalculiX and Abaqus read this many characters of a number, and drop the rest without a word.
+# CalculiX and Abaqus read this many characters of a number, and silently drop the rest.
 WIDEST_NUMBER = 20
 
 # Double braces, because input languages have their own uses for single ones and for the dollar.
@@ -26,6 +26,8 @@ _FORMAT = re.compile(
 
 @attrs.frozen
 class Field:
+    """One {{name:format}}: its text as `written`, and its offset `start` in the template."""
+
     written: str
     start: int
     name: str
@@ -37,29 +39,32 @@ class Field:
 
     @property
     def width(self) -> int | None:
-        """That of the column which the format asks for. A habit such as 1.3f asks for none."""
+        """The column width that the format asks for, or None.
+
+        One too small, as in 1.3f, is none.
+        """
         parts = _FORMAT.fullmatch(self.format)
         width = int(parts["width"] or 0) if parts else 0
         return width if parts and width > int(parts["precision"] or 0) + 1 else None
 
     @property
     def rounding(self) -> tuple[str, int] | None:
-        """("decimals", n) or ("digits", n) that the format keeps of a float, or None for all."""
+        """How the format rounds a float: ("decimals", n), ("digits", n), or None if it does not."""
         parts = _FORMAT.fullmatch(self.format)
         if not parts or not (parts["kind"] or parts["precision"]):
             return None
         kind, precision = parts["kind"].lower(), int(parts["precision"] or 6)
         if kind in ("f", "%"):
-            return "decimals", precision + 2 * (kind == "%")
+            return "decimals", precision + 2 if kind == "%" else precision
         return "digits", precision + 1 if kind == "e" else max(1, precision)
 
     def filled(self, value: object) -> str:
         if self.format:
             return format(value, self.format)
-        return _fitted(value) if isinstance(value, float) else spelled(value)
+        return _format_float(value) if isinstance(value, float) else format_value(value)
 
     def rounded(self, number: float) -> float:
-        """The number that the filled field stands for."""
+        """Return the number that a simulator reads from the filled field."""
         if self.rounding is None:
             return number
         kind, count = self.rounding
@@ -71,6 +76,8 @@ class Field:
 
 @attrs.frozen
 class Template:
+    """Text with fields. {{{{ stands for a literal {{."""
+
     text: str
 
     @functools.cached_property
@@ -82,8 +89,8 @@ class Template:
         return {field.name for field in self.fields}
 
     @functools.cached_property
-    def packed(self) -> set[Field]:
-        """The fixed columns that touch another, so that too wide a value would run into it."""
+    def packed_fields(self) -> set[Field]:
+        """The fixed-width fields that touch another or a digit, and so must not overflow."""
         columns = [field for field in self.fields if field.width]
         edges = {field.start for field in columns} & {field.end for field in columns}
         return {
@@ -94,14 +101,14 @@ class Template:
             or self.text[field.end : field.end + 1].isdigit()
         }
 
-    def strays(self) -> Iterator[re.Match[str]]:
-        """What stands in double braces and is no field, and so is written as it stands."""
+    def non_fields(self) -> Iterator[re.Match[str]]:
+        """Yield text in double braces that is no field, and so is written unchanged."""
         starts = {field.start for field in self.fields}
         found = _BRACES.finditer(self.text)
         return (each for each in found if each["inside"] and each.start() not in starts)
 
     def place(self, position: int) -> str:
-        """The start of a message about `position`."""
+        """Return "line N: " for an offset, or "" if the template is a single word."""
         return f"line {line_at(self.text, position)}: " if "\n" in self.text else ""
 
     def check(self, samples: Mapping[str, Iterable[object]]) -> None:
@@ -116,13 +123,13 @@ class Template:
                 raise ValueError(f"{self.place(field.start)}{field.written}: {error}") from None
 
     def fill(self, values: Mapping[str, object]) -> str:
-        """The text with the values in it. They are never searched for fields themselves."""
+        """Return the text with its fields filled in. Fields inside a value are not expanded."""
 
         def filled(match: re.Match[str]) -> str:
             if not match["name"]:
                 return "{{"
             field, value = _field(match), values[match["name"]]
-            if field.name != "id" and field in self.packed and field.overflows(value):
+            if field.name != "id" and field in self.packed_fields and field.overflows(value):
                 raise ValueError(f"{field.filled(value)} is too wide for {field.written}")
             return field.filled(value)
 
@@ -133,11 +140,11 @@ def _field(match: re.Match[str]) -> Field:
     return Field(match[0], match.start(), match["name"], (match["format"] or "").strip())
 
 
-def _fitted(number: float) -> str:
-    """Every digit that fits, and always a point: Fortran would imply one in 1e-05."""
+def _format_float(number: float) -> str:
+    """Write as many digits as fit, and always a point, since Fortran would imply one in 1e-05."""
     for text in [repr(number), *(f"{number:.{digits}g}" for digits in range(16, 12, -1))]:
         mantissa, letter, exponent = text.partition("e")
-        fitted = mantissa + ".0" * ("." not in mantissa) + letter + exponent
+        fitted = text if "." in mantissa else f"{mantissa}.0{letter}{exponent}"
         if len(fitted) <= WIDEST_NUMBER:
             break
     return fitted

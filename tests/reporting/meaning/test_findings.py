@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.reporting.meaning.constraints import standings
+from asktell.reporting.meaning.constraints import constraint_statuses
 from asktell.reporting.meaning.findings import findings
 from asktell.write_report import evidence_from
 
@@ -16,7 +16,7 @@ def said(run):
 
 
 def verdicts(run):
-    return [each.verdict.value for each in standings(evidence_from(run))]
+    return [each.activity.value for each in constraint_statuses(evidence_from(run))]
 
 
 @pytest.mark.parametrize("method", ["auto", "cmaes", "de"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.reporting.meaning.sensitivity import LeftOut, sensitivity_of
+from asktell.reporting.meaning.sensitivity import NoSensitivity, sensitivity_of
 from asktell.write_report import evidence_from
 
 
@@ -22,7 +22,7 @@ def test_the_effects_in_a_bowl(run, sign):
         run(lambda x: sign * (7 + x**2 @ weights), [(-1, 1)] * 4, budget=500, maximize=sign < 0)
     )
     assert [each.variable for each in found.slices] == [1, 3, 0, 2]
-    largest = (2 * found.reach) ** 2
+    largest = (2 * found.radius) ** 2
     assert effects(found) == pytest.approx(weights * largest, abs=0.5 * largest)
     assert found.slices[0].values[0] == pytest.approx(sign * (7 + 10 * largest), rel=0.01)
 
@@ -48,17 +48,19 @@ def test_a_slice_shows_where_a_constraint_breaks(run):
 
 
 def test_equal_effects_share_the_lead(run):
-    assert sensitivity(run(lambda x: x**2 @ [3, 1, 3], [(-1, 1)] * 3, budget=300)).leaders == [0, 2]
+    assert sensitivity(
+        run(lambda x: x**2 @ [3, 1, 3], [(-1, 1)] * 3, budget=300)
+    ).most_influential == [0, 2]
 
 
 def test_a_poor_model_is_left_out(run):
     rng = np.random.default_rng(0)
     found = sensitivity(run(lambda x: rng.random(), [(0, 1)] * 3, "de", budget=150))
-    assert isinstance(found, LeftOut)
+    assert isinstance(found, NoSensitivity)
     assert "80% is needed" in found.why
 
 
 def test_variables_that_moved_together_cannot_be_told_apart():
     optimizer, t = Optimizer([(0, 1)] * 2), np.linspace(0, 1, 200)
     optimizer.add(np.column_stack([t, t]), (t - 0.5) ** 2)
-    assert isinstance(sensitivity(optimizer), LeftOut)
+    assert isinstance(sensitivity(optimizer), NoSensitivity)

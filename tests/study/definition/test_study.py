@@ -145,8 +145,8 @@ def test_a_partial_start_is_completed_with_middles(load):
 def read(load, tmp_path):
     def read(pattern, printed):
         (tmp_path / "stdout.log").write_text(printed, "utf-8")
-        readout = load(f"{RUNS}objective.pattern = '{pattern}'").readout
-        readout.read(tmp_path, {}, readings := Readings())
+        reader = load(f"{RUNS}objective.pattern = '{pattern}'").reader
+        reader.read(tmp_path, {}, readings := Readings())
         return list(readings.values.values())
 
     return read

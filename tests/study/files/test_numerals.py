@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from asktell.study.files.numerals import evident_mark, read_number
+from asktell.study.files.numerals import implied_decimal_mark, read_number
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_thousands(text):
     ("text", "point", "comma"), [("1,234", 1234, 1.234), ("-2.500", -2.5, -2500)]
 )
 def test_an_ambiguous_number_needs_its_mark_stated(text, point, comma):
-    assert evident_mark(text) is None
+    assert implied_decimal_mark(text) is None
     with pytest.raises(ValueError, match=r"may be .* or .*\. Say so"):
         read_number(text, None, thousands=True, remedy="Say so")
     assert read_number(text, ".", thousands=True) == point
@@ -63,7 +63,7 @@ def test_an_ambiguous_number_needs_its_mark_stated(text, point, comma):
 def test_the_other_mark_is_refused():
     with pytest.raises(ValueError, match="'1,234' is not written with a decimal point"):
         read_number("1,234")
-    assert [evident_mark(text) for text in ("0,125", "1.25", "7")] == [",", ".", None]
+    assert [implied_decimal_mark(text) for text in ("0,125", "1.25", "7")] == [",", ".", None]
 
 
 @given(st.floats(allow_nan=False))

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from asktell.study.files.text import located, read_text
+from asktell.study.files.text import error_context, read_text
 
 TEXT = "Länge = 1.5\n\nµ = 2\n"
 
@@ -56,5 +56,5 @@ def test_what_is_no_text_file_is_named(saved, tmp_path):
         (tmp_path, "a folder"),
         (tmp_path / "absent", "no such file"),
     ]:
-        with pytest.raises(ValueError, match=f"^here: .*{cause}"), located("here"):
+        with pytest.raises(ValueError, match=f"^here: .*{cause}"), error_context("here"):
             read_text(path, 1)
