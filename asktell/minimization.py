@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal
 
 from asktell.checks import boolean, whole_number
-from asktell.core.outcome import Reason, result_of
+from asktell.core.outcome import Reason
 from asktell.engine import FilePath
 from asktell.errors import expected
 from asktell.evaluation.causes import Causes
@@ -107,6 +107,8 @@ def minimize(
         >>> round(result.params["length"], 2), result.nfev, result.success
         (1.2, 25, True)
     """
+    from asktell.core.result import result_of  # it loads SciPy
+
     if not callable(fun):
         raise TypeError(expected("fun", "callable", fun))
     if not isinstance(on_error, str) or on_error not in ("raise", "fail"):

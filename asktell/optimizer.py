@@ -13,13 +13,18 @@ from asktell.arrays import Array
 from asktell.checks import whole_number
 from asktell.core.answers import Answers
 from asktell.core.candidates import Batch, Candidate
-from asktell.core.fronts.record import FrontRecord
 from asktell.core.history import Evaluation, History
-from asktell.core.kinds import new_record
-from asktell.core.outcome import limit_of, result_of
-from asktell.core.reading.arguments import read_answer, read_answers, with_known_constraints
-from asktell.core.reading.refusals import check_releasable, check_repeat, check_repeats, retriable
-from asktell.core.reading.values import read_id, read_ids
+from asktell.core.outcome import limit_of
+from asktell.core.reading.ids import (
+    check_releasable,
+    check_repeat,
+    check_repeats,
+    read_id,
+    read_ids,
+    retriable,
+)
+from asktell.core.reading.reader import AnswerReader, with_known_constraints
+from asktell.core.record import Record
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
 from asktell.engine import Engine, FilePath
@@ -145,7 +150,7 @@ class Optimizer:
         )
         if settings.objectives > 1:
             require(method, "objectives")
-        record = new_record(space, settings, Stops(target=target, patience=patience, tol=tol))
+        record = Record(space, settings, Stops(target=target, patience=patience, tol=tol))
         setup = Setup(
             box=space.box,
             budget=Budget(whole_number("budget", total, 1)),
@@ -228,9 +233,11 @@ class Optimizer:
         """
         run, moves = self._engine.run, self._engine.moves
         if (id := read_id(what)) is not None:
-            answer = read_answer(run, value, constraints, outputs, note)
+            answer = _reader(run).read(value, constraints, outputs, note)
             if run.constraints:
-                answer = with_known_constraints(run, self._x_of(id), answer)
+                answer = with_known_constraints(
+                    answer, self._x_of(id), run.constraints, run.record.m
+                )
             if run.awaits(id):
                 moves.tell_one(id, answer)
                 moves.plan()
@@ -238,10 +245,10 @@ class Optimizer:
                 check_repeat(run, id, answer)
             return
         ids = read_ids(what)
-        answers = read_answers(run, what, len(ids), value, constraints, outputs, note)
+        answers = _reader(run).read_all(what, len(ids), value, constraints, outputs, note)
         if run.constraints:
             answers = self._constrained(map(self._x_of, ids.tolist()), answers)
-        if (rows := run.rows_of(ids)) is None:
+        if (rows := run.block_of(ids)) is None:
             check_repeats(run, ids.tolist(), answers)
         moves.tell(ids, answers, rows)
         moves.plan()
@@ -269,7 +276,7 @@ class Optimizer:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
         run = self._engine.run
         points = run.space.read("x", x)
-        answers = read_answers(run, x, len(points), value, constraints, outputs, note)
+        answers = _reader(run).read_all(x, len(points), value, constraints, outputs, note)
         if run.constraints:
             for row, point in enumerate(points):
                 if names := broken(run.constraints, point):
@@ -314,9 +321,9 @@ class Optimizer:
     def front(self) -> History:
         """The feasible evaluations that no other dominates, from the best first objective on."""
         record = self._engine.run.record
-        if not isinstance(record, FrontRecord):
+        if record.front is None:
             raise AttributeError("front needs objectives=2 or more. With one objective, see best")
-        return record.front()
+        return record.front_history()
 
     @property
     @reads
@@ -339,6 +346,8 @@ class Optimizer:
     @reads
     def result(self) -> "Result":
         """The best point so far and the state of the run, as a SciPy `OptimizeResult`."""
+        from asktell.core.result import result_of  # it loads SciPy
+
         return result_of(self._engine.run)
 
     @reads
@@ -362,12 +371,16 @@ class Optimizer:
         run = self._engine.run
         if run.awaits(id):
             return run.x_of(id)
-        log = run.record.log.view(run.space)
+        log = run.record.log.view()
         return next(iter(log.x[log.ids == id]), None)
 
     def _constrained(self, points: Iterable[Array | None], answers: Answers) -> Answers:
-        pairs = zip(points, answers, strict=True)
-        return Answers.of([with_known_constraints(self._engine.run, *pair) for pair in pairs])
+        """`answers`, with the values of the known constraints at each of `points`."""
+        run = self._engine.run
+        pairs = zip(answers, points, strict=True)
+        return Answers.of(
+            [with_known_constraints(*pair, run.constraints, run.record.m) for pair in pairs]
+        )
 
     def _finished(self) -> Finished:
         reason = limit_of(self._engine.run).name.lower()
@@ -377,6 +390,14 @@ class Optimizer:
 def engine_of(optimizer: Optimizer) -> Engine:
     """For asktell's own drivers. It is not public."""
     return optimizer._engine  # noqa: SLF001
+
+
+def _reader(run: Run) -> AnswerReader:
+    record = run.record
+    # The record's count includes the known constraints, so it is checked once they are added.
+    told_constraints = None if run.constraints else record.m
+    settings = record.settings
+    return AnswerReader(settings.objectives, settings.residuals, told_constraints, record.width)
 
 
 def _space(bounds: Any, integrality: Any, x0: Any) -> Space:

@@ -20,9 +20,9 @@ from asktell.adapters.nevergrad.plain import PlainLayout, PlainParameter
 from asktell.adapters.nevergrad.told import Front, Told
 from asktell.arrays import Array
 from asktell.checks import boolean, whole_number
-from asktell.core.noise.record import recommended_despite_noise
-from asktell.core.reading.objectives import read_objectives
-from asktell.core.reading.values import listed, read_result
+from asktell.core.noise.undeclared import recommended_despite_noise
+from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.values import listed
 from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer, engine_of
 from asktell.strategies.registry import require, resolve
@@ -113,12 +113,10 @@ class Search:
         count, losses = self._objectives, None
         if count == 1 and self._best is None and (count := len(listed(loss) or [loss])) > 1:
             require(self._options, "objectives")
+        answer = AnswerReader(objectives=count).read(loss, violations)
+        value, own = answer.value, answer.constraints
         if count > 1:
-            answer = read_objectives(loss, violations, count, None)
-            value, own = answer.value, answer.constraints
             losses = np.full(count, np.nan) if answer.vector is None else answer.vector
-        else:
-            value, own = read_result(loss, violations, None)
         known = self._out.get(getattr(candidate, "uid", ""))
         if (x := self._layout.point(candidate) if known is None else known[1]) is None:
             other = isinstance(candidate, type(self.parametrization))

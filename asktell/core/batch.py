@@ -1,116 +1,153 @@
-"""One batch of a strategy, on its way out and back."""
+"""The points of one ask of a strategy, with the results that have come back for them.
+
+This is where a method's batches become single points: `Run` hands out the rows one by one, and
+fills in their results in any order.
+"""
+
+import functools
 
 import numpy as np
 
-from asktell.arrays import Array, Indices
-from asktell.core.cache import Known, keys_of
+from asktell.arrays import Array
+from asktell.core.cache import FAILURE, PointCache, keys_of
 from asktell.state import state
 from asktell.strategies.results import Results
 
 
-@state("open batch")
+@state("batch")
 class OpenBatch:
-    """Points whose ids run from `first`, and the results that have come back for them."""
+    """`k` points in the order in which they were asked for, and their results so far.
 
-    first: int
-    points: Array  # as the strategy sees them
-    x: Array  # as the user does
-    size: int  # the rows to hand out; any after them were answered by `add`
-    handed: int
-    missing: int
-    values: Array  # to minimise; NaN until told
+    Only the `new_rows` go out. They do so in order: first those that have `ids`, then `left` more,
+    and last the `held` ones, which wait until a fit's probes have had their share of the budget.
+    """
+
+    points: Array  # (k, d), as the strategy sees them
+    x: Array  # (k, n), as the user does
+    foreign: int  # how many of the leading rows the strategy did not ask for
+    are_probes: bool  # whether they are a fit's probes, whose results no strategy is given
+    first_id: int  # the run's next id when the batch was opened
+    new_rows: list[int]
+    repeats: dict[int, int]  # each row that is the same x as an earlier one, with that row
+    ids: list[int]
+    left: int
+    held: int
+    missing: int  # how many of the new rows have no result yet
+    values: Array  # (k,) values to minimise, which are NaN until they are known
     constraints: Array | None
-    order: Indices | None  # each row's place in the batch as asked, once rows move
-    vectors: Array | None = None
+    vectors: Array | None
 
-    def __init__(self, first: int, points: Array, x: Array) -> None:
-        self.first = first
-        self.points = points
-        self.x = x
-        self.size = len(points)
-        self.handed = 0
-        self.missing = self.size
-        self.values = np.full(self.size, np.nan)
-        self.constraints = None
-        self.order = None
-        self.vectors = None
+    def __init__(self, points: Array, x: Array, foreign: int = 0, are_probes: bool = False) -> None:
+        self.points, self.x, self.foreign, self.are_probes = points, x, foreign, are_probes
+        self.new_rows, self.repeats, self.ids = list(range(len(x))), {}, []
+        self.left = self.missing = len(x)
+        self.first_id = self.held = 0
+        self.values = np.full(len(x), np.nan)
+        self.constraints = self.vectors = None
 
-    @property
-    def left(self) -> int:
-        """How many rows are still to be handed out."""
-        return self.size - self.handed
+    def __len__(self) -> int:
+        return len(self.x)
 
-    @property
+    @functools.cached_property
     def keys(self) -> list[bytes]:
+        """The cache's key for each row."""
         return keys_of(self.x)
 
-    def awaits(self, id: int) -> bool:
-        row = id - self.first
-        return 0 <= row < self.handed and self.values[row] != self.values[row]
+    def skip_known(self, cache: PointCache, *, wait_for_pending: bool) -> None:
+        """Leave out of the new rows every point that the cache has, and every repeat.
 
-    def awaits_all(self, ids: Indices) -> slice | None:
-        """The rows of `ids`, if they are consecutive and all awaited: the usual batch."""
-        first = int(ids[0])
-        rows = slice(first - self.first, first - self.first + len(ids))
-        if rows.start < 0 or rows.stop > self.handed:
+        A point that is out under another id gets no result here if `wait_for_pending` is set.
+        Otherwise it reads as a failure, so that the batch can end without it.
+        """
+        keys, known = self.keys, cache.known
+        if len(distinct := set(keys)) == len(keys) and known.keys().isdisjoint(distinct):
+            return
+        first_rows: dict[bytes, int] = {}
+        for row, key in enumerate(keys):
+            if key not in known:
+                if first_rows.setdefault(key, row) != row:
+                    self.repeats[row] = first_rows[key]
+            elif known[key] is not None or not wait_for_pending:
+                self._put(row, *(known[key] or FAILURE))
+        self.new_rows = list(first_rows.values())
+        self.left = self.missing = len(self.new_rows)
+
+    def answer_from(self, cache: PointCache) -> None:
+        """Fill the new rows that are not out yet, and whose results the cache has since got."""
+        start = len(self.ids)
+        for place in reversed(range(start, start + self.left + self.held)):
+            if (known := cache.known.get(self.keys[self.new_rows[place]])) is not None:
+                self.new_rows.append(self.new_rows.pop(place))
+                self.fill(self.new_rows[-1], *known)
+                if place < start + self.left:
+                    self.left -= 1
+                else:
+                    self.held -= 1
+
+    def hand_out(self, ids: range) -> list[int]:
+        """Give `ids` to the next of the new rows, and return those rows."""
+        rows = self.new_rows[len(self.ids) : len(self.ids) + len(ids)]
+        self.ids += ids
+        self.left -= len(ids)
+        return rows
+
+    def block_of(self, ids: list[int]) -> slice | list[int] | None:
+        """The rows of `ids`, if they went out one after another and none has a result yet."""
+        start = len(self.ids) - 1 - (self.ids[-1] - ids[0]) if self.ids else -1
+        if start < 0 or self.ids[start : start + len(ids)] != ids:
             return None
-        # Bytes compare several times sooner than arrays of this size.
-        consecutive = ids.tobytes() == np.arange(first, first + len(ids), dtype=np.intp).tobytes()
-        untold = self.missing == self.size or np.isnan(self.values[rows]).all()
-        return rows if consecutive and untold else None
+        if len(ids) == self.missing == len(self):
+            return slice(None)
+        rows = self.new_rows[start : start + len(ids)]
+        return rows if np.isnan(self.values[rows]).all() else None
 
-    def awaited(self) -> list[int]:
-        return [self.first + int(row) for row in np.isnan(self.values[: self.handed]).nonzero()[0]]
+    def fill(self, row: int, value: float, constraints: Array | None, vector: Array | None) -> None:
+        """Take the result of a new row."""
+        self._put(row, value, constraints, vector)
+        self.missing -= 1
 
-    def fill(
+    def fill_block(
         self,
-        rows: int | slice,
+        rows: slice | list[int],
+        values: Array,
+        constraints: Array | None,
+        vectors: Array | None,
+    ) -> None:
+        """`fill` for several rows."""
+        self._put(rows, values, constraints, vectors)
+        self.missing -= len(values)
+
+    def reopen(self, id: int) -> int:
+        """Wait again for the result of `id`, which had failed. Return its row."""
+        row = self.new_rows[self.ids.index(id)]
+        self.values[row] = np.nan
+        self.missing += 1
+        return row
+
+    def results(self, m: int | None) -> Results:
+        """All rows, with NaN as the value of any without a result. The run has `m` constraints."""
+        if m and self.constraints is None:
+            self.constraints = np.full((len(self), m), np.inf)
+        for column in (self.values, self.constraints, self.vectors) if self.repeats else ():
+            if column is not None:
+                column[list(self.repeats)] = column[list(self.repeats.values())]
+        return Results.of(self.points, self.values, self.constraints, self.vectors)
+
+    def _put(
+        self,
+        rows: int | slice | list[int],
         values: float | Array,
         constraints: Array | None,
         vectors: Array | None,
     ) -> None:
         self.values[rows] = values
-        self.missing -= 1 if isinstance(rows, int) else rows.stop - rows.start
         if constraints is not None:
             self.constraints = self._filled(self.constraints, rows, constraints)
         if vectors is not None:
             self.vectors = self._filled(self.vectors, rows, vectors)
 
-    def _filled(self, table: Array | None, rows: int | slice, numbers: Array) -> Array:
+    def _filled(self, table: Array | None, rows: int | slice | list[int], numbers: Array) -> Array:
         if table is None:
-            table = np.full((len(self.x), numbers.shape[-1]), np.inf)
-        table[rows] = np.fmin(numbers, np.inf)
+            table = np.full((len(self), numbers.shape[-1]), np.inf)
+        table[rows] = np.fmin(numbers, np.inf)  # a failure's NaN becomes infinity
         return table
-
-    def reopen(self, id: int) -> bool:
-        """Await the failed `id` again, and say whether it belongs here."""
-        if belongs := 0 <= id - self.first < self.handed:
-            self.values[id - self.first] = np.nan
-            self.missing += 1
-        return belongs
-
-    def answer(self, row: int, known: Known) -> None:
-        """Fill a row that is not handed out yet, and move it behind those that will be."""
-        self.fill(row, *known)
-        if self.order is None:
-            self.order = np.arange(len(self.points))
-        for column in (
-            self.points,
-            self.x,
-            self.values,
-            self.constraints,
-            self.vectors,
-            self.order,
-        ):
-            if column is not None:
-                column[row:] = np.roll(column[row:], -1, axis=0)
-        self.size -= 1
-
-    def results(self, m: int | None) -> Results:
-        """Those that have come, in the order asked."""
-        if m and self.constraints is None:
-            self.constraints = np.full((len(self.x), m), np.inf)
-        results = Results.of(self.points, self.values, self.constraints, self.vectors)
-        if self.order is not None:
-            results = results[self.order.argsort()]
-        return results[~np.isnan(results.values)] if self.missing else results

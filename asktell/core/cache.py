@@ -1,175 +1,217 @@
-"""Results by point, so that none is paid for twice."""
+"""Results by point, so that no point is paid for twice."""
 
 import functools
 import itertools
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Iterable, Sequence, Set
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import stacked
-from asktell.core.neighbours import counted, neighbours
+from asktell.core.neighbours import find_unused
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 from asktell.state import state
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
-# An endless space would fill the memory, so the cache starts afresh after this many points.
+# An endless space would fill the memory, so only this many of its latest results are sure to stay.
 _LIMIT = 100_000
-_WIDEST_KEY = 16  # variables
 # A method that repeats points is still spared the repeats that rounding makes among this many.
 _ROUNDED_LIMIT = 256
+_WIDEST_KEY = 16  # With more variables than this, a key is a digest of x.
 
-#: A value to minimise, its constraints and its vector.
+#: A result as a strategy sees it: the value to minimise, the constraints and the vector.
 Known: TypeAlias = tuple[float, Array | None, Array | None]
-_LATEST: list[tuple[bytes, tuple[int, ...], list[bytes]]] = [(b"", (), [])]
-_FAILURE: Known = (math.inf, None, None)
+FAILURE: Known = (math.inf, None, None)
 
 
 @state("point cache")
 class PointCache:
-    """Results by the key of x, with None for a point that is reserved.
+    """An index of the record's results by the key of their x. A point that is out has None.
 
     A finite space keeps every point. For a method that `repeats_points`, a continuous space keeps
-    only what was added since the last batch was planned.
+    only what was added since the last batch was planned. A noisy run keeps nothing, since a second
+    sample of a point is worth having.
     """
 
     space: Space
-    limit: float
+    limit: float  # how many results it keeps; with 0, the run's own are not entered
     known: dict[bytes, Known | None]
-    since: int  # how many results the run had when `known` was last empty
-    region: Region | None = None
-    used_up: bool = False  # no unknown point could be found in the region
+    since: int  # the position in the record of the oldest result that it must hold
+    noisy: bool = False
+    region: Region | None = None  # of the constraints that are kept feasible
+    spare: Array | None = None  # a point of the region that is not used yet
+    used_up: bool = False  # whether no such point could be found
 
-    def __init__(self, space: Space, repeats_points: bool) -> None:
-        self.space = space
-        self.limit = _LIMIT
-        if space.size < math.inf:
+    def __init__(self, space: Space, repeats_points: bool, noisy: bool) -> None:
+        self.space, self.noisy, self.limit = space, noisy, _LIMIT
+        if noisy:
+            self.limit = 0
+        elif space.size < math.inf:
             self.limit = math.inf
         elif repeats_points:
-            self.limit = 0 if not space.steps[space.lower < space.upper].any() else _ROUNDED_LIMIT
-        self.known = {}
-        self.since = 0
-        self.region = None
-        self.used_up = False
+            self.limit = _ROUNDED_LIMIT if space.steps[space.lower < space.upper].any() else 0
+        self.known, self.since = {}, 0
+        self.region, self.spare, self.used_up = None, None, False
 
     def keep_to(self, region: Region) -> None:
+        """Move every point into `region` before it is evaluated."""
         self.region = region
-        # Many points now stand for one corner, which no method means to repeat.
-        self.limit = max(self.limit, _LIMIT)
+        if not self.noisy:  # many points now stand for one corner, which no method means to repeat
+            self.limit = max(self.limit, _LIMIT)
 
-    @property
-    def full(self) -> bool:
-        return self.used_up or len(self.known) >= self.space.size
+    def has_room(self, taken: Set[bytes] = frozenset()) -> bool:
+        """Whether there is a point that is neither known nor among the `taken` keys."""
+        if self.space.size == math.inf or self.used_up:
+            return not self.used_up
+        return len(self.known) + sum(key not in self.known for key in taken) < self.space.size
 
     def decode(self, points: Array) -> Array:
-        """The x that is evaluated for each of a strategy's points."""
+        """The `(k, n)` x that are evaluated for a strategy's `(k, d)` points."""
         return (self.region or self.space).decode(points)
 
     def keys(self, points: Array) -> list[bytes]:
-        return keys_of(points if self.space.plain and not self.region else self.decode(points))
+        """The key of the x that is evaluated for each of a strategy's points."""
+        return keys_of(self.decode(points))
 
     def reserve(self, keys: Iterable[bytes]) -> None:
+        """Mark points as out, unless they have results."""
         if self.limit:
             for key in keys:
                 self.known.setdefault(key, None)
 
     def cancel(self, keys: Iterable[bytes]) -> None:
+        """Undo `reserve`."""
         for key in keys:
             if self.known.get(key) is None:
                 self.known.pop(key, None)
 
     def put(self, key: bytes, known: Known) -> None:
-        self.known[key] = known
+        """Enter a result as the latest."""
+        if not self.noisy:
+            self.known.pop(key, None)
+            self.known[key] = known
 
     def remember(
         self, keys: list[bytes], values: Array, constraints: Array | None, vectors: Array | None
     ) -> None:
+        """Enter a block of results, one for each key."""
         nothing = itertools.repeat(None)
-        entries = zip(
-            values.tolist(),
-            nothing if constraints is None else constraints,
-            nothing if vectors is None else vectors,
-            strict=False,
-        )
-        self.known.update(zip(keys, entries, strict=True))
+        columns = (nothing if each is None else each for each in (constraints, vectors))
+        self.known.update(zip(keys, zip(values.tolist(), *columns, strict=False), strict=True))
 
     def forget_failure(self, key: bytes) -> None:
-        if (self.known.get(key) or _FAILURE)[0] == math.inf:
+        if (self.known.get(key) or FAILURE)[0] == math.inf:
             self.known.pop(key, None)
 
-    def recall(self, points: Array, keys: list[bytes]) -> Results:
-        """The results of `points`, by their `keys`. One that has none reads as a failure."""
-        return gather(points, [self.known.get(key) or _FAILURE for key in keys])
+    def trim(self, told: int) -> bool:
+        """Drop old entries if there are too many, and say whether it did.
 
-    def trim(self, results: int) -> bool:
-        """Start afresh if there are too many points, and say so. The run has `results` by now."""
-        overflows = len(self.known) > self.limit
-        if overflows or not self.known:
-            self.known.clear()
-            self.since = results
+        The run has `told` results by now. Afterwards, points that are out must be reserved again.
+        """
+        known = self.known
+        if self.limit == _LIMIT:
+            if told - self.since <= 1.1 * _LIMIT:  # dropping many at once is quicker
+                return False
+            excess = len(known) - _LIMIT - list(known.values()).count(None)
+            for key in list(itertools.islice(known, max(0, excess))):
+                del known[key]
+            self.since = told - _LIMIT
+            return True
+        overflows = len(known) > self.limit
+        if overflows or not known:
+            known.clear()
+            self.since = told
         return overflows
 
-    def unused_near(self, point: Array, setup: Setup, taken: Container[bytes] = ()) -> Array | None:
-        """`point`, or one near it that is neither known nor `taken`. Not for a full space.
+    def unused_near(self, points: Array, setup: Setup, taken: Set[bytes]) -> Array:
+        """Each of `(k, d)` points, or one near it whose x is neither known nor `taken`.
 
-        None means that the region is used up.
+        It returns fewer than `k` points if there are no more.
         """
-        space, region = self.space, self.region
+        if self.noisy:
+            return points
+        found, taken = [], set(taken)
+        for point in points:
+            if not self.has_room(taken):
+                break
+            unused = self._find(point, setup, setup.rng, taken)
+            if unused is None and self.region is not None:
+                if self.spare is None or not self._is_unused(self.spare, taken):
+                    break
+                unused = self.spare
+            found.append(point if unused is None else unused)  # the box may hold only a few floats
+            taken.update(self.keys(found[-1][None]))
+        return np.array(found).reshape(len(found), points.shape[1])
 
+    def look_ahead(self, setup: Setup, planned: Collection[bytes]) -> None:
+        """Have a `spare` point in the region, or else find that it is `used_up`.
+
+        The points of a region cannot be counted, so only this tells in time that a run is done. It
+        has a generator of its own, and so changes no search.
+        """
+        if self.region is None or self.noisy:
+            return
+        start = self.spare
+        if start is None:
+            start = setup.box.clip(self.space.encode(self.region.centre[None])[0])
+        elif self._is_unused(start, planned):
+            return
+        rng = np.random.default_rng(len(self.known))
+        has_room = len(self.known) < self.space.size
+        self.spare = self._find(start, setup, rng, set(planned)) if has_room else None
+        self.used_up = has_room and self.spare is None
+
+    def _is_unused(self, point: Array, taken: Collection[bytes]) -> bool:
+        [key] = self.keys(point[None])
+        return key not in self.known and key not in taken
+
+    def _find(
+        self, point: Array, setup: Setup, rng: np.random.Generator, taken: Set[bytes]
+    ) -> Array | None:
         def is_unused(x: Array) -> bool:
             return (key := key_of(x)) not in self.known and key not in taken
 
-        for near in neighbours(space, setup.box, setup.rng, point, region is not None):
-            if is_unused(self.decode(near[None])[0]):
-                return near
-        for x in counted(space, setup.box, near, region is not None):
-            if is_unused(x) and (region is None or region.holds(x)):
-                unused: Array = space.encode(x[None])[0]
-                return unused
-        self.used_up = region is not None
-        return None if self.used_up else point  # the box holds only a few floats
+        return find_unused(self.space, self.region, setup.box, rng, point, is_unused)
 
 
 def keys_of(x: Array) -> list[bytes]:
-    """A key for each row: its bytes, or if those are many, a 128-bit digest of them."""
+    """A key for each of `(k, n)` x: its bytes, or if those are many, a 128-bit digest of them."""
     if len(x) == 1 and x.shape[1] <= _WIDEST_KEY:
         return [x.tobytes()]
-    # A batch's keys are needed when it is planned and again when it is told.
-    data, (latest, shape, keys) = x.tobytes(), _LATEST[0]
-    if data != latest or x.shape != shape:
-        rows = x if x.shape[1] <= _WIDEST_KEY else _digests(x)
-        keys = np.frombuffer(rows.tobytes(), f"V{8 * rows.shape[1]}").tolist()
-        _LATEST[0] = data, x.shape, keys
-    return keys.copy()
+    rows = x if x.shape[1] <= _WIDEST_KEY else _digests(x)
+    keys: list[bytes] = np.frombuffer(rows.tobytes(), f"V{8 * rows.shape[1]}").tolist()
+    return keys
+
+
+def key_of(x: Array) -> bytes:
+    """`keys_of` for one `(n,)` x."""
+    return x.tobytes() if len(x) <= _WIDEST_KEY else keys_of(x[None])[0]
 
 
 def _digests(x: Array) -> Any:
+    """Multilinear hashing: two given points share a digest with a chance of 2**-64 or so."""
     bits = np.ascontiguousarray(x).view(np.uint64)
     mixed = bits >> np.uint64(32)
     mixed ^= bits
     return mixed @ _multipliers(x.shape[1])
 
 
-def key_of(x: Array) -> bytes:
-    return x.tobytes() if len(x) <= _WIDEST_KEY else keys_of(x[None])[0]
-
-
 @functools.cache
 def _multipliers(n: int) -> Any:
-    """For multilinear hashing: two given points share a digest with a chance of 2**-64 or so."""
     return np.asfortranarray(np.random.PCG64(0).random_raw((n, 2)))
 
 
-def gather(points: Array, entries: list[Known]) -> Results:
-    """`points` with an entry each, as one set of results."""
-    numbers, constraint_rows, vector_rows = zip(*entries, strict=True) if entries else ((), (), ())
+def gather(entries: Sequence[tuple[Array, Known]]) -> Results:
+    """One or more pairs of a point and its result, as one set of results."""
+    points, known = zip(*entries, strict=True)
+    numbers, constraint_rows, vector_rows = zip(*known, strict=True)
     values = np.array(numbers, float)
     constraints, vectors = stacked(constraint_rows, np.inf), stacked(vector_rows, np.inf)
     for table in (constraints, vectors):
         if table is not None:
             table[values == np.inf] = np.inf
-    return Results.of(points, values, constraints, vectors)
+    return Results.of(np.array(points), values, constraints, vectors)

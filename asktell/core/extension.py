@@ -7,16 +7,17 @@ strategy sees an ordinary constrained problem, of which it also gets the true re
 
 import attrs
 import numpy as np
-from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.problems.space.region import Region
 from asktell.state import state
-from asktell.strategies.protocol import Setup, Strategy, Streaming
+from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
-_KEPT, _FITTED = 20, 3  # results a variable: the recent ones, and the nearest of those
-_FLAT = 1e-4  # a direction in which they spread less than this, relatively, is given no slope
+# The slope is fitted to the nearest of the recent results. Both counts are for each variable.
+_RECENT, _NEAREST = 20, 3
+# A direction in which those spread less than this, relative to the widest, is given no slope.
+_LEAST_SPREAD = 1e-4
 
 
 @state("extension")
@@ -25,7 +26,7 @@ class Extension:
 
     setup: Setup
     region: Region
-    recent: Results | None  # true successes
+    recent: Results | None  # the latest successes, at the points where they were evaluated
 
     def __init__(self, setup: Setup, region: Region) -> None:
         self.setup = setup
@@ -33,7 +34,11 @@ class Extension:
         self.recent = None
 
     def split(self, told: Results) -> tuple[Results, Results]:
-        """The results at `told.x`, and the true ones of the points that were moved from there."""
+        """Results extrapolated to `told.x`, and the true ones at the points that were evaluated.
+
+        The second has a row only for each point that was moved. Both get the values of the known
+        constraints as further columns.
+        """
         region, box, works = self.region, self.setup.box, told.values < np.inf
         if self.recent is None and not works.any():
             return told, told[:0]
@@ -45,24 +50,26 @@ class Extension:
         own = Results.join([(self.recent or told)[:0], told])  # a copy, with all the columns
         true = attrs.evolve(own, x=points)[np.arange(len(own))]
         seen = Results.join([self.recent or true[:0], true[works]])
-        self.recent = seen[-_KEPT * (box.dimension + 1) :]
+        self.recent = seen[-_RECENT * (box.dimension + 1) :]
         for row in np.flatnonzero(moved).tolist():
             self._extend(own, row, points[row], seen)
         new = moved & ~box.outside(points).any(axis=1)
         return self._with_known(own, asked), self._with_known(true[new], x[new])
 
     def _extend(self, own: Results, row: int, base: Array, seen: Results) -> None:
-        """Carry the numbers in `row` from `base` to its x, by a linear fit to results nearby."""
+        """Extrapolate `row` from `base` to its x, by a linear fit to the results `seen` nearby."""
         width = self.setup.box.width
         offsets, outward = (seen.x - base) / width, (own.x[row] - base) / width
         lengths = np.linalg.norm(offsets, axis=1)
         near = np.flatnonzero(lengths > 1e-13)
-        near = near[lengths[near].argsort(kind="stable")[: _FITTED * len(base)]]
+        near = near[lengths[near].argsort(kind="stable")[: _NEAREST * len(base)]]
         rise = 0.0
         if len(near):
             # The slope to a result is wrong in proportion to its distance, so near ones count more.
-            trust = np.maximum(lengths[near[0]] / lengths[near], 1e-2) / lengths[near]
-            weights = outward @ np.linalg.pinv(offsets[near] * trust[:, None], _FLAT) * trust
+            weight = np.maximum(lengths[near[0]] / lengths[near], 1e-2) / lengths[near]
+            weights = (
+                outward @ np.linalg.pinv(offsets[near] * weight[:, None], _LEAST_SPREAD) * weight
+            )
             rise = float(weights @ (seen.values[near] - own.values[row]))
             for table, known in ((own.constraints, seen.constraints), (own.vectors, seen.vectors)):
                 if table is not None and known is not None:
@@ -73,6 +80,7 @@ class Extension:
         own.scores[row] = np.nextafter(own.scores[row] + penalty, np.inf)
 
     def _with_known(self, results: Results, x: Array) -> Results:
+        """`results` with the values of the known constraints at `x` after their own."""
         known = self.region.values(x)
         known[results.values == np.inf] = np.inf
         return attrs.evolve(results, constraints=np.hstack([results.constraints, known]))
@@ -80,60 +88,3 @@ class Extension:
 
 def _finite(numbers: Array | float) -> Array:
     return np.where(np.isfinite(numbers), numbers, 0.0)
-
-
-@state("extended")
-class Extended(Strategy):
-    """A strategy that is told through an `Extension`."""
-
-    inner: Strategy
-    extension: Extension
-
-    def __init__(self, setup: Setup, inner: Strategy, region: Region) -> None:
-        super().__init__(setup)
-        self.inner = inner
-        self.extension = Extension(setup, region)
-
-    @override
-    def ask(self) -> Array:
-        return self.inner.ask()
-
-    @override
-    def sample(self, count: int) -> Array | None:
-        return self.inner.sample(count)
-
-    @override
-    def tell(self, results: Results) -> None:
-        own, true = self.extension.split(results)
-        self.inner.tell(own)
-        if len(true):
-            self.inner.absorb(true)
-
-    @override
-    def absorb(self, results: Results) -> None:
-        self.inner.absorb(Results.join(self.extension.split(results)))
-
-
-@state("extended stream")
-class ExtendedStream(Streaming):
-    inner: Streaming
-    extension: Extension
-
-    def __init__(self, setup: Setup, inner: Streaming, region: Region) -> None:
-        super().__init__(setup)
-        self.inner = inner
-        self.extension = Extension(setup, region)
-
-    @override
-    def propose(self, count: int | None) -> Array:
-        return self.inner.propose(count)
-
-    @override
-    def tell(self, results: Results) -> None:
-        self.inner.tell(Results.join(self.extension.split(results)))
-
-
-def extended(setup: Setup, inner: Strategy, region: Region) -> Strategy:
-    if isinstance(inner, Streaming):
-        return ExtendedStream(setup, inner, region)
-    return Extended(setup, inner, region)

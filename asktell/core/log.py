@@ -1,4 +1,4 @@
-"""The growing columns behind a history."""
+"""The facts of a run: each evaluated point with all that was told about it, as growing columns."""
 
 from typing import Any
 
@@ -7,41 +7,46 @@ import numpy as np
 from asktell.arrays import Array, Indices, Mask
 from asktell.core.answers import Answer, Answers
 from asktell.core.history import History
+from asktell.core.retention import rows_to_retain
+from asktell.core.settings import Settings
 from asktell.problems.space.encoding import Space
 
-# Without history, at least this many results stay, to judge a repeated tell by.
+#: With `history=False`, at least this many of the latest results are kept.
 RECENT = 1024
 
 
 class Log:
-    """Columns that grow as results arrive. Unless `complete`, only the recent rows are kept.
+    """Results in the order told, in the user's units and sign, with NaN for a failure's numbers.
 
-    A column that no result has had yet takes no room.
+    With `history=False` it drops old rows, except those that `rows_to_retain` marks. A column that
+    no result has had yet takes no room.
+
+    Attributes:
+        length: How many rows of the columns are filled.
+        layout: A count that changes whenever rows are dropped, and the others therefore move.
     """
 
-    def __init__(self, dimension: int, complete: bool) -> None:
-        self.complete = complete
-        self.length = 0
+    def __init__(self, space: Space, settings: Settings) -> None:
+        self.space, self.settings = space, settings
+        self.length = self.layout = 0
         self.ids = np.zeros(0, np.intp)
-        self.x = np.zeros((0, dimension))
+        self.x = np.zeros((0, len(space.variables)))
         self.values = np.zeros(0)
         self.constraints = np.zeros((0, 0))
         self.vectors = np.zeros((0, 0))
         self.outputs: dict[str, Array] = {}
         self.notes: Any = None
-
-    def set_constraint_count(self, m: int) -> None:
-        self.constraints = np.full((len(self.ids), m), np.nan)
+        # How many results, and how many of the run's own among them, were dropped before each of
+        # the first rows. The last pair holds for all later rows too.
+        self._dropped = np.zeros((1, 2), np.intp)
 
     def append_one(self, id: int, x: Array, answer: Answer) -> None:
         if self.length == len(self.ids):
             self._make_room(1)
         row = self.length
         self.ids[row], self.x[row], self.values[row] = id, x, answer.value
-        if answer.constraints is not None:
-            self.constraints[row] = answer.constraints
-        if answer.vector is not None:
-            self._put_vectors(row, answer.vector)
+        if answer.constraints is not None or answer.vector is not None:
+            self._put_arrays(row, answer.constraints, answer.vector)
         if answer.outputs or answer.note:
             self._put_remarks(row, answer)
         self.length += 1
@@ -51,20 +56,16 @@ class Log:
             self._make_room(len(ids))
         rows = slice(self.length, self.length + len(ids))
         self.ids[rows], self.x[rows], self.values[rows] = ids, x, answers.values
-        if answers.constraints is not None:
-            self.constraints[rows] = answers.constraints
-        if answers.vectors is not None:
-            self._put_vectors(rows, answers.vectors)
+        self._put_arrays(rows, answers.constraints, answers.vectors)
         if answers.outputs or answers.notes:
             for row, answer in enumerate(answers, self.length):
                 self._put_remarks(row, answer)
         self.length += len(ids)
 
-    def remove(self, ids: list[int]) -> Indices:
-        """Drop the results of `ids`, and say in which rows they were."""
-        dropped = np.isin(self.ids[: self.length], ids)
-        self._keep(~dropped, self.length - len(ids), len(self.ids))
-        return np.flatnonzero(dropped)
+    def remove(self, rows: Mask) -> None:
+        """Take results out as if they had never been told."""
+        self._dropped = np.vstack([self._dropped_before()[~rows], self._dropped[-1]])
+        self._move(~rows, len(self.ids))
 
     def find(self, id: int) -> Answer | None:
         """The numbers told for `id`, if they are still kept."""
@@ -72,7 +73,19 @@ class Log:
             return Answer(float(self.values[row]), self.constraints[row], self.vectors[row])
         return None
 
-    def view(self, space: Space) -> History:
+    def positions(self) -> Indices:
+        """For each row, how many results were told before it."""
+        positions: Indices = np.arange(self.length) + self._dropped_before()[:, 0]
+        return positions
+
+    def evaluation_counts(self) -> Indices:
+        """For each row, the run's `nfev` just after it was told. Added results do not count."""
+        counts: Indices = (self.ids[: self.length] >= 0).cumsum() + self._dropped_before()[:, 1]
+        return counts
+
+    def view(self, space: Space | None = None) -> History:
+        """The rows that are kept, as read-only arrays that later results leave unchanged."""
+
         def filled(column: Any) -> Any:
             part = column[: self.length]
             part.flags.writeable = False
@@ -84,16 +97,23 @@ class Log:
             filled(self.x),
             filled(self.values),
             filled(self.constraints),
-            space,
+            self.space,
             filled(self.vectors),
             {name: filled(column) for name, column in self.outputs.items()},
             filled(no_notes if self.notes is None else self.notes),
         )
 
-    def _put_vectors(self, rows: int | slice, vectors: Array) -> None:
-        if not self.vectors.shape[1]:
-            self.vectors = np.full((len(self.ids), vectors.shape[-1]), np.nan)
-        self.vectors[rows] = vectors
+    def _put_arrays(
+        self, rows: int | slice, constraints: Array | None, vectors: Array | None
+    ) -> None:
+        if constraints is not None:
+            if not self.constraints.shape[1]:
+                self.constraints = np.full((len(self.ids), constraints.shape[-1]), np.nan)
+            self.constraints[rows] = constraints
+        if vectors is not None:
+            if not self.vectors.shape[1]:
+                self.vectors = np.full((len(self.ids), vectors.shape[-1]), np.nan)
+            self.vectors[rows] = vectors
 
     def _put_remarks(self, row: int, answer: Answer) -> None:
         for name, number in (answer.outputs or {}).items():
@@ -105,12 +125,24 @@ class Log:
                 self.notes = np.full(len(self.ids), None)
             self.notes[row] = answer.note
 
-    def _make_room(self, count: int) -> None:
-        kept = self.length if self.complete else min(self.length, RECENT)
-        self._keep(slice(self.length - kept, None), kept, 2 * kept + count)
+    def _dropped_before(self) -> Indices:
+        """The `(length, 2)` counts of `_dropped`, with a pair for every row."""
+        return self._dropped[np.minimum(np.arange(self.length), len(self._dropped) - 1)]
 
-    def _keep(self, rows: slice | Mask, count: int, capacity: int) -> None:
-        """Move `count` rows to new columns, so that earlier views stay as they are."""
+    def _make_room(self, count: int) -> None:
+        """Double the columns, with room for `count` more rows."""
+        if self.settings.history or self.length <= RECENT:
+            self._move(slice(None), 2 * self.length + count)
+            return
+        kept = rows_to_retain(self.view(), self.settings)
+        kept[-RECENT:] = True
+        newly_dropped = np.column_stack([~kept, ~kept & (self.ids[: self.length] >= 0)])
+        self._dropped = (self._dropped_before() + newly_dropped.cumsum(axis=0))[kept]
+        self._move(kept, 2 * len(self._dropped) + count)
+
+    def _move(self, rows: slice | Mask, capacity: int) -> None:
+        """Copy `rows` to new columns, so that earlier views stay as they are."""
+        count = len(self.ids[: self.length][rows])
 
         def moved(column: Any, gap: Any = 0) -> Any:
             new = np.zeros((capacity, *column.shape[1:]), column.dtype)
@@ -124,4 +156,6 @@ class Log:
         self.vectors = moved(self.vectors, np.nan)
         self.outputs = {name: moved(column, np.nan) for name, column in self.outputs.items()}
         self.notes = None if self.notes is None else moved(self.notes, None)
+        if count < self.length:
+            self.layout += 1
         self.length = count

@@ -1,54 +1,73 @@
-"""What a run has found: the counts, the best point and the log."""
+"""The record of a run: the log of its results, and all that follows from them."""
 
 import math
 from collections.abc import Iterable
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
+from asktell.core.front import Front
 from asktell.core.history import Evaluation, History
 from asktell.core.log import Log
+from asktell.core.missing_residuals import always_missing
+from asktell.core.noise.estimator import Estimator, Recommendation
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings, Stops
+from asktell.models.dominance import compromise
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 from asktell.strategies.results import Results
 
+# An estimate costs a fit, so a noisy run renews `best` only when the results have grown by a
+# factor. The smaller one holds if a target or an open bound depends on the best point.
+_RENEW_SELDOM, _RENEW_OFTEN = 1.6, 1.04
+
 
 @state("record")
 class Record:
-    """Counts results. They come in the user's sign, with NaN for a failure, and are returned as
-    values to minimise, with infinity for a failure."""
+    """Holds the `log`, and keeps the counts, the best point and the progress in step with it.
+
+    Nothing here depends on the method, and `recount` makes all of it again from the results.
+    Results come in the user's sign, with NaN for a failure. What is returned for strategies are
+    values to minimise, with infinity for a failure.
+    """
 
     space: Space
     settings: Settings
-    sign: float
+    log: Log
+    sign: float  # the factor that turns the first objective into one to minimise
+    m: int | None  # the number of constraints, known from the first success
+    nfev: int  # the run's own results, which leaves out added ones
+    failures: int  # the failures among those
+    added: int
+    best: Evaluation | None  # by the first objective; under noise, that of `renewed`
+    best_rank: tuple[float, float, int] | None  # its violation, value to minimise and id
     target: float | None
     target_met: bool
     progress: Progress
-    log: Log
-    m: int | None  # the number of constraints, known from the first success
-    nfev: int
-    failures: int
-    added: int
-    best: Evaluation | None
-    best_rank: tuple[float, float, int] | None  # violation, value, id
+    front: Front | None = None  # with several objectives
+    estimator: Estimator | None = None  # under noise
+    renewed: Recommendation | None = None  # under noise, the estimate that the search last used
+    renewal_due: float = 0  # the number of results at which it is made again
 
     def __init__(self, space: Space, settings: Settings, stops: Stops) -> None:
-        self.space = space
-        self.settings = settings
-        self.sign = settings.signs[0]
-        self.target = stops.target
-        self.target_met = False
-        self.progress = Progress(len(space.variables), stops.patience, stops.tol)
-        self.log = self.new_log()
-        self.m = None
-        self.nfev = 0
-        self.failures = 0
-        self.added = 0
-        self.best = None
-        self.best_rank = None
+        if settings.objectives > 1 and stops.target is not None:
+            raise ValueError(
+                "target cannot be combined with objectives, since a front has no one value. "
+                "Stop by patience and tol, or by a callback"
+            )
+        n = len(space.variables)
+        self.space, self.settings, self.log = space, settings, Log(space, settings)
+        self.sign, self.m = settings.signs[0], None
+        self.nfev = self.failures = self.added = 0
+        self.best = self.best_rank = None
+        self.target, self.target_met = stops.target, False
+        self.progress = Progress(n, stops.patience, stops.tol)
+        self.front = Front(settings.signs, n) if settings.objectives > 1 else None
+        self.estimator = Estimator(space, self.sign) if settings.noisy else None
+        self.renewed, self.renewal_due = None, 0
 
     @property
     def told(self) -> int:
@@ -57,7 +76,7 @@ class Record:
 
     @property
     def width(self) -> int | None:
-        """The length of a result's vector, known from the first success."""
+        """The number of residuals or objectives in a result, known from the first success."""
         return None if self.best is None or self.best.vector is None else len(self.best.vector)
 
     @property
@@ -66,145 +85,207 @@ class Record:
 
     @property
     def stalled(self) -> bool:
+        """Whether the user's `patience` or `tol` ends the run."""
         return self.progress.has_stalled(self.nfev)
 
-    def new_log(self) -> Log:
-        return Log(len(self.space.variables), complete=self.settings.history)
+    @property
+    def missing_residuals(self) -> str | None:
+        """In a fit that has had no success, the residuals that are NaN at point after point."""
+        if self.best is not None or not self.settings.residuals:
+            return None
+        return always_missing(self.log.view())
+
+    def recommendation(self) -> Recommendation | None:
+        """Under noise, the estimate from all results so far."""
+        if self.estimator is None:
+            return None
+        return self.estimator.recommend(self.told, self.progress.tol)
 
     def recommended(self) -> Evaluation | None:
-        """What users are shown as the best point."""
-        return self.best
+        """What users are shown as the best point: on a front, its compromise."""
+        if self.estimator is not None:
+            recommendation = self.recommendation()
+            return recommendation and recommendation.best
+        if self.front is None or self.best is None:
+            return self.best
+        log = self.log.view()
+        if not len(rows := self.front.rows_in(log, self.log.layout)):
+            return attrs.evolve(self.best, value=np.array(self.best.vector))
+        return self._for_users(log)[int(rows[compromise(log.vectors[rows] * self.front.signs)])]
 
-    def anchors(self) -> Array:
-        """The x about which an open box must leave room to search, one a row."""
-        return np.empty((0, len(self.space.variables))) if self.best is None else self.best.x[None]
+    def current_progress(self) -> Progress:
+        """What users are told of the progress. Under noise it rests on all results so far."""
+        if (recommendation := self.recommendation()) is None:
+            return self.progress
+        return attrs.evolve(self.progress, gained_at=min(recommendation.since, self.nfev))
 
     def history(self) -> History:
-        """What users are shown: the whole log, or nothing."""
-        view = self.log.view(self.space)
-        return view if self.log.complete else view[:0]
+        """What users are shown of the log: all of it, or with `history=False` nothing."""
+        log = self.log.view()
+        return self._for_users(log if self.settings.history else log[:0])
+
+    def front_history(self) -> History:
+        """A copy of the evaluations on the front, from the best first objective on."""
+        assert self.front is not None
+        log = self.log.view()
+        return self._for_users(log[self.front.rows_in(log, self.log.layout)])
+
+    def anchors(self) -> Array:
+        """The `(k, n)` x about which a window must leave room: the best, or the front's ends."""
+        if self.front is not None and len(self.front.subset):
+            return self.front.extreme_x
+        return np.empty((0, len(self.space.variables))) if self.best is None else self.best.x[None]
 
     def results(self, with_vectors: bool) -> Results:
-        """The log by id, and the best point if it has left the log, as strategies see them."""
-        log = self.log.view(self.space)
+        """The log in the order of its ids, as strategies see it."""
+        log = self.log.view()
         order = log.ids.argsort()
-        vectors = log.vectors[order] if with_vectors and log.vectors.shape[1] else None
-        results = self._results(log.x[order], log.values[order], log.constraints[order], vectors)
-        if (best := self.best) is None or best.id in log.ids:
-            return results
-        vectors = None if vectors is None or best.vector is None else best.vector[None]
-        first = self._results(best.x[None], np.array([best.value]), best.constraints[None], vectors)
-        return Results.join([first, results])
-
-    def _results(
-        self, x: Array, values: Array, constraints: Array, vectors: Array | None
-    ) -> Results:
         return Results.of(
-            self.space.encode(x),
-            np.fmin(self.sign * values, np.inf),
-            np.fmin(constraints, np.inf),
-            None if vectors is None else np.fmin(vectors, np.inf),
+            self.space.encode(log.x[order]),
+            np.fmin(self.sign * log.values[order], np.inf),
+            np.fmin(log.constraints[order], np.inf),
+            np.fmin(log.vectors[order], np.inf) if with_vectors and log.vectors.size else None,
         )
 
     def count_one(self, id: int, x: Array, answer: Answer) -> float:
+        """Take one result, an added one if `id` is negative, and return its value to minimise."""
         if id < 0:
             self.added += 1
         else:
             self.nfev += 1
-        minimised = self.sign * answer.value
-        if math.isnan(minimised):
-            self.failures += id >= 0
+        if math.isnan(minimised := self.sign * answer.value):
             minimised = math.inf
+            if id >= 0:
+                self.failures += 1
         else:
-            self._succeed(id, x, answer, minimised)
+            self._take_success(id, x, answer, self.nfev)
         self.log.append_one(id, x, answer)
+        if self.estimator is not None:
+            self._renew_if_due()
         return minimised
 
     def count(self, ids: Indices, x: Array, answers: Answers) -> Array:
-        """`count_one` for a block of evaluations whose ids rise."""
-        minimised, constraints = self.sign * answers.values, answers.constraints
-        row = int(minimised.argmin())  # that of a NaN, if there is one
-        self.nfev += len(ids)
-        if math.isnan(minimised[row]):
-            self.failures += int(np.count_nonzero(np.isnan(minimised)))
-            minimised = np.fmin(minimised, np.inf)
-            row = int(minimised.argmin())
-        if constraints is not None:  # a failure's NaN sorts last
-            row = int(np.lexsort((minimised, constraints.max(axis=1, initial=0.0)))[0])
-        if (least := float(minimised[row])) < math.inf and not self._beats(least, constraints):
-            self._consider(int(ids[row]), x[row], answers.at(row))
-            self._follow(minimised, constraints, row)
-        self.log.append(ids, x, answers)
+        """`count_one` for a block of results. Return their `(k,)` values to minimise."""
+        minimised = self._count_block(ids, x, answers)
+        if self.estimator is not None:
+            self._renew_if_due()
         return minimised
 
-    def recount(self, results: Iterable[tuple[int, Array, Answer]]) -> None:
-        """Count the ids, points and answers of a whole stored run."""
-        for result in results:
-            self.count_one(*result)
+    def recount(self, blocks: Iterable[tuple[Indices, Array, Answers]]) -> None:
+        """Take all the results of a run into a new record, with one estimate at the end."""
+        for block in blocks:
+            self._count_block(*block)
+        self._renew()
 
     def withdraw(self, ids: list[int]) -> Indices:
-        """Take back failures that are in the log, and say at which positions they were told."""
-        first = self.told - self.log.length
-        own = self.log.ids[: self.log.length]
-        own = own[own >= 0]
-        counts = self.nfev - len(own) + np.flatnonzero(np.isin(own, ids))
-        self.progress.gained_at -= int((counts < self.progress.gained_at).sum())
+        """Take back the failures of `ids`, and return their positions in the order of telling."""
+        rows = np.isin(self.log.view().ids, ids)
+        positions, counts = self.log.positions()[rows], self.log.evaluation_counts()[rows]
+        self.progress.gained_at -= int((counts <= self.progress.gained_at).sum())
         self.nfev -= len(ids)
         self.failures -= len(ids)
-        return first + self.log.remove(ids)
+        self.log.remove(rows)
+        if self.estimator is not None:
+            self.estimator.latest = None
+        return positions
 
     def stop_by(self, stops: Stops) -> None:
         """Take other `stops`, and judge the results so far by them."""
-        self._aim_at(stops.target)
-        self.progress = Progress(len(self.space.variables), stops.patience, stops.tol)
-        log = self.log.view(self.space)
-        counts = self.nfev - (~log.added).sum() + (~log.added).cumsum()
-        if self.best_rank is not None and self.best_rank[2] not in log.ids:
-            self.progress.see(*self.best_rank[:2], int(counts[0]))
-        violations = log.constraints.max(axis=1, initial=0.0)
-        for row in np.flatnonzero(~log.failed):
-            value = self.sign * float(log.values[row])
-            self.progress.see(float(violations[row]), value, int(counts[row]))
+        self.target = stops.target
+        self.progress = attrs.evolve(self.progress, patience=stops.patience, tol=stops.tol)
+        if self.estimator is not None:
+            self.estimator.latest = None
+            self._renew()
+            return
+        again = Record(self.space, self.settings, stops)
+        log, counts = self.log.view(), self.log.evaluation_counts().tolist()
+        answers = Answers(log.values, log.constraints if self.m else None, log.vectors)
+        for row in np.flatnonzero(~log.failed).tolist():
+            again._take_success(int(log.ids[row]), log.x[row], answers.at(row), counts[row])
+        self.progress, self.front, self.target_met = again.progress, again.front, again.target_met
 
-    def _succeed(self, id: int, x: Array, answer: Answer, minimised: float) -> None:
-        if not self._beats(minimised, answer.constraints):
-            self.progress.see(self._consider(id, x, answer), minimised, self.nfev)
+    def _for_users(self, history: History) -> History:
+        """`history`, whose values on a front are all the objectives and not only the first."""
+        if self.front is None:
+            return history
+        shape = (len(history), self.settings.objectives)
+        vectors = history.vectors if history.vectors.size else np.full(shape, math.nan)
+        return attrs.evolve(history, values=vectors, vectors=vectors)
 
-    def _beats(self, minimised: float, constraints: Array | None) -> bool:
-        """Whether the best point is plainly better: the usual case, and quick to see."""
-        return constraints is None and self.best_rank is not None and self.best_rank[1] < minimised
+    def _count_block(self, ids: Indices, x: Array, answers: Answers) -> Array:
+        minimised: Array = np.fmin(self.sign * answers.values, np.inf)
+        is_own = ids >= 0
+        for row in self._rows_that_matter(ids, minimised, answers.constraints).tolist():
+            nfev = self.nfev + int(np.count_nonzero(is_own[: row + 1]))
+            self._take_success(int(ids[row]), x[row], answers.at(row), nfev)
+        own_count = int(np.count_nonzero(is_own))
+        self.nfev += own_count
+        self.added += len(ids) - own_count
+        self.failures += int(np.count_nonzero(is_own & (minimised == np.inf)))
+        self.log.append(ids, x, answers)
+        return minimised
 
-    def _follow(self, minimised: Array, constraints: Array | None, best: int) -> None:
-        """Show the progress a block that has just been counted, in order."""
-        progress, first = self.progress, self.nfev - len(minimised) + 1
-        # Only a stop depends on small gains, or on just when they came.
-        for row in range(best + 1) if progress.patience or progress.tol is not None else [best]:
-            if (value := float(minimised[row])) < math.inf:
-                violation = 0.0 if constraints is None else float(constraints[row].max(initial=0))
-                progress.see(violation, value, first + row)
+    def _rows_that_matter(
+        self, ids: Indices, minimised: Array, constraints: Array | None
+    ) -> Indices:
+        """The successes of a block, less those that plainly cannot change the best point."""
+        if self.best_rank is None or self.front is not None or self.estimator is not None:
+            return (minimised < np.inf).nonzero()[0]
+        violation, value, id = self.best_rank
+        may_lead = minimised <= value if id > ids.min() else minimised < value
+        if constraints is not None:  # a failure's are NaN, and compare as false
+            violations = constraints.max(axis=1, initial=0.0)
+            may_lead = (violations < violation) | ((violations == violation) & may_lead)
+        return may_lead.nonzero()[0]
 
-    def _aim_at(self, target: float | None) -> None:
-        """Take `target`, and judge the best point by it."""
-        self.target, self.target_met = target, False
-        if target is not None and self.best_rank is not None:
-            violation, value, _ = self.best_rank
-            self.target_met = violation == 0 and value <= self.sign * target
-
-    def _consider(self, id: int, x: Array, answer: Answer) -> float:
-        """Keep a success if it is the best, and return its violation."""
-        value, constraints = answer.value, answer.constraints
+    def _take_success(self, id: int, x: Array, answer: Answer, nfev: int) -> None:
+        """Bring all but the counts and the log up to date. `nfev` includes this result."""
+        constraints = answer.constraints
         if self.m is None:
             self.m = 0 if constraints is None else len(constraints)
-            self.log.set_constraint_count(self.m)
+        if self.estimator is not None:
+            self.estimator.add(id, x, answer.value, constraints)
+            return
         violation = 0.0 if constraints is None else float(constraints.max(initial=0.0))
-        rank = (violation, self.sign * value, id)
-        if self.best_rank is None or rank < self.best_rank:
-            own = np.empty(0) if constraints is None else constraints.copy()
-            vector = None if answer.vector is None else answer.vector.copy()
-            outputs = answer.outputs or {}
-            self.best = Evaluation(
-                id, x.copy(), value, own, vector=vector, outputs=outputs, note=answer.note
-            )
-            self.best_rank = rank
-            self._aim_at(self.target)
-        return violation
+        rank = (violation, self.sign * answer.value, id)
+        if is_best := self.best_rank is None or rank < self.best_rank:
+            self.best, self.best_rank = _evaluation(id, x, answer), rank
+            self.target_met = self._meets_target(violation, rank[1])
+        if self.front is not None:
+            if violation == 0 and answer.vector is not None:
+                self.front.add(x, answer.vector)
+            self.progress.update(violation, -self.front.total_gain, nfev)
+        elif is_best:
+            self.progress.update(violation, rank[1], nfev)
+
+    def _meets_target(self, violation: float, minimised: float) -> bool:
+        return self.target is not None and violation == 0 and minimised <= self.sign * self.target
+
+    def _renew_if_due(self) -> None:
+        if self.told >= self.renewal_due or self.stalled:
+            self._renew()
+
+    def _renew(self) -> None:
+        """Under noise, make `best`, the progress and `target_met` follow a new estimate."""
+        if self.estimator is None or (recommendation := self.recommendation()) is None:
+            return
+        self.renewed = recommendation
+        self.best = best = recommendation.best
+        value = self.sign * best.value
+        self.best_rank = (best.maxcv, value, best.id)
+        self.progress = attrs.evolve(self.current_progress(), violation=best.maxcv, value=value)
+        # The target is tested again and again, so a bare estimate would at last meet it by luck.
+        has_replicates = bool(self.estimator.samples.counts.max() > 1)
+        self.target_met = has_replicates and self._meets_target(best.maxcv, value + 2 * best.stderr)
+        is_watched = self.target is not None or self.space.open.any()
+        self.renewal_due = self.told * (_RENEW_OFTEN if is_watched else _RENEW_SELDOM)
+
+
+def _evaluation(id: int, x: Array, answer: Answer) -> Evaluation:
+    """A success, with copies of its arrays."""
+    constraints = np.empty(0) if answer.constraints is None else answer.constraints.copy()
+    vector = None if answer.vector is None else answer.vector.copy()
+    outputs = answer.outputs or {}
+    return Evaluation(
+        id, x.copy(), answer.value, constraints, vector=vector, outputs=outputs, note=answer.note
+    )

@@ -1,14 +1,15 @@
 """The result of a run. Importing it loads SciPy, which is slow, so that is put off until needed."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from asktell.arrays import Array
+from asktell.core.fits.covariance import fields_of_fit
 from asktell.core.history import History
-
-if TYPE_CHECKING:
-    from asktell.core.outcome import Reason
+from asktell.core.outcome import SUCCESSES, Reason, message_of, reason_of
+from asktell.core.run import Run
 
 
 class Result(OptimizeResult):
@@ -48,7 +49,7 @@ class Result(OptimizeResult):
     fun: float
     success: bool
     status: int
-    reason: "Reason"
+    reason: Reason
     message: str
     nfev: int
     nfail: int
@@ -63,3 +64,39 @@ class Result(OptimizeResult):
     covariance: Array
     jac: Array | None
     x_stderr: Array
+
+
+def result_of(run: Run, interruption: Reason | None = None) -> Result:
+    """What `run` has found so far. `interruption` is why its driver stopped early, if it did."""
+    record, reason = run.record, reason_of(run, interruption)
+    # Without a success, the first failure stands for the best point.
+    shown = record.recommended() or next(iter(record.log.view()), None)
+    result = Result()
+    result.update(
+        x=np.full(len(run.space.variables), np.nan) if shown is None else shown.x.copy(),
+        fun=np.nan if shown is None else shown.value,
+        nfev=record.nfev,
+        nfail=record.failures,
+        nit=run.planner.batches,
+        success=reason in SUCCESSES,
+        status=0 if reason in SUCCESSES else reason.value,
+        message=message_of(run, reason),
+        reason=reason,
+        history=record.history(),
+    )
+    if run.space.names is not None:
+        result["params"] = None if shown is None else run.space.params(shown.x)
+    if record.front is not None:
+        result["front"] = record.front_history()
+        if record.best is None:
+            result["fun"] = np.full(record.settings.objectives, np.nan)
+    if record.settings.noisy:
+        result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
+    if record.settings.residuals:
+        fields, remarks = fields_of_fit(run)
+        result.update(fields, message=result["message"] + remarks)
+    if record.m and shown is not None:
+        result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())
+    elif run.constraints and shown is not None:
+        result["maxcv"] = 0.0  # they are kept feasible
+    return result

@@ -9,9 +9,8 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.reading.objectives import read_objective_rows, read_objectives
-from asktell.core.reading.residuals import read_fit, read_fits
-from asktell.core.reading.values import listed, read_result, read_results
+from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.values import listed
 from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
@@ -36,10 +35,12 @@ class Objective:
             returned = self.fun(self.space.argument(x), *self.args)
         except self._forgiven as error:
             return Evaluated(math.nan, None, cause_of(error))
-        value, own = self._read(returned)
+        answer = self._reader().read(*self._split(returned))
+        value = answer.value if answer.vector is None else answer.vector
         if not self.constraints:
-            return Evaluated(value, own)
-        return Evaluated(value, *self._constraints_at(x, own))
+            return Evaluated(value, answer.constraints, answer.note)
+        constraints, cause = self._constraints_at(x, answer.constraints)
+        return Evaluated(value, constraints, cause or answer.note)
 
     def at_all(self, x: Array) -> Evaluated:
         """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
@@ -47,30 +48,32 @@ class Objective:
             returned = self.fun(self._columns(x), *self.args)
         except self._forgiven as error:
             return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
-        values, own = self._read_all(returned, len(x))
+        answers = self._reader().read_all(range(len(x)), len(x), *self._split(returned))
+        values = answers.values if answers.vectors is None else answers.vectors
         if not self.constraints:
-            return Evaluated(values, own)
-        rows = [self._constraints_at(x[i], None if own is None else own[i]) for i in range(len(x))]
-        return Evaluated(values, [row for row, _ in rows], [cause for _, cause in rows])
+            return Evaluated(values, answers.constraints, answers.notes)
+        rows, causes = [], []
+        for point, answer in zip(x, answers, strict=True):
+            row, cause = self._constraints_at(point, answer.constraints)
+            rows.append(row)
+            causes.append(cause or answer.note)
+        return Evaluated(values, rows, causes)
 
-    def _read(self, returned: Any) -> tuple[Array | float | None, Array | None]:
-        if self.objectives > 1:
-            answer = read_objectives(*_split_objectives(returned), self.objectives, None)
-        elif self.residuals:
-            answer = read_fit(*_split(returned), None, None)
-        else:
-            return read_result(*_split(returned), None)
-        return answer.vector, answer.constraints
+    def _reader(self) -> AnswerReader:
+        return AnswerReader(self.objectives, self.residuals)
 
-    def _read_all(self, returned: Any, count: int) -> tuple[Array, Array | None]:
-        if (p := self.objectives) > 1:
-            parts = _split_objectives(returned)
-            answers = read_objective_rows(*parts, count, p, None, range(count))
-        elif self.residuals:
-            answers = read_fits(*_split(returned), count, None, None, range(count))
+    def _split(self, returned: Any) -> tuple[Any, Any]:
+        """The value and the constraints, which are None unless `fun` returned both as a pair."""
+        if not isinstance(returned, tuple) or len(returned) != 2:
+            return returned, None
+        first, second = returned
+        if self.objectives == 1:  # two plain numbers are left whole, to be refused as a value
+            is_pair = second is None or (is_column(second) and not isinstance(second, Mapping))
+        elif (items := listed(first)) is None:  # two plain numbers are two objectives
+            is_pair = is_column(second)
         else:
-            return read_results(*_split(returned), count, None, range(count))
-        return answers.values if answers.vectors is None else answers.vectors, answers.constraints
+            is_pair = len(items) != 1 or is_column(items[0])
+        return returned if is_pair else (returned, None)
 
     @property
     def _forgiven(self) -> tuple[type[Exception], ...]:
@@ -105,21 +108,3 @@ def _call(function: Callable[..., Any], report: Callable[[str], None], *argument
     except Exception as error:
         report(cause_of(error))
         return None
-
-
-def _split_objectives(returned: Any) -> tuple[Any, Any]:
-    """Part `(objectives, constraints)`. A pair of single numbers is two objectives."""
-    if isinstance(returned, tuple) and len(returned) == 2:
-        first = listed(returned[0])
-        if is_column(returned[1]) if first is None else len(first) != 1 or is_column(first[0]):
-            return returned
-    return returned, None
-
-
-def _split(returned: Any) -> tuple[Any, Any]:
-    """Part `(value, constraints)`. Two plain numbers are left whole, to be refused as a value."""
-    if isinstance(returned, tuple) and len(returned) == 2:
-        second = returned[1]
-        if second is None or (is_column(second) and not isinstance(second, Mapping)):
-            return returned
-    return returned, None

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from asktell.checks import boolean, real_number
-from asktell.core.fronts.record import FrontRecord
-from asktell.core.outcome import Reason, result_of
+from asktell.core.outcome import Reason
 from asktell.core.run import Run
 from asktell.errors import expected
 
@@ -32,7 +31,7 @@ class Watch:
         self.interruption: Reason | None = None
 
     def start(self, run: Run) -> None:
-        self.batches = run.batches
+        self.batches = run.planner.batches
         if self.progress:
             from tqdm.auto import tqdm
 
@@ -43,14 +42,14 @@ class Watch:
         if self.bar is not None:
             record = run.record
             best = "none" if record.best is None else f"{record.best.value:.6g}"
-            if isinstance(record, FrontRecord):
-                best = " / ".join(f"{each:.6g}" for each in record.ideal) or "none"
+            if record.front is not None:
+                best = " / ".join(f"{each:.6g}" for each in record.front.ideal) or "none"
             self.bar.set_postfix_str(f"best={best}, failed={record.failures}", refresh=False)
             self.bar.update(record.nfev - self.bar.n)
         if self.interruption is not None:
             return True
-        if self.callback is not None and run.batches > self.batches:
-            self.batches = run.batches
+        if self.callback is not None and run.planner.batches > self.batches:
+            self.batches = run.planner.batches
             if self._callback_stops(self.callback, run):
                 self.interruption = Reason.CALLBACK
                 return True
@@ -63,6 +62,8 @@ class Watch:
             self.bar.close()
 
     def _callback_stops(self, callback: Callable[..., Any], run: Run) -> bool:
+        from asktell.core.result import result_of  # it loads SciPy
+
         result: Any = result_of(run)
         try:
             if self.wants_result:

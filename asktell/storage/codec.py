@@ -7,6 +7,7 @@ order met, and `["same", number]` stands for one that was met before.
 
 import collections
 import enum
+import functools
 import json
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -15,9 +16,8 @@ import attrs
 import numpy as np
 
 from asktell.state import TAGS, fields
-from asktell.storage import first_release
+from asktell.storage import first_release, second_release
 from asktell.storage.classes import Classes, slots
-from asktell.strategies.protocol import WorkerCount
 
 # Versions 1 and 2 are those of releases 0.1 and 0.2.
 STATE_VERSION = 3
@@ -44,28 +44,33 @@ def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
     try:
         line, _, buffer = data.partition(b"\n")
         head = json.loads(line)
-        if head["version"] == 1:
-            tags = [first_release.tag_of(name) for name, _ in head["classes"]]
-        elif head["version"] in (2, STATE_VERSION):
-            tags = head["classes"]
-        else:
-            raise Outdated(f"its version is {head['version']}, not {STATE_VERSION}")
-        if head["version"] == 2 and {
-            "scheduler",
-            "surrogate search",
-            "noisy search",
-            "noisy portfolio",
-            "calibration",
-            "front search",
-        } & set(tags):
-            raise Outdated("release 0.2 kept the state of this method in another form")
-        reader = _Reader([_found(classes, tag) for tag in tags], given, buffer, head["version"])
-        return reader.read(head["value"])
-    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
+        version, tags = head["version"], head["classes"]
+        if version not in (1, 2, STATE_VERSION):
+            raise Outdated(f"its version is {version}, not {STATE_VERSION}")
+        if version == 1:
+            tags = [first_release.tag_of(name) for name, _ in tags]
+        if version <= 2 and not second_release.REBUILT.isdisjoint(tags):
+            raise Outdated("an earlier release kept the state of this method in another form")
+        kinds = [_found(classes, tag, version) for tag in tags]
+        value = _Reader(tags, kinds, given, buffer, version).read(head["value"])
+        is_retired = isinstance(value, second_release.Retired)
+        return second_release.upgrade_run(value) if is_retired else value
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise Outdated(f"it cannot be read: {error!r}") from error
 
 
-def _found(classes: Classes, tag: str) -> type:
+def _found(classes: Classes, tag: str, version: int) -> type:
+    if version <= 2:
+        if tag in second_release.RETIRED:
+            return second_release.Retired
+        tag = second_release.MERGED.get(tag, tag)
     if (kind := classes.find(tag)) is None:
         raise Outdated(f"there is no state class {tag!r}")
     return kind
@@ -135,6 +140,8 @@ class _Writer:
         own = {name: getattr(value, name) for name in slots(kind) if hasattr(value, name)}
         attributes = {}
         for name, each in (own | getattr(value, "__dict__", {})).items():
+            if kind in TAGS and isinstance(getattr(kind, name, None), functools.cached_property):
+                continue  # it is worked out again when it is needed
             self.place = f"{kind.__name__}.{name}"
             attributes[name] = self.write(each)
         return ["object", number, attributes]
@@ -168,8 +175,15 @@ class _Writer:
 
 class _Reader:
     def __init__(
-        self, kinds: list[type], given: Mapping[str, Any], buffer: bytes, version: int
+        self,
+        tags: list[str],
+        kinds: list[type],
+        given: Mapping[str, Any],
+        buffer: bytes,
+        version: int,
     ) -> None:
+        self.tags = tags
+        self.shared: dict[str, Any] = {}  # for `second_release.upgrade`
         self.version = version
         self.kinds: list[Any] = kinds
         self.given = given
@@ -220,18 +234,21 @@ class _Reader:
                 value = self.met[number] = _generator(self.read(state), self.read(seeds))
             case ["object", number, dict(attributes)]:
                 value = self._meet(object.__new__(self.kinds[number]))
-                self._fill(value, {name: self.read(each) for name, each in attributes.items()})
+                stored = {name: self.read(each) for name, each in attributes.items()}
+                self._fill(value, self.tags[number], stored)
             case _:
                 raise ValueError(f"unknown entry {str(node)[:40]}")
         return value
 
-    def _fill(self, value: object, attributes: dict[str, Any]) -> None:
+    def _fill(self, value: object, tag: str, attributes: dict[str, Any]) -> None:
         kind: type = type(value)
-        if kind in TAGS:  # a user's class declares nothing, and shows a change by raising
-            if self.version == 1:
-                attributes = first_release.upgrade(TAGS[kind], attributes, self.given)
-            if TAGS[kind] == "setup" and "workers" in attributes:
-                attributes["worker_count"] = WorkerCount(attributes.pop("workers"))
+        if self.version == 1:
+            attributes = first_release.upgrade(tag, attributes, self.given)
+        if self.version <= 2:
+            attributes = second_release.upgrade(tag, attributes, self.shared)
+        if kind is second_release.Retired:
+            attributes["tag"] = tag
+        elif kind in TAGS:  # a user's class declares nothing, and shows a change by raising
             attributes = _completed(kind, attributes)
         members = slots(kind)
         for name, each in attributes.items():

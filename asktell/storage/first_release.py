@@ -7,6 +7,7 @@ from typing import Any
 from asktell.core.answers import Answers
 from asktell.core.progress import Progress
 from asktell.state import CLASSES
+from asktell.storage.second_release import RETIRED
 
 _RENAMED_CLASSES = {
     "Frugal": "deduplicator",
@@ -38,12 +39,12 @@ def tag_of(name: str) -> str:
     if not module.startswith("asktell."):
         return name
     letters = _letters(module.rpartition(".")[2] + kind if kind == "Phase" else kind)
-    same = (tag for tag in CLASSES if _letters(tag) == letters)
+    same = (tag for tag in [*CLASSES, *RETIRED] if _letters(tag) == letters)
     return _RENAMED_CLASSES.get(kind) or next(same, name)
 
 
 def upgrade(tag: str, old: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields that an object has today, from those that it had."""
+    """The fields that an object had in release 0.2, from those that it had in 0.1."""
     names = _RENAMED_FIELDS.get(tag, {})
     new = {key: value for name, value in old.items() if (key := names.get(name, name))}
     if tag == "point cache":
@@ -54,7 +55,7 @@ def upgrade(tag: str, old: dict[str, Any], given: Mapping[str, Any]) -> dict[str
         new["settings"] = given["settings"]
         new["progress"] = Progress(len(new["space"].variables))
         if (rank := new["best_rank"]) is not None:
-            new["progress"].see(*rank[:2], min(new["nfev"], max(0, rank[2] + 1)))
+            new["progress"].update(*rank[:2], min(new["nfev"], max(0, rank[2] + 1)))
     elif tag == "run":
         new["inbox"] = {id: (point, (*known, None)) for id, (point, known) in old["inbox"].items()}
         new["method"] = given["method"]
@@ -64,10 +65,14 @@ def upgrade(tag: str, old: dict[str, Any], given: Mapping[str, Any]) -> dict[str
 
 
 def upgrade_move(kind: str, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Today's arguments for a noted move. Values and constraints used to be two."""
-    if kind not in ("tell", "add") or isinstance(arguments[1], Answers):
+    """Today's arguments for a stored move.
+
+    Values and constraints were two arguments in 0.1, and up to 0.2 a `tell` also named its rows.
+    """
+    if kind not in ("tell", "add"):
         return arguments
-    return arguments[0], Answers(*arguments[1:3]), *arguments[3:]
+    is_whole = isinstance(arguments[1], Answers)
+    return arguments[0], arguments[1] if is_whole else Answers(*arguments[1:3])
 
 
 def _letters(name: str) -> str:

@@ -56,7 +56,7 @@ def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -
         "names": names,
         "variables": variables,
         "method": _describe_method(method),
-        "x0": None if run.x0 is None else run.x0.tolist(),
+        "x0": None if run.planner.x0 is None else run.planner.x0.tolist(),
         "seed": _seed(run) if seeded else None,
         "notes": dict(notes),
         "workers": run.setup.workers,

@@ -6,13 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
-from asktell.core.answers import Answer
-from asktell.core.batch import OpenBatch
+from asktell.arrays import Array, Indices
+from asktell.core.answers import Answers
 from asktell.core.cache import keys_of
-from asktell.core.kinds import new_record
 from asktell.core.log import Log
-from asktell.core.run import Detached, Run
+from asktell.core.record import Record
+from asktell.core.run import Run
 from asktell.core.settings import Stops
 from asktell.storage.classes import Classes, is_own
 from asktell.storage.codec import Outdated, decode, encode
@@ -30,7 +29,7 @@ class Snapshots:
     def __init__(self, run: Run, method: Method) -> None:
         self.run = run
         self.method = method
-        self.x0 = (run.x0, run.setup.x0)
+        self.x0 = (run.planner.x0, run.setup.x0)
         self.given: dict[str, Any] = {"space": run.space, "box": run.space.box, "method": method}
         self.given["cache limit"] = run.cache.limit
         self.given["settings"] = run.record.settings
@@ -56,17 +55,15 @@ class Snapshots:
     def restore(self, data: bytes, tables: Tables, *, afresh: bool) -> None:
         """Become the snapshot. Unless `afresh`, the run is an earlier state, whose log is kept."""
         run = self.run
-        log, known, start = run.record.new_log(), {}, 0
+        log, known, start = Log(run.space, run.record.settings), {}, 0
         since = run.cache.since
         if not afresh:
             log, known, start = run.record.log, run.cache.known, run.record.told
-            run.cache.cancel(run.reserved())
+            run.cache.cancel(run.planner.reserved())
         loaded = decode(data, self.classes, self._given(log, known))
         if type(loaded) is not Run:
             raise Outdated("it is not a run")
         vars(run).update(vars(loaded))
-        if run.record.m and not log.constraints.shape[1]:
-            log.set_constraint_count(run.record.m)
         cached = start
         if afresh or run.cache.since != since:
             known.clear()
@@ -77,13 +74,13 @@ class Snapshots:
                 log.append(new.ids, new.x, new.answers)
             self._remember(told[max(0, cached - position) :])
             position += len(told.ids)
-        run.reserve()
+        run.planner.reserve()
 
     def rebuild(self, tables: Tables, progress: dict[str, Any]) -> None:
         """Start the method again, with all that the record knows."""
         run, space = self.run, self.run.space
         stops = Stops(**{key: progress[key] for key in attrs.fields_dict(Stops)})
-        record = new_record(space, run.record.settings, stops)
+        record = Record(space, run.record.settings, stops)
         setup = attrs.evolve(
             run.setup,
             budget=Budget(progress["budget"], progress["issued"]),
@@ -94,29 +91,32 @@ class Snapshots:
         run.constraints = self.constraints
         if self.region is not None:
             run.cache.keep_to(self.region)
-        run.batches = progress["steps"]
+        run.planner.batches = progress["steps"]
         record.recount(self._remembered(tables.told(0, progress["told"])))
         for id, x, released in tables.untold():
-            run.detached[id] = Detached(space.encode(x[None])[0], x)
-            run.released += [id] * released
-        if run.budget.spent != record.nfev + len(run.detached):
+            run.planner.await_again(id, x)
+            if released:
+                run.released.append(id)
+        if run.budget.spent != record.nfev + len(run.planner.out):
             raise Damaged("some of its evaluations are missing")
-        run.restart()
+        run.planner.restart()
         if progress.get("ended"):  # by the method's own rule
-            nothing = run.strategy.nothing()
-            run.batch = OpenBatch(run.budget.spent, nothing, space.decode(nothing))
+            run.planner.batch = run.planner.empty_batch()
 
     def _given(self, log: Log, known: object) -> dict[str, Any]:
         return self.given | {"log": log, "known": known}
 
-    def _remembered(self, blocks: Iterable[Told]) -> Iterator[tuple[int, Array, Answer]]:
+    def _remembered(self, blocks: Iterable[Told]) -> Iterator[tuple[Indices, Array, Answers]]:
+        """The `blocks` as `Record.recount` takes them, each put in the cache on the way."""
         for told in blocks:
-            yield from told
+            yield told.ids, told.x, told.answers
             self._remember(told)
 
     def _remember(self, told: Told) -> None:
         """Put results in the cache, as `tell` and `add` did."""
         run, added = self.run, told.ids < 0
+        if run.cache.noisy:
+            return
         x = told.x.copy()
         x[added] = run.cache.decode(run.space.encode(x[added]))
         rows = added | bool(run.cache.limit)

@@ -110,7 +110,7 @@ class Store:
             return
         with self._transaction(write):
             yield
-        if write and self.run.plan_is_due:
+        if write and self.run.planner.plan_is_due:
             self._plan()
 
     def forget(self) -> None:
@@ -143,7 +143,7 @@ class Store:
             self._warn(f"its strategy raised {error!r}")
             return
         self._revision, self._planned = revision, True
-        if self.run.converged:  # for readers of the record alone
+        if self.run.planner.has_converged:  # for readers of the record alone
             with self._transaction(write=True):
                 self._begin_change(snapshot=True)
 
@@ -155,7 +155,7 @@ class Store:
         if self.run.done or (count is None and self.run.waiting):
             return self.run.hand_out(count)  # which is nothing
         run = self.run
-        batch, first = run.batch, run.budget.spent
+        batch, first = run.planner.batch, run.budget.spent
         try:
             ids, x = self._move("ask", count)
         except Exception as error:
@@ -163,21 +163,24 @@ class Store:
                 raise
             self._warn(f"its strategy raised {error!r}")  # and the run has replaced it
             ids, x = run.hand_out(count)
-        speculated = any(id in run.detached for id in range(first, run.budget.spent))
-        self._snapshot_due |= self._planned or speculated or run.batch is not batch
+        # Repeated moves must not decide a point, so any that has just been chosen needs a snapshot.
+        owners = (run.planner.out[id][0] for id in range(first, run.budget.spent))
+        are_new = run.planner.batch is not batch or any(each is not batch for each in owners)
+        self._snapshot_due |= self._planned or are_new
         self._tables.put_pending(ids, x)
         return ids, x
 
     def tell_one(self, id: int, answer: Answer) -> None:
         self.tell(np.array([id], np.intp), Answers.of([answer]))
 
-    def tell(self, ids: Indices, answers: Answers, rows: slice | None = None) -> None:
+    def tell(self, ids: Indices, answers: Answers, rows: object = None) -> None:
+        """`Run.tell`. It ignores `rows`, since a stored move has only the ids."""
         firsts = np.sort(np.unique(ids, return_index=True)[1])
         if new := [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]:
             if len(new) < len(ids):
                 ids, answers = ids[new], Answers.of([answers.at(row) for row in new])
             x, first = np.array([self.run.x_of(id) for id in ids.tolist()]), self.run.record.told
-            self._move("tell", ids, answers, rows)
+            self._move("tell", ids, answers)
             self._tables.put_told(Told(ids, x, answers), first)
 
     def release(self, ids: list[int]) -> None:
@@ -225,7 +228,7 @@ class Store:
             **attrs.asdict(run.record.stops),
             "issued": run.budget.spent,
             "told": run.record.told,
-            "steps": run.batches + run.plan_is_due,
+            "steps": run.planner.batches + int(run.planner.plan_is_due),
         }
 
     def _save(self) -> None:
@@ -233,12 +236,14 @@ class Store:
         if self._snapshot_due or progress["revision"] - progress["snapshot"] >= _MOST_MOVES:
             entries = [("snapshot", self._snapshots.take())]
             progress["snapshot"], self._planned = progress["revision"] + 1, False
-        if self.run.plan_is_due:
+        if self.run.planner.plan_is_due:
             entries.append(("plan", encode((), Classes(), {})))
         for kind, data in entries:
             progress["revision"] += 1
             self._tables.put_state(progress["revision"], kind, data)
-        self._tables.put("progress", progress | self._counts() | {"ended": self.run.converged})
+        self._tables.put(
+            "progress", progress | self._counts() | {"ended": self.run.planner.has_converged}
+        )
         self._snapshot_due = False
 
     def _catch_up(self, tables: Tables) -> None:

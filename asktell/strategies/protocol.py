@@ -1,7 +1,8 @@
 """What a strategy is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self, final
+from collections.abc import Set
+from typing import Any, ClassVar, Self, final
 
 import attrs
 import numpy as np
@@ -105,7 +106,8 @@ class Strategy(ABC):
     dicts, other strategies and `rng`. A run can then be copied and stored between any two calls,
     provided that no array is written through a view that another attribute holds.
 
-    Only `ask` and `tell` are required. `sample` and `absorb` are provisional.
+    Only `ask` and `tell` are required. `sample` and `absorb` are provisional. A strategy that
+    can serve several objectives says so by the class attribute `abilities = {"objectives"}`.
 
     Examples:
         >>> import asktell
@@ -123,6 +125,8 @@ class Strategy(ABC):
         >>> result.fun < 0.01
         True
     """
+
+    abilities: ClassVar[Set[str]] = frozenset()
 
     setup: Setup
     box: Box

@@ -1,6 +1,6 @@
 """The methods that have names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any, ClassVar, TypeAlias
 
 import attrs
@@ -62,9 +62,14 @@ class Custom(Method):
 
     name: ClassVar[str] = "custom"
     repeats_points: ClassVar[bool] = True  # it may mean to, against noise
+    reads_vectors: ClassVar[bool] = True
 
     strategy: type[Strategy]
     keywords: dict[str, Any]
+
+    @property
+    def abilities(self) -> Set[str]:  # type: ignore[override]
+        return self.strategy.abilities
 
     @override
     def search(self, setup: Setup) -> Strategy:
@@ -86,6 +91,8 @@ def require(method: Method, ability: str) -> None:
     """Refuse a method that cannot serve the argument `ability`, and name those that can."""
     if ability not in method.abilities:
         able = ", ".join(repr(name) for name in methods() if ability in METHODS[name].abilities)
+        if isinstance(method, Custom):
+            able += f", and a strategy of your own whose class has abilities = {{{ability!r}}}"
         raise ValueError(f"method {method.name!r} cannot serve {ability}=. These can: {able}")
 
 

@@ -30,3 +30,21 @@ def test_long_points_have_keys_of_their_own(values):
     keys = keys_of(x)
     assert len(set(keys)) == len(x)
     assert keys[7] == key_of(x[7]) == keys_of(np.asfortranarray(x))[7]
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("place", [-1, -140])
+def test_the_latest_results_stay_known_when_older_ones_are_dropped(
+    monkeypatch, tmp_path, stored, place
+):
+    monkeypatch.setattr("asktell.core.cache._LIMIT", 150)
+    path = tmp_path / "run.db" if stored else None
+    method = asktell.CMAES(repair="clip", sigma=1)
+    optimizer = asktell.Optimizer([(0, 1)] * 2, method, budget=10, seed=0, store=path)
+    x = np.random.default_rng(0).random((400, 2))
+    x[place] = 0
+    optimizer.add(x, x.sum(axis=1))
+    while not optimizer.done:
+        optimizer = asktell.Optimizer.open(path) if stored else optimizer
+        optimizer.tell(candidate := optimizer.ask(), candidate.x.sum())
+    assert (optimizer.history.values == 0).sum() == 1

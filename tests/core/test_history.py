@@ -157,4 +157,4 @@ def test_vectors_reach_the_history_and_the_methods_that_read_them(store):
     optimizer = again(optimizer, store, method=Sums)
     np.testing.assert_array_equal(optimizer.history.vectors, vectors)
     assert optimizer.best.vector.sum() == pytest.approx(optimizer.best.value)
-    assert engine_of(optimizer).run.strategy.inner.seen == 9
+    assert engine_of(optimizer).run.planner.search.strategy.seen == 9

@@ -24,7 +24,7 @@ _PRECISION = 1e-9  # of the best slopes
 
 def fields_of_fit(run: Run) -> tuple[dict[str, Any], str]:
     """What a fit adds to a result, and to its message."""
-    prober = run.prober
+    prober = run.planner.prober
     assert prober is not None
     space, best, slopes = prober.record.space, prober.record.best, prober.current()
     fit = _Fit(space, best)

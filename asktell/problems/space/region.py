@@ -7,7 +7,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.errors import NoFeasiblePoint
 from asktell.problems.space.box import Box
-from asktell.problems.space.constraints import Constraint
+from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.repairing import Repairer, contradiction
 
@@ -41,6 +41,10 @@ class Region:
         self.centre = found[0] if mean is None else mean
         self._kept = [each for each in constraints if each.keep_feasible]
         self._measurable = np.isfinite(self._all_values(self.centre))
+
+    def is_broken_by(self, x: Array) -> bool:
+        """Whether `x` breaks a constraint that the user wants kept feasible."""
+        return bool(broken(self._kept, x))
 
     def values(self, x: Array) -> Array:
         """A row of the kept constraints' values for each x. A yes or a no has no column."""

@@ -88,7 +88,7 @@ def test_an_early_best_outlasts_a_long_run_in_bounded_memory():
     for x in (0.2 * rng.normal(size=(50, 2)), rng.uniform(2, 5, (2500, 2))):
         optimizer.add(x, (x * x).sum(axis=1) + rng.normal(size=len(x)))
     assert np.abs(optimizer.best.x).max() < 1
-    assert len(engine_of(optimizer).run.record.samples) <= 1000
+    assert len(engine_of(optimizer).run.record.estimator.samples) <= 1000
 
 
 @pytest.mark.parametrize("other", [{"residuals": True}, {"objectives": 2}])

@@ -105,7 +105,7 @@ def test_a_plateau_is_searched_until_it_is_left(seed):
 
 def test_workers_that_would_wait_for_a_descent_get_the_models_points():
     optimizer = asktell.Optimizer([(-2, 3)] * 2, budget=10_000, seed=0, workers=8)
-    portfolio, idle = engine_of(optimizer).run.strategy.inner, []
+    portfolio, idle = engine_of(optimizer).run.planner.search.strategy, []
     while len(idle) < 20:
         batch = optimizer.ask_batch()
         values = np.abs(batch.x - 1) @ [1, 2] + np.abs(batch.x @ [1, -1])
@@ -119,4 +119,4 @@ def test_workers_that_would_wait_for_a_descent_get_the_models_points():
 def test_it_follows_the_points_that_are_out_though_no_workers_were_declared():
     optimizer = asktell.Optimizer([(-2, 3)] * 2, seed=0)
     optimizer.ask_batch(12)
-    assert engine_of(optimizer).run.strategy.inner.standings.workers == 12
+    assert engine_of(optimizer).run.planner.search.strategy.standings.workers == 12

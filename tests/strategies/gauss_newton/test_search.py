@@ -146,5 +146,5 @@ def test_its_state_stays_small_beside_the_record():
     while not optimizer.done:
         x = (candidate := optimizer.ask()).x
         optimizer.tell(candidate, x[0] * np.exp(-x[1] * times) + x[2] - np.exp(-(times**2)))
-    search = optimizer._engine.run.strategy.inner.inner
+    search = optimizer._engine.run.planner.search.strategy
     assert len(pickle.dumps(search)) < 40 * times.nbytes

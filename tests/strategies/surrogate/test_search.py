@@ -99,4 +99,4 @@ def test_what_it_keeps_is_bounded():
     x = np.random.default_rng(0).uniform(-2, 3, (5000, 2))
     optimizer.add(x, valley(x))
     optimizer.ask()
-    assert len(engine_of(optimizer).run.strategy.inner.archive.results) < 200
+    assert len(engine_of(optimizer).run.planner.search.strategy.archive.results) < 200

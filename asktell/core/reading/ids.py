@@ -1,15 +1,43 @@
-"""Calls that a run must refuse for the ids that they name. Nothing here changes the run."""
+"""Reading the ids that a call names, and refusing those it cannot take. No run is changed here."""
 
 import math
+from collections.abc import Mapping, Set
 
 import numpy as np
 
+from asktell.arrays import Indices
 from asktell.core.answers import Answer, Answers
+from asktell.core.candidates import Batch, Candidate
+from asktell.core.history import Evaluation, History
+from asktell.core.reading.values import listed
 from asktell.core.run import Run
+from asktell.errors import expected
+from asktell.labelled import entry
+
+
+def read_id(what: object) -> int | None:
+    """The id of a candidate, an evaluation or an id; None for anything else."""
+    if isinstance(what, (Candidate, Evaluation)):
+        return what.id
+    if isinstance(what, (int, np.integer)) and not isinstance(what, bool):
+        return int(what)
+    return None
+
+
+def read_ids(what: object) -> Indices:
+    """The ids of a candidate, an id, a batch, a list of candidates or ids, or a dict's keys."""
+    if isinstance(what, (Batch, History)):
+        return what.ids
+    what = entry(what)
+    items = list(what) if isinstance(what, Mapping | Set) else listed(what)
+    ids = [read_id(each) for each in ([what] if items is None else items)]
+    if any(id is None or abs(id) > np.iinfo(np.intp).max for id in ids):
+        raise TypeError(expected("what", "a candidate, an id, a batch or a list of them", what))
+    return np.array(ids, np.intp)
 
 
 def check_repeat(run: Run, id: int, answer: Answer, first: Answer | None = None) -> None:
-    """A result may be told again, but not another one. `first` is by default the one in the log."""
+    """Refuse an `answer` that differs from the `first` for `id`, by default the recorded one."""
     _check_issued(run, id)
     first = first or run.record.log.find(id)
     if first is None or (math.isnan(first.value) and math.isnan(answer.value)):
@@ -21,6 +49,7 @@ def check_repeat(run: Run, id: int, answer: Answer, first: Answer | None = None)
 
 
 def check_repeats(run: Run, ids: list[int], answers: Answers) -> None:
+    """`check_repeat` for each id that has a result already, or that comes twice."""
     earlier: dict[int, Answer] = {}
     for id, answer in zip(ids, answers, strict=True):
         if id in earlier or not run.awaits(id):
@@ -29,6 +58,7 @@ def check_repeats(run: Run, ids: list[int], answers: Answers) -> None:
 
 
 def check_releasable(run: Run, ids: list[int]) -> None:
+    """Refuse any of `ids` that is not waiting for its result."""
     for id in ids:
         if not run.awaits(id):
             _check_issued(run, id)
@@ -36,17 +66,15 @@ def check_releasable(run: Run, ids: list[int]) -> None:
 
 
 def retriable(run: Run, ids: list[int] | None) -> list[int]:
-    """Those of `ids` that are not retried yet, all of which must have failed. None is for all."""
-    log = run.record.log.view(run.space)
+    """Those of `ids` that are not released yet, which must have failed. None means all failures."""
+    log = run.record.log.view()
     failed = set(log.ids[log.failed & ~log.added].tolist())
     wanted = failed if ids is None else set(ids).difference(run.released)
     for id in sorted(wanted - failed):
         _check_issued(run, id)
         if run.awaits(id):
             raise ValueError(f"id {id} has no result yet. If its job was lost, release it")
-        if id in log.ids:
-            raise ValueError(f"id {id} did not fail, so it cannot be retried")
-        raise ValueError(f"id {id} cannot be retried: with history=False it is no longer kept")
+        raise ValueError(f"id {id} did not fail, so it cannot be retried")
     return sorted(wanted)
 
 

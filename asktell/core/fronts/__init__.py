@@ -1,1 +1,0 @@
-"""Runs with several objectives: the exact front, and the hypervolume that it has gained."""

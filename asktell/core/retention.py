@@ -1,0 +1,19 @@
+"""Which old results a run keeps in memory with `history=False`."""
+
+import numpy as np
+
+from asktell.arrays import Mask
+from asktell.core.front import front_rows
+from asktell.core.history import History
+from asktell.core.settings import Settings
+
+
+def rows_to_retain(history: History, settings: Settings) -> Mask:
+    """The rows that the run still needs: the failures, for `retry`, the best and the front."""
+    kept = history.failed & ~history.added
+    violations = history.constraints.max(axis=1, initial=0.0)
+    best = np.lexsort((history.ids, settings.signs[0] * history.values, violations))[0]
+    kept[best] = True
+    if settings.objectives > 1:
+        kept[front_rows(history, np.array(settings.signs), np.arange(len(history)))] = True
+    return kept
