@@ -82,9 +82,9 @@ class NamedRun:
 
     def schema(self, count_if_unknown: int = 0) -> ResultSchema:
         """Return the run's schema. `count_if_unknown` applies unless `has_constraint_count`."""
-        limits = (
-            self.limits if self.has_constraint_count else self.numbered_limits(count_if_unknown)
-        )
+        limits = self.limits
+        if not self.has_constraint_count:
+            limits = self.numbered_limits(count_if_unknown)
         count = 0 if self.is_fit else self.run.record.settings.objectives
         if self.declared is not None and len(self.declared.objectives) == count:
             objectives = self.declared.objectives
@@ -99,10 +99,7 @@ class NamedRun:
 
     @property
     def best(self) -> Evaluation | None:
-        """The best evaluation.
-
-        Under noise it has estimated means, and the outputs of one sample.
-        """
+        """The best evaluation. Under noise it has estimated means, and one sample's outputs."""
         best = self.optimizer.best
         if best is None or not self.is_noisy:
             return best
@@ -159,7 +156,7 @@ class NamedRun:
         return [Limit(self.unique_name(f"g{index + 1}")) for index in range(count)]
 
     def unique_name(self, name: str) -> str:
-        """Return `name`, with as many underscores before it as set it apart from the user's."""
+        """Return `name`, with underscores before it if the user has taken that name."""
         while name in self._taken_names:
             name = f"_{name}"
         return name
@@ -167,15 +164,13 @@ class NamedRun:
     @functools.cached_property
     def _taken_names(self) -> set[str]:
         declared = self.declared or ResultSchema()
-        return {
-            name.casefold() for name in [*self.variables, *declared.required, *declared.outputs]
-        }
+        return set(map(str.casefold, [*self.variables, *declared.required, *declared.outputs]))
 
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
         """Return an evaluation as JSON values. Empty outputs, note and folder are left out."""
         limits, failed, params = self.limits, evaluation.failed, self.params(evaluation)
         measured = [] if failed else measured_values(limits, evaluation.constraints.tolist())
-        folder = self.folder_of(evaluation)
+        names, folder = [limit.name for limit in limits], self.folder_of(evaluation)
         optional = {
             "outputs": _as_json(self._without_simulated(evaluation.outputs)),
             "note": evaluation.note,
@@ -189,17 +184,12 @@ class NamedRun:
             "status": "failed" if failed else "infeasible" if evaluation.maxcv > 0 else "ok",
             "params": params,
             "value": None if failed else value,
-            "constraints": _as_json(
-                dict(zip([each.name for each in limits], measured, strict=False))
-            ),
+            "constraints": _as_json(dict(zip(names, measured, strict=False))),
             **{key: each for key, each in optional.items() if each},
         }
 
     def params(self, point: Candidate | Evaluation) -> dict[str, Any]:
-        """Return a point's values by name.
-
-        For an evaluation, they are those that were simulated.
-        """
+        """Return a point's values by name. An evaluation has them as they were simulated."""
         params = point.params or self.space.params(point.x) or {}
         if isinstance(point, Evaluation) and point.outputs:
             return {

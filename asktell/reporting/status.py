@@ -107,9 +107,8 @@ def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
         rows = [("Sum of squares" if named.is_fit else "Best", f"{best['value']:.10g} ({origin})")]
     for name, value in best["params"].items():
         error = best.get("x_stderr", {}).get(name)
-        rows.append(
-            (f"  {name}", format_value(value) + ("" if error is None else f" +- {error:.2g}"))
-        )
+        margin = "" if error is None else f" +- {error:.2g}"
+        rows.append((f"  {name}", format_value(value) + margin))
     for limit in named.limits:
         rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][limit.name]))))
     known = {limit.name: f" ({limit})" for limit in named.schema().known_limits}

@@ -22,13 +22,13 @@ from asktell.study.files.csv_files import (
     NumberReader,
     Row,
     Sheet,
-    normalized,
+    normalised,
     read_sheet,
 )
 from asktell.study.files.text import error_context, read_text
 from asktell.study.known_constraints import name_constraints
 from asktell.study.reported_results import FAILED
-from asktell.study.schema import Result
+from asktell.study.schema import PointResult
 from asktell.study.study_run import StudyRun
 
 _DECIMAL_REMEDY = "State the decimal mark with --decimal . or --decimal ,"
@@ -41,7 +41,7 @@ _UNLISTED = object()  # stands for a choice that the variable does not have
 @attrs.frozen
 class ImportedRow:
     x: tuple[float, ...]
-    result: Result
+    result: PointResult
 
 
 def read_rows(
@@ -98,7 +98,7 @@ def add_new(named: StudyRun, rows: Sequence[ImportedRow]) -> int:
 
 
 def _told_values(history: History) -> list[object]:
-    """Return the value of each evaluation in the form of `Result.value`."""
+    """Return the value of each evaluation in the form of `PointResult.value`."""
     told = map(tuple, history.vectors.tolist()) if history.vectors.size else history.values.tolist()
     return [None if failed else each for failed, each in zip(history.failed, told, strict=True)]
 
@@ -171,20 +171,20 @@ class _RowReader:
             self.rounded_rows += 1
         return x
 
-    def _result(self, row: Row, params: Mapping[str, Any]) -> Result:
+    def _result(self, row: Row, params: Mapping[str, Any]) -> PointResult:
         note = None if self.note is None else unescape_cell(row.cells[self.note].strip()) or None
         status_columns = [self.status, *map(self.numbers.get, self.schema.objectives)]
         if any(
-            normalized(row.cells[index]) == FAILED for index in status_columns if index is not None
+            normalised(row.cells[index]) == FAILED for index in status_columns if index is not None
         ):
-            return Result(None, note=note)
+            return PointResult(None, note=note)
         numbers = {}
         for name, index in self.numbers.items():
             if name in self.needed or row.cells[index].strip():
                 with error_context(self.headings[name]):
                     numbers[name] = self._number(row.cells[index], _FAILURE_REMEDY)
                 if name in self.schema.objectives and not math.isfinite(numbers[name]):
-                    return Result(None, note=note)
+                    return PointResult(None, note=note)
         residuals = []
         for heading, index in self.residuals.items():
             with error_context(heading):
@@ -206,13 +206,11 @@ class _RowReader:
         return self.cells.read(text)
 
     def _choice(self, text: str, choice: Choice) -> Any:
-        """Return the choice that `text` names: exactly, or ignoring spacing and case, or as a
-        number.
-        """
+        """Find the choice in `text`: exactly, or ignoring spacing and case, or as a number."""
         spellings = [
             escape_cell(value).replace("\r\n", "\n").replace("\r", "\n") for value in choice.values
         ]
-        for normalize in str, str.strip, normalized:
+        for normalize in str, str.strip, normalised:
             found = [
                 value
                 for value, spelling in zip(choice.values, spellings, strict=True)
@@ -244,10 +242,10 @@ def _residual_columns(named: StudyRun, sheet: Sheet) -> dict[str, int]:
     """Return the indices of a fit's columns r1, r2 and so on, by heading."""
     if not named.is_fit:
         return {}
-    places = {normalized(heading): index for index, heading in enumerate(sheet.header.cells)}
+    places = {normalised(heading): index for index, heading in enumerate(sheet.header.cells)}
     possible = named.residual_headings(len(places) + 1)
-    found = list(itertools.takewhile(lambda heading: normalized(heading) in places, possible))
+    found = list(itertools.takewhile(lambda heading: normalised(heading) in places, possible))
     if len(found) != (named.residual_count or len(found) or 1):
         what = f"a column for each of its {named.residual_count or ''} residuals".replace("  ", " ")
         raise ValueError(f"a fit needs {what}, {possible[0]} and so on, but found {len(found)}")
-    return {heading: places[normalized(heading)] for heading in found}
+    return {heading: places[normalised(heading)] for heading in found}

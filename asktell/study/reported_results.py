@@ -11,7 +11,7 @@ import attrs
 from asktell.errors import expected, unknown
 from asktell.study.files.numerals import read_number
 from asktell.study.files.text import error_context, read_text
-from asktell.study.schema import Result
+from asktell.study.schema import PointResult
 from asktell.study.simulator.folder_reader import Readings
 from asktell.study.simulator.json_values import unique_keys
 from asktell.study.study_run import StudyRun
@@ -69,7 +69,7 @@ def tell_all(named: StudyRun, results: Sequence[ReportedResult]) -> None:
     with named.transaction():
         for reported in results:
             if (params := _params(named, reported.id)) is None:
-                result = Result(None)  # the optimizer deals with an unknown id
+                result = PointResult(None)  # the optimizer deals with an unknown id
             elif reported.folder is not None:
                 result = _read_folder(named, params, reported.folder, reported.note)
             else:
@@ -87,11 +87,11 @@ def _params(named: StudyRun, id: int) -> dict[str, Any] | None:
     return named.params(told[0]) if len(told) else None
 
 
-def _result(named: StudyRun, params: Mapping[str, Any], reported: ReportedResult) -> Result:
+def _result(named: StudyRun, params: Mapping[str, Any], reported: ReportedResult) -> PointResult:
     """Check reported numbers against the run's schema, and convert them."""
     values = reported.values.values() if isinstance(reported.values, Mapping) else reported.values
     if not all(map(math.isfinite, values)):
-        return Result(None, (), reported.outputs, reported.note)
+        return PointResult(None, (), reported.outputs, reported.note)
     schema = named.schema(len(reported.measured))
     computed = schema.formulas.expressions
     reserved = {*params, *schema.required, *schema.formulas.constants}
@@ -133,7 +133,7 @@ def _by_name(
 
 def _read_folder(
     named: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None
-) -> Result:
+) -> PointResult:
     """Read a result as the study says. If a number cannot be read, the result is a failure."""
     if named.study is None:
         raise ValueError(
@@ -146,7 +146,7 @@ def _read_folder(
     try:
         named.study.reader.read(folder, params, readings)
     except ValueError as error:
-        return Result(None, note=": ".join(filter(None, [note, str(error)])))
+        return PointResult(None, note=": ".join(filter(None, [note, str(error)])))
     return named.schema().result(params, readings.values, readings.residuals, note)
 
 

@@ -28,7 +28,7 @@ ORIGINAL_BOUNDS = "the bounds of the rounded variables"
 
 
 @attrs.frozen
-class Result:
+class PointResult:
     """The arguments of `tell` or `add` for one point. A failure has the value None."""
 
     value: float | tuple[float, ...] | None
@@ -85,21 +85,19 @@ class StudySchema(ResultSchema):
         numbers: Mapping[str, float],
         residuals: Sequence[float] | None = None,
         note: str | None = None,
-    ) -> Result:
+    ) -> PointResult:
         """Compute the objectives, constraint values and outputs from the `numbers` at `params`.
 
         `missing_names` must be empty. A required number that is undefined makes it a failure.
         """
         try:
-            values = {
-                **self.formulas.subgraph(self.required).values({**numbers, **params}),
-                **numbers,
-            }
+            values = self.formulas.subgraph(self.required).values({**numbers, **params})
+            values.update(numbers)  # "objective" may also be the name of a variable
             for name in self.required:
                 if isinstance(values[name], str):
                     raise ValueError(expected(name, "a number", values[name]))
         except ValueError as error:
-            return Result(None, note=note or str(error))
+            return PointResult(None, note=note or str(error))
         value = [float(values[name]) for name in self.objectives] or list(residuals or ())
         measured = [float(values[limit.name]) for limit in self.limits]
         required = set(self.required)
@@ -109,10 +107,10 @@ class StudySchema(ResultSchema):
             if isinstance(found := values.get(name), int | float):
                 outputs[name] = float(found)
         if not all(map(math.isfinite, value)) or any(map(math.isnan, measured)):
-            return Result(None, (), outputs, note)
+            return PointResult(None, (), outputs, note)
         constraints = tuple(constraint_values(self.limits, measured))
         is_single = len(self.objectives) == 1
-        return Result(value[0] if is_single else tuple(value), constraints, outputs, note)
+        return PointResult(value[0] if is_single else tuple(value), constraints, outputs, note)
 
     def notes(self) -> dict[str, Any]:
         """Return the schema as JSON values, so that a stored run can be read without the study."""

@@ -3,13 +3,13 @@ import pytest
 from asktell import Choice, Optimizer
 from asktell.problems.results.limits import Limit
 from asktell.study.csv_import import ImportedRow, read_rows
-from asktell.study.schema import Result, StudySchema
+from asktell.study.schema import PointResult, StudySchema
 from asktell.study.study_run import StudyRun
 
 CLEAN = "länge,metal,value,stress\n0.5,steel,1250.5,243\n2,alu,-0.001,260\n"
 EXPECTED = [
-    ImportedRow((0.5, 0), Result(1250.5, (-7,))),
-    ImportedRow((2, 1), Result(-0.001, (10,))),
+    ImportedRow((0.5, 0), PointResult(1250.5, (-7,))),
+    ImportedRow((2, 1), PointResult(-0.001, (10,))),
 ]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -72,7 +72,7 @@ def test_rows_outside_the_bounds_can_be_skipped_but_unreadable_ones_cannot(read)
 
 @pytest.mark.parametrize("value", ["failed", "NaN", "inf", "#N/A"])
 def test_a_failure_needs_no_constraints(read, value):
-    assert read(f"{CLEAN}1,alu,{value}")[-1] == ImportedRow((1, 1), Result(None))
+    assert read(f"{CLEAN}1,alu,{value}")[-1] == ImportedRow((1, 1), PointResult(None))
 
 
 @pytest.mark.parametrize(

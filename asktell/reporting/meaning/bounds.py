@@ -43,9 +43,7 @@ def active_bounds(evidence: Evidence) -> list[ActiveBound]:
         for end, (side, bounds, is_open) in enumerate(zip(*sides, strict=True)):
             gap = abs(place[index] - end)
             if not is_open and gap <= max(resolution[index], _ROUNDING):
-                bound = float(bounds[index])
-                found.append(
-                    ActiveBound(evidence.names[index], side, bound, bool(gap <= _ROUNDING))
-                )
+                bound, is_exact = float(bounds[index]), bool(gap <= _ROUNDING)
+                found.append(ActiveBound(evidence.names[index], side, bound, is_exact))
                 break
     return found

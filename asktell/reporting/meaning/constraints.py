@@ -1,7 +1,6 @@
 """Which constraints are active (binding) at the best point."""
 
 import enum
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from asktell.storage.problem import arguments
 # Distances are measured in moves of this fraction of a range, or of one step if that is more.
 _UNIT_MOVE = 0.01
 _TOUCHING, _CLOSE = 0.01, 1.5  # distances to a limit, in such moves
-_MAX_NEIGHBOURS = 50
+_MAX_NEIGHBOURS = 50  # points from which a slope is estimated
 
 
 class Activity(enum.Enum):
@@ -53,9 +52,7 @@ class _ActivityTest:
 
     def __init__(self, evidence: Evidence, best: Evaluation) -> None:
         self.evidence, self.best = evidence, best
-        moves = np.where(
-            evidence.is_choice, _UNIT_MOVE, np.maximum(_UNIT_MOVE, evidence.steps_at(best.x))
-        )
+        moves = np.maximum(_UNIT_MOVE, np.where(evidence.is_choice, 0, evidence.steps_at(best.x)))
         offsets = evidence.offsets(evidence.places, evidence.place(best.x)) / moves
         self.distances: Array = np.linalg.norm(offsets, axis=1)
         rows = evidence.ranked[self.distances[evidence.ranked].argsort(kind="stable")]
@@ -96,9 +93,7 @@ def _told_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
     columns = zip(values, test.evidence.history.constraints.T, strict=False)
     activities = (test.activity(at, column[test.neighbours], column) for at, column in columns)
     for limit, measured in zip(limits, measured_values(limits, values), strict=True):
-        yield _status(
-            limit, measured, list(itertools.islice(activities, constraint_count([limit])))
-        )
+        yield _status(limit, measured, [next(activities) for _ in range(constraint_count([limit]))])
 
 
 def _known_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:

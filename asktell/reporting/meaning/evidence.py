@@ -1,4 +1,4 @@
-"""A snapshot of a run's record, in the forms that the analyses and the charts share."""
+"""A run's record, in the forms that the analyses and the charts share."""
 
 from functools import cached_property
 

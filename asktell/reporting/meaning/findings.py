@@ -20,7 +20,7 @@ from asktell.reporting.meaning.wording import (
     short_value,
 )
 
-_MAX_CAUSES = 5  # of failures that are listed
+_MAX_CAUSES = 5  # how many causes of failure are listed
 _SIGNIFICANCE = 0.001  # the chance that random failures would show a pattern that is reported
 _FINAL_REASONS = {
     Reason.TARGET: "The target was reached.",

@@ -22,10 +22,7 @@ class FitResiduals(NamedTuple):
 
 
 def fit_residuals(evidence: Evidence) -> list[FitResiduals]:
-    """Return one item for each measured curve, or else one for all residuals.
-
-    A non-fit has none.
-    """
+    """Return the residuals of each measured curve, or all as one, or [] if the run is no fit."""
     best, curves = evidence.best, evidence.named.schema().measurements
     if not evidence.named.is_fit or best is None or best.vector is None:
         return []

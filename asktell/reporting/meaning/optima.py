@@ -10,7 +10,7 @@ from asktell.reporting.meaning.evidence import Evidence
 
 _MIN_SEPARATION = 0.05  # from an optimum to any better point, as a fraction of the ranges
 _NEIGHBOURHOOD = 0.2  # the radius in which worse points must surround it, relative to that
-_MAX_COMPARED, _MAX_TESTED, _MAX_SHOWN = 1000, 30, 5
+_MAX_COMPARED, _MAX_TESTED, _MAX_SHOWN = 1000, 30, 5  # points kept at each stage, to bound the time
 
 
 class Optimum(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from asktell.formatting import format_value
 
-_MAX_LISTED = 8
+_MAX_LISTED = 8  # items that `join_words` shows of a long list
 
 
 def short_number(value: float, digits: int = 6) -> str:

@@ -61,17 +61,12 @@ def _curve_chart(curve: FitResiduals, most: int) -> Chart:
         positions = measured.positions[rows]
         # Evenly spaced positions keep a linear axis, however far they reach.
         is_skewed = np.median(positions) < positions.max() / 10
-        x_axis = axis(
-            measured.position or "", **(log_scale_settings(positions) if is_skewed else {})
-        )
-    residual_points, residual_axis = (
-        markers(positions, residuals[rows]),
-        axis("residual", zeroline=True, zerolinecolor=INK),
-    )
+        scale = log_scale_settings(positions) if is_skewed else {}
+        x_axis = axis(measured.position or "", **scale)
+    points = markers(positions, residuals[rows])
+    residual_axis = axis("residual", zeroline=True, zerolinecolor=INK)
     if measured is None:
-        return chart(
-            "the residuals", [residual_points], height=300, xaxis=x_axis, yaxis=residual_axis
-        )
+        return chart("the residuals", [points], height=300, xaxis=x_axis, yaxis=residual_axis)
     data = markers(positions, measured.values[rows], "measured", BLUE)
     if _is_weighted(curve):
         bars = json_numbers(measured.uncertainties[rows])
@@ -79,7 +74,7 @@ def _curve_chart(curve: FitResiduals, most: int) -> Chart:
     model = line(positions, curve.simulated[rows], "simulated at the best point", ORANGE)
     return chart(
         f"{measured.name}, measured and simulated, above the residuals",
-        [model | {"yaxis": "y2"}, data | {"yaxis": "y2"}, residual_points],
+        [model | {"yaxis": "y2"}, data | {"yaxis": "y2"}, points],
         height=500,
         xaxis=x_axis,
         yaxis=residual_axis | {"domain": [0, 0.26]},
@@ -102,25 +97,19 @@ def front(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     }
     best = evidence.rows_of([evidence.best.id])
 
-    def pair(x_objective: Objective, y_objective: Objective) -> Chart:
+    def pair(first: Objective, second: Objective) -> Chart:
         traces = [
-            markers(
-                x_objective.values[rows], y_objective.values[rows], name, colour, tooltips.ids(rows)
-            )
+            markers(first.values[rows], second.values[rows], name, colour, tooltips.ids(rows))
             for name, (rows, colour) in groups.items()
         ]
         traces.append(
-            star(
-                x_objective.values[best], y_objective.values[best], "compromise", tooltips.ids(best)
-            )
+            star(first.values[best], second.values[best], "compromise", tooltips.ids(best))
         )
         axes: Json = {
-            "xaxis": _front_axis(x_objective, front_rows),
-            "yaxis": _front_axis(y_objective, front_rows),
+            "xaxis": _front_axis(first, front_rows),
+            "yaxis": _front_axis(second, front_rows),
         }
-        return chart(
-            f"{y_objective.name} against {x_objective.name}", traces, small=len(paired) > 2, **axes
-        )
+        return chart(f"{second.name} against {first.name}", traces, small=len(paired) > 2, **axes)
 
     text = (
         "No feasible point beats one on the front (blue) in every objective. The compromise (star) "

@@ -28,7 +28,7 @@ from asktell.reporting.page.elements import (
 )
 from asktell.reporting.page.tooltips import Tooltips
 
-MAX_OBJECTIVES = 6
+MAX_OBJECTIVES = 6  # how many are drawn
 _TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 
@@ -62,11 +62,9 @@ def _convergence(
     history, best, values = evidence.history, evidence.best, objective.values
     counts = np.arange(1, len(history) + 1) if history.added.all() else evidence.counts
     trace = evidence.best_so_far(objective)
-    improvements = np.flatnonzero(np.diff(trace, prepend=np.nan) != 0)
-    improvements = spread_out(
-        improvements[np.isfinite(trace[improvements])], tooltips.max_points // 4
-    )
-    rows = np.union1d(rows, improvements)
+    improved = np.flatnonzero(np.diff(trace, prepend=np.nan) != 0)
+    improved = spread_out(improved[np.isfinite(trace[improved])], tooltips.max_points // 4)
+    rows = np.union1d(rows, improved)
 
     def points(picked: Indices, name: str, colour: str) -> Json:
         return markers(
@@ -92,8 +90,8 @@ def _convergence(
         span, ends = counts[[0, -1]], best.value + 2 * best.stderr * np.array([[-1, -1], [1, 1]])
         traces.append(band(span, ends, "two standard errors"))
         traces.append(line(span, [best.value] * 2, "estimate at the best point", ORANGE))
-    elif len(improvements):
-        steps = np.append(improvements, len(history) - 1)
+    elif len(improved):
+        steps = np.append(improved, len(history) - 1)
         traces.append(line(counts[steps], trace[steps], "best so far", shape="hv"))
         if best is not None:
             row = evidence.rows_of([best.id])
@@ -104,7 +102,7 @@ def _convergence(
         traces,
         height=280 if several else 0,
         xaxis=axis("added results" if history.added.all() else "evaluations"),
-        yaxis=axis(objective.name, **value_scale(values[~history.failed], trace[improvements])),
+        yaxis=axis(objective.name, **value_scale(values[~history.failed], trace[improved])),
         yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
     )
 
@@ -113,12 +111,12 @@ def name_of_best(evidence: Evidence) -> str:
     return "best" if evidence.front is None else "compromise"
 
 
-def value_scale(values: Array, improvements: Array) -> Json:
-    """Return axis settings that leave outliers out of view, but not the last of `improvements`."""
+def value_scale(values: Array, improved: Array) -> Json:
+    """Return axis settings that leave outliers out of view, but not the last of `improved`."""
     values = values[np.isfinite(values)]
     if (scale := log_scale_settings(values)) or not len(values):
         return scale
-    typical = np.append(np.quantile(values, [0.15, 0.85]), improvements[-1:])
+    typical = np.append(np.quantile(values, [0.15, 0.85]), improved[-1:])
     width = np.ptp(typical)
     if not 0 < 10 * width < np.ptp(values):
         return {}

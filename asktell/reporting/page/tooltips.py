@@ -9,7 +9,7 @@ from asktell.reporting.meaning.wording import name_of_id, one_line, short_value
 from asktell.reporting.page.elements import Json
 
 _MAX_VARIABLES, _MAX_OTHERS = 30, 10  # on a card; the others are constraints or outputs
-_DIGITS = 8
+_DIGITS = 8  # significant digits on a card
 _MAX_POINTS = 2000  # in a chart. More would make it slow, and no clearer
 _BYTES = 1_000_000  # for the cards of one chart
 _NOTE_BYTES = 400  # allowed for a note and a folder

@@ -21,7 +21,7 @@ except ImportError as error:
 
 MAX_PANELS = 60  # of a variable against an objective
 
-_COLUMNS = 4
+_COLUMNS = 4  # of the variables' panels
 _MAX_RESULTS = 6  # panels of pairs of objectives, or of fitted curves
 _MAX_SHAPES = 2000  # in all panels together. More points are drawn as a picture, also in an SVG
 
@@ -51,27 +51,24 @@ def overview(named: NamedRun) -> Figure:
             panels.front(panel, *pair, evidence)
         for panel, curve in zip(_grid(top, len(curves)), curves, strict=True):
             panels.fit(panel, *curve)
-        *convergence_panels, failures = middle.subplots(
+        *progress_panels, failures = middle.subplots(
             1, len(objectives) + 1, width_ratios=[2] * len(objectives) + [1.1]
         )
         panels.failures(failures, history)
         columns = min(len(variables), _COLUMNS)
-        for number, (convergence_panel, objective) in enumerate(
-            zip(convergence_panels, objectives, strict=True)
-        ):
-            panels.convergence(convergence_panel, objective, evidence)
+        for number, objective in enumerate(objectives):
+            panels.convergence(progress_panels[number], objective, evidence)
             for index, (name, variable) in enumerate(variables):
                 place = number * (rows // len(objectives)) * columns + index + 1
-                panel = bottom.add_subplot(rows, columns, place, sharey=convergence_panel)
+                panel = bottom.add_subplot(rows, columns, place, sharey=progress_panels[number])
                 ylabel = panels.title_of(objective, evidence) if index % columns == 0 else ""
                 panel.set(xlabel=axes.title(name), ylabel=ylabel)
                 panels.points(panel, history.x[:, index], objective.values, evidence)
                 axes.format_variable_axis(panel, variable)
         if len(variables) < len(named.variables):
             bottom.suptitle(f"The first {len(variables)} of {len(named.variables)} variables")
-        figure.legend(
-            *convergence_panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6
-        )
+        entries = progress_panels[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside upper center", ncols=6)
     if len(history) * len(figure.axes) > _MAX_SHAPES:
         for line in (line for panel in figure.axes for line in panel.lines):
             line.set_rasterized(np.size(line.get_xdata()) > 1)

@@ -23,12 +23,7 @@ from asktell.study.definition.simulator import (
     read_policy,
     read_simulator,
 )
-from asktell.study.definition.variables import (
-    read_constants,
-    read_derived,
-    read_variables,
-    samples,
-)
+from asktell.study.definition.variables import read_constants, read_derived, read_variables, samples
 from asktell.study.files.text import error_context, read_text
 from asktell.study.formulas.graph import Formulas
 from asktell.study.schema import ORIGINAL_BOUNDS, StudySchema

@@ -8,6 +8,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from typing import Self
 
 import attrs
 
@@ -37,7 +38,7 @@ class Row:
     cells: list[str]
 
 
-def normalized(text: str) -> str:
+def normalised(text: str) -> str:
     """Remove the differences that people overlook: letter case, spacing and Unicode form."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
 
@@ -53,27 +54,23 @@ class Sheet:
     def find(self, name: str, others: Sequence[str] = ()) -> int | None:
         """Return the index of the column `name`, or None.
 
-        An exact heading is preferred to a `normalized` match, which must not be one of `others`.
+        An exact heading is preferred to a `normalised` match, which must not be one of `others`.
         """
-        alike = {
-            **self._by_normalized[normalized(name)],
-            **self._by_normalized[normalized(escape_cell(name))],
-        }
-        found = [index for index, each in alike.items() if each in (name, escape_cell(name))] or [
-            index
-            for index, each in self._by_normalized[normalized(name)].items()
-            if each not in others
+        spellings, alike = {name, escape_cell(name)}, self._by_normalised
+        columns = [pair for key in set(map(normalised, spellings)) for pair in alike[key].items()]
+        found = [index for index, heading in columns if heading in spellings] or [
+            index for index, heading in alike[normalised(name)].items() if heading not in others
         ]
         if len(found) > 1:
             raise ValueError(f"line {self.header.line}: {len(found)} columns are named {name!r}")
         return found[0] if found else None
 
     @functools.cached_property
-    def _by_normalized(self) -> dict[str, dict[int, str]]:
-        """The headings by column index, grouped by their normalized form."""
+    def _by_normalised(self) -> dict[str, dict[int, str]]:
+        """The headings by column index, grouped by their normalised form."""
         found: dict[str, dict[int, str]] = collections.defaultdict(dict)
         for index, heading in enumerate(self.header.cells):
-            found[normalized(heading)][index] = heading.strip()
+            found[normalised(heading)][index] = heading.strip()
         return found
 
     def column(self, name: str, others: Sequence[str] = (), remedy: str = "") -> int:
@@ -114,9 +111,7 @@ class NumberReader:
     remedy: str
 
     @classmethod
-    def of(
-        cls, sheet: Sheet, columns: Sequence[int], stated: str | None, remedy: str
-    ) -> "NumberReader":
+    def of(cls, sheet: Sheet, columns: Sequence[int], stated: str | None, remedy: str) -> Self:
         return cls(stated or sheet.decimal_mark(columns), stated is not None, remedy)
 
     def read(self, text: str) -> float:
@@ -133,9 +128,9 @@ def read_sheet(text: str, names: Sequence[str]) -> Sheet:
     """Parse CSV text. The header and delimiter are the first that show the most of `names`."""
     _check_size(text)
     stated = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)  # Excel's own hint
-    wanted = {normalized(spelling) for name in names for spelling in (name, escape_cell(name))}
+    wanted = {normalised(spelling) for name in names for spelling in (name, escape_cell(name))}
     candidates = [
-        (len(wanted.intersection(map(normalized, row.cells))), row, delimiter)
+        (len(wanted.intersection(map(normalised, row.cells))), row, delimiter)
         for delimiter in (stated[1] if stated else _DELIMITERS)
         for row in _first_rows(text, delimiter)
     ]

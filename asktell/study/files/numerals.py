@@ -33,15 +33,15 @@ def read_number(
     is refused. Separators of thousands are refused unless `thousands` is set, since they may stand
     between two numbers. `remedy` is added to a message about the mark.
     """
-    values = _interpretations(text, thousands)
-    if decimal is None and len(values) == 2 and abs(values["."] - values[","]) > 0:
-        small, large = sorted(values.values(), key=abs)
+    by_mark = _interpretations(text, thousands)
+    if decimal is None and len(by_mark) == 2 and abs(by_mark["."] - by_mark[","]) > 0:
+        small, large = sorted(by_mark.values(), key=abs)
         cause = f"may be {small:.15g} or {large:.15g}"
-    elif decimal is None and values:
-        return next(iter(values.values()))
-    elif decimal in values:
-        return values[decimal]
-    elif values:
+    elif decimal is None and by_mark:
+        return next(iter(by_mark.values()))
+    elif decimal in by_mark:
+        return by_mark[decimal]
+    elif by_mark:
         cause = f"is not written with a decimal {'point' if decimal == '.' else 'comma'}"
     else:
         raise ValueError(f"{quoted(text.strip())} is not a number")
@@ -56,8 +56,8 @@ def is_number(text: str) -> bool:
 
 def implied_decimal_mark(text: str) -> str | None:
     """Return the only decimal mark that fits `text`: "," for 0,5, but None for 5 or for 1,234."""
-    values = _interpretations(text, thousands=True)
-    return next(iter(values)) if len(values) == 1 else None
+    by_mark = _interpretations(text, thousands=True)
+    return next(iter(by_mark)) if len(by_mark) == 1 else None
 
 
 def _interpretations(text: str, thousands: bool) -> dict[str, float]:
@@ -80,11 +80,11 @@ def _interpretations(text: str, thousands: bool) -> dict[str, float]:
     if not number:
         return {}
     exponent = number["exponent"] or number["bare_exponent"]
-    values = {}
+    by_mark = {}
     for mark in DECIMAL_MARKS:
         whole, found, fraction = number["digits"].partition(mark)
         if thousands and not exponent and _GROUPED.fullmatch(whole):
             whole = re.sub(r"\D", "", whole)
         if (whole + fraction).isdecimal() and (found or not number["bare_exponent"]):
-            values[mark] = float(f"{number['sign']}{whole}.{fraction}e{exponent or 0}")
-    return values
+            by_mark[mark] = float(f"{number['sign']}{whole}.{fraction}e{exponent or 0}")
+    return by_mark

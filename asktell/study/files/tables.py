@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import attrs
 
-from asktell.study.files.csv_files import normalized
+from asktell.study.files.csv_files import normalised
 from asktell.study.files.numerals import is_number, read_number
 from asktell.study.files.text import error_context, quoted
 
@@ -25,7 +25,7 @@ _NUMERIC = re.compile(rf"[-+.*]*[0-9][-+.,*0-9eEdD]*|{_ERROR_CELL}")
 
 
 @attrs.frozen
-class Table:
+class NumberTable:
     lines: list[int]  # the line number of each row
     columns: list[list[float]]
 
@@ -77,7 +77,7 @@ def read_table(
     *,
     below: int | None = None,
     remedy: str = "",
-) -> Table:
+) -> NumberTable:
     """Read `columns` of a table in `text`. `remedy` is advice for a wrong `decimal` mark.
 
     It is the first table after line number `below`, or else the last one with such headings, or
@@ -96,7 +96,7 @@ def read_table(
                 raise row.error(f"has {len(cells)} columns, so none is number {column}")
             with error_context(f"line {row.number}: column {column}"):
                 found.append(read_number(cells[layout.indices[column]], decimal, remedy=remedy))
-    return Table([row.number for row in rows], numbers)
+    return NumberTable([row.number for row in rows], numbers)
 
 
 @attrs.frozen
@@ -162,8 +162,8 @@ class _TableFinder:
     def _headers(self) -> tuple[list[int], _Layout]:
         """Return the index of each repetition of the header, and the layout that it gives."""
         names = [column for column in self.columns if isinstance(column, str)]
-        part = normalized(names[0]).partition(" ")[0]
-        mentions = [index for index, line in enumerate(self.lines) if part in normalized(line.text)]
+        part = normalised(names[0]).partition(" ")[0]
+        mentions = [index for index, line in enumerate(self.lines) if part in normalised(line.text)]
         candidates = [(index, each) for index in mentions for each in self._layouts(index, names)]
         if not candidates:
             raise ValueError(f"no line has the heading {' and '.join(map(repr, names))}")
@@ -182,9 +182,7 @@ class _TableFinder:
     def _check_unambiguous_header(
         self, header: int, layout: _Layout, candidates: list[tuple[int, _Layout]]
     ) -> None:
-        """Refuse two candidate headers with no rows between them that order the columns
-        differently.
-        """
+        """Refuse two possible headers of one table that put a column in different places."""
         for index, other in candidates:
             if index < header and other.width == layout.width and other.indices != layout.indices:
                 between = self.lines[index + 1 : header]
@@ -250,11 +248,9 @@ class _TableFinder:
             if not _is_row(cells, template_row, layout.delimiter):
                 has_header = True
                 continue
-            is_continuation = [
-                line.number == rows[-1].number + count,
-                self._continues(rows, [line], layout),
-            ]
-            if all(is_continuation) if has_header else any(is_continuation):
+            is_adjacent = line.number == rows[-1].number + count
+            signs = [is_adjacent, self._continues(rows, [line], layout)]
+            if all(signs) if has_header else any(signs):
                 raise rest[0].error("interrupts the table")
             return
 
@@ -279,9 +275,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 def _indices_of(name: str, headings: list[str]) -> list[int]:
     bare = [heading.strip('"') for heading in headings]
     exact = [place for place, each in enumerate(bare) if each == name]
-    return exact or [
-        place for place, each in enumerate(bare) if normalized(each) == normalized(name)
-    ]
+    return exact or [i for i, each in enumerate(bare) if normalised(each) == normalised(name)]
 
 
 def _is_numeric(cell: str) -> bool:

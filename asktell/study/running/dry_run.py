@@ -21,7 +21,7 @@ from asktell.study.simulator.folders import Folders, log_excerpts
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.processes import Supervisor
 
-_MAX_FIELDS = 60  # that are listed
+_MAX_FIELDS = 60  # how many filled fields are listed
 _LONGEST_LINE = 120  # characters that are quoted of a simulator's line
 
 

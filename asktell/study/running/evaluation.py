@@ -8,7 +8,7 @@ import attrs
 
 from asktell.named_run import SIMULATED_PREFIX
 from asktell.study.definition import Study
-from asktell.study.schema import Result, StudySchema
+from asktell.study.schema import PointResult, StudySchema
 from asktell.study.simulator.folder_reader import Readings
 from asktell.study.simulator.folders import FAILURE_FILE, Folders, log_excerpts
 from asktell.study.simulator.launching import Simulator, write_params
@@ -20,7 +20,7 @@ class Attempt:
     """One run of the simulator: its folder, its result, and what was read from its files."""
 
     folder: Path
-    result: Result
+    result: PointResult
     readings: Readings
 
     def explanation(self) -> str:
@@ -58,13 +58,15 @@ class Evaluator:
             self.study.reader.read(folder, simulated, readings, copied_outputs)
             result = self.schema.result(simulated, readings.values, readings.residuals)
         except ValueError as error:
-            result = Result(None, note=str(error))
+            result = PointResult(None, note=str(error))
         if result.failed:
             (folder / FAILURE_FILE).write_text(f"{result.note}\n", "utf-8", "replace")
         return Attempt(folder, as_simulated(result, params, simulated), readings)
 
 
-def as_simulated(result: Result, params: Mapping[str, Any], simulated: Mapping[str, Any]) -> Result:
+def as_simulated(
+    result: PointResult, params: Mapping[str, Any], simulated: Mapping[str, Any]
+) -> PointResult:
     """Add to the outputs of `result` each `simulated` value that differs from `params`."""
     outputs = {name: each for name, each in result.outputs.items() if SIMULATED_PREFIX not in name}
     outputs |= {

@@ -75,10 +75,8 @@ class FailureMonitor:
         """Withdraw the unexplained failures, so that their points are handed out again."""
         with self.named.transaction():
             history = self.named.optimizer.history
-            unexplained = {each.candidate.id for each in self.unexplained.values()}
-            self.named.optimizer.retry(
-                sorted(unexplained & set(history.ids[history.failed].tolist()))
-            )
+            ids = {each.candidate.id for each in self.unexplained.values()}
+            self.named.optimizer.retry(sorted(ids & set(history.ids[history.failed].tolist())))
         self.unexplained = {}
 
     def _good_points(self) -> list[dict[str, object]]:

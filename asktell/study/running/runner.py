@@ -19,7 +19,7 @@ from asktell.study.running.input_checks import checked_simulator
 from asktell.study.running.progress import Progress
 from asktell.study.running.result_checks import ResultWarnings, warnings_about
 from asktell.study.runs import start_run
-from asktell.study.schema import Result
+from asktell.study.schema import PointResult
 from asktell.study.simulator.folders import Folders
 from asktell.study.simulator.processes import Supervisor
 from asktell.study.study_run import StudyRun
@@ -49,7 +49,7 @@ class _Job:
     """A finished evaluation, as a worker thread returns it."""
 
     order: int  # its place in the order of starting
-    result: Result
+    result: PointResult
     attempts: list[Attempt]  # empty if the result of an equal rounded input was reused
     warnings: dict[str, str]
 
@@ -71,7 +71,7 @@ class _Runner:
         self.warnings = ResultWarnings(named)
         self.orders = itertools.count()
         self.told: dict[int, _Job] = {}
-        self.by_rounded_input: dict[tuple[Any, ...], Result] = {}
+        self.by_rounded_input: dict[tuple[Any, ...], PointResult] = {}
 
     def run(self, workers: int) -> None:
         try:

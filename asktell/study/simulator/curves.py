@@ -10,7 +10,7 @@ from asktell.study.simulator.outputs import Output, require_finite
 
 # How far a measured position may lie outside the simulated range, relative to the nearer end. A
 # simulator prints that end with only a few digits.
-_POSITION_TOLERANCE = 1e-5
+_TOLERANCE = 1e-5
 
 
 @attrs.frozen
@@ -43,9 +43,7 @@ class Curve:
 
 def _interpolated(wanted: Array, positions: Array, values: Array, lines: list[int]) -> Array:
     """Interpolate `values` linearly from `positions` to `wanted`, and refuse to extrapolate."""
-    if len(positions) == len(wanted) and np.allclose(
-        positions, wanted, rtol=_POSITION_TOLERANCE / 10, atol=0
-    ):
+    if len(positions) == len(wanted) and np.allclose(positions, wanted, _TOLERANCE / 10, 0):
         return values  # row by row, so that a loop or a repeated position is fine
     direction = -1 if positions[-1] < positions[0] else 1
     if len(turns := np.flatnonzero(direction * np.diff(positions) < 0)):
@@ -55,7 +53,7 @@ def _interpolated(wanted: Array, positions: Array, values: Array, lines: list[in
         )
     positions, values = positions[::direction], values[::direction]
     low, high = positions[0], positions[-1]
-    slack = _POSITION_TOLERANCE * np.minimum(np.abs([low, high]), high - low)
+    slack = _TOLERANCE * np.minimum(np.abs([low, high]), high - low)
     if wanted.min() < low - slack[0] or wanted.max() > high + slack[1]:
         raise ValueError(
             f"the simulated positions go from {low:g} to {high:g}, "

@@ -39,10 +39,8 @@ class Readings:
     """What has been read from a folder so far. After a failure it shows how far reading came."""
 
     numbers: dict[str, Reading] = attrs.Factory(dict)
-    # the cause, for each optional output that was not found
-    missing: dict[str, str] = attrs.Factory(dict)
-    # each curve's residuals and line numbers
-    curves: list[tuple[Array, list[int]]] = attrs.Factory(list)
+    missing: dict[str, str] = attrs.Factory(dict)  # why each optional output is absent
+    curves: list[tuple[Array, list[int]]] = attrs.Factory(list)  # residuals, line numbers
     texts: dict[str, str] = attrs.Factory(dict)  # the contents of each file, by name
 
     @property
@@ -174,8 +172,6 @@ class _FolderFiles:
 
     def _old_length(self, name: str) -> int:
         """Return the length of the copied text that the simulator has appended to, or 0."""
-        old, text = (
-            self.copied_outputs[name].text if name in self.copied_outputs else "",
-            self.texts[name],
-        )
+        old = self.copied_outputs[name].text if name in self.copied_outputs else ""
+        text = self.texts[name]
         return len(old) if len(old) < len(text) and text.startswith(old) else 0

@@ -18,7 +18,7 @@ from asktell.study.simulator.templates import Template
 
 _SCRIPTS = {".bash", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh", ".tcl"}
 _LONGEST_CAUSE = 200  # characters of a failure's note
-_SEARCHED_BYTES = 20_000_000  # of each file, for the name of the parameters' file
+_SEARCHED_BYTES = 20_000_000  # how much of each file is searched for "params.json"
 
 
 @attrs.frozen
@@ -121,10 +121,9 @@ class Simulator:
             )
             if failure is not None:
                 who = f"{Path(words[0]).name}: " if len(self.commands) > 1 else ""
-                said = (
-                    last_lines(folder / STANDARD_ERROR)[-1:] if failure.startswith("exit") else []
-                )
-                raise ValueError(who + ": ".join([failure, *map(str.strip, said)])[:_LONGEST_CAUSE])
+                if failure.startswith("exit") and (said := last_lines(folder / STANDARD_ERROR)):
+                    failure += f": {said[-1].strip()}"
+                raise ValueError(who + failure[:_LONGEST_CAUSE])
 
     def _inputs(self) -> set[str]:
         return {*self.templates, *(source.name for source in self.copies)}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from asktell.study.files.numerals import read_number
-from asktell.study.files.tables import Column, Table, read_table
+from asktell.study.files.tables import Column, NumberTable, read_table
 from asktell.study.files.text import error_context, line_at, quoted, quoted_line
 from asktell.study.simulator import patterns
 from asktell.study.simulator.json_values import json_value_at
@@ -37,9 +37,10 @@ class Reading:
 
 @attrs.frozen
 class Output:
-    """Where a quantity is in `file`: at a JSON `key`, in a `column`, by a `pattern`, or else last.
+    """Where a quantity is in `file`: at a JSON `key`, in a `column`, or after a `pattern`.
 
-    With a column, the pattern finds a line above the table. `take` is a key of `REDUCTIONS`.
+    With none of them it is the last line. With a column, the pattern finds a line above the table.
+    `take` is a key of `REDUCTIONS`.
     """
 
     file: str = STANDARD_OUTPUT
@@ -53,7 +54,9 @@ class Output:
         if self.take is None:
             start, word = self._find_one(text)
             with error_context(f"line {line_at(text, start)}" if self.key is None else self.key):
-                return Reading(_finite(_number(word, decimal)), [line_at(text, start)])
+                if not math.isfinite(number := _number(word, decimal)):
+                    raise ValueError(f"it is {number}")
+                return Reading(number, [line_at(text, start)])
         table = self.read_all(text, decimal)
         rows = {"last": slice(-1, None), "first": slice(1)}.get(self.take, slice(None))
         numbers, lines = table.columns[0][rows], table.lines[rows]
@@ -64,7 +67,9 @@ class Output:
             lines = [lines[shown.index(value)]]
         return Reading(value, lines)
 
-    def read_all(self, text: str, decimal: str = ".", second_column: Column | None = None) -> Table:
+    def read_all(
+        self, text: str, decimal: str = ".", second_column: Column | None = None
+    ) -> NumberTable:
         """Read a series: a column, a JSON array, every match, or the whole of the last line."""
         _refuse_empty(text)
         if self.column is not None:
@@ -83,7 +88,7 @@ class Output:
             with error_context(f"line {line}" if self.key is None else self.key):
                 numbers.append(_number(word, decimal))
             lines.append(line)
-        return Table(lines, [numbers])
+        return NumberTable(lines, [numbers])
 
     def _find_one(self, text: str) -> tuple[int, object]:
         """Return the offset of the value in `text`, and the value, still unparsed."""
@@ -142,9 +147,3 @@ def _number(word: object, decimal: str) -> float:
     if not isinstance(word, float):
         raise ValueError(f"{quoted(json.dumps(word))} is not a number")
     return word
-
-
-def _finite(number: float) -> float:
-    if not math.isfinite(number):
-        raise ValueError(f"it is {number}")
-    return number

@@ -32,7 +32,7 @@ _NO_VALUE = re.compile(
 )
 _ANY_VALUE = re.compile(r"\*{3,}|(?<![\w.])[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _MAX_CANDIDATES = 100  # lines, and values in a line, that are tried as a missed value
-_MAX_MATCH_LINES = 20  # that a match is assumed to span, up or down
+_MAX_MATCH_LINES = 20  # how many lines a match is assumed to span, up or down
 # Removing these from a pattern leaves its literal text.
 _SYNTAX = re.compile(r"\\.|\[(?:\\.|[^\]])*\]|\(\?P<\w+>|\(\?[a-z]*[:)]|\{[\d,]*\}")
 
@@ -92,16 +92,14 @@ def check_no_missed_value(match: re.Match[str], start: int = 0, stop: int | None
     if missed is None and has_label:
         lines = part.split("\n")
         candidates = itertools.islice(lines_matched(_ANY_VALUE), _MAX_CANDIDATES)
-        missed = next(
-            (row for row in candidates if _matches_with_other_value(match, lines, row)), None
-        )
+        missed = next((row for row in candidates if _would_match(match, lines, row)), None)
     if missed is not None:
         line = line_at(text, start) + missed
         shown = quoted(text.split("\n", line)[line - 1].strip())
         raise ValueError(f"line {line}: {shown} has a value that the pattern's group misses")
 
 
-def _matches_with_other_value(match: re.Match[str], lines: list[str], row: int) -> bool:
+def _would_match(match: re.Match[str], lines: list[str], row: int) -> bool:
     """Whether `lines[row]` matches once a single value in it is replaced by that of `match`."""
     above = "".join(f"{line}\n" for line in lines[max(0, row - _MAX_MATCH_LINES) : row])
     text = above + "\n".join(lines[row : row + _MAX_MATCH_LINES])

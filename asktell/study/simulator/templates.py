@@ -39,10 +39,7 @@ class Field:
 
     @property
     def width(self) -> int | None:
-        """The column width that the format asks for, or None.
-
-        One too small, as in 1.3f, is none.
-        """
+        """The format's column width, or None if it has none that could hold a number, as 1.3f."""
         parts = _FORMAT.fullmatch(self.format)
         width = int(parts["width"] or 0) if parts else 0
         return width if parts and width > int(parts["precision"] or 0) + 1 else None
