@@ -100,24 +100,29 @@ class PointCache:
     ) -> None:
         """Enter a block of results, one for each key."""
         nothing = itertools.repeat(None)
-        columns = (nothing if each is None else each for each in (constraints, vectors))
-        self.known.update(zip(keys, zip(values.tolist(), *columns, strict=False), strict=True))
+        entries = zip(
+            values.tolist(),
+            nothing if constraints is None else constraints,
+            nothing if vectors is None else vectors,
+            strict=False,
+        )
+        self.known.update(zip(keys, entries, strict=True))
 
     def forget_failure(self, key: bytes) -> None:
         if (self.known.get(key) or FAILURE)[0] == math.inf:
             self.known.pop(key, None)
 
-    def trim(self, told: int) -> bool:
+    def trim(self, told: int, out: int) -> bool:
         """Drop old entries if there are too many, and say whether it did.
 
-        The run has `told` results by now. Afterwards, points that are out must be reserved again.
+        The run has `told` results, and `out` points that await theirs. If anything was dropped,
+        those must be reserved again.
         """
         known = self.known
         if self.limit == _LIMIT:
             if told - self.since <= 1.1 * _LIMIT:  # dropping many at once is quicker
                 return False
-            excess = len(known) - _LIMIT - list(known.values()).count(None)
-            for key in list(itertools.islice(known, max(0, excess))):
+            for key in list(itertools.islice(known, max(0, len(known) - _LIMIT - out))):
                 del known[key]
             self.since = told - _LIMIT
             return True

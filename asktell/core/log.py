@@ -13,6 +13,7 @@ from asktell.problems.space.encoding import Space
 
 #: With `history=False`, at least this many of the latest results are kept.
 RECENT = 1024
+_SMALL_BYTES = 2**24
 
 
 class Log:
@@ -39,6 +40,13 @@ class Log:
         # How many results, and how many of the run's own among them, were dropped before each of
         # the first rows. The last pair holds for all later rows too.
         self._dropped = np.zeros((1, 2), np.intp)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies and pickles leave out the room for later rows."""
+        filled = Log.__new__(Log)
+        vars(filled).update(vars(self))
+        filled._move(slice(None), self.length)
+        return vars(filled)
 
     def append_one(self, id: int, x: Array, answer: Answer) -> None:
         if self.length == len(self.ids):
@@ -130,9 +138,12 @@ class Log:
         return self._dropped[np.minimum(np.arange(self.length), len(self._dropped) - 1)]
 
     def _make_room(self, count: int) -> None:
-        """Double the columns, with room for `count` more rows."""
+        """Lengthen the columns, or drop old rows, so that `count` more rows fit."""
         if self.settings.history or self.length <= RECENT:
-            self._move(slice(None), 2 * self.length + count)
+            # Copying is a large part of a result's cost, so a small log grows in larger steps.
+            is_small = self.x.nbytes + self.vectors.nbytes < _SMALL_BYTES
+            growth = 8 if is_small and self.settings.history else 2
+            self._move(slice(None), growth * self.length + count)
             return
         kept = rows_to_retain(self.view(), self.settings)
         kept[-RECENT:] = True

@@ -205,7 +205,7 @@ class Planner:
             room = self.setup.budget.left - self.prober.reserve(self._probing_setup())
             if 0 < room < batch.left:
                 batch.left, batch.held = room, batch.left - room
-        if self.cache.trim(self.record.told) or self.record.space.size < math.inf:
+        if self.cache.trim(self.record.told, len(self.out)) or self.record.space.size < math.inf:
             self.reserve()
         if self.cache.region is not None:
             self.cache.look_ahead(self.setup, batch.keys)

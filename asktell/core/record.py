@@ -1,6 +1,8 @@
 """The record of a run: the log of its results, and all that follows from them."""
 
+import itertools
 import math
+import sys
 from collections.abc import Iterable
 
 import attrs
@@ -91,7 +93,7 @@ class Record:
     @property
     def missing_residuals(self) -> str | None:
         """In a fit that has had no success, the residuals that are NaN at point after point."""
-        if self.best is not None or not self.settings.residuals:
+        if not self.settings.residuals or self.best is not None:
             return None
         return always_missing(self.log.view())
 
@@ -165,7 +167,7 @@ class Record:
         return minimised
 
     def count(self, ids: Indices, x: Array, answers: Answers) -> Array:
-        """`count_one` for a block of results. Return their `(k,)` values to minimise."""
+        """`count_one` for a block of the run's own results. Return `(k,)` values to minimise."""
         minimised = self._count_block(ids, x, answers)
         if self.estimator is not None:
             self._renew_if_due()
@@ -173,8 +175,10 @@ class Record:
 
     def recount(self, blocks: Iterable[tuple[Indices, Array, Answers]]) -> None:
         """Take all the results of a run into a new record, with one estimate at the end."""
-        for block in blocks:
-            self._count_block(*block)
+        for ids, x, answers in blocks:
+            edges = [0, *(np.flatnonzero(np.diff(ids < 0)) + 1).tolist(), len(ids)]
+            for rows in itertools.starmap(slice, itertools.pairwise(edges)):
+                self._count_block(ids[rows], x[rows], answers[rows])
         self._renew()
 
     def withdraw(self, ids: list[int]) -> Indices:
@@ -213,30 +217,31 @@ class Record:
         return attrs.evolve(history, values=vectors, vectors=vectors)
 
     def _count_block(self, ids: Indices, x: Array, answers: Answers) -> Array:
-        minimised: Array = np.fmin(self.sign * answers.values, np.inf)
-        is_own = ids >= 0
-        for row in self._rows_that_matter(ids, minimised, answers.constraints).tolist():
-            nfev = self.nfev + int(np.count_nonzero(is_own[: row + 1]))
+        """Take results that are all the run's own, or all added."""
+        minimised: Array = np.fmin(answers.values if self.sign > 0 else -answers.values, np.inf)
+        values, before = minimised.tolist(), self.nfev  # a short list is quicker than an array
+        if are_own := bool(ids[0] >= 0):
+            self.nfev += len(values)
+            self.failures += values.count(math.inf)
+        else:
+            self.added += len(values)
+        for row in self._rows_that_matter(values, answers.constraints):
+            nfev = before + row + 1 if are_own else before
             self._take_success(int(ids[row]), x[row], answers.at(row), nfev)
-        own_count = int(np.count_nonzero(is_own))
-        self.nfev += own_count
-        self.added += len(ids) - own_count
-        self.failures += int(np.count_nonzero(is_own & (minimised == np.inf)))
         self.log.append(ids, x, answers)
         return minimised
 
-    def _rows_that_matter(
-        self, ids: Indices, minimised: Array, constraints: Array | None
-    ) -> Indices:
+    def _rows_that_matter(self, minimised: list[float], constraints: Array | None) -> list[int]:
         """The successes of a block, less those that plainly cannot change the best point."""
-        if self.best_rank is None or self.front is not None or self.estimator is not None:
-            return (minimised < np.inf).nonzero()[0]
-        violation, value, id = self.best_rank
-        may_lead = minimised <= value if id > ids.min() else minimised < value
-        if constraints is not None:  # a failure's are NaN, and compare as false
-            violations = constraints.max(axis=1, initial=0.0)
-            may_lead = (violations < violation) | ((violations == violation) & may_lead)
-        return may_lead.nonzero()[0]
+        if constraints is not None or self.front is not None or self.estimator is not None:
+            return [row for row, value in enumerate(minimised) if value < math.inf]
+        rows, best = [], sys.float_info.max if self.best_rank is None else self.best_rank[1]
+        if min(minimised) <= best:
+            for row, value in enumerate(minimised):
+                if value <= best:
+                    rows.append(row)
+                    best = value
+        return rows
 
     def _take_success(self, id: int, x: Array, answer: Answer, nfev: int) -> None:
         """Bring all but the counts and the log up to date. `nfev` includes this result."""

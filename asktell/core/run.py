@@ -87,8 +87,12 @@ class Run:
         """The next id, or None if the run is done. It is `hand_out(1)`, but quicker."""
         batch = self.planner.batch
         if batch is not None and batch.left and not (self.released or self.done):
-            self._take(batch, 1)
-            return self.budget.spent - 1
+            id = self.budget.spent
+            self.planner.out[id] = (batch, batch.new_rows[len(batch.ids)])
+            batch.ids.append(id)
+            batch.left -= 1
+            self.budget.spent += 1
+            return id
         ids, _ = self.hand_out(1)
         return int(ids[0]) if len(ids) else None
 

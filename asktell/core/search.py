@@ -5,6 +5,9 @@ that was moved into the feasible region is explained to the strategy. Each is wr
 for strategies that work in batches and for those that stream.
 """
 
+import functools
+from collections.abc import Set
+
 import numpy as np
 
 from asktell.arrays import Array
@@ -55,7 +58,8 @@ class Search:
         A stream gives `count` new points, or with None as many as it likes. Other strategies give
         their next batch, whatever `count` is.
         """
-        cache, new, taken = self.cache, self.strategy.nothing(), set[bytes]()
+        cache, new = self.cache, self._no_points
+        taken: Set[bytes] = frozenset()
         for _ in range(_MOST_ASKS):
             if not cache.has_room(taken):
                 return self._batch_of(new)
@@ -100,6 +104,10 @@ class Search:
         points = self._checked("sample", points)
         return points if len(points) == count else None
 
+    @functools.cached_property
+    def _no_points(self) -> Array:
+        return self.strategy.nothing()
+
     def _ask(self, count: int | None, leading: Array) -> OpenBatch:
         """The strategy's next points, after the `leading` ones, any replicates, and `x0`."""
         if self.streams and self.replicates is not None:  # a stream can make room for replicates
@@ -107,8 +115,8 @@ class Search:
             if len(leading := self.replicates.among(wanted)[:count]) >= wanted:
                 return self._batch_of(leading)
             count = wanted - len(leading) if len(leading) else count
-        if isinstance(self.strategy, Streaming):
-            asked = self._checked("ask", self.strategy.propose(count))
+        if self.streams and count is not None:
+            asked = self._checked("ask", self.strategy.sample(count))
         else:
             asked = self._checked("ask", self.strategy.ask())
         if self.x0_is_due and (x0 := self.setup.x0) is not None:

@@ -59,7 +59,8 @@ class Box:
 
     def clip(self, points: Array) -> Array:
         """The nearest points inside. A NaN coordinate goes to the lower bound."""
-        return np.fmin(np.fmax(points, self.lower), self.upper)
+        raised: Array = np.fmax(points, self.lower)
+        return np.fmin(raised, self.upper, out=raised)
 
     def part(self, lower: Array, upper: Array) -> "Box":
         """What lies between `lower` and `upper`. An integer keeps its half unit on each side."""

@@ -24,15 +24,16 @@ def repair(points: Array, box: Box, how: str, parents: Array, rng: np.random.Gen
     """
     if how not in REPAIRS:
         raise ValueError(unknown("repair", how, REPAIRS))
-    if how == "clip" or not (outside := box.outside(points)).any():
-        return box.clip(points)
+    clipped = box.clip(points)
+    if how == "clip" or not np.count_nonzero(outside := clipped != points):
+        return clipped
+    if how == "midpoint":
+        return np.where(outside, box.clip(parents / 2 + clipped / 2), points)
     with np.errstate(over="ignore", invalid="ignore"):
         if how == "reflect":
             moved = box.from_unit(1 - np.abs(1 - box.to_unit(points) % 2))
         elif how == "wrap":
             moved = box.from_unit(box.to_unit(points) % 1)
-        elif how == "resample":
-            moved = box.from_unit(rng.random(points.shape))
         else:
-            moved = box.clip(parents / 2 + box.clip(points) / 2)
+            moved = box.from_unit(rng.random(points.shape))
     return np.where(outside, moved, points)

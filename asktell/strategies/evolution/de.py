@@ -11,7 +11,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell import checks
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
 from asktell.models.precision import RESOLUTION
 from asktell.problems.space.repair import REPAIRS, repair
 from asktell.state import state
@@ -62,11 +62,11 @@ class DESearch(Evolution):
 
     options: DE
     first_size: int
-    began: int
+    began: int  # the evaluations spent when this search began
     archive: Array  # displaced members, which keep the differences diverse
-    memory: Array
-    rates: Array  # the same for each trial that is out
-    successes: int
+    memory: Array  # a scale factor F and a crossover rate in each row
+    rates: Array  # the same pair for each trial that is out
+    successes: int  # generations that have improved a member
 
     def __init__(self, setup: Setup, options: DE) -> None:
         n, left = setup.box.dimension, setup.budget.left
@@ -76,7 +76,7 @@ class DESearch(Evolution):
         self.first_size = self.size
         self.began = setup.budget.spent
         self.archive = self.nothing()
-        # Scale factors and crossover rates. As in jSO, the last pair stays bold.
+        # As in jSO (Brest, Maučec and Bošković 2017), the last pair is large and never changes.
         self.memory = np.array([(0.4, 0.8)] * options.memory + [(0.9, 0.9)])
         self.rates = np.empty((0, 2))
         self.successes = 0
@@ -86,58 +86,64 @@ class DESearch(Evolution):
         x, scores = self.population.x, self.population.scores
         if not scores[-1] - scores[0] > RESOLUTION * abs(scores[0]):
             return self.nothing()
+        # A generation is small, so its time goes by the number of NumPy calls and not by its size.
         size, n = x.shape
+        rows, donors = np.arange(size), np.concatenate([x, self.archive])
         draws = self.rng.random((6, size))
-        self.rates = self._draw_rates(draws[0], draws[1])
-        leaders = (draws[2] * max(2, self.options.greed * size)).astype(np.intp)
-        # The root makes a donor's chance fall evenly with its rank.
-        first = ((1 - np.sqrt(draws[3])) * (size - 1)).astype(np.intp)
-        first += first >= np.arange(size)
-        donors = np.concatenate([x, self.archive])
-        second = (draws[4] * (len(donors) - 1)).astype(np.intp)
+        draws[3] = 1 - np.sqrt(draws[3])  # the first donor's chance then falls evenly with its rank
+        best_count = max(2, self.options.greed * size)
+        ranges = np.array([len(self.memory), 0, best_count, size - 1, len(donors) - 1, n], float)
+        picks = (draws * ranges[:, None]).astype(np.intp)
+        slots, first, second, forced = picks[0], picks[3], picks[4], picks[5]
+        first += first >= rows  # neither donor is the member itself, or the other donor
         second += second >= first
+        self.rates = self._draw_rates(slots, draws[1])
 
-        step = x.take(leaders, axis=0)  # current-to-pbest/1
+        # The mutation is current-to-pbest/1: x + F (pbest - x + first - second).
+        chosen = donors.take(picks[2:5], axis=0, mode="clip")
+        step = chosen[0]
         step -= x
-        step += x.take(first, axis=0, mode="clip")
-        step -= donors.take(second, axis=0)
-        crossed = self.rng.random((size, n), dtype=np.float32) < self.rates[:, 1:]
-        crossed[np.arange(size), (draws[5] * n).astype(np.intp)] = True
+        step += chosen[1]
+        step -= chosen[2]
         step *= self.rates[:, :1]
+        crossed = self.rng.random((size, n), dtype=np.float32) < self.rates[:, 1:]
+        crossed[rows, forced] = True  # binomial crossover changes at least one variable
         step *= crossed
         step += x
         return repair(step, self.box, self.options.repair, x, self.rng)
 
     @override
     def select(self, results: Results) -> None:
-        x, scores = self.population.x, self.population.scores
-        better = (results.scores < scores).nonzero()[0]
+        x, scores, new = self.population.x, self.population.scores, results.scores
+        better = (new < scores).nonzero()[0]
         if len(better):
-            self._remember(self.rates[better], scores[better] - results.scores[better])
+            self._update_memory(self.rates.take(better, axis=0), scores[better] - new[better])
             self.archive = np.concatenate([x.take(better, axis=0), self.archive])
-        replaced = results.scores <= scores
         last = min(self.options.final_population, self.first_size)
         progress = self.setup.budget.progress(self.began)
         self.size = min(self.size, round(self.first_size + progress * (last - self.first_size)))
         self.archive = self.archive[: self.size]
-        self.population = Population(
-            np.where(replaced[:, None], results.x, x), np.minimum(results.scores, scores)
-        ).ranked(self.size)
+        survivors = np.where((new <= scores)[:, None], results.x, x)
+        self.population = Population(survivors, np.minimum(new, scores)).ranked(self.size)
 
-    def _draw_rates(self, slots: Array, quantiles: Array) -> Array:
-        rates: Array = self.memory.take((slots * len(self.memory)).astype(np.intp), axis=0)
+    def _draw_rates(self, slots: Indices, quantiles: Array) -> Array:
+        """`(k, 2)` scale factors and crossover rates, about those in the `slots` of the memory."""
+        rates: Array = self.memory.take(slots, axis=0)
+        factors, crossovers = rates[:, 0], rates[:, 1]
         # A Cauchy draw of width 0.1, from the part of the distribution above zero.
-        lowest = np.arctan(-10 * rates[:, 0])
-        rates[:, 0] += 0.1 * np.tan(lowest + quantiles * (np.pi / 2 - lowest))
-        rates[:, 1] += self.rng.normal(0, 0.1, len(rates))
-        np.minimum(np.maximum(rates, 0), 1, out=rates)
+        lowest = np.arctan(-10.0 * factors)
+        factors += 0.1 * np.tan(lowest + quantiles * (np.pi / 2 - lowest))
+        crossovers += self.rng.normal(0.0, 0.1, len(rates))
+        np.minimum(np.maximum(rates, 0.0, out=rates), 1.0, out=rates)
         return rates
 
-    def _remember(self, rates: Array, gains: Array) -> None:
-        """Store the Lehmer mean of the rates that succeeded, weighted by what they gained."""
+    def _update_memory(self, rates: Array, gains: Array) -> None:
+        """Average in the Lehmer mean of the `rates` that succeeded, weighted by their `gains`."""
         weights = np.minimum(gains, 1e300)
-        weights /= weights.max()
-        mean = weights @ (rates * rates) / (weights @ rates + 1e-300)
-        slot = self.successes % self.options.memory
-        self.memory[slot] = (self.memory[slot] + mean) / 2
+        weights /= weights[weights.argmax()]
+        squares, sums = (weights @ (rates * rates)).tolist(), (weights @ rates).tolist()
+        remembered = self.memory[self.successes % self.options.memory]
+        for column in (0, 1):
+            mean = squares[column] / (sums[column] + 1e-300)
+            remembered[column] = (remembered[column] + mean) / 2
         self.successes += 1
