@@ -43,10 +43,11 @@ class Log:
 
     def __getstate__(self) -> dict[str, Any]:
         """Copies and pickles leave out the room for later rows."""
-        filled = Log.__new__(Log)
-        vars(filled).update(vars(self))
-        filled._move(slice(None), self.length)
-        return vars(filled)
+        state = dict(vars(self))
+        for name in ("ids", "x", "values", "constraints", "vectors", "notes"):
+            state[name] = None if state[name] is None else state[name][: self.length]
+        state["outputs"] = {name: each[: self.length] for name, each in self.outputs.items()}
+        return state
 
     def append_one(self, id: int, x: Array, answer: Answer) -> None:
         if self.length == len(self.ids):
