@@ -1,6 +1,7 @@
-"""A run with its lock and its file: what `Optimizer` is a checked front for.
+"""A run together with its lock and its file.
 
-Drivers and studies, which need more than the public calls, get it from `engine_of(optimizer)`.
+`Optimizer` checks each call and passes it on to its engine. Drivers and studies, which need more
+than the public calls, get the engine from `engine_of(optimizer)`.
 """
 
 import copy
@@ -21,17 +22,21 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 
 class Engine:
-    """Read `run` freely, but keep none of its parts: another process may replace them.
+    """Holds a `run`, and makes changes to it safe among threads and processes.
+
+    Read `run` freely, but keep none of its parts: a change by another process replaces them. Change
+    it only through `moves`, which is the run itself, or the store that also writes each change.
 
     Args:
-        budgeted, seeded: Whether the user chose these. If not, those of a stored run hold.
+        budgeted, seeded: Whether the user chose the budget and the seed. If not, those of a stored
+            run hold.
     """
 
     def __init__(self, run: Run, method: Method, *, budgeted: bool, seeded: bool) -> None:
         self.run = run
         self.method = method
         self.store: Store | None = None
-        self.moves: Run | Store = run  # a store makes the run's moves, and records them
+        self.moves: Run | Store = run
         self._stated = (budgeted, seeded)
         self.make_lock()
 
@@ -52,7 +57,11 @@ class Engine:
                 self.moves.set_workers(count)
 
     def keep_in(self, path: FilePath, notes: Mapping[str, Any], m: int | None = None) -> None:
-        """Store a run that has not begun, or become the stored one. See `begin_or_resume`."""
+        """Store the run, which has not begun, or resume the run of the same problem at `path`.
+
+        `notes` are JSON values that belong to the problem, and `m` is the number of constraint
+        values in a result, if that is known.
+        """
         from asktell.storage.access import begin_or_resume  # only stored runs load SQLite
 
         workers = self.run.setup.workers
@@ -61,7 +70,7 @@ class Engine:
         self.set_workers(workers)
 
     def reopen(self, path: FilePath) -> None:
-        """Become the stored run, with its budget and target."""
+        """Replace the run by the one stored at `path`, with its budget and target."""
         from asktell.storage.access import reopen
 
         self.moves = self.store = reopen(path, self.run, self.method)
@@ -81,7 +90,7 @@ _ENGINES: weakref.WeakSet[Engine] = weakref.WeakSet()
 
 
 def _after_fork() -> None:
-    """A thread that held a lock does not exist in the child, and would never let go."""
+    """Renew the locks in a forked child, where the threads that held them do not exist."""
     for engine in list(_ENGINES):
         engine.make_lock()
         if engine.store is not None:

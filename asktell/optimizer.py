@@ -51,6 +51,8 @@ DEFAULT_BUDGET_PER_VARIABLE = 1000
 
 
 def _in_transaction(*, write: bool) -> Callable[[Function], Function]:
+    """A decorator that holds the engine's lock during a method, and its file's if it has one."""
+
     def decorate(method: Function) -> Function:
         @functools.wraps(method)
         def wrapper(self: "Optimizer", *args: Any, **keywords: Any) -> Any:
@@ -367,7 +369,7 @@ class Optimizer:
         return Candidate(id, x, self._engine.run.space.params(x))
 
     def _x_of(self, id: int) -> Array | None:
-        """The point of an id, if it is out or still in the log."""
+        """The x of an id, if it is out or still in the log."""
         run = self._engine.run
         if run.awaits(id):
             return run.x_of(id)
@@ -388,11 +390,12 @@ class Optimizer:
 
 
 def engine_of(optimizer: Optimizer) -> Engine:
-    """For asktell's own drivers. It is not public."""
+    """The engine behind `optimizer`, for asktell's own drivers. It is not public."""
     return optimizer._engine  # noqa: SLF001
 
 
 def _reader(run: Run) -> AnswerReader:
+    """A reader for the arguments of one call that tells `run` of results."""
     record = run.record
     # The record's count includes the known constraints, so it is checked once they are added.
     told_constraints = None if run.constraints else record.m
@@ -401,6 +404,7 @@ def _reader(run: Run) -> AnswerReader:
 
 
 def _space(bounds: Any, integrality: Any, x0: Any) -> Space:
+    """The variables that the user's arguments describe."""
     length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
     bounds = open_bounds(x0) if bounds is None else bounds
     space = Space(*read_bounds(bounds, integrality, max(1, length)))

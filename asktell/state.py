@@ -13,10 +13,13 @@ TAGS: dict[type, str] = {}
 
 
 def state(tag: str) -> Callable[[Class], Class]:
-    """Let snapshots hold a class under `tag`, which stays when the class is moved or renamed.
+    """Register a class, so that the snapshot of a stored run may hold its instances.
+
+    The snapshot names it by `tag`, which stays the same when the class is moved or renamed.
 
     Its annotations declare its fields. A snapshot with other fields is not used, but it may lack
-    one that has a default. Change the tag when a field keeps its name and changes its meaning.
+    one that has a default. A `cached_property` is not stored. Change the tag when
+    a field keeps its name and changes its meaning.
     """
 
     def register(kind: Class) -> Class:

@@ -18,7 +18,9 @@ class Answer:
     """The result of one point, in the user's sign. A failure has no constraints and no vector.
 
     Attributes:
-        vector: The numbers that `value` sums up, such as residuals or several objectives.
+        value: The objective, the sum of the squared residuals, or the first of several objectives.
+        constraints: `(m,)` values that are feasible at <= 0.
+        vector: The residuals of a fit, or all the objectives.
         outputs, note: They are recorded, and the search ignores them.
     """
 
@@ -73,7 +75,7 @@ class Answers:
 
 
 def stacked(rows: Sequence[Array | None], gap: float) -> Array | None:
-    """`rows` as a table with `gap` in those that are missing, or None if all are."""
+    """The `rows` as a table, filled with `gap` where a row is None. None if all rows are."""
     width = max([len(row) for row in rows if row is not None], default=0)
     if not width:
         return None

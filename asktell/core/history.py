@@ -1,4 +1,4 @@
-"""The record of what was evaluated."""
+"""What users are shown of the evaluations: one `Evaluation`, and a `History` of many."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, overload
@@ -22,8 +22,8 @@ class Evaluation:
     """A point and its result, in the user's units and sign.
 
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
-    `vector` holds the numbers that `value` sums up, in a run that has them. With several
-    objectives, `value` is an array of them. In the `best` of a noisy run, `value` and `constraints`
+    `vector` holds the residuals of a fit. With several objectives, both it and `value` are an
+    array of them. In the `best` of a noisy run, `value` and `constraints`
     are estimated means, and `stderr` is the standard error of `value`.
 
     Examples:
@@ -55,7 +55,8 @@ class Evaluation:
         return float(self.constraints.max(initial=0.0))
 
 
-def _gaps(shape: tuple[int, ...], gap: Any) -> Any:
+def _filled_with(shape: tuple[int, ...], gap: Any) -> Any:
+    """The default for a column of a `History`: an entry of this `shape` for each id, all `gap`."""
     return attrs.Factory(lambda own: np.full((len(own.ids), *shape), gap), takes_self=True)
 
 
@@ -83,9 +84,9 @@ class History:
     values: Array
     constraints: Array
     _space: Space
-    vectors: Array = attrs.field(default=_gaps((0,), np.nan))
+    vectors: Array = attrs.field(default=_filled_with((0,), np.nan))
     outputs: dict[str, Array] = attrs.Factory(dict)
-    notes: NDArray[Any] = attrs.field(default=_gaps((), None))
+    notes: NDArray[Any] = attrs.field(default=_filled_with((), None))
 
     @property
     def failed(self) -> Mask:

@@ -10,6 +10,7 @@ from asktell.errors import expected
 
 
 def _directions(given: Any, objectives: int) -> bool | tuple[bool, ...]:
+    """`maximize` as one flag, or as a flag for each objective if they differ."""
     if objectives == 1 or (items := listed(given)) is None:
         return checks.boolean("maximize", given)
     if len(items) != objectives:
@@ -21,10 +22,10 @@ def _directions(given: Any, objectives: int) -> bool | tuple[bool, ...]:
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """Each field is a JSON value with a default, under the name of its argument.
+    """What a run's results mean. Each field is a JSON value, named as its argument is.
 
     A stored run keeps them all, and one that a file lacks has its default. So a new field needs no
-    new format. A run resumes only with the same values, except for those in `FREE`.
+    new format. A run resumes only with the same values, except for `CHANGEABLE` ones.
     """
 
     objectives: int = checks.count(1)
@@ -60,7 +61,7 @@ class Settings:
         return tuple(-1.0 if flag else 1.0 for flag in flags) * (self.objectives // len(flags))
 
 
-FREE = {"history"}
+CHANGEABLE = {"history"}
 
 
 @attrs.frozen(kw_only=True)

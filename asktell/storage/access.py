@@ -1,4 +1,4 @@
-"""The ways to a stored run: by stating its problem, by its path alone, or only to read it."""
+"""Opening a stored run: for a stated problem, from its path alone, or only to read it."""
 
 import os
 from collections.abc import Mapping
@@ -46,6 +46,7 @@ def begin_or_resume(
 
 
 def stored_problem(path: object) -> Problem:
+    """The problem of the run at `path`, as JSON values."""
     file = _absolute("path", path)
     database.recognise(file)
     with database.transaction(file, write=False) as connection:
@@ -68,7 +69,7 @@ def read_record(path: object, run: Run, method: Method) -> None:
 
 
 def read_times(path: object) -> Array:
-    """See `Tables.times`."""
+    """A row for each point that is out or told: its id, when it was asked, and when told or NaN."""
     with database.transaction(_absolute("path", path), write=False) as connection:
         return Tables(connection).times()
 

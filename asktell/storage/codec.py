@@ -41,6 +41,7 @@ def encode(value: Any, classes: Classes, given: Mapping[str, Any]) -> bytes:
 
 
 def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
+    """The value that `encode` wrote, in this release or an earlier one. It may raise `Outdated`."""
     try:
         line, _, buffer = data.partition(b"\n")
         head = json.loads(line)
@@ -51,7 +52,7 @@ def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
             tags = [first_release.tag_of(name) for name, _ in tags]
         if version <= 2 and not second_release.REBUILT.isdisjoint(tags):
             raise Outdated("an earlier release kept the state of this method in another form")
-        kinds = [_found(classes, tag, version) for tag in tags]
+        kinds = [_class_of(classes, tag, version) for tag in tags]
         value = _Reader(tags, kinds, given, buffer, version).read(head["value"])
         is_retired = isinstance(value, second_release.Retired)
         return second_release.upgrade_run(value) if is_retired else value
@@ -66,7 +67,7 @@ def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
         raise Outdated(f"it cannot be read: {error!r}") from error
 
 
-def _found(classes: Classes, tag: str, version: int) -> type:
+def _class_of(classes: Classes, tag: str, version: int) -> type:
     if version <= 2:
         if tag in second_release.RETIRED:
             return second_release.Retired
@@ -76,7 +77,7 @@ def _found(classes: Classes, tag: str, version: int) -> type:
     return kind
 
 
-def _completed(kind: type, attributes: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(kind: type, attributes: dict[str, Any]) -> dict[str, Any]:
     """The stored `attributes` of a state class, with defaults for the fields it has gained."""
     if attrs.has(kind):
         defaults = {field.name: field.default for field in attrs.fields(kind)}
@@ -91,13 +92,15 @@ def _completed(kind: type, attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 class _Writer:
+    """Turns a value into a JSON tree, and collects the bytes of its arrays in `buffer`."""
+
     def __init__(self, classes: Classes, given: Mapping[str, Any]) -> None:
         self.classes = classes
         self.given = {id(value): name for name, value in given.items()}
         self.tags: dict[type, str] = {}
         self.met: dict[int, tuple[int, Any]] = {}  # holds each value, so that no id is reused
         self.buffer = bytearray()
-        self.place = "the state"
+        self.place = "the state"  # the attribute being written, for an error to name
 
     def write(self, value: Any) -> Any:
         kind = type(value)
@@ -174,6 +177,8 @@ class _Writer:
 
 
 class _Reader:
+    """Turns a JSON tree back into a value. `tags` and `kinds` are its classes, by their numbers."""
+
     def __init__(
         self,
         tags: list[str],
@@ -218,22 +223,22 @@ class _Reader:
         # A container is numbered before it is filled, since its contents may refer to it.
         match node:
             case ["array", *description]:
-                value = self._meet(self._array(*description))
+                value = self._numbered(self._array(*description))
             case ["list", items]:
-                (value := self._meet([])).extend(self._each(items))
+                (value := self._numbered([])).extend(self._each(items))
             case ["set", items]:
-                (value := self._meet(set())).update(self._each(items))
+                (value := self._numbered(set())).update(self._each(items))
             case ["deque", items, limit]:
-                (value := self._meet(collections.deque(maxlen=limit))).extend(self._each(items))
+                (value := self._numbered(collections.deque(maxlen=limit))).extend(self._each(items))
             case ["dict", keys, items]:
-                value = self._meet({})
+                value = self._numbered({})
                 value.update(zip(self._each(keys), self._each(items), strict=True))
             case ["generator", state, seeds]:
                 number = len(self.met)
-                self._meet(None)
+                self._numbered(None)
                 value = self.met[number] = _generator(self.read(state), self.read(seeds))
             case ["object", number, dict(attributes)]:
-                value = self._meet(object.__new__(self.kinds[number]))
+                value = self._numbered(object.__new__(self.kinds[number]))
                 stored = {name: self.read(each) for name, each in attributes.items()}
                 self._fill(value, self.tags[number], stored)
             case _:
@@ -241,6 +246,7 @@ class _Reader:
         return value
 
     def _fill(self, value: object, tag: str, attributes: dict[str, Any]) -> None:
+        """Set the stored `attributes` of an empty object, upgraded to those it has today."""
         kind: type = type(value)
         if self.version == 1:
             attributes = first_release.upgrade(tag, attributes, self.given)
@@ -249,7 +255,7 @@ class _Reader:
         if kind is second_release.Retired:
             attributes["tag"] = tag
         elif kind in TAGS:  # a user's class declares nothing, and shows a change by raising
-            attributes = _completed(kind, attributes)
+            attributes = _with_defaults(kind, attributes)
         members = slots(kind)
         for name, each in attributes.items():
             if name in members:
@@ -257,7 +263,8 @@ class _Reader:
             else:
                 vars(value)[name] = each
 
-    def _meet(self, value: Any) -> Any:
+    def _numbered(self, value: Any) -> Any:
+        """Give `value` the next number, by which a later "same" entry may refer to it."""
         self.met.append(value)
         return value
 

@@ -35,7 +35,7 @@ class Damaged(Exception):
 
 @contextmanager
 def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
-    """All or nothing, and on the disk at the end.
+    """A connection whose writes all reach the disk at the end, or none of them does.
 
     Each has a connection of its own, so a run needs no closing and survives threads and forks.
     """
@@ -83,11 +83,12 @@ def recognise(path: Path) -> None:
         raise IsADirectoryError(errno.EISDIR, "a stored run is a file, not a folder", str(path))
     # Opened in the usual way, another program's database might be recovered or checkpointed.
     with _explained(path), _connect(path, "mode=ro&immutable=1") as connection:
-        connection.execute("PRAGMA writable_schema = ON")  # bears with a commit that is under way
+        connection.execute("PRAGMA writable_schema = ON")  # tolerates a commit that is under way
         _check_format(connection, path)
 
 
 def check_pages(connection: sqlite3.Connection) -> None:
+    """Raise `Damaged` if SQLite's own check of the file's structure fails."""
     (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
         raise Damaged(verdict.splitlines()[-1])
@@ -163,9 +164,10 @@ def _code(error: Exception) -> int:
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into an OSError or a ValueError that names the file and the cause."""
     try:
         yield
-    # SQLite's complaint about a damaged schema quotes it, and may then be no text.
+    # SQLite's error for a damaged schema quotes that schema, which may not be valid text.
     except (sqlite3.DatabaseError, UnicodeDecodeError, Damaged) as error:
         if _code(error) in _SYSTEM_ERRORS:
             message = f"{error}. What was stored is safe, and the call can be repeated"

@@ -1,4 +1,4 @@
-"""What makes two runs the same problem, as JSON.
+"""A run's problem as JSON: writing it, comparing it, and making its objects again.
 
 Settings and fields of variables may be added within a format: what a file lacks has its default.
 """
@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from asktell.core.run import Run
-from asktell.core.settings import FREE, Settings
+from asktell.core.settings import CHANGEABLE, Settings
 from asktell.errors import expected
 from asktell.problems.space.constraints import Constraint, listed_constraints
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, label
@@ -67,32 +67,32 @@ def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -
 
 def completed(stored: Problem, path: object) -> Problem:
     """A problem from the file at `path`, with defaults for what was added since it was written."""
-    strangers = set(stored) - _KEYS
+    unknown_keys = set(stored) - _KEYS
     for each in stored["variables"]:
         if (kind := _KINDS.get(each["kind"])) is None:
-            strangers.add(each["kind"])
+            unknown_keys.add(each["kind"])
         else:
-            strangers |= each.keys() - {"kind", *attrs.fields_dict(kind)}
-    if strangers:
+            unknown_keys |= each.keys() - {"kind", *attrs.fields_dict(kind)}
+    if unknown_keys:
         raise ValueError(
-            f"{path} uses {', '.join(sorted(strangers))}, which this asktell does not know: "
+            f"{path} uses {', '.join(sorted(unknown_keys))}, which this asktell does not know: "
             "upgrade asktell"
         )
-    variables = [_describe_variable(_revive_variable(each)) for each in stored["variables"]]
+    variables = [_describe_variable(_restore_variable(each)) for each in stored["variables"]]
     return _SETTINGS | {"constraints": []} | stored | {"variables": variables}
 
 
 def differences(stored: Problem, given: Problem) -> Iterator[str]:
-    """What keeps `given` from continuing the run of `stored`."""
+    """A phrase for each difference that keeps `given` from continuing the run of `stored`."""
     counts = len(stored["variables"]), len(given["variables"])
     pairs: list[tuple[str, Any, Any]] = [("the number of variables", *counts)]
     pairs += [("the list of names", stored["names"], given["names"])]
     for index, both in enumerate(zip(stored["variables"], given["variables"], strict=False)):
         pairs.append((label(stored["names"], index), *both))
-    pairs.append(("method", _in_todays_words(stored["method"]), given["method"]))
-    keys = [*sorted(_SETTINGS.keys() - FREE), "x0", "constraints"] + ["seed"] * (
-        given["seed"] is not None
-    )
+    pairs.append(("method", _without_defaults(stored["method"]), given["method"]))
+    keys = [*sorted(_SETTINGS.keys() - CHANGEABLE), "x0", "constraints"]
+    if given["seed"] is not None:
+        keys.append("seed")
     pairs += [(key, stored[key], given[key]) for key in keys]
     notes = stored["notes"]
     pairs += [(key, notes[key], note) for key, note in given["notes"].items() if key in notes]
@@ -104,7 +104,7 @@ def differences(stored: Problem, given: Problem) -> Iterator[str]:
 
 def arguments(problem: Problem) -> dict[str, Any]:
     """The arguments of `Optimizer` that describe `problem`, but for its method."""
-    variables = [_revive_variable(each) for each in problem["variables"]]
+    variables = [_restore_variable(each) for each in problem["variables"]]
     names = problem["names"]
     return {
         "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
@@ -140,7 +140,7 @@ def method_of(
     problem: Problem, method: MethodLike | None = None, options: Mapping[str, Any] | None = None
 ) -> Method:
     """The method of `problem`, made with what the user has passed again."""
-    return _revive_method(problem["method"], method, options)
+    return _restore_method(problem["method"], method, options)
 
 
 def method_name(problem: Problem) -> str:
@@ -175,13 +175,14 @@ def _describe_constraint(constraint: Constraint) -> dict[str, Any]:
     return matrix | limits | {"keep_feasible": constraint.keep_feasible}
 
 
-def _revive_variable(stored: dict[str, Any]) -> Variable:
+def _restore_variable(stored: dict[str, Any]) -> Variable:
     fields = {key: value for key, value in stored.items() if key != "kind"}
     variable: Variable = _KINDS[stored["kind"]](**fields)
     return variable
 
 
 def _seed(run: Run) -> Any:
+    """The seed of the run's generator, as JSON."""
     seeds: Any = run.setup.rng.bit_generator.seed_seq
     entropy = np.asarray(seeds.entropy, object).tolist()
     return json.loads(
@@ -205,15 +206,16 @@ def _describe_method(method: Method) -> dict[str, Any]:
     return {"name": name, "options": described} | ({} if is_own(kind) else {"user": True})
 
 
-def _in_todays_words(stored: dict[str, Any]) -> dict[str, Any]:
+def _without_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     """`stored` without the options that have become defaults since it was written."""
     try:
-        return _describe_method(_revive_method(stored, None, None))
+        return _describe_method(_restore_method(stored, None, None))
     except (TypeError, ValueError):  # it needs something of the user's
         return stored | {"name": tag_of(stored["name"])}
 
 
 def _describe(option: Any) -> Any:
+    """A method's option as JSON. Of a value that JSON cannot hold, at least its type is noted."""
     if isinstance(option, Method):
         return {_OPAQUE: "Method", "value": _describe_method(option)}
     if _is_json(option):
@@ -225,16 +227,16 @@ def _describe(option: Any) -> Any:
     return {_OPAQUE: type(option).__name__}
 
 
-def _revive_method(
+def _restore_method(
     stored: dict[str, Any], method: MethodLike | None, options: Mapping[str, Any] | None
 ) -> Method:
-    def revive(key: str, option: Any) -> Any:
+    def restore(key: str, option: Any) -> Any:
         if not isinstance(option, dict) or _OPAQUE not in option:
             return option
         if option[_OPAQUE] == "Method":
-            return _revive_method(option["value"], method, options)
+            return _restore_method(option["value"], method, options)
         if option[_OPAQUE] in ("tuple", "list"):
-            items = [revive(key, each) for each in option["value"]]
+            items = [restore(key, each) for each in option["value"]]
             return tuple(items) if option[_OPAQUE] == "tuple" else items
         raise ValueError(f"the run's option {key!r} is no JSON value: pass its options= again")
 
@@ -249,7 +251,7 @@ def _revive_method(
             return resolve(kind, options)
     else:
         kind = CLASSES.get(name, name)
-    return resolve(kind, {key: revive(key, each) for key, each in stored["options"].items()})
+    return resolve(kind, {key: restore(key, each) for key, each in stored["options"].items()})
 
 
 def _is_json(value: Any) -> bool:

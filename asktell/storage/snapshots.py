@@ -1,4 +1,8 @@
-"""A run's state, to bytes and back. What grows with the run comes from the record instead."""
+"""Snapshots: a run's state as bytes.
+
+A snapshot leaves out what grows with the run, which is the log and the cache. Those are read from
+the table of evaluations. If a snapshot cannot be used, the whole run is rebuilt from that table.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -30,6 +34,7 @@ class Snapshots:
         self.run = run
         self.method = method
         self.x0 = (run.planner.x0, run.setup.x0)
+        # A snapshot only names these objects, and is given them again when it is read.
         self.given: dict[str, Any] = {"space": run.space, "box": run.space.box, "method": method}
         self.given["cache limit"] = run.cache.limit
         self.given["settings"] = run.record.settings
@@ -53,7 +58,11 @@ class Snapshots:
         return encode(run, self.classes, self._given(run.record.log, run.cache.known))
 
     def restore(self, data: bytes, tables: Tables, *, afresh: bool) -> None:
-        """Become the snapshot. Unless `afresh`, the run is an earlier state, whose log is kept."""
+        """Set the run to the snapshot in `data`.
+
+        Unless `afresh`, the run is an earlier state of the same file, and only the results that
+        have come since are read.
+        """
         run = self.run
         log, known, start = Log(run.space, run.record.settings), {}, 0
         since = run.cache.since
@@ -77,7 +86,7 @@ class Snapshots:
         run.planner.reserve()
 
     def rebuild(self, tables: Tables, progress: dict[str, Any]) -> None:
-        """Start the method again, with all that the record knows."""
+        """Make the run anew from the stored evaluations and the counts in `progress`."""
         run, space = self.run, self.run.space
         stops = Stops(**{key: progress[key] for key in attrs.fields_dict(Stops)})
         record = Record(space, run.record.settings, stops)

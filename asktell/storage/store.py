@@ -31,17 +31,20 @@ _MOVES: dict[str, Callable[..., Any]] = {
     "add": Run.add,
     "plan": Run.plan,
 }
-# Opening repeats the moves made since the snapshot, so they are kept to this many.
+# Opening replays the moves made since the snapshot, so they are kept to this many.
 _MOST_MOVES = 500
 _UNKNOWN = -1  # the revision of a run that must be read again
 
 
 class Store:
-    """Makes the moves of a `Run` and records them. Each must be made inside `session(write=True)`.
+    """Has the methods that change a `Run`, and writes each change to the file as it makes it.
 
-    Moves are noted, and repeated by whoever reads the file. Planning comes after the commit, and a
-    snapshot is taken before any planned point goes out. Repeated moves thus never decide a point
-    that is out, and any machine gets the same record whatever its rounding.
+    Such a change is a *move*, and must be made inside `session(write=True)`. The file holds a
+    snapshot and the moves made since, which a reader replays. Each has a *revision* number.
+
+    Planning comes after the commit, and a snapshot is taken before any planned point goes out. So a
+    replayed move never decides a point that is out, and every machine reads the same record
+    whatever its rounding.
     """
 
     def __init__(self, path: Path, run: Run, method: Method) -> None:
@@ -54,8 +57,10 @@ class Store:
         self._progress: dict[str, Any] = {}
         self._moves: list[tuple[str, bytes]] = []  # made in this session
         self._snapshot_due = False
-        self._planned = False  # since the last snapshot
-        self._inherited = False  # the strategy's state may have been made by other code
+        self._planned = False  # whether points were planned since the last snapshot
+        # Whether the strategy's state came from the file, and so perhaps from other code. If such a
+        # strategy raises, it is replaced with a warning.
+        self._inherited = False
 
     def create(self, problem: Problem) -> None:
         """Make the file, unless it is there."""
@@ -132,7 +137,7 @@ class Store:
             self._in_session = False
 
     def _plan(self) -> None:
-        """Make the move that the last commit ended with."""
+        """Plan the next batch. The last commit has already noted this move."""
         revision, self._revision = self._revision, _UNKNOWN
         try:
             self.run.plan()
@@ -163,7 +168,7 @@ class Store:
                 raise
             self._warn(f"its strategy raised {error!r}")  # and the run has replaced it
             ids, x = run.hand_out(count)
-        # Repeated moves must not decide a point, so any that has just been chosen needs a snapshot.
+        # Replayed moves must not decide a point, so any that has just been chosen needs a snapshot.
         owners = (run.planner.out[id][0] for id in range(first, run.budget.spent))
         are_new = run.planner.batch is not batch or any(each is not batch for each in owners)
         self._snapshot_due |= self._planned or are_new
@@ -205,18 +210,20 @@ class Store:
         self.run.extend(count)
 
     def plan(self) -> None:
-        """It is left until the session has committed."""
+        """Do nothing, since planning waits until the session has committed."""
 
     def set_workers(self, count: int) -> None:
         self._begin_change(snapshot=True)
         self.run.set_workers(count)
 
     def _begin_change(self, *, snapshot: bool) -> None:
+        """Mark the run as ahead of the file. With `snapshot`, the change is saved as one."""
         self._revision = _UNKNOWN  # until the change is on the disk
         self._tables.migrate()
         self._snapshot_due |= snapshot
 
     def _move(self, kind: str, *arguments: Any) -> Any:
+        """Make a move, and note it for the file."""
         self._begin_change(snapshot=False)
         self._moves.append((kind, encode(arguments, Classes(), {})))
         return _MOVES[kind](self.run, *arguments)
@@ -232,6 +239,7 @@ class Store:
         }
 
     def _save(self) -> None:
+        """Write this session's moves, or a snapshot in their place, and then the counts."""
         progress, entries = self._progress, self._moves
         if self._snapshot_due or progress["revision"] - progress["snapshot"] >= _MOST_MOVES:
             entries = [("snapshot", self._snapshots.take())]
@@ -247,6 +255,7 @@ class Store:
         self._snapshot_due = False
 
     def _catch_up(self, tables: Tables) -> None:
+        """Bring the run to the file's revision, from the evaluations alone if need be."""
         progress = tables.progress()
         if progress["token"] != self._progress.get("token", progress["token"]):
             raise ValueError(f"{self.path} has been replaced by another run")
@@ -276,6 +285,7 @@ class Store:
         )
 
     def _replay(self, tables: Tables, since: int) -> None:
+        """Apply the snapshot and the moves after revision `since`, and check the outcome."""
         run, progress = self.run, self._progress
         entries = tables.state_since(since)
         first = max(since + 1, progress["snapshot"])
@@ -287,7 +297,7 @@ class Store:
                 self._snapshots.restore(data, tables, afresh=since == _UNKNOWN)
                 start = run.record.told
             elif kind in _MOVES:
-                self._repeat(kind, upgrade_move(kind, decode(data, Classes(), {})))
+                self._replay_move(kind, upgrade_move(kind, decode(data, Classes(), {})))
             else:
                 raise Outdated(f"it has the unknown move {kind!r}")
         for _ in tables.told(start, progress["told"]):
@@ -300,7 +310,7 @@ class Store:
         ]:
             raise Outdated("it disagrees with the evaluations")
 
-    def _repeat(self, kind: str, arguments: tuple[Any, ...]) -> None:
+    def _replay_move(self, kind: str, arguments: tuple[Any, ...]) -> None:
         self._planned |= kind == "plan"
         try:
             _MOVES[kind](self.run, *arguments)

@@ -85,6 +85,7 @@ class Tables:
                 self.connection.execute(statement)
 
     def get(self, key: str) -> Any:
+        """The JSON value under `key` in the table `run`: "problem" or "progress"."""
         query = "SELECT CAST(json AS BLOB), checksum FROM run WHERE key = ?"
         data, checksum = self.connection.execute(query, [key]).fetchone() or (None, None)
         return json.loads(_verified(f"its {key}", data, checksum))
@@ -110,6 +111,7 @@ class Tables:
         ]
 
     def put_state(self, revision: int, kind: str, data: bytes) -> None:
+        """Write a move, or a snapshot, which replaces all earlier entries."""
         if kind == "snapshot":
             self.connection.execute("DELETE FROM state")
         row = (revision, kind, data, zlib.crc32(data))

@@ -17,7 +17,7 @@ Member = TypeVar("Member", bound=Strategy)
 
 @state("evaluate")
 class Evaluate(Strategy):
-    """One batch of given points, whose `results` it keeps."""
+    """Asks for the given points as one batch, keeps their `results`, and ends."""
 
     points: Array
     results: Results
@@ -82,8 +82,8 @@ class Lockstep(Strategy, Generic[Member]):
     """Strategies side by side, whose batches share one batch. It ends when all of them have."""
 
     members: list[Member]
-    active: list[int]
-    sizes: list[int]
+    active: list[int]  # the indices of the members that have not ended
+    sizes: list[int]  # how many rows each of those has in the batch
 
     def __init__(self, setup: Setup, members: Sequence[Member]) -> None:
         super().__init__(setup)

@@ -26,11 +26,11 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
-    #: Pay again for a continuous point that the search repeats, as a paper's counts do.
+    #: Whether a continuous point that the search repeats is evaluated again, as papers count it.
     repeats_points: ClassVar[bool] = False
-    #: Be given `Results.vectors`. Other methods are spared them, as their snapshots would swell.
+    #: Whether it needs `Results.vectors`. Without them, its snapshots are smaller.
     reads_vectors: ClassVar[bool] = False
-    #: The arguments of `Optimizer`, of those that not every method can serve, that this one can.
+    #: Holds "objectives" if the method can serve several.
     abilities: ClassVar[frozenset[str]] = frozenset()
 
     restart: bool = checks.flag(True)
@@ -54,7 +54,7 @@ class Restarts(Stages):
     """A method's searches, one after another."""
 
     method: Method
-    informed: bool
+    informed: bool  # whether the current search has had any result
 
     def __init__(self, setup: Setup, method: Method) -> None:
         super().__init__(setup, method.search(setup))

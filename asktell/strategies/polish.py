@@ -44,7 +44,10 @@ class Polished(Method):
 
 @state("polish")
 class Polish(Stages):
-    """The method fits its schedule to its own share. What the polish leaves goes back to it."""
+    """Runs the `main` strategy on its `share` of the budget, then a descent from its best point.
+
+    Whatever the descent does not use goes back to the main strategy.
+    """
 
     share: Budget
     main: Strategy
@@ -64,9 +67,13 @@ class Polish(Stages):
     def ask(self) -> Array:
         budget = self.setup.budget
         self.share.spent = budget.spent
-        self.share.total = _method_share(self.setup) if self._due() else budget.total
+        self.share.total = _method_share(self.setup) if self._is_unpolished() else budget.total
         # Early rather than late: a wide batch could take all that the polish was left.
-        if self.current is self.main and self._due() and self.share.left < self.batch_size:
+        if (
+            self.current is self.main
+            and self._is_unpolished()
+            and self.share.left < self.batch_size
+        ):
             self.current = self._descent()
         points = super().ask()
         self.batch_size = len(points)
@@ -77,9 +84,9 @@ class Polish(Stages):
         if self.current is not self.main:
             return None if self.main_ended else self.main
         self.main_ended = True
-        return self._descent() if self._due() else None
+        return self._descent() if self._is_unpolished() else None
 
-    def _due(self) -> bool:
+    def _is_unpolished(self) -> bool:
         return self.polished_for < self.setup.budget.total
 
     def _descent(self) -> Strategy:

@@ -89,6 +89,7 @@ class Setup:
         self.worker_count.count = count
 
     def starting_at(self, x0: Array | None) -> "Setup":
+        """A copy with another `x0`. It shares the generator, the budget and the workers."""
         return attrs.evolve(self, x0=x0)
 
     def first_points(self, count: int) -> Array:
@@ -171,7 +172,7 @@ class Strategy(ABC):
 
 
 class Streaming(Strategy):
-    """A strategy that never waits: it proposes at any time, and is told results as they come.
+    """A stream: a strategy that can propose at any time, and is told results as they come.
 
     `tell` takes any results, in any grouping: its own, which it knows by their x, and foreign ones.
     Its first point is `x0`, if there is one.

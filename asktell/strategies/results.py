@@ -28,7 +28,7 @@ class Results:
             `m` is 0 until the run has had one success.
         scores: `(k,)` numbers to rank by, lowest first and never NaN: feasible points by value,
             then infeasible ones by violation, then failures. Without constraints, the values.
-        vectors: `(k, p)` numbers that the values sum up, as they were told; infinity where the
+        vectors: `(k, p)` residuals or objectives, as they were told; infinity where the
             evaluation failed. None if no row has any, or the method does not read them.
 
     Examples:

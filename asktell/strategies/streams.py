@@ -1,4 +1,4 @@
-"""Batch strategies as streams, so that in a combinator none of them waits for another."""
+"""Batch strategies as streams, so that the members of a portfolio need not wait for each other."""
 
 import numpy as np
 from typing_extensions import override
@@ -10,20 +10,26 @@ from asktell.strategies.results import Results
 
 
 def is_overdue(later_results: int, in_flight: int) -> bool:
-    """Whether every worker has finished six more points. Slow jobs rarely last so long."""
+    """Whether to stop waiting for a point, once `later_results` have come since it went out.
+
+    That is when each of the `in_flight` jobs could have been done six times over.
+    """
     return later_results >= 6 * in_flight
 
 
 @state("batched")
 class Batched(Streaming):
-    """Holds a strategy's open batch. While all of that is out it proposes nothing."""
+    """Gives out the `inner` strategy's batch in parts, and tells it the results once all are back.
+
+    While the whole batch is out, it proposes nothing.
+    """
 
     inner: Strategy
     batch: Array
-    handed: int
-    told: list[Results]
-    missing: int
-    ended: bool
+    handed: int  # how many rows of `batch` have been proposed
+    told: list[Results]  # the results that have come for them
+    missing: int  # how many have yet to come
+    ended: bool  # whether `inner` has ended
 
     def __init__(self, inner: Strategy) -> None:
         super().__init__(inner.setup)
@@ -63,6 +69,7 @@ class Batched(Streaming):
         self._close()
 
     def _close(self) -> None:
+        """Tell `inner` the results, in the order of its batch."""
         results = self.told[0] if len(self.told) == 1 else Results.join(self.told)
         if results.x.tobytes() != self.batch.tobytes():
             rows = {x.tobytes(): row for row, x in reversed(list(enumerate(results.x)))}
@@ -73,7 +80,7 @@ class Batched(Streaming):
 
 @state("interchangeable")
 class Interchangeable(Batched):
-    """For a strategy whose samples are as good as its batch, such as CMA-ES.
+    """A `Batched` for a strategy whose `sample` draws as its `ask` does, such as CMA-ES.
 
     It always has a point to give, and a batch is complete with any results of the right number.
     """
