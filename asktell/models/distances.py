@@ -23,7 +23,7 @@ def nearest_better(x: Array, scores: Array) -> Array:
     """The squared distance from each of `(k, n)` points to the nearest one with a lower score.
 
     Large values mark distinct basins, as in nearest-better clustering (Preuss 2010). Of equal
-    scores the earlier counts as lower, and the best point gets infinity.
+    `(k,)` scores the earlier counts as lower. The best point gets infinity.
     """
     ranks = scores.argsort(kind="stable").argsort()
     distances = squared_distances(x, x)

@@ -1,142 +1,176 @@
-"""The point with the best estimated mean, from the samples alone.
+"""Estimates of the true means at the best points of a noisy run, from its samples alone.
 
-The lowest sample is low by luck, so each point's own mean is drawn toward what its neighbours
-predict, by as much as the noise can explain. That is what lifts the winner's curse.
+The lowest sample is partly low by luck: this is the winner's curse. So each point's sample mean is
+shrunk toward what a Gaussian process predicts from the other points, by as much as the noise can
+explain.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.models.distances import squared_distances, squared_lengths
-from asktell.models.local import bounded
-from asktell.models.noisy import ROUGHNESS, SUNK, Noise, NoisyFit, chosen, nearest
+from asktell.models.gp.fitting import fit_hyperparameters
+from asktell.models.gp.metric import nearest_first, whitening_metric
+from asktell.models.gp.noise import IRREDUCIBLE_FRACTION, NoiseHyperparameters
+from asktell.models.gp.noisy import (
+    MAX_TRAINING_POINTS,
+    MIN_SIGNAL_TO_NOISE,
+    NoisyLocalGP,
+    select_training_rows,
+)
 from asktell.models.samples import Samples, feasibility_order
 
-_FITTED = 150  # points in a fit
-_ROUNDS, _STEPS = 3, 3  # of choosing them, and of learning the metric in each
-_FEWEST = 4  # points for a fit
-_NEIGHBOURS = 8  # that are averaged to find where to fit
-_LENGTH_SCALE = 3.0  # at first, in distances of a typical point
-_POOLED = 4  # how many of a point's own samples the other points' scatter is worth
+_ROUNDS, _ASCENT_STEPS = 3, 3  # Rounds of fitting, and gradient steps in the metric in each.
+_MIN_POINTS = 4  # With fewer, no model is fitted.
+_NEIGHBOURS = 8  # The ranks of so many neighbours are summed to find a good area.
+_LENGTH_SCALE = 3.0  # The initial length scale, in median distances from the centre.
+_POOLED_WEIGHT = 4  # The pooled variance counts as so many of a point's own replicates.
 
 
 class Estimates(NamedTuple):
-    """For some `rows` of the samples: `(k, 1 + m)` means, and the `(k,)` errors of their values."""
+    """Estimated means at `k` points.
+
+    Attributes:
+        rows: `(k,)` rows of the samples that were given.
+        means: `(k, 1 + m)` means of the objective and the constraints.
+        errors: `(k,)` standard errors of the objective's means.
+    """
 
     rows: Indices
     means: Array
     errors: Array
 
     def hedged(self) -> Array:
-        """The means, with each value made worse by its standard error."""
+        """The means, with each objective raised by its standard error."""
         means = self.means.copy()
         means[:, 0] += np.nan_to_num(self.errors, posinf=0)
         return means
 
     def order(self) -> Indices:
-        """From the best to the worst. Of two that seem alike, the better known is first."""
+        """Indices from best to worst by the `hedged` means, which favour well-known points."""
         return feasibility_order(self.hedged())
 
 
 def estimate_means(samples: Samples) -> Estimates:
-    """Those of the points about the best one. `samples` are in the unit cube, and not empty."""
-    if len(samples) < _FEWEST or not np.ptp(samples.x, axis=0).any():
-        return _unmodelled(samples)
+    """Estimate the means at the best point and near it. `samples` lie in the unit cube.
+
+    A model is fitted about each place where the best point may be, and the estimates of the model
+    with the best point are returned. There must be at least one sample.
+    """
+    if len(samples) < _MIN_POINTS or not np.ptp(samples.x, axis=0).any():
+        return _sample_means(samples)
     found: list[Estimates] = []
     with np.errstate(all="ignore"):
-        for anchor in _anchors(samples):
-            if not any(anchor in each.rows[: _FITTED // 2] for each in found):
-                with suppress(np.linalg.LinAlgError):  # a failed fit must not cost a `tell`
-                    found.append(_about(samples, anchor))
+        for row in _candidate_centres(samples):
+            if not any(row in each.rows[: MAX_TRAINING_POINTS // 2] for each in found):
+                with suppress(np.linalg.LinAlgError):  # A failed fit must not make `tell` fail.
+                    found.append(_estimate_near(samples, samples.x[row]))
     if not found:
-        return _unmodelled(samples)
-    return found[
-        int(feasibility_order(np.array([each.hedged()[each.order()[0]] for each in found]))[0])
-    ]
+        return _sample_means(samples)
+    best_of_each = np.array([each.hedged()[each.order()[0]] for each in found])
+    return found[int(feasibility_order(best_of_each)[0])]
 
 
-def _anchors(samples: Samples) -> list[int]:
-    """Where the best point may be: by its neighbours' ranks, by its replicates, or by itself."""
+def _candidate_centres(samples: Samples) -> list[int]:
+    """The rows with the best neighbours, the best mean of many replicates, and the best mean."""
     order = feasibility_order(samples.means)
-    better = order[: 2 * _FITTED]
+    good = order[: 2 * MAX_TRAINING_POINTS]
     offsets = samples.x - samples.x[order[0]]
-    distances = squared_distances(offsets[better], offsets)
     count = min(_NEIGHBOURS, len(samples) // 2)
-    near = distances.argpartition(count, axis=1)[:, :count]
-    crowded = better[order.argsort()[near].sum(axis=1).argmin()]
-    replicated = order[samples.counts[order] >= samples.counts.max() / 2][0]
-    return [int(crowded), int(replicated), int(order[0])]
+    neighbours = squared_distances(offsets[good], offsets).argpartition(count, axis=1)[:, :count]
+    by_neighbours = good[order.argsort()[neighbours].sum(axis=1).argmin()]
+    by_replicates = order[samples.counts[order] >= samples.counts.max() / 2][0]
+    return [int(by_neighbours), int(by_replicates), int(order[0])]
 
 
-def _about(samples: Samples, anchor: int) -> Estimates:
-    centre, metric, noise = samples.x[anchor], np.eye(samples.x.shape[1]), Noise()
-    for _ in range(4):  # a search spreads its points along the valleys, so they show the metric
-        metric = _whitening(samples.x[nearest(samples.x, centre, metric)[:_FITTED]] - centre)
-    reach = _FITTED
-    for _ in range(_ROUNDS):
-        rows = chosen(samples, centre, metric, reach, _FITTED)
-        known = samples[rows]
-        fit = NoisyFit(known, known.x[:0], centre, metric, noise, _STEPS)
-        centre, metric, noise = fit.centre, bounded(fit.metric), fit.noise
-        reach *= 2 if fit.clarity < SUNK else 1
-    return Estimates(rows, *_shrunk(known, *fit.left_out()))
+def _estimate_near(samples: Samples, start: Array) -> Estimates:
+    """Fit a model about the `(n,)` point `start`, and shrink its training points' means."""
+    numbered = attrs.evolve(samples, ids=np.arange(len(samples)))
+
+    def fit_round(metric: Array, earlier: Sequence[NoisyLocalGP]) -> NoisyLocalGP:
+        """Recentre on the last incumbent, and widen the area after each round of little signal."""
+        centre = earlier[-1].centre if earlier else start
+        noise = earlier[-1].noise.hyperparameters if earlier else NoiseHyperparameters()
+        too_noisy = [each for each in earlier if each.signal_to_noise < MIN_SIGNAL_TO_NOISE]
+        neighbours = MAX_TRAINING_POINTS * 2 ** len(too_noisy)
+        rows = select_training_rows(samples, centre, metric, neighbours, MAX_TRAINING_POINTS)
+        return NoisyLocalGP(numbered[rows], samples.x[:0], centre, metric, noise, _ASCENT_STEPS)
+
+    model = fit_hyperparameters(fit_round, _initial_metric(samples.x, start), _ROUNDS, attempts=1)
+    return Estimates(model.samples.ids, *_shrink(model.samples, *model.leave_one_out()))
 
 
-def _whitening(offsets: Array) -> Array:
-    count, n = offsets.shape
-    directions = offsets / np.sqrt(squared_lengths(offsets) + 1e-300)[:, None]
-    lengths = np.sqrt(squared_lengths(offsets))
-    capped = directions * np.minimum(lengths, 2 * np.median(lengths))[:, None]
-    spread = capped.T @ capped / count
-    ridge = (1e-10 if count > 8 * n else 1 / n) * np.trace(spread) + 1e-100
-    variances, axes = np.linalg.eigh(spread + ridge * np.eye(n))
-    metric: Array = axes / np.sqrt(variances)
-    typical = np.median(np.sqrt(squared_lengths(offsets @ metric))) + 1e-100
-    return metric / float(_LENGTH_SCALE * typical)
+def _initial_metric(x: Array, centre: Array) -> Array:
+    """A metric that whitens the points nearest to `centre`, with outliers pulled in.
+
+    A search spreads its points along the valleys of the objective, so they show its shape.
+    """
+    n = len(centre)
+    metric = np.eye(n)
+    for _ in range(4):  # Which points are nearest depends on the metric in turn.
+        offsets = x[nearest_first(x, centre, metric)[:MAX_TRAINING_POINTS]] - centre
+        directions = offsets / np.sqrt(squared_lengths(offsets) + 1e-300)[:, None]
+        lengths = np.sqrt(squared_lengths(offsets))
+        capped = directions * np.minimum(lengths, 2 * np.median(lengths))[:, None]
+        metric = whitening_metric(capped, 1e-10 if len(offsets) > 8 * n else 1 / n, 1e-100)
+        median_distance = np.median(np.sqrt(squared_lengths(offsets @ metric))) + 1e-100
+        metric = metric / float(_LENGTH_SCALE * median_distance)
+    return metric
 
 
-def _shrunk(known: Samples, expected: Array, doubts: Array, noises: Array) -> tuple[Array, Array]:
-    """Each point's mean given its own samples and `expected`, and the error of its value."""
-    counts = known.counts[:, None]
-    noises = _checked(known, noises)
-    own = noises / counts
-    trust = np.nan_to_num(np.minimum(own / doubts, 1))  # in the other points
-    moves = trust * np.nan_to_num(expected - known.means)
-    # The model may be wrong: the error allows for ripples, and for half of what it has changed.
-    variances = own * (1 - trust + ROUGHNESS * trust) + (moves / 2) ** 2
-    return known.means + moves, np.sqrt(variances[:, 0])
+def _shrink(
+    samples: Samples, loo_mean: Array, loo_variance: Array, sample_variance: Array
+) -> tuple[Array, Array]:
+    """Combine each point's sample mean with its leave-one-out prediction, by their precisions.
+
+    The three arrays are the `(k, 1 + m)` results of `NoisyLocalGP.leave_one_out`. Returns the
+    combined means, and the `(k,)` standard errors of the objective's.
+    """
+    own_variance = _reconcile_with_replicates(samples, sample_variance) / samples.counts[:, None]
+    shrinkage = np.nan_to_num(np.minimum(own_variance / loo_variance, 1))
+    corrections = shrinkage * np.nan_to_num(loo_mean - samples.means)
+    # The model may be wrong, so the error allows for fine ripples and for half the correction.
+    remaining = 1 - shrinkage + IRREDUCIBLE_FRACTION * shrinkage
+    variances = own_variance * remaining + (corrections / 2) ** 2
+    return samples.means + corrections, np.sqrt(variances[:, 0])
 
 
-def _checked(known: Samples, modelled: Array) -> Array:
-    """The `modelled` variances of a sample, brought within what the replicates allow."""
-    spare = known.counts[:, None] - 1
-    if not (freedom := spare.sum()):
+def _reconcile_with_replicates(samples: Samples, modelled: Array) -> Array:
+    """Correct `(k, 1 + m)` modelled variances of one sample by the scatter of the replicates."""
+    freedom = samples.counts[:, None] - 1
+    if not (total_freedom := freedom.sum()):
         return modelled
-    ratios = (_scatter(known) / (modelled + 1e-300)).sum(axis=0) / freedom
-    leeway = math.exp(2 * math.sqrt(2 / freedom))  # two standard errors of a variance's logarithm
-    pooled = modelled * np.clip(1, ratios / leeway, ratios * leeway)
-    variances: Array = (known.scatter + _POOLED * pooled) / (spare + _POOLED)
+    ratios = (_scatter_with_floor(samples) / (modelled + 1e-300)).sum(axis=0) / total_freedom
+    # The model's scale stands if it is within two standard errors of the log of that ratio.
+    tolerance = math.exp(2 * math.sqrt(2 / total_freedom))
+    pooled = modelled * np.clip(1, ratios / tolerance, ratios * tolerance)
+    variances: Array = (samples.scatter + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
     return variances
 
 
-def _scatter(known: Samples) -> Array:
-    """Replicates of a count may agree by chance, so those are taken to differ by half a unit."""
-    scatter, levels = known.scatter.copy(), np.unique(known.means[:, 0])
-    if 1 < len(levels) <= len(known) / 2:
-        scatter[known.counts.argmax(), 0] += np.diff(levels).min() ** 2 / 4
+def _scatter_with_floor(samples: Samples) -> Array:
+    """The samples' scatter, raised by half a step squared if the objective takes few values.
+
+    Replicates of a discrete objective, such as a count, may all agree by chance.
+    """
+    scatter, levels = samples.scatter.copy(), np.unique(samples.means[:, 0])
+    if 1 < len(levels) <= len(samples) / 2:
+        scatter[samples.counts.argmax(), 0] += np.diff(levels).min() ** 2 / 4
     return scatter
 
 
-def _unmodelled(known: Samples) -> Estimates:
-    """Each point's own mean. Without replicates its error is the spread of the points, if any."""
-    spare = known.counts - 1
-    if spare.any():
-        pooled = known.scatter[:, 0].sum() / spare.sum()
+def _sample_means(samples: Samples) -> Estimates:
+    """Estimates without a model. With no replicates, the spread among points serves as noise."""
+    freedom = samples.counts - 1
+    if freedom.any():
+        pooled = samples.scatter[:, 0].sum() / freedom.sum()
     else:
-        pooled = known.means[:, 0].var(ddof=1) if len(known) > 1 else math.inf
-    variances = (known.scatter[:, 0] + _POOLED * pooled) / (spare + _POOLED)
-    return Estimates(np.arange(len(known)), known.means, np.sqrt(variances / known.counts))
+        pooled = samples.means[:, 0].var(ddof=1) if len(samples) > 1 else math.inf
+    variances = (samples.scatter[:, 0] + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
+    return Estimates(np.arange(len(samples)), samples.means, np.sqrt(variances / samples.counts))

@@ -1,4 +1,7 @@
-"""The step that minimises `gradient @ d + d @ hessian @ d / 2` within limits."""
+"""Convex quadratic programs: the step `d` that minimises `gradient @ d + d @ hessian @ d / 2`.
+
+The gradient has the shape `(n,)`, and the Hessian is `(n, n)` and positive definite.
+"""
 
 import numpy as np
 
@@ -8,39 +11,43 @@ _ACTIVE_SET_ROUNDS = 30
 
 
 def box_step(hessian: Array, gradient: Array, low: Array, high: Array) -> Array:
-    """A descent step in `[low, high]`, which holds 0: the minimiser, unless rounds run out."""
+    """The minimiser between `(n,)` bounds `low <= 0 <= high`, by an active-set method.
+
+    If the method runs out of rounds, the step still descends.
+    """
     step = np.zeros(len(gradient))
     slope = gradient
-    held = ((low >= 0) & (slope > 0)) | ((high <= 0) & (slope < 0))
+    active = ((low >= 0) & (slope > 0)) | ((high <= 0) & (slope < 0))
     for _ in range(_ACTIVE_SET_ROUNDS):
         move = np.zeros(len(step))
-        move[~held] = -np.linalg.solve(hessian[~held][:, ~held], slope[~held])
+        move[~active] = -np.linalg.solve(hessian[~active][:, ~active], slope[~active])
         change = np.clip(step + move, low, high) - step
         blocked = (step + move < low) | (step + move > high)
         if blocked.any() and not change @ (slope + hessian @ change / 2) < 0:
-            # Cutting at all bounds at once leads uphill, so go as far as the first.
-            shares = np.where(blocked, change / np.where(blocked, move, 1), np.inf)
-            blocked = shares == shares.min()
-            change = np.where(blocked, change, shares.min() * move)
+            # Clipping at all bounds at once leads uphill, so stop at the first bound.
+            fractions = np.where(blocked, change / np.where(blocked, move, 1), np.inf)
+            blocked = fractions == fractions.min()
+            change = np.where(blocked, change, fractions.min() * move)
         step = step + change
         slope = gradient + hessian @ step
         if blocked.any():
-            held |= blocked
+            active |= blocked
             continue
-        freed = held & (slope * np.where(step - low < high - step, 1, -1) < 0)
-        if not freed.any():
+        released = active & (slope * np.where(step - low < high - step, 1, -1) < 0)
+        if not released.any():
             break
-        held &= ~freed
+        active &= ~released
     return step
 
 
 def constrained_step(
     hessian: Array, gradient: Array, rows: Array, limits: Array
 ) -> tuple[Array, Array] | None:
-    """The minimiser under `rows @ d <= limits` and its multipliers; None if no `d` is allowed.
+    """The minimiser under `rows @ d <= limits`, and its `(m,)` Lagrange multipliers.
 
-    It becomes a least-distance problem, and that a non-negative least-squares one (Lawson and
-    Hanson, Solving Least Squares Problems, chapter 23).
+    `rows` has the shape `(m, n)`. Returns None if no step is feasible. The program is reduced to a
+    least-distance problem, and that to non-negative least squares (Lawson and Hanson, Solving
+    Least Squares Problems, chapter 23).
     """
     whiten = np.linalg.inv(np.linalg.cholesky(hessian))
     newton = -whiten.T @ (whiten @ gradient)
@@ -63,17 +70,17 @@ def constrained_step(
 
 
 def onto(rows: Array, changes: Array) -> Array:
-    """The shortest `d` with `rows @ d = changes`, or nearest to that."""
+    """The shortest `d` that solves `rows @ d = changes`, in the sense of least squares."""
     lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
     return np.asarray(np.linalg.lstsq(rows / lengths[:, None], changes / lengths, 1e-10)[0], float)
 
 
 def _nonnegative_fit(matrix: Array) -> Array | None:
-    """The `w >= 0` that brings `matrix @ w` nearest to the last unit vector, if it is found."""
-    from scipy.optimize import nnls  # importing SciPy doubles the time of a command-line call
+    """The `w >= 0` that brings `matrix @ w` nearest to the last unit vector, or None on failure."""
+    from scipy.optimize import nnls
 
     try:
         weights: Array = nnls(matrix, np.eye(len(matrix))[-1], maxiter=10 * matrix.shape[1])[0]
-    except (RuntimeError, ValueError):  # it cycled, or the model has overflowed
+    except (RuntimeError, ValueError):  # The solver cycled, or the model overflowed.
         return None
     return weights

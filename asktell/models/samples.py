@@ -1,4 +1,4 @@
-"""Results grouped by point, so that any number of replicates takes one row."""
+"""Noisy results grouped by point, so that any number of replicates takes one row."""
 
 from typing import Self
 
@@ -8,18 +8,20 @@ import numpy as np
 from asktell.arrays import Array, Indices, Mask
 from asktell.state import state
 
-HUGE = 1e100  # a sample is held below this, so that it can be squared
+HUGE = 1e100  # Samples are clipped to this magnitude, so that their squares are finite.
 
 
 @state("samples")
 @attrs.define(eq=False)
 class Samples:
-    """`k` distinct points. A sample is a value to minimise, and then `m` constraints.
+    """Statistics of the samples at `k` points. A sample is an objective and `m` constraints.
 
     Attributes:
+        x: `(k, n)` points.
         ids: `(k,)` labels of each point's first sample.
+        counts: `(k,)` numbers of samples.
         means: `(k, 1 + m)` means of each point's samples.
-        scatter: `(k, 1 + m)` sums of their squared differences from those.
+        scatter: `(k, 1 + m)` sums of their squared differences from those means.
     """
 
     x: Array
@@ -39,9 +41,10 @@ class Samples:
         return Samples(*(column[rows] for column in attrs.astuple(self, recurse=False)))
 
     def add(self, id: int, x: Array, sample: Array) -> None:
+        """Add one `(1 + m,)` sample at the `(n,)` point `x`. A new point is labelled `id`."""
         sample = np.clip(sample, -HUGE, HUGE)
         for row in np.flatnonzero((self.x == x).all(axis=1)):
-            change = sample - self.means[row]  # Welford's update
+            change = sample - self.means[row]  # This is Welford's update.
             self.counts[row] += 1
             self.means[row] += change / self.counts[row]
             self.scatter[row] += change * (sample - self.means[row])
@@ -52,14 +55,14 @@ class Samples:
         self.scatter = np.append(self.scatter, np.zeros(len(sample))).reshape(-1, len(sample))
 
     def joined(self, other: "Samples") -> "Samples":
-        """With the points of `other`. One that both have keeps two rows."""
+        """Return the rows of `other` followed by these. A point that is in both keeps two rows."""
         if not len(other):
             return self
         columns = (attrs.astuple(each, recurse=False) for each in (other, self))
         return Samples(*map(np.concatenate, zip(*columns, strict=True)))
 
     def thinned(self, distances: Array | Indices, size: int) -> "Samples":
-        """At most `size` points: the nearest, the latest and the most replicated.
+        """Return at most `size` points: those of least `distances`, the latest and most replicated.
 
         Values play no part, since keeping the lucky samples would bias every mean.
         """
@@ -70,5 +73,5 @@ class Samples:
 
 
 def feasibility_order(means: Array) -> Indices:
-    """The rows of `(k, 1 + m)` means from best to worst, by violation and then by value."""
+    """The rows of `(k, 1 + m)` means from best to worst, by violation and then by objective."""
     return np.lexsort((means[:, 0], np.maximum(means[:, 1:], 0).sum(axis=1)))

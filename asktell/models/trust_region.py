@@ -26,7 +26,7 @@ def levenberg_damping(gradient: Array, eigenvalues: Array, radius: float, least:
 def trust_region_step(
     gradient: Array, eigenvalues: Array, eigenvectors: Array, radius: float
 ) -> Array:
-    """The minimiser within `radius` of the quadratic with this gradient and this Hessian."""
+    """The `(n,)` minimiser of a quadratic within `radius`, given its Hessian's eigenpairs."""
     rotated = gradient @ eigenvectors
     damping = levenberg_damping(rotated, eigenvalues, radius, 1e-300)
     return np.nan_to_num(-eigenvectors @ (rotated / (eigenvalues + damping)))

@@ -1,77 +1,86 @@
-"""A Gaussian process of one objective about the best point, and how well it predicts."""
+"""A Gaussian process of one objective near the best point, and how well it predicts."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.distances import squared_lengths
-from asktell.models.gaussian_process import Posterior
-from asktell.models.local import bounded
-from asktell.models.noisy import Noise, NoisyFit
+from asktell.models.gp.fitting import fit_hyperparameters
+from asktell.models.gp.noise import NoiseHyperparameters
+from asktell.models.gp.noisy import NoisyLocalGP
+from asktell.models.gp.posterior import Posterior
 from asktell.models.samples import Samples
 from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
 
-_MOST_FITTED, _MOST_SIFTED = 200, 4000
-_ROUNDS, _STEPS = 5, 5  # of learning the noise, and of learning the metric in each
-_MOST_CONSTRAINTS = 20
-_SPACING = 0.1  # between fitted points, in reaches
+_MAX_TRAINING_POINTS = 200
+_MAX_CONSIDERED = 4000  # The training points are chosen from at most this many results.
+_ROUNDS, _ASCENT_STEPS = 5, 5  # Rounds of fitting, and gradient steps in the metric in each.
+_MAX_CONSTRAINTS = 20  # If there are more, none is modelled.
+_MIN_SPACING = 0.1  # The least distance between training points, in units of `reach`.
 
 
 class TooFewPoints(Exception):
-    pass
+    """The run has too few distinct points for a model."""
 
 
 class LocalModel:
-    """Fitted to points spread about `centre`, for use up to a `reach` in each variable.
+    """A model for predictions near one point, fitted to results that are spread about it.
+
+    Args:
+        evidence: The run's results and variables.
+        objective: The objective to model.
+        centre: The `(n,)` point, in the user's units.
+        reach: How far from `centre` the model will be used in each variable, on the scale of
+            `evidence.place`.
 
     Attributes:
-        rows: The fitted points that lie nearest, on which the model is checked.
-        predicted: Their values, each as the model predicts it without that point.
-        explained: The fraction of their variance that those predictions explain.
+        fitted: The rows of the history that it is fitted to, nearest first.
+        rows: The nearest of those, on which it is cross-validated.
+        predicted: The leave-one-out predictions of the objective at `rows`.
+        explained: The fraction of the variance at `rows` that those predictions explain (R²).
     """
 
     def __init__(
         self, evidence: Evidence, objective: Objective, centre: Array, reach: Array
     ) -> None:
         self.evidence, self.sign, self.centre, self.reach = evidence, objective.sign, centre, reach
-        self.fitted, nearest = self._chosen()
+        self.fitted, validated = self._select_training_rows()
         rows, points = self.fitted, self._coordinates(evidence.history.x[self.fitted])
         if len(rows) < max(10, 2 * (evidence.is_free.sum() + 1)):
             raise TooFewPoints
         constraints = evidence.history.constraints[rows]
-        if constraints.shape[1] > _MOST_CONSTRAINTS or not np.isfinite(constraints).all():
+        if constraints.shape[1] > _MAX_CONSTRAINTS or not np.isfinite(constraints).all():
             constraints = constraints[:, :0]
         means = np.column_stack([objective.sign * objective.values[rows], constraints])
-        samples = Samples(points, rows, np.ones(len(rows)), means, np.zeros_like(means))
-        typical = np.median(np.sqrt(squared_lengths(points)))
-        metric, noise = np.eye(points.shape[1]) / (2 * typical), Noise()
-        for _ in range(_ROUNDS):
-            self.fit = NoisyFit(samples, points[:0], 0 * points[0], metric, noise, _STEPS)
-            metric, noise = bounded(self.fit.metric), self.fit.noise
-        self.rows = rows[:nearest]
-        unseen = self.fit.left_out()[0][:nearest]
-        self.predicted: Array = objective.sign * unseen[:, 0]
-        # The metric suits the objective, so a constraint's own deviations may be far too small.
-        misses = np.sqrt(((unseen[:, 1:] - constraints[:nearest]) ** 2).mean(axis=0))
-        self._leeway = 2 * misses + 0.05 * constraints[:nearest].std(axis=0)
+        self._gp = _fit(Samples(points, rows, np.ones(len(rows)), means, np.zeros_like(means)))
+
+        self.rows, constraints = rows[:validated], constraints[:validated]
+        loo_mean = self._gp.leave_one_out()[0][:validated]
+        self.predicted: Array = objective.sign * loo_mean[:, 0]
         actual = objective.values[self.rows]
         self.explained = float(1 - ((self.predicted - actual) ** 2).mean() / actual.var())
+        # The metric is fitted to the objective, so a constraint's posterior may be overconfident.
+        loo_error = np.sqrt(((loo_mean[:, 1:] - constraints) ** 2).mean(axis=0))
+        self._constraint_tolerance = 2 * loo_error + 0.05 * constraints.std(axis=0)
 
     def predict(self, x: Array) -> tuple[Array, Array, Mask]:
-        """The values at `x`, their `(2, k)` ends at two deviations, and where limits may hold."""
-        z = self.fit.located(self._coordinates(x))
-        forecast = Posterior(self.fit.process, z[:0], z)
-        warped = forecast.means[:, 0] + np.array([[0], [-2], [2]]) * forecast.deviations[:, 0]
-        values = self.sign * self.fit.unwarped(warped)
-        # Along a limit that binds, the model's error alone would decide the side.
-        margins = 2 * forecast.deviations[:, 1:] + self._leeway
-        return (
-            values[0],
-            np.sort(values[1:], axis=0),
-            (forecast.means[:, 1:] <= margins).all(axis=1),
-        )
+        """Predict the objective at `(k, n)` points in the user's units.
+
+        Returns:
+            The `(k,)` predictions, the `(2, k)` lower and upper ends of their intervals of two
+            standard deviations, and the `(k,)` flags of the points that may be feasible.
+        """
+        posterior = Posterior(self._gp.process, self._gp.to_model(self._coordinates(x)))
+        mean, std = posterior.mean, posterior.std
+        warped = mean[:, 0] + np.array([[0], [-2], [2]]) * std[:, 0]
+        values = self.sign * self._gp.noise.warp.unwarp(warped)
+        # Without a margin, the model's error would decide feasibility along an active constraint.
+        margins = 2 * std[:, 1:] + self._constraint_tolerance
+        return values[0], np.sort(values[1:], axis=0), (mean[:, 1:] <= margins).all(axis=1)
 
     def _coordinates(self, x: Array) -> Array:
-        """Offsets in reaches. A choice has one for each of its other values."""
+        """Offsets from the centre in units of `reach`. A choice has a flag for each other value."""
         evidence = self.evidence
         offsets = (evidence.place(x) - evidence.place(self.centre)) / self.reach
         parts = [offsets[:, evidence.is_free & ~evidence.is_choice]]
@@ -80,37 +89,50 @@ class LocalModel:
             parts.append(x[:, [index]] == values[values != self.centre[index]])
         return np.hstack(parts)
 
-    def _chosen(self) -> tuple[Indices, int]:
-        """Rows from the nearest outward, and how many of them to check the model on.
+    def _select_training_rows(self) -> tuple[Indices, int]:
+        """Rows of the history, nearest first, and on how many of them to validate the model.
 
-        A search crowds its points about the best one. They would all be predicted well and show
-        nothing of the surroundings, so each next point is the furthest from those chosen.
+        A search crowds its points about the best one. Those would all be predicted well and show
+        nothing of the surroundings, so the rows are spread out by farthest-point sampling.
         """
         evidence, rows = self.evidence, np.flatnonzero(~self.evidence.history.failed)
         points = self._coordinates(evidence.history.x[rows])
-        lengths, n = np.abs(points).max(axis=1), points.shape[1]
-        inside = np.flatnonzero(lengths <= 2)
-        crowded = lengths[inside] < _SPACING
-        pool = [spread_out(inside[each], _MOST_SIFTED) for each in (~crowded, crowded)]
-        chosen = _spaced(points, np.concatenate([pool[0], pool[1][-1:]]), _MOST_FITTED)
-        count = len(chosen)
-        # Sparse surroundings are made up from further out.
-        outside = np.flatnonzero(lengths > 2)
-        outside = outside[lengths[outside].argsort(kind="stable")[: _MOST_SIFTED // 4]]
-        wanted = min(_MOST_FITTED, 30 + 15 * n) - count
-        if wanted > 0:
-            further = _spaced(points, outside[: 3 * wanted], wanted)
+        distances, n = np.abs(points).max(axis=1), points.shape[1]
+        inside = np.flatnonzero(distances <= 2)
+        is_central = distances[inside] < _MIN_SPACING
+        around = spread_out(inside[~is_central], _MAX_CONSIDERED)
+        central = spread_out(inside[is_central], _MAX_CONSIDERED)[-1:]
+        chosen = _farthest_points(points, np.concatenate([around, central]), _MAX_TRAINING_POINTS)
+        inside_count = len(chosen)
+        # If the surroundings have too few points, more are taken from further out.
+        outside = np.flatnonzero(distances > 2)
+        outside = outside[distances[outside].argsort(kind="stable")[: _MAX_CONSIDERED // 4]]
+        missing = min(_MAX_TRAINING_POINTS, 30 + 15 * n) - inside_count
+        if missing > 0:
+            further = _farthest_points(points, outside[: 3 * missing], missing)
             chosen = np.concatenate([chosen, further])
-        chosen = chosen[lengths[chosen].argsort(kind="stable")]
-        return rows[chosen], max(count, 10 + 2 * n)
+        chosen = chosen[distances[chosen].argsort(kind="stable")]
+        return rows[chosen], max(inside_count, 10 + 2 * n)
 
 
-def _spaced(points: Array, pool: Indices, most: int) -> Indices:
-    """Up to `most` of the `pool`, each the furthest from those before it. The last goes first."""
+def _fit(samples: Samples) -> NoisyLocalGP:
+    """Fit a model to samples about the origin, from a length scale of twice their distance."""
+    n = samples.x.shape[1]
+
+    def fit_round(metric: Array, earlier: Sequence[NoisyLocalGP]) -> NoisyLocalGP:
+        noise = earlier[-1].noise.hyperparameters if earlier else NoiseHyperparameters()
+        return NoisyLocalGP(samples, samples.x[:0], np.zeros(n), metric, noise, _ASCENT_STEPS)
+
+    median_distance = np.median(np.sqrt(squared_lengths(samples.x)))
+    return fit_hyperparameters(fit_round, np.eye(n) / (2 * median_distance), _ROUNDS, attempts=1)
+
+
+def _farthest_points(points: Array, pool: Indices, limit: int) -> Indices:
+    """Up to `limit` rows of the `pool`: its last, and then each farthest from those before."""
     chosen: list[int] = []
-    gaps, candidates, at = np.full(len(pool), np.inf), points[pool], len(pool) - 1
-    while len(pool) and len(chosen) < most and gaps[at] >= _SPACING**2:
-        chosen.append(pool[at])
-        gaps = np.minimum(gaps, squared_lengths(candidates - candidates[at]))
-        at = int(gaps.argmax())
+    gaps, candidates, index = np.full(len(pool), np.inf), points[pool], len(pool) - 1
+    while len(pool) and len(chosen) < limit and gaps[index] >= _MIN_SPACING**2:
+        chosen.append(pool[index])
+        gaps = np.minimum(gaps, squared_lengths(candidates - candidates[index]))
+        index = int(gaps.argmax())
     return np.array(chosen, np.intp)

@@ -1,1 +1,6 @@
-"""The default method: a portfolio of searches, and the policy that shares the budget among them."""
+"""The default method: a portfolio of searches, called members, that take turns with the budget.
+
+`options` picks the portfolio for the kind of problem. For one objective without noise, `portfolio`
+hands out the points, `policy` decides whose turn is next from the run's `statistics`, and `members`
+starts that member's search.
+"""

@@ -1,6 +1,6 @@
-"""Global line searches along each axis, for objectives that are a sum over their variables.
+"""Global line searches along each axis, for separable objectives: sums over single variables.
 
-The lines are searched by Brent-STEP (Baudiš and Pošík 2015), all in one batch.
+Each line is searched by Brent-STEP (Baudiš and Pošík 2015). A batch has one point of every line.
 """
 
 import numpy as np
@@ -9,30 +9,61 @@ from typing_extensions import override
 from asktell.arrays import Array
 from asktell.models.precision import rounding_error
 from asktell.state import state
+from asktell.strategies.combinators import Stages
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.line_search import parabola_minimum
 from asktell.strategies.results import FEASIBLE_LIMIT, Results
 
-_TESTS, _MOST_SPOILT = 2, 10
-_JOIN_EVERY = 6  # rounds
-_MARGIN = 0.01  # of a line's spread of scores: a smaller gain is left to the descent that follows
-_PATIENCE = 60  # rounds
-_GLOBAL_EVERY = 4  # points; the others go to parabolas, if any promises a gain
+_TESTS = 2  # The objective counts as separable once it has passed so many tests.
+_MAX_INCONCLUSIVE = 10  # It does not if more tests than this meet a failed evaluation.
+_MAX_BUDGET_FRACTION = 0.7  # The line searches take at most this fraction of the budget left.
+_COMBINE_EVERY = 6  # The lines' best coordinates are evaluated together every so many rounds.
+_PATIENCE = 60  # The search ends after so many rounds in which no line has gained.
+# A gain counts if it exceeds this fraction of the gap from a line's best score to its median.
+_MIN_GAIN = 0.01
+_GLOBAL_EVERY = 4  # One point in so many is chosen by STEP even if a parabola promises a gain.
+
+
+@state("axis search if separable")
+class AxisSearchIfSeparable(Stages):
+    """Tests whether the objective is separable, and if so searches the axes through `base`."""
+
+    def __init__(self, setup: Setup, base: Results) -> None:
+        super().__init__(setup, SeparabilityTest(setup, base))
+        self.best = base
+
+    @override
+    def following(self) -> Strategy | None:
+        if not isinstance(self.current, SeparabilityTest) or self.current.failed:
+            return None
+        assert self.best is not None
+        round_cost = max(self.box.dimension, self.setup.workers)
+        rounds = int(_MAX_BUDGET_FRACTION * self.setup.budget.left / round_cost)
+        return AxisSearch(self.setup, self.best, rounds)
 
 
 @state("separability test")
 class SeparabilityTest(Strategy):
-    """Swaps coordinates between `base` and a random point: a sum's total stays the same."""
+    """Swaps half of the coordinates between `base` and a random point.
+
+    If the objective is separable, the two new points have the same total as the two old ones.
+
+    Attributes:
+        base: One result.
+        passed: The number of tests that were passed.
+        inconclusive: The number of tests in which an evaluation failed.
+        failed: Whether the objective is taken not to be separable.
+    """
 
     base: Results
     passed: int
-    spoilt: int
+    inconclusive: int
     failed: bool
 
     def __init__(self, setup: Setup, base: Results) -> None:
         super().__init__(setup)
         self.base = base
-        self.passed = self.spoilt = 0
+        self.passed = self.inconclusive = 0
         self.failed = False
 
     @override
@@ -47,92 +78,117 @@ class SeparabilityTest(Strategy):
 
     @override
     def tell(self, results: Results) -> None:
-        changes = results.scores - self.base.scores[0]
-        if np.isinf(results.values).any():  # a failure says nothing either way
-            self.spoilt += 1
-            self.failed = self.spoilt > _MOST_SPOILT
-            return
-        if np.abs(results.scores).max() < FEASIBLE_LIMIT:
-            allowed = 1e-4 * np.abs(changes).max() + 4 * rounding_error(results.scores)
-            self.failed = not abs(changes[0] - changes[1] - changes[2]) < allowed
+        if np.isinf(results.values).any():
+            self.inconclusive += 1
+            self.failed = self.inconclusive > _MAX_INCONCLUSIVE
+        elif np.abs(results.scores).max() < FEASIBLE_LIMIT and self._adds_up(results.scores):
+            self.passed += 1
         else:
             self.failed = True
-        self.passed += not self.failed
+
+    def _adds_up(self, scores: Array) -> bool:
+        changes = scores - self.base.scores[0]
+        tolerance = 1e-4 * np.abs(changes).max() + 4 * rounding_error(scores)
+        return bool(abs(changes[0] - changes[1] - changes[2]) < tolerance)
 
 
-@state("line")
-class Line:
-    """Scores along one coordinate, in the order of the coordinate."""
+@state("brent-step")
+class BrentStep:
+    """The global search of one coordinate between `low` and `high`, from a known `x` and `score`.
+
+    Attributes:
+        x: The `(k,)` evaluated coordinates, in ascending order.
+        scores: Their `(k,)` scores.
+        ends: The least and the greatest coordinate that may be evaluated.
+        is_integer: Whether only whole numbers may be.
+        last_gain_at: The number of points that it had at its last gain.
+    """
 
     x: Array
     scores: Array
     ends: tuple[float, float]
-    whole: bool
-    gained_at: int  # how many points it had at its last real gain
+    is_integer: bool
+    last_gain_at: int
 
-    def __init__(self, x: float, score: float, low: float, high: float, whole: bool) -> None:
+    def __init__(self, x: float, score: float, low: float, high: float, is_integer: bool) -> None:
         self.x, self.scores = np.array([x]), np.array([score])
-        self.ends = (low + 0.5, high - 0.5) if whole else (low, high)
-        self.whole = whole
-        self.gained_at = 0
+        self.ends = (low + 0.5, high - 0.5) if is_integer else (low, high)
+        self.is_integer = is_integer
+        self.last_gain_at = 0
 
     def propose(self) -> float | None:
+        """The next coordinate: an end, a parabola's minimum or STEP's. None if none is left."""
         x, scores = self.x, self.scores
-        if x[0] > self.ends[0] or x[-1] < self.ends[1]:
-            return self.ends[int(x[0] <= self.ends[0])]
+        if x[0] > self.ends[0]:
+            return self.ends[0]
+        if x[-1] < self.ends[1]:
+            return self.ends[1]
         widths = x[1:] - x[:-1]
-        if widths.max() <= self.whole:
+        has_room = widths > (1 if self.is_integer else 0)
+        if not has_room.any():
             return None
-        goal = scores.min() - self._margin()
+        goal = scores.min() - self._min_gain()
         if len(x) % _GLOBAL_EVERY and len(x) > 2:
-            where, lowest = parabola_minimum(x, scores)
-            lowest[(scores[1:-1] > scores[:-2]) | (scores[1:-1] > scores[2:])] = np.inf
-            best = lowest.argmin()
-            point = self._snapped(where[best])
-            if -np.inf < lowest[best] < goal and point not in x:
+            # Brent's step: the lowest parabola through three points that bracket a minimum.
+            minimisers, minima = parabola_minimum(x, scores)
+            minima[(scores[1:-1] > scores[:-2]) | (scores[1:-1] > scores[2:])] = np.inf
+            best = minima.argmin()
+            point = self._rounded(minimisers[best])
+            if -np.inf < minima[best] < goal and point not in x:
                 return point
-        # STEP: halve the gap in which the least curvature would be enough to reach the goal.
+        # STEP: halve the interval in which the least curvature would be enough to reach the goal.
         roots = np.sqrt(scores - goal)
-        gap = np.where(widths > self.whole, (roots[1:] + roots[:-1]) / widths, np.inf).argmin()
-        point = self._snapped(x[gap] + widths[gap] / 2)
+        interval = np.where(has_room, (roots[1:] + roots[:-1]) / widths, np.inf).argmin()
+        point = self._rounded(x[interval] + widths[interval] / 2)
         return None if point in x else point
 
     def record(self, x: float, score: float) -> None:
-        if score < self.scores.min() - self._margin():
-            self.gained_at = len(self.x)
-        place = self.x.searchsorted(x)
-        self.x = np.concatenate([self.x[:place], [x], self.x[place:]])
-        self.scores = np.concatenate([self.scores[:place], [score], self.scores[place:]])
+        if score < self.scores.min() - self._min_gain():
+            self.last_gain_at = len(self.x)
+        index = self.x.searchsorted(x)
+        self.x = np.concatenate([self.x[:index], [x], self.x[index:]])
+        self.scores = np.concatenate([self.scores[:index], [score], self.scores[index:]])
 
-    def worse_neighbour(self, x: float) -> float:
-        place = int(self.x.searchsorted(x))
-        between = 0 < place < len(self.x)
-        return float((self.scores[place - 1 : place + 1] if between else self.scores).max())
+    def worse_neighbour_score(self, x: float) -> float:
+        """The worse score of the points on either side of `x`. At an end, the worst of all."""
+        index = int(self.x.searchsorted(x))
+        is_between = 0 < index < len(self.x)
+        return float((self.scores[index - 1 : index + 1] if is_between else self.scores).max())
 
-    def _margin(self) -> float:
+    def _min_gain(self) -> float:
         ranked = np.sort(self.scores)
-        return float(_MARGIN * (ranked[len(ranked) // 2] - ranked[0]))
+        return float(_MIN_GAIN * (ranked[len(ranked) // 2] - ranked[0]))
 
-    def _snapped(self, x: float) -> float:
-        return float(np.floor(x + 0.5) if self.whole else x)
+    def _rounded(self, x: float) -> float:
+        return float(np.floor(x + 0.5) if self.is_integer else x)
 
 
 @state("axis search")
 class AxisSearch(Strategy):
-    """Searches every line through `base`, for at most `rounds` points each.
+    """Searches the line along every axis through `base`, for at most `rounds` points each.
 
-    Now and then it evaluates the lines' best coordinates joined. It ends if that point's score is
-    not what a sum would give, or when no line has gained for long.
+    Now and then it evaluates the point that combines the lines' best coordinates. It ends if that
+    point gains less than separability predicts, or when no line has gained for long.
+
+    Attributes:
+        base: The `(n,)` point in which the lines meet.
+        base_score: Its score.
+        lines: The search along each continuous or integer axis.
+        round: The number of batches so far.
+        last_round: The round after which it ends.
+        asked: The coordinate that each line has in the current batch.
+        combined: The latest `(n,)` point of the lines' best coordinates.
+        predicted_gain: The sum of the lines' gains, if that point is in the current batch.
     """
 
     base: Array
     base_score: float
-    lines: dict[int, Line]
+    lines: dict[int, BrentStep]
     round: int
     last_round: int
-    probes: dict[int, float]
-    joined: Array
-    promised: float | None  # the gain expected of the joined point that is out
+    asked: dict[int, float]
+    combined: Array
+    predicted_gain: float | None
 
     def __init__(self, setup: Setup, base: Results, rounds: int) -> None:
         super().__init__(setup)
@@ -140,7 +196,7 @@ class AxisSearch(Strategy):
         self.base = box.rounded(base.x[0])
         self.base_score = float(base.scores[0])
         self.lines = {
-            axis: Line(
+            axis: BrentStep(
                 float(self.base[axis]),
                 self.base_score,
                 float(box.lower[axis]),
@@ -150,46 +206,37 @@ class AxisSearch(Strategy):
             for axis in (box.continuous | box.integers).nonzero()[0].tolist()
         }
         self.round, self.last_round = 0, rounds
-        self.probes = {}
-        self.joined = self.base
-        self.promised = None
+        self.asked, self.combined, self.predicted_gain = {}, self.base, None
 
     @override
     def ask(self) -> Array:
         self.round += 1
-        gained_at = max((line.gained_at for line in self.lines.values()), default=0)
-        self.probes = {}
-        if self.round <= min(self.last_round, gained_at + _PATIENCE):
+        lines = self.lines.values()
+        last_gain_at = max((line.last_gain_at for line in lines), default=0)
+        self.asked, self.predicted_gain = {}, None
+        if self.round <= min(self.last_round, last_gain_at + _PATIENCE):
             proposals = {axis: line.propose() for axis, line in self.lines.items()}
-            self.probes = {axis: x for axis, x in proposals.items() if x is not None}
-        points = np.tile(self.base, (len(self.probes), 1))
-        points[np.arange(len(points)), list(self.probes)] = list(self.probes.values())
-        self.promised = None
-        if not self.probes or self.round % _JOIN_EVERY == 0:
-            joined = self.base.copy()
-            joined[list(self.lines)] = [
-                line.x[line.scores.argmin()] for line in self.lines.values()
-            ]
-            if (joined != self.base).sum() > 1 and (joined != self.joined).any():
-                self.joined = joined
-                self.promised = sum(
-                    self.base_score - min(line.scores) for line in self.lines.values()
-                )
-                return np.vstack([points, joined])
+            self.asked = {axis: x for axis, x in proposals.items() if x is not None}
+        points = np.tile(self.base, (len(self.asked), 1))
+        points[np.arange(len(points)), list(self.asked)] = list(self.asked.values())
+        if not self.asked or self.round % _COMBINE_EVERY == 0:
+            combined = self.base.copy()
+            combined[list(self.lines)] = [line.x[line.scores.argmin()] for line in lines]
+            if (combined != self.base).sum() > 1 and (combined != self.combined).any():
+                self.combined = combined
+                self.predicted_gain = sum(self.base_score - min(line.scores) for line in lines)
+                return np.vstack([points, combined])
         return points
 
     @override
     def tell(self, results: Results) -> None:
-        for row, (axis, x) in enumerate(self.probes.items()):
+        for row, (axis, x) in enumerate(self.asked.items()):
             line, score = self.lines[axis], float(results.scores[row])
-            # A failure, or a stand-in from off the line, is read as its worse neighbour.
-            usable = abs(score) < FEASIBLE_LIMIT and results.x[row, axis] == x
-            line.record(x, score if usable else line.worse_neighbour(x))
-        if (
-            self.promised is not None
-            and (results.x[-1] == self.joined).all()
-            and results.values[-1] < np.inf
-        ):
-            gain = self.base_score - results.scores[-1]
-            if not gain > 0.9 * self.promised:
-                self.last_round = 0
+            # A failed or infeasible point, or a substitute from off the line, has no usable score.
+            is_usable = abs(score) < FEASIBLE_LIMIT and results.x[row, axis] == x
+            line.record(x, score if is_usable else line.worse_neighbour_score(x))
+        if self.predicted_gain is None:
+            return
+        has_result = (results.x[-1] == self.combined).all() and results.values[-1] < np.inf
+        if has_result and not self.base_score - results.scores[-1] > 0.9 * self.predicted_gain:
+            self.last_round = 0

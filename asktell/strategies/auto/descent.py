@@ -1,6 +1,7 @@
-"""The local search of `auto`, for continuous and discrete variables alike."""
+"""The local searches of `auto`: quasi-Newton descents, with neighbour search on discrete values."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from typing_extensions import override
@@ -15,84 +16,149 @@ from asktell.strategies.quasi_newton.search import QuasiNewton, QuasiNewtonSearc
 from asktell.strategies.results import Results, score_of
 
 
-def smooth_descent(
-    setup: Setup, step: float = 0.2, relaxed: bool = False, shape: Array | None = None
+def quasi_newton_descent(
+    setup: Setup, step: float = 0.2, relaxed: bool = False, hessian_shape: Array | None = None
 ) -> QuasiNewtonSearch:
-    """Quasi-Newton with a limit that smooth problems seldom reach, but a crawl on a kink does."""
+    """A descent whose limit on iterations is seldom reached, except by slow progress on a kink.
+
+    Args:
+        setup: The problem.
+        step: The length of the first step, as a fraction of the ranges.
+        relaxed: Whether integers move too. If not, all discrete variables are held.
+        hessian_shape: An `(n, n)` guess at the Hessian in the unit cube, up to a factor.
+    """
     options = QuasiNewton(step=step, max_iterations=60 + 5 * setup.box.dimension)
     search = (RelaxedSearch if relaxed else QuasiNewtonSearch)(setup, options)
-    search.shape = shape
+    search.shape = hessian_shape
     return search
 
 
-def side_by_side(setup: Setup) -> int:
-    """How many descents keep the workers busy: one alternates a gradient with a trial or two."""
-    return math.ceil(3 * (setup.workers - 1) / (2 + setup.box.continuous.sum())) or 1
+def parallel_descents(setup: Setup) -> int:
+    """How many descents keep the workers busy. Each alternates a gradient with a point or two."""
+    return max(1, math.ceil(3 * (setup.workers - 1) / (2 + setup.box.continuous.sum())))
 
 
-@state("descent")
-class Descent(Stages):
-    """A smooth descent from `start`, then a walk over the discrete variables while that gains.
+@state("discrete move")
+class Move(NamedTuple):
+    """Adds `change`, which is 1 or -1, to the integer at `axis`. With 0, it selects that choice."""
 
-    Each move of the walk is judged after the continuous variables have settled again, which finds
-    gains that no change of one variable alone would show.
+    axis: int
+    change: int
+
+
+@state("mixed descent")
+class MixedDescent(Stages):
+    """A descent from `start`, then moves of one discrete variable at a time while they gain.
+
+    Each move is judged after a descent of the continuous variables, which finds gains that no
+    change of one variable alone would show. The arguments are those of `quasi_newton_descent`.
+
+    Attributes:
+        best_descent: The descent that found the best point. New ones inherit its Hessian.
+        origin: The point from which the moves are made.
+        moves: The moves from it that have not been tried.
+        trying: The moves whose descents are running.
     """
 
-    leader: QuasiNewtonSearch
-    origin: Results | None  # of the moves that are left
-    moves: list[Array]
-    tried: list[Array]
+    best_descent: QuasiNewtonSearch
+    origin: Results | None
+    moves: list[Move]
+    trying: list[Move]
 
     def __init__(
-        self, setup: Setup, start: Results | None, step: float = 0.2, shape: Array | None = None
+        self, setup: Setup, start: Results | None, step: float, hessian_shape: Array | None = None
     ) -> None:
-        self.leader = smooth_descent(setup, step, shape=shape).seeded(start)
-        super().__init__(setup, self.leader)
-        self.best = start
-        self.origin = None
-        self.moves = []
-        self.tried = []
+        self.best_descent = quasi_newton_descent(setup, step, hessian_shape=hessian_shape)
+        super().__init__(setup, self.best_descent.seeded(start))
+        self.best, self.origin = start, None
+        self.moves, self.trying = [], []
 
     @override
     def following(self) -> Strategy | None:
         if self.best is None or self.box.continuous.all():
             return None
         if self.best is not self.origin:
-            self._walk_from(self.best)
-        count = side_by_side(self.setup)
-        self.tried, self.moves = self.moves[:count], self.moves[count:]
-        searches = []
-        for move in self.tried:
-            search = smooth_descent(self.setup.starting_at(self.box.clip(self.best.x[0] + move)))
-            search.inherit(self.leader, rival=score_of(self.best))
-            searches.append(search)
-        return Lockstep(self.setup, searches) if searches else None
+            self._move_origin_to(self.best)
+        count = parallel_descents(self.setup)
+        self.trying, self.moves = self.moves[:count], self.moves[count:]
+        descents = []
+        for move in self.trying:
+            descent = quasi_newton_descent(self.setup.starting_at(self._moved(self.best, move)))
+            descent.inherit(self.best_descent, rival=score_of(self.best))
+            descents.append(descent)
+        return Lockstep(self.setup, descents) if descents else None
 
-    def _walk_from(self, best: Results) -> None:
-        gained = np.empty(0)
+    def _move_origin_to(self, best: Results) -> None:
+        """List the moves from `best` in random order, but the move that has just gained first."""
+        gained = None
         if isinstance(self.current, Lockstep):
-            scores = [search.score for search in self.current.members]
-            winner = int(np.argmin(scores))
-            self.leader, gained = self.current.members[winner], self.tried[winner]
+            winner = int(np.argmin([descent.score for descent in self.current.members]))
+            self.best_descent, gained = self.current.members[winner], self.trying[winner]
         self.origin = best
-        singles = self._single_moves(self.box.rounded(best.x[0]))
-        # The move that has just gained is the likeliest to gain again.
-        self.moves = sorted(
-            (singles[index] for index in self.rng.permutation(len(singles))),
-            key=lambda move: not np.array_equal(move, gained),
-        )
+        moves = self._moves_from(self.box.rounded(best.x[0]))
+        shuffled = [moves[index] for index in self.rng.permutation(len(moves))]
+        self.moves = sorted(shuffled, key=lambda move: move != gained)
 
-    def _single_moves(self, x: Array) -> list[Array]:
-        """One integer up or down by one, or one choice changed."""
-        box, moves = self.box, []
-        for axis in box.integers.nonzero()[0].tolist():
-            for sign in (-1, 1):
-                if box.lower[axis] < x[axis] + sign < box.upper[axis]:
-                    moves.append(sign * np.eye(1, len(x), axis)[0])
+    def _moves_from(self, x: Array) -> list[Move]:
+        box = self.box
+        moves = [
+            Move(axis, change)
+            for axis in box.integers.nonzero()[0].tolist()
+            for change in (-1, 1)
+            if box.lower[axis] < x[axis] + change < box.upper[axis]
+        ]
         for start, stop in box.choices:
-            for axis in range(start, stop):
-                if axis != start + x[start:stop].argmax():
-                    moves.append(np.zeros(len(x)))
-                    moves[-1][start:stop] = encode_choice(axis - start, stop - start)
-                    moves[-1][start:stop] -= x[start:stop]
+            selected = start + int(x[start:stop].argmax())
+            moves += [Move(axis, 0) for axis in range(start, stop) if axis != selected]
         return moves
+
+    def _moved(self, origin: Results, move: Move) -> Array:
+        """The `(n,)` point that `move` leads to from `origin`."""
+        x = origin.x[0].copy()
+        x[move.axis] += move.change
+        for start, stop in self.box.choices:
+            if start <= move.axis < stop:
+                x[start:stop] += encode_choice(move.axis - start, stop - start) - x[start:stop]
+        return self.box.clip(x)
+
+
+@state("first descent")
+class FirstDescent(Stages):
+    """A descent in which the integers move too, if there are any, and then one that holds them.
+
+    Attributes:
+        step: The length of each descent's first step, as a fraction of the ranges.
+        tries_moves: Whether the second is a `MixedDescent`, which then tries discrete moves.
+        hessian_shape: An `(n, n)` guess at the Hessian for the second, up to a factor.
+    """
+
+    step: float
+    tries_moves: bool
+    hessian_shape: Array | None
+
+    def __init__(
+        self,
+        setup: Setup,
+        start: Results | None,
+        step: float,
+        tries_moves: bool,
+        hessian_shape: Array | None,
+    ) -> None:
+        super().__init__(setup, quasi_newton_descent(setup, step, relaxed=True).seeded(start))
+        self.best, self.step = start, step
+        self.tries_moves, self.hessian_shape = tries_moves, hessian_shape
+        if not self.box.integers.any():
+            self.current = self._second_descent(start)
+
+    @override
+    def following(self) -> Strategy | None:
+        if not isinstance(self.current, RelaxedSearch):
+            return None
+        # SQP approaches from the infeasible side, so its iterate may be well past its best point.
+        return self._second_descent(self.current.here if len(self.current.here) else self.best)
+
+    def _second_descent(self, start: Results | None) -> Strategy:
+        if self.tries_moves:
+            return MixedDescent(self.setup, start, self.step, self.hessian_shape)
+        descent = quasi_newton_descent(self.setup, self.step, hessian_shape=self.hessian_shape)
+        return descent.seeded(start)

@@ -1,188 +1,129 @@
-"""The search that plays each role."""
-
-from collections.abc import Callable
+"""Starting the search of each member of the portfolio."""
 
 import attrs
-import numpy as np
-from typing_extensions import override
 
 from asktell.arrays import Array
-from asktell.state import state
-from asktell.strategies.auto.axis_search import AxisSearch, SeparabilityTest
-from asktell.strategies.auto.descent import Descent, smooth_descent
-from asktell.strategies.auto.hopping import Hopping
+from asktell.models.linear_algebra import covariance_power
+from asktell.strategies.auto.axis_search import AxisSearchIfSeparable
+from asktell.strategies.auto.descent import FirstDescent, MixedDescent
+from asktell.strategies.auto.multistart import Multistart
 from asktell.strategies.auto.policy import Turn
-from asktell.strategies.auto.standings import Role, Standings
+from asktell.strategies.auto.statistics import Member, RunStatistics
 from asktell.strategies.cmaes.search import CMAES, CMASearch, default_population
-from asktell.strategies.combinators import Evaluate, Stages
+from asktell.strategies.combinators import Evaluate
 from asktell.strategies.evolution.de import DE
-from asktell.strategies.protocol import Setup, Strategy
-from asktell.strategies.quasi_newton.relaxed import RelaxedSearch
-from asktell.strategies.results import Results, score_of
+from asktell.strategies.protocol import Setup
 from asktell.strategies.streams import Batched, Interchangeable
 
-_GENERATIONS = 45  # that CMA-ES needs on a rugged function, times the root of n
-_RANKED_POPULATION, _RANKED_DIMENSION = 25, 20  # beyond these its model saves little for its time
-_RANKED_WORKERS = 3  # with more, its narrow batches leave too many idle
-_AXIS_FRACTION = 0.7  # of the budget that is left, at most
+_CMA_GENERATIONS = 45  # CMA-ES needs about 45 sqrt(n) generations on a rugged function.
+# CMA-ES ranks by a quadratic model only within these limits. With a larger population or more
+# variables the model saves little for its time, and with more workers its batches are too narrow.
+_MAX_RANKED_POPULATION, _MAX_RANKED_WORKERS = 24, 3
+_MAX_RANKED_DIMENSION, _MAX_RANKED_DIMENSION_ON_SMALL_BUDGET = 20, 100
 
 
 @attrs.frozen
-class Casting:
-    """What a member is made from."""
+class MemberConfig:
+    """What a member's search is started from.
+
+    Attributes:
+        setup: The problem. It has `x0` only if nothing has been evaluated yet.
+        run: The statistics of the run so far.
+        turn: The turn that is beginning.
+        covariance: The shape of the objective in the unit cube, if one has been learnt: an
+            `(n, n)` covariance, or the `(n,)` diagonal of one.
+    """
 
     setup: Setup
-    standings: Standings
+    run: RunStatistics
     turn: Turn
-    shape: Array | None  # the covariance that the model or CMA-ES last learnt, in the unit cube
+    covariance: Array | None
 
     @property
-    def curvature(self) -> Array | None:
-        """A guess at the Hessian's shape. The root hedges against a shape learnt from ripples."""
-        if self.shape is None or self.shape.ndim < 2:
+    def is_first_turn(self) -> bool:
+        """Whether this member has had no turn before."""
+        return not self.run.turns[self.turn.member]
+
+
+def start_member(config: MemberConfig) -> Batched | None:
+    """The search for a turn, or None if the portfolio's lasting surrogate search serves it."""
+    setup, run = config.setup, config.run
+    match config.turn.member:
+        case Member.SURROGATE:
             return None
-        variances, axes = np.linalg.eigh(self.shape)
-        curvature: Array = (axes / np.sqrt(np.maximum(variances / variances[-1], 1e-12))) @ axes.T
-        return curvature
-
-    @property
-    def is_first(self) -> bool:
-        return not self.standings.turns[self.turn.role]
-
-
-def _survey(cast: Casting) -> Batched:
-    return Batched(Evaluate(cast.setup, cast.setup.first_points(cast.turn.allowance.total)))
-
-
-def _descent(cast: Casting) -> Batched:
-    step = 0.05 if cast.standings.modelled else 0.2
-    return Batched(
-        FirstDescent(cast.setup, cast.standings.best, step, cast.standings.is_tight, cast.curvature)
-    )
-
-
-def _axes(cast: Casting) -> Batched:
-    assert cast.standings.best is not None
-    return Batched(AxesIfSeparable(cast.setup, cast.standings.best))
-
-
-def _cma(cast: Casting) -> Batched:
-    n, best = cast.setup.box.dimension, cast.standings.best
-    size = max(1.5 * default_population(n), cast.turn.allowance.total / (_GENERATIONS * n**0.5))
-    search = _cma_search(cast, int(size), sigma=0.2, shape_power=0.5)
-    search.rival = score_of(best)
-    return _streamed(search.seeded(best if cast.is_first else None))
+        case Member.RANDOM:
+            return Batched(Evaluate(setup, setup.first_points(config.turn.budget.total)))
+        case Member.FIRST_DESCENT:
+            return Batched(_first_descent(config))
+        case Member.AXIS_SEARCH:
+            assert run.best is not None
+            return Batched(AxisSearchIfSeparable(setup, run.best))
+        case Member.CMA_ES:
+            return _as_stream(_global_cma(config))
+        case Member.DE:  # Its population shrinks over the turn, down to one point for each worker.
+            options = DE(final_population=max(4, setup.workers))
+            return Batched(options.search(attrs.evolve(setup, budget=config.turn.budget)))
+        case Member.MULTISTART:
+            if run.is_small_budget and run.has_surrogate:
+                return None  # The surrogate's own restarts need fewer evaluations than descents.
+            own_best = run.best_by_member.get(Member.MULTISTART)
+            return Batched(Multistart(setup, own_best if config.is_first_turn else run.best))
+        case Member.LOCAL_DESCENT:
+            return Batched(MixedDescent(setup, run.best, step=0.01))
+        case Member.LOCAL_CMA_ES:
+            search = _cma(config, default_population(setup.box.dimension), sigma=0.01, power=1)
+            return _as_stream(search.seeded(run.best))
 
 
-def _de(cast: Casting) -> Batched:
-    options = DE(final_population=max(4, cast.setup.workers))
-    return Batched(options.search(attrs.evolve(cast.setup, budget=cast.turn.allowance)))
+def start_idle_worker_search(config: MemberConfig) -> Batched:
+    """A CMA-ES about the best point, for idle workers when there is no surrogate search."""
+    size = max(config.setup.workers, default_population(config.setup.box.dimension))
+    search = CMAES(population=size, sigma=0.1).search(config.setup)
+    return Interchangeable(search.seeded(config.run.best))
 
 
-def _restarts(cast: Casting) -> Batched | None:
-    standings = cast.standings
-    if standings.is_tight and standings.modelled:
-        return None
-    start = standings.records.get(Role.RESTARTS) if cast.is_first else standings.best
-    return Batched(Hopping(cast.setup, start))
+def _first_descent(config: MemberConfig) -> FirstDescent:
+    """A descent from the best point, whose first Hessian takes the shape that has been learnt."""
+    run, hessian_shape = config.run, None
+    if config.covariance is not None and config.covariance.ndim == 2:
+        # The inverse would be the Hessian. Its root guards against a shape learnt from ripples.
+        hessian_shape = covariance_power(config.covariance, -0.5, 1e-12)
+    step = 0.05 if run.has_surrogate else 0.2
+    # Trying discrete neighbours gains quickest on a small budget. On a large one, populations do.
+    return FirstDescent(config.setup, run.best, step, run.is_small_budget, hessian_shape)
 
 
-def _polish(cast: Casting) -> Batched:
-    return Batched(Descent(cast.setup, cast.standings.best, step=0.01))
+def _global_cma(config: MemberConfig) -> CMASearch:
+    """A CMA-ES with the largest population that can converge within its turn."""
+    n = config.setup.box.dimension
+    size = max(1.5 * default_population(n), config.turn.budget.total / (_CMA_GENERATIONS * n**0.5))
+    search = _cma(config, int(size), sigma=0.2, power=0.5)
+    search.rival = config.run.best_score
+    return search.seeded(config.run.best if config.is_first_turn else None)
 
 
-def _refine(cast: Casting) -> Batched:
-    size = default_population(cast.setup.box.dimension)
-    return _streamed(_cma_search(cast, size, sigma=0.01, shape_power=1).seeded(cast.standings.best))
+def _cma(config: MemberConfig, size: int, sigma: float, power: float) -> CMASearch:
+    """A CMA-ES that begins with a `power` of the learnt covariance.
 
-
-#: None stands for the model, which outlives its turns.
-MEMBERS: dict[Role, Callable[[Casting], Batched | None]] = {
-    Role.SURVEY: _survey,
-    Role.MODEL: lambda cast: None,
-    Role.DESCENT: _descent,
-    Role.AXES: _axes,
-    Role.CMA: _cma,
-    Role.DE: _de,
-    Role.RESTARTS: _restarts,
-    Role.POLISH: _polish,
-    Role.REFINE: _refine,
-}
-
-
-def understudy(cast: Casting) -> Batched:
-    """For idle workers, where there are too many variables for the model."""
-    size = max(cast.setup.workers, default_population(cast.setup.box.dimension))
-    return Interchangeable(
-        CMAES(population=size, sigma=0.1).search(cast.setup).seeded(cast.standings.best)
-    )
-
-
-def _cma_search(cast: Casting, size: int, sigma: float, shape_power: float) -> CMASearch:
-    """A CMA-ES that fills the workers, and begins with a root of the last one's shape."""
-    box, workers = cast.setup.box, cast.setup.workers
-    few = box.dimension <= (100 if cast.standings.is_tight else _RANKED_DIMENSION)
+    Its population is the multiple of the number of workers that is nearest to `size`.
+    """
+    box, workers = config.setup.box, config.setup.workers
+    max_dimension = _MAX_RANKED_DIMENSION
+    if config.run.is_small_budget:
+        max_dimension = _MAX_RANKED_DIMENSION_ON_SMALL_BUDGET
+    is_small = box.dimension <= max_dimension and size <= _MAX_RANKED_POPULATION
     search = CMAES(
         population=max(4, workers * max(1, round(size / workers))),
         sigma=sigma,
-        surrogate=few and size < _RANKED_POPULATION and workers <= _RANKED_WORKERS,
+        surrogate=is_small and workers <= _MAX_RANKED_WORKERS,
         model_points=workers,
-    ).search(cast.setup)
-    # A shape learnt on a lattice says more of the lattice than of the function.
-    if cast.shape is not None and box.continuous.all():
-        search.gaussian.take_shape(cast.shape, shape_power)
+    ).search(config.setup)
+    # A covariance learnt on discrete variables reflects their grid more than the objective.
+    if config.covariance is not None and box.continuous.all():
+        search.gaussian.start_from_covariance(config.covariance, power)
     return search
 
 
-def _streamed(search: CMASearch) -> Batched:
+def _as_stream(search: CMASearch) -> Batched:
+    """Without a ranking model, any draws can complete a generation, so none is waited for."""
     return Batched(search) if search.options.surrogate else Interchangeable(search)
-
-
-@state("first descent")
-class FirstDescent(Stages):
-    """A descent in which the integers move too, then one that holds them.
-
-    With `walk`, that tries the neighbours of discrete variables. It is the quickest gain on a small
-    budget, but on a larger one populations do it better.
-    """
-
-    step: float
-    walk: bool
-    shape: Array | None
-
-    def __init__(
-        self, setup: Setup, start: Results | None, step: float, walk: bool, shape: Array | None
-    ) -> None:
-        super().__init__(setup, smooth_descent(setup, step, relaxed=True).seeded(start))
-        self.best, self.step, self.walk, self.shape = start, step, walk, shape
-        if not self.box.integers.any():
-            self.current = self._held(start)
-
-    @override
-    def following(self) -> Strategy | None:
-        if not isinstance(self.current, RelaxedSearch):
-            return None
-        # SQP comes from outside, so it may stand far ahead of its best feasible point.
-        return self._held(self.current.here if len(self.current.here) else self.best)
-
-    def _held(self, start: Results | None) -> Strategy:
-        if self.walk:
-            return Descent(self.setup, start, self.step, self.shape)
-        return smooth_descent(self.setup, self.step, shape=self.shape).seeded(start)
-
-
-@state("axes if separable")
-class AxesIfSeparable(Stages):
-    def __init__(self, setup: Setup, base: Results) -> None:
-        super().__init__(setup, SeparabilityTest(setup, base))
-        self.best = base
-
-    @override
-    def following(self) -> Strategy | None:
-        if not isinstance(self.current, SeparabilityTest) or self.current.failed:
-            return None
-        assert self.best is not None
-        width = max(self.box.dimension, self.setup.workers)
-        return AxisSearch(
-            self.setup, self.best, int(_AXIS_FRACTION * self.setup.budget.left / width)
-        )

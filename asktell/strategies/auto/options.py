@@ -6,7 +6,7 @@ import attrs
 from typing_extensions import override
 
 from asktell.state import state
-from asktell.strategies.auto.calibration import Calibration
+from asktell.strategies.auto.least_squares import LeastSquaresPortfolio
 from asktell.strategies.auto.noisy import NoisyPortfolio
 from asktell.strategies.auto.portfolio import Portfolio
 from asktell.strategies.method import Method
@@ -17,7 +17,7 @@ from asktell.strategies.protocol import Setup, Strategy
 @state("auto")
 @attrs.frozen(kw_only=True)
 class Auto(Method):
-    """A portfolio of model-based search, descents, CMA-ES and DE, with nothing to tune.
+    """A portfolio of a surrogate search, descents, CMA-ES and DE, with nothing to tune.
 
     Without `restart` it stops at the first minimum. Each member keeps to the bounds in its own
     way, so `repair` has no effect.
@@ -44,8 +44,8 @@ class Auto(Method):
         if setup.noisy:
             return NoisyPortfolio(setup, self.restart)
         if setup.residuals:
-            wide = Portfolio(setup.starting_at(None), restart=True) if self.restart else None
-            return Calibration(setup, wide)
+            portfolio = Portfolio(setup.starting_at(None), restart=True) if self.restart else None
+            return LeastSquaresPortfolio(setup, portfolio)
         return Portfolio(setup, self.restart)
 
     @override

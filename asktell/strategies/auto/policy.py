@@ -1,6 +1,10 @@
-"""Who gets the budget next, and how much of it. This is arithmetic on standings, with no search.
+"""Which member has the next turn, and for how many evaluations.
 
-The fractions were chosen on other instances than those on which the docs report.
+A run opens with a local search down to a first minimum. On a small budget, local restarts and
+CMA-ES then alternate. On a large one, CMA-ES, DE and multistart each get a short first turn, called
+a trial, and the best of them gets most of the rest.
+
+The fractions were chosen on other problem instances than those on which the docs report.
 """
 
 import math
@@ -8,157 +12,184 @@ import math
 import attrs
 
 from asktell.state import state
-from asktell.strategies.auto.standings import FAMILIES, Role, Standings
+from asktell.strategies.auto.statistics import GLOBAL_MEMBERS, Member, RunStatistics
 from asktell.strategies.protocol import Budget
-from asktell.strategies.results import score_of
 
-_TRIALS = {Role.CMA: 0.11, Role.DE: 0.08, Role.RESTARTS: 0.04}  # as fractions of the budget
-_TRIAL_HORIZON = 1500  # evaluations a variable, beyond which trials grow no longer
-_CONSTRAINED_TRIAL = 0.3
-_LONG_TURNS = {Role.CMA: 0.9, Role.DE: 0.88, Role.RESTARTS: 0.7}  # as fractions of what is left
-_EARLY_RESTARTS = 0.7  # of what is left of a tight budget
-_CROWD = 2  # workers, beyond which a descent's line searches leave most of them idle
-# These are depths: see `Standings.depth`.
-_MODEL_OPENING = 20  # after which a descent gains as fast, and takes far less time
-_DESCENT_LEAST = 50  # of the whole budget, for a descent to get anywhere
-_AXES_LEAST, _CMA_LEAST = 25, 20  # of what is left, likewise
-_MODEL_TURN, _MODEL_ALONE = 30, 90  # with a crowd, the model gives way only on a deeper budget
+# A trial gets this fraction of the budget, of which at most 1500 evaluations a variable count.
+_TRIAL_FRACTIONS = {Member.CMA_ES: 0.11, Member.DE: 0.08, Member.MULTISTART: 0.04}
+_MAX_TRIAL_BASE = 1500
+# With constraints, multistart's trial is longer, because only descents use their values.
+_CONSTRAINED_TRIAL_FRACTION = 0.3
+# A long turn gets this fraction of the budget that is left.
+_LONG_TURN_FRACTIONS = {Member.CMA_ES: 0.9, Member.DE: 0.88, Member.MULTISTART: 0.7}
+_MAX_DESCENT_WORKERS = 2  # With more workers, a descent's line searches leave most of them idle.
+
+# The rest are relative budgets: evaluations for each variable, or each worker if those are more.
+_SURROGATE_OPENING = 20  # After this many, a descent gains as fast and takes far less time.
+_MIN_FOR_DESCENT = 50  # A descent is of no use on a smaller whole budget.
+_MIN_FOR_AXIS_SEARCH, _MIN_FOR_CMA_ES = 25, 20  # These members need at least so much to be left.
+# On a whole budget above the first number, the surrogate's turns before CMA-ES last the second.
+_MAX_FOR_SURROGATE_ALONE, _SURROGATE_TURN = 90, 30
 
 
 @state("turn")
 @attrs.define
 class Turn:
-    """A role's lease of the budget. It may run `overtime` longer while it keeps setting records."""
+    """A period in which one member chooses the points.
 
-    role: Role
-    allowance: Budget
-    overtime: int = 0
-    gained_at: float = -math.inf
+    Attributes:
+        member: Whose turn it is.
+        budget: The evaluations that it is granted, and those that it has used.
+        extension: How many more it may use while it keeps improving the run's best score.
+        last_gain_at: The value of `budget.spent` when it last did so.
+    """
+
+    member: Member
+    budget: Budget
+    extension: int = 0
+    last_gain_at: float = -math.inf
 
     def is_over(self, dimension: int) -> bool:
-        patience = max(self.allowance.total / 5, 10 * dimension)
-        gaining = self.allowance.spent - self.gained_at <= patience
-        return self.allowance.left + gaining * self.overtime <= 0
+        patience = max(self.budget.total / 5, 10 * dimension)
+        is_gaining = self.budget.spent - self.last_gain_at <= patience
+        return self.budget.left + (self.extension if is_gaining else 0) <= 0
 
 
-def next_turn(standings: Standings, restart: bool) -> Turn | None:
-    """None ends the search: without `restart`, that is once the first minimum is found."""
-    role = _opening_role(standings, restart)
-    if role is None and not restart:
+def next_turn(run: RunStatistics, restart: bool) -> Turn | None:
+    """The next turn. Without `restart` there is none after the opening has found a minimum."""
+    member = _opening_member(run, restart)
+    if member is None:
+        if not restart:
+            return None
+        member = _small_budget_member(run) if run.is_small_budget else _large_budget_member(run)
+    length = _turn_length(run, member) if restart or member is Member.RANDOM else run.budget.left
+    limit = _extended_length(run, member, length)
+    length = max(1, min(length, limit))
+    return Turn(member, Budget(length), max(0, limit - length))
+
+
+def _opening_member(run: RunStatistics, restart: bool) -> Member | None:
+    """The next member on the way to the first minimum, or None once that phase is over.
+
+    The order is the surrogate, the axis search and a descent. Random points come first where there
+    is no surrogate, and continue for as long as all values are equal.
+    """
+    turns, last = run.turns, run.last
+    if run.has_surrogate and last is None:
+        return Member.SURROGATE
+    if run.is_flat and (restart or last is None):
+        return Member.RANDOM
+    if run.has_surrogate and last is Member.RANDOM:
+        return Member.SURROGATE
+    is_before_descent = last in (Member.SURROGATE, Member.RANDOM, Member.AXIS_SEARCH)
+    if turns[Member.FIRST_DESCENT] or not is_before_descent or _surrogate_replaces_descent(run):
         return None
-    role = role or (_tight_role if standings.is_tight else _ample_role)(standings)
-    n, budget = standings.box.dimension, standings.budget
-    allowance = _allowance(standings, role) if restart or role is Role.SURVEY else budget.left
-    # A population stops in time for a local search to finish its work.
-    reserve = min(20 * n, budget.total // 20) * (role in (Role.CMA, Role.DE, Role.REFINE))
-    reserve *= 1 if standings.box.continuous.all() else 4  # a walk is many descents
-    limit = budget.left - reserve if budget.left > 2 * reserve else budget.left
-    is_trial = not (standings.turns[role] or standings.is_tight)
-    if role in (Role.MODEL, Role.SURVEY):
-        limit = allowance
-    elif role is Role.DE or (role is Role.CMA and is_trial):
-        limit = min(limit, allowance * 6 // 5)
-    elif role is Role.REFINE:  # on a kink it can go on gaining trifles for ever
-        limit = min(limit, 400 * n)
-    allowance = max(1, min(allowance, limit))
-    return Turn(role, Budget(allowance), max(0, limit - allowance))
+    if restart and run.has_surrogate and not turns[Member.AXIS_SEARCH]:
+        return Member.AXIS_SEARCH
+    return Member.FIRST_DESCENT if run.best_is_unconverged else None
 
 
-def _opening_role(standings: Standings, restart: bool) -> Role | None:
-    """Down to the first minimum: by the model, and by a descent if the model has not got there."""
-    turns, last = standings.turns, standings.last
-    if standings.modelled and last is None:
-        return Role.MODEL
-    if standings.is_level and (restart or last is None):
-        return Role.SURVEY
-    if standings.modelled and last is Role.SURVEY:
-        return Role.MODEL
-    is_past = turns[Role.DESCENT] or last not in (Role.MODEL, Role.SURVEY, Role.AXES)
-    if is_past or _model_descends(standings):
-        return None
-    if restart and standings.modelled and not turns[Role.AXES]:
-        return Role.AXES
-    return Role.DESCENT if standings.is_unpolished else None
+def _surrogate_replaces_descent(run: RunStatistics) -> bool:
+    """Whether the budget is too small for a descent, or too small for the workers it would idle."""
+    would_idle = run.workers > _MAX_DESCENT_WORKERS and run.is_small_budget
+    return run.has_surrogate and (would_idle or run.relative_budget < _MIN_FOR_DESCENT)
 
 
-def _model_descends(standings: Standings) -> bool:
-    """Whether the model should find minima alone: a descent's batches are long and narrow."""
-    crowded = standings.workers > _CROWD and standings.is_tight
-    return standings.modelled and (crowded or standings.depth < _DESCENT_LEAST)
+def _small_budget_member(run: RunStatistics) -> Member:
+    """Choose without trials: multistart comes first if local search has worked, else CMA-ES."""
+    turns, last, left = run.turns, run.last, run.relative_budget_left
+    if not turns[Member.AXIS_SEARCH] and left >= _MIN_FOR_AXIS_SEARCH:
+        return Member.AXIS_SEARCH
+    if run.best_is_unconverged and last not in (Member.SURROGATE, Member.LOCAL_DESCENT):
+        return Member.SURROGATE if run.has_surrogate else Member.LOCAL_DESCENT
+    if run.has_surrogate and left < _MIN_FOR_CMA_ES:
+        return Member.MULTISTART
+    is_first_choice = not (turns[Member.MULTISTART] or turns[Member.CMA_ES])
+    if is_first_choice and run.local_search_worked and run.workers <= _MAX_DESCENT_WORKERS:
+        return Member.MULTISTART
+    return Member.MULTISTART if run.multistart_leads and last is Member.CMA_ES else Member.CMA_ES
 
 
-def _tight_role(standings: Standings) -> Role:
-    """There is no room for trials. Restarts come first where local search works, else CMA-ES."""
-    turns, last = standings.turns, standings.last
-    left = standings.budget.left / standings.width
-    if not turns[Role.AXES] and left >= _AXES_LEAST:
-        return Role.AXES
-    if standings.is_unpolished and last not in (Role.MODEL, Role.POLISH):
-        return Role.MODEL if standings.modelled else Role.POLISH
-    if standings.modelled and left < _CMA_LEAST:
-        return Role.RESTARTS
-    is_first = not (turns[Role.RESTARTS] or turns[Role.CMA])
-    if is_first and standings.ended_cleanly and standings.workers <= _CROWD:
-        return Role.RESTARTS
-    return Role.RESTARTS if standings.local_leads() and last is Role.CMA else Role.CMA
+def _large_budget_member(run: RunStatistics) -> Member:
+    """Give each global member a trial, converge on each new best point, and back the winner."""
+    turns = run.turns
+
+    def found_best(member: Member) -> bool:
+        return run.best_score_of(member) <= run.best_score
+
+    if not turns[Member.AXIS_SEARCH]:
+        return Member.AXIS_SEARCH
+    if run.last is Member.AXIS_SEARCH and found_best(run.last) and run.best_is_unconverged:
+        return Member.LOCAL_DESCENT
+    if not turns[Member.CMA_ES]:
+        return Member.CMA_ES
+    if not (turns[Member.DE] or run.is_nearly_spent):
+        return Member.DE
+    # Of the trials, only that of DE stops far from the bottom of its basin.
+    if run.best_is_unconverged and (found_best(Member.DE) or turns[Member.MULTISTART]):
+        return Member.LOCAL_DESCENT
+    if not turns[Member.MULTISTART]:
+        return Member.MULTISTART
+    is_new_best = not run.is_at_best(run.best_after_local_cma)
+    if is_new_best and (run.multistart_leads or turns[Member.CMA_ES] > 1):
+        return Member.LOCAL_CMA_ES
+    if run.is_early:  # The trials are repeated at greater length before one member gets the rest.
+        return min(GLOBAL_MEMBERS, key=turns.__getitem__)
+    return Member.MULTISTART if run.is_nearly_spent else _trial_winner(run)
 
 
-def _ample_role(standings: Standings) -> Role:
-    """Each family has a short trial, and the one that did best gets the rest."""
-    turns, best = standings.turns, score_of(standings.best)
-    if not turns[Role.AXES]:
-        return Role.AXES
-    if standings.last is Role.AXES and standings.record(Role.AXES) <= best < standings.polished:
-        return Role.POLISH
-    if not turns[Role.CMA]:
-        return Role.CMA
-    if not (turns[Role.DE] or standings.nearly_spent):
-        return Role.DE
-    # Of the trials only DE's stops far from the bottom of its basin.
-    if best < standings.polished and (standings.record(Role.DE) <= best or turns[Role.RESTARTS]):
-        return Role.POLISH
-    if not turns[Role.RESTARTS]:
-        return Role.RESTARTS
-    refined = standings.is_at_best(standings.refined)
-    if not refined and (standings.local_leads() or turns[Role.CMA] > 1):
-        return Role.REFINE
-    if standings.plenty_left:  # longer trials, before so much is staked on one family
-        return min(FAMILIES, key=turns.__getitem__)
-    return Role.RESTARTS if standings.nearly_spent else _favourite(standings)
+def _trial_winner(run: RunStatistics) -> Member:
+    if run.multistart_leads:
+        return Member.MULTISTART
+    # DE starts more slowly than CMA-ES, so it wins a near tie. That is a gap which is small beside
+    # the run's whole gain, and not large beside the lead of CMA-ES over multistart.
+    cma, de, multistart = map(run.best_score_of, GLOBAL_MEMBERS)
+    tie = min(0.002 * (run.initial_score - cma), 30 * (multistart - cma))
+    return Member.CMA_ES if de - cma > max(0, tie) else Member.DE
 
 
-def _favourite(standings: Standings) -> Role:
-    if standings.local_leads():
-        return Role.RESTARTS
-    # DE is the slower starter, so it wins a near tie: a gap that is small beside the whole
-    # gain, and not large beside the lead over the local searches.
-    cma, de, local = map(standings.record, FAMILIES)
-    near = min(0.002 * (standings.surveyed - cma), 30 * (local - cma))
-    return Role.CMA if de - cma > max(0, near) else Role.DE
-
-
-def _allowance(standings: Standings, role: Role) -> int:
-    n, budget, workers = standings.box.dimension, standings.budget, standings.workers
-    if role is Role.SURVEY:
-        if standings.has_x0 and not budget.spent:  # the user has made the survey already
+def _turn_length(run: RunStatistics, member: Member) -> int:
+    """The number of evaluations that `member` is granted."""
+    n, budget, turns = run.box.dimension, run.budget, run.turns
+    if member is Member.RANDOM:
+        if run.has_x0 and not budget.spent:  # The user's `x0` takes the place of random points.
             return 1
-        return max(workers, min(3 * n, 30, budget.total // 8))
-    if role is Role.MODEL and not (standings.turns[Role.AXES] or _model_descends(standings)):
-        return _MODEL_OPENING * standings.width
-    if role is Role.MODEL and standings.depth > _MODEL_ALONE and not standings.turns[Role.CMA]:
-        return _MODEL_TURN * standings.width
-    is_early = not standings.turns[Role.CMA] and budget.left >= _CMA_LEAST * standings.width
-    if role is Role.RESTARTS and is_early:
-        return int(_EARLY_RESTARTS * budget.left)
-    if role is Role.REFINE:
-        return n * (250 if n <= 20 else 100)  # its ranking model ends it sooner
-    if role not in FAMILIES or standings.is_tight or standings.nearly_spent:
+        return max(run.workers, min(3 * n, 30, budget.total // 8))
+    if member is Member.SURROGATE:
+        if not (turns[Member.AXIS_SEARCH] or _surrogate_replaces_descent(run)):
+            return _SURROGATE_OPENING * run.budget_unit
+        if run.relative_budget > _MAX_FOR_SURROGATE_ALONE and not turns[Member.CMA_ES]:
+            return _SURROGATE_TURN * run.budget_unit
+    if member is Member.LOCAL_CMA_ES:
+        return n * (250 if n <= 20 else 100)
+    cma_is_to_come = not turns[Member.CMA_ES] and run.relative_budget_left >= _MIN_FOR_CMA_ES
+    if member is Member.MULTISTART and cma_is_to_come:
+        return int(_LONG_TURN_FRACTIONS[member] * budget.left)
+    if member not in GLOBAL_MEMBERS or run.is_small_budget or run.is_nearly_spent:
         return budget.left
-    if not standings.turns[role]:
-        # Only the local searches use the constraints' values, which makes them the better bet.
-        constrained = standings.best is not None and standings.best.constraints.size > 0
-        fraction = _CONSTRAINED_TRIAL if constrained and role is Role.RESTARTS else _TRIALS[role]
-        return int(fraction * min(budget.total, _TRIAL_HORIZON * n))
-    if standings.plenty_left:
+    if not turns[member]:
+        fraction = _TRIAL_FRACTIONS[member]
+        if member is Member.MULTISTART and run.best is not None and run.best.constraints.size:
+            fraction = _CONSTRAINED_TRIAL_FRACTION
+        return int(fraction * min(budget.total, _MAX_TRIAL_BASE * n))
+    if run.is_early:
         return budget.spent // 2
-    return int(_LONG_TURNS[role] * budget.left)
+    return int(_LONG_TURN_FRACTIONS[member] * budget.left)
+
+
+def _extended_length(run: RunStatistics, member: Member, length: int) -> int:
+    """The most evaluations that a turn of `length` may take if its member keeps gaining."""
+    n, limit = run.box.dimension, run.budget.left
+    if member in (Member.SURROGATE, Member.RANDOM):
+        return length
+    if member in (Member.CMA_ES, Member.DE, Member.LOCAL_CMA_ES):
+        # A population leaves enough for a last descent, which discrete variables make longer.
+        reserve = min(20 * n, run.budget.total // 20) * (1 if run.box.continuous.all() else 4)
+        if limit > 2 * reserve:
+            limit -= reserve
+    is_trial = not (run.turns[member] or run.is_small_budget)
+    if member is Member.DE or (member is Member.CMA_ES and is_trial):
+        return min(limit, length * 6 // 5)
+    if member is Member.LOCAL_CMA_ES:  # On a kink it could make tiny gains for ever.
+        return min(limit, 400 * n)
+    return limit

@@ -1,4 +1,4 @@
-"""The scheduler: members take turns as the policy says, and the model has the idle workers."""
+"""`auto` for one objective without noise: it hands out the members' points, and routes results."""
 
 from typing import NamedTuple
 
@@ -8,164 +8,202 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.state import state
-from asktell.strategies.auto.members import MEMBERS, Casting, understudy
+from asktell.strategies.auto.members import MemberConfig, start_idle_worker_search, start_member
 from asktell.strategies.auto.policy import Turn, next_turn
-from asktell.strategies.auto.standings import Role, Standings
+from asktell.strategies.auto.statistics import Member, RunStatistics
 from asktell.strategies.cmaes.search import CMASearch
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Budget, Setup, Streaming
-from asktell.strategies.results import Results, score_of
+from asktell.strategies.results import Results
 from asktell.strategies.streams import Batched, is_overdue
 from asktell.strategies.surrogate.search import SurrogateSearch
 
-_PROBES = 1e-5  # of the ranges: points this close are a gradient's, and one to the model
+# Points within this fraction of every range are the finite differences of one gradient.
+_FINITE_DIFFERENCE_WIDTH = 1e-5
 
 
-@state("claim")
-class Claim(NamedTuple):
-    """Whose a point is. The model's has no `member`."""
+@state("owner")
+class Owner(NamedTuple):
+    """Where the result of a pending point goes.
 
-    member: Batched | None
-    family: Role
+    Attributes:
+        search: The search that waits for it, if any. The surrogate gets every result anyway.
+        credited: The member in whose statistics it counts.
+    """
+
+    search: Batched | None
+    credited: Member
 
 
 @state("scheduler")
 class Portfolio(Streaming):
-    """Routes points and results. The model learns from all of them, whoever asked."""
+    """Takes its points from the member whose turn it is, and begins a new turn when that one ends.
+
+    Workers for which the member has no point get one from the surrogate search. That search lasts
+    the whole run and learns from every result. Every other member starts afresh in each turn.
+
+    Attributes:
+        restart: Whether to go on after the first minimum.
+        statistics: What the policy knows of the run.
+        surrogate: The surrogate search, or None if there are too many variables for it.
+        turn: The current turn.
+        search: The search of the current turn, or None if the surrogate search serves that turn.
+        idle_worker_search: The search for idle workers when there is no surrogate.
+        covariance: The shape of the objective, as the surrogate or CMA-ES last learnt it.
+        pending: The owner of each point that is being evaluated.
+        recent_pending: The most points that were pending at once, less 1 for each later call.
+        waited: The number of results since the current turn last gave a point.
+    """
 
     restart: bool
-    standings: Standings
-    model: SurrogateSearch | None
+    statistics: RunStatistics
+    surrogate: SurrogateSearch | None
     turn: Turn | None
-    member: Batched | None  # the turn's, unless that is the model
-    spare: Batched | None  # for idle workers, if there is no model
-    shape: Array | None  # the covariance that the model or CMA-ES last learnt
-    claims: Pending[Claim]
-    peak: int  # the most points out at once, since none was
-    waited: int  # results that have come since the member last gave a point
+    search: Batched | None
+    idle_worker_search: Batched | None
+    covariance: Array | None
+    pending: Pending[Owner]
+    recent_pending: int
+    waited: int
 
     def __init__(self, setup: Setup, restart: bool) -> None:
         super().__init__(setup)
         self.restart = restart
-        self.standings = Standings(self.box, Budget(setup.budget.total), setup.x0 is not None)
-        self.model = SurrogateSearch(setup) if self.standings.modelled else None
-        self.turn = self.member = self.spare = self.shape = None
-        self.claims = Pending()
-        self.peak = self.waited = 0
+        self.statistics = RunStatistics(self.box, Budget(setup.budget.total), setup.x0 is not None)
+        self.surrogate = SurrogateSearch(setup) if self.statistics.has_surrogate else None
+        self.turn = self.search = self.idle_worker_search = self.covariance = None
+        self.pending = Pending()
+        self.recent_pending = self.waited = 0
 
     @override
     def propose(self, count: int | None) -> Array:
-        self._take_stock(count)
-        if count is None and self.standings.workers > 1:
-            count = max(1, self.setup.workers - len(self.claims))
+        self._update_workers(count)
+        spent = self.statistics.told + len(self.pending)
+        self.statistics.budget = Budget(spent + self.setup.budget.left, spent)
+        if count is None and self.statistics.workers > 1:
+            count = max(1, self.setup.workers - len(self.pending))
         while True:
-            if self._turn_is_over() and not self._begin_turn():
+            if self._turn_is_over() and not self._begin_next_turn():
                 return self.nothing()
-            points = self._from_turn(count)
-            if self.member is None or not self.member.ended:
+            points = self._propose_from_turn(count)
+            if self.search is None or not self.search.ended:
                 break
         if (idle := (count or 1) - len(points)) > 0:
-            return np.concatenate([points, self._for_idle(idle)])
+            return np.concatenate([points, self._propose_for_idle_workers(idle)])
         return points
 
     @override
     def tell(self, results: Results) -> None:
-        to_beat = score_of(self.standings.best)
-        self.standings.note(results)
+        best_before = self.statistics.best_score
+        self.statistics.add(results)
         self.waited += len(results)
-        for claim, rows in self._claimed(results).items():
+        rows_by_owner: dict[Owner, list[int]] = {}
+        foreign = Owner(None, Member.MULTISTART)
+        for row, owner in enumerate(self.pending.pop_all(results.x, foreign)):
+            rows_by_owner.setdefault(owner, []).append(row)
+        for owner, rows in rows_by_owner.items():
             own = results if len(rows) == len(results) else results[rows]
-            self.standings.credit(claim.family, own)
-            if claim.member is not None:
-                claim.member.tell(own)
-            if self.turn and claim.member is self.member and own.scores.min() < to_beat:
-                self.turn.gained_at = self.turn.allowance.spent
-            if self.model is not None:
-                are_probes = (
-                    claim.member and (np.ptp(own.x, axis=0) < _PROBES * self.box.width).all()
-                )
-                self.model.tell(own.best() if are_probes else own)
+            self.statistics.credit(owner.credited, own)
+            if owner.search is not None:
+                owner.search.tell(own)
+            if self.turn and owner.search is self.search and own.scores.min() < best_before:
+                self.turn.last_gain_at = self.turn.budget.spent
+            if self.surrogate is not None:
+                # The points of one gradient are too close to tell a Gaussian process more than one.
+                is_gradient = owner.search is not None and self._are_finite_differences(own.x)
+                self.surrogate.tell(own.best() if is_gradient else own)
 
-    def _take_stock(self, count: int | None) -> None:
-        """The workers are those declared, or as many as have been busy of late."""
-        standings, is_idle = self.standings, count is None and not self.claims
-        if not is_idle:
-            self.peak = max(len(self.claims) + (count or 1), self.peak - 1)
-        standings.workers = max(self.setup.workers, self.peak)
-        self.peak *= not is_idle
-        spent = standings.told + len(self.claims)
-        standings.budget = Budget(spent + self.setup.budget.left, spent)
+    def _are_finite_differences(self, x: Array) -> bool:
+        return bool((np.ptp(x, axis=0) < _FINITE_DIFFERENCE_WIDTH * self.box.width).all())
+
+    def _update_workers(self, count: int | None) -> None:
+        """Count the declared workers, or the points that were lately pending if those are more."""
+        is_synchronous = count is None and not self.pending
+        if not is_synchronous:
+            self.recent_pending = max(len(self.pending) + (count or 1), self.recent_pending - 1)
+        self.statistics.workers = max(self.setup.workers, self.recent_pending)
+        if is_synchronous:
+            self.recent_pending = 0
 
     def _turn_is_over(self) -> bool:
-        turn, member, n = self.turn, self.member, self.box.dimension
+        """Whether the turn's search has ended, or has used its budget and finished its batch."""
+        turn, search, n = self.turn, self.search, self.box.dimension
         if turn is None:
             return True
-        if member is None:
-            assert self.model is not None
-            self.model.close_regions(self.standings.workers)
-            return turn.is_over(n) or (turn.role is Role.MODEL and not self.model.is_polishing)
-        if member.is_waiting and is_overdue(self.waited, self.standings.workers):
-            member.give_up()
-            self._disown(member)
-        return member.ended or (member.is_between_batches and turn.is_over(n))
+        if search is None:
+            assert self.surrogate is not None
+            self.surrogate.close_ended_regions(self.statistics.workers)
+            has_converged = turn.member is Member.SURROGATE and self.surrogate.has_converged
+            return has_converged or turn.is_over(n)
+        if search.is_waiting and is_overdue(self.waited, self.statistics.workers):
+            search.give_up()
+            self._release_points_of(search)
+        return search.ended or (search.is_between_batches and turn.is_over(n))
 
-    def _begin_turn(self) -> bool:
-        standings, model = self.standings, self.model
+    def _begin_next_turn(self) -> bool:
+        """End the current turn and begin the policy's next. Return False if there is none."""
+        run = self.statistics
         if self.turn is not None:
-            finished = self.member.ended if self.member else bool(model and not model.is_polishing)
-            standings.close(self.turn.role, finished, by_model=self.member is None)
-            self._disown(self.member)
-            if self.member is not None and isinstance(self.member.inner, CMASearch):
-                self.shape = self.member.inner.gaussian.covariance
-            elif self.member is None and model is not None and self.shape is None:
-                self.shape = model.shape
-        self.turn, self.member = next_turn(standings, self.restart), None
+            self._end_turn(self.turn)
+        self.turn, self.search = next_turn(run, self.restart), None
         if self.turn is None:
             return False
-        self.member = MEMBERS[self.turn.role](self._casting(self.turn))
-        standings.turns[self.turn.role] += 1
-        if model is not None:
-            model.lookahead = standings.lookahead
+        self.search = start_member(self._member_config(self.turn))
+        run.turns[self.turn.member] += 1
+        if self.surrogate is not None:
+            # A large budget suggests a cheap objective, for which the time of each fit matters.
+            extra = 0 if run.is_small_budget else self.box.dimension // 5
+            self.surrogate.min_points_per_fit = 1 + extra
         return True
 
-    def _casting(self, turn: Turn) -> Casting:
-        x0 = None if self.standings.budget.spent else self.setup.x0
-        setup = attrs.evolve(self.setup, x0=x0, workers=self.standings.workers)
-        return Casting(setup, self.standings, turn, self.shape)
+    def _end_turn(self, turn: Turn) -> None:
+        """Record the turn, and keep the covariance that its search has learnt."""
+        if (search := self.search) is not None:
+            self.statistics.end_turn(turn.member, search.ended, by_surrogate=False)
+            self._release_points_of(search)
+            if isinstance(search.inner, CMASearch):
+                self.covariance = search.inner.gaussian.covariance
+        elif self.surrogate is not None:
+            self.statistics.end_turn(turn.member, self.surrogate.has_converged, by_surrogate=True)
+            if self.covariance is None:
+                self.covariance = self.surrogate.covariance
 
-    def _from_turn(self, count: int | None) -> Array:
+    def _member_config(self, turn: Turn) -> MemberConfig:
+        x0 = None if self.statistics.budget.spent else self.setup.x0
+        setup = attrs.evolve(self.setup, x0=x0, workers=self.statistics.workers)
+        return MemberConfig(setup, self.statistics, turn, self.covariance)
+
+    def _propose_from_turn(self, count: int | None) -> Array:
         assert self.turn is not None
-        if self.member is not None:
-            points = self.member.propose(count)
+        if self.search is not None:
+            points = self.search.propose(count)
         else:
-            assert self.model is not None
-            points = self.model.propose(count or self.model.lookahead)
-        self.waited *= not len(points)
-        return self._claim(points, Claim(self.member, self.standings.family_of(self.turn.role)))
+            assert self.surrogate is not None
+            points = self.surrogate.propose(count or self.surrogate.min_points_per_fit)
+        if len(points):
+            self.waited = 0
+        return self._hand_out(points, self.search, self.turn.member)
 
-    def _for_idle(self, count: int) -> Array:
+    def _propose_for_idle_workers(self, count: int) -> Array:
         assert self.turn is not None
-        family = self.standings.family_of(Role.POLISH)
-        if self.model is not None:
-            return self._claim(self.model.propose(count), Claim(None, family))
-        while self.spare is None or not len(points := self.spare.propose(count)):
-            self._disown(self.spare)
-            self.spare = understudy(self._casting(self.turn))
-        return self._claim(points, Claim(self.spare, family))
+        if self.surrogate is not None:
+            return self._hand_out(self.surrogate.propose(count), None, Member.SURROGATE)
+        search = self.idle_worker_search
+        while search is None or not len(points := search.propose(count)):
+            self._release_points_of(search)
+            search = start_idle_worker_search(self._member_config(self.turn))
+        self.idle_worker_search = search
+        return self._hand_out(points, search, Member.LOCAL_CMA_ES)
 
-    def _claim(self, points: Array, claim: Claim) -> Array:
+    def _hand_out(self, points: Array, search: Batched | None, member: Member) -> Array:
+        """Record `points` as pending for `search`, charge them to the turn, and return them."""
         assert self.turn is not None
-        self.claims.add_all(points, claim)
-        self.turn.allowance.spent += len(points)
+        self.pending.add_all(points, Owner(search, self.statistics.credited_member(member)))
+        self.turn.budget.spent += len(points)
         return points
 
-    def _claimed(self, results: Results) -> dict[Claim, list[int]]:
-        """The rows of each claim. Foreign results count for the local searches."""
-        rows: dict[Claim, list[int]] = {}
-        for row, claim in enumerate(self.claims.pop_all(results.x, Claim(None, Role.RESTARTS))):
-            rows.setdefault(claim, []).append(row)
-        return rows
-
-    def _disown(self, member: Batched | None) -> None:
-        """Its points that are still out will count, but not come back to it."""
-        self.claims.reassign(lambda e: Claim(None, e.family) if e.member is member else e)
+    def _release_points_of(self, search: Batched | None) -> None:
+        """Let the pending results of `search` count in the statistics, but not go back to it."""
+        self.pending.reassign(
+            lambda owner: Owner(None, owner.credited) if owner.search is search else owner
+        )

@@ -1,1 +1,1 @@
-"""CMA-ES: the search, its distribution, its handling of bounds and its ranking model."""
+"""CMA-ES: the search, its distribution, its handling of bounds and its quadratic model."""

@@ -1,4 +1,4 @@
-"""Between a Gaussian's unbounded draws and the points of a box."""
+"""The map between the unbounded samples of CMA-ES and the points of a box."""
 
 import math
 
@@ -8,14 +8,24 @@ from asktell.arrays import Array, Indices
 from asktell.problems.space.box import Box
 from asktell.problems.space.repair import repair
 from asktell.state import state
-from asktell.strategies.cmaes.folding import STRIP, fold, unfold
+from asktell.strategies.cmaes.folding import MARGIN, fold, unfold
 from asktell.strategies.cmaes.gaussian import Gaussian
 from asktell.strategies.protocol import Setup
 
 
 @state("embedding")
 class Embedding:
-    """The Gaussian sees the box as the unit cube. The repair "reflect" is the smooth `fold`."""
+    """Handles bounds and integers for a search distribution, which sees the box as the unit cube.
+
+    A *sample* is a point of the distribution, which may lie outside the cube. `z` is the standard
+    normal vector that gives a sample.
+
+    Attributes:
+        gaussian: The search distribution.
+        how: The name of the repair that brings a sample into the box.
+        folds: Whether that is "reflect", which here means the smooth `fold`.
+        follows_rounding: Whether continuous coordinates are adjusted when integers are rounded.
+    """
 
     box: Box
     rng: np.random.Generator
@@ -32,40 +42,47 @@ class Embedding:
         self.follows_rounding = bool(self.box.integers.any()) and not gaussian.diagonal
 
     def points(self, z: Array) -> Array:
-        """The points of the box for standard normal draws."""
-        drawn = self.gaussian.points(z)
+        """The `(k, n)` points of the box for `(k, n)` standard normal vectors."""
+        samples = self.gaussian.points(z)
         if not self.follows_rounding:
-            return self.repaired(drawn)
-        # Rounding would throw a point off a narrow valley, so the other coordinates follow it.
-        whole = self.box.integers
-        rounded = self.box.rounded(self.repaired(drawn))
-        shift = (self.located(rounded, drawn) - drawn)[:, whole] @ self.gaussian.response(whole)
-        return np.where(whole, rounded, self.repaired(drawn + shift))
+            return self.to_box(samples)
+        # Rounding would throw a point out of a narrow valley, so the other coordinates move by
+        # their conditional expectation.
+        integers = self.box.integers
+        rounded = self.box.rounded(self.to_box(samples))
+        rounding = (self.to_sample(rounded, samples) - samples)[:, integers]
+        shift = rounding @ self.gaussian.regression_on(integers)
+        return np.where(integers, rounded, self.to_box(samples + shift))
 
-    def draws(self, x: Array) -> Array:
-        """Plausible standard normal draws in the direction of points of the box."""
-        return self.gaussian.plausible(self.gaussian.whitened(self.located(x)))
+    def z_toward(self, x: Array) -> Array:
+        """The `z` of points of the box, shortened to a length that a random one could have."""
+        return self.gaussian.clip_length(self.gaussian.whitened(self.to_sample(x)))
 
-    def repaired(self, drawn: Array) -> Array:
+    def to_box(self, samples: Array) -> Array:
+        """The points of the box for `samples`."""
         box = self.box
         if self.folds:
-            return box.from_unit(fold(drawn))
+            return box.from_unit(fold(samples))
         centre = box.from_unit(self.gaussian.mean)
-        return repair(box.lower + box.width * drawn, box, self.how, centre, self.rng)
+        return repair(box.lower + box.width * samples, box, self.how, centre, self.rng)
 
-    def located(self, x: Array, near: Array | None = None) -> Array:
-        """The inverse of `repaired`: as near as may be to `near`, by default the mean."""
+    def to_sample(self, x: Array, near: Array | None = None) -> Array:
+        """Invert `to_box`, choosing the samples nearest to `near`, which defaults to the mean."""
         unit = self.box.to_unit(x)
         return unfold(unit, self.gaussian.mean if near is None else near) if self.folds else unit
 
-    def strays_demoted(self, ranked: Array) -> Array:
-        """Ranked draws, with those far outside moved down, so that the mean stays near the box."""
-        excess = np.abs(self.gaussian.points(ranked) - 0.5) - (0.5 + self.folds * STRIP)
+    def rerank_by_boundary_penalty(self, ranked: Array) -> Array:
+        """Reorder `(k, n)` vectors `z`, best first, with a penalty for samples outside the box.
+
+        This keeps the mean of the distribution near the box.
+        """
+        margin = MARGIN if self.folds else 0.0
+        excess = np.abs(self.gaussian.points(ranked) - 0.5) - (0.5 + margin)
         if excess.max() <= 0:
             return ranked
-        # A narrow search must be free to sit on the fold, so there the unit has a floor.
-        unit = np.maximum(self.gaussian.deviations, self.folds * STRIP)
-        weight = (2 if self.folds else 0.2) / math.sqrt(len(unit))
-        penalty = weight * ((np.maximum(excess, 0) / unit) ** 2).sum(axis=1)
+        # A narrow search must be free to sit at the reflection, so the scale has a floor.
+        scale = np.maximum(self.gaussian.stds, margin)
+        weight = (2 if self.folds else 0.2) / math.sqrt(len(scale))
+        penalty = weight * ((np.maximum(excess, 0) / scale) ** 2).sum(axis=1)
         order: Indices = (np.arange(len(ranked)) / len(ranked) + penalty).argsort(kind="stable")
         return ranked[order]

@@ -10,14 +10,35 @@ import math
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.models.linear_algebra import covariance_power
 from asktell.state import state
 
 
 @state("gaussian")
 class Gaussian:
-    """Draws `mean + sigma * factor @ z` for a standard normal `z`.
+    """The search distribution, whose samples are `mean + sigma * factor @ z` for normal `z`.
 
-    In the diagonal form (Ros and Hansen 2008) `covariance` and `factor` are vectors.
+    Attributes:
+        mean: The `(n,)` mean, m.
+        sigma: The step size.
+        size: The population size, lambda.
+        covariance: The `(n, n)` matrix C, or its `(n,)` diagonal in the diagonal form.
+        diagonal: Whether only variances are learnt, as in sep-CMA-ES (Ros and Hansen 2008).
+        generation: The number of updates so far.
+        sigma_path: The `(n,)` evolution path of the step size, p_sigma.
+        path: The `(n,)` evolution path of the covariance, p_c.
+        degenerate: Whether the covariance has stopped being positive definite.
+        factor: The Cholesky factor of the covariance, in the same shape.
+        parents: The number of points with a positive weight, mu.
+        mass: The variance effective selection mass, mu_eff.
+        sigma_rate: The learning rate of `sigma_path`, c_sigma (55).
+        damping: The damping of the step size, d_sigma (55).
+        path_rate: The learning rate of `path`, c_c (56).
+        rank_one: The learning rate of the rank-one update, c_1 (57).
+        rank_mu: The learning rate of the rank-mu update, c_mu (58).
+        weights: The `(size,)` recombination weights, negative for the worse half (53).
+        decay: The factor on the old covariance in an update (47).
+        expected_length: The expected length of a standard normal vector.
     """
 
     mean: Array
@@ -32,12 +53,12 @@ class Gaussian:
     factor: Array
     parents: int
     mass: float
-    sigma_rate: float  # (55)
+    sigma_rate: float
     damping: float
-    path_rate: float  # (56)
-    rank_one: float  # (57)
+    path_rate: float
+    rank_one: float
     rank_mu: float
-    weights: Array  # (53)
+    weights: Array
     decay: float
     expected_length: float
 
@@ -49,7 +70,7 @@ class Gaussian:
         self.sigma_path, self.path = np.zeros(n), np.zeros(n)
         self.degenerate = False
         self.factor = covariance
-        self._refactor()
+        self._update_factor()
 
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         self.parents = size // 2
@@ -72,32 +93,33 @@ class Gaussian:
         self.expected_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
 
     @property
-    def deviations(self) -> Array:
-        """The standard deviation of each coordinate."""
+    def stds(self) -> Array:
+        """The `(n,)` standard deviations of the coordinates."""
         return self.sigma * np.sqrt(
             self.covariance if self.diagonal else self.covariance.diagonal()
         )
 
     def points(self, z: Array) -> Array:
-        return self.mean + self.sigma * self._shaped(z)
+        """The samples for `(..., n)` standard normal vectors."""
+        return self.mean + self.sigma * self._apply_factor(z)
 
     def whitened(self, points: Array) -> Array:
-        """The `z` that gives `points`."""
+        """The inverse of `points`."""
         steps = (points - self.mean) / self.sigma
         return steps / self.factor if self.diagonal else steps @ np.linalg.inv(self.factor).T
 
-    def plausible(self, z: Array) -> Array:
-        """`z` cut to a length that a draw might have, as a foreign point must be (Hansen 2011)."""
+    def clip_length(self, z: Array) -> Array:
+        """Shorten `z` to a length that a random one could have, for injection (Hansen 2011)."""
         n = len(self.mean)
         limit = math.sqrt(n) + 2 * n / (n + 2)
         lengths: Array = np.linalg.norm(z, axis=-1, keepdims=True)
         return z * (limit / np.maximum(lengths, limit))
 
     def update(self, z: Array) -> None:
-        """Learn from one generation's `(size, n)` draws, best first."""
+        """Adapt to one generation's `(size, n)` standard normal vectors, ranked best first."""
         n, good = len(self.mean), self.weights[: self.parents]
         self.generation += 1
-        y = self._shaped(z)
+        y = self._apply_factor(z)
         step = good @ y[: self.parents]
         self.mean = self.mean + self.sigma * step  # (42)
 
@@ -107,60 +129,59 @@ class Gaussian:
         length = math.sqrt(self.sigma_path @ self.sigma_path) / self.expected_length
         self.sigma *= math.exp(min(1, rate / self.damping * (length - 1)))  # (44)
 
-        # The path rests while sigma is growing fast, or the covariance would grow with it.
+        # This is h_sigma. It stalls the path while sigma grows fast, or C would grow with it.
         steady = length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - rate) ** (2 * self.generation))
         gain = self.path_rate * (2 - self.path_rate)
         self.path *= 1 - self.path_rate  # (45)
-        self.path += (steady * math.sqrt(gain * self.mass)) * step
+        decay = self.decay
+        if steady:
+            self.path += math.sqrt(gain * self.mass) * step
+        else:
+            decay += self.rank_one * gain
 
         weights = self.rank_mu * self.weights
         bad = z[self.parents :]
         weights[self.parents :] *= n / ((bad * bad).sum(axis=1) + 1e-8)  # (46)
-        self.covariance *= self.decay + (not steady) * self.rank_one * gain  # (47)
+        self.covariance *= decay  # (47)
         if self.diagonal:
             self.covariance += weights @ (y * y) + self.rank_one * self.path**2
         else:
-            self.covariance += (y.T * weights) @ y + (self.rank_one * self.path)[
-                :, None
-            ] * self.path
+            self.covariance += (y.T * weights) @ y + np.outer(self.rank_one * self.path, self.path)
         # The factor may lag while the covariance changes by less than a few percent.
         if self.generation % math.ceil(0.5 / (n * (self.rank_one + self.rank_mu))) == 0:
-            self._refactor()
+            self._update_factor()
 
-    def take_shape(self, other: Array, power: float) -> None:
-        """Begin with a power of the `other` covariance, scaled so that sigma is its widest part."""
-        if self.diagonal:
-            covariance = np.maximum(other / other.max(), 1e-10) ** power
-        else:
-            variances, axes = np.linalg.eigh(other)
-            covariance = (axes * np.maximum(variances / variances[-1], 1e-10) ** power) @ axes.T
-            covariance /= covariance.diagonal().max()
-        self.covariance = covariance
-        self._refactor()
+    def start_from_covariance(self, other: Array, power: float) -> None:
+        """Set the covariance to a power of `other`, scaled to a largest variance of 1."""
+        self.covariance = covariance_power(other, power, 1e-10)
+        if not self.diagonal:
+            self.covariance /= self.covariance.diagonal().max()
+        self._update_factor()
 
-    def response(self, given: Mask) -> Array:
-        """`(g, n)`: how every coordinate is expected to move with each of the `given` ones."""
-        if self.diagonal:
-            return np.eye(len(given))[given]
+    def regression_on(self, given: Mask) -> Array:
+        """The `(g, n)` expected changes of all coordinates for a unit change in each `given` one.
+
+        It needs the full covariance.
+        """
         rows = self.covariance[given]
         return np.asarray(np.linalg.lstsq(rows[:, given], rows, rcond=1e-14)[0], float)
 
-    def widen(self, given: Mask, floor: Array) -> None:
-        """Raise the deviations of the `given` coordinates to `floor`, and let the others follow."""
-        lacking = np.maximum(floor**2 - self.deviations[given] ** 2, 0) / self.sigma**2
-        if not lacking.any():
+    def raise_stds(self, given: Mask, floor: Array) -> None:
+        """Raise the `given` coordinates' deviations to `floor`, and keep their correlated moves."""
+        missing = np.maximum(floor**2 - self.stds[given] ** 2, 0) / self.sigma**2
+        if not missing.any():
             return
         if self.diagonal:
-            self.covariance[given] += lacking
+            self.covariance[given] += missing
         else:
-            response = self.response(given)
-            self.covariance += (response.T * lacking) @ response
-        self._refactor()
+            regression = self.regression_on(given)
+            self.covariance += (regression.T * missing) @ regression
+        self._update_factor()
 
-    def _shaped(self, z: Array) -> Array:
+    def _apply_factor(self, z: Array) -> Array:
         return z * self.factor if self.diagonal else z @ self.factor.T
 
-    def _refactor(self) -> None:
+    def _update_factor(self) -> None:
         if self.diagonal:
             self.degenerate = not self.covariance.min() > 0
             self.factor = self.factor if self.degenerate else np.sqrt(self.covariance)

@@ -19,10 +19,10 @@ from asktell.strategies.method import Method
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import FEASIBLE_LIMIT, Results
 
-_DIAGONAL_ABOVE = 200  # variables; a full covariance needs some n * n evaluations to be learnt
-_LARGEST_POPULATION = 4096
-_WIDEST = 0.4  # of a range: a wider distribution is no more than uniform, and drifts
-_GOOD_AGREEMENT = 0.85  # Hansen's threshold for trusting the surrogate
+_DIAGONAL_ABOVE = 200  # Learning a full covariance in n variables takes about n * n evaluations.
+_MAX_POPULATION = 4096  # Restarts grow the population no further.
+_MAX_STD = 0.4  # A distribution wider than this fraction of a range is nearly uniform, and drifts.
+_MIN_RANK_CORRELATION = 0.85  # The model is trusted from this Kendall's tau on (Hansen 2019).
 
 
 @state("cmaes")
@@ -62,16 +62,17 @@ class CMAES(Method):
 
     @override
     def search(self, setup: Setup) -> "CMASearch":
-        return (ModelledSearch if self.surrogate else CMASearch)(setup, self)
+        return (SurrogateCMASearch if self.surrogate else CMASearch)(setup, self)
 
     @override
     def search_again(self, setup: Setup, ended: Strategy) -> Strategy:
         assert isinstance(ended, CMASearch)
-        size = min(round(self.growth * ended.gaussian.size), _LARGEST_POPULATION)
+        size = min(round(self.growth * ended.gaussian.size), _MAX_POPULATION)
         return attrs.evolve(self, population=max(size, ended.gaussian.size)).search(setup)
 
 
 def default_population(dimension: int) -> int:
+    """The usual population size of CMA-ES, 4 + 3 ln n."""
     return 4 + int(3 * math.log(dimension))
 
 
@@ -79,8 +80,21 @@ def default_population(dimension: int) -> int:
 class CMASearch(Strategy):
     """One run of CMA-ES, in the box scaled to the unit cube.
 
-    The distribution learns from its draws as they were before repair, which by default is the
-    smooth reflection of `fold`.
+    The distribution learns from its samples as they were before they were moved into the box.
+
+    Attributes:
+        gaussian: The search distribution.
+        embedding: The map from its samples to points of the box.
+        z: The `(size, n)` standard normal vectors of the current generation.
+        asked: Their `(size, n)` points in the box.
+        discrete: The `(n,)` flags of the discrete coordinates.
+        floor: The least standard deviation of each of those, or None if there are none.
+        lows: The best score of each recent generation.
+        middles: The median score of each recent generation.
+        start_score: The score of the absorbed result at which the mean began.
+        rival: A score that another search has reached. This one ends if it cannot get there.
+        offer: An `(n,)` point from another search, to inject into the next generation.
+        ended: Whether a termination criterion has been met.
     """
 
     options: CMAES
@@ -90,11 +104,11 @@ class CMASearch(Strategy):
     asked: Array
     discrete: Mask
     floor: Array | None
-    lows: list[float]  # the best score of each recent generation
-    middles: list[float]  # and the median
+    lows: list[float]
+    middles: list[float]
     start_score: float
-    rival: float  # a score found elsewhere, which a doomed search need not chase
-    offer: Array | None  # a foreign point to put in the next generation
+    rival: float
+    offer: Array | None
     ended: bool
 
     def __init__(self, setup: Setup, options: CMAES) -> None:
@@ -109,10 +123,10 @@ class CMASearch(Strategy):
             np.ones(n) if diagonal else np.eye(n),
         )
         self.embedding = Embedding(setup, self.gaussian, options.repair)
-        self.gaussian.mean = self.embedding.located(setup.first_points(1)[0])
+        self.gaussian.mean = self.embedding.to_sample(setup.first_points(1)[0])
         self.z = self.asked = self.nothing()
         self.discrete = ~self.box.continuous
-        # Below this spread a discrete coordinate would freeze on its plateau.
+        # With a smaller deviation, a discrete coordinate would never change its value again.
         spread = min(0.2, self.gaussian.mass / n)
         self.floor = spread / self.box.width[self.discrete] if self.discrete.any() else None
         self.lows = []
@@ -126,12 +140,12 @@ class CMASearch(Strategy):
     def ask(self) -> Array:
         if self.ended:
             return self.nothing()
-        self._draw()
+        self._sample_generation()
         return self.asked
 
     @override
     def tell(self, results: Results) -> None:
-        self._adopt_stand_ins(results.x, slice(None))
+        self._correct_for_substitutes(results.x, slice(None))
         order = results.scores.argsort(kind="stable")
         self._update(order, results.scores[order])
 
@@ -141,88 +155,99 @@ class CMASearch(Strategy):
 
     @override
     def absorb(self, results: Results) -> None:
+        """Start at the best of `results`, or later inject it if it beats the last generation."""
         best = results.best()
         if self.lows:
             if best.scores[0] < self.lows[-1]:
                 self.offer = best.x[0]
         elif best.scores[0] < self.start_score and self.setup.x0 is None:
-            self.gaussian.mean = self.embedding.located(best.x[0])
+            self.gaussian.mean = self.embedding.to_sample(best.x[0])
             self.start_score = float(best.scores[0])
 
-    def _draw(self) -> None:
+    def _sample_generation(self) -> None:
         gaussian = self.gaussian
         first = not len(self.z)
-        # Draws in opposite pairs cancel each other's noise, so the search narrows sooner.
+        # Mirrored sampling: opposite pairs cancel each other's noise, which speeds convergence.
         z = self.rng.standard_normal(((gaussian.size + 1) // 2, self.box.dimension))
         self.z = np.concatenate([z, -z[: gaussian.size // 2]])
         if self.offer is not None:
-            # Not the point itself, whose value is known, but a draw close to it.
-            self.z[-1] = self.embedding.draws(self.offer) + self.z[-1] / 8
+            # The point's own value is known, so a sample close to it is injected.
+            self.z[-1] = self.embedding.z_toward(self.offer) + self.z[-1] / 8
             self.offer = None
         self.asked = self.embedding.points(self.z)
         if first and self.setup.x0 is not None:
             self.z[0], self.asked[0] = 0, self.setup.x0
 
-    def _adopt_stand_ins(self, x: Array, rows: Indices | slice) -> None:
-        """Learn from where a stand-in really is."""
+    def _correct_for_substitutes(self, x: Array, rows: Indices | slice) -> None:
+        """Update `z` for those `rows` whose result is at another point than was asked for."""
         if (changed := x != self.asked[rows]).any():
             moved = changed.any(axis=1)
-            self.z[np.arange(len(self.z))[rows][moved]] = self.embedding.draws(x[moved])
+            self.z[np.arange(len(self.z))[rows][moved]] = self.embedding.z_toward(x[moved])
 
     def _update(self, order: Indices, scores: Array) -> None:
-        """Learn from the generation ranked by `order`. `scores` are its true ones, ranked."""
+        """Adapt to the generation as ranked by `order`. `scores` are the evaluated ones, sorted."""
         gaussian = self.gaussian
-        gaussian.update(self.embedding.strays_demoted(self.z.take(order, axis=0)))
+        gaussian.update(self.embedding.rerank_by_boundary_penalty(self.z.take(order, axis=0)))
         if self.floor is not None:
-            gaussian.widen(self.discrete, self.floor)
-        widest = float(gaussian.deviations.max())
-        gaussian.sigma *= min(1, _WIDEST / widest)
+            gaussian.raise_stds(self.discrete, self.floor)
+        max_std = float(gaussian.stds.max())
+        gaussian.sigma *= min(1, _MAX_STD / max_std)
         low = float(scores[0])
         self.lows.append(low)
         self.middles.append(float(scores[len(scores) // 2]))
-        self.ended = gaussian.degenerate or self._settled(widest) or self._stagnant()
+        self.ended = gaussian.degenerate or self._has_converged(max_std) or self._is_stagnant()
 
-    def _settled(self, widest: float) -> bool:
-        """Whether x or the values have stopped changing, or too nearly so to beat the rival."""
-        if not widest > RESOLUTION:
+    def _has_converged(self, max_std: float) -> bool:
+        """Whether x or the scores have stopped changing, or vary under 1% of the rival's lead."""
+        if not max_std > RESOLUTION:
             return True
-        span = 5 + 10 * self.box.dimension // self.gaussian.size
-        if len(self.lows) < span:
+        window = 5 + 10 * self.box.dimension // self.gaussian.size
+        if len(self.lows) < window:
             return False
-        recent = self.lows[-span:]
+        recent = self.lows[-window:]
         low = min(recent)
         spread = max(recent) - low
         if self.floor is None:
             spread = max(spread, self.middles[-1] - low)
         return not spread > max(RESOLUTION * abs(low), 0.01 * (low - self.rival))
 
-    def _stagnant(self) -> bool:
+    def _is_stagnant(self) -> bool:
         """Whether neither the best nor the median score has fallen for a long time."""
-        span = 30 + 30 * self.box.dimension // self.gaussian.size
-        if len(self.lows) < 2 * span:
+        window = 30 + 30 * self.box.dimension // self.gaussian.size
+        if len(self.lows) < 2 * window:
             return False
         stagnant = all(
-            np.median(scores[-span // 2 :]) >= np.median(scores[: span // 2])
+            np.median(scores[-window // 2 :]) >= np.median(scores[: window // 2])
             for scores in (self.lows, self.middles)
         )
-        del self.lows[: span // 2], self.middles[: span // 2]
+        del self.lows[: window // 2], self.middles[: window // 2]
         return stagnant
 
 
 @state("modelled search")
-class ModelledSearch(CMASearch):
+class SurrogateCMASearch(CMASearch):
     """CMA-ES that evaluates a generation's most promising points until its model ranks them well.
 
-    The model then ranks the rest, and its minimiser joins the next generation.
+    The model then ranks the rest, and its minimiser joins the next generation. This follows
+    lq-CMA-ES (Hansen 2019).
+
+    Attributes:
+        model: The linear or quadratic model.
+        scores: The `(size,)` scores of this generation, NaN where not evaluated.
+        predicted: The model's `(size,)` predictions for it, or None if the model is not in use.
+        rows: The rows of the generation that are in the current batch.
+        guess: The model's `(n,)` minimiser, to inject into the next generation.
+        misses: The number of generations in a row in which the model saved no evaluation.
+        rest: The number of generations for which the model is skipped after repeated misses.
     """
 
     model: RankingModel
-    scores: Array  # of this generation; NaN where not evaluated
+    scores: Array
     predicted: Array | None
-    rows: Indices  # those that are out
+    rows: Indices
     guess: Array | None
-    misses: int  # generations in a row in which the model saved nothing
-    rest: int  # generations for which the model is not asked
+    misses: int
+    rest: int
 
     def __init__(self, setup: Setup, options: CMAES) -> None:
         super().__init__(setup, options)
@@ -240,19 +265,19 @@ class ModelledSearch(CMASearch):
             return self.nothing()
         if not len(self.scores):
             self._begin_generation()
-        waiting = np.isnan(self.scores).nonzero()[0]
+        unevaluated = np.isnan(self.scores).nonzero()[0]
         if self.predicted is not None:
-            told = len(self.scores) - len(waiting)
+            told = len(self.scores) - len(unevaluated)
             count = max(self.options.model_points, 1 + len(self.scores) // 50, (told + 1) // 2)
-            waiting = waiting[self.predicted[waiting].argsort(kind="stable")[:count]]
-        self.rows = waiting
+            unevaluated = unevaluated[self.predicted[unevaluated].argsort(kind="stable")[:count]]
+        self.rows = unevaluated
         return self.asked[self.rows]
 
     @override
     def tell(self, results: Results) -> None:
-        self._adopt_stand_ins(results.x, self.rows)
+        self._correct_for_substitutes(results.x, self.rows)
         self.scores[self.rows] = results.scores
-        self._learn(results)
+        self._add_to_model(results)
         told = ~np.isnan(self.scores)
         if told.all():
             if self.predicted is not None:
@@ -266,30 +291,30 @@ class ModelledSearch(CMASearch):
             self.predicted = None
             return
         recent = max(15, min(int(1.2 * told.sum()), 3 * len(told) // 4))
-        if self.model.agreement(recent) >= _GOOD_AGREEMENT:
+        if self.model.rank_correlation(recent) >= _MIN_RANK_CORRELATION:
             self.misses = 0
             self._end_generation(self.predicted, self.scores[told])
 
     @override
     def absorb(self, results: Results) -> None:
         super().absorb(results)
-        self._learn(results)
+        self._add_to_model(results)
 
-    def _learn(self, results: Results) -> None:
+    def _add_to_model(self, results: Results) -> None:
         worst_first = results.scores.argsort(kind="stable")[::-1]
-        self.model.learn(self._modelled(results.x[worst_first]), results.scores[worst_first])
+        self.model.add(self._model_coordinates(results.x[worst_first]), results.scores[worst_first])
 
-    def _modelled(self, x: Array) -> Array:
-        return self.embedding.located(x if self.floor is None else self.box.rounded(x))
+    def _model_coordinates(self, x: Array) -> Array:
+        return self.embedding.to_sample(x if self.floor is None else self.box.rounded(x))
 
     def _predict(self) -> Array | None:
-        return self.model.predict(self.gaussian, self._modelled(self.asked))
+        return self.model.predict(self.gaussian, self._model_coordinates(self.asked))
 
     def _begin_generation(self) -> None:
-        self._draw()
+        self._sample_generation()
         if self.guess is not None:
-            self.asked[0] = self.embedding.repaired(self.guess)
-            self.z[0] = self.embedding.draws(self.asked[0])
+            self.asked[0] = self.embedding.to_box(self.guess)
+            self.z[0] = self.embedding.z_toward(self.asked[0])
         self.scores = np.full(self.gaussian.size, np.nan)
         self.rest -= 1
         self.predicted = self._predict() if self.rest < 0 and self.gaussian.generation else None

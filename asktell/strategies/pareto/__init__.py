@@ -1,1 +1,1 @@
-"""Several objectives: dominance, a population method, and the model-based search of `auto`."""
+"""Several objectives: the method `pareto-de`, and the searches that `auto` combines with it."""

@@ -1,6 +1,6 @@
 """Differential evolution toward a whole front, with survival by hypervolume.
 
-Selection is that of SMS-EMOA (Beume, Naujoks and Emmerich 2007), a generation at a time.
+Selection is that of SMS-EMOA (Beume, Naujoks and Emmerich 2007), applied to whole generations.
 """
 
 from typing import ClassVar
@@ -15,7 +15,7 @@ from asktell.models.precision import RESOLUTION
 from asktell.problems.space.repair import repair
 from asktell.state import state
 from asktell.strategies.method import Method
-from asktell.strategies.pareto.breeding import Breeder
+from asktell.strategies.pareto.mutation import AdaptiveMutation
 from asktell.strategies.pareto.selection import minimised, survivors
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Strategy
@@ -52,23 +52,29 @@ class ParetoDE(Method):
 
 
 def population_size(setup: Setup) -> int:
-    """Few points reach a front sooner. Many are less often trapped, and cover it better."""
+    """The default size. A small population converges sooner, and a large one covers more."""
     return min(20 + setup.budget.total // 40, 100 * max(1, len(setup.signs) - 1))
 
 
 @state("pareto search")
 class ParetoSearch(Strategy):
-    """One batch is one generation. Parents and offspring compete for all the places."""
+    """One batch is one generation. Parents and offspring compete for all the places.
+
+    Attributes:
+        breeder: Makes the offspring.
+        members: The population, best first, with all objectives minimised.
+        recipes: The index of the mutation operator that made each pending point.
+    """
 
     options: ParetoDE
-    breeder: Breeder
-    members: Results | None  # best first
-    recipes: Pending[int]  # of the offspring that are out
+    breeder: AdaptiveMutation
+    members: Results | None
+    recipes: Pending[int]
 
     def __init__(self, setup: Setup, options: ParetoDE) -> None:
         super().__init__(setup)
         self.options = options
-        self.breeder = Breeder(self.rng)
+        self.breeder = AdaptiveMutation(self.rng)
         self.members = None
         self.recipes = Pending()
 
@@ -86,26 +92,26 @@ class ParetoSearch(Strategy):
 
     @override
     def tell(self, results: Results) -> None:
-        """It takes any results. They win ties, so the population drifts across plateaus."""
+        """Take any results. They win ties, so that the population can drift across plateaus."""
         pool = minimised(self.setup, results)
         pool = pool if self.members is None else Results.join([pool, self.members])
         kept = survivors(pool, self.size)
         self.members = pool[kept]
         for x, survived in zip(results.x, np.isin(np.arange(len(results)), kept), strict=True):
-            if (recipe := self.recipes.pop(x, None)) is not None:
-                self.breeder.learn(recipe, survived)
+            if (operator := self.recipes.pop(x, None)) is not None:
+                self.breeder.record(operator, survived)
 
     @override
     def sample(self, count: int) -> Array:
         box = self.box
         if self.members is None or len(self.members) < self.size // 2:
             return box.uniform(self.rng, count)
-        unit, parents, recipes = self.breeder.breed(box.to_unit(self.members.x), count)
+        unit, parents, operators = self.breeder.offspring(box.to_unit(self.members.x), count)
         points = box.lower + unit * box.width
         points = repair(points, box, self.options.repair, box.from_unit(parents), self.rng)
-        for point, recipe in zip(points, recipes.tolist(), strict=True):
-            self.recipes.pop(point, None)
-            self.recipes.add(point, recipe)
+        for point, operator in zip(points, operators.tolist(), strict=True):
+            self.recipes.pop(point, None)  # A repeated point counts for its last operator only.
+            self.recipes.add(point, operator)
         return points
 
     @override

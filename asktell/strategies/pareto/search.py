@@ -1,4 +1,4 @@
-"""What `auto` does with several objectives: specialists for the ends, models and a population."""
+"""`auto` for several objectives: a search for each extreme point, a surrogate search and DE."""
 
 from collections.abc import Callable
 
@@ -7,66 +7,86 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.state import state
-from asktell.strategies.pareto.filling import Filler
+from asktell.strategies.pareto.extreme_search import ExtremeSearch
+from asktell.strategies.pareto.gap_search import GapSearch
 from asktell.strategies.pareto.population import ParetoDE, ParetoSearch
 from asktell.strategies.pareto.selection import minimised
-from asktell.strategies.pareto.specialist import Specialist
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import Results
+from asktell.strategies.surrogate.training import MAX_MODELLED_DIMENSION
 
-_FILLER, _POPULATION = -2, -1  # the members after the specialists, who go by their objectives
-_MOST_MODELLED = 4  # objectives, beyond which an expected hypervolume takes too long
-_MOST_VARIABLES = 60  # beyond which the models learn too slowly for their time
-_EARLY = 0.5  # the fraction of the budget in which the members explore, each for itself
-_ENDS_EARLY, _ENDS_LATE = 0.7, 0.1  # the specialists' part of what the population leaves
-# The population's share by evaluations for each variable. Below 60 it never gets going.
-_DEPTHS, _POPULATION_SHARES = (60, 400, 10_000), (0, 0.5, 0.9)
-_SHARED = 30  # results for each variable that every specialist sees, whoever asked for them
-# A fit costs far more than a point from it, and a long run hints at a cheap function. So a fit
-# gives one more point after so many results for each variable, up to a limit.
-_LOOKAHEAD, _MOST_AHEAD = 12, 16
+# Members are indices into `budget_shares`. An extreme search has the index of its objective.
+_GAP_SEARCH, _POPULATION = -2, -1
+_MAX_MODELLED_OBJECTIVES = 4  # With more, expected hypervolume improvement takes too long.
+_EARLY_PHASE = 0.5  # In this first fraction of the budget, the members explore independently.
+# The extreme searches get these fractions of what the population leaves, in that phase and after.
+_EXTREMES_EARLY, _EXTREMES_LATE = 0.7, 0.1
+# The population's early share is interpolated between these budgets for each variable.
+_BUDGETS_PER_VARIABLE, _POPULATION_SHARES = (60, 400, 10_000), (0, 0.5, 0.9)
+_SHARED_PER_VARIABLE = 30  # Every extreme search is given the first 30 n results of the run.
+# A fit costs far more than a point from it, and a long run suggests a cheap function. So a member
+# gives one more point at a time after every 12 n results, up to 16 points.
+_RESULTS_PER_EXTRA_POINT, _MAX_POINTS_AT_ONCE = 12, 16
 
 
-def shares(setup: Setup, zeals: Array) -> Array:
-    """The fractions of the next points for each specialist, for the models and for the population.
+def budget_shares(setup: Setup, weights: Array, has_gap_search: bool) -> Array:
+    """The `(p + 2,)` shares of the extreme searches, the gap search and the population.
 
-    The ends come first, since they set the scale, and their searches find the good basins.
+    The extreme searches lead early, because they set the objectives' scales and find good basins.
+    Their shares are multiplied by their `(p,)` `weights`.
     """
-    p, n, budget = len(zeals), setup.box.dimension, setup.budget
-    population = float(np.interp(np.log(budget.total / n), np.log(_DEPTHS), _POPULATION_SHARES))
-    ends = _ENDS_EARLY
-    if budget.progress() >= _EARLY:
-        ends, population = _ENDS_LATE, population**2
-    specialists = (1 - population) * ends * zeals / p
-    if p > _MOST_MODELLED or n > _MOST_VARIABLES:
-        population = 1 - specialists.sum()
-    return np.append(specialists, [1 - specialists.sum() - population, population])
+    log_budget = np.log(setup.budget.total / setup.box.dimension)
+    population = float(np.interp(log_budget, np.log(_BUDGETS_PER_VARIABLE), _POPULATION_SHARES))
+    fraction = _EXTREMES_EARLY
+    if setup.budget.progress() >= _EARLY_PHASE:
+        fraction, population = _EXTREMES_LATE, population**2
+    extremes = (1 - population) * fraction * weights / len(weights)
+    if not has_gap_search:
+        population = 1 - extremes.sum()
+    return np.append(extremes, [1 - extremes.sum() - population, population])
+
+
+def _can_model(setup: Setup) -> bool:
+    is_small = setup.box.dimension <= MAX_MODELLED_DIMENSION
+    return is_small and len(setup.signs) <= _MAX_MODELLED_OBJECTIVES
 
 
 @state("front search")
 class FrontSearch(Streaming):
-    """Members take turns in proportion to their `shares`.
+    """Takes the next points from whichever member is furthest behind its share of the budget.
 
     Args:
-        single: Starts the search for one objective.
+        setup: The problem.
+        single_objective: Makes the search that minimises one objective.
+
+    Attributes:
+        extremes: A search for the minimum of each objective.
+        gap_search: The surrogate search along the front.
+        population: Differential evolution of the whole front.
+        generation: The results that the population gets once there are enough of them.
+        credit: How many points each member is behind its share.
+        planned: The points that have not been handed out yet.
+        owners: The member of each point that is planned or being evaluated.
+        told: The number of results so far.
     """
 
-    specialists: list[Specialist]
-    filler: Filler
+    extremes: list[ExtremeSearch]
+    gap_search: GapSearch
     population: ParetoSearch
-    generation: list[Results]  # what the population has yet to see
-    credit: Array  # the points that each member is owed
+    generation: list[Results]
+    credit: Array
     planned: list[Array]
-    owners: Pending[int]  # of the points that are planned or out
+    owners: Pending[int]
     told: int
 
-    def __init__(self, setup: Setup, single: Callable[[Setup], Streaming]) -> None:
+    def __init__(self, setup: Setup, single_objective: Callable[[Setup], Streaming]) -> None:
         super().__init__(setup)
-        self.specialists = [Specialist(setup, index, single) for index in range(len(setup.signs))]
-        self.filler = Filler(setup)
+        p = len(setup.signs)
+        self.extremes = [ExtremeSearch(setup, index, single_objective) for index in range(p)]
+        self.gap_search = GapSearch(setup)
         self.population = ParetoSearch(setup.starting_at(None), ParetoDE())
-        self.credit = np.zeros(len(setup.signs) + 2)
+        self.credit = np.zeros(p + 2)
         self.generation, self.planned, self.owners = [], [], Pending()
         self.told = 0
 
@@ -84,16 +104,17 @@ class FrontSearch(Streaming):
 
     @override
     def tell(self, results: Results) -> None:
-        # Foreign results have no owner, and are for everyone.
         owners = np.array(self.owners.pop_all(results.x, np.nan))
-        foreign, turned = np.isnan(owners), minimised(self.setup, results)
-        shared = foreign | (self.told < _SHARED * self.box.dimension)
-        for index, specialist in enumerate(self.specialists):
-            specialist.tell(turned, shared | (owners == index))
-        self.filler.tell(turned)
-        # The others' quick finds would crowd out the population's own, perhaps in better basins.
-        rows = foreign | (owners == _POPULATION) | (self.setup.budget.progress() >= _EARLY)
-        if rows.any():
+        is_foreign = np.isnan(owners)  # A result that no member asked for goes to all of them.
+        to_minimise = minimised(self.setup, results)
+        is_shared = is_foreign | (self.told < _SHARED_PER_VARIABLE * self.box.dimension)
+        for index, search in enumerate(self.extremes):
+            search.tell(to_minimise, is_shared | (owners == index))
+        self.gap_search.tell(to_minimise)
+        # Early on, the other members' results would displace the population's own, which may be
+        # on their way to better basins.
+        is_late = self.setup.budget.progress() >= _EARLY_PHASE
+        if (rows := is_foreign | (owners == _POPULATION) | is_late).any():
             self.generation.append(results[rows])
         if sum(map(len, self.generation)) >= self.population.size // 2:
             self.population.tell(Results.join(self.generation))
@@ -101,30 +122,40 @@ class FrontSearch(Streaming):
         self.told += len(results)
 
     def _plan(self, wanted: int) -> None:
-        parts = shares(self.setup, np.array([each.zeal for each in self.specialists]))
-        n, before = self.box.dimension, len(self.planned)
-        if self.told + len(self.owners) < 2 * n + 2:  # one survey, or x0 and its steps, serves all
-            member, owed = 0, np.eye(len(parts))[0]
-        else:
-            member, owed = int(np.where(parts > 0, self.credit + parts, -np.inf).argmax()), parts
-        member -= len(parts) * (member >= len(self.specialists))
-        count = max(min(1 + self.told // (_LOOKAHEAD * n), _MOST_AHEAD), (wanted + 2) // 3)
-        points = self.filler.propose(count) if member == _FILLER else self.nothing()
-        owner = member
-        if member == _FILLER and not len(self.filler.front):  # nothing is feasible yet
-            owner = int(self.rng.integers(len(self.specialists)))
-        if owner >= 0:
-            left = int(self.setup.budget.left * parts[owner])
-            points = self.specialists[owner].propose(min(count, max(n, wanted)), left)
-        self._claim(points, owner)
-        # The population has what the models cannot use, unless it is too young to do better.
-        if owner < 0 and len(points) < (count if parts[_POPULATION] else 1):
-            self._claim(self.population.sample(count - len(points)), _POPULATION)
-        self.credit += owed * (len(self.planned) - before)
+        """Plan points from one member, toward the `wanted` number, and update the credits."""
+        weights = np.array([search.budget_weight for search in self.extremes])
+        shares = budget_shares(self.setup, weights, _can_model(self.setup))
+        before = len(self.planned)
+        if self.told + len(self.owners) < 2 * self.box.dimension + 2:
+            self._plan_from(0, wanted, shares)  # Its initial design serves all, and is not charged.
+            return
+        member = int(np.where(shares > 0, self.credit + shares, -np.inf).argmax())
+        if member >= len(self.extremes):
+            member -= len(shares)
+        self._plan_from(member, wanted, shares)
+        self.credit += shares * (len(self.planned) - before)
         self.credit[member] -= len(self.planned) - before
 
-    def _claim(self, points: Array, owner: int) -> None:
-        self.planned += list(points := self.box.clip(points))
-        for point in points:
+    def _plan_from(self, member: int, wanted: int, shares: Array) -> None:
+        """Plan points from `member`, or from another if the gap search has too few to give."""
+        n = self.box.dimension
+        at_once = min(1 + self.told // (_RESULTS_PER_EXTRA_POINT * n), _MAX_POINTS_AT_ONCE)
+        count, points = max(at_once, (wanted + 2) // 3), self.nothing()
+        if member == _GAP_SEARCH:
+            self._add_planned(points := self.gap_search.propose(count), member)
+            if not len(self.gap_search.front):  # No point is feasible yet.
+                member = int(self.rng.integers(len(self.extremes)))
+        if member >= 0:
+            left = int(self.setup.budget.left * shares[member])
+            points = self.extremes[member].propose(min(count, max(n, wanted)), left)
+            self._add_planned(points, member)
+        # A population without a share of its own is poor, so it steps in only if nothing else can.
+        elif len(points) < (count if shares[_POPULATION] else 1):
+            self._add_planned(self.population.sample(count - len(points)), _POPULATION)
+
+    def _add_planned(self, points: Array, owner: int) -> None:
+        for point in self.box.clip(points):
+            self.planned.append(point)
+            # A repeated point keeps one owner, so that its second result goes to every member.
             self.owners.pop(point, None)
             self.owners.add(point, owner)

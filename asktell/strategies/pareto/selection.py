@@ -1,4 +1,4 @@
-"""Which results are worth keeping, when there are several objectives."""
+"""Survivor selection for several objectives, and access to the objectives of results."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from asktell.strategies.results import Results
 
 
 def minimised(setup: Setup, results: Results) -> Results:
-    """`results` with every objective in `vectors`, to be minimised. A failure's are infinite."""
+    """Return `results` with all objectives in `vectors`, with signs such that lower is better.
+
+    The objectives of a failed evaluation are infinite.
+    """
     if len(setup.signs) == 1 or results.vectors is None:
         vectors = np.tile(results.values[:, None], len(setup.signs))
     else:
@@ -18,17 +21,22 @@ def minimised(setup: Setup, results: Results) -> Results:
 
 
 def objectives_of(results: Results) -> Array:
-    """The `(k, p)` objectives of results that are `minimised`."""
+    """The `(k, p)` objectives of results that `minimised` has returned."""
     assert results.vectors is not None
     return results.vectors
 
 
 def feasible_rows(results: Results) -> Indices:
+    """The rows that succeeded and meet every constraint."""
     return np.flatnonzero((results.values < np.inf) & (results.violations == 0))
 
 
 def survivors(results: Results, size: int) -> Indices:
-    """At most `size` rows: feasible ones front by front, others by violation, then failures."""
+    """The best `size` rows, by nondominated sorting, of results that `minimised` has returned.
+
+    The last front that fits in part is cut by hypervolume contribution. Infeasible rows follow by
+    violation, and failures come last.
+    """
     objectives, feasible = objectives_of(results), feasible_rows(results)
     others = np.setdiff1d(np.arange(len(results)), feasible, assume_unique=True)
     others = others[results.scores[others].argsort(kind="stable")]
@@ -36,7 +44,7 @@ def survivors(results: Results, size: int) -> Indices:
         return np.append(feasible[objectives[feasible, 0].argsort(kind="stable")], others)[:size]
     chosen = feasible[:0]
     while len(feasible) and len(chosen) < size:
-        leading = nondominated(objectives[feasible])
-        front, feasible = feasible[leading], feasible[~leading]
+        is_first_front = nondominated(objectives[feasible])
+        front, feasible = feasible[is_first_front], feasible[~is_first_front]
         chosen = np.append(chosen, front[hypervolume_subset(objectives[front], size - len(chosen))])
     return np.append(chosen, others)[:size]

@@ -1,1 +1,1 @@
-"""The model-based search: Gaussian processes and quadratics, fitted in trust regions."""
+"""The surrogate search: Gaussian processes and quadratics, fitted in trust regions."""

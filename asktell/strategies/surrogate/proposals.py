@@ -1,199 +1,141 @@
-"""Three ways from a fit to a point: a quadratic's minimum, the mean's, and expected improvement.
+"""Three ways to choose a point in a trust region, for values without noise.
 
+They are the minimum of a quadratic, the minimum of the posterior mean, and expected improvement.
 The constants were chosen together, by factorial trials on BBOB in 2, 5 and 10 variables.
 """
-
-import math
-from collections.abc import Callable
 
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.acquisition import expected_improvement, probability_of_feasibility
 from asktell.models.distances import squared_lengths
-from asktell.models.gaussian_process import Posterior
-from asktell.models.local import Fit
+from asktell.models.gp.exact import ExactLocalGP
+from asktell.models.gp.posterior import Posterior
 from asktell.models.quadratic import Quadratic
-from asktell.models.quadratic_programs import onto
 from asktell.models.trust_region import trust_region_step
 from asktell.problems.space.box import Box
-from asktell.strategies.surrogate.cube import discrete_moves, snapped
-from asktell.strategies.surrogate.subproblem import Model, best_step, free_minimum
+from asktell.strategies.surrogate.subproblem import Subproblem
 
-_INSIDE, _BY_PENDING = 3.0, 0.7  # results in the trust region, for each variable and pending point
-_QUADRATIC_REACH = 1.5  # in trust radii
-_APART = 0.3  # of a step: a minimum nearer than this to another point teaches little
-_LEAST_MOVE = 0.03  # of the radius, for the mean's minimum
-_KNEE = 0.1  # the quantile of the values below which the quadratic weighs them alike
-_SHAPE = 0.08  # the power of the quadratic's Hessian by which each fit bends the metric
-_CANDIDATES = 100
-_SPREAD = (-1.0, 0.0)  # of the candidates, in powers of ten of the radius
-_BOLDNESS = 0.7  # of the deviation, in the expected improvement
-_MARGIN = 0.3  # of a constraint's deviation, by which a minimum is moved inside it,
-_MOST_MARGIN = 0.1  # and at most this fraction of what the step changes it by
+# The trust region holds this many results for each variable, and for each pending point.
+_INSIDE_PER_VARIABLE, _INSIDE_PER_PENDING = 3.0, 0.7
+_QUADRATIC_RADIUS = 1.5  # The quadratic is minimised within this many trust radii.
+_MIN_DISTANCE = 0.03  # The mean's minimum must be this many trust radii from every other point.
+_WEIGHT_QUANTILE = 0.1  # The quadratic weighs the values below this quantile about equally.
+_HESSIAN_POWER = 0.08  # Each fit multiplies the metric by this power of the quadratic's Hessian.
+_CANDIDATES = 100  # Expected improvement is maximised over about this many random points.
+_EXPLORATION = 0.7  # The factor on the posterior standard deviation in expected improvement.
 
 
 class Proposer:
-    """Proposes points of the unit cube from one fit, each away from those before and `pending`."""
+    """Proposes points of the unit cube from one fitted model, apart from each other.
+
+    Args:
+        gp: The model, whose centre is that of the trust region.
+        box: The search space.
+        rng: The source of the random candidates.
+        pending: `(j, n)` points of the unit cube that are being evaluated.
+        shrinkage: A factor on the trust radius.
+
+    Attributes:
+        metric_update: An `(n, n)` factor for the metric. It is the identity until
+            `quadratic_minimum` has learnt a curvature.
+    """
 
     def __init__(
-        self, fit: Fit, box: Box, rng: np.random.Generator, pending: Array, caution: float = 1.0
+        self,
+        gp: ExactLocalGP,
+        box: Box,
+        rng: np.random.Generator,
+        pending: Array,
+        shrinkage: float,
     ) -> None:
-        self.fit, self.box, self.rng, self.n = fit, box, rng, box.dimension
-        self.discrete = ~box.continuous
-        self.busy = np.concatenate([fit.located(pending), fit.failed])
-        distances = np.sort(np.sqrt(squared_lengths(np.concatenate([fit.process.z, fit.failed]))))
-        self.radius = max(caution * distances[: self.points_inside(len(pending)) + 1][-1], 1e-100)
-        self.lowest = self._minimum(
-            fit.process.at,
-            self.radius,
-            lambda: free_minimum(fit.process.expansion, self.n, self.radius),
-        )
-        self.bend = np.eye(self.n)  # for the metric
+        self.gp, self.box, self.rng = gp, box, rng
+        inside = int(_INSIDE_PER_VARIABLE * box.dimension + _INSIDE_PER_PENDING * len(pending))
+        self.subproblem = Subproblem(gp, box, pending, inside, shrinkage)
+        self.metric_update = np.eye(box.dimension)
 
-    def points_inside(self, pending: int) -> int:
-        """How many results the trust region holds."""
-        return int(_INSIDE * self.n + _BY_PENDING * pending)
+    def mean_minimum(self) -> Array | None:
+        """The `(n,)` minimum of the posterior mean, or None if it is too near another point."""
+        return self.subproblem.accept_if_new(self.subproblem.mean_minimum, _MIN_DISTANCE)
 
-    def by_mean(self) -> Array | None:
-        """The minimum of the Gaussian process's mean."""
-        return self._if_new(self.lowest, _LEAST_MOVE * self.radius)
-
-    def by_quadratic(self) -> Array | None:
-        """The minimum of quadratics that are fitted most closely to the best points."""
-        fit, radius = self.fit, self.radius
-        u, values = fit.process.z / radius, fit.table[:, 0]
-        if fit.constrained:  # a low value may be far from feasible, so nearness counts instead
-            weights = (0.02 + squared_lengths(u)) ** -1.5
-        else:
-            weights = 1 / (values + np.sort(values)[max(1, int(_KNEE * len(u)))] + 1e-100)
+    def quadratic_minimum(self) -> Array | None:
+        """The `(n,)` minimum of a quadratic model, or None if there is none that is new."""
+        radius = self.subproblem.radius
         try:
-            weights /= weights.max()
-            model = Quadratic(
-                u, fit.table, weights, fit.to_unit / np.linalg.norm(fit.to_unit, axis=0)
-            )
-            curvatures, axes = np.linalg.eigh(model.hessians[0])
+            quadratic = self._fit_quadratic()
+            curvatures, axes = np.linalg.eigh(quadratic.hessians[0])
         except np.linalg.LinAlgError:
             return None
-        if not fit.constrained:
+        if not self.gp.constraint_count:
+            # The model is made convex by reflecting its negative curvatures.
             curvatures = np.maximum(np.abs(curvatures), 1e-6 * np.abs(curvatures).max() + 1e-100)
-            model.hessians[0] = (axes * curvatures) @ axes.T
-            if model.is_determined:
+            quadratic.hessians[0] = (axes * curvatures) @ axes.T
+            if quadratic.is_determined:
                 relative = curvatures / np.exp(np.log(curvatures).mean())
-                self.bend = (axes * relative**_SHAPE) @ axes.T
+                self.metric_update = (axes * relative**_HESSIAN_POWER) @ axes.T
 
-        def at(z: Array) -> tuple[Array, Array]:
-            values, gradients = model.at(z / radius)
+        def model(z: Array) -> tuple[Array, Array]:
+            values, gradients = quadratic.value_and_gradient(z / radius)
             return values, gradients / radius
 
-        def unhindered() -> Array:
-            return radius * trust_region_step(
-                model.gradients[0], curvatures, axes, _QUADRATIC_REACH
-            )
+        def unconstrained() -> Array:
+            gradient = quadratic.gradients[0]
+            return radius * trust_region_step(gradient, curvatures, axes, _QUADRATIC_RADIUS)
 
-        return self._if_new(self._minimum(at, _QUADRATIC_REACH * radius, unhindered), 0)
+        z = self.subproblem.minimum(model, _QUADRATIC_RADIUS * radius, unconstrained)
+        return self.subproblem.accept_if_new(z, 0)
 
-    def by_improvement(self, count: int) -> Array:
-        """Points of great expected improvement and chance to be feasible, where failure is rare."""
-        from scipy.special import ndtr
+    def by_expected_improvement(self, count: int) -> Array:
+        """Up to `count` points that maximise expected improvement times feasibility, in turn.
 
-        fit, unit = self.fit, self._candidates(_CANDIDATES + 8 * count)
-        z = fit.located(unit)
-        forecast = Posterior(fit.process, self.busy, z)
-        means = forecast.means
-        safe = np.ones(len(z), bool) if fit.failures is None else fit.failures.safest(z)
-        both = np.concatenate([fit.targets, means[safe]])
-        best = both[(both[:, 1:] <= 0).all(axis=1), 0].min(initial=np.inf)
+        Candidates that are likely to fail are taken last.
+        """
+        gp, unit = self.gp, self._candidates(_CANDIDATES + 8 * count)
+        z = gp.to_model(unit)
+        posterior = Posterior(gp.process, z, self.subproblem.occupied)
+        mean, failure_model = posterior.mean, gp.failure_model
+        safe = np.ones(len(z), bool) if failure_model is None else failure_model.is_acceptable(z)
+        # The incumbent is the best feasible value that is either observed or predicted.
+        known = np.concatenate([gp.process.targets, mean[safe]])
+        incumbent = known[(known[:, 1:] <= 0).all(axis=1), 0].min(initial=np.inf)
         chosen: list[int] = []
         for _ in range(min(count, len(z))):
             if chosen:
-                forecast.taken(chosen[-1])
-            deviations = forecast.deviations
-            gains = ndtr(np.maximum(-means[:, 1:] / deviations[:, 1:], -8)).prod(axis=1)
-            if best < np.inf:
-                spread = _BOLDNESS * deviations[:, 0]
-                t = np.maximum((best - means[:, 0]) / spread, -25)
-                gains *= spread * (t * ndtr(t) + np.exp(-t * t / 2) / math.sqrt(math.tau))
-            gains[~safe], gains[chosen] = -1, -2
-            chosen.append(int(gains.argmax()))
+                posterior.condition_on(chosen[-1])
+            std = posterior.std
+            acquisition = probability_of_feasibility(mean[:, 1:], std[:, 1:])
+            if incumbent < np.inf:
+                acquisition *= expected_improvement(mean[:, 0], _EXPLORATION * std[:, 0], incumbent)
+            acquisition[~safe], acquisition[chosen] = -1, -2
+            chosen.append(int(acquisition.argmax()))
         return unit[chosen]
 
+    def _fit_quadratic(self) -> Quadratic:
+        """Fit quadratics in units of the trust radius, with the most weight on the best points."""
+        gp = self.gp
+        u, heights = gp.process.z / self.subproblem.radius, gp.outputs[:, 0]
+        if gp.constraint_count:  # A low value may be far from feasible, so nearness counts instead.
+            weights = (0.02 + squared_lengths(u)) ** -1.5
+        else:
+            low_height = np.sort(heights)[max(1, int(_WEIGHT_QUANTILE * len(u)))]
+            weights = 1 / (heights + low_height + 1e-100)
+        variable_axes = gp.inverse_metric / np.linalg.norm(gp.inverse_metric, axis=0)
+        return Quadratic(u, gp.outputs, weights / weights.max(), variable_axes)
+
     def _candidates(self, count: int) -> Array:
-        """Random points about the mean's minimum. Discrete ones that are known are left out."""
-        fit, rng = self.fit, self.rng
-        reaches = self.radius * 10 ** rng.uniform(*_SPREAD, (count, 1)) / math.sqrt(self.n)
-        # While others are out, the candidates also go beyond the minimum, as a line search would.
-        along = 1 + bool(len(self.busy)) * rng.uniform(-0.5, 1, (count, 1))
-        unit = self._unit(along * self.lowest + reaches * rng.standard_normal((count, self.n)))
-        if not self.discrete.any():
+        """Up to `count` random points about the mean's minimum, without known discrete ones."""
+        rng, subproblem = self.rng, self.subproblem
+        lengths = subproblem.random_lengths(rng, count, max_exponent=0)
+        # With pending points, candidates also spread along the step, as in a line search.
+        stretches = 1 + rng.uniform(-0.5, 1, (count, 1))
+        centres = subproblem.mean_minimum * (stretches if len(subproblem.occupied) else 1)
+        steps = lengths * rng.standard_normal((count, self.box.dimension))
+        unit = subproblem.to_cube(centres + steps)
+        if self.box.continuous.all():
             return unit
-        # The region may be narrower than a whole step, so a part is made to take one.
-        lowest, some = self._unit(self.lowest[None]), count // 3
-        moved = lowest + self._followed(discrete_moves(self.box, rng, lowest[0], some))
-        unit = np.unique(np.concatenate([snapped(self.box, moved), unit[some:]]), axis=0)
-        others = np.concatenate([fit.process.z, self.busy]) @ fit.to_unit + fit.centre
-        gaps = np.abs(unit[:, None] - others).max(axis=2).min(axis=1)
-        unknown: Array = unit[gaps > 1e-14]
-        return unknown
-
-    def _followed(self, moves: Array) -> Array:
-        """Moves of the discrete coordinates, with the others' shortest answer in the metric."""
-        metric, free = self.fit.metric, ~self.discrete
-        if free.any():
-            moves[:, free] = -np.linalg.lstsq(metric[free].T, (moves @ metric).T, rcond=None)[0].T
-        return moves
-
-    def _minimum(self, model: Model, radius: float, unhindered: Callable[[], Array]) -> Array:
-        """With discrete coordinates: that of their relaxation, rounded, and the others adjusted."""
-        fit = self.fit
-        start: Array = np.zeros(self.n)
-        low: Array = -fit.centre
-        high: Array = low + 1
-        for first, last in self.box.choices:
-            low[first:last] = high[first:last] = 0
-        model = self._avoiding_failures(model)
-        z = None if fit.constrained or fit.failures or self.box.choices else unhindered()
-        if z is None or not ((low <= z @ fit.to_unit) & (z @ fit.to_unit <= high)).all():
-            z = best_step(model, start, radius, fit.to_unit, low, high)
-        unit = self._unit(z[None])
-        if self.box.integers.any() and not self.discrete.all():
-            low[self.discrete] = high[self.discrete] = (unit[0] - fit.centre)[self.discrete]
-            start = self._followed(np.where(self.discrete, low, 0)[None])[0] @ fit.metric
-            radius = math.hypot(radius, float(np.linalg.norm(start)))
-            unit = self._unit(best_step(model, start, radius, fit.to_unit, low, high)[None])
-        z = fit.located(unit[0])
-        return self._inside(model, z) if fit.constrained else z
-
-    def _inside(self, model: Model, z: Array) -> Array:
-        """`z`, moved off the constraints by what the model may be wrong, so that it can count."""
-        fit = self.fit
-        values, gradients = (each[1 : fit.table.shape[1]] for each in model(z))
-        doubts = Posterior(fit.process, self.busy[:0], z[None]).deviations[0, 1:] * ~fit.flags
-        excess = values + np.minimum(_MARGIN * doubts, _MOST_MARGIN * np.abs(gradients @ z)) + 1e-13
-        if not (active := excess > 0).any():
-            return z
-        unit = fit.centre + z @ fit.to_unit
-        held = self.discrete | (unit < 1e-12) | (unit > 1 - 1e-12)
-        rows = np.vstack([gradients[active], fit.to_unit.T[held]])
-        move = onto(rows, np.append(-excess[active], np.zeros(held.sum())))
-        return fit.located(self._unit((z + move)[None])[0]) if move @ move < z @ z else z
-
-    def _avoiding_failures(self, model: Model) -> Model:
-        if (failures := self.fit.failures) is None:
-            return model
-
-        def at(z: Array) -> tuple[Array, Array]:
-            (values, gradients), (risk, slope) = model(z), failures.at(z)
-            return np.append(values, risk), np.vstack([gradients, slope])
-
-        return at
-
-    def _if_new(self, z: Array, least: float) -> Array | None:
-        apart = squared_lengths(np.concatenate([self.busy, self.fit.process.z]) - z).min()
-        if not apart > max(_APART**2 * (z @ z), least**2, 1e-20 * self.radius**2):
-            return None
-        self.busy = np.vstack([self.busy, z])
-        unit: Array = self._unit(z[None])[0]
-        return unit
-
-    def _unit(self, z: Array) -> Array:
-        return snapped(self.box, self.fit.centre + z @ self.fit.to_unit)
+        minimum = subproblem.to_cube(subproblem.mean_minimum[None])[0]
+        unit[: count // 3] = subproblem.discrete_neighbours(rng, minimum, count // 3)
+        unit = np.unique(unit, axis=0)
+        known = self.gp.to_cube(np.concatenate([self.gp.process.z, subproblem.occupied]))
+        new: Array = unit[np.abs(unit[:, None] - known).max(axis=2).min(axis=1) > 1e-14]
+        return new

@@ -1,4 +1,4 @@
-"""One local search: a trust region about its best point, and the results nearest to that."""
+"""One local search on values without noise: a trust region about its best point."""
 
 import math
 
@@ -6,161 +6,182 @@ import numpy as np
 
 from asktell.arrays import Array, Mask
 from asktell.models.distances import squared_lengths
-from asktell.models.local import Fit, bounded
+from asktell.models.gp.exact import ExactLocalGP
+from asktell.models.gp.fitting import ASCENT_STEPS, FIRST_ASCENT_STEPS, fit_hyperparameters
+from asktell.models.gp.metric import limit_condition, nearest_first, whitening_metric
 from asktell.models.precision import RESOLUTION, rounding_error
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.surrogate.proposals import Proposer
+from asktell.strategies.surrogate.stopping import has_stalled, is_too_slow, progress_unit
+from asktell.strategies.surrogate.training import is_finite, max_training_size, training_size
 
-_MOST_POINTS = 200  # in a fit, whose cost grows with their cube
-_STEPS, _FIRST_STEPS = 2, 6  # up the likelihood, in each fit
-_POOR = 0.7  # the quantile of the scores nearby, above which a result shrinks the radius
-_SHRINK, _RECOVER, _MOST_CAUTION = 0.8, 1.15, 0.1  # they balance at two poor results in five
-_PERIOD = 3  # of proposals, one of which is a model's minimum
-_PATIENCE = 10  # results without a gain, for each variable and each pair of workers
-_DOOMED_SPAN, _DOOMED = 4, 0.03  # in so many, it must gain this much of the way to a rival's score
-
-
-def training_size(n: int, pending: int = 0) -> int:
-    """Nearly twice as many as a full quadratic has terms, and more where workers crowd them."""
-    size = max(8 * n + 2, 9 * (n + 1) * (n + 2) // 10) + 4 * pending
-    return min(size, max(_MOST_POINTS, 2 * n + 2))
-
-
-def usable(results: Results) -> Mask:
-    works: Mask = np.isfinite(results.values) & np.isfinite(results.constraints).all(axis=1)
-    return works
+_POOR_QUANTILE = 0.7  # A result is poor if it is worse than this quantile of the scores nearby.
+# A poor result multiplies the radius by the first factor, and any other result by the second. They
+# balance at two poor results in five.
+_SHRINK, _EXPAND = 0.8, 1.15
+_MIN_SHRINKAGE = 0.1  # The product of those factors stays between this and 1.
+_MINIMUM_EVERY = 3  # One proposal in so many is a model's minimum.
+_STALL_WINDOW = 10  # Abandon a region that gains nothing in 10 (n + 1) evaluations.
+# Abandon a region that closes under 3% of its gap to the best value in 4 (n + 1) evaluations.
+_SLOW_WINDOW, _MIN_GAP_CLOSED = 4, 0.03
 
 
 @state("trust region")
 class TrustRegion:
-    """Works in the unit cube. It reaches as far as its nearest results, or less after poor ones."""
+    """Fits a Gaussian process to the results nearest its centre, and proposes points from it.
+
+    It works in the unit cube. Its radius is the distance to its few nearest results, so it
+    contracts as results gather about a minimum. Poor results shrink it further.
+
+    Args:
+        box: The search space.
+        rng: The source of randomness.
+        centre: The one result to start from.
+        known: Other results. Those better than `centre` belong to other basins and are ignored.
+
+    Attributes:
+        centre: Its best result.
+        nearby: The results from which training points are drawn.
+        metric: The `(n, n)` inverse length scales that it has learnt.
+        radius: The last trust radius, measured in `metric`.
+        shrinkage: The factor on the radius that poor results have earned.
+        poor_score: Results with a higher score than this are poor.
+        ascent_steps: The gradient steps in the metric that the next fit takes.
+        history: The centre's score after each of the region's own recent results.
+        proposed: The number of points that it has been asked for.
+        converged: Whether it has no new point to propose.
+    """
 
     box: Box
     rng: np.random.Generator
     centre: Results
-    near: Results
+    nearby: Results
     metric: Array
-    radius: float  # in the metric
-    caution: float  # a factor on the radius, which poor results shrink
-    poor: float  # a score worse than most of those nearby
-    steps: int  # of learning that are due
-    lows: list[float]  # the centre's score after each of its own recent results
+    radius: float
+    shrinkage: float
+    poor_score: float
+    ascent_steps: int
+    history: list[float]
     proposed: int
     converged: bool
 
     def __init__(self, box: Box, rng: np.random.Generator, centre: Results, known: Results) -> None:
         self.box, self.rng, self.centre = box, rng, centre
-        self.near = known[known.scores >= centre.scores[0]]
+        self.nearby = known[known.scores >= centre.scores[0]]
         self.metric = np.eye(box.dimension)
         self._keep_nearest()
-        self.metric = _first_metric(self.near.x[: training_size(box.dimension)] - centre.x)
-        self.caution, self.poor = 1.0, math.inf
-        self.radius, self.steps = 1.0, _FIRST_STEPS
-        self.lows, self.proposed, self.converged = [], 0, False
+        self.metric = _initial_metric(self.nearby.x[: training_size(box.dimension)] - centre.x)
+        self.radius, self.shrinkage, self.poor_score = 1.0, 1.0, math.inf
+        self.ascent_steps = FIRST_ASCENT_STEPS
+        self.history, self.proposed, self.converged = [], 0, False
 
     @property
     def score(self) -> float:
         return score_of(self.centre)
 
-    @property
-    def _capacity(self) -> int:
-        return training_size(self.box.dimension, pending=_MOST_POINTS)
-
-    def covers(self, unit: Array) -> Mask:
-        return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2
-
     def tell(self, results: Results, own: Mask) -> None:
-        """Learn from `results`. Better ones from beyond its reach belong to another basin."""
-        taken = own if own.all() else own | self.covers(results.x)
-        if (leads := taken & usable(results)).any():
-            self.centre = results[leads].best(self.centre)
-        self.near = Results.join([self.near, results[taken | (results.scores >= self.score)]])
-        if len(self.near) > 3 * self._capacity:
-            self._keep_nearest()
-        surprises = int((results.scores[own] > self.poor).sum())
-        self.caution *= _SHRINK**surprises * _RECOVER ** int(own.sum() - surprises)
-        self.caution = min(max(self.caution, _MOST_CAUTION), 1)
-        self.lows += [self.score] * int(own.sum())
-        self.steps = max(self.steps, _STEPS)
+        """Learn from `results`, of which `own` flags those that this region proposed.
 
-    def has_ended(self, workers: int, rival: float) -> bool:
-        """Whether it has converged, stalled, or gains too slowly ever to reach `rival`."""
-        unit = self.box.dimension + 1 + workers // 2
-        del self.lows[: -_PATIENCE * unit - 1]
-        lows, low, span = self.lows, self.score, _DOOMED_SPAN * unit
-        doomed = len(lows) > span and lows[-span] - low < _DOOMED * (low - rival)
-        stalled = len(lows) > _PATIENCE * unit and not lows[0] - low > RESOLUTION * abs(low)
-        return doomed or stalled or self.converged
+        A better result of another search is ignored unless it lies within two radii, because it
+        belongs to another basin.
+        """
+        in_basin = own if own.all() else own | self._is_near(results.x)
+        if (eligible := in_basin & is_finite(results)).any():
+            self.centre = results[eligible].best(self.centre)
+        kept = results[in_basin | (results.scores >= self.score)]
+        self.nearby = Results.join([self.nearby, kept])
+        if len(self.nearby) > 3 * max_training_size(self.box.dimension):
+            self._keep_nearest()
+        count, poor = int(own.sum()), int((results.scores[own] > self.poor_score).sum())
+        self.shrinkage *= _SHRINK**poor * _EXPAND ** (count - poor)
+        self.shrinkage = min(max(self.shrinkage, _MIN_SHRINKAGE), 1)
+        self.history += [self.score] * count
+        self.ascent_steps = max(self.ascent_steps, ASCENT_STEPS)
+
+    def has_ended(self, workers: int, best_score: float) -> bool:
+        """Whether it has converged, has stalled, or gains too slowly to reach `best_score`."""
+        unit = progress_unit(self.box.dimension, workers)
+        long, short = _STALL_WINDOW * unit, _SLOW_WINDOW * unit
+        del self.history[: -long - 1]
+        history, score = self.history, self.score
+        if len(history) > long and has_stalled(history[0] - score, RESOLUTION * abs(score)):
+            return True
+        gap = score - best_score
+        if len(history) > short and is_too_slow(history[-short] - score, gap, _MIN_GAP_CLOSED):
+            return True
+        return self.converged
 
     def propose(self, count: int, pending: Array) -> list[Array]:
-        """Up to `count` points. Fewer mean that it has nothing left to try."""
-        if (fit := self._fit(len(pending) + count - 1)) is None:
+        """Fit a model and return up to `count` points, away from the `(j, n)` `pending` ones.
+
+        Fewer points mean that the region has converged.
+        """
+        if (gp := self._fit(len(pending) + count - 1)) is None:
             self.converged = True
             return []
-        proposer = Proposer(fit, self.box, self.rng, pending, self.caution)
+        proposer = Proposer(gp, self.box, self.rng, pending, self.shrinkage)
         points: list[Array] = []
-        if -self.proposed % _PERIOD < count:
-            for way in (proposer.by_quadratic, proposer.by_mean):
-                if len(points) < count and (point := way()) is not None:
+        until_next_minimum = -self.proposed % _MINIMUM_EVERY
+        if until_next_minimum < count:
+            for find_minimum in (proposer.quadratic_minimum, proposer.mean_minimum):
+                if len(points) < count and (point := find_minimum()) is not None:
                     points.append(point)
         if len(points) < count:
-            points += list(proposer.by_improvement(count - len(points)))
+            points += list(proposer.by_expected_improvement(count - len(points)))
         self.proposed += count
-        self.metric, self.radius = bounded(fit.metric @ proposer.bend), proposer.radius
-        self.converged |= len(points) < count
+        self.metric = limit_condition(gp.metric @ proposer.metric_update)
+        self.radius = proposer.subproblem.radius
+        if len(points) < count:
+            self.converged = True
         return points
 
+    def _is_near(self, unit: Array) -> Mask:
+        return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2
+
     def _keep_nearest(self) -> None:
-        distances = squared_lengths((self.near.x - self.centre.x) @ self.metric)
-        self.near = self.near[distances.argsort(kind="stable")[: 2 * self._capacity]]
+        """Sort `nearby` by distance from the centre, and drop the farthest."""
+        order = nearest_first(self.nearby.x, self.centre.x, self.metric)
+        self.nearby = self.nearby[order[: 2 * max_training_size(self.box.dimension)]]
 
-    def _fit(self, pending: int) -> Fit | None:
+    def _fit(self, pending: int) -> ExactLocalGP | None:
+        """A model of the nearest results, or None if they leave nothing to model."""
         self._keep_nearest()
-        n, works = self.box.dimension, usable(self.near)
+        n, finite = self.box.dimension, is_finite(self.nearby)
         size = training_size(n, pending)
-        rows = works.nonzero()[0][:size]
-        known, failed = self.near[rows], self.near.x[~works][: 2 * size]
-        if len(rows) == size:  # failures beyond every point of the fit are of no concern
+        rows = finite.nonzero()[0][:size]
+        known, failed = self.nearby[rows], self.nearby.x[~finite][: 2 * size]
+        if len(rows) == size:  # Failures beyond the farthest training point do not matter.
             failed = failed[: rows[-1] + 1 - size]
-        if len(known) < 2 or _is_resolved(known[: n + 2]):
+        if len(known) < 2 or _differ_only_by_rounding(known[: n + 2]):
             return None
-        inner = np.sort(known.scores[: 3 * n + 1])
-        self.poor = float(inner[int(_POOR * len(inner))])
-        steps, self.steps = self.steps, 0
-        for _ in range(20):
-            try:
-                return Fit(
-                    known.x,
-                    known.values,
-                    known.constraints,
-                    failed,
-                    self.centre.x[0],
-                    self.metric,
-                    steps,
-                )
-            except np.linalg.LinAlgError:  # the points are too close for the length scale
-                self.metric = 4 * self.metric
-        return None
+        nearest_scores = np.sort(known.scores[: 3 * n + 1])
+        self.poor_score = float(nearest_scores[int(_POOR_QUANTILE * len(nearest_scores))])
+        steps, self.ascent_steps = self.ascent_steps, 0
+        data = known.x, known.values, known.constraints, failed, self.centre.x[0]
+        try:
+            return fit_hyperparameters(
+                lambda metric, _: ExactLocalGP(*data, metric, steps), self.metric
+            )
+        except np.linalg.LinAlgError:
+            return None
 
 
-def _is_resolved(nearest: Results) -> bool:
-    """Whether the nearest points differ by no more than rounding, in x or in value."""
-    spread = np.ptp(nearest.x, axis=0).max()
+def _differ_only_by_rounding(results: Results) -> bool:
+    """Whether the points are equal but for rounding, or are close and have such equal values."""
+    spread = np.ptp(results.x, axis=0).max()
     if spread < RESOLUTION:
         return True
-    low, gap = nearest.values.min(), np.ptp(nearest.values)
-    close = spread < 1e-3  # further apart, level values are a plateau
-    return bool(close and gap <= max(RESOLUTION * abs(low), 2 * rounding_error(nearest.values)))
+    values = results.values
+    tolerance = max(RESOLUTION * abs(values.min()), 2 * rounding_error(values))
+    is_close = spread < 1e-3  # Equal values that lie further apart are a plateau, not a minimum.
+    return bool(is_close and np.ptp(values) <= tolerance)
 
 
-def _first_metric(offsets: Array) -> Array:
-    """One in which `offsets` are about 1 long. If there are enough, it takes their shape too."""
-    count, n = offsets.shape
-    spread = offsets.T @ offsets / count
-    trust = 1e-8 if count >= training_size(n) else 1e3
-    variances, axes = np.linalg.eigh(spread + (trust * np.trace(spread) + 1e-40) * np.eye(n))
-    metric = axes / np.sqrt(variances)
+def _initial_metric(offsets: Array) -> Array:
+    """A metric in which `(k, n)` offsets are about 1 long. It is isotropic if they are few."""
+    is_enough = len(offsets) >= training_size(offsets.shape[1])
+    metric = whitening_metric(offsets, 1e-8 if is_enough else 1e3, 1e-40)
     scaled: Array = metric / math.sqrt(2 * squared_lengths(offsets @ metric).mean() + 1e-30)
     return scaled

@@ -1,113 +1,147 @@
-"""The best point of a model, within a trust region, the box and the modelled constraints."""
+"""The trust-region subproblem of a local Gaussian process, in a box with discrete variables.
 
-import warnings
+Points named `unit` lie in the unit cube. Points named `z` are in the model's coordinates, whose
+origin is the centre of the trust region.
+"""
+
+import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.trust_region import trust_region_step
+from asktell.models.distances import squared_lengths
+from asktell.models.gp.local import LocalGP
+from asktell.models.gp.posterior import Posterior
+from asktell.models.model_minimum import SmoothModel, constrained_minimum, unconstrained_minimum
+from asktell.models.quadratic_programs import onto
+from asktell.problems.space.box import Box
+from asktell.strategies.surrogate.unit_cube import discrete_moves, snap
 
-#: Gives the value and the constraints at a point, and their gradients.
-Model: TypeAlias = Callable[[Array], tuple[Array, Array]]
-
-_ITERATIONS = 20
-_NEWTON_STEPS = 5
-
-
-def free_minimum(
-    expansion: Callable[[Array], tuple[float, Array, Array]], n: int, radius: float
-) -> Array:
-    """`best_step` where only the trust region limits it, which Newton's method finds far sooner."""
-    z = np.zeros(n)
-    value, gradient, hessian = expansion(z)
-    for _ in range(_NEWTON_STEPS):
-        move = trust_region_step(gradient - hessian @ z, *np.linalg.eigh(hessian), radius) - z
-        for _ in range(4):
-            if (trial := expansion(z + move))[0] < value:
-                break
-            move *= 0.3
-        else:
-            break
-        z = z + move
-        value, gradient, hessian = trial
-        if move @ move < 1e-3 * (z @ z):
-            break
-    return z
+# A minimum must be this fraction of its step away from every other point, or it teaches little.
+_MIN_SEPARATION = 0.3
+# A minimum is moved inside a constraint by this many of its posterior standard deviations, but by
+# at most the second fraction of the change that the step makes in that constraint.
+_MARGIN_IN_STDS, _MAX_MARGIN = 0.3, 0.1
 
 
-def best_step(
-    model: Model, start: Array, radius: float, to_unit: Array, low: Array, high: Array
-) -> Array:
-    """A `z` with `|z| <= radius` and `low <= z @ to_unit <= high`, found from `start`.
+class Subproblem:
+    """Finds minima of models in a trust region, and remembers which points are already taken.
 
-    It minimises the model's first output while the others are at most 0. Coordinates whose `low`
-    equals their `high` are held. If the constraints cannot be met, their violation is minimised.
+    Args:
+        gp: The model, whose centre is that of the trust region.
+        box: The search space, which says which coordinates are discrete.
+        pending: `(j, n)` points of the unit cube that are being evaluated.
+        inside: The trust region is the ball that holds this many points besides its centre.
+        shrinkage: A factor on that ball's radius.
+
+    Attributes:
+        radius: The trust radius, in the model's coordinates.
+        occupied: The pending, failed and newly accepted points, in the model's coordinates.
+        mean_minimum: The minimum of the posterior mean, in the model's coordinates.
     """
-    lengths = np.linalg.norm(to_unit, axis=0) * radius
-    faces = (to_unit * (radius / lengths)).T
-    held = low == high
-    room = np.concatenate([-low / lengths, high / lengths])
-    near = (room < 1) & ~np.tile(held, 2)
-    rows, room = np.vstack([faces, -faces])[near], room[near]
-    scaled = _Scaled(model, start, radius)
-    limits: list[dict[str, Any]] = [
-        {
-            "type": "ineq",
-            "fun": lambda u: np.append(rows @ u + room, 1 - u @ u),
-            "jac": lambda u: np.vstack([rows, -2 * u]),
-        }
-    ]
-    if held.any():
-        fixed, places = faces[held], (low / lengths)[held]
-        limits.append({"type": "eq", "fun": lambda u: fixed @ u - places, "jac": lambda u: fixed})
-    u = start / radius
-    if len(scaled(u)[0]) > 1:
-        if scaled.violation(u)[0] > 0:
-            u = _solve(scaled.violation, u, limits)
-        # What cannot be mended within the region is at least not made worse.
-        excused = np.maximum(scaled(u)[0][1:], 0) * (scaled.violation(u)[0] > 1e-6)
-        modelled = {"fun": lambda u: excused - scaled(u)[0][1:], "jac": lambda u: -scaled(u)[1][1:]}
-        limits.append({"type": "ineq", **modelled})
-    return radius * _solve(scaled.value, u, limits)
 
+    def __init__(
+        self, gp: LocalGP, box: Box, pending: Array, inside: int, shrinkage: float = 1.0
+    ) -> None:
+        self.gp, self.box, self._discrete = gp, box, ~box.continuous
+        self.occupied = np.concatenate([gp.to_model(pending), gp.failed_z])
+        distances = np.sort(np.sqrt(squared_lengths(np.concatenate([gp.process.z, gp.failed_z]))))
+        self.radius: float = max(shrinkage * distances[: inside + 1][-1], 1e-100)
+        derivatives = gp.process.mean_gradient_hessian
+        self.mean_minimum = self.minimum(
+            gp.process.mean_and_gradient,
+            self.radius,
+            lambda: unconstrained_minimum(derivatives, box.dimension, self.radius),
+        )
 
-class _Scaled:
-    """The model over the unit ball, with outputs that vary by about 1. It keeps its last answer."""
+    def to_cube(self, z: Array) -> Array:
+        """The valid points of the unit cube that are nearest to `(k, n)` model coordinates."""
+        return snap(self.box, self.gp.to_cube(z))
 
-    def __init__(self, model: Model, start: Array, radius: float) -> None:
-        self.model, self.radius, self.asked = model, radius, b""
-        values, gradients = model(start)
-        self.scales = radius * np.linalg.norm(gradients, axis=1)
-        self.scales[1:] += np.abs(values[1:])
-        self.scales += 1e-300
-        self.offsets = values * (np.arange(len(values)) == 0)
-        self.answer = values, gradients
+    def minimum(
+        self, model: SmoothModel, radius: float, unconstrained: Callable[[], Array]
+    ) -> Array:
+        """The `z` that minimises `model` within `radius`, the box and the modelled constraints.
 
-    def __call__(self, u: Array) -> tuple[Array, Array]:
-        if (key := u.tobytes()) != self.asked:
-            values, gradients = self.model(self.radius * u)
-            slopes = gradients * (self.radius / self.scales)[:, None]
-            self.asked, self.answer = key, ((values - self.offsets) / self.scales, slopes)
-        return self.answer
+        Choices are held. Integers are relaxed and rounded, and then the continuous variables are
+        optimised again. `unconstrained` is a quick solver that knows only of the radius, and its
+        answer is used where nothing else limits the step.
+        """
+        gp, discrete, inverse = self.gp, self._discrete, self.gp.inverse_metric
+        low: Array = -gp.centre
+        high: Array = low + 1
+        for first, last in self.box.choices:
+            low[first:last] = high[first:last] = 0
+        model = self._with_failure_constraint(model)
+        is_limited = gp.constraint_count or gp.failure_model or self.box.choices
+        z = None if is_limited else unconstrained()
+        if z is None or not ((low <= z @ inverse) & (z @ inverse <= high)).all():
+            z = constrained_minimum(model, np.zeros(len(low)), radius, inverse, low, high)
+        unit = self.to_cube(z[None])
+        if self.box.integers.any() and not discrete.all():
+            low[discrete] = high[discrete] = (unit[0] - gp.centre)[discrete]
+            start = self._with_continuous_response(np.where(discrete, low, 0)[None])[0] @ gp.metric
+            radius = math.hypot(radius, float(np.linalg.norm(start)))
+            unit = self.to_cube(constrained_minimum(model, start, radius, inverse, low, high)[None])
+        z = gp.to_model(unit[0])
+        return self._with_safety_margin(model, z) if gp.constraint_count else z
 
-    def value(self, u: Array) -> tuple[float, Array]:
-        values, gradients = self(u)
-        return float(values[0]), gradients[0].copy()
+    def accept_if_new(self, z: Array, min_distance: float) -> Array | None:
+        """Mark `z` as occupied and return it in the cube, or None if another point is too near.
 
-    def violation(self, u: Array) -> tuple[float, Array]:
-        values, gradients = self(u)
-        excess = np.maximum(values[1:], 0)
-        return float(excess @ excess), 2 * excess @ gradients[1:]
+        `min_distance` is in trust radii.
+        """
+        nearest = squared_lengths(np.concatenate([self.occupied, self.gp.process.z]) - z).min()
+        limits = (min_distance * self.radius) ** 2, 1e-20 * self.radius**2
+        if not nearest > max(_MIN_SEPARATION**2 * (z @ z), *limits):
+            return None
+        self.occupied = np.vstack([self.occupied, z])
+        unit: Array = self.to_cube(z[None])[0]
+        return unit
 
+    def random_lengths(self, rng: np.random.Generator, count: int, max_exponent: float) -> Array:
+        """`(count, 1)` deviations for normal steps of 0.1 to `10 ** max_exponent` trust radii."""
+        exponents = rng.uniform(-1, max_exponent, (count, 1))
+        return self.radius * 10**exponents / math.sqrt(self.box.dimension)
 
-def _solve(function: Any, start: Array, limits: Any) -> Array:
-    from scipy.optimize import minimize
+    def discrete_neighbours(self, rng: np.random.Generator, unit: Array, count: int) -> Array:
+        """`(count, n)` points that each differ from the point `unit` in one discrete variable.
 
-    options: Any = {"maxiter": _ITERATIONS, "ftol": 1e-9}
-    with warnings.catch_warnings(action="ignore"):
-        u = minimize(
-            function, start, jac=True, method="SLSQP", constraints=limits, options=options
-        ).x
-    return u / max(1.0, float(np.linalg.norm(u))) if np.isfinite(u).all() else start
+        The trust region may be narrower than a discrete step, so such steps must be forced.
+        """
+        moves = self._with_continuous_response(discrete_moves(self.box, rng, unit, count))
+        return snap(self.box, unit + moves)
+
+    def _with_continuous_response(self, moves: Array) -> Array:
+        """Give `(k, n)` discrete moves the continuous parts that are shortest in the metric."""
+        metric, free = self.gp.metric, ~self._discrete
+        if free.any():
+            moves[:, free] = -np.linalg.lstsq(metric[free].T, (moves @ metric).T, rcond=None)[0].T
+        return moves
+
+    def _with_safety_margin(self, model: SmoothModel, z: Array) -> Array:
+        """Move `z` inside the constraints by their uncertainty, so that it is likely feasible."""
+        gp = self.gp
+        values, gradients = (each[1 : 1 + gp.constraint_count] for each in model(z))
+        std = np.where(gp.is_binary, 0, Posterior(gp.process, z[None]).std[0, 1:])
+        margins = np.minimum(_MARGIN_IN_STDS * std, _MAX_MARGIN * np.abs(gradients @ z))
+        excess = values + margins + 1e-13
+        if not (active := excess > 0).any():
+            return z
+        unit = gp.to_cube(z)
+        held = self._discrete | (unit < 1e-12) | (unit > 1 - 1e-12)
+        rows = np.vstack([gradients[active], gp.inverse_metric.T[held]])
+        move = onto(rows, np.append(-excess[active], np.zeros(held.sum())))
+        return gp.to_model(self.to_cube((z + move)[None])[0]) if move @ move < z @ z else z
+
+    def _with_failure_constraint(self, model: SmoothModel) -> SmoothModel:
+        """`model`, with the risk of a failed evaluation as one more constraint."""
+        if (failure_model := self.gp.failure_model) is None:
+            return model
+
+        def extended(z: Array) -> tuple[Array, Array]:
+            (values, gradients), (risk, risk_gradient) = model(z), failure_model.as_constraint(z)
+            return np.append(values, risk), np.vstack([gradients, risk_gradient])
+
+        return extended

@@ -24,7 +24,7 @@ def test_many_workers_are_put_to_use():
     assert share_of_targets("workers8-5-200", [2, 10, 11, 14]) > 0.7
 
 
-def test_each_family_solves_the_kind_of_function_it_is_there_for():
+def test_each_member_solves_the_kind_of_function_it_is_there_for():
     # Separable, plateaus, a rugged funnel, and many peaks with no order.
     assert share_of_targets("bbob-5-5000", [3, 7, 17, 21]) > 0.7
 
@@ -109,9 +109,9 @@ def test_workers_that_would_wait_for_a_descent_get_the_models_points():
     while len(idle) < 20:
         batch = optimizer.ask_batch()
         values = np.abs(batch.x - 1) @ [1, 2] + np.abs(batch.x @ [1, -1])
-        if portfolio.member is not None:
-            claims = [portfolio.claims.owners[x.tobytes()][0] for x in batch.x]
-            idle += [value for value, claim in zip(values, claims, strict=True) if not claim.member]
+        if portfolio.search is not None:
+            owners = [owner for _, owner in portfolio.pending]
+            idle += [value for value, owner in zip(values, owners, strict=True) if not owner.search]
         optimizer.tell(batch, values)
     assert np.median(idle) < 0.1  # that of uniform points is 6
 
@@ -119,4 +119,4 @@ def test_workers_that_would_wait_for_a_descent_get_the_models_points():
 def test_it_follows_the_points_that_are_out_though_no_workers_were_declared():
     optimizer = asktell.Optimizer([(-2, 3)] * 2, seed=0)
     optimizer.ask_batch(12)
-    assert engine_of(optimizer).run.planner.search.strategy.standings.workers == 12
+    assert engine_of(optimizer).run.planner.search.strategy.statistics.workers == 12

@@ -1,1 +1,1 @@
-"""The model-based search for values that are samples, and the models that smooth them."""
+"""The surrogate search for noisy values."""

@@ -1,94 +1,103 @@
-"""Points whose samples tell most about where the minimum is.
+"""Choosing the points whose noisy samples tell most about where the minimum is.
 
 Expected improvement would crowd about the minimum, where the values differ by less than the noise.
-The slopes on either side place it far better.
+Samples on the slopes to either side locate it far better.
 """
 
 import math
 
 import numpy as np
-from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.models.acquisition import information_about_minimum, probability_of_feasibility
 from asktell.models.distances import squared_distances
-from asktell.models.gaussian_process import Posterior
-from asktell.models.noisy import NoisyFit, share_of
-from asktell.strategies.surrogate.cube import discrete_moves, snapped
-from asktell.strategies.surrogate.proposals import Proposer
+from asktell.models.gp.noise import variance_of_mean
+from asktell.models.gp.noisy import NoisyLocalGP
+from asktell.models.gp.posterior import Posterior
+from asktell.problems.space.box import Box
+from asktell.strategies.surrogate.subproblem import Subproblem
 
-_CONFUSED = 6.0  # deviations of the noise: points this close in value are in the trust region,
-_MORE = 3.0  # with this many more for each variable,
-_INSIDE = 0.5  # up to this fraction of the fit's points
-_CANDIDATES = 120
-_SPREAD = (-1.0, 0.2)  # of the candidates, in powers of ten of the radius
-_LEAST_MOVE = 1e-4  # of the radius, for the mean's minimum
-_DIRECT = 0.25  # of the points are promising themselves; more, where variables are discrete
+# The trust region holds as many points as lie within 6 noise deviations of the incumbent's value,
+# and 3 more for each variable, but at most half of the training points.
+_INDISTINCT_STDS, _EXTRA_PER_VARIABLE = 6.0, 3
+_CANDIDATES = 120  # The acquisition function is maximised over about this many random points.
+_MAX_EXPONENT = 0.2  # Candidates lie up to 10 ** 0.2 trust radii from the mean's minimum.
+_MIN_DISTANCE = 1e-4  # The mean's minimum must be this many trust radii from every other point.
+_GREEDY_FRACTION = 0.25  # At least this fraction of the points is chosen for its own promise.
 
 
-class NoisyProposer(Proposer):
-    """Proposes from one `NoisyFit`. It may propose a known point again."""
+class NoisyProposer:
+    """Proposes points of the unit cube from one fitted model. It may repeat a known point.
 
-    fit: NoisyFit
+    Args:
+        gp: The model, whose centre is that of the trust region.
+        box: The search space.
+        rng: The source of the random candidates.
+        pending: `(j, n)` points of the unit cube that are being evaluated.
+    """
 
-    @override
-    def points_inside(self, pending: int) -> int:
-        """Those that noise could confuse with the best, and a few more."""
-        fit = self.fit
-        heights = np.abs(fit.fitted[:, 0] - fit.fitted[fit.best, 0])
-        confused = (heights <= _CONFUSED * math.sqrt(fit.variances[fit.best])).sum()
-        return max(min(int(_INSIDE * len(heights)), int(confused + _MORE * self.n)), self.n + 1)
+    def __init__(
+        self, gp: NoisyLocalGP, box: Box, rng: np.random.Generator, pending: Array
+    ) -> None:
+        self.gp, self.box, self.rng, n = gp, box, rng, box.dimension
+        indistinct = int((gp.gaps <= _INDISTINCT_STDS * gp.noise_std).sum())
+        inside = min(len(gp.samples) // 2, indistinct + _EXTRA_PER_VARIABLE * n)
+        self.subproblem = Subproblem(gp, box, pending, max(inside, n + 1))
 
-    @override
-    def by_mean(self) -> Array | None:
-        return self._if_new(self.lowest, _LEAST_MOVE * self.radius)
+    def propose(self, count: int) -> Array:
+        """`(count, n)` points: the posterior mean's minimum if it is new, then informative ones."""
+        minimum = self.subproblem.accept_if_new(self.subproblem.mean_minimum, _MIN_DISTANCE)
+        if minimum is None:
+            return self._most_informative(count)
+        return np.vstack([minimum, self._most_informative(count - 1)])
 
-    def by_information(self, count: int) -> Array:
-        """Points that best tell the mean's minimum from the candidates that may yet beat it."""
+    def _most_informative(self, count: int) -> Array:
+        """Choose `count` candidates in turn, each as if those before it had been sampled."""
         from scipy.special import ndtr
 
-        fit, unit = self.fit, self._contenders(_CANDIDATES + 2 * count)
-        z = fit.located(unit)
-        forecast = Posterior(fit.process, self.busy, z)
-        means, deviations = forecast.means, forecast.deviations
-        works = np.ones(len(z)) if fit.failures is None else ndtr(-3 * fit.failures.risks(z))
-        chances = works * ndtr(np.maximum(-means[:, 1:] / deviations[:, 1:], -8)).prod(axis=1)
-        ratios, novelties = fit.noise_ratios(means[:, 0]), self._novelties(z)
-        noises = ratios / novelties
-        leader = int(np.where(chances >= chances.max() / 3, means[:, 0], np.inf).argmin())
-        gaps = np.maximum(means[:, 0] - means[leader, 0], 0) / math.sqrt(fit.process.variance[0])
-        covariances, chosen = forecast.among_candidates(), []
-        # A discrete point that is untried may be better than any smooth model can foresee.
-        covariances += np.diag(self.discrete.mean() * ratios * (novelties == 1))
+        gp, unit = self.gp, self._candidates(_CANDIDATES + 2 * count)
+        z = gp.to_model(unit)
+        posterior = Posterior(gp.process, z, self.subproblem.occupied)
+        mean, failure_model = posterior.mean[:, 0], gp.failure_model
+        success = np.ones(len(z)) if failure_model is None else ndtr(-3 * failure_model.risk(z))
+        feasible = success * probability_of_feasibility(posterior.mean[:, 1:], posterior.std[:, 1:])
+        favourite = int(np.where(feasible >= feasible.max() / 3, mean, np.inf).argmin())
+
+        # From here on, variances are fractions of the signal variance.
+        gaps = np.maximum(mean - mean[favourite], 0) / math.sqrt(gp.process.signal_variance[0])
+        sample_variance, precision = gp.noise.relative_variance(mean), self._added_precision(z)
+        noise = sample_variance / precision
+        # An untried discrete point may be better than any smooth model can predict.
+        discrete_fraction = (~self.box.continuous).mean()
+        untried_variance = np.where(precision == 1, discrete_fraction * sample_variance, 0)
+        covariance = posterior.relative_covariance() + np.diag(untried_variance)
+        chosen = []
         for _ in range(count):
-            contrasts = covariances - covariances[leader]
-            doubts = np.sqrt(np.maximum(contrasts.diagonal() - contrasts[:, leader], 0) + 1e-14)
-            # How fast each one's expected improvement falls with the variance of its gap. The
-            # density is Student's, whose tails bear with a model that is too sure.
-            stakes = chances / doubts * (1 + (gaps / doubts) ** 2 / 5) ** -5
-            totals = np.maximum(covariances.diagonal(), 0) + noises
-            if self.rng.random() < max(_DIRECT, self.discrete.mean() / 2):
-                gains = stakes * doubts**2 * covariances.diagonal() / totals
-            else:
-                gains = works * np.sqrt(chances) * (stakes @ contrasts**2) / totals
-            chosen.append(row := int(np.nan_to_num(gains).argmax()))
-            covariances -= np.outer(covariances[row], covariances[row] / totals[row])
+            is_greedy = self.rng.random() < max(_GREEDY_FRACTION, discrete_fraction / 2)
+            information = information_about_minimum(
+                covariance, noise, gaps, favourite, feasible, success, is_greedy
+            )
+            chosen.append(row := int(information.argmax()))
+            total = max(covariance[row, row], 0) + noise[row]
+            covariance -= np.outer(covariance[row], covariance[row] / total)
         return unit[chosen]
 
-    def _novelties(self, z: Array) -> Array:
-        """What a sample at each of `z` is worth beside a first one: less, where there are some."""
-        known = squared_distances(z, self.fit.process.z) < 1e-12 * self.radius**2
-        counts = known @ self.fit.known.counts
-        return 1 / share_of(counts + 1) - np.where(counts, 1 / share_of(np.maximum(counts, 1)), 0)
+    def _added_precision(self, z: Array) -> Array:
+        """The precision that one more sample adds at each of `(c, n)` points. A first adds 1."""
+        is_same = squared_distances(z, self.gp.process.z) < 1e-12 * self.subproblem.radius**2
+        counts = is_same @ self.gp.samples.counts
+        before = np.where(counts, 1 / variance_of_mean(np.maximum(counts, 1)), 0)
+        return 1 / variance_of_mean(counts + 1) - before
 
-    def _contenders(self, count: int) -> Array:
-        """The centre, the mean's minimum, and random points about that. Known ones may recur."""
-        fit, rng = self.fit, self.rng
-        reaches = self.radius * 10 ** rng.uniform(*_SPREAD, (count, 1)) / math.sqrt(self.n)
-        reaches[0] = 0
-        unit = self._unit(self.lowest + reaches * rng.standard_normal((count, self.n)))
-        unit[1] = fit.centre
-        if self.discrete.any():
-            moves = self._followed(discrete_moves(self.box, rng, unit[0], count // 3))
-            unit[-len(moves) :] = snapped(self.box, unit[0] + moves)
+    def _candidates(self, count: int) -> Array:
+        """Up to `count` points: the mean's minimum, the centre, and random ones about the first."""
+        rng, subproblem = self.rng, self.subproblem
+        lengths = subproblem.random_lengths(rng, count, _MAX_EXPONENT)
+        lengths[0] = 0
+        steps = lengths * rng.standard_normal((count, self.box.dimension))
+        unit = subproblem.to_cube(subproblem.mean_minimum + steps)
+        unit[1] = self.gp.centre
+        if not self.box.continuous.all():
+            unit[-(count // 3) :] = subproblem.discrete_neighbours(rng, unit[0], count // 3)
             unit = np.unique(unit, axis=0)
         return unit

@@ -1,36 +1,67 @@
-"""One local search on samples: a trust region about the point with the best smoothed mean."""
+"""One local search on noisy values: a trust region about the best posterior mean."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
-from asktell.models.local import bounded
-from asktell.models.noisy import SUNK, Noise, NoisyFit, chosen, nearest
+from asktell.arrays import Array
+from asktell.models.gp.fitting import ASCENT_STEPS, FIRST_ASCENT_STEPS, fit_hyperparameters
+from asktell.models.gp.metric import limit_condition, nearest_first
+from asktell.models.gp.noise import NoiseHyperparameters
+from asktell.models.gp.noisy import (
+    MAX_TRAINING_POINTS,
+    MIN_SIGNAL_TO_NOISE,
+    NoisyLocalGP,
+    select_training_rows,
+)
 from asktell.models.precision import RESOLUTION
 from asktell.models.samples import Samples, feasibility_order
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.noisy.proposals import NoisyProposer
-from asktell.strategies.surrogate.region import training_size, usable
+from asktell.strategies.surrogate.stopping import has_stalled, is_too_slow, progress_unit
+from asktell.strategies.surrogate.training import is_finite, training_size
 
-_MOST_POINTS = 150  # in a fit, whose cost grows with their cube
-_WIDEST = 3  # times as many may be thinned out to those
-_FEWEST = 1.2  # times those of a fit without noise
-_STEPS, _FIRST_STEPS = 2, 6  # up the likelihood, in each fit
-_CLEAR = 6.0  # deviations of the noise by which the median value should exceed the least
-_LUCK = 4.0  # deviations by which hardly any sample lies below its mean
-_RESIZE = 1.1  # the factor by which a fit has more or fewer points than the last
-_SPAN = 6  # results for each variable, over which a gain is looked for
-_DOOMED = 0.1  # of the way to a rival's value, gained in that span
-_EXACT = 1e-9  # of the value: less noise is rounding
+_MIN_SIZE_FACTOR = 1.2  # A fit has at least this multiple of the points of a fit without noise.
+_MAX_THINNING = 3  # A fit's area holds at most this multiple of the points that it can use.
+_TARGET_SIGNAL_TO_NOISE = 6.0  # The area contracts above this ratio, and widens below it.
+_RESIZE = 1.1  # Each fit changes the number of points in the area by this factor.
+_MAX_LUCK = 4.0  # Hardly any sample lies this many standard deviations below its mean.
+# Abandon a region that closes under 10% of its gap to the best value in 6 (n + 1) evaluations.
+_WINDOW, _MIN_GAP_CLOSED = 6, 0.1
+_NEGLIGIBLE_NOISE = 1e-9  # Noise below this fraction of the value is only rounding.
+
+
+@state("incumbent estimate")
+class Incumbent(NamedTuple):
+    """The posterior mean at a region's centre. Of two such tuples, the lesser is the better."""
+
+    violation: float
+    value: float
 
 
 @state("noisy region")
 class NoisyRegion:
-    """Works in the unit cube. It fits few points while their values differ clearly, so that it
-    contracts, and ever more as they sink into the noise."""
+    """Fits a noisy Gaussian process about its centre in the unit cube, and proposes points.
+
+    While nearby values differ by much more than the noise, it fits few points and so contracts.
+    As the differences shrink toward the noise, it fits ever more.
+
+    Attributes:
+        samples: Its successful results, grouped by point.
+        failed: `(j, n)` points of its latest failures.
+        centre: The `(n,)` point with the best posterior mean.
+        metric: The `(n, n)` inverse length scales that it has learnt.
+        hyperparameters: The noise, warp and kernel that it has learnt.
+        neighbours: How many of the points nearest the centre the next fit covers.
+        told: The number of results that it has been given.
+        history: `told` and the incumbent after each recent fit.
+        noise_std: The standard deviation of one sample at the centre.
+        value_range: The range of the values in its first fit.
+        needs_recentring: Whether the next fit is about the best sample mean, wherever that is.
+    """
 
     box: Box
     rng: np.random.Generator
@@ -38,115 +69,135 @@ class NoisyRegion:
     failed: Array
     centre: Array
     metric: Array
-    noise: Noise
-    size: float  # of the next fit
+    hyperparameters: NoiseHyperparameters
+    neighbours: float
     told: int
-    lows: list[tuple[int, float, float]]  # `told`, and the centre's violation and value, by fit
-    deviation: float  # of a sample at the centre
-    span: float  # of the values in its first fit
-    is_outdone: bool  # the next fit is about the best sample, wherever that is
+    history: list[tuple[int, Incumbent]]
+    noise_std: float
+    value_range: float
+    needs_recentring: bool
 
     def __init__(self, box: Box, rng: np.random.Generator) -> None:
         n = box.dimension
         self.box, self.rng = box, rng
         self.samples, self.failed = Samples.empty(n), np.empty((0, n))
-        self.centre, self.metric, self.noise = np.full(n, 0.5), np.eye(n) / math.sqrt(n), Noise()
-        self.size, self.told, self.lows = self._fewest(), 0, []
-        self.deviation = self.span = 0.0
-        self.is_outdone = True
+        self.centre, self.metric = np.full(n, 0.5), np.eye(n) / math.sqrt(n)
+        self.hyperparameters = NoiseHyperparameters()
+        self.neighbours, self.told, self.history = self._min_size, 0, []
+        self.noise_std = self.value_range = 0.0
+        self.needs_recentring = True
 
     @property
-    def rank(self) -> tuple[float, ...]:
-        return self.lows[-1][1:] if self.lows else (math.inf, math.inf)
+    def incumbent(self) -> Incumbent:
+        return self.history[-1][1] if self.history else Incumbent(math.inf, math.inf)
 
     @property
-    def is_level(self) -> bool:
-        """Whether there is nothing to model: no point differs from another."""
+    def is_flat(self) -> bool:
+        """Whether all points have the same sample means, so that there is nothing to model."""
         return len(self.samples) < 2 or not np.ptp(self.samples.means, axis=0).any()
 
     @property
-    def is_exact(self) -> bool:
+    def is_noise_free(self) -> bool:
         """Whether its values are so precise that more samples of them would teach nothing."""
-        return self.deviation <= _EXACT * max(abs(self.rank[1]), 1e-6 * self.span)
+        scale = max(abs(self.incumbent.value), 1e-6 * self.value_range)
+        return self.noise_std <= _NEGLIGIBLE_NOISE * scale
 
-    def has_settled(self, workers: int, spans: float = 1, rival: float = math.inf) -> bool:
-        """Whether its recent gain is lost in the noise, or too small ever to reach `rival`."""
-        span = spans * _SPAN * (self.box.dimension + 1 + workers // 2)
-        for told, violation, value in reversed(self.lows):
-            if told <= self.told - span:
-                now = self.rank
-                if violation > 0:
-                    return now[0] > 0.99 * violation
-                least = max(self.deviation, RESOLUTION * max(abs(value), 1e-3 * self.span))
-                return not value - now[1] > max(least, _DOOMED * (now[1] - rival))
-        return False
+    @property
+    def _min_size(self) -> int:
+        return int(_MIN_SIZE_FACTOR * training_size(self.box.dimension))
+
+    @property
+    def _max_size(self) -> int:
+        return max(MAX_TRAINING_POINTS, self._min_size)
+
+    def has_settled(self, workers: int, windows: int = 1, best_value: float = math.inf) -> bool:
+        """Whether its gain over the last `windows` is within the noise, or is too slow.
+
+        It is too slow if it closes little of the gap to `best_value`. An infeasible region has
+        settled if its violation fell by under 1%.
+        """
+        length = windows * _WINDOW * progress_unit(self.box.dimension, workers)
+        earlier = [incumbent for told, incumbent in self.history if told <= self.told - length]
+        if not earlier:
+            return False
+        then, now = earlier[-1], self.incumbent
+        if then.violation > 0:
+            return now.violation > 0.99 * then.violation
+        rounding = RESOLUTION * max(abs(then.value), 1e-3 * self.value_range)
+        gain, gap = then.value - now.value, now.value - best_value
+        tolerance = max(self.noise_std, rounding)
+        return has_stalled(gain, tolerance) or is_too_slow(gain, gap, _MIN_GAP_CLOSED)
 
     def tell(self, results: Results) -> None:
-        works: Mask = usable(results)
-        table = np.column_stack([results.values, results.constraints])
-        for x, sample in zip(results.x[works], table[works], strict=True):
+        finite = is_finite(results)
+        outputs = np.column_stack([results.values, results.constraints])
+        for x, sample in zip(results.x[finite], outputs[finite], strict=True):
             self.samples.add(0, x, sample)
-            if len(self.samples) > 5 * self._most():
+            if len(self.samples) > 5 * self._max_size:
                 self._thin()
-        self.failed = np.concatenate([self.failed, results.x[~works]])[-2 * self._most() :]
+        self.failed = np.concatenate([self.failed, results.x[~finite]])[-2 * self._max_size :]
         self.told += len(results)
 
-    def follow(self, results: Results) -> None:
-        """Take results that it did not ask for, and move to any that is clearly better."""
+    def tell_foreign(self, results: Results) -> None:
+        """Take results that it did not ask for, and recentre if one is better beyond luck."""
         self.tell(results)
-        violation, value = self.rank
-        feasible = results.values[usable(results) & (results.violations == 0)]
-        if (feasible < (math.inf if violation else value - _LUCK * self.deviation)).any():
-            self.is_outdone = True
+        violation, value = self.incumbent
+        to_beat = math.inf if violation else value - _MAX_LUCK * self.noise_std
+        if (results.values[is_finite(results) & (results.violations == 0)] < to_beat).any():
+            self.needs_recentring = True
 
-    def absorb(self, other: "NoisyRegion") -> None:
-        """Take over the results of a region that has been given up."""
+    def merge(self, other: "NoisyRegion") -> None:
+        """Take over the results of a region that is being abandoned."""
         self.samples = self.samples.joined(other.samples)
         self.failed = np.concatenate([other.failed, self.failed])
         self._thin()
 
     def propose(self, count: int, pending: Array) -> Array | None:
-        """`count` points, or None if no model can be fitted."""
-        if (fit := self._fit()) is None:
+        """`(count, n)` points, given the `(j, n)` `pending` ones, or None if the fit fails."""
+        try:
+            gp = self._fit()
+        except np.linalg.LinAlgError:
             return None
-        self._learn_from(fit)
-        proposer = NoisyProposer(fit, self.box, self.rng, pending)
-        if (lowest := proposer.by_mean()) is None:
-            return proposer.by_information(count)
-        return np.vstack([lowest, proposer.by_information(count - 1)])
+        self._update_from(gp)
+        return NoisyProposer(gp, self.box, self.rng, pending).propose(count)
 
-    def _fit(self) -> NoisyFit | None:
-        samples, steps = self.samples, _STEPS if self.lows else _FIRST_STEPS
-        if self.is_outdone:
-            self.centre, self.is_outdone = samples.x[feasibility_order(samples.means)[0]], False
-        known = samples[chosen(samples, self.centre, self.metric, int(self.size), self._most())]
-        both = np.concatenate([known.x, self.failed])
-        rows = nearest(both, self.centre, self.metric)[: len(known)]
-        for _ in range(20):
-            try:
-                failed = both[rows[rows >= len(known)]]
-                return NoisyFit(known, failed, self.centre, self.metric, self.noise, steps)
-            except np.linalg.LinAlgError:  # the points are too close for the length scale
-                self.metric = 4 * self.metric
-        return None
+    def _fit(self) -> NoisyLocalGP:
+        samples = self.samples
+        if self.needs_recentring:
+            self.centre = samples.x[feasibility_order(samples.means)[0]]
+            self.needs_recentring = False
+        centre, neighbours = self.centre, int(self.neighbours)
+        known = samples[
+            select_training_rows(samples, centre, self.metric, neighbours, self._max_size)
+        ]
+        # Only those failures count that are among the nearest of all points.
+        points = np.concatenate([known.x, self.failed])
+        nearest = nearest_first(points, centre, self.metric)[: len(known)]
+        failed = points[nearest[nearest >= len(known)]]
+        steps = ASCENT_STEPS if self.history else FIRST_ASCENT_STEPS
+        return fit_hyperparameters(
+            lambda metric, _: NoisyLocalGP(
+                known, failed, centre, metric, self.hyperparameters, steps
+            ),
+            self.metric,
+        )
 
-    def _learn_from(self, fit: NoisyFit) -> None:
-        self.centre, self.metric, self.noise = fit.centre, bounded(fit.metric), fit.noise
-        self.span = self.span or float(fit.span)
-        value, *constraints = fit.fitted[fit.best].tolist()
-        self.lows = [*self.lows[-200:], (self.told, sum(max(0.0, c) for c in constraints), value)]
-        self.deviation = math.sqrt(fit.variances[fit.best])
-        is_clear = fit.clarity > (_CLEAR if self.size < self._most() else SUNK)
-        size = self.size / _RESIZE if is_clear else self.size * _RESIZE
-        self.size = min(max(size, self._fewest()), _WIDEST * self._most())
+    def _update_from(self, gp: NoisyLocalGP) -> None:
+        """Keep what the fit has learnt, and resize the area by its signal-to-noise ratio."""
+        self.centre, self.metric = gp.centre, limit_condition(gp.metric)
+        self.hyperparameters, self.noise_std = gp.noise.hyperparameters, gp.noise_std
+        self.value_range = self.value_range or float(gp.noise.warp.span)
+        value, *constraints = gp.means[gp.incumbent].tolist()
+        incumbent = Incumbent(sum(max(0.0, each) for each in constraints), value)
+        self.history = [*self.history[-200:], (self.told, incumbent)]
+        # Once points must be skipped, the area widens only for a much weaker signal.
+        is_thinned = self.neighbours >= self._max_size
+        if gp.signal_to_noise > (MIN_SIGNAL_TO_NOISE if is_thinned else _TARGET_SIGNAL_TO_NOISE):
+            self.neighbours = max(self.neighbours / _RESIZE, self._min_size)
+        else:
+            self.neighbours = min(self.neighbours * _RESIZE, _MAX_THINNING * self._max_size)
 
     def _thin(self) -> None:
-        order = nearest(self.samples.x, self.centre, self.metric)
-        if len(order) > 4 * self._most():
-            self.samples = self.samples.thinned(order.argsort(), 4 * self._most())
-
-    def _fewest(self) -> int:
-        return int(_FEWEST * training_size(self.box.dimension))
-
-    def _most(self) -> int:
-        return max(_MOST_POINTS, self._fewest())
+        if len(self.samples) > 4 * self._max_size:
+            ranks = nearest_first(self.samples.x, self.centre, self.metric).argsort()
+            self.samples = self.samples.thinned(ranks, 4 * self._max_size)

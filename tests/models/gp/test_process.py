@@ -2,29 +2,27 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from asktell.models.gaussian_process import (
-    GaussianProcess,
-    Posterior,
-    matern,
-    rational,
-)
+from asktell.models.gp.kernels import matern52, rational_quadratic
+from asktell.models.gp.posterior import Posterior
+from asktell.models.gp.process import GaussianProcess
 
 RNG = np.random.default_rng(0)
 Z = RNG.uniform(-1, 1, (25, 3))
 VALUES = np.column_stack([np.sin(Z @ [1, 2, 0.5]), (Z**2).sum(axis=1)])
 
-pytestmark = pytest.mark.parametrize("kernel", [matern, rational])
+pytestmark = pytest.mark.parametrize("kernel", [matern52, rational_quadratic])
 
 
 def test_it_interpolates_and_its_derivatives_are_its_own(kernel):
     process = GaussianProcess(Z, VALUES, kernel, 1e-11)
-    np.testing.assert_allclose(process.means(Z), VALUES, atol=1e-6)
+    np.testing.assert_allclose(process.mean(Z), VALUES, atol=1e-6)
     point, steps = np.array([0.1, -0.2, 0.3]), 1e-6 * np.eye(3)
-    (values, gradients), (value, gradient, hessian) = process.at(point), process.expansion(point)
+    values, gradients = process.mean_and_gradient(point)
+    value, gradient, hessian = process.mean_gradient_hessian(point)
     np.testing.assert_allclose(
-        (process.means(point + steps) - values).T / 1e-6, gradients, atol=1e-4
+        (process.mean(point + steps) - values).T / 1e-6, gradients, atol=1e-4
     )
-    slopes = np.array([process.at(point + step)[1][0] for step in steps])
+    slopes = np.array([process.mean_and_gradient(point + step)[1][0] for step in steps])
     np.testing.assert_allclose((slopes - gradient) / 1e-6, hessian, atol=1e-3)
     assert value == pytest.approx(values[0])
 
@@ -39,9 +37,9 @@ def test_the_likelihood_gradient_matches_differences(kernel):
     assert (gradient * change).sum() == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_pending_point_lowers_the_deviation_as_a_taken_one_does(kernel):
+def test_a_pending_point_lowers_the_deviation_as_conditioning_on_it_does(kernel):
     process, candidates = GaussianProcess(Z, VALUES, kernel, 1e-11), Z[:4] + 0.3
-    free, pending = (Posterior(process, candidates[:count], candidates) for count in (0, 1))
-    assert pending.deviations[0, 0] < 0.01 * free.deviations[0, 0]
-    free.taken(0)
-    np.testing.assert_allclose(free.deviations[1:], pending.deviations[1:], rtol=1e-5)
+    free, pending = (Posterior(process, candidates, candidates[:count]) for count in (0, 1))
+    assert pending.std[0, 0] < 0.01 * free.std[0, 0]
+    free.condition_on(0)
+    np.testing.assert_allclose(free.std[1:], pending.std[1:], rtol=1e-5)

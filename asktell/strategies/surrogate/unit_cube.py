@@ -1,4 +1,4 @@
-"""The box as the unit cube, in which discrete coordinates have one place for each value."""
+"""The box scaled to the unit cube, where each value of a discrete variable has one position."""
 
 import numpy as np
 
@@ -7,11 +7,12 @@ from asktell.problems.space.box import Box, encode_choice
 
 
 def to_cube(box: Box, points: Array) -> Array:
+    """Map `(k, n)` points of the box to the cube, with discrete coordinates on their positions."""
     return box.to_unit(points if box.continuous.all() else box.canonical(points))
 
 
-def snapped(box: Box, unit: Array) -> Array:
-    """The nearest places in the cube that stand for points."""
+def snap(box: Box, unit: Array) -> Array:
+    """Clip `(k, n)` points to the cube, and move discrete coordinates to the nearest position."""
     unit = np.fmin(np.fmax(unit, 0), 1)
     if (continuous := box.continuous).all():
         return unit
@@ -19,7 +20,7 @@ def snapped(box: Box, unit: Array) -> Array:
 
 
 def discrete_moves(box: Box, rng: np.random.Generator, unit: Array, count: int) -> Array:
-    """`(count, n)` steps from `unit`, each of one integer by one, or to another choice."""
+    """`(count, n)` random steps from `unit`. Each changes one integer by 1, or sets one choice."""
     moves = np.zeros((count, box.dimension))
     axes = rng.choice(np.flatnonzero(~box.continuous), count)
     moves[np.arange(count), axes] = rng.choice([-1, 1], count) / box.width[axes]
@@ -27,9 +28,3 @@ def discrete_moves(box: Box, rng: np.random.Generator, unit: Array, count: int) 
         rows = (start <= axes) & (axes < stop)
         moves[rows, start:stop] = encode_choice(axes[rows] - start, stop - start) - unit[start:stop]
     return moves
-
-
-def latin_hypercube(rng: np.random.Generator, count: int, n: int) -> Array:
-    cells = rng.permuted(np.tile(np.arange(count), (n, 1)), axis=1).T
-    points: Array = (cells + rng.random((count, n))) / count
-    return points

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 import pytest
 
-from asktell.strategies.pareto.improvement import Vacancy
+from asktell.models.hypervolume_improvement import NondominatedBoxes
 
 
 @pytest.mark.parametrize("p", [2, 3, 4])
@@ -12,8 +12,8 @@ def test_expected_gains_are_the_mean_of_the_hypervolumes_gained(p):
     rng = np.random.default_rng(p)
     front, late = rng.dirichlet(np.ones(p), 12), rng.uniform(0.1, 0.5, p)
     outcomes, weights = rng.uniform(0.05, 0.7, (p, 5, 2)), np.array([0.3, 0.7])
-    vacancy = Vacancy(front, np.full(p, 0.05), np.full(p, 1.1))
-    vacancy.fill(late)
+    boxes = NondominatedBoxes(front, np.full(p, 0.05), np.full(p, 1.1))
+    boxes.add_point(late)
 
     def volume(*points):
         return moocore.hypervolume(np.vstack([front, late, *points]), ref=1.1)
@@ -26,4 +26,6 @@ def test_expected_gains_are_the_mean_of_the_hypervolumes_gained(p):
         for each in outcomes.swapaxes(0, 1)
     ]
     assert max(expected) > 0
-    assert vacancy.expected_gains(outcomes, weights) == pytest.approx(expected, abs=1e-12)
+    assert boxes.expected_hypervolume_improvement(outcomes, weights) == pytest.approx(
+        expected, abs=1e-12
+    )

@@ -1,0 +1,72 @@
+"""Acquisition functions: how much is to be gained by evaluating each of `c` candidates.
+
+That for several objectives is in `hypervolume_improvement`.
+"""
+
+import math
+
+import numpy as np
+
+from asktell.arrays import Array
+
+
+def expected_improvement(mean: Array, std: Array, incumbent: float) -> Array:
+    """The expected amount by which `(c,)` normal values fall below the `incumbent` value.
+
+    This is the criterion of Jones, Schonlau and Welch (1998).
+    """
+    from scipy.special import ndtr
+
+    t = np.maximum((incumbent - mean) / std, -25)  # The floor prevents an underflow to 0.
+    improvement: Array = std * (t * ndtr(t) + np.exp(-t * t / 2) / math.sqrt(math.tau))
+    return improvement
+
+
+def probability_of_feasibility(mean: Array, std: Array, min_z_score: float = -8.0) -> Array:
+    """The `(c,)` probabilities that `(c, m)` independent normal constraints are all at most 0.
+
+    No constraint counts as more than `-min_z_score` deviations from being met. That keeps the
+    product above 0, so that another factor can still rank hopeless candidates.
+    """
+    from scipy.special import ndtr
+
+    probability: Array = ndtr(np.maximum(-mean / std, min_z_score)).prod(axis=1)
+    return probability
+
+
+def information_about_minimum(
+    covariance: Array,
+    noise: Array,
+    gaps: Array,
+    favourite: int,
+    feasibility: Array,
+    success: Array,
+    is_greedy: bool,
+) -> Array:
+    """How much one noisy sample at each candidate would help to tell which candidate is best.
+
+    Each candidate's *gap* is its value minus the favourite's. A sample lowers the variance of
+    every gap. The result sums those reductions, each weighted by how fast that candidate's
+    expected improvement over the favourite changes with the variance.
+
+    Args:
+        covariance: The `(c, c)` posterior covariance of the values.
+        noise: `(c,)` variances of a new sample, in the same units.
+        gaps: `(c,)` posterior means of the gaps, not negative.
+        favourite: The index of the candidate that now seems best.
+        feasibility: `(c,)` probabilities of a feasible and successful evaluation.
+        success: `(c,)` probabilities of a successful evaluation.
+        is_greedy: Count only what a sample tells about its own candidate. That favours candidates
+            that are promising themselves.
+    """
+    with_gaps = covariance - covariance[favourite]  # Row i: the covariance of gap i with values.
+    gap_std = np.sqrt(np.maximum(with_gaps.diagonal() - with_gaps[:, favourite], 0) + 1e-14)
+    # A density with heavy tails, like Student's, takes the place of the normal one, because the
+    # model may be overconfident.
+    weights = feasibility / gap_std * (1 + (gaps / gap_std) ** 2 / 5) ** -5
+    sample_variance = np.maximum(covariance.diagonal(), 0) + noise
+    if is_greedy:
+        information = weights * gap_std**2 * covariance.diagonal() / sample_variance
+    else:
+        information = success * np.sqrt(feasibility) * (weights @ with_gaps**2) / sample_variance
+    return np.asarray(np.nan_to_num(information), float)

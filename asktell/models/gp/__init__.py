@@ -1,0 +1,6 @@
+"""Gaussian processes.
+
+`kernels`, `process` and `posterior` are the regression itself. `metric`, `warps` and `noise` are
+its hyperparameters, and `fitting` is the loop that fits them. `exact` and `noisy` put these
+together as a model of the points near a centre, and `failures` models where evaluations fail.
+"""

@@ -1,0 +1,96 @@
+"""Fitting the hyperparameters of a Gaussian process by maximum likelihood.
+
+A *round* first selects the kernel, the warp and the noise at a fixed metric, and then takes a few
+gradient steps in the metric. It does not run to convergence. A search starts each fit from the
+last one's hyperparameters, so one round for each fit is enough there.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.models.gp.local import LocalGP
+from asktell.models.gp.metric import limit_condition
+from asktell.models.gp.process import GaussianProcess
+
+Model = TypeVar("Model", bound=LocalGP)
+
+#: The gradient steps in a search's first fit, and in each later one.
+FIRST_ASCENT_STEPS, ASCENT_STEPS = 6, 2
+_SHAPE_RATE = 0.8  # The learning rate of the metric's shape. From 0.5 to 1.4 do about as well.
+_MAX_LOG_STEP = 0.4  # One step changes the logarithm of a length scale by at most this.
+
+
+def fit_hyperparameters(
+    fit_round: Callable[[Array, Sequence[Model]], Model],
+    metric: Array,
+    rounds: int = 1,
+    attempts: int = 20,
+) -> Model:
+    """Fit a model in `rounds` rounds, each from the metric that the one before has learnt.
+
+    The kernel matrix is singular if points are too close for the length scales. The round is then
+    tried again with length scales a quarter as long.
+
+    Args:
+        fit_round: Fits a model, given the metric to start from and the earlier rounds' models.
+        metric: The `(n, n)` metric that the first round starts from.
+        rounds: The number of rounds.
+        attempts: How often a round is tried.
+
+    Raises:
+        LinAlgError: If every attempt at a round fails.
+    """
+    models: list[Model] = []
+    for _ in range(rounds):
+        start = limit_condition(models[-1].metric) if models else metric
+        for attempt in range(attempts):
+            with suppress(np.linalg.LinAlgError):
+                models.append(fit_round(4.0**attempt * start, models))
+                break
+        else:
+            raise np.linalg.LinAlgError("the kernel matrix is singular at every length scale")
+    return models[-1]
+
+
+def ascend_likelihood(
+    process: GaussianProcess, offsets: Array, metric: Array, steps: int
+) -> tuple[GaussianProcess, Array]:
+    """Return the process and its metric after up to `steps` steps of `likelihood_ascent_step`."""
+    for _ in range(steps):
+        if (improved := likelihood_ascent_step(process, offsets, metric)) is None:
+            break
+        process, metric = improved
+    return process, metric
+
+
+def likelihood_ascent_step(
+    process: GaussianProcess, offsets: Array, metric: Array
+) -> tuple[GaussianProcess, Array] | None:
+    """Return the process and its metric after one gradient step, or None if it gains nothing.
+
+    Args:
+        process: A process whose training points are `offsets @ metric`.
+        offsets: `(k, n)` offsets of those points from the model's centre.
+        metric: The `(n, n)` metric, which is multiplied by the exponential of the step.
+    """
+    k, n = offsets.shape
+    varying = np.flatnonzero(np.ptp(process.targets, axis=0) > 0)
+    if not len(varying):
+        return None
+    gradient = process.select_outputs(varying).likelihood_gradient()
+    # The overall size is one number and the shape is many, so the size can be learnt faster.
+    isotropic = np.trace(gradient) / n * np.eye(n)
+    step = _SHAPE_RATE * (gradient - isotropic) * n / (4 * (k + 5 * n)) + isotropic * n / (2 * k)
+    log_scales, axes = np.linalg.eigh(np.nan_to_num(step))
+    log_scales *= min(1, _MAX_LOG_STEP / (np.abs(log_scales).max() + 1e-300))
+    for length in (1, 0.3):
+        moved = metric @ (axes * np.exp(length * log_scales)) @ axes.T
+        with suppress(np.linalg.LinAlgError):
+            trial = GaussianProcess(offsets @ moved, process.targets, process.kernel, process.noise)
+            if (trial.log_likelihoods - process.log_likelihoods)[varying].sum() > 0:
+                return trial, moved
+    return None

@@ -1,0 +1,156 @@
+"""Gaussian-process regression (Rasmussen and Williams 2006, chapters 2 and 5).
+
+Notation in this package:
+
+    n        The number of variables.
+    k        The number of training points.
+    c        The number of candidates, the points at which to predict.
+    m        The number of constraints.
+    q        The number of outputs. It is 1 + m for an objective with its constraints.
+    x        Points of the unit cube.
+    metric   An `(n, n)` matrix of inverse length scales, which may also rotate.
+    z        Model coordinates, `(x - centre) @ metric`, in which the length scale is 1.
+    targets  The `(k, q)` numbers that a process is fitted to: values after any warp.
+    noise    The variance of a target's noise, as a fraction of the signal variance.
+    K        The `(k, k)` kernel matrix of the training points, with `noise` on its diagonal.
+"""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.models.distances import squared_distances, squared_lengths
+from asktell.models.gp.kernels import Kernel
+from asktell.models.linear_algebra import cholesky, cholesky_solve
+
+
+class GaussianProcess:
+    """Independent processes for `q` outputs, which share their points, kernel and noise.
+
+    Args:
+        z: `(k, n)` training points.
+        targets: `(k, q)` observations.
+        kernel: The correlation as a function of the squared distance.
+        noise: One fraction of the signal variance for all points, or `(k,)` fractions.
+
+    Attributes:
+        prior_mean: `(q,)` constant means, estimated by maximum likelihood.
+        signal_variance: `(q,)` prior variances, estimated by maximum likelihood.
+        factor: The lower Cholesky factor of K.
+        weights: `(k, q)`, `inv(K) @ (targets - prior_mean)`.
+
+    Raises:
+        LinAlgError: If K is singular.
+    """
+
+    def __init__(self, z: Array, targets: Array, kernel: Kernel, noise: float | Array) -> None:
+        self.z, self.kernel = z, kernel
+        self._correlations, self._kernel_slopes, _ = kernel(squared_distances(z, z))
+        self._solve(targets, noise)
+
+    def with_targets(self, targets: Array, noise: float | Array) -> Self:
+        """Return a process for other targets at the same points. It reuses the kernel's values."""
+        other = copy.copy(self)
+        other._solve(targets, noise)  # noqa: SLF001 - an instance of this class
+        return other
+
+    def join_outputs(self, others: list[Self]) -> Self:
+        """Return a multi-output process that joins this one with `others` at the same points.
+
+        Each output keeps its own posterior mean. Posterior variances all use this one's noise.
+        """
+        joined = copy.copy(self)
+        for name in ("targets", "prior_mean", "weights", "signal_variance"):
+            setattr(joined, name, np.hstack([getattr(each, name) for each in (self, *others)]))
+        return joined
+
+    def select_outputs(self, columns: Indices | list[int]) -> Self:
+        """Return the process of only these columns of the targets."""
+        other = copy.copy(self)
+        other.targets, other.weights = self.targets[:, columns], self.weights[:, columns]
+        other.prior_mean = self.prior_mean[columns]
+        other.signal_variance = self.signal_variance[columns]
+        return other
+
+    def _solve(self, targets: Array, noise: float | Array) -> None:
+        self.targets, self.noise, k = targets, noise, len(targets)
+        # The noise is added in place and removed again, which saves a copy of the matrix.
+        self._correlations.flat[:: k + 1] = 1 + noise
+        try:
+            self.factor = cholesky(self._correlations)
+        finally:
+            self._correlations.flat[:: k + 1] = 1
+        solved = cholesky_solve(self.factor, np.column_stack([np.ones(k), targets]))
+        self.prior_mean: Array = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
+        self.weights: Array = solved[:, 1:] - solved[:, :1] * self.prior_mean
+        quadratic_form = ((targets - self.prior_mean) * self.weights).sum(axis=0)
+        self.signal_variance: Array = np.fmax(quadratic_form / k, 1e-300)
+
+    @property
+    def half_log_determinant(self) -> float:
+        """Half the logarithm of the determinant of K."""
+        return float(np.log(self.factor.diagonal()).sum())
+
+    @property
+    def log_likelihoods(self) -> Array:
+        """The `(q,)` log marginal likelihoods, without the terms that depend only on `k`."""
+        data_fit: Array = -0.5 * len(self.z) * np.log(self.signal_variance)
+        return data_fit - self.half_log_determinant
+
+    def likelihood_gradient(self) -> Array:
+        """The `(n, n)` gradient of the outputs' mean log likelihood with respect to the metric.
+
+        It is the gradient in a symmetric `S`, at 0, when the points become `z @ expm(S)`.
+        """
+        from scipy.linalg import lapack
+
+        # `pairs` is the derivative of twice the likelihood by each squared distance. The diagonal
+        # of inv(K) is counted twice, which is harmless because its distances are 0.
+        lower_inverse = lapack.dpotri(self.factor, lower=1)[0]
+        variances = self.signal_variance
+        pairs = (self.weights / (variances * len(variances))) @ self.weights.T
+        pairs -= lower_inverse + lower_inverse.T
+        pairs *= self._kernel_slopes
+        gradient: Array = 2 * ((self.z.T * pairs.sum(axis=1)) @ self.z - self.z.T @ pairs @ self.z)
+        return gradient
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """The `(k, q)` means and variances of each target, predicted from the other points.
+
+        The variances include the noise (Rasmussen and Williams 2006, equation 5.12).
+        """
+        from scipy.linalg import lapack
+
+        precisions = lapack.dpotri(self.factor, lower=1)[0].diagonal()[:, None]
+        return self.targets - self.weights / precisions, self.signal_variance / precisions
+
+    def correlations(self, first: Array, second: Array) -> Array:
+        """The `(i, j)` prior correlations between `(i, n)` and `(j, n)` points."""
+        return self.kernel(squared_distances(first, second))[0]
+
+    def training_means(self) -> Array:
+        """The `(k, q)` posterior means at the training points: the targets, smoothed."""
+        means: Array = self.prior_mean + self._correlations @ self.weights
+        return means
+
+    def mean(self, z: Array) -> Array:
+        """The `(c, q)` posterior means at `(c, n)` points."""
+        means: Array = self.prior_mean + self.correlations(z, self.z) @ self.weights
+        return means
+
+    def mean_and_gradient(self, z: Array) -> tuple[Array, Array]:
+        """The `(q,)` posterior means at one `(n,)` point, and their `(q, n)` gradients."""
+        offsets = z - self.z
+        kernel, slopes, _ = self.kernel(squared_lengths(offsets))
+        return self.prior_mean + kernel @ self.weights, (self.weights.T * (2 * slopes)) @ offsets
+
+    def mean_gradient_hessian(self, z: Array) -> tuple[float, Array, Array]:
+        """The first output's posterior mean at one `(n,)` point, its gradient and its Hessian."""
+        offsets, weights = z - self.z, self.weights[:, 0]
+        kernel, slopes, curvatures = self.kernel(squared_lengths(offsets))
+        slopes = 2 * slopes * weights
+        hessian = (offsets.T * (4 * curvatures * weights)) @ offsets
+        hessian.flat[:: len(z) + 1] += slopes.sum()
+        return self.prior_mean[0] + kernel @ weights, slopes @ offsets, hessian
