@@ -18,8 +18,8 @@ def state(tag: str) -> Callable[[Class], Class]:
     The snapshot names it by `tag`, which stays the same when the class is moved or renamed.
 
     Its annotations declare its fields. A snapshot with other fields is not used, but it may lack
-    one that has a default. A `cached_property` is not stored. Change the tag when
-    a field keeps its name and changes its meaning.
+    one that has a default. A `cached_property` is not stored. Change the tag when a field keeps
+    its name and changes its meaning.
     """
 
     def register(kind: Class) -> Class:
