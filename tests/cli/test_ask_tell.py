@@ -120,6 +120,7 @@ def test_the_protocol_loads_no_slow_library(study):
     code = f"""if True:
         import sys
         from asktell.cli import main
+        assert main(["methods"]) == 0
         for command in "ask {study}", "release s.db 0", "ask s.db", "tell s.db 0 1", "status s.db":
             assert main(command.split()) == 0
         sys.exit(sorted({{"scipy", "matplotlib", "tqdm", "loky"}} & sys.modules.keys()) or 0)

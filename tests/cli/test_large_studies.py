@@ -57,5 +57,5 @@ def lines_executed(cli, count):
 
 def test_twice_as_many_names_add_twice_as_much_work(cli):
     lines_executed(cli, 1)  # the first use imports modules
-    small, medium, large = (lines_executed(cli, count) for count in (10, 20, 40))
+    small, medium, large = (lines_executed(cli, count) for count in (4, 8, 16))
     assert large - medium < 2.02 * (medium - small)

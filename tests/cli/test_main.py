@@ -67,9 +67,3 @@ def test_a_closed_pipe_is_quiet():
     done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
     assert (done.returncode, done.stderr) == (141, b"")
-
-
-def test_starting_up_loads_nothing_heavy():
-    script = "import sys, asktell.cli; asktell.cli.main(['methods']); print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"scipy", "matplotlib", "tqdm", "loky"} & set(loaded)

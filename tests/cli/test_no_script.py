@@ -136,14 +136,12 @@ def test_a_command_that_fails_is_named_and_ends_the_evaluation(cli):
     assert not Path("ran").exists()
 
 
-def example(name):
-    shutil.copytree(Path(__file__).parents[2] / "examples" / name, ".", dirs_exist_ok=True)
-    return f"{name}.toml"
-
-
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 def test_the_cantilever_example_is_fully_stressed(cli):
-    result = cli("run", example("cantilever"), "--quiet", "--json")
+    shutil.copytree(Path(__file__).parents[2] / "examples" / "cantilever", ".", dirs_exist_ok=True)
+    study = Path("cantilever.toml")
+    study.write_text(f"target = 7.163\n{study.read_text()}")  # the least mass is 7.16215
+    result = cli("run", study, "--quiet", "--json")
     best = result.json()["best"]
     assert (result.err, best["status"]) == ("", "ok")
     assert list(best["constraints"].values()) == pytest.approx([150] * 4, rel=0.01)

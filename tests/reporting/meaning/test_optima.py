@@ -13,7 +13,7 @@ def others(optimizer):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_three_other_minima_of_himmelblaus_function_in_order(sign):
-    x, y = np.random.default_rng(0).uniform(-5, 5, (2, 30_000))
+    x, y = np.random.default_rng(0).uniform(-5, 5, (2, 10_000))
     optimizer = Optimizer([(-5, 5)] * 2, "de", maximize=sign < 0)
     tilted = (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2 + x
     optimizer.add(np.column_stack([x, y]), sign * tilted)

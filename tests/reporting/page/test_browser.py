@@ -39,19 +39,25 @@ uncertainty = "sigma"
 
 
 @pytest.fixture(scope="module")
-def browser():
+def page():
+    """One page for all tests: a new one would start a renderer, and compile plotly again."""
     with sync_playwright() as playwright:
         flags = [f"--disable-{each}" for each in QUIET.split()]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        yield browser.new_page(offline=True)
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
-    page, file, complaints, requests = browser.new_page(offline=True), tmp_path / "a.html", [], []
+def opened(page, tmp_path):
+    file, complaints, requests = tmp_path / "a.html", [], []
     page.set_default_timeout(120_000)
-    page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
-    page.on("request", lambda request: requests.append(request.url))
+    listeners = {
+        "console": lambda message: complaints.append(message.text),
+        "pageerror": lambda error: complaints.append(error),
+        "request": lambda request: requests.append(request.url),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
 
     def open_report(run, width=1100):
         page.set_viewport_size({"width": width, "height": 800})
@@ -62,7 +68,9 @@ def opened(browser, tmp_path):
         return page
 
     yield open_report
-    page.close()
+    page.mouse.move(0, 0)
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
     assert complaints == []
     assert requests == [file.as_uri()]
 
