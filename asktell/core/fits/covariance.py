@@ -1,122 +1,199 @@
-"""How well the data determine a fit's parameters, from the slopes of its residuals.
+"""What a fit reports beside its best point: the Jacobian, the covariance, and remarks on them.
 
-The covariance is `s**2 * inv(J.T @ J)`, where `s**2` is the sum of squares for each degree of
-freedom, as in SciPy's `curve_fit`. It is worked out for the parameters that are free to move.
+All of it is a function of the recorded results, the variables and the `keep_feasible` constraints.
 """
 
-import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
-from asktell.core.fits.slopes import PROBES, Slopes
-from asktell.core.history import Evaluation
-from asktell.core.run import Run
+from asktell.arrays import Array, Mask
+from asktell.core.fits.differences import (
+    PROBES,
+    Stencil,
+    differs,
+    find_stencil,
+    start_row,
+)
+from asktell.core.fits.linearised import ROUGH, LinearisedFit
+from asktell.core.fits.tangents import continuous_variables
+from asktell.core.history import Evaluation, History
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.region import Region
 from asktell.problems.space.variables import label
 
-_ROUGH = 0.1  # a slope with a greater relative error is no basis for a standard error
-_CLEAR = 3.0  # a combination's effect counts if it is this many times its own error
-_BLURRED = 1e-4  # slopes with greater errors can hide a combination that the data do determine
-_PRECISION = 1e-9  # of the best slopes
+if TYPE_CHECKING:
+    from asktell.core.run import Run
+
+# Derivatives from an earlier best point are used if they predict the best one to this tolerance.
+_TOLERANCE = 1e-2
+_FINE_STEP = 2.0  # A grid counts as continuous if its step is at most this many standard errors.
+_DISTINCT = 5.0  # Another fit is distinct if a variable differs by this many standard errors.
 
 
-def fields_of_fit(run: Run) -> tuple[dict[str, Any], str]:
-    """What a fit adds to a result, and to its message."""
-    prober = run.planner.prober
-    assert prober is not None
-    space, best, slopes = prober.record.space, prober.record.best, prober.current()
-    fit = _Fit(space, best)
-    if best is not None and prober.count:
-        if slopes is not None and slopes.is_usable:
-            with np.errstate(all="ignore"):
-                fit.assess(best, slopes, bool(len(best.constraints) or prober.cache.region))
-        else:
-            fit.remarks.append(
-                "The standard errors are not measured at this point: that takes a feasible point "
-                f"and {prober.count} to {PROBES * prober.count} further evaluations that succeed."
-            )
+def fields_of_fit(run: "Run") -> tuple[dict[str, Any], str]:
+    """The fields that a fit adds to a result, and the sentences that it adds to the message."""
+    space, best = run.record.space, run.record.best
+    history = run.record.log.view(space)
+    summary = _FitSummary(history, space, best, run.cache.region)
     fields = {
-        "residuals": fit.residuals,
-        "jac": fit.jacobian,
-        "covariance": fit.covariance,
-        "x_stderr": np.sqrt(fit.covariance.diagonal()),
+        "residuals": None if best is None else np.array(best.vector),
+        "jac": summary.jacobian,
+        "covariance": summary.covariance,
+        "x_stderr": np.sqrt(summary.covariance.diagonal()),
     }
-    return fields, "".join(f" {remark}" for remark in fit.remarks)
+    if best is not None and (shown := nearest_to_start(history, space, best)) is not best:
+        fields["x"] = shown.x
+        if space.names is not None:
+            fields["params"] = shown.params
+    return fields, "".join(f" {remark}" for remark in summary.remarks)
 
 
-class _Fit:
-    """NaN stands for what is not estimated, and infinity for what the data leave open."""
-
-    def __init__(self, space: Space, best: Evaluation | None) -> None:
-        n = len(space.variables)
-        self.space = space
-        self.residuals = None if best is None else np.array(best.vector)
-        self.jacobian: Array | None = None
-        self.covariance = np.full((n, n), np.nan)
-        self.remarks: list[str] = []
-
-    def assess(self, best: Evaluation, slopes: Slopes, constrained: bool) -> None:
-        residuals, (columns, errors) = np.array(best.vector), slopes.jacobian()
-        indices = np.array([line.index for line in slopes.lines])
-        sizes = np.array([line.size for line in slopes.lines])
-        self.jacobian = np.full((len(residuals), len(best.x)), np.nan)
-        self.jacobian[:, indices] = columns
-        lengths = np.linalg.norm(columns, axis=0)
-        held = self._on_bounds(best.x[indices], indices, sizes, -residuals @ columns / lengths**2)
-        self._say("On a bound, and so without a standard error: {}.", indices[held])
-        free = ~held & (lengths > 0)
-        units, errors = columns[:, free] / lengths[free], errors[free] / lengths[free]
-        rough = errors > _ROUGH
-        left, inverse, vague = _resolved(units, np.minimum(errors, _ROUGH) * ~rough + _PRECISION)
-        inverse /= lengths[free, None]
-        if (freedom := len(residuals) - left.shape[1]) <= 0:
-            self.remarks.append("Standard errors need more residuals than parameters.")
-        variance = best.value / freedom if freedom > 0 else math.nan
-        kept, rows = indices[free][~vague & ~rough], inverse[~vague & ~rough]
-        self.covariance[np.ix_(kept, kept)] = variance * rows @ rows.T
-        undetermined = np.union1d(indices[free][vague & ~rough], indices[~held & ~free])
-        self.covariance[undetermined, undetermined] = math.inf
-        is_blurred = (errors[vague] > _BLURRED).any()
-        limit = ", or hidden by rounding or noise in the residuals" * bool(is_blurred)
-        self._say(f"Not determined by the data{limit}: {{}}.", undetermined)
-        self._say("The residuals are too rough to give a standard error: {}.", indices[free][rough])
-        unchecked = indices[[len(line.offsets) < 2 for line in slopes.lines]]
-        self._say("Errors are only a guide, as one probe could not check the slope: {}.", unchecked)
-        # The Gauss-Newton step, first as the change in the residuals that it would make.
-        change = residuals @ left
-        is_far = (
-            change @ change > variance and (np.abs(inverse @ change) > 1e-6 * sizes[free]).any()
-        )
-        if is_far and not rough.any():
-            cause = "has not converged" + " or is held by a constraint" * constrained
-            self.remarks.append(f"The fit {cause}, so the standard errors are only a guide.")
-
-    def _on_bounds(self, x: Array, indices: Indices, sizes: Array, pulls: Array) -> Mask:
-        """Those at a bound, or close to one that the data pull them across."""
-        room = np.stack([x - self.space.lower[indices], self.space.upper[indices] - x])
-        pulled = np.clip(np.nan_to_num(np.stack([-pulls, pulls])), 1e-9 * sizes, 1e-2 * sizes)
-        on_bounds: Mask = (room <= pulled).any(axis=0)
-        return on_bounds
-
-    def _say(self, remark: str, indices: Indices) -> None:
-        if len(indices):
-            names = [label(self.space.labels, index) for index in indices.tolist()]
-            self.remarks.append(remark.format(", ".join(names)))
+def nearest_to_start(history: History, space: Space, best: Evaluation) -> Evaluation:
+    """`best`, or an identical result in which variables with no effect are back at their start."""
+    start = history.x[start_row(history)]
+    rows = np.flatnonzero(history.values == best.value)
+    rows = rows[(history.vectors[rows] == best.vector).all(axis=1)]
+    rows = rows[(history.constraints[rows] == best.constraints).all(axis=1)]
+    moved = differs(history.x[rows], best.x, space)
+    resets = np.where((moved & differs(history.x[rows], start, space)).any(axis=1), 0, moved.sum(1))
+    return history[int(rows[resets.argmax()])] if resets.any() else best
 
 
-def _resolved(units: Array, errors: Array) -> tuple[Array, Array, Mask]:
-    """Factors of the pseudo-inverse, `inverse @ left.T`, and the columns that it leaves open.
+def rows_to_keep(history: History, best: Evaluation | None, region: Region | None = None) -> Mask:
+    """The rows that `fields_of_fit` uses: at most three for each variable, and five more.
 
-    A combination of the columns is left out if their `errors` could explain all of its effect.
+    A log that drops old rows must keep these. Without the run's `region`, the probes along a
+    curved constraint or an inequality are not recognised, and are evaluated again.
     """
-    count, n = units.shape
-    padded = np.vstack([units, np.zeros((max(0, n - count), n))])
-    left, effects, axes = np.linalg.svd(padded, full_matrices=False)
-    blurs = np.linalg.norm(axes * errors, axis=1)
-    clear = effects > _CLEAR * blurs
-    inverse = axes[clear].T / effects[clear]
-    # Errors also tilt those combinations, by up to this much toward a column that has no part.
-    tilts = np.minimum(_CLEAR * np.outer(blurs[~clear], np.linalg.norm(inverse, axis=1)), 0.1)
-    return left[:count, clear], inverse, (np.abs(axes[~clear]) > tilts).any(axis=0)
+    kept = np.zeros(len(history), bool)
+    if len(history):
+        kept[start_row(history)] = True
+    if best is not None:
+        space = history._space  # noqa: SLF001 - it is private only to users
+        kept[_FitSummary(history, space, best, region).rows] = True
+        kept |= np.isin(history.ids, [best.id, nearest_to_start(history, space, best).id])
+    return kept
+
+
+class _FitSummary:
+    """The Jacobian and covariance at `best`, the remarks, and the rows that they come from."""
+
+    def __init__(
+        self, history: History, space: Space, best: Evaluation | None, region: Region | None
+    ) -> None:
+        self.history, self.space = history, space
+        self.jacobian: Array | None = None
+        self.covariance = np.full((len(space.variables),) * 2, np.nan)
+        self.remarks: list[str] = []
+        self.rows: list[int] = []
+        if best is None or not (count := continuous_variables(space).sum()):
+            return
+        # Huge residuals overflow, and what is not finite then counts as not estimated.
+        with np.errstate(all="ignore"):
+            stencil = None if best.maxcv else find_stencil(history, space, best, region, _TOLERANCE)
+            if stencil is not None:
+                self._summarise(stencil, best)
+                return
+        self.remarks.append(
+            "The standard errors are not measured at this point: that takes a feasible point "
+            f"and {count} to {PROBES * count} further evaluations that succeed."
+        )
+
+    def _summarise(self, stencil: Stencil, best: Evaluation) -> None:
+        fit, free = _linearise(stencil, best)
+        self.covariance = fit.covariance
+        self.jacobian = np.full((self.history.vectors.shape[1], len(best.x)), np.nan)
+        self.rows += np.flatnonzero(self.history.ids == stencil.anchor.id).tolist()
+        probes = np.zeros(len(best.x), int)
+        for index, derivative in stencil.derivatives.items():
+            self.rows += [*derivative.rows.tolist(), *derivative.witnesses.tolist()]
+            probes[index] = len(derivative.rows)
+            # A derivative along a constraint is not a partial derivative.
+            follows = np.abs(derivative.x) * stencil.sizes[index] > 1e-6 * stencil.sizes
+            if index in free and follows.sum() == 1:
+                self.jacobian[:, index] = derivative.residuals
+
+        self._name("On a bound, and so without a standard error", fit.on_bound)
+        if fit.rough.any():
+            self._name(
+                "The residuals are too rough to give a standard error", fit.rough & (probes > 1)
+            )
+            self._name(
+                "The errors are not measured, as one probe could not check the slope",
+                fit.rough & (probes == 1),
+            )
+            return
+        if fit.is_noisy:
+            cause = "Not determined by the data, or hidden by rounding or noise in the residuals"
+            self._name(cause, fit.undetermined)
+            self.remarks.append("That leaves no standard error certain.")
+            return
+        self._name("Not determined by the data", fit.undetermined)
+        if np.isnan(fit.variance):
+            self.remarks.append("Standard errors need more residuals than parameters.")
+        elif not fit.has_converged:
+            self.remarks.append("The fit has not converged, so it has no standard errors.")
+        else:
+            if fit.is_constrained:
+                self.remarks.append("The fit is held by a constraint, and the errors allow for it.")
+            self._name("Fixed by constraints, and so without a standard error", fit.pinned)
+            is_held = (self.space.steps > 0) & (self.space.lower < self.space.upper)
+            is_held[free] = False
+            self._name("The errors assume that these discrete variables are held", is_held)
+            self._name_equal_fit(stencil, fit, best)
+
+    def _name_equal_fit(self, stencil: Stencil, fit: LinearisedFit, best: Evaluation) -> None:
+        """Remark on a feasible result that fits as well as `best`, far outside its errors."""
+        history, errors = self.history, np.sqrt(fit.covariance.diagonal())
+        is_distinct = np.abs(history.x - best.x) > np.maximum(
+            _DISTINCT * errors, 1e-3 * stencil.sizes
+        )
+        is_equal = (history.values <= best.value + fit.resolution) & (history.constraints <= 0).all(
+            1
+        )
+        rows = np.flatnonzero(is_equal & is_distinct.any(axis=1))
+        for row in rows[history.values[rows].argsort(kind="stable")].tolist():
+            # A result that the Jacobian explains has only moved off a weakly active constraint.
+            change = stencil.predicted_change(history.x[row] - best.x)
+            if change @ change > _DISTINCT**2 * fit.resolution and stencil.surface.contains(
+                history.x[row]
+            ):
+                break
+        else:
+            return
+        self.rows.append(row)
+        values = [
+            f"{label(self.space.labels, index)} is {history.x[row, index]:.4g}"
+            for index in np.flatnonzero(is_distinct[row]).tolist()
+        ]
+        self.remarks.append(
+            "Another fit is equally good, and the errors do not cover it: "
+            f"in evaluation {history.ids[row]}, {', '.join(values)}."
+        )
+
+    def _name(self, remark: str, variables: Mask) -> None:
+        """Add `remark` with the names of `variables`, if there are any."""
+        names = [label(self.space.labels, index) for index in np.flatnonzero(variables).tolist()]
+        if names:
+            self.remarks.append(f"{remark}: {', '.join(names)}.")
+
+
+def _linearise(stencil: Stencil, best: Evaluation) -> tuple[LinearisedFit, list[int]]:
+    """The linearised fit, and its free variables: the continuous ones and those on a fine grid.
+
+    Variables on a grid are held one by one, the coarsest first, until all that are left are fine.
+    """
+    steps = stencil.space.steps
+    free = [
+        index
+        for index, derivative in stencil.derivatives.items()
+        if not steps[index] or derivative.relative_error <= ROUGH
+    ]
+    while True:
+        fit = LinearisedFit(stencil, best, free)
+        errors = np.sqrt(fit.covariance.diagonal())
+        coarseness = np.where(steps > 0, np.nan_to_num(steps / errors, nan=np.inf), 0)[free]
+        if not (coarseness > _FINE_STEP).any():
+            return fit, free
+        del free[int(coarseness.argmax())]
