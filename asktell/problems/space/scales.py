@@ -1,4 +1,8 @@
-"""Where a search begins when the bounds do not say: the room about its start."""
+"""The first box to search, for variables whose bounds are open or far wider than their start.
+
+Each variable is judged alone, and only by ratios of its own numbers, so that its unit does not
+matter. The one exception is a start of exactly 0, which has no size.
+"""
 
 import math
 
@@ -9,31 +13,37 @@ from asktell.problems.space.box import Box
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Choice, Integer, Real, label, open_sides
 
-# The room on each side of the start, since a method's first move is about a tenth of its box.
-_SCALES = 5.0  # a variable's `scale`, or else the size of its start
-_FACTOR = 10.0  # on a log scale
-_STEPS = 5  # at least, on a grid
-# A bound that is this many times farther away than the start is large says nothing about scale.
-_HUGE = 1000.0
-_ZERO = 1e-12  # a start that is this much smaller than another is a rounded zero
+# How far the box reaches on each side of the start. A method's first move is about a tenth of it.
+_SCALES = 5.0  # in scales
+_LOG_FACTOR = 10.0  # as a factor, on a log scale
+_MIN_STEPS = 5  # at least, on a grid
+_MIN_ULPS = 1e6  # at least, in spacings of floating-point numbers
+_LOOSE = 1e4  # A bound that is more than this many scales from the start says nothing about scale.
+_LOOSE_FROM_ZERO = 1e6  # From a start of 0, a bound of this size is taken to stand for infinity.
+_ROUNDING = 1e-15  # A distance below this fraction of the numbers around it is a rounded zero.
 
 
 def first_box(space: Space, x0: Array | None) -> Box:
-    """The part of `space.box` about the start, or that box itself if its bounds are fit for use."""
+    """The part of `space.box` about the `(n,)` start, or that box itself if it can be searched."""
     start = space.nearest(np.zeros((1, len(space.variables))))[0] if x0 is None else x0
-    sides, largest = np.stack([space.lower, space.upper]), np.abs(start).max()
-    narrowed = False
+    sides, narrowed = np.stack([space.lower, space.upper]), False
     for index, (variable, x) in enumerate(zip(space.variables, start.tolist(), strict=True)):
         if isinstance(variable, Choice) or variable.low == variable.high:
             continue
-        if any(open_sides(variable)):
-            if variable.log and x0 is None:
-                name = label(space.labels, index)
-                raise ValueError(f"{name} has an open side on a log scale, so it needs an x0")
-        elif x0 is None or not _is_loose(variable, x):
+        is_open = any(open_sides(variable))
+        if x0 is None and not is_open:
             continue
-        size = abs(x) if abs(x) > _ZERO * largest and x0 is not None else max(1.0, abs(x))
-        sides[:, index], narrowed = _room(variable, x, size), True
+        if x0 is None and variable.log:
+            name = label(space.labels, index)
+            raise ValueError(f"{name} has an open side on a log scale, so it needs an x0")
+        if isinstance(variable, Real) and variable.scale is not None:
+            scale: float | None = variable.scale
+        elif variable.log:
+            scale = x * (_LOG_FACTOR - 1) / _SCALES if is_open else None
+        else:
+            scale = max(1.0, abs(x)) if x0 is None else _scale_of_start(variable, x)
+        if scale is not None:
+            sides[:, index], narrowed = _interval(variable, x, scale), True
     if not narrowed:
         return space.box
     lower, upper = space.encode(np.clip(sides, space.lower, space.upper))
@@ -43,18 +53,28 @@ def first_box(space: Space, x0: Array | None) -> Box:
     )
 
 
-def _is_loose(variable: Real | Integer, x: float) -> bool:
-    if isinstance(variable, Real) and variable.scale is not None:
-        return True
-    farthest = max(x - variable.low, variable.high - x)
-    return not variable.log and farthest > _HUGE * max(1.0, abs(x), variable.step or 0)
+def _scale_of_start(variable: Real | Integer, x: float) -> float | None:
+    """The scale that a start `x` implies, or None if the bounds are close enough to search between.
+
+    It is the distance to the nearer bound, which does not depend on the variable's offset. If `x`
+    is on that bound, or that bound is loose too, it is the size of `x`.
+    """
+    near, far = sorted([x - variable.low, variable.high - x])
+    step, size = variable.step or 0, abs(x)
+    if far < _LOOSE_FROM_ZERO and size <= _ROUNDING * far:  # The start is 0, or a rounded 0.
+        return near if size < near < far / _LOOSE else None
+    if not size:
+        scale = near if 0 < near < _LOOSE_FROM_ZERO else 1.0
+    else:
+        scale = near if _ROUNDING * size < near <= _LOOSE * max(size, step) else size
+    return scale if far > _LOOSE * max(scale, step) else None
 
 
-def _room(variable: Real | Integer, x: float, size: float) -> tuple[float, float]:
-    scale = variable.scale if isinstance(variable, Real) else None
-    reach = _SCALES * (scale or size)
-    least = max(_STEPS * (variable.step or 0), 1e6 * math.ulp(x))
+def _interval(variable: Real | Integer, x: float, scale: float) -> tuple[float, float]:
+    """The lower and the upper end of the box about the start `x`, before the bounds cut it."""
+    least = max(_MIN_STEPS * (variable.step or 0), _MIN_ULPS * math.ulp(x))
     if variable.log:
-        factor = _FACTOR if scale is None else 1 + reach / x
+        factor = 1 + _SCALES * scale / x
         return min(x / factor, x - least), max(x * factor, x + least)
-    return x - max(reach, least), x + max(reach, least)
+    reach = max(_SCALES * scale, least)
+    return x - reach, x + reach
