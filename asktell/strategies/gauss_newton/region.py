@@ -97,8 +97,11 @@ class GaussNewtonRegion:
         has_stalled = len(scores) > stall_span and scores[0] - score <= _STALL_GAIN * score
         return self.converged or has_stalled
 
-    def tell(self, point: Array, result: Results) -> None:
-        """Take the one result for its proposal `point`, which a constraint may have moved."""
+    def tell(self, point: Array, result: Results, stand_in: Results | None) -> None:
+        """Take the one result for its proposal `point`, which a constraint may have moved.
+
+        A `stand_in` is a result at `point` itself that was not evaluated. Only the model gets it.
+        """
         trial = self.pending.pop(point, None)
         if (point != result.x).any():
             self.points.avoid(point[None])
@@ -110,6 +113,8 @@ class GaussNewtonRegion:
             self.points.recentre(result)
         else:
             self.points.add(result)
+        if stand_in is not None:
+            self.points.add(stand_in)
         self.best = result.best(self.best)
         self.best_scores.append(self.score)
         self.steps_from_model = 0

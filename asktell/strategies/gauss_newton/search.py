@@ -21,6 +21,7 @@ _SAME_VALUE = 1e-9  # Values count as equal within this relative difference.
 # A region is heading for a known minimum if the squared distance between their residual vectors is
 # below this fraction of the minimum's sum of squares.
 _SAME_RESIDUALS = 0.1
+_SAME_BASIN = 0.02  # That holds only within this fraction of each width of the box.
 _MAX_MINIMA = 10  # how many are remembered
 _SAMPLES_PER_VARIABLE = 2  # in the uniform sample before each start
 
@@ -72,7 +73,8 @@ class GaussNewtonSearch(Streaming):
         foreign = results[is_foreign & ~was_moved & (results.values < np.inf)]
         for row in np.flatnonzero(~is_foreign).tolist():
             if was_moved[row] and len(foreign):
-                self._tell_owner(proposed[row], self._nearest(foreign, results.x[row], 1))
+                evaluated = self._nearest(foreign, results.x[row], 1)
+                self._tell_owner(proposed[row], evaluated, _off_equality(results[[row]], evaluated))
             else:
                 self._tell_owner(proposed[row], results[[row]])
         if results.scores.min() < score_of(self.best):
@@ -94,13 +96,13 @@ class GaussNewtonSearch(Streaming):
         lowest = float(self.minima.scores.min(initial=np.inf))
         return score_of(self.best) < lowest * (1 - _SAME_VALUE)
 
-    def _tell_owner(self, point: Array, result: Results) -> None:
-        """Pass on the one result for the proposal `point`."""
+    def _tell_owner(self, point: Array, result: Results, stand_in: Results | None = None) -> None:
+        """Pass on the one result for the proposal `point`: see `GaussNewtonRegion.tell`."""
         if point not in self.pending:
             return
         succeeded = result.values[0] < np.inf
         if (region := self.pending.pop(point, None)) is not None:
-            region.tell(point, result)
+            region.tell(point, result, stand_in)
         elif self.pending_neighbours.pop(point, False):
             if succeeded:
                 self.regions.append(GaussNewtonRegion(self.box, result, self.minima.x[0]))
@@ -140,7 +142,12 @@ class GaussNewtonSearch(Streaming):
     def _is_redundant(self, region: GaussNewtonRegion) -> bool:
         """Whether `region` is heading for a better minimum, or has reached a better region."""
         minima = self.minima
-        alike = self._residual_distances(region.best) < _SAME_RESIDUALS * minima.values
+        distances = self._residual_distances(region.best)
+        is_near = (np.abs(minima.x - region.best.x) < _SAME_BASIN * self.box.width).all(axis=1)
+        # Far from the minimum it may be an equally good fit, which must be reached to be reported.
+        assert region.best.vectors is not None
+        equal = min(_SAME_RESIDUALS, 0.5 / region.best.vectors.shape[1])
+        alike = distances < np.where(is_near, _SAME_RESIDUALS, equal) * minima.values
         if not region.is_neighbour and (minima.scores[alike] < region.score).any():
             return True
         rivals = [minima, *(each.best for each in self.regions)]
@@ -202,6 +209,22 @@ def _as_least_squares(box: Box, results: Results) -> Results:
     values = np.full(len(results), np.inf) if vectors is None else (vectors**2).sum(axis=1)
     values[~(np.isfinite(values) & np.isfinite(results.constraints).all(axis=1))] = np.inf
     return Results.of(box.canonical(results.x), values, results.constraints, vectors)
+
+
+def _off_equality(proposal: Results, evaluated: Results) -> Results | None:
+    """`proposal` with the residuals of the point that it was moved to, if only equalities moved it.
+
+    Those residuals are a smooth function of the proposal, which is constant across the equalities.
+    Without them, geometry steps would ask for that direction again and again. An equality is two
+    constraints that are equal where it is met, and change in opposite ways.
+    """
+    met, changes = evaluated.constraints[0], proposal.constraints[0] - evaluated.constraints[0]
+    is_pair = np.isclose(met, met[:, None], 1e-2, 0) & np.isclose(
+        changes, -changes[:, None], 1e-2, 0
+    )
+    if not is_pair.any(axis=1)[proposal.constraints[0] > 0].all():
+        return None
+    return Results.of(proposal.x, evaluated.values, proposal.constraints, evaluated.vectors)
 
 
 def _discrete_neighbours(box: Box, point: Array) -> list[Array]:
