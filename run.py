@@ -2,6 +2,7 @@
 
 python3 run.py example [ARGS]   fit a model to fur-trade records
 python3 run.py test [ARGS]      run the tests; ARGS go to pytest
+python3 run.py campaigns [ARGS] the slow tests that `test` leaves out
 python3 run.py lint             ruff, mypy and the import rule
 python3 run.py docs             build the manual into site/, strictly, and run its code
 python3 run.py hosts [ARGS]     campaigns in Xopt and optimas, in an environment with PyTorch
@@ -22,6 +23,7 @@ EXTRAS = PROJECT["optional-dependencies"]
 # More workers than cores, since many tests wait for processes and for the disk.
 PYTEST = ["-m", "pytest", "-q", "-n", "3", "--dist", "worksteal"]
 PAGES = "tests/test_examples.py::test_the_code_of_a_page_runs"
+QUICK = ["-m", "not campaign", "--deselect", PAGES]
 
 
 def environment(
@@ -98,7 +100,10 @@ def main() -> None:
     if sys.argv[1:2] == ["example"]:
         call(environment(".venv"), "examples/predator_prey/fit.py", *sys.argv[2:])
     elif sys.argv[1:2] == ["test"]:
-        call(environment(".venv", "[test]"), *PYTEST, "--deselect", PAGES, *sys.argv[2:])
+        call(environment(".venv", "[test]"), *PYTEST, *QUICK, *sys.argv[2:])
+    elif sys.argv[1:2] == ["campaigns"]:
+        python = environment(".venv", "[test]")
+        call(python, *PYTEST, "-m", "campaign", *sys.argv[2:])
     elif sys.argv[1:2] == ["hosts"]:
         # Compiling all of PyTorch's modules would take longer than the tests.
         python = environment(".venv-hosts", "[hosts]", ("--no-compile",))
