@@ -102,7 +102,7 @@ def _estimate_near(samples: Samples, start: Array) -> Estimates:
         rows = select_training_rows(samples, centre, metric, neighbours, MAX_TRAINING_POINTS)
         return NoisyLocalGP(numbered[rows], samples.x[:0], centre, metric, noise, _ASCENT_STEPS)
 
-    model = fit_hyperparameters(fit_round, _initial_metric(samples.x, start), _ROUNDS, attempts=1)
+    model = fit_hyperparameters(fit_round, _initial_metric(samples.x, start), _ROUNDS)
     return Estimates(model.samples.ids, *_shrink(model.samples, *model.leave_one_out()))
 
 

@@ -20,15 +20,13 @@ Model = TypeVar("Model", bound=LocalGP)
 
 #: The gradient steps in a search's first fit, and in each later one.
 FIRST_ASCENT_STEPS, ASCENT_STEPS = 6, 2
+_ATTEMPTS = 20  # A round whose kernel matrix is singular is tried at most this often.
 _SHAPE_RATE = 0.8  # The learning rate of the metric's shape. From 0.5 to 1.4 do about as well.
 _MAX_LOG_STEP = 0.4  # One step changes the logarithm of a length scale by at most this.
 
 
 def fit_hyperparameters(
-    fit_round: Callable[[Array, Sequence[Model]], Model],
-    metric: Array,
-    rounds: int = 1,
-    attempts: int = 20,
+    fit_round: Callable[[Array, Sequence[Model]], Model], metric: Array, rounds: int = 1
 ) -> Model:
     """Fit a model in `rounds` rounds, each from the metric that the one before has learnt.
 
@@ -39,7 +37,6 @@ def fit_hyperparameters(
         fit_round: Fits a model, given the metric to start from and the earlier rounds' models.
         metric: The `(n, n)` metric that the first round starts from.
         rounds: The number of rounds.
-        attempts: How often a round is tried.
 
     Raises:
         LinAlgError: If every attempt at a round fails.
@@ -47,7 +44,7 @@ def fit_hyperparameters(
     models: list[Model] = []
     for _ in range(rounds):
         start = limit_condition(models[-1].metric) if models else metric
-        for attempt in range(attempts):
+        for attempt in range(_ATTEMPTS):
             with suppress(np.linalg.LinAlgError):
                 models.append(fit_round(4.0**attempt * start, models))
                 break

@@ -124,7 +124,7 @@ def _fit(samples: Samples) -> NoisyLocalGP:
         return NoisyLocalGP(samples, samples.x[:0], np.zeros(n), metric, noise, _ASCENT_STEPS)
 
     median_distance = np.median(np.sqrt(squared_lengths(samples.x)))
-    return fit_hyperparameters(fit_round, np.eye(n) / (2 * median_distance), _ROUNDS, attempts=1)
+    return fit_hyperparameters(fit_round, np.eye(n) / (2 * median_distance), _ROUNDS)
 
 
 def _farthest_points(points: Array, pool: Indices, limit: int) -> Indices:
