@@ -11,7 +11,7 @@ from asktell.strategies.auto.policy import Turn
 from asktell.strategies.auto.statistics import Member, RunStatistics
 from asktell.strategies.cmaes.search import CMAES, CMASearch, default_population
 from asktell.strategies.combinators import Evaluate
-from asktell.strategies.evolution.de import DE
+from asktell.strategies.evolution.de import DE, DESearch
 from asktell.strategies.protocol import Setup
 from asktell.strategies.streams import Batched, Interchangeable
 
@@ -80,6 +80,16 @@ def start_idle_worker_search(config: MemberConfig) -> Batched:
     size = max(config.setup.workers, default_population(config.setup.box.dimension))
     search = CMAES(population=size, sigma=0.1).search(config.setup)
     return Interchangeable(search.seeded(config.run.best))
+
+
+def set_workers(search: Batched, workers: int) -> None:
+    """Let a member's search follow a change in the number of workers during its turn."""
+    search.setup.workers = workers  # The descents read this whenever they start new ones.
+    inner = search.inner
+    if isinstance(inner, CMASearch):
+        inner.options = attrs.evolve(inner.options, model_points=workers)
+    elif isinstance(inner, DESearch):
+        inner.options = attrs.evolve(inner.options, final_population=max(4, workers))
 
 
 def _first_descent(config: MemberConfig) -> FirstDescent:

@@ -8,7 +8,12 @@ from typing_extensions import override
 
 from asktell.arrays import Array
 from asktell.state import state
-from asktell.strategies.auto.members import MemberConfig, start_idle_worker_search, start_member
+from asktell.strategies.auto.members import (
+    MemberConfig,
+    set_workers,
+    start_idle_worker_search,
+    start_member,
+)
 from asktell.strategies.auto.policy import Turn, next_turn
 from asktell.strategies.auto.statistics import Member, RunStatistics
 from asktell.strategies.cmaes.search import CMASearch
@@ -51,6 +56,7 @@ class Portfolio(Streaming):
         idle_worker_search: The search for idle workers when there is no surrogate.
         covariance: The shape of the objective, as the surrogate or CMA-ES last learnt it.
         pending: The owner of each point that is being evaluated.
+        declared_workers: The number of workers that the user had declared at the last call.
         recent_pending: The most points that were pending at once, less 1 for each later call.
         waited: The number of results since the current turn last gave a point.
     """
@@ -63,6 +69,7 @@ class Portfolio(Streaming):
     idle_worker_search: Batched | None
     covariance: Array | None
     pending: Pending[Owner]
+    declared_workers: int
     recent_pending: int
     waited: int
 
@@ -72,7 +79,7 @@ class Portfolio(Streaming):
         self.statistics = RunStatistics(self.box, Budget(setup.budget.total), setup.x0 is not None)
         self.surrogate = SurrogateSearch(setup) if self.statistics.has_surrogate else None
         self.turn = self.search = self.idle_worker_search = self.covariance = None
-        self.pending = Pending()
+        self.pending, self.declared_workers = Pending(), setup.workers
         self.recent_pending = self.waited = 0
 
     @override
@@ -118,6 +125,10 @@ class Portfolio(Streaming):
 
     def _update_workers(self, count: int | None) -> None:
         """Count the declared workers, or the points that were lately pending if those are more."""
+        if self.setup.workers != self.declared_workers:
+            self.declared_workers = self.setup.workers
+            if self.search is not None:
+                set_workers(self.search, self.declared_workers)
         is_synchronous = count is None and not self.pending
         if not is_synchronous:
             self.recent_pending = max(len(self.pending) + (count or 1), self.recent_pending - 1)

@@ -5,7 +5,13 @@ import pytest
 
 import asktell
 from asktell.optimizer import engine_of
-from asktell.problems import suite
+from asktell.problems import Box, suite
+from asktell.strategies.auto.members import start_member
+from asktell.strategies.auto.policy import Turn
+from asktell.strategies.auto.portfolio import Portfolio
+from asktell.strategies.auto.statistics import Member
+from asktell.strategies.protocol import Budget, Setup
+from asktell.strategies.results import Results
 from benchmarks.quality import Job, run_job
 from benchmarks.scores import score
 from benchmarks.settings import SETTINGS
@@ -120,3 +126,22 @@ def test_it_follows_the_points_that_are_out_though_no_workers_were_declared():
     optimizer = asktell.Optimizer([(-2, 3)] * 2, seed=0)
     optimizer.ask_batch(12)
     assert engine_of(optimizer).run.planner.search.strategy.statistics.workers == 12
+
+
+@pytest.mark.parametrize("member", [Member.CMA_ES, Member.DE, Member.MULTISTART])
+def test_a_member_follows_a_change_of_workers_within_its_turn(member):
+    def own_points_per_batch(workers):
+        """Of a member whose turn has the whole budget, and began with one worker."""
+        setup = Setup(Box(np.zeros(2), np.ones(2)), np.random.default_rng(0), Budget(1000))
+        portfolio, sizes = Portfolio(setup, restart=True), []
+        portfolio.turn = turn = Turn(member, Budget(300))
+        portfolio.search = start_member(portfolio._member_config(turn))
+        setup.workers = workers
+        while turn.budget.left > 20:
+            x = portfolio.search.propose(None) if sizes else portfolio.propose(1)
+            portfolio.search.tell(Results.of(x, np.abs(x - 0.3).sum(axis=1) + np.sin(40 * x[:, 0])))
+            turn.budget.spent += len(x)
+            sizes.append(len(x))
+        return np.mean(sizes[len(sizes) // 2 :])
+
+    assert own_points_per_batch(12) > 1.5 * own_points_per_batch(1)
