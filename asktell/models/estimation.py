@@ -16,7 +16,7 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.models.distances import squared_distances, squared_lengths
 from asktell.models.gp.fitting import fit_hyperparameters
-from asktell.models.gp.metric import nearest_first, whitening_metric
+from asktell.models.gp.metric import MAX_METRIC_DIMENSION, nearest_first, whitening_metric
 from asktell.models.gp.noise import IRREDUCIBLE_FRACTION, NoiseHyperparameters
 from asktell.models.gp.noisy import (
     MAX_TRAINING_POINTS,
@@ -63,7 +63,8 @@ def estimate_means(samples: Samples) -> Estimates:
     A model is fitted about each place where the best point may be, and the estimates of the model
     with the best point are returned. There must be at least one sample.
     """
-    if len(samples) < _MIN_POINTS or not np.ptp(samples.x, axis=0).any():
+    k, n = samples.x.shape
+    if k < _MIN_POINTS or n > MAX_METRIC_DIMENSION or not np.ptp(samples.x, axis=0).any():
         return _sample_means(samples)
     found: list[Estimates] = []
     with np.errstate(all="ignore"):

@@ -4,6 +4,18 @@ import numpy as np
 
 from asktell.arrays import Array
 
+#: The most coordinates for which a search keeps n-by-n arrays. Each then takes 200 MB.
+MAX_DENSE_DIMENSION = 5000
+
+
+def require_dense_dimension(dimension: int, what: str, instead: str) -> None:
+    """Refuse to start `what`, which needs n-by-n arrays, in too many coordinates."""
+    if dimension > MAX_DENSE_DIMENSION:
+        raise ValueError(
+            f"{what} takes at most {MAX_DENSE_DIMENSION:,} variables, where each value of a Choice "
+            f"counts as one, and this problem has {dimension:,}. Use {instead}"
+        )
+
 
 def cholesky(matrix: Array) -> Array:
     """The lower Cholesky factor. Raises `LinAlgError` if `matrix` is not positive definite."""

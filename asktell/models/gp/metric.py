@@ -5,6 +5,8 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.models.distances import squared_lengths
 
+#: With more coordinates, a few hundred points cannot determine a metric, and fitting one is slow.
+MAX_METRIC_DIMENSION = 500
 _MAX_CONDITION = 1e6  # The longest length scale is at most this multiple of the shortest.
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.distances import squared_lengths
 from asktell.models.gp.fitting import fit_hyperparameters
+from asktell.models.gp.metric import MAX_METRIC_DIMENSION
 from asktell.models.gp.noise import NoiseHyperparameters
 from asktell.models.gp.noisy import NoisyLocalGP
 from asktell.models.gp.posterior import Posterior
@@ -21,7 +22,7 @@ _MIN_SPACING = 0.1  # The least distance between training points, in units of `r
 
 
 class TooFewPoints(Exception):
-    """The run has too few distinct points for a model."""
+    """The run has too few distinct points for a model in so many variables."""
 
 
 class LocalModel:
@@ -45,6 +46,8 @@ class LocalModel:
         self, evidence: Evidence, objective: Objective, centre: Array, reach: Array
     ) -> None:
         self.evidence, self.sign, self.centre, self.reach = evidence, objective.sign, centre, reach
+        if self._coordinates(centre[None]).shape[1] > MAX_METRIC_DIMENSION:
+            raise TooFewPoints
         self.fitted, validated = self._select_training_rows()
         rows, points = self.fitted, self._coordinates(evidence.history.x[self.fitted])
         if len(rows) < max(10, 2 * (evidence.is_free.sum() + 1)):

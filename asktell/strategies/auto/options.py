@@ -5,6 +5,7 @@ from typing import ClassVar
 import attrs
 from typing_extensions import override
 
+from asktell.models.linear_algebra import MAX_DENSE_DIMENSION
 from asktell.state import state
 from asktell.strategies.auto.least_squares import LeastSquaresPortfolio
 from asktell.strategies.auto.noisy import NoisyPortfolio
@@ -43,7 +44,7 @@ class Auto(Method):
             return FrontSearch(setup, lambda own: Portfolio(own, restart=True))
         if setup.noisy:
             return NoisyPortfolio(setup, self.restart)
-        if setup.residuals:
+        if setup.residuals and setup.box.dimension <= MAX_DENSE_DIMENSION:
             portfolio = Portfolio(setup.starting_at(None), restart=True) if self.restart else None
             return LeastSquaresPortfolio(setup, portfolio)
         return Portfolio(setup, self.restart)

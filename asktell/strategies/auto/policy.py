@@ -11,6 +11,7 @@ import math
 
 import attrs
 
+from asktell.models.linear_algebra import MAX_DENSE_DIMENSION
 from asktell.state import state
 from asktell.strategies.auto.statistics import GLOBAL_MEMBERS, Member, RunStatistics
 from asktell.strategies.protocol import Budget
@@ -57,6 +58,8 @@ class Turn:
 
 def next_turn(run: RunStatistics, restart: bool) -> Turn | None:
     """The next turn. Without `restart` there is none after the opening has found a minimum."""
+    if run.box.dimension > MAX_DENSE_DIMENSION:
+        return _high_dimensional_turn(run, restart)
     member = _opening_member(run, restart)
     if member is None:
         if not restart:
@@ -66,6 +69,18 @@ def next_turn(run: RunStatistics, restart: bool) -> Turn | None:
     limit = _extended_length(run, member, length)
     length = max(1, min(length, limit))
     return Turn(member, Budget(length), max(0, limit - length))
+
+
+def _high_dimensional_turn(run: RunStatistics, restart: bool) -> Turn | None:
+    """Random points and then diagonal CMA-ES, whose memory is linear in the number of variables.
+
+    A descent or an axis search would ask for n points of n coordinates at once.
+    """
+    if run.last is None:
+        return Turn(Member.RANDOM, Budget(_turn_length(run, Member.RANDOM)))
+    if run.last is Member.CMA_ES and not restart:
+        return None
+    return Turn(Member.CMA_ES, Budget(max(1, run.budget.left)))
 
 
 def _opening_member(run: RunStatistics, restart: bool) -> Member | None:

@@ -9,6 +9,7 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.linear_algebra import require_dense_dimension
 from asktell.models.precision import RESOLUTION
 from asktell.problems.space.repair import REPAIRS
 from asktell.state import state
@@ -62,6 +63,9 @@ class CMAES(Method):
 
     @override
     def search(self, setup: Setup) -> "CMASearch":
+        if self.surrogate or self.diagonal is False:
+            what = "method 'cmaes' with surrogate=True or diagonal=False"
+            require_dense_dimension(setup.box.dimension, what, "its default options")
         return (SurrogateCMASearch if self.surrogate else CMASearch)(setup, self)
 
     @override

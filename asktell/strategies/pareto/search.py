@@ -47,11 +47,6 @@ def budget_shares(setup: Setup, weights: Array, has_gap_search: bool) -> Array:
     return np.append(extremes, [1 - extremes.sum() - population, population])
 
 
-def _can_model(setup: Setup) -> bool:
-    is_small = setup.box.dimension <= MAX_MODELLED_DIMENSION
-    return is_small and len(setup.signs) <= _MAX_MODELLED_OBJECTIVES
-
-
 @state("front search")
 class FrontSearch(Streaming):
     """Takes the next points from whichever member is furthest behind its share of the budget.
@@ -62,7 +57,7 @@ class FrontSearch(Streaming):
 
     Attributes:
         extremes: A search for the minimum of each objective.
-        gap_search: The surrogate search along the front.
+        gap_search: The surrogate search along the front, or None if the problem is too large.
         population: Differential evolution of the whole front.
         generation: The results that the population gets once there are enough of them.
         credit: How many points each member is behind its share.
@@ -72,7 +67,7 @@ class FrontSearch(Streaming):
     """
 
     extremes: list[ExtremeSearch]
-    gap_search: GapSearch
+    gap_search: GapSearch | None
     population: ParetoSearch
     generation: list[Results]
     credit: Array
@@ -84,7 +79,8 @@ class FrontSearch(Streaming):
         super().__init__(setup)
         p = len(setup.signs)
         self.extremes = [ExtremeSearch(setup, index, single_objective) for index in range(p)]
-        self.gap_search = GapSearch(setup)
+        can_model = p <= _MAX_MODELLED_OBJECTIVES and self.box.dimension <= MAX_MODELLED_DIMENSION
+        self.gap_search = GapSearch(setup) if can_model else None
         self.population = ParetoSearch(setup.starting_at(None), ParetoDE())
         self.credit = np.zeros(p + 2)
         self.generation, self.planned, self.owners = [], [], Pending()
@@ -110,7 +106,8 @@ class FrontSearch(Streaming):
         is_shared = is_foreign | (self.told < _SHARED_PER_VARIABLE * self.box.dimension)
         for index, search in enumerate(self.extremes):
             search.tell(to_minimise, is_shared | (owners == index))
-        self.gap_search.tell(to_minimise)
+        if self.gap_search is not None:
+            self.gap_search.tell(to_minimise)
         # Early on, the other members' results would displace the population's own, which may be
         # on their way to better basins.
         is_late = self.setup.budget.progress() >= _EARLY_PHASE
@@ -124,7 +121,7 @@ class FrontSearch(Streaming):
     def _plan(self, wanted: int) -> None:
         """Plan points from one member, toward the `wanted` number, and update the credits."""
         weights = np.array([search.budget_weight for search in self.extremes])
-        shares = budget_shares(self.setup, weights, _can_model(self.setup))
+        shares = budget_shares(self.setup, weights, self.gap_search is not None)
         before = len(self.planned)
         if self.told + len(self.owners) < 2 * self.box.dimension + 2:
             self._plan_from(0, wanted, shares)  # Its initial design serves all, and is not charged.
@@ -141,7 +138,7 @@ class FrontSearch(Streaming):
         n = self.box.dimension
         at_once = min(1 + self.told // (_RESULTS_PER_EXTRA_POINT * n), _MAX_POINTS_AT_ONCE)
         count, points = max(at_once, (wanted + 2) // 3), self.nothing()
-        if member == _GAP_SEARCH:
+        if member == _GAP_SEARCH and self.gap_search is not None:
             self._add_planned(points := self.gap_search.propose(count), member)
             if not len(self.gap_search.front):  # No point is feasible yet.
                 member = int(self.rng.integers(len(self.extremes)))

@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.models.linear_algebra import require_dense_dimension
 from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.pending import Pending
@@ -46,6 +47,7 @@ class Surrogate(Method):
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        require_dense_dimension(setup.box.dimension, "method 'surrogate'", "'auto' or 'cmaes'")
         return (NoisySearch if setup.noisy else SurrogateSearch)(setup, self.restart)
 
     @override
