@@ -1,5 +1,7 @@
 """Pareto dominance and hypervolume among `(k, p)` finite objectives, all of them minimised."""
 
+from functools import partial
+
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
@@ -47,23 +49,43 @@ def hypervolume_subset(front: Array, size: int) -> Indices:
     The best point in each objective is removed last.
     """
     scaled, rows = normalized_by(front, front), np.arange(len(front))
+    if len(rows) <= size:
+        return rows
+    is_exact = front.shape[1] <= _MAX_EXACT_OBJECTIVES
+    contributions_of = partial(_exact_contributions, scaled) if is_exact else _SmallestLeads(scaled)
     while (excess := len(rows) - size) > 0:
         # Removing a point raises its neighbours' contributions, so several go at once only while
         # many are left.
         count = 1 + excess // 8 if excess > size else 1
-        contributions = _contributions(scaled[rows])
+        contributions = contributions_of(rows)
         contributions[scaled[rows].argmin(axis=0)] = np.inf
         rows = np.delete(rows, contributions.argsort(kind="stable")[:count])
     return rows
 
 
-def _contributions(scaled: Array) -> Array:
-    """Each point's hypervolume contribution, or its least squared lead over another point."""
-    if scaled.shape[1] <= _MAX_EXACT_OBJECTIVES:
-        import moocore
+def _exact_contributions(scaled: Array, rows: Indices) -> Array:
+    """The hypervolume that each of `rows` alone dominates, among those rows."""
+    import moocore
 
-        return np.asarray(moocore.hv_contributions(scaled, ref=REFERENCE), float)
-    leads = (np.maximum(scaled - scaled[:, None], 0) ** 2).sum(axis=2)
-    np.fill_diagonal(leads, np.inf)
-    nearest: Array = leads.min(axis=1)
-    return nearest
+    return np.asarray(moocore.hv_contributions(scaled[rows], ref=REFERENCE), float)
+
+
+class _SmallestLeads:
+    """A quick substitute for the contributions, among ever fewer rows of `(k, p)` objectives.
+
+    A point's lead over another is the sum of its squared advantages in the objectives. Its
+    contribution is taken to be its smallest lead over any remaining point, its *rival*.
+    """
+
+    def __init__(self, scaled: Array) -> None:
+        self.scaled = scaled
+        self.leads, self.rivals = np.zeros(len(scaled)), np.full(len(scaled), -1)
+
+    def __call__(self, rows: Indices) -> Array:
+        """The smallest leads of `rows`. Only those whose rival has gone are computed again."""
+        for index in np.flatnonzero(~np.isin(self.rivals[rows], rows)):
+            row = rows[index]
+            leads = (np.maximum(self.scaled[rows] - self.scaled[row], 0) ** 2).sum(axis=1)
+            leads[index] = np.inf
+            self.leads[row], self.rivals[row] = leads.min(), rows[leads.argmin()]
+        return self.leads[rows]

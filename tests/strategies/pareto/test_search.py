@@ -1,6 +1,7 @@
 """What `auto` reaches with several objectives."""
 
 import numpy as np
+import pytest
 
 from asktell import Choice, Integer, Optimizer, minimize
 
@@ -38,3 +39,17 @@ def test_a_stored_run_is_the_same_run(tmp_path):
         return optimizer.history.x
 
     assert np.array_equal(finish(tmp_path / "run"), finish(None))
+
+
+@pytest.mark.parametrize("method", ["auto", "pareto-de"])
+def test_thirty_two_objectives(method):
+    centres = np.random.default_rng(0).random((32, 3))
+    result = minimize(
+        lambda x: ((x - centres) ** 2).sum(axis=1),
+        bounds=[(0, 1)] * 3,
+        method=method,
+        objectives=32,
+        budget=80,
+        seed=0,
+    )
+    assert (result.nfev, result.front.values.shape[1]) == (80, 32)
