@@ -9,7 +9,7 @@ import asktell
 
 N = 6000
 MANY = [(0, 1)] * N
-ONE_CHOICE = [asktell.Choice(range(N))]
+CHOICES = [asktell.Choice(range(200))] * (N // 200)
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ ONE_CHOICE = [asktell.Choice(range(N))]
         (MANY, {"noisy": True}),
         (MANY, {"objectives": 2}),
         (MANY, {"method": "cmaes"}),
-        (ONE_CHOICE, {}),
+        (CHOICES, {}),
     ],
     ids=["auto", "noisy", "objectives", "cmaes", "choice"],
 )
@@ -37,7 +37,7 @@ def test_no_array_has_a_row_for_each_variable(bounds, settings):
     assert peak < N * N * np.dtype(float).itemsize / 2  # Half of one such array.
 
 
-@pytest.mark.parametrize("bounds", [MANY, ONE_CHOICE], ids=["variables", "choice"])
+@pytest.mark.parametrize("bounds", [MANY, CHOICES], ids=["variables", "choice"])
 @pytest.mark.parametrize(
     "method", ["surrogate", asktell.CMAES(diagonal=False), asktell.CMAES(surrogate=True)]
 )
