@@ -5,6 +5,10 @@ import pytest
 
 import asktell
 from asktell import Choice, Integer, Optimizer, Real, Reason
+from asktell.problems import Box
+from asktell.strategies.auto.noisy import NoisyPortfolio
+from asktell.strategies.protocol import Budget, Setup
+from asktell.strategies.results import Results
 
 BOX = [(-5, 5)] * 2
 
@@ -106,3 +110,20 @@ def test_auto_has_a_population_for_many_variables():
     result = run(lambda x: x @ x, [(-5, 5)] * 25, budget=1500, x0=np.full(25, 3.0))
     assert (result.history.x[0] == 3).all()
     assert result.x @ result.x < 10
+
+
+def test_auto_gives_the_middle_of_a_large_budget_to_cma_es():
+    # In two variables, the surrogate has the first 400 and the last 200 of 1,000 evaluations.
+    rng, budget = np.random.default_rng(0), Budget(1000, spent=400)
+    setup = Setup(Box(np.full(2, -5.0), np.full(2, 5.0)), rng, budget, noisy=True)
+    portfolio = NoisyPortfolio(setup, restart=True)
+    while budget.left > 200:
+        x = portfolio.propose(None)
+        assert len(portfolio.cma_pending) == len(x)
+        budget.spent += len(x)
+        portfolio.tell(Results.of(x, bowl(x.T) + rng.normal(size=len(x))))
+    assert bowl(x.mean(axis=0)) < 0.5  # That of a uniform point is about 180.
+    # The surrogate then goes on from what CMA-ES has found, without a new design.
+    portfolio.propose(1)
+    assert not portfolio.cma_pending
+    assert bowl(setup.box.from_unit(portfolio.surrogate.region.centre)) < 0.5
