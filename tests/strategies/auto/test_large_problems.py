@@ -29,11 +29,11 @@ def test_no_array_has_a_row_for_each_variable(bounds, settings):
 
     tracemalloc.start()
     try:
-        result = asktell.minimize(objective, bounds=bounds, budget=80, seed=0, **settings)
+        result = asktell.minimize(objective, bounds=bounds, budget=65, seed=0, **settings)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert result.nfev == 80
+    assert result.nfev == 65
     assert peak < N * N * np.dtype(float).itemsize / 2  # Half of one such array.
 
 

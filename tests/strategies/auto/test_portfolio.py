@@ -13,26 +13,40 @@ from asktell.strategies.auto.statistics import Member
 from asktell.strategies.protocol import Budget, Setup
 from asktell.strategies.results import Results
 from benchmarks.quality import Job, run_job
-from benchmarks.scores import score
 from benchmarks.settings import SETTINGS
 
 
-def share_of_targets(setting, functions):
-    runs = [run_job(Job(setting, "auto", str(function), 1))[1] for function in functions]
-    return score(SETTINGS[setting], runs)
+def share_of_targets(setting, functions, enough=1):
+    """The share of all functions' targets that is reached. It stops once that exceeds `enough`."""
+    reached, total = 0, len(functions) * len(SETTINGS[setting].targets)
+    for function in functions:
+        reached += len(run_job(Job(setting, "auto", str(function), 1))[1].hits)
+        if reached / total > enough:
+            break
+    return reached / total
 
 
-def test_bbob_with_few_evaluations():
-    assert share_of_targets("bbob-2-50", range(1, 25)) > 0.42
+def all_bbob(*first):
+    """The 24 functions. Those that give the most targets for their time come `first`."""
+    return [*first, *(function for function in range(1, 25) if function not in first)]
+
+
+def test_bbob_in_2_variables_with_50_evaluations():
+    assert share_of_targets("bbob-2-50", all_bbob(1, 2, 5, 8, 10, 11, 12, 14, 16), 0.42) > 0.42
+
+
+def test_bbob_in_10_variables_with_1000_evaluations():
+    functions = all_bbob(1, 5, 8, 9, 2, 3, 14, 11, 10, 13, 22, 4)
+    assert share_of_targets("bbob-10-1000", functions, 0.45) > 0.45
 
 
 def test_many_workers_are_put_to_use():
-    assert share_of_targets("workers8-5-200", [2, 10, 11, 14]) > 0.7
+    assert share_of_targets("workers8-5-200", [2, 10, 11, 14], 0.7) > 0.7
 
 
 def test_each_member_solves_the_kind_of_function_it_is_there_for():
-    # Separable, plateaus, a rugged funnel, and many peaks with no order.
-    assert share_of_targets("bbob-5-5000", [3, 7, 17, 21]) > 0.7
+    # Separable, many peaks with no order, a rugged funnel, and plateaus.
+    assert share_of_targets("bbob-5-5000", [3, 21, 17, 7], 0.7) > 0.7
 
 
 def test_few_printed_digits_do_no_harm():
@@ -71,7 +85,7 @@ def test_a_thousand_variables():
 
 def test_its_steps_widen_with_the_workers():
     def steps(workers):
-        optimizer = asktell.Optimizer([(-5, 5)] * 3, budget=3000, seed=0, workers=workers)
+        optimizer = asktell.Optimizer([(-5, 5)] * 3, budget=1000, seed=0, workers=workers)
         while not optimizer.done:
             batch = optimizer.ask_batch()
             optimizer.tell(batch, np.sin(batch.x @ [1, 2, 3]) + np.abs(batch.x).max(axis=1))

@@ -50,7 +50,7 @@ def test_thirty_two_objectives(method):
         bounds=[(0, 1)] * 3,
         method=method,
         objectives=32,
-        budget=80,
+        budget=50,
         seed=0,
     )
-    assert (result.nfev, result.front.values.shape[1]) == (80, 32)
+    assert (result.nfev, result.front.values.shape[1]) == (50, 32)

@@ -37,7 +37,7 @@ def test_the_best_feasible_point_keeps_pace_with_the_search(method):
 @BOTH
 @pytest.mark.parametrize("seed", range(2))
 def test_a_constraint_that_only_says_yes_or_no(method, seed):
-    result = solve(lambda x: (((x - 0.5) ** 2).sum(), [float(x[0] < 1)]), SQUARE, 100, method, seed)
+    result = solve(lambda x: (((x - 0.5) ** 2).sum(), [float(x[0] < 1)]), SQUARE, 70, method, seed)
     assert 0.25 <= result.fun < 0.255
 
 
@@ -58,7 +58,7 @@ def test_integers_and_choices():
 
 def test_it_goes_on_in_other_basins():
     problem = suite("scga")["RC"]  # Branin's function has three global minima
-    history = solve(problem, problem.bounds, 200).history
+    history = solve(problem, problem.bounds, 130).history
     minima = history.x[history.values < problem.optimum + 0.01]
     assert len(np.unique(minima.round(), axis=0)) >= 2
 

@@ -59,7 +59,7 @@ def test_log_scales_open_sides_and_x0():
     bounds = {"rate": Real(1e-4, 1, log=True), "shift": (None, None)}
     x0 = {"rate": 0.3, "shift": 1.0}
     result = run(
-        lambda p: (np.log10(p["rate"]) + 2) ** 2 + (p["shift"] - 9) ** 2, bounds, 0.1, 150, x0=x0
+        lambda p: (np.log10(p["rate"]) + 2) ** 2 + (p["shift"] - 9) ** 2, bounds, 0.1, 100, x0=x0
     )
     assert result.history[0].params == x0
     assert (np.log10(result.x[0]), result.x[1]) == pytest.approx((-2, 9), abs=0.3)
@@ -107,7 +107,7 @@ def test_without_restarts_it_ends_when_the_gains_are_lost_in_the_noise():
 
 
 def test_auto_has_a_population_for_many_variables():
-    result = run(lambda x: x @ x, [(-5, 5)] * 25, budget=1500, x0=np.full(25, 3.0))
+    result = run(lambda x: x @ x, [(-5, 5)] * 25, budget=1000, x0=np.full(25, 3.0))
     assert (result.history.x[0] == 3).all()
     assert result.x @ result.x < 10
 
