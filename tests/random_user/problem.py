@@ -1,0 +1,109 @@
+"""A problem drawn from all of asktell's features. A new feature gets its draw here."""
+
+import zlib
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import asktell
+from asktell import Choice, Integer, Real
+
+# Each kind of variable, with a few values that it can take. The first is the least of those.
+CONTINUOUS = [
+    (Real(-2, 3), [-1.5, 0.25, 2.0]),
+    (Real(1e5, 3e5), [1e5, 2e5, 2.5e5]),
+    (Real(1e-4, 10, log=True), [1e-3, 0.3, 10.0]),
+    (Real(0, None), [0.0, 0.5, 4.0]),
+    (Real(), [-3.0, 1.0, 20.0]),
+]
+DISCRETE = [
+    (Integer(0, 2), [0, 1, 2]),
+    (Integer(-9, 30, step=3), [-9, 0, 27]),
+    (Integer(1, 50, log=True), [1, 7, 50]),
+    (Real(0, 1, step=0.25), [0.0, 0.5, 1.0]),
+    (Choice(["tin", "zinc", "lead"]), [0, 1, 2]),
+    (Real(2, 2), [2.0]),
+]
+# Half of the draws go to the methods that most users choose.
+METHODS = asktell.methods() + ["auto"] * 14 + ["surrogate", "cmaes", "de"] * 2
+
+
+class Problem:
+    """The arguments of an `Optimizer`, and a simulator to go with them."""
+
+    def __init__(self, rng):
+        self.rng = rng
+        kinds = self.pick([CONTINUOUS, CONTINUOUS + DISCRETE, DISCRETE])
+        drawn = [self.pick(kinds[:-1] if kinds is DISCRETE else CONTINUOUS)]
+        drawn += [self.pick(kinds) for _ in range(rng.integers(3))]
+        self.variables, self.examples = map(list, zip(*drawn, strict=True))
+        self.centre = self.some_point()
+        self.scales = np.array([np.ptp(values) or 1.0 for values in self.examples])
+        self.kind = self.pick(["value", "value", "residuals", "objectives", "noisy"])
+        self.objectives = int(rng.integers(2, 4)) if self.kind == "objectives" else 1
+        flags = [self.kind != "residuals" and self.chance(0.3) for _ in range(self.objectives)]
+        self.signs = np.where(flags, -1.0, 1.0)
+        self.tells_constraints, self.fails = self.chance(0.3), self.chance(0.3)
+        self.known = self._known_constraint() if self.chance(0.3) else None
+        named = dict(zip("abc", self.variables, strict=False))
+        # A constraint that is a function would get a dict if the variables had names.
+        has_names = self.chance(0.5) and not isinstance(self.known, NonlinearConstraint)
+        self.arguments = {
+            "bounds": named if has_names else self.variables,
+            "method": self.pick(["auto", "pareto-de"] if self.objectives > 1 else METHODS),
+            "options": {"restart": self.chance(0.8)},
+            "budget": self.pick([1, 9, 40, 40, 70]),
+            "seed": int(rng.integers(1000)),
+            "x0": self.centre if self.chance(0.4) else None,
+            "workers": self.pick([1, 1, 3, 8]),
+            "maximize": flags if self.objectives > 1 else flags[0],
+            "history": self.chance(0.8),
+            "residuals": self.kind == "residuals",
+            "objectives": self.objectives,
+            "noisy": self.kind == "noisy",
+            "patience": 15 if self.chance(0.15) else None,
+            "target": 0.1 * self.signs[0] if self.objectives == 1 and self.chance(0.15) else None,
+            "constraints": self.known,
+        }
+
+    def __repr__(self):
+        return f"{self.arguments}, told constraints {self.tells_constraints}, fails {self.fails}"
+
+    def pick(self, options):
+        return options[self.rng.integers(len(options))]
+
+    def chance(self, probability):
+        return bool(self.rng.random() < probability)
+
+    def some_point(self):
+        return np.array([self.pick(values) for values in self.examples], float)
+
+    def simulate(self, x, id):
+        """The value and the constraints to tell. The same `x` and `id` give the same again."""
+        if self.fails and zlib.crc32(x.tobytes()) % 5 == 0:
+            return None, None
+        u = np.arcsinh((x - self.centre) / self.scales - 0.2)
+        constraints = [0.1 - u[0], u @ u - 4] if self.tells_constraints else None
+        if self.kind == "residuals":
+            return [*u, u.sum() - 0.1, np.sin(u[0]) + 0.05], constraints
+        values = self.signs * [(u - shift) @ (u - shift) for shift in range(self.objectives)]
+        if self.kind == "noisy":
+            values += 0.1 * np.sin(1e3 * id)
+        return (values if self.objectives > 1 else values[0]), constraints
+
+    def excess(self, x):
+        """By how much `x` exceeds the known constraint."""
+        if isinstance(self.known, LinearConstraint):
+            return float((self.known.A @ x - self.known.ub)[0])
+        return float(self.known.fun(x) - self.known.ub)
+
+    def keeps_feasible(self):
+        return self.known is not None and bool(np.any(self.known.keep_feasible))
+
+    def _known_constraint(self):
+        """An upper limit on a weighted sum of the numbers, which `centre` meets."""
+        weights = [not isinstance(each, Choice) for each in self.variables] / self.scales
+        limit, kept = weights @ self.centre + 0.3, self.chance(0.6)
+        if self.chance(0.5):
+            return LinearConstraint(weights, ub=limit, keep_feasible=kept)
+        return NonlinearConstraint(weights.dot, -np.inf, limit, keep_feasible=kept)

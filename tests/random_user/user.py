@@ -1,0 +1,163 @@
+"""A user who makes random calls, on a run in memory and on a stored twin that is often reopened."""
+
+import pickle
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from asktell import Finished, Optimizer
+from tests.random_user.ledger import Ledger
+from tests.random_user.problem import Problem
+
+
+class User:
+    """Each entry of `CALLS` is a method, with how often it is drawn. A new call gets one there."""
+
+    CALLS = (
+        ("ask", 5),
+        ("ask_batch", 3),
+        ("tell_one", 5),
+        ("tell_several", 3),
+        ("finish_batches", 3),
+        ("tell_again", 1),
+        ("refused_tell", 1),
+        ("release", 1),
+        ("retry", 1),
+        ("add", 1),
+        ("extend", 1),
+        ("reopen", 3),
+        ("copy", 1),
+    )
+
+    def __init__(self, seed, folder):
+        self.rng, self.path = np.random.default_rng(seed), folder / "run.db"
+        self.problem = Problem(self.rng)
+        self.ledger = Ledger(self.problem)
+        self.unbroken = Optimizer(**self.problem.arguments)
+        self.stored = Optimizer(**self.problem.arguments, store=self.path)
+
+    def work(self, calls):
+        names = [name for name, weight in self.CALLS for _ in range(weight)]
+        for _ in range(calls):
+            getattr(self, self.problem.pick(names))()
+            self.ledger.check(self.unbroken)
+            assert self.stored.done == self.unbroken.done
+        self.ledger.check(self.stored)
+        np.testing.assert_equal(reported(self.stored), reported(self.unbroken))
+        np.testing.assert_equal(reported(self._from_the_record_alone()), reported(self.stored))
+
+    def ask(self):
+        if self.unbroken.done:
+            with pytest.raises(Finished):
+                self.unbroken.ask()
+        else:
+            self._hand_out(lambda run: [run.ask()])
+
+    def ask_batch(self):
+        if self.unbroken.done or self.problem.chance(0.5):
+            self._hand_out(lambda run: list(run.ask_batch()))
+            return
+        count = int(self.rng.integers(1, 12))
+        allowed = min(count, self.unbroken.remaining)
+        handed = self._hand_out(lambda run: list(run.ask_batch(count)))
+        assert handed == allowed or (handed and self.unbroken.done)
+
+    def tell_one(self):
+        if awaited := self.ledger.out | self.ledger.released:
+            id = self.problem.pick(sorted(awaited))
+            value, constraints = self.problem.simulate(awaited[id], id)
+            self._both(lambda run: run.tell(id, value, constraints=constraints))
+            self.ledger.enter(id, awaited[id], value, constraints)
+
+    def tell_several(self):
+        ids = self.rng.permutation(sorted(self.ledger.out)).tolist()
+        self._tell(ids[: self.rng.integers(len(ids) + 1)])
+
+    def finish_batches(self):
+        for _ in range(self.rng.integers(1, 6)):
+            self._tell(sorted(self.ledger.out))
+            self._hand_out(lambda run: list(run.ask_batch()))
+
+    def tell_again(self):
+        if own := self.ledger.own:
+            id = self.problem.pick(sorted(own))
+            value, constraints = self.problem.simulate(own[id].x, id)
+            self.stored.tell(id, value, constraints=constraints)
+
+    def refused_tell(self):
+        """Only the stored run gets it, so any trace that it leaves shows as a difference."""
+        ids = [*sorted(self.ledger.out), 10**6]
+        with pytest.raises(ValueError, match="unknown id"):
+            self.stored.tell(ids, [None] * len(ids))
+
+    def release(self):
+        if self.ledger.out:
+            id = self.problem.pick(sorted(self.ledger.out))
+            self._both(lambda run: run.release(id))
+            self.ledger.released[id] = self.ledger.out.pop(id)
+
+    def retry(self):
+        self._both(lambda run: run.retry())
+        for id, entry in self.ledger.own.items():
+            if entry.objectives is None:
+                self.ledger.released[id] = self.ledger.results.pop(id).x
+
+    def add(self):
+        x, id = self.problem.some_point(), len(self.ledger.own) - len(self.ledger.results) - 1
+        value, constraints = self.problem.simulate(x, id)
+        if self.problem.keeps_feasible() and self.problem.excess(x) > 0:
+            with pytest.raises(ValueError, match="keep_feasible"):
+                self.stored.add(x, value, constraints=constraints)
+            return
+        self._both(lambda run: run.add(x, value, constraints=constraints))
+        self.ledger.enter(id, x, value, constraints)
+
+    def extend(self):
+        count = int(self.rng.integers(15))
+        self._both(lambda run: run.extend(count))
+        self.ledger.budget += count
+
+    def reopen(self):
+        if self.problem.chance(0.5):
+            self.stored = Optimizer(**self.problem.arguments, store=self.path)
+        else:
+            self.stored = Optimizer.open(self.path, constraints=self.problem.known)
+
+    def copy(self):
+        self.unbroken = pickle.loads(pickle.dumps(self.unbroken))
+
+    def _both(self, call):
+        return call(self.unbroken), call(self.stored)
+
+    def _hand_out(self, ask):
+        for candidate, twin in zip(*(both := self._both(ask)), strict=True):
+            assert (candidate.id, candidate.x.tolist()) == (twin.id, twin.x.tolist())
+            self.ledger.hand_out(candidate)
+        return len(both[0])
+
+    def _tell(self, ids):
+        if not ids:
+            return
+        answers = [self.problem.simulate(self.ledger.out[id], id) for id in ids]
+        values, constraints = map(list, zip(*answers, strict=True))
+        self._both(lambda run: run.tell(ids, values, constraints=constraints))
+        for id, answer in zip(ids, answers, strict=True):
+            self.ledger.enter(id, self.ledger.out[id], *answer)
+
+    def _from_the_record_alone(self):
+        path = shutil.copy(self.path, self.path.with_name("record.db"))
+        with closing(sqlite3.connect(path)) as connection, connection:
+            connection.execute("DELETE FROM state")
+        with pytest.warns(UserWarning, match="The snapshot"):
+            return Optimizer.open(path, constraints=self.problem.known)
+
+
+def reported(optimizer):
+    """All that a run says of itself."""
+    fields = {name: each for name, each in optimizer.result().items() if name != "history"}
+    if "front" in fields:
+        fields["front"] = fields["front"].ids
+    return fields | {"done": optimizer.done, "remaining": optimizer.remaining}
