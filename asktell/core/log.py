@@ -10,6 +10,7 @@ from asktell.core.history import History
 from asktell.core.retention import rows_to_retain
 from asktell.core.settings import Settings
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.region import Region
 
 #: With `history=False`, at least this many of the latest results are kept.
 RECENT = 1024
@@ -23,12 +24,13 @@ class Log:
     no result has had yet takes no room.
 
     Attributes:
+        region: That of the constraints that are kept feasible, if there are any.
         length: How many rows of the columns are filled.
         layout: A count that changes whenever rows are dropped, and the others therefore move.
     """
 
-    def __init__(self, space: Space, settings: Settings) -> None:
-        self.space, self.settings = space, settings
+    def __init__(self, space: Space, settings: Settings, region: Region | None = None) -> None:
+        self.space, self.settings, self.region = space, settings, region
         self.length = self.layout = 0
         self.ids = np.zeros(0, np.intp)
         self.x = np.zeros((0, len(space.variables)))
@@ -146,7 +148,7 @@ class Log:
             growth = 8 if is_small and self.settings.history else 2
             self._move(slice(None), growth * self.length + count)
             return
-        kept = rows_to_retain(self.view(), self.settings)
+        kept = rows_to_retain(self.view(), self.settings, self.region)
         kept[-RECENT:] = True
         newly_dropped = np.column_stack([~kept, ~kept & (self.ids[: self.length] >= 0)])
         self._dropped = (self._dropped_before() + newly_dropped.cumsum(axis=0))[kept]

@@ -16,7 +16,7 @@ from asktell.core.planner import Planner
 from asktell.core.record import Record
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.region import region_of
+from asktell.problems.space.region import Region, region_of
 from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Budget, Setup
@@ -47,8 +47,13 @@ class Run:
         """Take constraints on x, before the first move. The values of `others` will be told."""
         self.constraints = own
         if region := region_of(self.space, self.setup.box, own + others, self.planner.x0):
-            self.cache.keep_to(region)
-            self.planner.start_search()
+            self.keep_to(region)
+
+    def keep_to(self, region: Region) -> None:
+        """Hand out only points of `region`. It must come before the first move."""
+        self.cache.keep_to(region)
+        self.record.log.region = region
+        self.planner.start_search()
 
     @property
     def setup(self) -> Setup:

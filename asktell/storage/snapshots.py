@@ -64,7 +64,7 @@ class Snapshots:
         have come since are read.
         """
         run = self.run
-        log, known, start = Log(run.space, run.record.settings), {}, 0
+        log, known, start = Log(run.space, run.record.settings, self.region), {}, 0
         since = run.cache.since
         if not afresh:
             log, known, start = run.record.log, run.cache.known, run.record.told
@@ -99,7 +99,7 @@ class Snapshots:
         vars(run).update(vars(Run(space, self.method, setup, self.x0[0], record)))
         run.constraints = self.constraints
         if self.region is not None:
-            run.cache.keep_to(self.region)
+            run.keep_to(self.region)
         run.planner.batches = progress["steps"]
         record.recount(self._remembered(tables.told(0, progress["told"])))
         for id, x, released in tables.untold():

@@ -1,7 +1,6 @@
 """Opening a run from the path of its study or of its stored file."""
 
 import contextlib
-import copy
 import warnings
 from pathlib import Path
 from typing import Any
@@ -43,11 +42,7 @@ def open_run(path: Path, *, start: bool = False) -> StudyRun:
         return start_run(load_study(path))
     store, problem, study = _find(path)
     schema = _schema(problem, study)
-    if schema is not None and schema.known_limits:
-        constraints = known_constraints(schema, arguments(problem)["bounds"])
-    else:
-        constraints = constraints_of(problem, None)
-    optimizer = _new_optimizer(problem, method_of(problem), constraints)
+    optimizer = _new_optimizer(problem, method_of(problem), _constraints(problem, schema))
     engine_of(optimizer).reopen(store)
     return StudyRun(optimizer, schema, method_name(problem), store, study)
 
@@ -55,15 +50,14 @@ def open_run(path: Path, *, start: bool = False) -> StudyRun:
 def read_run(path: Path) -> StudyRun:
     """Return a read-only copy of a run. This works without the code of a user's own method."""
     store, problem, study = _find(path)
-    if problem["residuals"]:
-        # What its standard errors were measured with is part of the search's state.
-        with contextlib.suppress(ValueError):
-            named = open_run(path)
-            return attrs.evolve(named, optimizer=copy.deepcopy(named.optimizer))
-    optimizer = _new_optimizer(problem, "auto", None)  # "auto" accepts any problem
+    schema, constraints = _schema(problem, study), None
+    if problem["residuals"]:  # The standard errors allow for constraints that are kept feasible.
+        with contextlib.suppress(ValueError):  # They may be functions in the user's program.
+            constraints = _constraints(problem, schema)
+    optimizer = _new_optimizer(problem, "auto", constraints)  # "auto" accepts any problem
     engine = engine_of(optimizer)
     read_record(store, engine.run, engine.method)
-    return StudyRun(optimizer, _schema(problem, study), method_name(problem), store, study)
+    return StudyRun(optimizer, schema, method_name(problem), store, study)
 
 
 def preview_run(path: Path) -> StudyRun:
@@ -106,6 +100,13 @@ def _schema(problem: Problem, study: Study | None) -> StudySchema | None:
     if any(notes.get(key, note) != note for key, note in study.schema.notes().items()):
         return stored
     return attrs.evolve(study.schema, limits=stored.limits)
+
+
+def _constraints(problem: Problem, schema: StudySchema | None) -> Any:
+    """The run's known constraints, from its study's formulas or else from its file."""
+    if schema is not None and schema.known_limits:
+        return known_constraints(schema, arguments(problem)["bounds"])
+    return constraints_of(problem, None)
 
 
 def _new_optimizer(problem: Problem, method: MethodLike, constraints: object) -> Optimizer:

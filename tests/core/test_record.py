@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 import asktell
 from asktell import Optimizer
@@ -79,3 +80,24 @@ def test_a_success_lets_a_stopped_fit_go_on(tmp_path):
     assert optimizer.done
     optimizer.add([0, 0], [1.0, 2.0])
     assert not optimizer.done
+
+
+@pytest.mark.parametrize("constraint", [None, NonlinearConstraint(lambda x: x @ x, 0, 1)])
+def test_the_errors_of_a_fit_outlast_the_rows_that_are_dropped(monkeypatch, constraint):
+    monkeypatch.setattr("asktell.core.log.RECENT", 8)
+    data = 2 * np.exp(-TIMES) + 0.01 * np.sin(50 * TIMES)
+    whole, bounded = (
+        asktell.least_squares(
+            lambda x: x[0] * np.exp(-x[1] * TIMES) - data,
+            bounds=[(0, 3)] * 2,
+            method="nelder-mead",
+            budget=300,
+            seed=0,
+            history=history,
+            constraints=constraint,
+            keep_feasible=True,
+        )
+        for history in (True, False)
+    )
+    assert np.isfinite(whole.x_stderr).all()
+    assert bounded.x_stderr == pytest.approx(whole.x_stderr, rel=0.01)

@@ -136,7 +136,7 @@ def _with_limit(status: ConstraintStatus) -> str:
 
 def _progress(evidence: Evidence, best: Evaluation) -> Finding:
     run = evidence.named.run
-    reason, progress, nfev = reason_of(run), run.record.progress, run.record.nfev
+    reason, progress, nfev = reason_of(run), run.record.current_progress(), run.record.nfev
     if reason in _FINAL_REASONS:
         return Finding("Progress", _FINAL_REASONS[reason])
     if not nfev:
