@@ -81,4 +81,5 @@ nav:
       - RCGAQS: papers/rcgaqs.md
       - OEGA: papers/oega.md
       - RF: papers/rf.md
+  - architecture.md
   - CONTRIBUTING.md
