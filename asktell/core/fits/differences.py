@@ -140,8 +140,8 @@ class Stencil:
     def describes(self, result: Evaluation, tolerance: float) -> bool:
         """Whether the derivatives hold at `result` too.
 
-        They do if it lies among the probes, or if they predict the change in its residuals with a
-        relative error below `tolerance`.
+        They do if it lies among the probes, or if they predict the changes in its residuals and
+        constraints with relative errors below `tolerance`.
         """
         move = result.x - self.anchor.x
         moved = differs(result.x, self.anchor.x, self.space) & ~self.is_dependent
@@ -158,6 +158,14 @@ class Stencil:
             return False
         assert result.vector is not None
         assert self.anchor.vector is not None
+        # Constraints are compared one by one, and so are dependent variables, as units differ.
+        slopes = np.array([[*each.constraints, *each.x] for each in self.derivatives.values()])
+        terms = move[list(self.derivatives), None] * slopes
+        changes = np.concatenate([result.constraints - self.anchor.constraints, move])
+        is_relevant = np.concatenate([np.isfinite(result.constraints), self.is_dependent])
+        allowed = tolerance * np.abs(terms).sum(axis=0)
+        if (np.abs(changes - terms.sum(axis=0)) > allowed)[is_relevant & (allowed > 0)].any():
+            return False
         return _norm(result.vector - self.anchor.vector - predicted) <= tolerance * _norm(predicted)
 
     def _best_derivative(self, index: int, rows: Indices) -> Derivative:
@@ -247,7 +255,7 @@ def _possible_anchors(history: History, space: Space, best: Evaluation) -> list[
 
 
 def _parabola(offsets: Array, changes: Array) -> tuple[Array, float]:
-    """Fit a parabola to the anchor and three probes, by least squares.
+    """Fit a parabola to the anchor and three probes, the longest first, by least squares.
 
     Return the `(3,)` weights of the `(3, p)` changes in its slope at the anchor, and the norm of
     that slope's error. The error has two parts: the noise that the misfit of the parabola shows,
@@ -260,6 +268,10 @@ def _parabola(offsets: Array, changes: Array) -> tuple[Array, float]:
     misfit = design @ coefficients - np.vstack([changes, np.zeros(changes.shape[1])])
     _, linear, quadratic = map(_norm, coefficients)
     noise = _norm(misfit) * _norm(inverse[1])
+    # A probe whose effect is mostly rounded away shows no misfit. The rounding then hides in the
+    # quadratic term, whose noise is sqrt(3) times that of the slope for probes on either side.
+    if np.count_nonzero(changes[-1]) < 0.5 * np.count_nonzero(changes[0]):
+        noise = max(noise, quadratic / math.sqrt(3))
     cubic = quadratic * (quadratic / linear) if linear else quadratic
     return inverse[1, :-1] / unit, (noise + cubic) / unit
 
