@@ -21,6 +21,10 @@ _OUTLIER_SLOPE = 100.0
 _MAX_SENSITIVITY_RATIO = 100.0
 _RESCALE_THRESHOLD = 0.4  # Scales are replaced once the logarithm of one would change by this much.
 _PLATEAU_STEP = 0.1  # A scaled step this long tells a plateau from a coordinate with no effect.
+# Residuals are rough if, within a scaled distance of 0.03, the secants miss a linear model by over
+# 10%, and by twice as much as smoothness would allow. No verdict is given if the secants of the
+# whole set miss it by 85%. These were chosen on a fit of a molecular dynamics simulation.
+_ROUGH_DISTANCE, _ROUGH_MISFIT, _ROUGH_EXCESS, _SATURATED = 0.03, 0.1, 2.0, 0.85
 
 
 def max_points(n: int) -> int:
@@ -138,6 +142,37 @@ class InterpolationSet:
         z = np.zeros(len(continuous))
         z[continuous] = spacing * system.worst_direction
         return self._new_point_along(origin, z, pending)
+
+    def is_rough(self) -> bool:
+        """Whether the residuals look like noise at the distance of the nearest results.
+
+        The nonlinearity of smooth residuals shrinks in proportion to the distance. That of rough
+        ones is nearly as large among the nearest results as among all.
+        """
+        count = 2 * len(self.scales) + 2
+        if len(self.others) <= count:
+            return False
+        near, _, near_radius = self._nonlinearity(self.others[:count])
+        wide, slope, wide_radius = self._nonlinearity(self.others)
+        return (
+            near_radius < _ROUGH_DISTANCE
+            and near > _ROUGH_MISFIT * slope
+            and wide < _SATURATED * slope
+            and near / near_radius > _ROUGH_EXCESS * wide / wide_radius
+        )
+
+    def _nonlinearity(self, results: Results) -> tuple[float, float, float]:
+        """How far the secants to `results` are from a linear model.
+
+        Return the root mean squares of the misfit and of the secants, and the largest distance.
+        """
+        assert results.vectors is not None
+        assert self.centre.vectors is not None
+        offsets = self.offsets(results.x)
+        lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
+        directions, secants = offsets / lengths, (results.vectors - self.centre.vectors) / lengths
+        misfit = directions @ np.linalg.lstsq(directions, secants, rcond=None)[0] - secants
+        return math.sqrt((misfit**2).mean()), math.sqrt((secants**2).mean()), float(lengths.max())
 
     def _new_point_along(self, origin: Array, z: Array, pending: list[Array]) -> Array | None:
         """The point at `z`, or at another multiple of `z` if that is known or a bound blocks it."""

@@ -34,6 +34,7 @@ _MIN_REDUCTION = 1e-11  # A step with a smaller relative predicted reduction is 
 _STALL_ROUNDS, _STALL_GAIN = 6, 1e-8  # End a region whose relative gain in that span is smaller.
 # Abandon a region that closes under 10% of its gap to the best value in 3 rounds.
 _ABANDON_ROUNDS, _ABANDON_GAIN = 3, 0.1
+_SLOW_GAIN = 0.03  # A region is slow if it gains less than this fraction in one round.
 
 
 @state("gauss-newton step")
@@ -69,6 +70,7 @@ class GaussNewtonRegion:
     rejections: int  # unsuccessful steps in a row
     best_scores: list[float]  # after each recent result
     converged: bool
+    was_paused: bool  # by the multistart search, which does that only once
 
     def __init__(self, box: Box, start: Results, neighbour_of: Array | None = None) -> None:
         self.is_neighbour = neighbour_of is not None
@@ -78,7 +80,7 @@ class GaussNewtonRegion:
         self.best, self.pending = start, Pending()
         self.radius, self.spacing, self.penalties = _INITIAL_RADIUS, _INITIAL_SPACING, None
         self.max_gradient_error, self.steps_from_model, self.rejections = math.inf, 0, 0
-        self.best_scores, self.converged = [], not free.any()
+        self.best_scores, self.converged, self.was_paused = [], not free.any(), False
 
     @property
     def score(self) -> float:
@@ -86,8 +88,7 @@ class GaussNewtonRegion:
 
     def has_ended(self, rival: float, workers: int) -> bool:
         """Whether it has converged, has stalled, or gains too slowly to reach the score `rival`."""
-        n = len(self.points.scales)
-        round_size = n + 1 + min(workers, 2 * n)
+        round_size = self._round_size(workers)
         stall_span, abandon_span = _STALL_ROUNDS * round_size, _ABANDON_ROUNDS * round_size
         del self.best_scores[: -stall_span - 1]
         scores, score = self.best_scores, self.score
@@ -96,6 +97,16 @@ class GaussNewtonRegion:
             return True
         has_stalled = len(scores) > stall_span and scores[0] - score <= _STALL_GAIN * score
         return self.converged or has_stalled
+
+    def is_chasing_noise(self, workers: int) -> bool:
+        """Whether it gains slowly, at a length on which the residuals are rough."""
+        scores, span = self.best_scores, self._round_size(workers)
+        is_slow = len(scores) > span and scores[-span] - self.score < _SLOW_GAIN * self.score
+        return is_slow and self.points.is_rough()
+
+    def _round_size(self, workers: int) -> int:
+        n = len(self.points.scales)
+        return n + 1 + min(workers, 2 * n)
 
     def tell(self, point: Array, result: Results, stand_in: Results | None) -> None:
         """Take the one result for its proposal `point`, which a constraint may have moved.

@@ -1,7 +1,8 @@
 """Multistart Gauss-Newton: trust regions from one start after another, or several side by side.
 
 Each start is the best of a small uniform sample. At the best minimum, each neighbouring value of an
-integer or a choice gets a region of its own.
+integer or a choice gets a region of its own. A region that chases noise in the residuals is
+paused for another start, and goes on if that does no better.
 """
 
 import numpy as np
@@ -31,6 +32,7 @@ class GaussNewtonSearch(Streaming):
     """Any result that beats all others becomes a start, also if another search proposed it."""
 
     regions: list[GaussNewtonRegion]
+    paused: GaussNewtonRegion | None  # the best region, while another start is tried first
     pending: Pending[GaussNewtonRegion | None]  # A sample or a neighbour has None.
     best: Results | None
     near_best: Results | None  # others' results that were told with `best`, for its first model
@@ -43,7 +45,7 @@ class GaussNewtonSearch(Streaming):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.regions, self.pending = [], Pending()
+        self.regions, self.paused, self.pending = [], None, Pending()
         self.best = self.near_best = self.next_start = None
         self.minima = Results.of(self.nothing(), np.empty(0))
         self.x0_is_due = setup.x0 is not None
@@ -53,9 +55,11 @@ class GaussNewtonSearch(Streaming):
     def is_polishing(self) -> bool:
         """Whether the best point, or a discrete neighbour of it, is yet to be locally minimised."""
         self._close_ended_regions()
-        if self.best is None or self.neighbours or self.pending_neighbours:
+        if self.best is None or self.paused or self.neighbours or self.pending_neighbours:
             return True
-        return any(region.is_neighbour for region in self.regions) or self._best_beats_minima
+        return self._best_beats_minima or any(
+            region.is_neighbour or region.was_paused for region in self.regions
+        )
 
     @override
     def propose(self, count: int | None) -> Array:
@@ -131,9 +135,16 @@ class GaussNewtonSearch(Streaming):
             ended = region.has_ended(score_of(self.best), self.setup.workers)
             if ended or self._is_redundant(region):
                 self._close(region)
+            elif not region.was_paused and region.is_chasing_noise(self.setup.workers):
+                self._close(region)
+                if region.score <= score_of(self.best):
+                    self.paused, region.was_paused = region, True
 
     def _close(self, region: GaussNewtonRegion) -> None:
         self.regions.remove(region)
+        if self.paused is not None and self.paused.score <= region.score:
+            self.regions.append(self.paused)
+        self.paused = None
         if region.score <= score_of(self.best) and self._best_beats_minima:
             self.neighbours = _discrete_neighbours(self.box, region.best.x[0])
         minima = Results.join([self.minima, region.best])

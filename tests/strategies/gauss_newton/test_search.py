@@ -60,6 +60,20 @@ def test_the_best_of_many_minima_is_found(seed):
     assert result.nfev < 300
 
 
+def test_rough_residuals_are_not_polished_before_another_start_is_tried():
+    def rough(x):
+        return np.append(x - 0.5, 1) + 0.02 * np.sin(
+            np.array([[700, 300], [200, 900], [500, 400]]) @ x
+        )
+
+    def evaluations_until_restart(seed):
+        history = asktell.least_squares(rough, bounds=[(0, 1)] * 2, budget=100, seed=seed).history
+        first = (history.values < 1.1).argmax()
+        return (history.values[first:] > 1.15).argmax()
+
+    assert 0 < np.median([evaluations_until_restart(seed) for seed in range(5)]) < 20
+
+
 def test_the_portfolio_takes_over_where_slopes_say_nothing():
     result = asktell.least_squares(
         lambda x: np.sqrt(np.floor(np.abs(x - 1.234) * 50)), bounds=[(-5, 5)] * 3, target=0, seed=0
@@ -128,7 +142,7 @@ def test_every_kind_of_variable_is_fitted(seed):
         return wave + p["slope"] * TIMES + p["offset"]
 
     result = asktell.least_squares(
-        lambda p: model(p) - model(true), bounds=bounds, budget=500, target=1e-14, seed=seed
+        lambda p: model(p) - model(true), bounds=bounds, budget=250, target=1e-14, seed=seed
     )
     assert result.params == pytest.approx(true)
 
