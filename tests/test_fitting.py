@@ -31,3 +31,17 @@ def test_a_tuple_carries_constraints():
 def test_a_run_of_failures_has_no_residuals(batched):
     result = asktell.least_squares(lambda x: x * np.nan, bounds=BOUNDS, budget=9, batched=batched)
     assert (result.success, result.residuals, result.nfail) == (False, None, 9)
+
+
+def test_ohms_and_farads_are_fitted_together():
+    frequencies = 2j * np.pi * np.logspace(0, 6, 20)
+
+    def impedance(x):
+        return x[0] + x[1] / (1 + frequencies * x[1] * x[2])
+
+    def residuals(x):
+        relative = impedance(x) / impedance([220, 3.3e6, 4.7e-9]) - 1
+        return [relative.real, relative.imag]
+
+    keywords = {"bounds": [(0, None)] * 3, "budget": 25, "seed": 0}
+    assert asktell.least_squares(residuals, [100, 1e6, 1e-8], **keywords).fun < 1e-6

@@ -91,3 +91,24 @@ def test_a_function_with_no_minimum_is_named():
 def test_neither_bounds_nor_a_start():
     with pytest.raises(ValueError, match=r"pass bounds.*or pass x0"):
         asktell.minimize(rosen)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "start", "expected"),
+    [
+        ((0, None), 1e-8, (0, 6e-8)),
+        ((100, None), 101, (100, 106)),
+        ((100, None), 100, (100, 600)),
+        ((None, None), -2e-20, (-12e-20, 8e-20)),
+        ((None, None), 0, (-5, 5)),
+        ((0, 1), 1e-12, (0, 6e-12)),
+        ((0, 1), 0.001, (0, 1)),
+        ((-5e-9, 5e-9), 0, (-5e-9, 5e-9)),
+        ((-1, 1), np.cos(np.pi / 2), (-1, 1)),
+        ((-1e9, 1e9), 0, (-5, 5)),
+        ((-1e9, None), 1, (-4, 6)),
+    ],
+)
+def test_the_first_box_of_a_variable_does_not_depend_on_the_others(bounds, start, expected):
+    box = Optimizer([bounds, (0, None)], x0=[start, 1e15])._engine.run.setup.box
+    assert (box.lower[0], box.upper[0]) == pytest.approx(expected, rel=1e-9, abs=0)
