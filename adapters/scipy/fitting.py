@@ -21,7 +21,7 @@ from asktell.errors import expected
 from asktell.evaluation.watch import Watch
 
 _SCIPY_METHODS = ("trf", "dogbox", "lm")
-_ON_BOUND = 1e-10  # the distance within which a variable is on a bound, relative to its size
+_ON_BOUND = 1e-10  # A variable is on a bound within this fraction of its size or of its whole move.
 
 
 def least_squares(
@@ -147,7 +147,7 @@ class _LeastSquaresDriver:
             jacobian = np.full((len(softened), len(x)), np.nan)
         jacobian[:, self.lower == self.upper] = 0
         gradient = softened @ jacobian
-        near = _ON_BOUND * np.maximum(1, np.abs(x))
+        near = _ON_BOUND * np.maximum(np.abs(x), np.abs(x - result.history.x[0]))
         active = (self.upper - x <= near).astype(int) - (x - self.lower <= near)
         converged = result.reason is asktell.Reason.CONVERGED
         result.update(

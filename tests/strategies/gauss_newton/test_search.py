@@ -60,18 +60,16 @@ def test_the_best_of_many_minima_is_found(seed):
     assert result.nfev < 300
 
 
-def test_rough_residuals_are_not_polished_before_another_start_is_tried():
+@pytest.mark.parametrize("seed", range(3))
+def test_rough_residuals_are_not_polished_before_another_start_is_tried(seed):
     def rough(x):
-        return np.append(x - 0.5, 1) + 0.02 * np.sin(
-            np.array([[700, 300], [200, 900], [500, 400]]) @ x
-        )
+        ripple = 0.05 * np.sin(np.array([[70, 300], [200, 90], [150, 400]]) @ x)
+        return np.append(5 * (x - 0.5), 1) + ripple
 
-    def evaluations_until_restart(seed):
-        history = asktell.least_squares(rough, bounds=[(0, 1)] * 2, budget=100, seed=seed).history
-        first = (history.values < 1.1).argmax()
-        return (history.values[first:] > 1.15).argmax()
-
-    assert 0 < np.median([evaluations_until_restart(seed) for seed in range(5)]) < 20
+    x = asktell.least_squares(rough, bounds=[(0, 1)] * 2, budget=45, seed=seed).history.x
+    is_far = np.abs(x - 0.5).max(axis=1) > 0.1
+    assert not is_far[12:14].all()
+    assert is_far[14:30].any()
 
 
 def test_the_portfolio_takes_over_where_slopes_say_nothing():
