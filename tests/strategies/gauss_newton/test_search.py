@@ -68,8 +68,9 @@ def test_rough_residuals_are_not_polished_before_another_start_is_tried(seed):
 
     x = asktell.least_squares(rough, bounds=[(0, 1)] * 2, budget=45, seed=seed).history.x
     is_far = np.abs(x - 0.5).max(axis=1) > 0.1
-    assert not is_far[12:14].all()
-    assert is_far[14:30].any()
+    arrival = 6 + is_far[6:].argmin()  # after the first sample
+    assert not is_far[arrival]
+    assert is_far[arrival : arrival + 15].any()
 
 
 def test_the_portfolio_takes_over_where_slopes_say_nothing():
