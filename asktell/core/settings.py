@@ -8,6 +8,8 @@ from asktell import checks
 from asktell.core.reading.values import listed
 from asktell.errors import expected
 
+_MOST_OBJECTIVES = 255  # This is the most for which moocore tests dominance.
+
 
 def _directions(given: Any, objectives: int) -> bool | tuple[bool, ...]:
     """`maximize` as one flag, or as a flag for each objective if they differ."""
@@ -35,6 +37,9 @@ class Settings:
     noisy: bool = checks.flag(False)
 
     def __attrs_post_init__(self) -> None:
+        if self.objectives > _MOST_OBJECTIVES:
+            what = f"at most {_MOST_OBJECTIVES} (for a fit to data, pass residuals=True)"
+            raise ValueError(expected("objectives", what, self.objectives))
         object.__setattr__(self, "maximize", _directions(self.maximize, self.objectives))
         if self.residuals and self.objectives > 1:
             raise ValueError(

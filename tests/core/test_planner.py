@@ -134,7 +134,7 @@ def test_a_users_strategy_must_declare_that_it_serves_objectives():
 
 
 @pytest.mark.parametrize("method", ["auto", "pareto-de"])
-@pytest.mark.parametrize("count", [20, 32, 70])
+@pytest.mark.parametrize("count", [20, 32, 255])
 def test_many_objectives_are_served(method, count):
     centres = np.random.default_rng(0).random((count, 3))
     optimizer = Optimizer([(0, 1)] * 3, method, objectives=count, budget=30, patience=25, seed=0)
@@ -142,3 +142,8 @@ def test_many_objectives_are_served(method, count):
     no_worse = (values[:, None] <= values).all(axis=2)
     assert len(values) == 30
     assert len(optimizer.front) == (no_worse.sum(axis=0) == 1).sum()
+
+
+def test_more_objectives_are_refused_at_the_start():
+    with pytest.raises(ValueError, match="objectives must be at most 255"):
+        Optimizer([(0, 1)], objectives=256)
