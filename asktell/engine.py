@@ -94,7 +94,7 @@ def _after_fork() -> None:
     for engine in list(_ENGINES):
         engine.make_lock()
         if engine.store is not None:
-            engine.store.forget()
+            engine.store.invalidate()
 
 
 if hasattr(os, "register_at_fork"):

@@ -18,20 +18,20 @@ from asktell.strategies.results import Results
 class OpenBatch:
     """`k` points in the order in which they were asked for, and their results so far.
 
-    Only the `new_rows` go out. They do so in order: first those that have `ids`, then `left` more,
-    and last the `held` ones, which wait until a fit's probes have had their share of the budget.
+    Only the `new_rows` go out. That list has first the rows that have `ids`, then the `left` ones,
+    then the `held` ones, and last any whose result was added before they could go out.
     """
 
     points: Array  # (k, d), as the strategy sees them
     x: Array  # (k, n), as the user does
     foreign: int  # how many of the leading rows the strategy did not ask for
-    are_probes: bool  # whether they are a fit's probes, whose results no strategy is given
+    are_probes: bool  # whether they only serve the standard errors of a least-squares run
     first_id: int  # the run's next id when the batch was opened
-    new_rows: list[int]
+    new_rows: list[int]  # those whose x was not known when the batch was opened
     repeats: dict[int, int]  # each row that is the same x as an earlier one, with that row
-    ids: list[int]
-    left: int
-    held: int
+    ids: list[int]  # of the rows that have gone out
+    left: int  # how many rows are ready to go out
+    held: int  # how many are withheld, so that the end of the budget is left for probes
     missing: int  # how many of the new rows have no result yet
     values: Array  # (k,) values to minimise, which are NaN until they are known
     constraints: Array | None
@@ -48,6 +48,11 @@ class OpenBatch:
 
     def __len__(self) -> int:
         return len(self.x)
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether every row that is not withheld has its result."""
+        return self.missing == self.held
 
     @functools.cached_property
     def keys(self) -> list[bytes]:
@@ -94,6 +99,7 @@ class OpenBatch:
 
     def block_of(self, ids: list[int]) -> slice | list[int] | None:
         """The rows of `ids`, if they went out one after another and none has a result yet."""
+        # The latest ids are consecutive, so this is where the first of `ids` should be.
         start = len(self.ids) - 1 - (self.ids[-1] - ids[0]) if self.ids else -1
         if start < 0 or self.ids[start : start + len(ids)] != ids:
             return None

@@ -17,9 +17,9 @@ from asktell.state import state
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
-# An endless space would fill the memory, so only this many of its latest results are sure to stay.
+# An infinite space would fill the memory, so only this many of its latest results are sure to stay.
 _LIMIT = 100_000
-# A method that repeats points is still spared the repeats that rounding makes among this many.
+# Rounding discrete variables makes repeats that no method means, so this many are always kept.
 _ROUNDED_LIMIT = 256
 _WIDEST_KEY = 16  # With more variables than this, a key is a digest of x.
 
@@ -33,8 +33,8 @@ class PointCache:
     """An index of the record's results by the key of their x. A point that is out has None.
 
     A finite space keeps every point. For a method that `repeats_points`, a continuous space keeps
-    only what was added since the last batch was planned. A noisy run keeps nothing, since a second
-    sample of a point is worth having.
+    only what `add` has given since the last batch was planned. A noisy run keeps nothing, since a
+    second sample of a point is worth having.
     """
 
     space: Space
@@ -60,7 +60,7 @@ class PointCache:
     def keep_to(self, region: Region) -> None:
         """Move every point into `region` before it is evaluated."""
         self.region = region
-        if not self.noisy:  # many points now stand for one corner, which no method means to repeat
+        if not self.noisy:  # the move takes many points to the same corner of the region
             self.limit = max(self.limit, _LIMIT)
 
     def has_room(self, taken: Set[bytes] = frozenset()) -> bool:
@@ -152,7 +152,7 @@ class PointCache:
             taken.update(self.keys(found[-1][None]))
         return np.array(found).reshape(len(found), points.shape[1])
 
-    def look_ahead(self, setup: Setup, planned: Collection[bytes]) -> None:
+    def ensure_spare(self, setup: Setup, planned: Collection[bytes]) -> None:
         """Have a `spare` point in the region, or else find that it is `used_up`.
 
         The points of a region cannot be counted, so only this tells in time that a run is done. It

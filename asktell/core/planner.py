@@ -21,7 +21,11 @@ from asktell.strategies.streams import is_overdue
 
 @state("planner")
 class Planner:
-    """Keeps one batch open at a time: the search's, or a fit's probes.
+    """Keeps one batch open at a time, and closes it when its results are in.
+
+    A batch comes from the search, or else holds *probes*: the finite-difference points that a
+    least-squares run needs for its standard errors. A search that *streams* can be asked for more
+    points at any time. Any other must first have the results of its whole batch.
 
     A point that is out and whose batch is not open is *detached*. It is a speculative point, or one
     whose batch has gone on without it. Its result waits in the `inbox` for the next plan.
@@ -34,9 +38,9 @@ class Planner:
     x0: Array | None  # the user's, until the first batch is planned
     record: Record
     cache: PointCache
-    window: Window | None  # the part of an open box that is searched
+    window: Window | None  # the part of an open box that is searched; a new size needs a restart
     search: Search
-    prober: Prober | None  # in a fit, it chooses the points that the standard errors need
+    prober: Prober | None  # it chooses the probes, in a least-squares run
     batch: OpenBatch | None  # None until the first ask, so that `add` can come first
     paused: OpenBatch | None  # the search's batch, while probes go out before its last rows
     out: dict[int, tuple[OpenBatch, int]]  # the batch and row of each id that awaits its result
@@ -84,7 +88,7 @@ class Planner:
         batch = self.batch
         if batch is None or batch.left:
             return False
-        return not len(batch) or (batch.missing > batch.held and not self.plan_is_due)
+        return not len(batch) or (not batch.is_answered and not self.plan_is_due)
 
     @property
     def plan_is_due(self) -> bool:
@@ -94,7 +98,7 @@ class Planner:
             return False
         if self.search.streams:  # otherwise it plans when it is asked, on the latest results
             return not self.out
-        return batch.missing == batch.held or (bool(self.inbox) and self._is_overdue(batch))
+        return batch.is_answered or (bool(self.inbox) and self._is_overdue(batch))
 
     def empty_batch(self) -> OpenBatch:
         nothing = self.search.strategy.nothing()
@@ -106,10 +110,11 @@ class Planner:
 
     def open_batch(self, wanted: int | None) -> OpenBatch:
         """The batch to hand out from. `wanted` is the number of points asked for, if one was."""
+        # A discrete window may have to grow, to hold so many different points.
         if wanted is not None and self.window and self.window.fit(self._points_with(wanted)):
             self.restart()
         batch = self.batch
-        if batch is None or (wanted is None and len(batch) and batch.missing == batch.held):
+        if batch is None or (wanted is None and len(batch) and batch.is_answered):
             return self._next_batch(None)
         return batch
 
@@ -127,10 +132,10 @@ class Planner:
             points = self.search.sample(self.batch, count)
             if points is None:
                 points = points_about_batch(self.setup, self.record, self.batch, count)
-        points = self.cache.unused_near(points, self.setup, set(self.reserved()))
+        points = self.cache.unused_near(points, self.setup, set(self.planned_keys()))
         speculative = OpenBatch(points, self.cache.decode(points))
         self.cache.reserve(speculative.keys)
-        self.cache.look_ahead(self.setup, self.batch.keys)
+        self.cache.ensure_spare(self.setup, self.batch.keys)
         return speculative
 
     def deliver(self, id: int, batch: OpenBatch, row: int, known: Known) -> None:
@@ -153,17 +158,20 @@ class Planner:
         """Hand out none of the planned points whose results have just been added."""
         if self.batch is not None:
             self.batch.answer_from(self.cache)
-        self.cache.look_ahead(self.setup, self.reserved())
+        self.cache.ensure_spare(self.setup, self.planned_keys())
 
-    def reserved(self) -> list[bytes]:
+    def planned_keys(self) -> list[bytes]:
         """The cache's keys of the points that are planned or out. Some may have results."""
         planned = [key for batch in (self.batch, self.paused) if batch for key in batch.keys]
         return planned + [batch.keys[row] for batch, row in self.out.values()]
 
     def reserve(self) -> None:
-        """Keep the search from asking for detached points. A finite space adds planned ones."""
+        """Mark the detached points in the cache, so that the search's repeats do not go out.
+
+        In a finite space the planned ones are marked too, since they count toward exhausting it.
+        """
         if self.record.space.size < math.inf:
-            self.cache.reserve(self.reserved())
+            self.cache.reserve(self.planned_keys())
         else:
             detached = (each for each in self.out.values() if each[0] is not self.batch)
             self.cache.reserve(batch.keys[row] for batch, row in detached)
@@ -185,7 +193,7 @@ class Planner:
                 self.setup = self.setup.starting_at(start)
         self.batch, self.paused, self.is_restarted = None, None, True
         self.reserve()
-        self.cache.look_ahead(self.setup, ())
+        self.cache.ensure_spare(self.setup, ())
         self.start_search()
 
     def _next_batch(self, count: int | None) -> OpenBatch:
@@ -194,6 +202,7 @@ class Planner:
             # Failures and huge values overflow in the strategies' sums, which allow for it.
             with np.errstate(all="ignore"):
                 self._close_batch()
+                # The window grows if the best point has come near its edge.
                 if self.window and self.window.grow(self.record, self._points_with(count or 1)):
                     self.restart()
                 batch = self._probes(count) or self._resumed() or self._from_search(count)
@@ -202,13 +211,14 @@ class Planner:
             raise
         self.batch, batch.first_id = batch, self.setup.budget.spent
         if self.prober is not None and not batch.are_probes:
-            room = self.setup.budget.left - self.prober.reserve(self._probing_setup())
+            kept_for_probes = self.prober.reserve(self._probing_setup())
+            room = self.setup.budget.left - kept_for_probes
             if 0 < room < batch.left:
                 batch.left, batch.held = room, batch.left - room
         if self.cache.trim(self.record.told, len(self.out)) or self.record.space.size < math.inf:
             self.reserve()
         if self.cache.region is not None:
-            self.cache.look_ahead(self.setup, batch.keys)
+            self.cache.ensure_spare(self.setup, batch.keys)
         return batch
 
     def _close_batch(self) -> None:

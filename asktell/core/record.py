@@ -31,7 +31,7 @@ _RENEW_SELDOM, _RENEW_OFTEN = 1.6, 1.04
 class Record:
     """Holds the `log`, and keeps the counts, the best point and the progress in step with it.
 
-    Nothing here depends on the method, and `recount` makes all of it again from the results.
+    Nothing here depends on the method, and `enter_all` makes all of it again from the results.
     Results come in the user's sign, with NaN for a failure. What is returned for strategies are
     values to minimise, with infinity for a failure.
     """
@@ -44,14 +44,14 @@ class Record:
     nfev: int  # the run's own results, which leaves out added ones
     failures: int  # the failures among those
     added: int
-    best: Evaluation | None  # by the first objective; under noise, that of `renewed`
+    best: Evaluation | None  # by the first objective; under noise, by the last estimate
     best_rank: tuple[float, float, int] | None  # its violation, value to minimise and id
     target: float | None
     target_met: bool
     progress: Progress
     front: Front | None = None  # with several objectives
     estimator: Estimator | None = None  # under noise
-    renewed: Recommendation | None = None  # under noise, the estimate that the search last used
+    renewed: Recommendation | None = None  # under noise, the last estimate that `best` was set from
     renewal_due: float = 0  # the number of results at which it is made again
 
     def __init__(self, space: Space, settings: Settings, stops: Stops) -> None:
@@ -97,16 +97,16 @@ class Record:
             return None
         return always_missing(self.log.view())
 
-    def recommendation(self) -> Recommendation | None:
+    def estimate(self) -> Recommendation | None:
         """Under noise, the estimate from all results so far."""
         if self.estimator is None:
             return None
         return self.estimator.recommend(self.told, self.progress.tol)
 
     def recommended(self) -> Evaluation | None:
-        """What users are shown as the best point: on a front, its compromise."""
+        """The best point for users. On a front, it is the one whose worst objective is least."""
         if self.estimator is not None:
-            recommendation = self.recommendation()
+            recommendation = self.estimate()
             return recommendation and recommendation.best
         if self.front is None or self.best is None:
             return self.best
@@ -117,7 +117,7 @@ class Record:
 
     def current_progress(self) -> Progress:
         """What users are told of the progress. Under noise it rests on all results so far."""
-        if (recommendation := self.recommendation()) is None:
+        if (recommendation := self.estimate()) is None:
             return self.progress
         return attrs.evolve(self.progress, gained_at=min(recommendation.since, self.nfev))
 
@@ -133,7 +133,7 @@ class Record:
         return self._for_users(log[self.front.rows_in(log, self.log.layout)])
 
     def anchors(self) -> Array:
-        """The `(k, n)` x about which a window must leave room: the best, or the front's ends."""
+        """The `(k, n)` x that an open box must leave room about: the best, or a front's ends."""
         if self.front is not None and len(self.front.subset):
             return self.front.extreme_x
         return np.empty((0, len(self.space.variables))) if self.best is None else self.best.x[None]
@@ -149,7 +149,7 @@ class Record:
             np.fmin(log.vectors[order], np.inf) if with_vectors and log.vectors.size else None,
         )
 
-    def count_one(self, id: int, x: Array, answer: Answer) -> float:
+    def enter_one(self, id: int, x: Array, answer: Answer) -> float:
         """Take one result, an added one if `id` is negative, and return its value to minimise."""
         if id < 0:
             self.added += 1
@@ -166,19 +166,19 @@ class Record:
             self._renew_if_due()
         return minimised
 
-    def count(self, ids: Indices, x: Array, answers: Answers) -> Array:
-        """`count_one` for a block of the run's own results. Return `(k,)` values to minimise."""
-        minimised = self._count_block(ids, x, answers)
+    def enter_block(self, ids: Indices, x: Array, answers: Answers) -> Array:
+        """`enter_one` for a block of the run's own results. Return `(k,)` values to minimise."""
+        minimised = self._enter_block(ids, x, answers)
         if self.estimator is not None:
             self._renew_if_due()
         return minimised
 
-    def recount(self, blocks: Iterable[tuple[Indices, Array, Answers]]) -> None:
+    def enter_all(self, blocks: Iterable[tuple[Indices, Array, Answers]]) -> None:
         """Take all the results of a run into a new record, with one estimate at the end."""
         for ids, x, answers in blocks:
             edges = [0, *(np.flatnonzero(np.diff(ids < 0)) + 1).tolist(), len(ids)]
             for rows in itertools.starmap(slice, itertools.pairwise(edges)):
-                self._count_block(ids[rows], x[rows], answers[rows])
+                self._enter_block(ids[rows], x[rows], answers[rows])
         self._renew()
 
     def withdraw(self, ids: list[int]) -> Indices:
@@ -216,7 +216,7 @@ class Record:
         vectors = history.vectors if history.vectors.size else np.full(shape, math.nan)
         return attrs.evolve(history, values=vectors, vectors=vectors)
 
-    def _count_block(self, ids: Indices, x: Array, answers: Answers) -> Array:
+    def _enter_block(self, ids: Indices, x: Array, answers: Answers) -> Array:
         """Take results that are all the run's own, or all added."""
         minimised: Array = np.fmin(answers.values if self.sign > 0 else -answers.values, np.inf)
         values, before = minimised.tolist(), self.nfev  # a short list is quicker than an array
@@ -259,6 +259,7 @@ class Record:
         if self.front is not None:
             if violation == 0 and answer.vector is not None:
                 self.front.add(x, answer.vector)
+            # The hypervolume gained so far takes the place of a value, and so is negated.
             self.progress.update(violation, -self.front.total_gain, nfev)
         elif is_best:
             self.progress.update(violation, rank[1], nfev)
@@ -272,7 +273,7 @@ class Record:
 
     def _renew(self) -> None:
         """Under noise, make `best`, the progress and `target_met` follow a new estimate."""
-        if self.estimator is None or (recommendation := self.recommendation()) is None:
+        if self.estimator is None or (recommendation := self.estimate()) is None:
             return
         self.renewed = recommendation
         self.best = best = recommendation.best

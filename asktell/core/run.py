@@ -1,4 +1,4 @@
-"""The state of a run, as plain data, and the moves that change it.
+"""The state of a run, as plain data, and the calls that change it, which are its *moves*.
 
 Arguments arrive checked: `Optimizer` refuses a bad call before anything here is touched. Taking a
 result never consults the strategy. Only `plan` and `hand_out` do, so a fault there costs no result.
@@ -43,10 +43,13 @@ class Run:
         self.planner = Planner(method, setup, x0, record, self.cache)
         self.released, self.constraints = [], ()
 
-    def constrain(self, own: tuple[Constraint, ...], others: tuple[Constraint, ...] = ()) -> None:
-        """Take constraints on x, before the first move. The values of `others` will be told."""
-        self.constraints = own
-        if region := region_of(self.space, self.setup.box, own + others, self.planner.x0):
+    def constrain(self, known: tuple[Constraint, ...], told: tuple[Constraint, ...] = ()) -> None:
+        """Take constraints on x, before the first move.
+
+        The run evaluates the `known` ones itself. The caller passes the others' values to `tell`.
+        """
+        self.constraints = known
+        if region := region_of(self.space, self.setup.box, known + told, self.planner.x0):
             self.keep_to(region)
 
     def keep_to(self, region: Region) -> None:
@@ -61,7 +64,7 @@ class Run:
 
     @property
     def done(self) -> bool:
-        """Whether nothing can be handed out now."""
+        """Whether the run has reached a limit, so that `ask` has no point to give."""
         record = self.record
         if record.target_met or self.released:
             return record.target_met
@@ -115,7 +118,7 @@ class Run:
         batch = planner.open_batch(None if count is None else most)
         rows = self._take(batch, most)
         if count is not None and len(rows) < most:
-            self._make_up(first, most, has_some=bool(again or rows))
+            self._fill_request(first, most, has_some=bool(again or rows))
         del self.released[:count]
         if not again and len(rows) == self.budget.spent - first == len(batch):
             return np.arange(first, self.budget.spent), batch.x.copy()
@@ -136,7 +139,9 @@ class Run:
         """Take back the failures of `ids`, and release their points."""
         log = self.record.log.view()
         failed = log[np.isin(log.ids, ids)]
-        self.cache.since -= int((self.record.withdraw(ids) < self.cache.since).sum())
+        # The cache knows its oldest result by its position in the record, which now moves up.
+        positions = self.record.withdraw(ids)
+        self.cache.since -= int((positions < self.cache.since).sum())
         for id, x in zip(failed.ids.tolist(), failed.x, strict=True):
             self.cache.forget_failure(key_of(x))
             self.planner.await_again(id, x)
@@ -148,7 +153,7 @@ class Run:
         if self.released and id in self.released:
             self.released.remove(id)
         batch, row = self.planner.out.pop(id)
-        minimised = self.record.count_one(id, batch.x[row], answer)
+        minimised = self.record.enter_one(id, batch.x[row], answer)
         known = minimised, answer.constraints, answer.vector if self.method.reads_vectors else None
         self.planner.deliver(id, batch, row, known)
         if self.cache.limit:
@@ -167,7 +172,7 @@ class Run:
         else:
             for id in ids.tolist():
                 del out[id]
-        minimised = self.record.count(ids, batch.x[rows], answers)
+        minimised = self.record.enter_block(ids, batch.x[rows], answers)
         vectors = answers.vectors if self.method.reads_vectors else None
         batch.fill_block(rows, minimised, answers.constraints, vectors)
         if self.cache.limit:
@@ -190,7 +195,7 @@ class Run:
         keys = self.cache.keys(points)
         for row, (id, answer) in enumerate(zip(ids, answers, strict=True)):
             vector = answer.vector if self.method.reads_vectors else None
-            known = self.record.count_one(id, x[row], answer), answer.constraints, vector
+            known = self.record.enter_one(id, x[row], answer), answer.constraints, vector
             self.planner.inbox[id] = (points[row], known)
             self.cache.put(keys[row], known)
         self.planner.skip_added()
@@ -207,7 +212,7 @@ class Run:
         self.budget.spent = ids.stop
         return rows
 
-    def _make_up(self, first: int, count: int, has_some: bool) -> None:
+    def _fill_request(self, first: int, count: int, has_some: bool) -> None:
         """Go beyond the open batch until `count` ids from `first` on are out, or none is left."""
         planner = self.planner
         try:

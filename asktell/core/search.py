@@ -1,8 +1,8 @@
 """A method's strategy, with what the core adds to every method alike.
 
 That is: `x0` goes first, a noisy run gets replicates, no known point is paid for again, and a point
-that was moved into the feasible region is explained to the strategy. Each is written once, here,
-for strategies that work in batches and for those that stream.
+outside the feasible region gets an extrapolated value. Each is written once, here, for strategies
+that work in batches and for streams, which can propose at any time.
 """
 
 import functools
@@ -13,7 +13,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import PointCache, gather
-from asktell.core.extension import Extension
+from asktell.core.extrapolation import BoundaryExtrapolator
 from asktell.core.noise.replication import Replicates
 from asktell.core.record import Record
 from asktell.state import state
@@ -36,7 +36,7 @@ class Search:
     strategy: Strategy
     streams: bool  # whether the strategy is `Streaming`
     x0_is_due: bool
-    extension: Extension | None  # with constraints that are kept feasible
+    extension: BoundaryExtrapolator | None  # if constraints are kept feasible
     replicates: Replicates | None  # under noise
     waiting: list[tuple[bytes, Array]]  # key and point of each repeat of a point that is still out
 
@@ -48,7 +48,7 @@ class Search:
             self.strategy = Evaluate(setup, np.empty((1, 0)))
         self.streams = isinstance(self.strategy, Streaming)
         self.x0_is_due = setup.x0 is not None and not self.streams  # a stream begins there itself
-        self.extension = None if cache.region is None else Extension(setup, cache.region)
+        self.extension = None if cache.region is None else BoundaryExtrapolator(setup, cache.region)
         self.replicates = Replicates(setup, record) if setup.noisy else None
         self.waiting = []
 
@@ -70,6 +70,7 @@ class Search:
                 return batch
             # The strategy learns of the known points now, and is asked for others in their place.
             new, taken = batch.points[batch.new_rows], {batch.keys[row] for row in batch.new_rows}
+            # A stream must make up its number. For any other strategy, one new point is a batch.
             count = len(batch) - len(new) if self.streams else 1
             self.tell(batch)
         unused = cache.unused_near(batch.points[-(count or 1) :], self.setup, taken)
@@ -112,7 +113,7 @@ class Search:
         """The strategy's next points, after the `leading` ones, any replicates, and `x0`."""
         if self.streams and self.replicates is not None:  # a stream can make room for replicates
             wanted = count or self.setup.workers
-            if len(leading := self.replicates.among(wanted)[:count]) >= wanted:
+            if len(leading := self.replicates.due_within(wanted)[:count]) >= wanted:
                 return self._batch_of(leading)
             count = wanted - len(leading) if len(leading) else count
         if self.streams and count is not None:
@@ -124,7 +125,7 @@ class Search:
             if not len(asked) or (asked[0] != x0).any():
                 leading = x0[None]
         if not self.streams and self.replicates is not None and (size := len(leading) + len(asked)):
-            leading = np.concatenate([self.replicates.among(size), leading])
+            leading = np.concatenate([self.replicates.due_within(size), leading])
         points = np.concatenate([leading, asked]) if len(leading) else asked
         return OpenBatch(points, self.cache.decode(points), foreign=len(leading))
 

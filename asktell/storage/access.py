@@ -41,7 +41,7 @@ def begin_or_resume(
     if m is not None and run.record.m not in (None, m):
         difference = f"the number of constraint values is {run.record.m} in the file, but {m} here"
         raise store.another_problem(difference)
-    store.restate(budget, stops)
+    store.update_limits(budget, stops)
     return store
 
 

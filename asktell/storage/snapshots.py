@@ -68,7 +68,7 @@ class Snapshots:
         since = run.cache.since
         if not afresh:
             log, known, start = run.record.log, run.cache.known, run.record.told
-            run.cache.cancel(run.planner.reserved())
+            run.cache.cancel(run.planner.planned_keys())
         loaded = decode(data, self.classes, self._given(log, known))
         if type(loaded) is not Run:
             raise Outdated("it is not a run")
@@ -101,7 +101,7 @@ class Snapshots:
         if self.region is not None:
             run.keep_to(self.region)
         run.planner.batches = progress["steps"]
-        record.recount(self._remembered(tables.told(0, progress["told"])))
+        record.enter_all(self._remembered(tables.told(0, progress["told"])))
         for id, x, released in tables.untold():
             run.planner.await_again(id, x)
             if released:
@@ -116,7 +116,7 @@ class Snapshots:
         return self.given | {"log": log, "known": known}
 
     def _remembered(self, blocks: Iterable[Told]) -> Iterator[tuple[Indices, Array, Answers]]:
-        """The `blocks` as `Record.recount` takes them, each put in the cache on the way."""
+        """The `blocks` as `Record.enter_all` takes them, each put in the cache on the way."""
         for told in blocks:
             yield told.ids, told.x, told.answers
             self._remember(told)

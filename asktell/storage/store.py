@@ -33,7 +33,9 @@ _MOVES: dict[str, Callable[..., Any]] = {
 }
 # Opening replays the moves made since the snapshot, so they are kept to this many.
 _MOST_MOVES = 500
-_UNKNOWN = -1  # the revision of a run that must be read again
+# The revision of a run that matches none in the file. A session that ends well saves such a run.
+# Otherwise the next session reads it from the file again.
+_UNKNOWN = -1
 
 
 class Store:
@@ -42,9 +44,8 @@ class Store:
     Such a change is a *move*, and must be made inside `session(write=True)`. The file holds a
     snapshot and the moves made since, which a reader replays. Each has a *revision* number.
 
-    Planning comes after the commit, and a snapshot is taken before any planned point goes out. So a
-    replayed move never decides a point that is out, and every machine reads the same record
-    whatever its rounding.
+    Planning comes after the commit, so a fault in it costs no result. A replayed plan may round
+    differently on another machine, so a snapshot is taken before any newly planned point goes out.
     """
 
     def __init__(self, path: Path, run: Run, method: Method) -> None:
@@ -54,6 +55,8 @@ class Store:
         self._tables: Tables  # of the session that is open
         self._in_session = False
         self._revision = _UNKNOWN  # the one that `run` is at
+        # The file's row of that name. It has the `_counts`, the latest "revision", that of the
+        # "snapshot", that of the last retry ("renumbered"), and a random "token" for this run.
         self._progress: dict[str, Any] = {}
         self._moves: list[tuple[str, bytes]] = []  # made in this session
         self._snapshot_due = False
@@ -69,6 +72,7 @@ class Store:
             tables = Tables(connection)
             tables.create()
             tables.put("problem", problem)
+            # Any reader of JSON holds 52 bits exactly.
             first = {"token": secrets.randbits(52), "stated_budget": self.run.budget.total}
             tables.put("progress", first | self._counts() | {"revision": 0, "snapshot": 0})
             tables.put_state(0, "snapshot", self._snapshots.take())
@@ -92,7 +96,7 @@ class Store:
             "Use another file, or the settings that the run began with"
         )
 
-    def restate(self, budget: int | None, stops: Stops) -> None:
+    def update_limits(self, budget: int | None, stops: Stops) -> None:
         """Take the limits of a call that resumes. The same budget again does not undo `extend`."""
         if budget in (None, self._progress["stated_budget"]) and stops == self.run.record.stops:
             return
@@ -118,7 +122,7 @@ class Store:
         if write and self.run.planner.plan_is_due:
             self._plan()
 
-    def forget(self) -> None:
+    def invalidate(self) -> None:
         """Read the run from the file again, whatever was under way."""
         self._in_session, self._revision = False, _UNKNOWN
 
@@ -148,7 +152,7 @@ class Store:
             self._warn(f"its strategy raised {error!r}")
             return
         self._revision, self._planned = revision, True
-        if self.run.planner.has_converged:  # for readers of the record alone
+        if self.run.planner.has_converged:  # so that the file says "ended" without a snapshot
             with self._transaction(write=True):
                 self._begin_change(snapshot=True)
 

@@ -29,7 +29,7 @@ def recommended_despite_noise(record: Record) -> Evaluation | None:
         return None
     log = record.log.view()
     noisy = Record(record.space, attrs.evolve(record.settings, noisy=True), Stops())
-    noisy.recount([(log.ids, log.x, Answers(log.values, log.constraints if record.m else None))])
+    noisy.enter_all([(log.ids, log.x, Answers(log.values, log.constraints if record.m else None))])
     return noisy.recommended()
 
 
