@@ -1,4 +1,4 @@
-"""The sampler itself. It needs Optuna to be imported, which its package does not."""
+"""`AsktellSampler`. This module imports Optuna; its package can be imported without it."""
 
 import threading
 from collections.abc import Mapping, Sequence
@@ -6,11 +6,11 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, TPESampler
-from optuna.search_space import intersection_search_space
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 from typing_extensions import override
 
+from asktell.adapters.optuna.parameters import settled_space
 from asktell.adapters.optuna.search import Problem, Search
 from asktell.checks import whole_number
 from asktell.errors import expected
@@ -18,13 +18,13 @@ from asktell.strategies.registry import MethodLike, resolve
 
 
 class AsktellSampler(BaseSampler):
-    """Chooses together the parameters that every complete trial has, with one range.
+    """An Optuna sampler that jointly chooses the parameters which every complete trial has.
 
     Args:
         budget: How many trials the study will have in all. Methods fit their schedules to it, but
             it ends nothing. By default they plan for 100, and then for twice as many each time.
-        independent_sampler: For the first trial, and for parameters that come and go or change
-            their range. By default Optuna's `TPESampler`.
+        independent_sampler: For the first trial, and for parameters that come and go or whose
+            range keeps changing. By default Optuna's `TPESampler`.
 
     The other arguments are those of `asktell.Optimizer`.
 
@@ -62,15 +62,15 @@ class AsktellSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        shared = intersection_search_space(study.get_trials(deepcopy=False))
-        return {name: each for name, each in shared.items() if not each.single()}
+        return settled_space(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))
 
     @override
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         enqueued = {*trial.params, *trial.system_attrs.get("fixed_params", ())}
-        if not search_space or not enqueued.isdisjoint(search_space):  # a point is taken whole
+        # A point cannot be half fixed.
+        if not search_space or not enqueued.isdisjoint(search_space):
             return {}
         with self._lock:
             ended = [each for each in study.get_trials(deepcopy=False) if each.state.is_finished()]
@@ -78,10 +78,11 @@ class AsktellSampler(BaseSampler):
             if search is None or not search.serves(problem, trial):
                 search = Search(problem, self._method, self._budget, self._seed, trial.number)
                 self._search = search
-            search.learn(ended)
-            params = search.ask(trial.number)
+            for each in ended:
+                search.learn(each)
+            params = search.ask(study, trial)
         return params or {
-            name: self.sample_independent(study, trial, name, each)
+            name: self._independent.sample_independent(study, trial, name, each)
             for name, each in search_space.items()
         }
 
@@ -93,6 +94,11 @@ class AsktellSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
+        # Optuna also comes here when rounding makes it think that a proposed value is off its grid.
+        if (search := self._search) and search.problem.study == study.study_name:
+            proposed = search.proposed.get(trial.number)
+            if proposed and search.problem.distributions.get(param_name) == param_distribution:
+                return proposed[param_name]
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 
     @override
@@ -110,7 +116,7 @@ class AsktellSampler(BaseSampler):
         self._independent.reseed_rng()
 
     def __getstate__(self) -> dict[str, Any]:
-        # Copies of one search would all propose the same points, so each begins from the trials.
+        # Copies of one search would propose the same points, so each copy builds its own.
         return vars(self) | {"_search": None, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,32 +1,28 @@
-"""An `Optimizer` that follows a study. Optuna's storage is the record, so it can begin anywhere."""
+"""An `Optimizer` that follows an Optuna study, and can be rebuilt from its trials at any time."""
 
-import contextlib
+import hashlib
 import math
 from typing import Any, Self
 
 import attrs
 import numpy as np
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from asktell.adapters.optuna.parameters import entry_of, value_of, variable_of
 from asktell.arrays import Array
-from asktell.errors import Finished, expected
+from asktell.errors import Finished
 from asktell.optimizer import Optimizer, engine_of
-from asktell.problems.space.variables import Choice, Integer, Real, Variable
 from asktell.strategies.method import Method
 
 _FIRST_BUDGET = 100  # Optuna does not tell a sampler its `n_trials`, and this is a usual number
+_CLAIM = "asktell:point"  # the system attribute that holds the key of a trial's proposed point
 
 
 @attrs.frozen
 class Problem:
-    """What an Optimizer is made for. In a study it may change at any trial."""
+    """The parameters, directions and constraints of a study. They may change at any trial."""
 
     study: str
     distributions: dict[str, BaseDistribution]
@@ -45,27 +41,24 @@ class Problem:
 
     def params(self, x: Array) -> dict[str, Any]:
         pairs = zip(self.distributions.items(), x.tolist(), strict=True)
-        return {name: each.to_external_repr(entry) for (name, each), entry in pairs}
+        return {name: value_of(each, entry) for (name, each), entry in pairs}
 
     def point(self, params: dict[str, Any]) -> Array:
-        """The reverse of `params`, with NaN for one that is missing or of another kind."""
-        x = np.full(len(self.distributions), np.nan)
-        for index, (name, distribution) in enumerate(self.distributions.items()):
-            with contextlib.suppress(KeyError, ValueError):
-                x[index] = distribution.to_internal_repr(params[name])
-        return x
+        """The inverse of `params`, with NaN for a parameter that is missing or of another kind."""
+        pairs = self.distributions.items()
+        return np.array([entry_of(d, params[n]) if n in params else np.nan for n, d in pairs])
 
-    def outcome(self, trial: FrozenTrial) -> tuple[Any, list[float] | None]:
-        """A value and constraints. What a pruned trial last reported is no final value."""
-        if trial.state is not TrialState.COMPLETE:
-            return math.nan, None
-        measured = trial.constraints  # as in Optuna, one that is left out is met
-        constraints = [measured.get(name, 0.0) for name in self.constraints]
-        return trial.values if len(self.maximize) > 1 else trial.value, constraints or None
+    def key(self, params: dict[str, Any]) -> str:
+        """A digest of the point, short enough for any storage."""
+        return hashlib.sha256(self.point(params).tobytes()).hexdigest()
 
 
 class Search:
-    """Gives trials their parameters from trial `number` on, and learns from all that have ended."""
+    """Proposes the parameters of trials from `number` on, and learns from every finished trial.
+
+    If its optimizer asks for a point that another sampler's trial has, it takes that trial's result
+    and asks again. Samplers on one storage thus share the points of a deterministic method.
+    """
 
     def __init__(
         self, problem: Problem, method: Method, budget: int | None, seed: int | None, number: int
@@ -73,62 +66,87 @@ class Search:
         self.problem = problem
         self.budget = budget or _FIRST_BUDGET
         self.optimizer = Optimizer(
-            [_variable(name, each) for name, each in problem.distributions.items()],
+            [variable_of(name, each) for name, each in problem.distributions.items()],
             method,
-            budget=self._planned(number),
-            # Processes that share a study and a seed must still search apart.
+            budget=self._budget_from(number),
+            # Processes that share a study and a seed must still draw different points.
             seed=np.random.SeedSequence(seed, spawn_key=[number]),
             objectives=len(problem.maximize),
             maximize=problem.maximize if len(problem.maximize) > 1 else problem.maximize[0],
         )
-        self.out: dict[int, tuple[int, Array]] = {}  # id and point, by trial's number
-        self.learnt: set[int] = set()
+        self.proposed: dict[int, dict[str, Any]] = {}  # the parameters of its own running trials
+        self.awaited: dict[int, list[tuple[int, str]]] = {}  # candidates' ids and keys, by trial
+        self.learnt: set[int] = set()  # the numbers of the finished trials that it has read
+        self.added: dict[str, FrozenTrial] = {}  # finished trials that it did not propose, by key
 
     def serves(self, problem: Problem, trial: FrozenTrial) -> bool:
-        """A trial's number comes twice if a study was made anew under its old name."""
+        """Whether it fits `problem`. A known trial number means a new study with the old name."""
         return problem == self.problem and trial.number not in self.learnt
 
-    def ask(self, number: int) -> dict[str, Any] | None:
-        """The parameters for a trial, or None if no new point is left."""
-        if not self.optimizer.remaining:
-            self.optimizer.extend(self._planned(number))
-        try:
-            candidate = self.optimizer.ask()
-        except Finished:
-            return None
-        params = self.problem.params(candidate.x)
-        self.out[number] = candidate.id, self.problem.point(params)
-        return params
+    def ask(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
+        """The parameters for `trial`, or an empty dict if no new point is left."""
+        while True:
+            if not self.optimizer.remaining:
+                self.optimizer.extend(self._budget_from(trial.number))
+            try:
+                candidate = self.optimizer.ask()
+            except Finished:
+                return {}
+            params = self.problem.params(candidate.x)
+            if (key := self.problem.key(params)) in self.added:
+                self.optimizer.tell(candidate, **self._result(self.added[key]))
+                continue
+            owner = self._claim(study, trial, key)
+            self.awaited.setdefault(owner, []).append((candidate.id, key))
+            if owner == trial.number:
+                self.proposed[owner] = params
+                return params
 
-    def learn(self, ended: list[FrozenTrial]) -> None:
-        for trial in ended:
-            if trial.number not in self.learnt:
-                self.learnt.add(trial.number)
-                self._take(trial)
-
-    def _take(self, trial: FrozenTrial) -> None:
-        x, (value, constraints) = self.problem.point(trial.params), self.problem.outcome(trial)
-        if trial.number in self.out:
-            id, proposed = self.out.pop(trial.number)
-            if np.array_equal(x, proposed):
-                self.optimizer.tell(id, value, constraints=constraints)
-                return
-            self.optimizer.tell(id, None)  # the trial ended early, or had other ranges
-        try:
-            engine_of(self.optimizer).run.space.read("trial", x)
-        except ValueError:  # incomplete, or enqueued outside the ranges
+    def learn(self, trial: FrozenTrial) -> None:
+        """Give the optimizer the result of a finished trial, unless it has it."""
+        if trial.number in self.learnt:
             return
-        self.optimizer.add(x, value, constraints=constraints)
+        self.learnt.add(trial.number)
+        key, awaited = self.problem.key(trial.params), self.awaited.pop(trial.number, [])
+        is_own = self.proposed.pop(trial.number, None) is not None
+        for id, expected_key in awaited:
+            if key == expected_key:
+                self.optimizer.tell(id, **self._result(trial))
+            elif is_own:  # it ended before it had all its parameters, or it had other ranges
+                self.optimizer.tell(id, None)
+            else:
+                self.optimizer.release(id)
+        if all(key != expected_key for _, expected_key in awaited):
+            x = self.problem.point(trial.params)
+            try:
+                engine_of(self.optimizer).run.space.read("trial", x)
+            except ValueError:  # it lacks a parameter, or lies outside today's ranges
+                return
+            self.optimizer.add(x, **self._result(trial))
+            self.added[key] = trial
 
-    def _planned(self, number: int) -> int:
+    def _claim(self, study: Study, trial: FrozenTrial, key: str) -> int:
+        """The number of the trial that evaluates the point `key`: another sampler's, or `trial`.
+
+        It writes before it reads, so of two simultaneous claims at least one sees the other.
+        """
+        study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, key)  # noqa: SLF001
+        for other in study.get_trials(deepcopy=False):
+            if (number := other.number) not in self.learnt and number not in self.proposed:
+                keys = other.system_attrs.get(_CLAIM), self.problem.key(other.params)
+                if number != trial.number and key in keys:
+                    return number
+        return trial.number
+
+    def _result(self, trial: FrozenTrial) -> dict[str, Any]:
+        """The arguments of `tell`. A pruned trial has no final value, so it counts as failed."""
+        if trial.state is not TrialState.COMPLETE:
+            return {"value": math.nan}
+        measured = trial.constraints  # as in Optuna, a constraint that is left out is met
+        constraints = [measured.get(name, 0.0) for name in self.problem.constraints]
+        value = trial.values if len(self.problem.maximize) > 1 else trial.value
+        return {"value": value, "constraints": constraints or None}
+
+    def _budget_from(self, number: int) -> int:
+        """The evaluations to plan at trial `number`: the rest of the budget, or as many again."""
         return self.budget - number if number < self.budget else number
-
-
-def _variable(name: str, given: BaseDistribution) -> Variable:
-    if isinstance(given, FloatDistribution):
-        return Real(given.low, given.high, given.log, step=given.step)
-    if isinstance(given, IntDistribution):
-        return Integer(given.low, given.high, log=given.log, step=given.step)
-    if isinstance(given, CategoricalDistribution):
-        return Choice(range(len(given.choices)))
-    raise TypeError(expected(f"parameter {name!r}", "a float, an integer or a category", given))

@@ -16,7 +16,7 @@ from asktell.problems.space.grid import Grid
 from asktell.problems.space.limits import entries_of, pair_of
 
 # Beyond this, floats cannot hold the halves between whole numbers.
-_LARGEST_INTEGER = 2**51
+LARGEST_INTEGER = 2**51
 _NUMBER = (numbers.Real, np.bool_)
 
 
@@ -204,7 +204,7 @@ def _checked_integer(name: str, low: float, high: float, log: bool, step: object
         low = 1
     if log and low <= 0:
         raise ValueError(expected(f"the lower bound of {name}", "above 0 on a log scale", low))
-    if any(_LARGEST_INTEGER < abs(each) < math.inf for each in (low, high)):
+    if any(LARGEST_INTEGER < abs(each) < math.inf for each in (low, high)):
         raise ValueError(expected(f"the integer bounds of {name}", "within 2**51", (low, high)))
     first = math.ceil(low) if math.isfinite(low) else low
     last = math.floor(high) if math.isfinite(high) else high
@@ -225,7 +225,7 @@ def _checked_step(name: str, variable: Real | Integer) -> Real | Integer:
             raise ValueError(
                 f"the step of {name} is wider than its range: {grid.step} > {high} - {low}"
             )
-        if steps > _LARGEST_INTEGER:
+        if steps > LARGEST_INTEGER:
             raise ValueError(f"the step of {name} is too fine for a float: leave it out")
     return variable
 

@@ -3,7 +3,7 @@ import pickle
 
 import optuna
 import pytest
-from optuna.distributions import FloatDistribution
+from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.trial import TrialState
 
 import asktell
@@ -211,3 +211,99 @@ def test_a_sampler_forgets_its_last_study(name):
 def test_bad_arguments_are_refused_at_once(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         AsktellSampler(**arguments)
+
+
+class CountingSampler(optuna.samplers.RandomSampler):
+    """Notes the trials that asktell leaves to the independent sampler."""
+
+    def __init__(self):
+        super().__init__(seed=0)
+        self.numbers = set()
+
+    def sample_independent(self, study, trial, name, distribution):
+        self.numbers.add(trial.number)
+        return super().sample_independent(study, trial, name, distribution)
+
+
+def counted_study(method="auto"):
+    counter = CountingSampler()
+    sampler = AsktellSampler(method, seed=0, independent_sampler=counter)
+    return optuna.create_study(sampler=sampler), counter.numbers
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        IntDistribution(0, 2**63 - 1),
+        IntDistribution(-(2**63) + 1, 2**63 - 1),
+        IntDistribution(1, 2**63 - 1, log=True),
+        IntDistribution(1, 1 + 3 * 2**60, step=3),
+        IntDistribution(2**60, 2**60 + 10**6),
+        FloatDistribution(1e5, 2e5, step=0.001),
+        FloatDistribution(1e9, 1e9 + 1, step=0.001),
+        FloatDistribution(0, 1e9, step=1e-9),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("method", ["de", "quasi-newton"])
+def test_huge_ranges_and_fine_steps_are_searched_without_failures(method, distribution):
+    study, independent = counted_study(method)
+    low, high, space = distribution.low, distribution.high, {"a": distribution}
+    for _ in range(30):
+        trial = study.ask(space)
+        value = trial.suggest_float("b", 0, 1)
+        a = trial._suggest("a", distribution) if trial.number else low
+        assert low <= a <= high
+        study.tell(trial, value - (a - low) / (high - low))
+    study.ask(space)
+    history = study.sampler._search.optimizer.history
+    assert not history.failed.any()
+    assert independent == {0}
+    assert set(history.values) == {trial.value for trial in study.trials[:30]}
+
+
+def test_a_huge_integer_reaches_the_objective_on_its_grid():
+    study, seen = new_study("de"), []
+    study.optimize(lambda t: seen.append(t.suggest_int("a", 1, 1 + 3 * 2**60, step=3)) or 0, 10)
+    assert {each % 3 for each in seen[1:]} == {1}
+
+
+@pytest.mark.parametrize("method", asktell.methods())
+@pytest.mark.parametrize("space", [PLANE, dict.fromkeys("xy", IntDistribution(-3, 3))])
+def test_samplers_on_one_storage_ask_for_different_points(method, space):
+    storage = optuna.storages.InMemoryStorage()
+    place = {"storage": storage, "study_name": "shared", "load_if_exists": True}
+    studies = [new_study(method, **place) for _ in range(4)]
+    for group in [studies[:1], *[studies] * 6]:
+        trials = [study.ask() for study in group]
+        for trial in trials:  # no sampler has stored all its parameters when the next one chooses
+            trial._suggest("x", space["x"])
+        for study, trial in zip(group, trials, strict=True):
+            study.tell(trial, (trial.params["x"] - 1) ** 2 + trial._suggest("y", space["y"]) ** 2)
+    assert len(set(points(studies[0].trials))) == 25
+
+
+@pytest.mark.parametrize(("before", "after"), [((-5, 0), (-5, 5)), ((-5, 5), (0, 2))])
+def test_the_search_goes_on_after_a_range_is_changed(before, after):
+    def objective(trial):
+        x = trial.suggest_float("x", *(before if trial.number < 4 else after))
+        return (x - 1) ** 2 + trial.suggest_float("y", -5, 5) ** 2
+
+    study, independent = counted_study()
+    study.optimize(objective, n_trials=30)
+    assert independent <= {0, 4}
+    assert study.best_value < 1e-4
+    inside = {each.value for each in study.trials[:4] if after[0] <= each.params["x"] <= after[1]}
+    assert inside <= set(study.sampler._search.optimizer.history.values)
+
+
+def test_a_range_that_depends_on_another_parameter_does_not_restart_the_search():
+    study, searches = new_study(), []
+
+    def objective(trial):
+        value = bowl(trial) + 1e-9 * trial.suggest_float("z", -6, trial.params["x"])
+        searches.append(study.sampler._search)
+        return value
+
+    study.optimize(objective, n_trials=25)
+    assert len(set(searches[5:])) == 1
