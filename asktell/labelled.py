@@ -1,6 +1,6 @@
-"""Arrays and tables of any library, read by their data and matched by their labels.
+"""Reading the data and the labels of arrays and tables from pandas, Polars, Arrow or xarray.
 
-They are known by their attributes, so no such library is imported.
+They are recognised by their attributes, so none of those libraries is imported.
 """
 
 import math
@@ -20,22 +20,22 @@ _ARRAY_PROTOCOLS = ("__array__", "__array_interface__", "__array_struct__")
 
 
 def plain(given: Any) -> Any:
-    """An array or a table as a NumPy array with NaN in its gaps. Anything else stays as it is."""
+    """An array or a table as a NumPy array, with NaN for missing values. Other input stays."""
     if type(given) in _BUILT_IN or (type(given) is np.ndarray and given.dtype.kind in "biuf"):
         return given
-    if _is_gap(given):
+    if _is_missing(given):
         return math.nan
     if hasattr(given, "as_py"):  # a scalar of Arrow's
         return given.as_py()
     if (fields := _fields(given)) is not None:
-        return _side_by_side([_array(given[field]) for field in fields])
+        return _stack_columns([_array(given[field]) for field in fields])
     if isinstance(given, np.generic):
         return given
     if hasattr(given, "columns") and not hasattr(given, "iloc"):
         # Column by column, since Polars would turn True into 1.0 beside a float.
         names = getattr(given, "column_names", given.columns)
         if names and len(set(names)) == len(names):
-            return _side_by_side([_array(given[name]) for name in names])
+            return _stack_columns([_array(given[name]) for name in names])
     if hasattr(given, "todense"):
         return np.asarray(given.todense())
     if any(hasattr(given, each) for each in (*_ARRAY_PROTOCOLS, "__dlpack__")):
@@ -44,13 +44,13 @@ def plain(given: Any) -> Any:
 
 
 def entry(given: Any) -> Any:
-    """One cell of a table, freed from an array of no dimension."""
+    """`plain(given)`, with a zero-dimensional array unwrapped to its scalar."""
     data = plain(given)
     return data[()] if isinstance(data, np.ndarray) and data.ndim == 0 else data
 
 
 def labels_of(given: Any) -> tuple[Labels | None, ...]:
-    """The labels along each axis, or None for an axis without. Empty if it can have none."""
+    """The labels along each axis, with None for an unlabelled axis. Empty for a plain container."""
     if type(given) in _BUILT_IN and type(given) is not dict:
         return ()
     if (fields := _fields(given)) is not None:
@@ -89,17 +89,17 @@ def table_of(name: str, columns: Mapping[Any, Any], rows: Labels | None = None) 
     if len({array.shape for array in arrays}) != 1 or arrays[0].ndim != 1:
         shapes = {key: array.shape for key, array in zip(columns, arrays, strict=True)}
         raise ValueError(f"the columns of {name} must be flat and of one length, got {shapes}")
-    return _side_by_side(arrays)
+    return _stack_columns(arrays)
 
 
 def is_column(given: Any) -> bool:
-    """Whether this holds entries, and is not one itself."""
+    """Whether `given` is a container of entries, and not a scalar."""
     data = entry(given)
     return isinstance(data, list | tuple | range | Mapping | np.ndarray)
 
 
 def are_names(labels: Labels | None) -> bool:
-    """Whether labels say more than the position: rising numbers, f0 and column_0 do not."""
+    """Whether labels are names. Rising integers, f0, f1, ... and column_0, ... are positions."""
     if not labels:
         return False
     if all(isinstance(each, int | np.integer) for each in labels):
@@ -111,7 +111,7 @@ def are_names(labels: Labels | None) -> bool:
 
 
 def order_of(name: str, labels: Labels, wanted: Sequence[Any], kind: str = "variable") -> list[int]:
-    """Where each of `wanted` is among `labels`, which must be the same ones, each once."""
+    """The position in `labels` of each of `wanted`. Both must hold the same labels, once each."""
     places = {label: index for index, label in enumerate(labels)}
     for listed in (labels, wanted):
         if repeated := [label for label, count in Counter(listed).items() if count > 1]:
@@ -128,7 +128,7 @@ def order_of(name: str, labels: Labels, wanted: Sequence[Any], kind: str = "vari
 
 
 def says_names(labels: Labels | None, names: Sequence[Any] | None) -> bool:
-    """Whether `labels` are to be matched with `names`. If not, position holds."""
+    """Whether entries with `labels` are matched with `names` by label, and not by position."""
     if labels is None or names is None:
         return False
     return are_names(labels) or set(labels) == set(names)
@@ -164,7 +164,7 @@ def row_labels(given: Any) -> Labels | None:
 def in_row_order(name: str, given: Any, rows: Labels | None) -> Any:
     """`given` with its rows in the order of `rows`, if both have labels.
 
-    An index of 0, 1, 2, ... goes by position, unless the other is the same in another order.
+    An index of 0, 1, 2, ... is matched by position, unless the other index is a permutation of it.
     """
     axes = () if rows is None or isinstance(given, tuple) else labels_of(given)
     if rows is None or not axes or (own := axes[0]) is None or own == rows:
@@ -174,7 +174,7 @@ def in_row_order(name: str, given: Any, rows: Labels | None) -> Any:
     return cells(given)[order_of(name, own, rows, "row")]
 
 
-def _is_gap(given: Any) -> bool:
+def _is_missing(given: Any) -> bool:
     return given is np.ma.masked or type(given).__name__ == "NAType"
 
 
@@ -197,13 +197,13 @@ def _array(given: Any) -> NDArray[Any]:
             raise
         array = np.asarray(given.tolist())  # it lives on a GPU, or carries a gradient
     if array.dtype == object:
-        entries = (math.nan if _is_gap(each) else each for each in array.flat)
+        entries = (math.nan if _is_missing(each) else each for each in array.flat)
         return np.fromiter(entries, object, array.size).reshape(array.shape)
     return array
 
 
-def _side_by_side(columns: list[NDArray[Any]]) -> NDArray[Any]:
-    """Columns as one array, in which each entry keeps its kind."""
+def _stack_columns(columns: list[NDArray[Any]]) -> NDArray[Any]:
+    """Stack columns into one array, of objects unless they are all numeric."""
     if all(column.dtype.kind in "iuf" for column in columns):
         return np.stack(columns, axis=-1)
     table = np.empty((*columns[0].shape, len(columns)), object)

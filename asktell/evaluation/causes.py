@@ -2,9 +2,8 @@
 
 from collections import Counter
 
-# Texts that quote the point are all different, and must not fill the memory.
-_MOST_KEPT = 1000
-_LONGEST = 500
+_MAX_CAUSES = 1000  # messages that quote the point all differ, and must not fill the memory
+_MAX_LENGTH = 500  # characters; the middle of a longer message is cut out
 
 
 class Causes:
@@ -14,11 +13,11 @@ class Causes:
         self.counts: Counter[str] = Counter()
 
     def count(self, cause: str | list[str | None] | None) -> None:
-        """Take the `cause` of an `Evaluated`."""
+        """Count the `cause` of an `Evaluated`: one message, or one for each point of a batch."""
         for text in filter(None, cause if isinstance(cause, list) else [cause]):
-            if len(text) > _LONGEST:
-                text = f"{text[: _LONGEST // 2]} ... {text[-_LONGEST // 2 :]}"
-            if text in self.counts or len(self.counts) < _MOST_KEPT:
+            if len(text) > _MAX_LENGTH:
+                text = f"{text[: _MAX_LENGTH // 2]} ... {text[-_MAX_LENGTH // 2 :]}"
+            if text in self.counts or len(self.counts) < _MAX_CAUSES:
                 self.counts[text] += 1
 
     def added_to(self, message: str) -> str:

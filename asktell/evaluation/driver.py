@@ -1,4 +1,4 @@
-"""Keeping several evaluations going at once, wherever they run."""
+"""The loops that ask, evaluate and tell: with futures, in this thread, or through a `map`."""
 
 import functools
 import queue
@@ -17,10 +17,9 @@ from asktell.evaluation.evaluated import Evaluated, RaisedByObjective
 from asktell.evaluation.interrupts import Interrupts
 from asktell.optimizer import Optimizer, engine_of
 
-#: How often a job is started before its workers' deaths count as its failure.
+#: How often a job is started before the deaths of its workers count as its failure.
 ATTEMPTS = 3
-# Seconds between looks at a number of workers that may change.
-_PAUSE = 0.5
+_POLL_SECONDS = 0.5  # how often the number of workers is read again while waiting
 _DEATH = "its worker died each time that it was tried"
 
 Job: TypeAlias = Any  # a Candidate, or a Batch if batched
@@ -48,10 +47,10 @@ def drive(
         batched: Share each batch among the workers, as one `Batch` each.
         tell: Takes each job and its result, in place of `tell_unless_told`.
         after_tell: Called with each job once it is told. After it returns True, none is started.
-        given_up: Exceptions by which a future says that retries have been tried: a failure.
+        given_up: Exceptions that mean the executor has used up its own retries. The job has failed.
 
-    Any other exception, or Ctrl-C, is raised at once: finished jobs are told first, and the others
-    are cancelled and released. Stopping those that run is left to the caller.
+    Any other exception, or Ctrl-C, is raised at once. Finished jobs are told first, and the others
+    are cancelled and released. The caller must stop those that are still running.
     """
     tell = tell or functools.partial(tell_unless_told, optimizer)
     driver = _Driver(optimizer, submit, tell, asynchronous, batched, given_up)
@@ -104,7 +103,7 @@ def drive_by_map(
     tell: Tell,
     after_tell: Callable[[Job], bool | None],
 ) -> None:
-    """`drive` by a function like `map`, as SciPy's `workers` may be. It gets a batch at a time."""
+    """`drive` with a function like `map`, as in SciPy's `workers`. It maps a batch at a time."""
     batch, stopping = None, False
     with Interrupts() as interrupts:
         try:
@@ -128,7 +127,7 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
 
 
 def tell_unless_told(optimizer: Optimizer, job: Job, evaluated: Evaluated) -> None:
-    """Tell a result. On a stored run another process may have been first, and then that holds."""
+    """Tell a result, except for points that another process on the same store has told already."""
     value, constraints, cause = evaluated
     engine = engine_of(optimizer)
     if engine.store is None:
@@ -156,6 +155,8 @@ def _ids_of(job: Job) -> list[int]:
 
 
 class _Driver:
+    """The state of `drive`: jobs that are queued, running and finished."""
+
     def __init__(
         self,
         optimizer: Optimizer,
@@ -172,11 +173,11 @@ class _Driver:
         self.asynchronous = asynchronous
         self.batched = batched
         self.given_up = given_up
-        self.held: set[int] = set()  # asked for here, and not told
+        self.held: set[int] = set()  # the ids that were asked for here and are not yet told
         self.queued: deque[tuple[Job, int]] = deque()  # with the number of its next attempt
         self.running: dict[Future[Any], tuple[Job, int]] = {}
         self.finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self.share = 1  # points in a batched job
+        self.job_size = 1  # the number of points in each batched job
 
     def start_jobs(self, workers: int) -> None:
         self.engine.set_workers(workers)
@@ -197,7 +198,7 @@ class _Driver:
 
     def wait(self) -> list[Future[Any]]:
         with suppress(queue.Empty):
-            first = self.finished.get(timeout=_PAUSE)
+            first = self.finished.get(timeout=_POLL_SECONDS)
             return [first, *(self.finished.get() for _ in range(self.finished.qsize()))]
         return []
 
@@ -217,20 +218,20 @@ class _Driver:
             if isinstance(error, BrokenExecutor) and attempt < ATTEMPTS:
                 self.queued.appendleft((job, attempt + 1))
             elif isinstance(error, (BrokenExecutor, *self.given_up)):
-                results.append((job, self._lost(job)))
+                results.append((job, self._failure(job)))
             else:
                 results.append((job, future.result()))
         with self.engine.transaction():
             for job, result in results:
                 self.tell(job, result)
         told = [job for job, _ in results]
-        for future in futures:  # only now, since `salvage` must find them if the above fails
+        for future in futures:  # only now, so that `salvage` finds them if a tell fails
             del self.running[future]
         self.held.difference_update(id for job in told for id in _ids_of(job))
         return told
 
     def salvage(self) -> None:
-        """Keep what has finished and release the rest, without hiding the exception under way."""
+        """After an exception, tell the finished jobs and release the rest. It does not raise."""
         for future in list(self.running):
             if not future.cancel() and future.done() and future.exception() is None:
                 with suppress(Exception):
@@ -238,7 +239,7 @@ class _Driver:
         with suppress(OSError, ValueError):
             give_back(self.optimizer, self.held)
 
-    def _lost(self, job: Job) -> Evaluated:
+    def _failure(self, job: Job) -> Evaluated:
         if self.batched:
             return Evaluated(np.full(len(job), np.nan), None, [_DEATH] * len(job))
         return Evaluated(None, None, _DEATH)
@@ -246,14 +247,14 @@ class _Driver:
     def _ask(self, workers: int) -> list[Job]:
         optimizer = self.optimizer
         waiting = self.engine.run.waiting
-        # With nothing held here, the batch waits for another process, which may be gone.
+        # If no id is held here, the batch waits for another process, which may have died.
         if optimizer.done or (waiting and self.held and not self.asynchronous):
             return []
         if not self.batched:
             return [job] if (job := _next_job(optimizer, batched=False)) else []
         if waiting:
-            return [optimizer.ask_batch(self.share)]
+            return [optimizer.ask_batch(self.job_size)]
         batch = optimizer.ask_batch()
         parts = np.array_split(np.arange(len(batch)), workers)
-        self.share = max(1, len(parts[0]))
+        self.job_size = max(1, len(parts[0]))
         return [batch[rows] for rows in parts if len(rows)]

@@ -1,20 +1,19 @@
-"""What comes back from a job, wherever it ran."""
+"""The result of a job, and the exceptions that it can send back."""
 
 import traceback
 from typing import Any, NamedTuple
 
 
 class Evaluated(NamedTuple):
-    """The result of one point, or of a batch: then each field has one item a point, or is None."""
+    """The result of one point. For a batch, each field has one item for each point, or is None."""
 
     value: Any
     constraints: Any = None
-    #: Why it failed, as text, if that is known.
-    cause: Any = None
+    cause: Any = None  # the reason for a failure as text, if it is known
 
 
 class RaisedByObjective(Exception):
-    """Carries an exception of the user's that would otherwise pass for a worker's death."""
+    """Wraps an exception of the objective that would otherwise be mistaken for a worker's death."""
 
     def unwrapped(self) -> BaseException:
         error: BaseException = self.args[0]

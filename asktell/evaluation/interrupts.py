@@ -1,4 +1,4 @@
-"""Letting Ctrl-C through only where it cannot leave a run half changed."""
+"""Deferring Ctrl-C to places where it cannot leave a run half changed."""
 
 import signal
 import threading
@@ -9,14 +9,14 @@ T = TypeVar("T")
 
 
 class Interrupts:
-    """Inside this context, Ctrl-C waits for the next `allow`, or for the end.
+    """A context that defers Ctrl-C until the next call of `allow`, or until it exits.
 
-    It does nothing off the main thread, or if the program has a handler of its own.
+    It does nothing outside the main thread, or if the program has its own signal handler.
     """
 
     def __init__(self) -> None:
         self.allowed = False
-        self.waiting = False
+        self.deferred = False
         self.installed = False
 
     def __enter__(self) -> Self:
@@ -31,14 +31,14 @@ class Interrupts:
     def __exit__(self, kind: object, *_: object) -> None:
         if self.installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-        if self.waiting and kind is None:
+        if self.deferred and kind is None:
             raise KeyboardInterrupt
 
     def allow(self, function: Callable[..., T], *args: Any) -> T:
         """Call `function`, which Ctrl-C may interrupt."""
         self.allowed = True
         try:
-            if self.waiting:
+            if self.deferred:
                 raise KeyboardInterrupt
             return function(*args)
         finally:
@@ -46,6 +46,6 @@ class Interrupts:
 
     def _handle(self, *_: object) -> None:
         # A second Ctrl-C is never held back, or a strategy that hangs could not be stopped.
-        if self.allowed or self.waiting:
+        if self.allowed or self.deferred:
             raise KeyboardInterrupt
-        self.waiting = True
+        self.deferred = True

@@ -25,7 +25,7 @@ class Objective:
     args: tuple[Any, ...]
     constraints: tuple[Constraint, ...]
     space: Space
-    forgiving: bool = False  # an exception from the user's functions is a failed evaluation
+    forgiving: bool = False  # whether an exception from them is a failed evaluation
     residuals: bool = False
     objectives: int = 1
 
@@ -33,7 +33,7 @@ class Objective:
         """The value and constraints of one `(n,)` point."""
         try:
             returned = self.fun(self.space.argument(x), *self.args)
-        except self._forgiven as error:
+        except self._caught as error:
             return Evaluated(math.nan, None, cause_of(error))
         answer = self._reader().read(*self._split(returned))
         value = answer.value if answer.vector is None else answer.vector
@@ -46,7 +46,7 @@ class Objective:
         """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
         try:
             returned = self.fun(self._columns(x), *self.args)
-        except self._forgiven as error:
+        except self._caught as error:
             return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
         answers = self._reader().read_all(range(len(x)), len(x), *self._split(returned))
         values = answers.values if answers.vectors is None else answers.vectors
@@ -76,11 +76,11 @@ class Objective:
         return returned if is_pair else (returned, None)
 
     @property
-    def _forgiven(self) -> tuple[type[Exception], ...]:
+    def _caught(self) -> tuple[type[Exception], ...]:
         return (Exception,) if self.forgiving else ()
 
     def _constraints_at(self, x: Array, own: Array | None) -> tuple[Array, str | None]:
-        """All the constraints, after those that `fun` gave, and the first forgiven exception."""
+        """The constraints that `fun` returned (`own`), then the others; and any failure's cause."""
         causes: list[str] = []
         parts = [] if own is None else [own]
         for each in self.constraints:
@@ -96,7 +96,7 @@ class Objective:
 
 
 def forgiving(constraint: Constraint, report: Callable[[str], None]) -> Constraint:
-    """`constraint`, whose function will `report` an exception and give None, a failure."""
+    """`constraint`, changed to `report` an exception of its function and to count as failed."""
     if constraint.function is None:
         return constraint
     return attrs.evolve(constraint, function=functools.partial(_call, constraint.function, report))

@@ -15,21 +15,21 @@ from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
 from asktell.arrays import Array
-from asktell.evaluation.parcel import pack, unpack
+from asktell.evaluation.pickling import pack, unpack
 from asktell.evaluation.script import Script
 
-_given: tuple[bytes, Script]  # in a worker, the function that it evaluates and its origin
+_payload: tuple[bytes, Script]  # in a worker: the pickled function and its script
 
 
 class Processes:
-    """Evaluates one function in as many processes as there are jobs at once.
+    """Evaluates one function in as many processes as there are concurrent jobs.
 
-    Each process is a pool of its own: a pool loses all its jobs when one worker dies, and cannot
-    say which job was to blame.
+    Each process is a pool of its own, since a pool loses all its jobs when one worker dies and
+    cannot say which job caused it.
     """
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
-        self.parcel, _ = pack(function)
+        self.pickled, _ = pack(function)
         self.workers: list[_Worker] = []
 
     def submit(self, x: Array) -> Future[Any]:
@@ -40,7 +40,7 @@ class Processes:
                 self.workers.remove(worker)
                 worker.kill()
                 worker.close()
-        self.workers.append(_Worker(self.parcel))
+        self.workers.append(_Worker(self.pickled))
         return self.workers[-1].submit(x)
 
     def __enter__(self) -> Callable[[Array], Future[Any]]:
@@ -51,22 +51,22 @@ class Processes:
         for worker in self.workers:
             if not worker.idle or isinstance(worker.job.exception(), BrokenExecutor):
                 worker.kill()
-        # Together, since each takes a while to leave.
+        # Close them in parallel, since each takes a while to exit.
         with ThreadPoolExecutor(max(1, len(self.workers))) as threads:
             for worker in self.workers:
                 threads.submit(worker.close)
 
 
 class _Worker:
-    def __init__(self, parcel: bytes) -> None:
-        # Each process says who it is, since loky replaces one whose memory has grown.
-        self.pids, self.announce = multiprocessing.Pipe(duplex=False)
+    def __init__(self, pickled: bytes) -> None:
+        # Each process sends its pid, since loky replaces a process whose memory has grown.
+        self.pids, self.pid_sender = multiprocessing.Pipe(duplex=False)
         self.pid: int | None = None
         self.pool = ProcessPoolExecutor(
             1,
-            context=get_context("loky"),  # whatever the default: `_end_with` needs a true child
-            initializer=_prepare,
-            initargs=(parcel, Script.of_this_process(), os.getpid(), self.announce),
+            context=get_context("loky"),  # `_exit_with_parent` needs a direct child
+            initializer=_initialise,
+            initargs=(pickled, Script.of_this_process(), os.getpid(), self.pid_sender),
         )
         self.job: Future[Any] = self.pool.submit(int)
 
@@ -76,11 +76,11 @@ class _Worker:
 
     def submit(self, x: Array) -> Future[Any]:
         self._read_pids()  # or the pipe would fill
-        # loky fails to shut down while it holds a cancelled future, so its own is not handed out.
+        # loky cannot shut down while it holds a cancelled future, so the caller gets a proxy.
         outer: Future[Any] = Future()
         outer.set_running_or_notify_cancel()
         self.job = self.pool.submit(_evaluate, x)
-        self.job.add_done_callback(functools.partial(_pass_on, outer))
+        self.job.add_done_callback(functools.partial(_copy_outcome, outer))
         return outer
 
     def kill(self) -> None:
@@ -90,7 +90,7 @@ class _Worker:
                 os.killpg(self.pid, signal.SIGKILL)
 
     def close(self) -> None:
-        with self.pids, self.announce:
+        with self.pids, self.pid_sender:
             self.pool.shutdown(kill_workers=not self.idle)
 
     def _read_pids(self) -> None:
@@ -98,25 +98,26 @@ class _Worker:
             self.pid = self.pids.recv()
 
 
-def _pass_on(outer: Future[Any], inner: Future[Any]) -> None:
+def _copy_outcome(outer: Future[Any], inner: Future[Any]) -> None:
     if (error := inner.exception()) is None:
         outer.set_result(inner.result())
     else:
         outer.set_exception(error)
 
 
-def _prepare(parcel: bytes, script: Script, parent: int, announce: Any) -> None:
-    global _given
-    _given = parcel, script
+def _initialise(pickled: bytes, script: Script, parent: int, pid_sender: Any) -> None:
+    global _payload
+    _payload = pickled, script
     if os.name == "posix":
-        # Out of reach of the terminal's Ctrl-C, which would make simulators look as if they failed.
+        # Leave the terminal's session. Its Ctrl-C would make running simulators look as if they had
+        # failed.
         os.setsid()
-        threading.Thread(target=_end_with, args=[parent], daemon=True).start()
-    with announce:
-        announce.send(os.getpid())
+        threading.Thread(target=_exit_with_parent, args=[parent], daemon=True).start()
+    with pid_sender:
+        pid_sender.send(os.getpid())
 
 
-def _end_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.2)
     os.killpg(0, signal.SIGKILL)
@@ -124,10 +125,10 @@ def _end_with(parent: int) -> None:
 
 @functools.cache
 def _function() -> Any:
-    # Not loaded in `_prepare`, where an error would look like the worker's death.
-    parcel, script = _given
-    function, names = unpack(parcel)
-    script.stand_in(names)
+    # Not loaded in `_initialise`, where an error would look like the worker's death.
+    pickled, script = _payload
+    function, names = unpack(pickled)
+    script.install_as_main(names)
     return function
 
 

@@ -26,8 +26,9 @@ class Script:
             multiprocessing.get_start_method(allow_none=True),
         )
 
-    def stand_in(self, names: dict[str, Any]) -> None:
-        """Make this worker look like the script, without running it.
+    def install_as_main(self, names: dict[str, Any]) -> None:
+        """Give this worker a `__main__` like the script's, with `names`, without running the
+        script.
 
         A pool pickles the script's functions by their names in `__main__`. Its processes then
         inherit them, or import the script's file.

@@ -14,7 +14,7 @@ from asktell.errors import expected
 
 
 class Watch:
-    """Looks at a run after each tell. `interruption` is set once the run should stop early."""
+    """Checks a run after each tell. `interruption` is set once the run should stop early."""
 
     def __init__(
         self, callback: Callable[..., Any] | None, max_time: float | None, progress: bool
@@ -76,7 +76,7 @@ class Watch:
 
 
 def _wants_result(callback: Callable[..., Any]) -> bool:
-    """SciPy's rule: the name of the only parameter says what a callback is given."""
+    """SciPy's rule: a callback gets the result if its only parameter is `intermediate_result`."""
     keywords: dict[str, Any] = {}
     if sys.version_info >= (3, 14):
         from annotationlib import Format

@@ -1,7 +1,7 @@
 """The places where `minimize` can evaluate: processes, a user's executor or a Dask cluster.
 
-The objective's exceptions pass through these contexts, so none is made with `contextmanager`, which
-assigns to an exception and fails on a frozen one.
+No context here uses `contextmanager`, which sets attributes of the objective's exceptions and so
+fails on a frozen one.
 """
 
 import os
@@ -22,8 +22,7 @@ from asktell.evaluation.evaluated import RaisedByObjective, cause_of
 
 Submit: TypeAlias = Callable[[Array], Future[Any]]
 
-# Seconds for which a count of a cluster's workers is taken as true.
-_COUNT_LIFE = 1.0
+_RECOUNT_SECONDS = 1.0  # how long a count of a cluster's workers is reused
 _NO_SCRIPT = (
     "This worker has not run your script. Move what the objective pickles into a module of its "
     "own, and import it from there."
@@ -31,9 +30,9 @@ _NO_SCRIPT = (
 
 
 class Workers:
-    """`count` processes of this machine."""
+    """`size` worker processes on this machine. Subclasses evaluate elsewhere."""
 
-    #: The exceptions that stand for a job whose workers have died too often.
+    #: The exceptions by which the executor says that a job's workers have died too often.
     given_up: tuple[type[BaseException], ...] = ()
 
     def __init__(self, size: int) -> None:
@@ -44,12 +43,13 @@ class Workers:
         return self.size
 
     def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
+        """A context that gives a function to submit one x for evaluation."""
         from asktell.evaluation.processes import Processes  # loky is slow to import
 
         return Processes(_Remote(function))
 
 
-class _Borrowed(Workers):
+class _UserExecutor(Workers):
     """A user's executor, which is left running."""
 
     def __init__(self, executor: Executor) -> None:
@@ -63,7 +63,7 @@ class _Borrowed(Workers):
         return nullcontext(lambda x: self.executor.submit(remote, x))
 
 
-class _Cluster(_Borrowed):
+class _Cluster(_UserExecutor):
     """A Dask cluster, whose workers come and go. It retries a dead worker's job itself."""
 
     def __init__(self, client: Any, executor: Executor | None = None) -> None:
@@ -73,19 +73,19 @@ class _Cluster(_Borrowed):
         super().__init__(client.get_executor(**keywords))
         self.client = client
         self.given_up = (KilledWorker,)
-        self.counted = -_COUNT_LIFE
+        self.counted = -_RECOUNT_SECONDS
 
     def count(self) -> int:
-        if time.monotonic() >= self.counted + _COUNT_LIFE:
+        if time.monotonic() >= self.counted + _RECOUNT_SECONDS:
             # With no worker yet, one job waits, which makes an adaptive cluster start one.
             self.size = max(1, sum(self.client.nthreads().values()))
             self.counted = time.monotonic()
         return self.size
 
     def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
-        from asktell.evaluation.cluster import Installed
+        from asktell.evaluation.cluster import ClusterFunction
 
-        return Installed(self.client, self.executor, _Remote(function, self.given_up))
+        return ClusterFunction(self.client, self.executor, _Remote(function, self.given_up))
 
     def close(self) -> None:
         self.client.close()
@@ -106,7 +106,7 @@ def connect(workers: Any) -> AbstractContextManager[Workers | None]:
     if dask and isinstance(workers, dask.cfexecutor.ClientExecutor):
         return nullcontext(_Cluster(workers._client, workers))
     if isinstance(workers, Executor):
-        return nullcontext(_Borrowed(workers))
+        return nullcontext(_UserExecutor(workers))
     try:
         size = whole_number("workers", workers, 1)
     except TypeError:
@@ -117,18 +117,18 @@ def connect(workers: Any) -> AbstractContextManager[Workers | None]:
 
 @attrs.frozen
 class _Remote:
-    """A function whose exceptions can always travel back, and never pass for a worker's death."""
+    """Wraps a function so that its exceptions can be pickled, and differ from a worker's death."""
 
     function: Callable[[Array], Any]
     given_up: tuple[type[BaseException], ...] = ()
-    home: int = attrs.field(factory=os.getpid)
+    caller_pid: int = attrs.field(factory=os.getpid)  # the calling process
 
     def __call__(self, x: Array) -> Any:
         try:
             return self.function(x)
         except Exception as error:
-            if os.getpid() != self.home:
-                if not _travels(error):  # it would break its pool
+            if os.getpid() != self.caller_pid:
+                if not _is_picklable(error):  # it would break its pool
                     raise RuntimeError(cause_of(error)) from error
                 if isinstance(error, pickle.PicklingError) and "__main__" in str(error):
                     error.add_note(_NO_SCRIPT)
@@ -137,7 +137,7 @@ class _Remote:
             raise
 
 
-def _travels(error: Exception) -> bool:
+def _is_picklable(error: Exception) -> bool:
     import cloudpickle
 
     try:

@@ -20,11 +20,11 @@ def encode_choice(chosen: Indices | int, count: int) -> Array:
 @state("box")
 @attrs.frozen(eq=False)
 class Box:
-    """Finite limits with `lower < upper`, each of shape `(n,)`.
+    """The search space of a strategy: finite bounds with `lower < upper`, each of shape `(n,)`.
 
-    A strategy may treat every coordinate as continuous. Two hints serve those that can do better:
-    `integers` marks coordinates that will be rounded, and `choices` lists the `(start, stop)`
-    ranges of coordinates among which only the position of the largest matters.
+    A strategy may treat every coordinate as continuous. For those that can do better, `integers`
+    marks the coordinates that will be rounded, and `choices` lists the `(start, stop)` range of
+    each one-hot code, in which only the position of the largest coordinate matters.
 
     Examples:
         >>> import numpy as np
@@ -51,7 +51,7 @@ class Box:
 
     @property
     def continuous(self) -> Mask:
-        """The coordinates on which any small move changes the point."""
+        """A mask of the coordinates that are neither integers nor part of a choice."""
         mask = ~self.integers
         for start, stop in self.choices:
             mask[start:stop] = False
@@ -63,18 +63,18 @@ class Box:
         return np.fmin(raised, self.upper, out=raised)
 
     def part(self, lower: Array, upper: Array) -> "Box":
-        """What lies between `lower` and `upper`. An integer keeps its half unit on each side."""
+        """The sub-box between `lower` and `upper`, widened to half-integers on integer axes."""
         lower = np.where(self.integers, np.floor(lower + 0.5) - 0.5, lower)
         upper = np.where(self.integers, np.ceil(upper - 0.5) + 0.5, upper)
         return attrs.evolve(self, lower=self.clip(lower), upper=self.clip(upper))
 
     def rounded(self, points: Array) -> Array:
-        """`points` with their integer coordinates on the whole numbers they stand for."""
+        """`points` with their integer coordinates rounded to the nearest allowed value."""
         whole = np.clip(np.floor(points + 0.5), self.lower + 0.5, self.upper - 0.5)
         return np.where(self.integers, whole, points)
 
     def canonical(self, points: Array) -> Array:
-        """`(k, n)` points, moved so that each integer and each choice has one place a value."""
+        """`(k, n)` points with integers rounded and choices as exact one-hot codes."""
         points = self.rounded(points)
         for start, stop in self.choices:
             chosen = points[:, start:stop].argmax(axis=1)
@@ -92,5 +92,5 @@ class Box:
         return (points - self.lower) / self.width
 
     def uniform(self, rng: np.random.Generator, count: int) -> Array:
-        """`(count, n)` points drawn evenly from the box."""
+        """`(count, n)` points drawn uniformly from the box."""
         return self.from_unit(rng.random((count, self.dimension)))

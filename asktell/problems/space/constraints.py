@@ -1,4 +1,4 @@
-"""SciPy's forms of constraint, turned into values that are feasible at <= 0."""
+"""Constraints in SciPy's forms, converted to values `g(x)` that are feasible at <= 0."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +16,7 @@ from asktell.problems.space.encoding import Space
 from asktell.problems.space.tolerance import tolerances
 from asktell.problems.space.variables import numbers_in
 
-_SURVEYED = 5  # points, to learn the scale of an equality
+_SCALE_SAMPLES = 5  # random points from which the scale of an equality is estimated
 
 
 @attrs.define(eq=False)
@@ -24,7 +24,7 @@ class Constraint:
     """`lower <= function(argument, *args) <= upper`, or the same for `matrix @ x`."""
 
     space: Space
-    box: Box  # where the search begins
+    box: Box  # the first box of the search, in which the scale of an equality is sampled
     name: str
     lower: Array
     upper: Array
@@ -40,72 +40,72 @@ class Constraint:
         return bool((self.lower == self.upper).any())
 
     @property
-    def slopes(self) -> Array:
-        """Of a linear constraint: a row for each of its values."""
+    def jacobian(self) -> Array:
+        """The constant Jacobian of a linear constraint's `values`: one row for each."""
         lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, self.matrix[:, 0])
         return np.vstack([-self.matrix[np.isfinite(lower)], self.matrix[np.isfinite(upper)]])
 
     def values(self, x: Array) -> Array:
-        """One value for each finite limit, from one call.
+        """`g(x)`, with one entry for each finite limit: first the lower limits, then the upper.
 
-        An equality gives two, one for each side: unlike its absolute value, they are smooth.
+        An equality gives two inequalities, which unlike its absolute value are smooth.
         """
         return self.sides(x)[0]
 
     def sides(self, x: Array) -> tuple[Array, Array]:
-        """The `values`, and the tolerance that each includes."""
+        """The `values` at `x`, and the tolerance that is included in each."""
         middle = self.quantities(x)
-        if len(middle) != len(self.lower):
-            lower, upper, middle = np.broadcast_arrays(self.lower, self.upper, middle)
-        else:
-            lower, upper = self.lower, self.upper
+        lower, upper = self.lower, self.upper
+        if len(middle) != len(lower):
+            lower, upper, middle = np.broadcast_arrays(lower, upper, middle)
         if self.slack is None and not np.isnan(middle).any():
             self.slack = self._tolerances(lower, upper, middle)
         slack = self.slack
-        if slack is None or len(slack) != len(middle):  # a failure
+        if slack is None or len(slack) != len(middle):  # the function failed
             slack = np.zeros(len(middle))
         below, above = np.isfinite(lower), np.isfinite(upper)
         values = [(lower - slack)[below] - middle[below], middle[above] - (upper + slack)[above]]
         return np.concatenate(values), np.concatenate([slack[below], slack[above]])
 
     def settle(self) -> None:
-        """Fix the tolerances now, so that workers share them."""
-        for x in self._surveyed() if self.has_equality else ():
+        """Compute the tolerances of equalities now, so that all workers use the same ones."""
+        for x in self._sample_points() if self.has_equality else ():
             if self.slack is None:
-                with suppress(Exception):  # the run's own calls will show it
+                # An exception will be raised again by the run's own calls.
+                with suppress(Exception):
                     self.sides(x)
 
-    def _surveyed(self) -> Array:
-        points = self.box.uniform(np.random.default_rng(0), _SURVEYED)
+    def _sample_points(self) -> Array:
+        """The x nearest to zero, then a fixed random sample of the box."""
+        points = self.box.uniform(np.random.default_rng(0), _SCALE_SAMPLES)
         zero = self.space.nearest(np.zeros((1, len(self.space.variables))))
         return np.vstack([zero, self.space.decode(points)])
 
     def _tolerances(self, lower: Array, upper: Array, middle: Array) -> Array:
         slack, equal = np.zeros(len(middle)), lower == upper
 
-        def survey() -> Array:
-            misses = np.full((1 + _SURVEYED, len(middle)), np.nan)
-            for row, x in enumerate(self._surveyed()):
-                # The user did not ask for these points, so a fault at one is passed over.
+        def sample_residuals() -> Array:
+            residuals = np.full((1 + _SCALE_SAMPLES, len(middle)), np.nan)
+            for row, x in enumerate(self._sample_points()):
+                # The user did not ask for these points, so an exception at one is ignored.
                 with suppress(Exception), np.errstate(all="ignore"):
-                    misses[row] = np.abs(self.quantities(x) - lower)
-            return misses[:, equal]
+                    residuals[row] = np.abs(self.quantities(x) - lower)
+            return residuals[:, equal]
 
         if equal.any():
-            miss = np.abs(middle[equal] - lower[equal])
-            slack[equal] = tolerances(lower[equal], miss, survey)
+            slack[equal] = tolerances(lower[equal], abs(middle - lower)[equal], sample_residuals)
         return slack
 
     def quantities(self, x: Array) -> Array:
+        """The checked result of the function, or `matrix @ x`. A failure is a single NaN."""
         if self.function is None:
-            product: Array = self.matrix @ x
-            return product
+            return np.asarray(self.matrix @ x)
         raw = self.function(self.space.argument(x), *self.args)
         if self.labels is not None:
             raw = in_name_order(f"the value of {self.name}", raw, self.labels, "limit")
         raw = plain(raw)
         middle = numbers_in(np.nan if raw is None else raw)
-        if middle is None or np.asarray(raw).dtype == bool:  # False would pass for a met ">= 0"
+        if middle is None or np.asarray(raw).dtype == bool:  # False would satisfy ">= 0"
             raise TypeError(expected(f"the value of {self.name}", "real numbers", raw))
         middle = middle.ravel()
         failed = len(middle) == 1 and np.isnan(middle[0])
@@ -116,7 +116,7 @@ class Constraint:
 
 
 def broken(constraints: Iterable[Constraint], x: Array) -> list[str]:
-    """The names of those that are to be kept feasible, and that `x` does not meet."""
+    """The names of the constraints with `keep_feasible` that `x` violates."""
     kept = (each for each in constraints if each.keep_feasible)
     return [each.name for each in kept if not (each.values(x) <= 0).all()]
 
@@ -137,10 +137,8 @@ def read_constraints(
     read = []
     for index, given in enumerate(listed_constraints(constraints)):
         constraint = _read(f"constraints[{index}]", given, space, box)
-        if isinstance(given, Mapping):
-            own = given.get("keep_feasible", False)
-        else:
-            own = getattr(given, "keep_feasible", False)
+        fields = given if isinstance(given, Mapping) else {}
+        own = fields.get("keep_feasible", getattr(given, "keep_feasible", False))
         constraint.keep_feasible = keep_all or bool(np.any(own))
         read.append(constraint)
     return tuple(read)
@@ -182,7 +180,7 @@ def _read(name: str, given: Any, space: Space, box: Box) -> Constraint:
 
 
 def _limit_labels(given: Any, variables: Sequence[str] | None) -> Labels | None:
-    """The order for labelled limits: that of the matrix's rows, the variables, or their own."""
+    """The labels that order the limits: those of the matrix's rows, the variables or the limits."""
     if hasattr(given, "A"):
         found = [row_labels(given.A)]
     else:

@@ -24,7 +24,7 @@ from asktell.problems.space.variables import (
     open_sides,
 )
 
-# Where an open side ends, for a function that has no minimum.
+# The largest magnitude of a real value, and of a grid index, on a side that has no bound.
 _FARTHEST_REAL = 1e100
 _FARTHEST_INDEX = 1e14
 #: The `params` of variables that have no names. A program knows whether its own have names, so
@@ -33,17 +33,17 @@ NO_PARAMS = cast("dict[str, Any]", None)
 
 
 class Space:
-    """Variables of any kind, seen as one box of continuous coordinates.
+    """Encodes variables of any kind as one box of continuous coordinates.
 
-    An `x` has one entry a variable, in the user's units. A `point` has the box's coordinates:
+    An `x` has n entries, one for each variable, in the user's units. A `point` has the d
+    coordinates of the box:
+        - a fixed variable has none, and a variable on a log scale has its logarithm;
+        - an integer has its range and half a unit on each side, so all values are equally likely;
+        - a variable with a step is such an integer: the index of its value;
+        - a missing bound is replaced by a very distant one, and only part of that box is searched;
+        - a choice has one coordinate for each value, and the largest coordinate selects the value.
 
-    - a fixed variable has none, and a log scale has the logarithm;
-    - an integer has its range and half a unit more on each side, so all values are equally likely;
-    - a variable with a step is such an integer: the index of its value;
-    - an open side lies very far away, and only a window of the box is searched;
-    - a choice has one for each value and the largest wins, so no value lies between two others.
-
-    Labelled input is matched with `labels`, which are the names if there are any.
+    Labelled input is matched with `labels`, which default to `names`.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Space:
         free = self.lower < self.upper
         is_choice = np.array([isinstance(each, Choice) for each in variables])
 
-        #: The variables that the leading coordinates of the box stand for.
+        #: The indices of the free variables that are not choices. Their coordinates come first.
         self.numbers = np.flatnonzero(free & ~is_choice)
         self._logs = np.flatnonzero(free & self.is_log)
         self._log_limits = np.log([self.lower[self._logs], self.upper[self._logs]])
@@ -79,7 +79,7 @@ class Space:
             for index, each in enumerate(variables)
             if isinstance(each, Choice) and free[index]
         ]
-        #: Whether a point is its own x.
+        #: Whether encoding is the identity: all variables are free, continuous and linear.
         self.plain = bool((free & (self.steps == 0) & ~self.is_log).all())
         self._finite = bool(((self.steps > 0) | ~free).all())
         self.box = self._make_box()
@@ -90,7 +90,7 @@ class Space:
         self.size = math.inf if is_open.any() else self.size_of(self.box)
 
     def size_of(self, box: Box) -> float:
-        """How many different points a part of the box holds."""
+        """How many different x lie in `box`, a part of `self.box`."""
         if not self._finite:
             return math.inf
         lower, upper = self.corners(box)
@@ -98,7 +98,7 @@ class Space:
         return math.prod(int(each) + 1 for each in steps)
 
     def corners(self, box: Box) -> tuple[Array, Array]:
-        """The least and the greatest x in a part of the box."""
+        """The componentwise least and greatest x in `box`, a part of `self.box`."""
         lower, upper = self.decode(box.rounded(np.stack([box.lower, box.upper])))
         for index, _ in self._choices:
             lower[index], upper[index] = self.lower[index], self.upper[index]
@@ -107,7 +107,7 @@ class Space:
     def _make_box(self) -> Box:
         limits, halves = np.stack([self.lower, self.upper]), np.array([[-0.5], [0.5]])
         logs = limits[:, self._logs]
-        limits = self._scaled(limits)
+        limits = self._to_index_or_log(limits)
         limits[:, self._logs] = np.log(np.maximum(logs + halves * self.steps[self._logs], logs / 2))
         counted = (self.steps > 0) & ~self.is_log
         limits[:, counted] += halves
@@ -144,17 +144,17 @@ class Space:
         return np.fmin(np.fmax(x, self.lower), self.upper)
 
     def encode(self, x: Array) -> Array:
-        """`(k, d)` points of the box that decode to `x`, but for rounding on a log scale."""
+        """`(k, d)` points of the box that decode to `(k, n)` x, up to rounding on a log scale."""
         if self.plain:
             return self.box.clip(x)
-        scaled = self._scaled(x)
+        scaled = self._to_index_or_log(x)
         weights = [
             encode_choice(order.argsort()[x[:, index].astype(np.intp)], len(order))
             for index, order in self._choices
         ]
         return self.box.clip(np.hstack([scaled[:, self.numbers], *weights]))
 
-    def _scaled(self, x: Array) -> Array:
+    def _to_index_or_log(self, x: Array) -> Array:
         scaled = x.copy()
         for index, grid in self._grids.items():
             scaled[:, index] = grid.index(x[:, index])
@@ -162,7 +162,7 @@ class Space:
         return scaled
 
     def nearest(self, x: Array) -> Array:
-        """The `(k, n)` values that the variables can take nearest to `x`."""
+        """The allowed values that are nearest to `(k, n)` x: within bounds and on their grids."""
         allowed: Array = np.clip(np.where(self.whole, np.round(x), x), self.lower, self.upper)
         for index, grid in self._grids.items():
             inside = np.clip(np.nan_to_num(x[:, index]), self.lower[index], self.upper[index])
@@ -176,11 +176,11 @@ class Space:
         return remainders
 
     def argument(self, x: Array) -> Any:
-        """One `x` as the user's functions get it."""
+        """One `x` as the user's functions receive it: a dict by name, or else a copy."""
         return self.params(x) or x.copy()
 
     def shifted(self, point: Array, axis: int, steps: int) -> Array:
-        """`point`, some steps along a discrete coordinate. It may leave the box."""
+        """`point` moved by `steps` values along the discrete coordinate `axis`, unclipped."""
         moved = point.copy()
         if axis < len(self.numbers) and self.is_log[index := self.numbers[axis]]:
             value = math.exp(point[axis]) + steps * self.steps[index]
@@ -205,7 +205,7 @@ class Space:
         ]
 
     def arranged(self, name: str, given: Any) -> Any:
-        """Points that a user passed as `name`, with labels resolved into positions. Unchecked."""
+        """The user's argument `name` with its entries in the variables' order, unchecked."""
         if type(given) is np.ndarray and given.dtype.kind == "f":
             return given
         return PointReader(name, self.variables, self.labels).arranged(given)
@@ -225,6 +225,7 @@ class Space:
         return self._allowed(name, np.atleast_2d(x))
 
     def _allowed(self, name: str, x: Array) -> Array:
+        """`x` snapped to its grids. A value that misses by more than rounding is refused."""
         allowed = self.nearest(x)
         rounding = np.where(self.whole, 0, ROUNDING * self.steps + 4 * np.spacing(abs(allowed)))
         good = np.abs(x - allowed) <= np.where(self.steps > 0, rounding, 0)
@@ -233,13 +234,13 @@ class Space:
             raise ValueError(
                 expected(
                     f"{label(self.labels, index)} of {name}" + f" (row {row})" * (len(x) > 1),
-                    self._rule(index),
+                    self._describe_allowed(index),
                     float(x[row, index]),
                 )
             )
         return allowed
 
-    def _rule(self, index: int) -> str:
+    def _describe_allowed(self, index: int) -> str:
         kind = "a whole number " if self.whole[index] else ""
         if (grid := self._grids.get(index)) is not None:
             kind = f"{grid.origin} plus a multiple of its step {grid.step}, "
@@ -247,7 +248,7 @@ class Space:
 
 
 def _limits(variable: Variable) -> tuple[float, float]:
-    """The least and the greatest value."""
+    """The least and the greatest allowed value, which are finite even on an open side."""
     if isinstance(variable, Choice):
         return 0, len(variable.values) - 1
     low, high, grid = variable.low, variable.high, grid_of(variable)
@@ -257,25 +258,23 @@ def _limits(variable: Variable) -> tuple[float, float]:
         return floor if no_low else low, max(_FARTHEST_REAL, low) if no_high else high
     first, last = grid.values(np.array([-_FARTHEST_INDEX, _FARTHEST_INDEX]))
     if not no_high:
-        last = (
-            min(high, grid.values(np.array([grid.steps_to(high)]))[0])
-            if high > grid.origin
-            else high
-        )
+        last = high
+        if high > grid.origin:
+            last = min(high, grid.values(np.array([grid.steps_to(high)]))[0])
     return min(first, last) if no_low else low, max(last, low)
 
 
 def _plain_value(variable: Variable, entry: float) -> Any:
     if isinstance(variable, Choice):
-        return _unshared(variable.values[int(entry)])
+        return _copy_containers(variable.values[int(entry)])
     return int(entry) if isinstance(variable, Integer) else entry
 
 
-def _unshared(value: Any) -> Any:
+def _copy_containers(value: Any) -> Any:
     """`value` with new lists and dicts, so that changing them leaves the Choice as it is."""
     if type(value) is dict:
-        return {key: _unshared(each) for key, each in value.items()}
-    return [_unshared(each) for each in value] if type(value) is list else value
+        return {key: _copy_containers(each) for key, each in value.items()}
+    return [_copy_containers(each) for each in value] if type(value) is list else value
 
 
 def _canonical_order(choice: Choice) -> Array:

@@ -1,4 +1,4 @@
-"""Evenly spaced values, each the float that a person would write for it."""
+"""Evenly spaced values in exact arithmetic, so that three steps of 0.1 give the float 0.3."""
 
 import math
 from fractions import Fraction
@@ -25,7 +25,7 @@ class Grid:
         return np.floor((values - self.origin) / self.step + 0.5)
 
     def values(self, indices: Array) -> Array:
-        # Python divides whole numbers of any size with a single rounding.
+        # The integers are exact, and Python rounds their quotient only once.
         exact = (self._origin + int(index) * self._step for index in indices.tolist())
         return np.array([each / self._denominator for each in exact], float)
 

@@ -17,9 +17,9 @@ from asktell.problems.space.variables import Choice, Variable, numbers_in
 
 @attrs.frozen
 class PointReader:
-    """Puts the entries of the argument `name` in the variables' order, and a Choice as its index.
+    """Orders the entries of the argument `name` by variable, and turns a choice into its index.
 
-    What has no labels to go by is left as it is. Shapes and bounds are for the caller to check.
+    Input without labels is left as it is. The caller checks shapes and bounds.
     """
 
     name: str
@@ -37,13 +37,17 @@ class PointReader:
         if isinstance(given, Mapping):
             return self._from_dict(given)
         data, labels = labelled.cells(given), axes[-1]
-        if len(axes) == 2 and self._are_ours(axes[0]) and not self._are_ours(labels):
-            data, labels = data.T, axes[0]  # a row for each variable
+        if (
+            len(axes) == 2
+            and self._name_the_variables(axes[0])
+            and not self._name_the_variables(labels)
+        ):
+            data, labels = data.T, axes[0]  # the table had a row for each variable
         if labels is None or self.labels is None or not labelled.says_names(labels, self.labels):
             return data
         return self._from_table(data[..., labelled.order_of(self.name, labels, self.labels)])
 
-    def _are_ours(self, labels: labelled.Labels | None) -> bool:
+    def _name_the_variables(self, labels: labelled.Labels | None) -> bool:
         return labels is not None and set(labels) == set(self.labels or ())
 
     def _from_dict(self, given: Mapping[str, Any]) -> Any:
@@ -51,7 +55,7 @@ class PointReader:
             raise TypeError(expected(self.name, "an array, since bounds has no names", given))
         order = labelled.order_of(self.name, tuple(given), self.labels)
         values = [given[key] for key in self.labels]
-        if all(map(_holds_points, self.variables, values)):
+        if all(map(_is_column, self.variables, values)):
             return self._from_table(labelled.table_of(self.name, given)[:, order])
         return [self._number(index, value) for index, value in enumerate(values)]
 
@@ -80,12 +84,12 @@ def _positions(choice: Choice, value: Any) -> list[int]:
     if any(each is value for each in choice.values):
         return choice.positions(value)
     value = labelled.entry(value)
-    is_gap = isinstance(value, float) and math.isnan(value)  # how a table holds None
+    is_gap = isinstance(value, float) and math.isnan(value)  # tables store None as NaN
     return choice.positions(None if is_gap else value)
 
 
-def _holds_points(variable: Variable, value: Any) -> bool:
-    """Whether a dict's entry is a column. A list may also be one value of a Choice."""
+def _is_column(variable: Variable, value: Any) -> bool:
+    """Whether a dict's entry is a column of values, and not a list that is a Choice's value."""
     if not labelled.is_column(value):
         return False
     return not (isinstance(variable, Choice) and _positions(variable, value))

@@ -1,4 +1,4 @@
-"""The points that meet known constraints, and the way to them from any other."""
+"""The feasible region of the constraints that are known in advance, and a map into it."""
 
 from contextlib import suppress
 
@@ -11,26 +11,29 @@ from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.repairing import Repairer, contradiction
 
-_TRIES, _REPAIRED_TRIES = 2000, 40  # at a first feasible point
-_FOR_CENTRE = 12  # feasible points
-_HALVINGS = 40
-_MOST_REMEMBERED = 10_000
+_TRIES = 2000  # random points that are tried in the search for feasible ones
+_REPAIRED_TRIES = 40  # the first so many of them are also projected onto the constraints
+_CENTRE_SAMPLES = 12  # feasible points whose mean is the centre
+_BISECTIONS = 40
+_CACHE_SIZE = 10_000  # decoded points
 
 
 class Region:
-    """Gives every point of the box a feasible x: its own, or one on the boundary nearby."""
+    """Maps each point of the box to a feasible x: its own, or a nearby one on the boundary.
+
+    `box` is the first box of the search. `centre` is a feasible x, near the mean of a sample.
+    """
 
     def __init__(
         self, space: Space, box: Box, constraints: tuple[Constraint, ...], x0: Array | None
     ) -> None:
-        """`box` is where the search begins."""
         self.space = space
         self.repairer = Repairer(space, box, constraints)
         self.holds = self.repairer.holds
-        self._remembered: dict[bytes, Array] = {}
+        self._cache: dict[bytes, Array] = {}
         if cause := contradiction(space, box, constraints):
             raise NoFeasiblePoint(f"no feasible point exists: {cause}")
-        found = self._some_feasible(box, x0)
+        found = self._sample_feasible(box, x0)
         if not found:
             names = ", ".join(each.name for each in constraints)
             raise NoFeasiblePoint(
@@ -40,60 +43,60 @@ class Region:
         mean = self.repairer.repaired(space.nearest(np.mean(found, axis=0)[None])[0])
         self.centre = found[0] if mean is None else mean
         self._kept = [each for each in constraints if each.keep_feasible]
-        self._measurable = np.isfinite(self._all_values(self.centre))
+        self._is_finite = np.isfinite(self._all_values(self.centre))
 
     def is_broken_by(self, x: Array) -> bool:
         """Whether `x` breaks a constraint that the user wants kept feasible."""
         return bool(broken(self._kept, x))
 
     def values(self, x: Array) -> Array:
-        """A row of the kept constraints' values for each x. A yes or a no has no column."""
-        table = np.ones((len(x), len(self._measurable)))
+        """`(k, m)` values of the kept constraints. Those that are infinite at `centre` are left
+        out.
+        """
+        table = np.ones((len(x), len(self._is_finite)))
         for row, each in enumerate(x):
             if len(values := self._all_values(each)) == table.shape[1]:  # a failure is one number
                 table[row] = np.where(np.isfinite(values), values, np.where(values < 0, -1, 1))
-        return table[:, self._measurable]
+        return table[:, self._is_finite]
 
     def _all_values(self, x: Array) -> Array:
         return np.concatenate([np.empty(0), *(each.values(x) for each in self._kept)])
 
     def decode(self, points: Array) -> Array:
-        """`Space.decode`, into the region."""
+        """`Space.decode`, with each infeasible x replaced by a feasible one."""
         x = self.space.decode(points)
-        if len(self._remembered) > _MOST_REMEMBERED:
-            self._remembered.clear()
+        if len(self._cache) > _CACHE_SIZE:
+            self._cache.clear()
         for row, point in enumerate(points):
-            if (key := point.tobytes()) not in self._remembered:
-                self._remembered[key] = self._feasible(x[row], point).copy()
-            x[row] = self._remembered[key]
+            if (key := point.tobytes()) not in self._cache:
+                x_repaired = self.repairer.repaired(x[row], self.space.remainders(point))
+                feasible = self._boundary_toward(x[row]) if x_repaired is None else x_repaired
+                self._cache[key] = feasible.copy()
+            x[row] = self._cache[key]
         return x
 
-    def _feasible(self, x: Array, point: Array) -> Array:
-        near = self.repairer.repaired(x, self.space.remainders(point))
-        return self._boundary_toward(x) if near is None else near
-
     def _boundary_toward(self, x: Array) -> Array:
-        """Bisect from the centre. It needs no slopes, so a yes or a no will do."""
+        """The last feasible point that bisection finds from `centre` to `x`."""
         best, inside, outside = self.centre, 0.0, 1.0
-        verdicts: dict[bytes, bool] = {}
-        for _ in range(_HALVINGS):
+        is_feasible: dict[bytes, bool] = {}
+        for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             trial = self.space.nearest((self.centre + middle * (x - self.centre))[None])[0]
-            if (key := trial.tobytes()) not in verdicts:  # discrete trials repeat
-                verdicts[key] = self.holds(trial)
-            if verdicts[key]:
+            if (key := trial.tobytes()) not in is_feasible:  # discrete trials repeat
+                is_feasible[key] = self.holds(trial)
+            if is_feasible[key]:
                 best, inside = trial, middle
             else:
                 outside = middle
         return best
 
-    def _some_feasible(self, box: Box, x0: Array | None) -> list[Array]:
+    def _sample_feasible(self, box: Box, x0: Array | None) -> list[Array]:
         rng, found = np.random.default_rng(0), []
         middle = box.lower + box.width / 2
         for attempt in range(_TRIES):
-            # The later half looks ever farther beyond a window.
-            reach = 10 ** max(0, 12 * attempt / _TRIES - 6)
-            point = middle + reach * box.width * (rng.random(box.dimension) - 0.5)
+            # The second half of the tries samples ever larger boxes, for open bounds.
+            expansion = 10 ** max(0, 12 * attempt / _TRIES - 6)
+            point = middle + expansion * box.width * (rng.random(box.dimension) - 0.5)
             x = self.space.decode(self.space.box.clip(point[None]))[0]
             if attempt == 0 and x0 is not None:
                 x = x0
@@ -102,7 +105,7 @@ class Region:
                     found.append(near)
             elif self.holds(x):
                 found.append(x)
-            if len(found) == _FOR_CENTRE or (found and reach > 1):
+            if len(found) == _CENTRE_SAMPLES or (found and expansion > 1):
                 break
         return found
 
@@ -110,19 +113,19 @@ class Region:
 def region_of(
     space: Space, box: Box, constraints: tuple[Constraint, ...], x0: Array | None
 ) -> Region | None:
-    """The region of the constraints that are kept feasible, if there are any.
+    """The region of the constraints with `keep_feasible`, or None if there are none.
 
-    Linear equalities among discrete variables join them unasked, if they can be met. No slope leads
-    to those, so a search would spend its budget on finding them.
+    Linear equalities among discrete variables are always included if they can be met, since a
+    search has no gradient that leads to them.
     """
     kept = tuple(each for each in constraints if each.keep_feasible)
-    sums = tuple(
+    equalities = tuple(
         each
         for each in constraints
         if each.function is None and each.has_equality and not each.keep_feasible
         if not each.matrix[:, space.steps == 0].any()
     )
-    if sums and not contradiction(space, box, kept + sums):
+    if equalities and not contradiction(space, box, kept + equalities):
         with suppress(NoFeasiblePoint):
-            return Region(space, box, kept + sums, x0)
+            return Region(space, box, kept + equalities, x0)
     return Region(space, box, kept, x0) if kept else None

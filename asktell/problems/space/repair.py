@@ -1,4 +1,4 @@
-"""Ways to bring a stray point back into the box."""
+"""Bound handling: ways to move a point that has left the box back into it."""
 
 import numpy as np
 

@@ -15,7 +15,7 @@ from asktell.labelled import in_name_order, plain
 from asktell.problems.space.grid import Grid
 from asktell.problems.space.limits import entries_of, pair_of
 
-# Beyond this, floats cannot hold the halves between whole numbers.
+# Beyond this, floats cannot represent the half-integers that bound an integer's interval.
 LARGEST_INTEGER = 2**51
 _NUMBER = (numbers.Real, np.bool_)
 
@@ -25,9 +25,9 @@ class Real:
     """A number from `low` to `high`. None or an infinity leaves a side open.
 
     Attributes:
-        log: The search is even in its logarithm.
+        log: The search is uniform in the logarithm.
         step: It takes only the values `low`, `low + step`, and so on.
-        scale: How far a first move from `x0` goes. By default `x0` and the bounds say.
+        scale: The size of the first steps from `x0`. By default `x0` and the bounds set it.
 
     Examples:
         >>> import asktell
@@ -63,7 +63,7 @@ class Integer:
 def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
     if isinstance(values, str | bytes | Set) or not isinstance(values, Iterable):
         raise TypeError(expected("the values of a Choice", "a list", values))
-    values = plain(values) if hasattr(values, "to_pylist") else values  # Arrow boxes each one
+    values = plain(values) if hasattr(values, "to_pylist") else values  # Arrow wraps each value
     return tuple(each.item() if isinstance(each, np.generic) else each for each in values)
 
 
@@ -82,7 +82,7 @@ class Choice:
     values: tuple[Any, ...] = attrs.field(converter=_listed)
 
     def positions(self, value: object) -> list[int]:
-        """Where `value` is listed. True is not taken for 1, nor False for 0."""
+        """The indices at which `value` is listed. True does not match 1, nor False 0."""
         is_bool = isinstance(value, bool | np.bool_)
         return [
             index
@@ -101,7 +101,7 @@ Variable: TypeAlias = Real | Integer | Choice
 
 
 def label(names: Sequence[str] | None, index: int) -> str:
-    """How errors refer to a variable."""
+    """The phrase by which error messages refer to a variable."""
     return f"variable {index if names is None else repr(names[index])}"
 
 
@@ -113,7 +113,7 @@ def open_sides(variable: Variable) -> tuple[bool, bool]:
 
 
 def grid_of(variable: Variable) -> Grid | None:
-    """The values of a checked variable that has a step. They run from a bound, or else from 0."""
+    """The grid of a checked variable that has a step. Its origin is a finite bound, or else 0."""
     if isinstance(variable, Choice) or variable.step is None:
         return None
     bounds = (each for each in (variable.low, variable.high) if math.isfinite(each))
@@ -122,7 +122,7 @@ def grid_of(variable: Variable) -> Grid | None:
 
 
 def numbers_in(given: object) -> Array | None:
-    """`given` as a new array of floats, or None unless it holds real numbers in even rows."""
+    """`given` as a new array of floats, or None unless it is a regular array of real numbers."""
     try:
         array = np.asarray(plain(given))
         # A row of a table that also has text, or a list of fractions, comes as objects.
@@ -191,6 +191,7 @@ def _checked(name: str, entry: Any, whole: bool) -> Variable:
 
 
 def _limit(name: str, side: str, value: object, outward: int) -> float:
+    """A checked bound. `outward` is -1 for a lower bound and 1 for an upper one."""
     if value is None or (isinstance(value, float | np.floating) and value == outward * math.inf):
         return outward * math.inf
     name = f"the {side} bound of {name}"

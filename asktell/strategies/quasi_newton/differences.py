@@ -1,4 +1,4 @@
-"""Forward differences whose steps suit the noise in the values."""
+"""Forward differences, with step lengths that adapt to the noise in the values."""
 
 import math
 
@@ -8,24 +8,25 @@ from asktell.arrays import Array
 from asktell.models.precision import rounding_error
 from asktell.state import state
 
-# Probes, as fractions of the variables' ranges.
-_SHORTEST, _SHORTEST_BLIND, _LONGEST = 1e-10, 1e-8, 0.05
-_CLEAR_OF_BOUNDS = 1e-4
-_EIGEN_LIMIT = 100  # variables; beyond it, finding the Hessian's axes costs too much time
+# Step lengths and distances are fractions of the variables' ranges.
+_MIN_STEP, _MAX_STEP = 1e-10, 0.05
+_MIN_STEP_WITHOUT_HESSIAN = 1e-8
+_NEAR_BOUND = 1e-4  # a coordinate this close to a bound is differenced along its own axis
+_MAX_EIGEN_SIZE = 100  # with more variables, the Hessian's eigenvectors cost too much time
 
 
 @state("differences")
 class Differences:
-    """Chooses probes, and turns their results into derivatives.
+    """Chooses finite-difference steps, and estimates gradients from their results.
 
-    A `table` has a row a point: its value, then its constraints.
+    A `table` is `(k, 1 + m)`: for each of k points, its value and then its m constraints.
     """
 
-    rounding: Array
-    sizes: Array  # how much each column is thought to vary
-    scatter: float  # noise in the value beyond rounding, once it has been measured
-    stretch: float
-    side: float
+    rounding: Array  # the rounding error of each column of the latest table
+    sizes: Array  # the typical magnitude of each column, or of its gradient if that is larger
+    scatter: float  # the measured noise in the value, or 0
+    stretch: float  # a factor on all step lengths, which grows where the function looks flat
+    side: float  # 1 for forward differences, and -1 for backward ones
 
     def __init__(self, table: Array) -> None:
         self.rounding = np.array([rounding_error(column) for column in table.T])
@@ -39,41 +40,44 @@ class Differences:
         return max(self.scatter, float(self.rounding[0]))
 
     def probes(self, low: Array, high: Array, grain: Array, hessian: Array | None) -> Array:
-        """`(n, n)` steps between `low` and `high`, one a row, at right angles to each other.
+        """`(n, n)` orthogonal steps, one in each row, between the `(n,)` limits `low` and `high`.
 
-        `grain` is the least step that changes each coordinate.
+        `grain` is the least step that changes each coordinate: 0 unless it is an integer.
         """
         axes = np.eye(len(low))
         if hessian is None:
             noises = np.concatenate([[self.noise], self.rounding[1:]])
             length = 0.5 * math.sqrt((noises / (self.sizes + 1e-300)).max())
-            lengths = np.full(len(low), max(length, _SHORTEST_BLIND))
+            lengths = np.full(len(low), max(length, _MIN_STEP_WITHOUT_HESSIAN))
         else:
-            # Along the Hessian's own axes, the error of a stiff direction stays out of soft ones.
+            # Along eigenvectors, the error from a high curvature does not leak into other axes.
             curvatures = hessian.diagonal().copy()
-            inner = ((np.minimum(high, -low) > _CLEAR_OF_BOUNDS) & (grain == 0)).nonzero()[0]
-            if 1 < len(inner) <= _EIGEN_LIMIT:
+            inner = ((np.minimum(high, -low) > _NEAR_BOUND) & (grain == 0)).nonzero()[0]
+            if 1 < len(inner) <= _MAX_EIGEN_SIZE:
                 curvatures[inner], vectors = np.linalg.eigh(hessian[inner][:, inner])
                 axes[inner[:, None], inner] = vectors.T
-            # This length balances the error from noise against that from curvature.
+            # This length balances the noise error against the truncation error.
             lengths = 3 * np.sqrt(self.noise / np.maximum(curvatures, 1e-300))
-        lengths = np.maximum(np.clip(self.stretch * lengths, _SHORTEST, _LONGEST), grain)
+        lengths = np.maximum(np.clip(self.stretch * lengths, _MIN_STEP, _MAX_STEP), grain)
         probes: Array = self.side * lengths[:, None] * axes
         blocked = ((probes > high) | (probes < low)).any(axis=1)
         probes[blocked] *= -1
         return probes
 
     def derivatives(self, steps: Array, table: Array, base: Array, hessian: Array | None) -> Array:
-        """`(1 + m, n)` gradients, from the probes that worked: zero in the other directions."""
+        """`(1 + m, n)` gradients from `(k, n)` steps, their `table` and the table at the origin.
+
+        If some probes failed, so that k < n, the gradients are zero in the missing directions.
+        """
         self.rounding = np.array([rounding_error(column) for column in table.T])
         changes = table - base
-        # A constraint that is met and constant, such as a flag, only looks coarsely printed.
+        # A constraint that is met and constant, such as a flag, has no rounding error.
         self.rounding[1:] *= changes[:, 1:].any(axis=0) | (base[0, 1:] > 0)
-        if hessian is not None:  # take off the part that is due to curvature
+        if hessian is not None:  # subtract the second-order term
             changes[:, 0] -= ((steps @ hessian) * steps).sum(axis=1) / 2
         lengths = np.linalg.norm(steps, axis=1, keepdims=True)
         directions, slopes = steps / lengths, changes / lengths
-        if len(steps) == steps.shape[1]:  # solved, because bounds and rounding bend the probes
+        if len(steps) == steps.shape[1]:  # bounds and rounding make the steps not quite orthogonal
             gradients: Array = np.linalg.solve(directions, slopes).T.astype(float)
         else:
             gradients = slopes.T @ directions

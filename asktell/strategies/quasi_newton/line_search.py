@@ -1,4 +1,4 @@
-"""Choosing how far to go along a descent direction."""
+"""A line search by quadratic interpolation."""
 
 import math
 
@@ -7,21 +7,19 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.state import state
 
-_MOST_TRIALS = 10
-_WORTH_A_TRIAL = 0.05  # of the gain so far; a trial costs one evaluation, a new gradient n
+_MAX_TRIALS = 10
+# A further trial must be predicted to add this fraction to the reduction so far. It is small, since
+# a trial costs one evaluation and a new gradient costs n.
+_MIN_EXTRA_REDUCTION = 0.05
 
 
 @state("line search")
 class LineSearch:
-    """Proposes lengths from parabolas through the merits seen so far. Length 1 is the full step.
+    """Proposes step lengths that reduce a merit function. Length 1 is the full step."""
 
-    With `exact` it goes on toward the minimum, which makes a quasi-Newton update far better.
-    Otherwise it takes the first length that gains.
-    """
-
-    slope: float
-    exact: bool
-    merits: dict[float, float]  # by length
+    slope: float  # the directional derivative of the merit at length 0
+    exact: bool  # whether it goes on toward the minimum, or accepts the first reduction
+    merits: dict[float, float]  # the merit at each length that has been tried
 
     def __init__(self, merit: float, slope: float, exact: bool) -> None:
         self.slope, self.exact = slope, exact
@@ -29,12 +27,12 @@ class LineSearch:
 
     @property
     def best(self) -> float:
-        """The length with the lowest merit: 0 if none has gained."""
+        """The length with the lowest merit, which is 0 if no trial has reduced it."""
         return min(self.merits, key=self.merits.__getitem__)
 
     def propose(self) -> float | None:
-        """The length to try next, once the full step is in `merits`; None when it is over."""
-        if len(self.merits) > _MOST_TRIALS:
+        """The next length to try, or None to stop. The full step must already be in `merits`."""
+        if len(self.merits) > _MAX_TRIALS:
             return None
         lengths, best = sorted(self.merits), self.best
         if best == 0:
@@ -48,15 +46,19 @@ class LineSearch:
         if len(lengths) == 2 or (index == 1 and lengths[2] > 4 * best):
             length, merit = self._from_slope(best)
         else:
-            length, merit = self._from_three(lengths[min(index, len(lengths) - 2) - 1 :][:3])
-        if not self.merits[best] - merit > _WORTH_A_TRIAL * (self.merits[0] - self.merits[best]):
+            x = np.array(lengths[min(index, len(lengths) - 2) - 1 :][:3])
+            minimisers, minima = parabola_minimum(x, np.array([self.merits[each] for each in x]))
+            length, merit = float(minimisers[0]), float(minima[0])
+        if not self.merits[best] - merit > _MIN_EXTRA_REDUCTION * (
+            self.merits[0] - self.merits[best]
+        ):
             return None
         ceiling = 10 * best if best == lengths[-1] else (best + lengths[index + 1]) / 2
         length = min(length, ceiling)
         return None if length in self.merits else length
 
     def _from_slope(self, length: float) -> tuple[float, float]:
-        """The lowest point of the parabola with the slope at 0 that passes through `length`."""
+        """The minimiser and minimum of the parabola given by the slope at 0 and two merits."""
         start = self.merits[0]
         curvature = ((self.merits[length] - start) / length - self.slope) / length
         if not curvature > 0:
@@ -64,16 +66,11 @@ class LineSearch:
         lowest = -self.slope / (2 * curvature)
         return lowest, start + self.slope * lowest / 2
 
-    def _from_three(self, lengths: list[float]) -> tuple[float, float]:
-        x, y = np.array(lengths), np.array([self.merits[each] for each in lengths])
-        where, value = parabola_minimum(x, y)
-        return float(where[0]), float(value[0])
-
 
 def parabola_minimum(x: Array, y: Array) -> tuple[Array, Array]:
-    """The lowest points of the parabolas through each three neighbours along the last axis.
+    """The minimisers and minima of the parabolas through each three neighbours on the last axis.
 
-    Where one does not open upward, it is taken to fall without end as x grows.
+    A parabola that is not convex gets the minimiser inf and the minimum -inf.
     """
     slopes = (y[..., 1:] - y[..., :-1]) / (x[..., 1:] - x[..., :-1])
     curvature = (slopes[..., 1:] - slopes[..., :-1]) / (x[..., 2:] - x[..., :-2])

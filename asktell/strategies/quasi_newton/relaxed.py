@@ -1,4 +1,4 @@
-"""A descent in which integers move too."""
+"""Quasi-Newton descent on the continuous relaxation of integer variables."""
 
 import attrs
 import numpy as np
@@ -13,12 +13,12 @@ from asktell.strategies.results import Results
 
 @state("relaxed search")
 class RelaxedSearch(QuasiNewtonSearch):
-    """Takes an integer's slope from its neighbour, and rounds each step.
+    """Differences an integer against its neighbouring value, and rounds each step.
 
-    That gets near a minimum quickly but not to it, so the search ends when it first stalls.
+    That approaches a minimum quickly but does not reach it, so the search ends at its first stall.
     """
 
-    stays: int  # iterations in a row that moved no integer
+    stays: int  # consecutive iterations that changed no integer; the second ends the search
 
     def __init__(self, setup: Setup, options: QuasiNewton) -> None:
         super().__init__(setup, options)
@@ -33,22 +33,22 @@ class RelaxedSearch(QuasiNewtonSearch):
         super()._start_at(attrs.evolve(start, x=self.box.rounded(start.x)))
 
     @override
-    def _worth_retrying(self) -> bool:
+    def _should_retry(self) -> bool:
         return False
 
     @override
-    def _could_gain(self, length: float) -> bool:
-        # A step that moves no integer is work for an ordinary search.
+    def _is_worth_trying(self, length: float) -> bool:
+        # A step that changes no integer is left to a continuous search.
         return bool((length * np.abs(self.direction) > self.grain / 2)[self.grain > 0].any())
 
     @override
-    def _arrive(self, gain: float) -> None:
-        super()._arrive(gain)
+    def _accept_step(self, reduction: float) -> None:
+        super()._accept_step(reduction)
         assert self.moved is not None
         self.stays = 0 if self.moved[self.grain > 0].any() else self.stays + 1
         if self.stays == 2:
             self.phase = Phase.ENDED
 
     @override
-    def _moved_by(self, steps: Array) -> Array:
-        return self.box.rounded(super()._moved_by(steps))
+    def _points_at(self, steps: Array) -> Array:
+        return self.box.rounded(super()._points_at(steps))
