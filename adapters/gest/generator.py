@@ -1,4 +1,4 @@
-"""The generator itself. It needs gest-api to be imported, which `gest` does not."""
+"""`Generator`. This module imports gest-api; its package can be imported without it."""
 
 import math
 import warnings
@@ -113,7 +113,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             else:
                 ours.append((id, *outcome))
         self._warn_of_misnaming(named, reported)
-        # `tell` goes first: only it can still refuse.
+        # Call `tell` first, since it alone can still refuse its input.
         if ours:
             ids, values, constraints = zip(*ours, strict=True)
             self._optimizer.tell(ids, values, constraints=constraints)
@@ -145,6 +145,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return list(map(self._problem.evaluated, self._optimizer.front))
 
     def _id_of(self, name: str, result: Mapping[str, Any]) -> int | None:
+        """The id under which to tell `result`, or None if it is a point from elsewhere."""
         id = _read_id(name, result)
         if id is None or _XOPT_MARK not in result:
             return id
@@ -154,7 +155,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         return id if is_out else None
 
     def _warn_of_misnaming(self, named: Mapping[str, Any], reported: set[str]) -> None:
-        """A misspelt objective would make every evaluation a failure."""
+        """Warn if an objective was never reported: a misspelling would make every result fail."""
         lacking = [key for key in self._problem.objectives if key not in reported]
         for name, result in named.items() if lacking else ():
             if not _is_marked_failed(result):
@@ -187,12 +188,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
 
 def _is_marked_failed(result: Mapping[str, Any]) -> bool:
-    """By Xopt, or by optimas."""
+    """Whether Xopt or optimas has marked the evaluation as failed."""
     return bool(result.get(_XOPT_MARK)) or getattr(result.get("_status"), "name", "") == "FAILED"
 
 
 def _read_id(name: str, result: Mapping[str, Any]) -> int | None:
-    """A table of results turns ids into floats, and a missing one into NaN."""
+    """The `_id` of a result, or None. A table turns ids into floats, and a missing one into NaN."""
     id = result.get("_id")
     if id is None or (isinstance(id, float) and math.isnan(id)):
         return None

@@ -30,8 +30,8 @@ class Problem:
         self.maximize = [_is_maximised(name, each) for name, each in vocs.objectives.items()]
         self.limits = {name: _read_limits(name, each) for name, each in vocs.constraints.items()}
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
-        #: The sets of numbers, in order. The search sees a position, so that near means near.
-        self.ladders: dict[str, list[Any]] = {}
+        #: The sorted values of each discrete numeric variable. The search sees an index.
+        self.sorted_values: dict[str, list[Any]] = {}
         self.bounds = {name: self._variable(name, each) for name, each in vocs.variables.items()}
         self.space = Space(*read_bounds(self.bounds))
 
@@ -40,7 +40,7 @@ class Problem:
             if not all(isinstance(value, numbers.Real) for value in given.values):
                 # A set's own order changes from one process to the next.
                 return Choice(sorted(given.values, key=repr))
-            self.ladders[name] = sorted(given.values)
+            self.sorted_values[name] = sorted(given.values)
             return Integer(0, len(given.values) - 1)
         contextual = isinstance(given, standard.ContextualVariable)
         if contextual or not isinstance(given, standard.ContinuousVariable):
@@ -50,17 +50,17 @@ class Problem:
 
     def point(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The Optimizer's `params` as the standard's point: variables and constants."""
-        rungs = {name: ladder[params[name]] for name, ladder in self.ladders.items()}
-        return {**params, **rungs, **self.constants}
+        chosen = {name: values[params[name]] for name, values in self.sorted_values.items()}
+        return {**params, **chosen, **self.constants}
 
     def params(self, name: str, point: Mapping[str, Any]) -> dict[str, Any]:
         """The reverse of `point`, checked. Errors call it `name`."""
         params = {key: _field(name, point, key) for key in self.bounds}
-        for key, ladder in self.ladders.items():
-            if params[key] not in ladder:
-                what = f"one of {ladder}"
+        for key, values in self.sorted_values.items():
+            if params[key] not in values:
+                what = f"one of {values}"
                 raise ValueError(expected(f"variable {key!r} of {name}", what, params[key]))
-            params[key] = ladder.index(params[key])
+            params[key] = values.index(params[key])
         self.space.read(name, params)
         return params
 
@@ -74,8 +74,8 @@ class Problem:
     ) -> tuple[float | list[float], list[float] | None]:
         """A result's value, and its constraints as numbers that are feasible at <= 0.
 
-        Hosts leave out what a failed simulation did not give. But where a result has its
-        objectives, a constraint that none has ever `reported` is a mistake.
+        Hosts leave out what a failed simulation did not give. But if a result has its objectives, a
+        constraint that is not among the keys ever `reported` is an error.
         """
         values = [_number(name, result, key) for key in self.objectives]
         if any(map(math.isnan, values)):
@@ -100,7 +100,7 @@ def _is_maximised(name: str, objective: Any) -> bool:
 
 
 def _read_limits(name: str, constraint: Any) -> list[tuple[int, float]]:
-    """(1, upper limit) and (-1, lower limit), each of them allowed itself."""
+    """Pairs of (1, upper limit) and (-1, lower limit). A value at a limit is feasible."""
     # The standard's LESS_THAN and GREATER_THAN are strict.
     if isinstance(constraint, standard.LessThanConstraint):
         return [(1, math.nextafter(constraint.value, -math.inf))]

@@ -54,7 +54,7 @@ def _nevergrad() -> ModuleType:
 
 
 class _Registry(dict[str, Any]):
-    """asktell's optimizers by class name. It also answers to their method names and nevergrad's."""
+    """asktell's optimizers by class name, which also finds method names and nevergrad's own."""
 
     def __missing__(self, name: str) -> Any:
         method = METHODS.get(str(name).replace("_", "-"))
@@ -76,23 +76,13 @@ class _Optimizers:
         Auto = CGA = CMAES = DE = GA = GANM = HSIGA = Optimizer
         IGA = NelderMead = OEGA = ParetoDE = QuasiNewton = RCGAQS = RF = Optimizer
         RFGA = RFGANM = RFNM = SCGA = SGA = Surrogate = Optimizer
-        ParetoDE = QuasiNewton = RCGAQS = RF = RFGA = RFGANM = RFNM = SCGA = SGA = Surrogate = (
-            Optimizer
-        )
 
     def __init__(self) -> None:
         self.registry = _Registry()
         for name, method in METHODS.items():
-            self.registry[method.__name__] = type(
-                method.__name__,
-                (Optimizer,),
-                {
-                    "_method": name,
-                    "__doc__": method.__doc__,
-                    "__module__": __name__,
-                    "__qualname__": f"optimizers.{method.__name__}",  # for pickle to find
-                },
-            )
+            members = {"_method": name, "__doc__": method.__doc__, "__module__": __name__}
+            members["__qualname__"] = f"optimizers.{method.__name__}"  # so that pickle finds it
+            self.registry[method.__name__] = type(method.__name__, (Optimizer,), members)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

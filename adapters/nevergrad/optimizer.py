@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import attrs
 import numpy as np
 
-from asktell.adapters.nevergrad.search import Search, referred_to
+from asktell.adapters.nevergrad.search import Search, unwrap_reference
 from asktell.checks import real_number, whole_number
 from asktell.errors import expected, unknown
 
@@ -21,7 +21,7 @@ _POLL_SECONDS = 0.005
 
 
 class Optimizer(Search):
-    """One of asktell's methods, used as a nevergrad optimizer is.
+    """One of asktell's methods, with the interface of a nevergrad optimizer.
 
     Args:
         parametrization: A dimension, for an unbounded array; a nevergrad parameter; or bounds in
@@ -52,7 +52,8 @@ class Optimizer(Search):
             self.parametrization.random_state = np.random.RandomState(whole_number("seed", seed))
         self.num_tell = self.num_tell_not_asked = 0
         self._callbacks: dict[str, list[Callable[..., Any]]] = {"ask": [], "tell": []}
-        self._waiting: list[Any] = []  # candidates that go out first: suggested, or lost
+        # Candidates that go out first: suggested ones, and those of lost jobs.
+        self._waiting: list[Any] = []
         self._jobs: list[tuple[Any, Any]] = []  # the candidates and jobs of `minimize`
 
     @property
@@ -68,16 +69,17 @@ class Optimizer(Search):
         return candidate
 
     def tell(self, candidate: Any, loss: Any, constraint_violation: Any = None) -> None:
-        """Report the losses, asked for or not. `constraint_violation` is violated at > 0."""
-        if candidate is not None and (candidate := referred_to(candidate)) is None:
+        """Report a candidate's loss or losses. `constraint_violation` is violated at > 0."""
+        if candidate is not None and (candidate := unwrap_reference(candidate)) is None:
             return
         told = self._read(candidate, loss, constraint_violation)
-        told.marked()
+        told.annotated_candidate()
         try:
             for callback in self._callbacks["tell"]:
                 callback(self, candidate, told.loss)
-        finally:  # a callback that raises, to end the run, must not cost the result
-            self.num_tell_not_asked += told.candidate.uid not in self._out
+        finally:  # keep the result even if a callback raises to end the run
+            if told.candidate.uid not in self._out:
+                self.num_tell_not_asked += 1
             self._take(told)
             self.num_tell += 1
 
@@ -113,17 +115,19 @@ class Optimizer(Search):
             constraint_violation: Functions of a candidate's value, violated at > 0.
             max_time: Seconds after which to return.
 
-        After an exception or `max_time`, another call goes on, and collects the running jobs.
+        After an exception or `max_time`, another call continues and collects the running jobs.
         """
         if self.budget is None:
             raise ValueError("minimize needs a budget: pass budget= when making the optimizer")
         seconds = math.inf if max_time is None else real_number("max_time", max_time, 0)
         deadline = time.monotonic() + seconds
-        submit, places = (_Call.of, 1) if executor is None else (executor.submit, self.num_workers)
+        submit, max_jobs = (
+            (_DeferredCall.of, 1) if executor is None else (executor.submit, self.num_workers)
+        )
         stopped = False
         while time.monotonic() < deadline:
             may_start = not (batch_mode and self._jobs)
-            while may_start and not stopped and len(self._jobs) < places:
+            while may_start and not stopped and len(self._jobs) < max_jobs:
                 stopped = self.num_ask >= self.budget or not self._start(submit, objective_function)
             if not self._jobs:
                 break
@@ -132,7 +136,7 @@ class Optimizer(Search):
         return self.recommend()
 
     def register_callback(self, name: str, callback: Callable[..., Any]) -> None:
-        """Call `callback(optimizer)` before each "ask", or with candidate and loss each "tell"."""
+        """On "ask" it gets the optimizer; on "tell", also the candidate and its loss."""
         if name not in self._callbacks:
             raise ValueError(unknown("event", name, self._callbacks))
         self._callbacks[name].append(callback)
@@ -175,7 +179,8 @@ class Optimizer(Search):
         for callback in self._callbacks["ask"]:
             callback(self)
         candidate = self._waiting.pop() if self._waiting else self._propose()
-        self.num_ask += candidate is not None
+        if candidate is not None:
+            self.num_ask += 1
         return candidate
 
     def _take_back(self, candidate: Any) -> None:
@@ -200,10 +205,7 @@ class Optimizer(Search):
         return True
 
     def _finished_jobs(self, in_order: bool) -> list[tuple[Any, Any]]:
-        """The jobs to collect now, after a short wait if there is none.
-
-        Collecting them in order makes a run repeatable.
-        """
+        """The finished jobs, or none after a short wait. `in_order` makes a run repeatable."""
         watched = self._jobs[:1] if in_order else self._jobs
         if finished := [entry for entry in watched if entry[1].done()]:
             return finished
@@ -232,7 +234,7 @@ class Optimizer(Search):
 
 
 @attrs.frozen
-class _Call:
+class _DeferredCall:
     """A job that runs in this thread, when its result is asked for."""
 
     result: Callable[[], Any]

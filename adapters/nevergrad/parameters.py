@@ -1,7 +1,7 @@
-"""A tree of nevergrad parameters as asktell variables.
+"""Conversion of a tree of nevergrad parameters into asktell's variables.
 
-nevergrad's standardized data would hide what the search needs: which variables are bounded, whole
-or categorical. So the tree is read directly, which takes some of its private names.
+nevergrad's standardized data would hide which variables are bounded, integer or categorical. So the
+tree is read directly, through some of its private names.
 """
 
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space.variables import Choice, Integer, Real, Variable
 
-# The fraction of a range given up at each end where a transform could round past the bound.
+# The fraction of a range that is cut off each end, where a transform could round past the bound.
 _MARGIN = 1e-12
 
 
-class Numbers:
-    """An `Array`, `Scalar` or `Log`.
+class NumericLeaf:
+    """The variables of one `Array`, `Scalar` or `Log`.
 
     Its value passes through a stack of layers. The search works at the layer that holds the bounds,
     so `Log` and `10 ** Scalar(...)` are searched in their exponents.
@@ -57,7 +57,7 @@ class Numbers:
         return Real(low, high, step=1 if self.whole else None, scale=sigma)
 
     def _limits(self, data: Any) -> tuple[Array, Array]:
-        """Each side may have been set by a layer of its own."""
+        """The flat lower and upper bounds. Each may have been set by a different layer."""
         lower, upper = np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
         for layer in data._layers[self.level :: -1]:
             if not isinstance(layer, layers.BoundLayer):
@@ -77,8 +77,8 @@ class Numbers:
         data._layers[self.level]._layered_set_value(x.reshape(self.shape).copy())
 
 
-class Indices:
-    """Which option a `Choice` or `TransitionChoice` takes, once for each repetition."""
+class ChoiceLeaf:
+    """The variables of one `Choice` or `TransitionChoice`: an index for each repetition."""
 
     def __init__(self, choice: Any) -> None:
         if isinstance(choice, p.Choice):
@@ -97,12 +97,13 @@ class Indices:
 
 
 class TreeLayout:
-    """A parametrization as flat `variables` with a `start`, and the way from x to a candidate."""
+    """Converts between a parametrization's candidates and flat x. `start` is the initial x."""
 
     def __init__(self, root: Any) -> None:
         self.root = root
         self.parts = [
-            Numbers(leaf) if isinstance(leaf, p.Data) else Indices(leaf) for leaf in _leaves(root)
+            NumericLeaf(leaf) if isinstance(leaf, p.Data) else ChoiceLeaf(leaf)
+            for leaf in _leaves(root)
         ]
         if not self.parts:
             raise ValueError(expected("parametrization", "one with a variable to optimize", root))
@@ -127,12 +128,12 @@ class TreeLayout:
         if not isinstance(candidate, type(self.root)):
             return None
         leaves = _leaves(candidate)
-        if list(map(_outline, leaves)) != list(map(_outline, _leaves(self.root))):
+        if list(map(_signature, leaves)) != list(map(_signature, _leaves(self.root))):
             return None
         return np.concatenate([part.read(leaves[i]) for i, part in enumerate(self.parts)])
 
-    def answers(self, x: Array) -> list[Any]:
-        """What each cheap constraint says of `x`: it is met at True or >= 0."""
+    def check_results(self, x: Array) -> list[Any]:
+        """The result of each cheap constraint at `x`. It is met at True or >= 0."""
         return [
             check(node.value)
             for original, node in zip(_nodes(self.root), _nodes(self.candidate(x)), strict=True)
@@ -157,6 +158,6 @@ def _leaves(parameter: Any) -> list[Any]:
     return [node for node in _nodes(parameter) if isinstance(node, p.Data | p.BaseChoice)]
 
 
-def _outline(leaf: Any) -> tuple[Any, ...]:
+def _signature(leaf: Any) -> tuple[Any, ...]:
     data = leaf if isinstance(leaf, p.Data) else leaf.indices
     return type(leaf), data._value.shape, len(data._layers)

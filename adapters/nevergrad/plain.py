@@ -1,4 +1,4 @@
-"""A stand-in for nevergrad's parameters, for a dimension or for asktell's bounds."""
+"""A substitute for nevergrad's parameters, made from a dimension or from asktell's bounds."""
 
 import copy
 import numbers
@@ -26,7 +26,7 @@ class PlainParameter:
         self.dimension = len(self._x)
         self.name = f"{'Array' if is_array else 'Bounds'}{{({self.dimension},)}}"
         self.uid = uuid.uuid4().hex
-        # What nevergrad's callbacks read.
+        # nevergrad's callbacks read these attributes.
         self.heritage, self.generation = {"lineage": self.uid}, 0
         self._meta = self._subobjects = dict[str, Any]()
         self._losses: Array | None = None
@@ -82,12 +82,11 @@ class PlainParameter:
         rows = self._space.read("value", value)
         if len(rows) != 1:
             raise ValueError(expected("value", "one point", value))
-        x: Array = rows[0]
-        return x
+        return np.asarray(rows[0])
 
 
 class PlainLayout:
-    """The counterpart of `TreeLayout`."""
+    """Converts between the candidates of a `PlainParameter` and flat x."""
 
     def __init__(self, parameter: PlainParameter) -> None:
         self.root = parameter
@@ -102,5 +101,5 @@ class PlainLayout:
     def point(self, candidate: Any) -> Array | None:
         return self.root._read(candidate.value) if isinstance(candidate, PlainParameter) else None
 
-    def answers(self, x: Array) -> list[Any]:
+    def check_results(self, x: Array) -> list[Any]:
         return [check(self.root._space.argument(x)) for check in self.checks]

@@ -1,8 +1,7 @@
 """nevergrad's ask and tell on top of `asktell.Optimizer`.
 
-An Optimizer has a fixed budget and fixed constraints, and nevergrad promises neither. The budget is
-extended. When the constraints become more, a new Optimizer goes on from the best point, and the
-points that were out come back to it as results from elsewhere.
+nevergrad lets a run pass its budget and gain constraints. The budget is then extended. For new
+constraints, a new Optimizer starts from the best point, and takes pending results through `add`.
 """
 
 import functools
@@ -27,11 +26,11 @@ from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer, engine_of
 from asktell.strategies.registry import require, resolve
 
-_MET = -1.0  # stands for a constraint that a result leaves out
+_MET = -1.0  # the value given to a constraint that a result leaves out
 
 
 def _layout_of(given: Any) -> Any:
-    """For a parameter of nevergrad's, a dimension or bounds."""
+    """The converter between candidates and x, for a nevergrad parameter, a dimension or bounds."""
     if isinstance(given, int | float | np.number):
         given = whole_number("parametrization", given, 1)
         if importlib.util.find_spec("nevergrad"):  # its tools may be imported later, and expect it
@@ -44,7 +43,7 @@ def _layout_of(given: Any) -> Any:
     return PlainLayout(given if isinstance(given, PlainParameter) else PlainParameter(given))
 
 
-def referred_to(candidate: Any) -> Any | None:
+def unwrap_reference(candidate: Any) -> Any | None:
     """`candidate`, or the one inside a `MultiobjectiveReference`, whose bounds are not needed."""
     nevergrad = sys.modules.get("nevergrad")
     is_reference = nevergrad and isinstance(candidate, nevergrad.p.MultiobjectiveReference)
@@ -70,13 +69,13 @@ class Search:
         options = dict(options)
         self._noisy = boolean("noisy", options.pop("noisy", False))
         self._options = resolve(method, options)
-        # Made at first use, since programs seed the parametrization after making the optimizer.
+        # It is made at first use, since programs seed the parametrization after the constructor.
         self._optimizer: Optimizer | None = None
         self._m: int | None = None  # the number of constraints that the Optimizer is told
         self._checks = 0  # the number of cheap constraints that it was made with
         self._out: dict[str, tuple[int | None, Array]] = {}  # id and x, by candidate's uid
         self._best: Told | None = None
-        self._objectives = 1  # until losses that are told say otherwise
+        self._objectives = 1  # until a tell has several losses
         self._front = Front()
 
     def _propose(self) -> Any | None:
@@ -124,11 +123,13 @@ class Search:
                 expected("candidate", "one of this optimizer's parametrization", candidate)
                 + ". For your own point, use optimizer.parametrization.spawn_child(new_value=...)"
             )
-        cheap = -min([0.0, *self._margins(x)])
+        cheap = self._cheap_violation(x)
         return Told(candidate, x, value, [] if own is None else own.tolist(), cheap, losses)
 
     def _take(self, told: Told) -> None:
-        if told.rank[0] == math.inf:  # a plain no has no slope to follow, just as a failure
+        """Give a checked result to the Optimizer, or to a new one if it has new constraints."""
+        # A boolean constraint that is not met has no gradient, so it counts as a failure.
+        if told.rank[0] == math.inf:
             told = attrs.evolve(told, loss=math.nan, constraints=[], losses=None)
         if told.losses is not None:
             self.num_objectives = len(told.losses)
@@ -137,12 +138,12 @@ class Search:
         if not math.isnan(told.loss):
             if self._best is None or told.rank < self._best.rank:
                 self._best = told
-            outgrown = self._m is not None and len(told.constraints) > self._m
+            has_new_constraints = self._m is not None and len(told.constraints) > self._m
             self._m = max(self._m or 0, len(told.constraints))
-            if outgrown:
-                optimizer, id = self._begin(), None
+            if has_new_constraints:
+                optimizer, id = self._new_optimizer(), None
             self._front.add(told)
-            if outgrown and self._best is told:
+            if has_new_constraints and self._best is told:
                 return
         if id is None:
             self._add(optimizer, told)
@@ -154,16 +155,18 @@ class Search:
         if self._best is None or self._optimizer is None:
             return self.parametrization
         if self._objectives > 1:
-            return (self._front.compromise() or self._best).marked()
+            return (self._front.compromise() or self._best).annotated_candidate()
         if estimated := recommended_despite_noise(engine_of(self._optimizer).run.record):
             candidate = self._layout.candidate(estimated.x.copy())
             candidate.loss = estimated.value
             return candidate
-        return self._best.marked()
+        return self._best.annotated_candidate()
 
     def pareto_front(self, size: int | None = None, *args: Any, **kwargs: Any) -> list[Any]:
-        """The front, or the `size` of it with most hypervolume; else the recommendation alone."""
-        return [told.marked() for told in self._front.members(size)] or [self.recommend()]
+        """The front, cut to the `size` with most hypervolume. With one loss, the recommendation."""
+        return [told.annotated_candidate() for told in self._front.members(size)] or [
+            self.recommend()
+        ]
 
     def _repeat(self) -> Any:
         """A candidate to hand out when no new point is left."""
@@ -173,20 +176,24 @@ class Search:
 
     def _margins(self, x: Array) -> list[float]:
         """The cheap constraints at `x`, as numbers that are feasible at >= 0."""
-        return list(map(_margin, self._layout.answers(x))) if self._layout.checks else []
+        return list(map(_margin, self._layout.check_results(x))) if self._layout.checks else []
+
+    def _cheap_violation(self, x: Array) -> float:
+        return -min([0.0, *self._margins(x)])
 
     def _planned(self) -> int:
-        """The evaluations to plan for. A run with no end in sight doubles."""
+        """The evaluations to plan for: the rest of the budget, or else as many as so far."""
         if self.budget is None:
             return max(DEFAULT_BUDGET_PER_VARIABLE * len(self._layout.variables), self.num_ask)
         return int(self.budget - self.num_ask if self.budget > self.num_ask else self.num_ask or 1)
 
     def _current(self) -> Optimizer:
         if self._optimizer is None or self._checks != len(self._layout.checks):
-            return self._begin()
+            return self._new_optimizer()
         return self._optimizer
 
-    def _begin(self) -> Optimizer:
+    def _new_optimizer(self) -> Optimizer:
+        """Make a new Optimizer, and give it the best result and the front so far."""
         checks = len(self._layout.checks)
         make = functools.partial(
             Optimizer,
@@ -211,12 +218,12 @@ class Search:
         self._out = {uid: (None, x) for uid, (_, x) in self._out.items()}
         if self._best is not None:
             self._best = attrs.evolve(
-                self._best, cheap_violation=-min([0.0, *self._margins(self._best.x)])
+                self._best, cheap_violation=self._cheap_violation(self._best.x)
             )
             self._add(self._optimizer, self._best)
         earlier, self._front = self._front.members(), Front()
         for told in earlier:
-            if min([0.0, *self._margins(told.x)]) == 0:
+            if not self._cheap_violation(told.x):
                 self._front.add(told)
                 self._add(self._optimizer, told)
         return self._optimizer

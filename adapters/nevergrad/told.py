@@ -26,45 +26,43 @@ class Told:
 
     @property
     def rank(self) -> tuple[float, float]:
+        """The largest violation and the loss. A lower pair is better."""
         return max([self.cheap_violation, *self.constraints]), self.loss
 
     @property
     def value(self) -> float | Array:
         return self.loss if self.losses is None else self.losses
 
-    def marked(self) -> Any:
-        """The candidate, with this result on it. It may have been told another since."""
+    def annotated_candidate(self) -> Any:
+        """The candidate, with its loss set to this result. A later tell may have changed it."""
         self.candidate.loss, self.candidate._losses = self.loss, self.losses
         return self.candidate
 
 
 class Front:
-    """The feasible results that nothing dominates. It outlives the Optimizers of a search."""
+    """The feasible, nondominated results. They are kept when the Optimizer is replaced."""
 
     def __init__(self) -> None:
         self._pool: list[Told] = []
-        self._sorted_out = 0
+        self._filtered_size = 0  # the size of the pool after dominated results were last removed
 
     def add(self, told: Told) -> None:
         if told.losses is not None and told.rank[0] == 0:
             self._pool.append(told)
-            if len(self._pool) > 2 * self._sorted_out + 100:
+            if len(self._pool) > 2 * self._filtered_size + 100:
                 self.members()
 
     def members(self, size: int | None = None) -> list[Told]:
-        """All of them, or the `size` that cover it best."""
-        if len(self._pool) > self._sorted_out:
+        """All of them, or the `size` with the largest hypervolume."""
+        if len(self._pool) > self._filtered_size:
             rows = np.flatnonzero(nondominated(self._losses(), twins=True))
-            self._pool = list(
-                {self._pool[row].candidate.uid: self._pool[row] for row in rows}.values()
-            )
-            self._sorted_out = len(self._pool)
+            by_uid = {self._pool[row].candidate.uid: self._pool[row] for row in rows}
+            self._pool = list(by_uid.values())
+            self._filtered_size = len(self._pool)
         if size is None or not self._pool:
             return list(self._pool)
-        return [
-            self._pool[row]
-            for row in hypervolume_subset(self._losses(), whole_number("size", size, 1))
-        ]
+        rows = hypervolume_subset(self._losses(), whole_number("size", size, 1))
+        return [self._pool[row] for row in rows]
 
     def compromise(self) -> Told | None:
         return self._pool[compromise(self._losses())] if self.members() else None

@@ -25,14 +25,14 @@ from asktell.problems.space.limits import open_bounds
 from asktell.problems.space.variables import read_bounds
 from asktell.strategies.registry import METHODS
 
-# The keywords of `asktell.minimize` that SciPy has no argument for, which come as options.
+# Keywords of `asktell.minimize` that SciPy's signature lacks, and that are passed as options.
 _RUN_OPTIONS = {
     name
     for name, parameter in inspect.signature(asktell.minimize).parameters.items()
     if parameter.kind is parameter.KEYWORD_ONLY
 } - {"bounds", "constraints", "callback", "options", "tol"}
 
-_ENDLESS = 10**9  # evaluations
+_UNLIMITED_BUDGET = 10**9  # the budget for `maxfev=inf`, when `maxiter` or `tol` ends the run
 
 
 def minimize(
@@ -110,14 +110,14 @@ class _Minimizer:
             if derivative is not None and derivative is not False:
                 _warn(f"Method {self.name} does not use derivatives ({name}).", RuntimeWarning)
         own = attrs.fields_dict(METHODS[self.name])
-        if strangers := [key for key in options if key not in own and key not in _RUN_OPTIONS]:
-            _warn(f"Unknown solver options: {', '.join(strangers)}", OptimizeWarning)
+        if unknown_keys := [key for key in options if key not in own and key not in _RUN_OPTIONS]:
+            _warn(f"Unknown solver options: {', '.join(unknown_keys)}", OptimizeWarning)
         keywords = {key: options[key] for key in options if key in _RUN_OPTIONS and key not in own}
         stops = Stops(callback, maxiter)
         if (budget := count_limit("maxfev", maxfev)) is not None:
             _set_once(keywords, "budget", "maxfev", budget)
-        elif maxfev is not None and (stops.maxiter or tol is not None):  # they end the run
-            keywords.setdefault("budget", _ENDLESS)
+        elif maxfev is not None and (stops.maxiter or tol is not None):
+            keywords.setdefault("budget", _UNLIMITED_BUDGET)
         if rng is not None:
             _set_once(keywords, "seed", "rng", rng)
 
@@ -147,7 +147,7 @@ class _Minimizer:
 
 @attrs.frozen
 class _ValueOnly:
-    """A function that returns `(value, gradient)`, less the gradient."""
+    """Wraps a function that returns `(value, gradient)`, and returns only the value."""
 
     fun: Callable[..., Any]
 
@@ -173,7 +173,7 @@ def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
     if labels_of(x0):
         start = np.array(np.asarray(space.arranged("x0", x0)).tolist())
     if start.dtype.kind not in "biuf" or len(start) != len(space.variables):
-        return start, bounds  # for the Optimizer to refuse
+        return start, bounds  # the Optimizer will refuse it
     start = np.where(space.whole, np.round(start), start).astype(float)
     if ((start < space.lower) | (start > space.upper)).any():
         _warn("Initial guess is not within the specified bounds", OptimizeWarning, depth=1)
@@ -181,12 +181,11 @@ def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
 
 
 def _plain_pair(entry: Any) -> Any:
-    """SciPy takes an array of one number as a limit."""
+    """A pair of bounds with one-element arrays unwrapped, since SciPy accepts those."""
     if labels_of(entry) or not isinstance(entry, list | tuple | np.ndarray):
         return entry
     return [
-        limit.item() if isinstance(limit, np.ndarray) and limit.size == 1 else limit
-        for limit in entry
+        side.item() if isinstance(side, np.ndarray) and side.size == 1 else side for side in entry
     ]
 
 
@@ -208,8 +207,5 @@ if TYPE_CHECKING:  # type checkers and editors see only names that are written o
     auto = cga = cmaes = de = ga = ganm = hsiga = _Minimizer("")
     iga = nelder_mead = oega = pareto_de = quasi_newton = rcgaqs = rf = _Minimizer("")
     rfga = rfganm = rfnm = scga = sga = surrogate = _Minimizer("")
-    pareto_de = quasi_newton = rcgaqs = rf = rfga = rfganm = rfnm = scga = sga = surrogate = (
-        _Minimizer("")
-    )
 else:
     __all__ = ["least_squares", "minimize", *_MINIMIZERS]

@@ -22,6 +22,8 @@ _LOSSES: dict[str, Callable[[Array], Any]] = {
 
 
 class Loss:
+    """A robust loss of `scipy.optimize.least_squares`: its name or function, and its scale."""
+
     def __init__(self, loss: Any, f_scale: float) -> None:
         if not callable(loss) and loss not in _LOSSES:
             raise ValueError(unknown("loss", loss, _LOSSES))
@@ -31,20 +33,20 @@ class Loss:
             raise ValueError(expected("f_scale", "above 0", f_scale))
 
     def softened(self, residuals: Array) -> Array:
-        """With the signs of `residuals`, so that they stay smooth through zero."""
+        """Residuals whose squares are the losses. They keep their signs, to be smooth at zero."""
         with np.errstate(all="ignore"):
-            softened: Array = np.copysign(self.scale * np.sqrt(self._at(residuals)[0]), residuals)
-            return softened
+            return np.asarray(np.copysign(self.scale * np.sqrt(self._at(residuals)[0]), residuals))
 
     def jacobian(self, residuals: Array, of_softened: Array) -> Array:
-        """SciPy's modified Jacobian, whose square approximates the Hessian of the cost."""
+        """SciPy's modified Jacobian J, for which J.T @ J approximates the Hessian of the cost."""
         z = (residuals / self.scale) ** 2
         with np.errstate(all="ignore"):
-            rho, slope, bend = self._at(residuals)
+            rho, slope, curvature = self._at(residuals)
             softening = np.where(rho > 0, slope * np.sqrt(z / rho), np.sqrt(slope))
-            weights = np.sqrt(np.maximum(slope + 2 * bend * z, np.finfo(float).eps)) / softening
-        modified: Array = of_softened * np.where(softening > 0, weights, 0)[:, None]
-        return modified
+            weights = (
+                np.sqrt(np.maximum(slope + 2 * curvature * z, np.finfo(float).eps)) / softening
+            )
+        return np.asarray(of_softened * np.where(softening > 0, weights, 0)[:, None])
 
     def _at(self, residuals: Array) -> Array:
         rho = np.asarray(self.rho((residuals / self.scale) ** 2), float)

@@ -1,4 +1,4 @@
-"""Results of SciPy's own class, since a program that switches may depend on that."""
+"""Conversion to SciPy's exact result class, on which a program that switches may depend."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -30,7 +30,7 @@ class Stops:
         return self.spent
 
     def explain(self, result: Any) -> None:
-        """If `maxiter` ended the run, say so in `result`, which blames the callback."""
+        """If `maxiter` ended the run, put that reason in `result` in place of the callback."""
         if not self.spent:
             return
         message = "The iterations allowed by maxiter are spent."

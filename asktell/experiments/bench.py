@@ -18,11 +18,13 @@ from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.problems import Problem
 
 _RUNS = 10
-_EVALUATIONS_A_VARIABLE = 1000
+_BUDGET_PER_VARIABLE = 1000
 _PYTHON_WORDS = {"True": True, "False": False, "None": None}  # as the docs spell options
 
 
 class Cell(NamedTuple):
+    """The key of one trial: a problem's label, its form, and a method with its options."""
+
     label: str
     form: str
     method: str
@@ -60,7 +62,7 @@ class Bench:
         return Trial(problem, name, budget, options=options, target=target, form=cell.form)
 
     def budget_of(self, label: str) -> int:
-        return self.budget or _EVALUATIONS_A_VARIABLE * self.problems[label].dimension
+        return self.budget or _BUDGET_PER_VARIABLE * self.problems[label].dimension
 
     def target(self, label: str) -> float:
         """The value whose error is the tolerance."""
@@ -68,6 +70,7 @@ class Bench:
         return problem.optimum + self.tolerance * _scale(problem)
 
     def error(self, label: str, values: Array) -> Array:
+        """The errors of `values` above the optimum, relative to max(1, |optimum|)."""
         problem = self.problems[label]
         return np.maximum(values - problem.optimum, 0) / _scale(problem)
 
@@ -87,7 +90,7 @@ class Report:
         return self.bench.error(cell.label, np.array([run.value for run in self.outcomes[cell]]))
 
     def errors_after(self, cell: Cell, evaluations: Array) -> Array:
-        """One row a run, one column for each number of evaluations."""
+        """The best errors so far, with a row for each run and a column for each count."""
         values = np.array([run.best_after(evaluations) for run in self.outcomes[cell]])
         return self.bench.error(cell.label, values)
 
@@ -118,7 +121,7 @@ class Report:
             for method in bench.methods
         ]
         runs = len(next(iter(self.outcomes.values())))
-        budget = whole(bench.budget) if bench.budget else f"{_EVALUATIONS_A_VARIABLE:,} n"
+        budget = whole(bench.budget) if bench.budget else f"{_BUDGET_PER_VARIABLE:,} n"
         return Table(
             f"Summary (problems: {len(bench.problems)}, runs on each: {runs}, budget: {budget})",
             ["Method", *header],
@@ -129,13 +132,14 @@ class Report:
         )
 
     def _overall(self, form: str, method: str) -> tuple[str, float]:
+        """The success rate over all problems, and the geometric mean of the errors."""
         cells = [Cell(label, form, method) for label in self.bench.problems]
         successes = [cost is not None for cell in cells for cost in self.costs(cell)]
         errors = np.maximum([self.errors(cell) for cell in cells], self.bench.tolerance)
         return percent(sum(successes) / len(successes)), np.exp(np.log(errors).mean())
 
     def runs(self) -> Table:
-        """One row a run, for a CSV file."""
+        """A table with one row for each run, for a CSV file."""
         header = ["problem", "form", "method", "dimension", "seed", "evaluations", "success"]
         header += ["evaluations_to_target", "value", "error"]
         rows = []

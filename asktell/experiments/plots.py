@@ -18,19 +18,19 @@ except ImportError as error:
     raise missing_extra("matplotlib", "plot") from error
 
 _LARGEST_TARGET = 100.0
-_TARGETS_A_DECADE = 5
+_TARGETS_PER_DECADE = 5
 _DASHES = ("-", "--", ":", "-.")
 
 
 def convergence(report: Report) -> Figure:
-    """The median error against evaluations, with its quartiles: a panel a problem and form."""
+    """The median error and its quartiles against evaluations, for each problem and form."""
     bench = report.bench
     panels = list(itertools.product(bench.problems, bench.forms))
     # A problem's forms stay side by side.
     columns = len(bench.forms) * max(1, 4 // len(bench.forms))
     figure, axes = _panels(len(panels), columns, width=3.4, height=2.5)
     for panel, (label, form) in zip(axes, panels, strict=True):
-        counts = _counts(bench.budget_of(label))
+        counts = _log_grid(bench.budget_of(label))
         panel.set(yscale="log", xlim=(1, counts[-1]), title=f"{label}, {form}")
         for index, method in enumerate(bench.methods):
             errors = report.errors_after(Cell(label, form, method), counts)
@@ -46,21 +46,22 @@ def convergence(report: Report) -> Figure:
 
 
 def ecdf(report: Report) -> Figure:
-    """The share of all (problem, run, target) triples reached, against evaluations a variable."""
+    """The fraction of (problem, run, target) triples reached, against evaluations per variable."""
     bench = report.bench
     decades = math.log10(_LARGEST_TARGET / bench.tolerance)
-    targets = np.geomspace(_LARGEST_TARGET, bench.tolerance, round(_TARGETS_A_DECADE * decades) + 1)
+    targets = np.geomspace(
+        _LARGEST_TARGET, bench.tolerance, round(_TARGETS_PER_DECADE * decades) + 1
+    )
     longest = max(trial.budget / trial.problem.dimension for trial in bench.trials.values())
-    effort = _counts(longest)
+    effort = _log_grid(longest)
     figure, axes = _panels(len(bench.forms), 3, width=5, height=4)
     for panel, form in zip(axes, bench.forms, strict=True):
         for index, method in enumerate(bench.methods):
-            errors = np.vstack(
-                [
-                    report.errors_after(Cell(label, form, method), effort * problem.dimension)
-                    for label, problem in bench.problems.items()
-                ]
-            )
+            errors_by_problem = [
+                report.errors_after(Cell(label, form, method), effort * problem.dimension)
+                for label, problem in bench.problems.items()
+            ]
+            errors = np.vstack(errors_by_problem)
             share = np.mean([(errors <= target).mean(axis=0) for target in targets], axis=0)
             panel.plot(effort, share, label=method, **_style(index))
         panel.set(xlim=(1, effort[-1]), ylim=(0, 1.02), title=form)
@@ -69,7 +70,7 @@ def ecdf(report: Report) -> Figure:
     return _labelled(figure, "Evaluations / variables", reached)
 
 
-def _counts(last: float) -> Array:
+def _log_grid(last: float) -> Array:
     return np.geomspace(1, max(last, 2), 300)
 
 
@@ -92,6 +93,8 @@ def _labelled(figure: Figure, x: str, y: str) -> Figure:
     figure.supxlabel(x)
     figure.supylabel(y)
     lines, methods = figure.axes[0].get_legend_handles_labels()
-    room = int(4 * figure.get_figheight())  # entries that fit in one column
-    figure.legend(lines, methods, loc="outside right upper", ncols=math.ceil(len(lines) / room))
+    per_column = int(4 * figure.get_figheight())  # entries that fit in one column
+    figure.legend(
+        lines, methods, loc="outside right upper", ncols=math.ceil(len(lines) / per_column)
+    )
     return figure

@@ -1,4 +1,4 @@
-"""What a set of runs comes to: how often and how soon it reached a target, and its spread."""
+"""Statistics of a set of runs: success rate, evaluations to a target, and spread."""
 
 import math
 import statistics
@@ -16,17 +16,17 @@ def costs(outcomes: Sequence[Outcome], target: float) -> list[int]:
 
 
 def mean_count(counts: Sequence[int]) -> str:
-    """The cell for a mean number of evaluations, of which there may be none."""
+    """A table cell with the mean of `counts`, or a dash if there are none."""
     return whole(statistics.fmean(counts) if counts else None)
 
 
 def mean_evaluations(outcomes: Sequence[Outcome]) -> str:
-    """The cell for the mean length of whole runs."""
+    """A table cell with the mean number of evaluations of whole runs."""
     return mean_count([outcome.evaluations for outcome in outcomes])
 
 
 def capped_cost(outcomes: Sequence[Outcome], target: float, budget: int) -> str:
-    """The cell for the mean evaluations to the target, which `CAPPED_COST` explains."""
+    """A table cell with the mean evaluations to `target`. A failed run counts as `budget`."""
     counts = [outcome.evaluations_to(target) or budget for outcome in outcomes]
     return f"{mean_count(counts)} ({len(costs(outcomes, target))})"
 
@@ -38,7 +38,7 @@ def success_cells(outcomes: Sequence[Outcome], target: float) -> list[str]:
 
 
 def deviation(outcomes: Sequence[Outcome]) -> float | None:
-    """The standard deviation of the best values, if they have one."""
+    """The standard deviation of the runs' best values, or None if it is undefined."""
     values = [outcome.value for outcome in outcomes]
     # NumPy would square values such as 1e-200 to zero.
     return statistics.stdev(values) if len(values) > 1 and max(values) < math.inf else None

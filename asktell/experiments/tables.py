@@ -29,12 +29,11 @@ def whole(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """A share between 0 and 1."""
+    """A fraction between 0 and 1, as a whole percentage."""
     return _MISSING if share is None or math.isnan(share) else f"{share:.0%}"
 
 
 def in_runs(runs: int) -> str:
-    """The number of runs, for a title."""
     return "1 run" if runs == 1 else f"{runs} runs"
 
 

@@ -69,7 +69,7 @@ class Trial:
     def __attrs_post_init__(self) -> None:
         if self.form not in FORMS:
             raise ValueError(unknown("form", self.form, FORMS))
-        self._optimizer(seed=0)  # a bad method or option shows now, not after hours of other runs
+        self._optimizer(seed=0)  # refuse a bad method or option now, not after hours of other runs
 
     def _optimizer(self, seed: int) -> Optimizer:
         return Optimizer(
@@ -84,7 +84,7 @@ class Trial:
         )
 
     def run(self, seed: int) -> Outcome:
-        """Run batch by batch, which is the published algorithm."""
+        """Run with whole batches, as the published algorithms do."""
         problem, optimizer = FORMS[self.form](self.problem, seed), self._optimizer(seed)
         spent, best = 0, math.inf
         counts: list[int] = []
@@ -131,8 +131,12 @@ class Settings:
         return {label: problems[label] for label in chosen or problems}
 
     def runs_or(self, full: int, quick: int) -> int:
-        """The chosen number of runs, or else the experiment's own for this mode."""
+        """The number of runs: the user's, or else the experiment's `full` or `quick` number."""
         return self.runs or (quick if self.quick else full)
+
+    def has_dimension(self, dimension: int) -> bool:
+        """Whether the problems have the paper's `dimension`, so that its figures apply."""
+        return self.dimension in (None, dimension)
 
     def capped(self, budget: int) -> int:
         """An experiment's budget, or the chosen cap if that is less."""
@@ -142,7 +146,7 @@ class Settings:
         """Run each trial `runs` times. The outcomes do not depend on the number of workers."""
         from tqdm import tqdm
 
-        # Seed by seed, so that slow trials are spread out and the bar's estimate holds.
+        # Order the jobs by seed, so that slow trials are spread out and the bar's estimate holds.
         seeds = range(self.seed, self.seed + runs)
         jobs = [(trial, seed) for seed in seeds for trial in trials.values()]
         hidden = None if self.progress else True  # None hides the bar unless there is a terminal
@@ -152,7 +156,7 @@ class Settings:
 
 
 def _outcomes(jobs: list[tuple[Trial, int]], workers: int | None) -> Generator[Outcome, None, None]:
-    """Run the jobs with one BLAS thread each: more would only fight over the cores."""
+    """Run the jobs with one BLAS thread each, since more would compete for the cores."""
     import loky
 
     workers = min(workers or loky.cpu_count(), len(jobs))
@@ -175,7 +179,7 @@ def _outcomes(jobs: list[tuple[Trial, int]], workers: int | None) -> Generator[O
 
 @contextmanager
 def _children_ignore_ctrl_c() -> Generator[None, None, None]:
-    """They inherit this, so unlike a pool's initializer it also covers their start-up."""
+    """Ignore Ctrl-C here, so that child processes inherit that even during their start-up."""
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         yield

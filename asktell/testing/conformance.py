@@ -43,9 +43,8 @@ def finish(optimizer: Optimizer, function: Function) -> Optimizer:
 
 
 def _distances(x: Array) -> Array:
-    """How far points of the unit cube are from a place off its centre, in any dimension."""
-    distances: Array = np.linalg.norm(x - _minimum(x.shape[1]), axis=1)
-    return distances
+    """The distances of `(k, n)` points of the unit cube from an off-centre minimum."""
+    return np.asarray(np.linalg.norm(x - _minimum(x.shape[1]), axis=1))
 
 
 def _minimum(dimension: int) -> Array:
@@ -71,7 +70,7 @@ class Conformance:
     budget: ClassVar[int] = 1500
     tolerance: ClassVar[float] = 0.05
 
-    _valley_errors: ClassVar[dict[type, float]] = {}  # by subclass, to run each only once
+    _valley_errors: ClassVar[dict[type, float]] = {}  # a cache, by subclass
 
     def start(self, bounds: Any = SQUARE, **keywords: Any) -> Optimizer:
         return Optimizer(bounds, self.method, **{"budget": self.budget, "seed": 0, **keywords})
@@ -101,12 +100,12 @@ class Conformance:
         run()
 
     def test_the_search_beats_uniform_points(self) -> None:
-        # In one or two variables uniform points come within any modest tolerance. In six, not.
+        # Uniform points meet any modest tolerance in one or two variables, but not in six.
         optimizer = finish(self.start([(0, 1)] * 6), lambda x: _distances(x) ** 2)
         if abs(optimizer.result().x - _minimum(6)).max() < self.tolerance:
             return
         distances = _distances(optimizer.history.x)
-        # How many of as many uniform points a ball around the minimum would hold, at most.
+        # An upper bound on how many uniform points would be expected as close as the best.
         by_chance = len(distances) * math.pi**3 / 6 * distances.min() ** 6
         assert by_chance < 1, "the best point is no better than that of uniform points"
         uniform = _distances(np.random.default_rng(0).random((5000, 6)))
@@ -125,9 +124,8 @@ class Conformance:
                 shuffled.tell(candidate, valley(candidate.x[None]))
         assert np.array_equal(single.history.x, batched)
         assert np.array_equal(shuffled.history.x[shuffled.history.ids.argsort()], batched)
-        assert not np.array_equal(
-            finish(self.start(budget=budget, seed=1), valley).history.x, batched
-        )
+        other_seed = finish(self.start(budget=budget, seed=1), valley)
+        assert not np.array_equal(other_seed.history.x, batched)
 
     def test_a_copy_continues_bit_for_bit(self) -> None:
         budget = min(700, self.budget)
@@ -202,7 +200,7 @@ class Conformance:
             plain = abs(finish(self.start(), valley).result().x - 1).max()
             self._valley_errors[type(self)] = plain
         changed = finish(self.start(), lambda x: scale * valley(x) + offset).result()
-        # Ten times a rough method's error would be more than any point of the square can have.
+        # Ten times an imprecise method's error would allow any point of the square.
         allowed = min(10 * plain, plain + 5 * self.tolerance)
         assert abs(changed.x - 1).max() < max(allowed, 1e-4)
 

@@ -1,4 +1,4 @@
-"""A Hypothesis state machine that mixes every call of the protocol, and checks it by a model."""
+"""A Hypothesis state machine that mixes all calls, and checks them against a simple ledger."""
 
 import copy
 import math
@@ -21,17 +21,13 @@ from asktell.strategies.registry import MethodLike
 _DISCRETE = [Integer(-15, -6), Integer(0, 1), Choice(["a", "b", "c"]), Choice([None]), Real(2, 2)]
 _DISCRETE += [Integer(1, 40, log=True), Integer(3, 30, step=4)]
 _CONTINUOUS = [Real(-5, 5), Real(0.1, 0.3), Real(0, 1e-9), Real(-1e9, 1e9), Real(1e-4, 0.2, True)]
-_SPACES = st.one_of(
-    [
-        st.lists(st.sampled_from(kinds), min_size=1, max_size=4)
-        for kinds in (_CONTINUOUS, _CONTINUOUS + _DISCRETE, _DISCRETE)
-    ]
-)
+_KINDS = (_CONTINUOUS, _CONTINUOUS + _DISCRETE, _DISCRETE)
+_SPACES = st.one_of([st.lists(st.sampled_from(kinds), min_size=1, max_size=4) for kinds in _KINDS])
 _PICKS = st.integers(0, 10**6)
 
 
 class Protocol(RuleBasedStateMachine):
-    """Drives an Optimizer and a twin, which is copied or pickled now and then, in the same way."""
+    """Makes the same calls on an Optimizer and on a twin, which is copied or pickled at times."""
 
     method: ClassVar[MethodLike]
 
@@ -89,7 +85,8 @@ class Protocol(RuleBasedStateMachine):
         call(self.twin)
         return call(self.optimizer)
 
-    def take(self, ask: Callable[[Optimizer], list[Candidate]]) -> list[Candidate]:
+    def checked_ask(self, ask: Callable[[Optimizer], list[Candidate]]) -> list[Candidate]:
+        """Ask both optimizers, check the candidates, and enter them as out."""
         candidates, twins = ask(self.optimizer), ask(self.twin)
         for candidate, twin in zip(candidates, twins, strict=True):
             id, x = candidate.id, candidate.x
@@ -106,13 +103,14 @@ class Protocol(RuleBasedStateMachine):
             self.out[id] = x
         return candidates
 
-    def give(self, ids: list[int]) -> None:
+    def tell_all(self, ids: list[int]) -> None:
         points = [self.out.pop(id) if id in self.out else self.released.pop(id) for id in ids]
-        values, constraints = zip(*map(self.note, points), strict=True)
+        values, constraints = zip(*map(self.record, points), strict=True)
         self.both(lambda optimizer: optimizer.tell(ids, values, constraints=constraints))
         self.told.update(zip(ids, points, strict=True))
 
-    def note(self, x: Array) -> tuple[float, list[float] | None]:
+    def record(self, x: Array) -> tuple[float, list[float] | None]:
+        """Evaluate `x`, and enter its result in the ledger."""
         value, constraints = self.evaluate(x)
         self.known.append(x)
         if not math.isnan(value):
@@ -127,27 +125,27 @@ class Protocol(RuleBasedStateMachine):
                 self.optimizer.ask()
             return
         allowed = min(k, self.optimizer.remaining)
-        asked = self.take(lambda each: list(each.ask_batch(k)) if k > 1 else [each.ask()])
+        asked = self.checked_ask(lambda each: list(each.ask_batch(k)) if k > 1 else [each.ask()])
         assert len(asked) == allowed or (self.optimizer.done and asked)
 
     @rule(batches=st.integers(1, 12), backwards=st.booleans())
     def run_batches(self, batches: int, backwards: bool) -> None:
         for _ in range(batches):
-            self.take(lambda optimizer: list(optimizer.ask_batch()))
+            self.checked_ask(lambda optimizer: list(optimizer.ask_batch()))
             if self.out:
-                self.give(sorted(self.out, reverse=backwards))
+                self.tell_all(sorted(self.out, reverse=backwards))
 
     @precondition(lambda self: self.out)
     @rule(count=st.integers(1, 30))
     def leave_stragglers(self, count: int) -> None:
         for _ in range(count):
             if not self.optimizer.done:
-                self.give([self.take(lambda optimizer: [optimizer.ask()])[0].id])
+                self.tell_all([self.checked_ask(lambda optimizer: [optimizer.ask()])[0].id])
 
     @precondition(lambda self: self.out or self.released)
     @rule(pick=_PICKS)
     def tell(self, pick: int) -> None:
-        self.give([_picked(self.out | self.released, pick)])
+        self.tell_all([_picked(self.out | self.released, pick)])
 
     @precondition(lambda self: self.told)
     @rule(pick=_PICKS)
@@ -170,7 +168,7 @@ class Protocol(RuleBasedStateMachine):
     def add(self, pick: int) -> None:
         drawn = np.random.default_rng(pick).uniform(self.lower, self.upper)
         x = self.space.nearest(np.atleast_2d(drawn))[0]
-        value, constraints = self.note(x)
+        value, constraints = self.record(x)
         self.both(lambda optimizer: optimizer.add(x, value, constraints=constraints))
 
     @rule(k=st.integers(0, 50))

@@ -42,12 +42,12 @@ def reproduce(paper: str, settings: Settings, only: Sequence[str] = ()) -> Itera
         if name not in experiments:
             raise ValueError(unknown("experiment", name, experiments))
     names = chosen or (module.QUICK if settings.quick else experiments)
-    tables = (table for name in names for table in experiments[name](settings, figures))
     empty = True
-    for table in tables:
-        if table.rows:
-            empty = False
-            yield table
+    for name in names:
+        for table in experiments[name](settings, figures):
+            if table.rows:
+                empty = False
+                yield table
     if empty:
         raise ValueError(
             f"the paper has no figures for these problems in this dimension in: {', '.join(names)}"

@@ -14,7 +14,7 @@ _FORMS = ("plain", "shifted")
 
 
 class Task(NamedTuple):
-    """Without a `target`, runs are judged by their error when the budget is spent."""
+    """A problem with its budget. Without a `target`, runs are judged by their final error."""
 
     problem: Problem
     budget: int
@@ -22,7 +22,7 @@ class Task(NamedTuple):
 
 
 def against_auto(settings: Settings, method: str, tasks: Mapping[str, Task]) -> list[Table]:
-    """Both have their default options, and the same seeds and shifts."""
+    """A table that compares `method` with `auto`, on default options and the same seeds."""
     runs = settings.runs_or(_RUNS, quick=1)
     tasks = {f: task._replace(budget=settings.capped(task.budget)) for f, task in tasks.items()}
     series = [(name, form) for name in (method, "auto") for form in _FORMS]

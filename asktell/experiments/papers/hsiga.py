@@ -1,6 +1,6 @@
 """Tables 4 and 5 of the HSIGA paper, with each method stopped as section 3.2 says.
 
-HSIGA also runs on shifted problems, which the paper does not do, to show its pull to the centre.
+HSIGA also runs on shifted problems, which the paper does not do, to show its centre bias.
 """
 
 from functools import partial
@@ -22,7 +22,7 @@ def _run(method: str, settings: Settings, published: Published, form: str = "pla
         length = {} if method == "sga" else {"generations": published["table3"][f]}
         options = {"restart": False, **length}
         trials[f] = Trial(problem, method, UNLIMITED, options=options, form=form)
-    return settings.run(trials, _runs(settings, published))
+    return settings.run(trials, _run_count(settings, published))
 
 
 def _hsiga(settings: Settings, published: Published) -> list[Table]:
@@ -34,7 +34,7 @@ def _hsiga(settings: Settings, published: Published) -> list[Table]:
         [[f, _median(f, plain[f]), _median(f, shifted[f])] for f in plain],
     )
     tables = [_table4("hsiga", plain, settings, published)]
-    if _comparable(settings, published):
+    if settings.has_dimension(published["dimension"]):
         tables.append(_table5(plain, published["table5"], conditions))
     return [*tables, moved]
 
@@ -51,7 +51,7 @@ def _auto(settings: Settings, published: Published) -> list[Table]:
 
 
 def _table4(method: str, outcomes: Runs, settings: Settings, published: Published) -> Table:
-    comparable = _comparable(settings, published)
+    comparable = settings.has_dimension(published["dimension"])
     rows = []
     for f, runs in outcomes.items():
         paper = published["table4"][method][f] if comparable else {}
@@ -78,17 +78,13 @@ def _table5(outcomes: Runs, rivals: Published, conditions: str) -> Table:
     return Table(f"Table 5: mean {conditions}", header, rows)
 
 
-def _runs(settings: Settings, published: Published) -> int:
+def _run_count(settings: Settings, published: Published) -> int:
     return settings.runs_or(published["runs"], quick=3)
-
-
-def _comparable(settings: Settings, published: Published) -> bool:
-    return settings.dimension in (None, published["dimension"])
 
 
 def _conditions(settings: Settings, published: Published) -> str:
     dimension = settings.dimension or published["dimension"]
-    return f"best value in {dimension} variables, {in_runs(_runs(settings, published))}"
+    return f"best value in {dimension} variables, {in_runs(_run_count(settings, published))}"
 
 
 def _mean(label: str, outcomes: list[Outcome]) -> str:
@@ -100,7 +96,7 @@ def _median(label: str, outcomes: list[Outcome]) -> str:
 
 
 def _value(label: str, value: float | None) -> str:
-    return figure(value, 8 if label == "f1" else 3)  # its optimum is far from zero
+    return figure(value, 8 if label == "f1" else 3)  # f1's optimum is far from zero
 
 
 EXPERIMENTS: dict[str, Experiment] = {

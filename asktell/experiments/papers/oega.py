@@ -20,12 +20,12 @@ from asktell.experiments.trials import Outcome, Settings, Trial
 from asktell.strategies.papers.oega import OEGA, OEGASearch
 from asktell.strategies.protocol import Setup, Strategy
 
-_ALLOWANCE = 3  # times the published evaluations, after which a run has failed
-_QUICK = ("f1", "f10", "f11", "f12", "f14", "f15", "f16")  # the cheapest
-# The paper's runs never start again, and pay for every child, however long they stall.
+_BUDGET_FACTOR = 3  # a run fails after this multiple of the published evaluations
+_QUICK = ("f1", "f10", "f11", "f12", "f14", "f15", "f16")  # the functions that cost least to solve
+# The paper's runs never restart, and evaluate every child however long they stall.
 _ONE_SEARCH = {"restart": False, "patience": 10**9, "mutation": 0.005, "skip_converged": False}
 _SERIES = {"Printed noise": "printed", "Laplace noise": "laplace", "Default options": None}
-_DIMENSION = 30  # of Table 2, and of Table 1 unless another is chosen
+_DIMENSION = 30  # that of Table 2, and the default for Table 1
 
 
 @attrs.frozen(kw_only=True)
@@ -73,13 +73,11 @@ def _to_threshold(threshold: str, settings: Settings, published: Published) -> T
             cap = settings.capped(budget)
             trials[series, f] = Trial(problem, "oega", cap, options=options, target=target)
     cells = {
-        key: capped_cost(
-            outcomes, trials[key].problem.optimum + float(threshold), trials[key].budget
-        )
-        for key, outcomes in settings.run(trials, runs).items()
+        (series, f): capped_cost(each, tasks[f].target or 0, trials[series, f].budget)
+        for (series, f), each in settings.run(trials, runs).items()
     }
     rows = [[f, paper[f][threshold], *(cells[series, f] for series in _SERIES)] for f in tasks]
-    note = f"{CAPPED_COST} That is {_ALLOWANCE} times the paper's figure"
+    note = f"{CAPPED_COST} That is {_BUDGET_FACTOR} times the paper's figure"
     note += f", up to {settings.cap:,}." if settings.cap else "."
     if missing := [f for f in _labels(settings) if f not in tasks]:
         note += f" Left out for want of a published figure: {', '.join(missing)}."
@@ -94,11 +92,11 @@ def _asymmetric(settings: Settings, published: Published) -> list[Table]:
         table
         for dimension in map(int, published["table3"]["budgets"])
         if chosen in (None, dimension)
-        for table in _from_a_corner(attrs.evolve(settings, dimension=dimension), published)
+        for table in _asymmetric_tables(attrs.evolve(settings, dimension=dimension), published)
     ]
 
 
-def _from_a_corner(settings: Settings, published: Published) -> list[Table]:
+def _asymmetric_tables(settings: Settings, published: Published) -> list[Table]:
     n, table3, table4 = str(settings.dimension), published["table3"], published["table4"]
     runs = settings.runs_or(table3["runs"], quick=1)
     budget = settings.capped(table3["budgets"][n])
@@ -135,12 +133,8 @@ def _table4_cells(paper: Published, outcomes: list[Outcome], papers_runs: int) -
         for good, count in zip(paper["successes"], paper["evaluations"], strict=True)
     )
     counts = costs(outcomes, paper["threshold"])  # the minima of f1 to f8 are zero
-    return [
-        paper["threshold"],
-        own,
-        f"{mean_count(counts)} ({len(counts)}/{len(outcomes)})",
-        *rivals,
-    ]
+    measured = f"{mean_count(counts)} ({len(counts)}/{len(outcomes)})"
+    return [paper["threshold"], own, measured, *rivals]
 
 
 def _auto(settings: Settings, published: Published) -> list[Table]:
@@ -152,7 +146,7 @@ def _tasks(threshold: str, settings: Settings, published: Published) -> dict[str
     paper = published["table1"].get(str(_dimension(settings, published)), {})
     problems = settings.problems("oega")
     return {
-        f: Task(problems[f], _ALLOWANCE * count, problems[f].optimum + float(threshold))
+        f: Task(problems[f], _BUDGET_FACTOR * count, problems[f].optimum + float(threshold))
         for f in _labels(settings)
         if (count := paper.get(f, {}).get(threshold))
     }
@@ -176,7 +170,7 @@ def _options(label: str, population: int, noise: str, published: Published) -> d
 
 
 def _nearest_population(label: str, dimension: int, published: Published) -> int:
-    """Table 1's, in the nearest dimension that has one. Tables 3 to 5 give none."""
+    """Table 1's population in the nearest dimension that has one. Tables 3 to 5 give none."""
     rows = {int(n): table[label] for n, table in published["table1"].items() if label in table}
     return int(rows[min(rows, key=lambda n: abs(n - dimension))]["population"])
 

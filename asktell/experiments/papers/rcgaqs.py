@@ -1,6 +1,6 @@
 """The results of the RCGAQS paper: RCGAQS and its control after 3,000 generations.
 
-The paper gives no values for most parameters, so other readings run too, and the defaults.
+The paper gives no values for most parameters, so other plausible values ("readings") also run.
 """
 
 from statistics import fmean, median
@@ -21,14 +21,14 @@ _DECIMALS = (6, 15, 30, 100)
 
 
 def _results(settings: Settings, published: Published) -> list[Table]:
-    problems, runs = settings.problems("rcgaqs"), _runs(settings, published)
+    problems, runs = settings.problems("rcgaqs"), _run_count(settings, published)
     trials = {
         (method, f): _paper_trial(method, f, problem, published)
         for method in published["results"]
         for f, problem in problems.items()
     }
     outcomes = settings.run(trials, runs)
-    comparable = _comparable(settings, published)
+    comparable = settings.has_dimension(published["dimension"])
     return [
         Table(
             f"{method}: best value after {published['generations']:,} generations, {in_runs(runs)}",
@@ -41,7 +41,7 @@ def _results(settings: Settings, published: Published) -> list[Table]:
 
 
 def _readings(settings: Settings, published: Published) -> list[Table]:
-    problems, runs = settings.problems("rcgaqs"), _runs(settings, published)
+    problems, runs = settings.problems("rcgaqs"), _run_count(settings, published)
     trials = {
         (name, f): _paper_trial("rcgaqs", f, problem, published, **reading)
         for name, reading in _OTHER_READINGS.items()
@@ -55,7 +55,7 @@ def _readings(settings: Settings, published: Published) -> list[Table]:
 
 def _decimals(settings: Settings, published: Published) -> list[Table]:
     """How the precision on the sphere depends on q, which the paper leaves open."""
-    sphere, runs = settings.problems("rcgaqs").get("f1"), _runs(settings, published)
+    sphere, runs = settings.problems("rcgaqs").get("f1"), _run_count(settings, published)
     if sphere is None:
         return []
     trials = {q: _paper_trial("rcgaqs", "f1", sphere, published, decimals=q) for q in _DECIMALS}
@@ -63,15 +63,14 @@ def _decimals(settings: Settings, published: Published) -> list[Table]:
         [q, _mean(outcomes), median(run.value for run in outcomes)]
         for q, outcomes in settings.run(trials, runs).items()
     ]
-    return [
-        Table(f"rcgaqs on f1: best value, {in_runs(runs)}", ["decimals", "Mean", "Median"], rows)
-    ]
+    title = f"rcgaqs on f1: best value, {in_runs(runs)}"
+    return [Table(title, ["decimals", "Mean", "Median"], rows)]
 
 
 def _defaults(settings: Settings, published: Published) -> list[Table]:
-    if not _comparable(settings, published):
+    if not settings.has_dimension(published["dimension"]):
         return []
-    runs = _runs(settings, published)
+    runs = _run_count(settings, published)
     means = {f: paper["mean"] for f, paper in published["results"]["rcgaqs"].items()}
     trials = {
         f: Trial(task.problem, "rcgaqs", settings.capped(task.budget), target=means[f])
@@ -115,12 +114,8 @@ def _population(label: str, problem: Problem, published: Published) -> int:
     return int(published["groups"][label]) * group_size(problem.dimension)
 
 
-def _runs(settings: Settings, published: Published) -> int:
+def _run_count(settings: Settings, published: Published) -> int:
     return settings.runs_or(published["runs"], quick=1)
-
-
-def _comparable(settings: Settings, published: Published) -> bool:
-    return settings.dimension in (None, published["dimension"])
 
 
 def _row(label: str, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:

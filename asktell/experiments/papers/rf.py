@@ -18,10 +18,11 @@ from asktell.experiments.success import success_cells
 from asktell.experiments.tables import Table, in_runs, percent
 from asktell.experiments.trials import Settings, Trial
 
-_STAGES = (5, 1)
+_STAGES = (5, 1)  # RFNM runs with the default number of sampling stages, and the paper's
 _HYBRIDS = ("ganm", "rfganm", "rfnm")
 _LARGEST_BUDGET = 50_000  # for default options
-_OFTEN_STUCK = {"population": 8, "patience": 10}  # a GANM that ends in the lower local minima
+# Options with which GANM often ends in a local minimum.
+_OFTEN_STUCK = {"population": 8, "patience": 10}
 _FIRST_SUCCESS = "A run stops at its first success, and its evaluations are the mean up to there."
 
 
@@ -36,9 +37,8 @@ def _table1(settings: Settings, published: Published) -> list[Table]:
     }
     rows: dict[str, list[list[object]]] = {method: [] for method in published["table1"]}
     for (method, f, size), outcomes in settings.run(trials, runs).items():
-        paper = {
-            name: each[sizes.index(size)] for name, each in published["table1"][method][f].items()
-        }
+        by_size = published["table1"][method][f]
+        paper = {name: each[sizes.index(size)] for name, each in by_size.items()}
         printed = [percent(paper["success"] / 100), paper["evaluations"], paper["deviation"]]
         spread = stdev(errors(problems[f], outcomes)) if runs > 1 else None
         measured = [*success_cells(outcomes, target(problems[f])), spread]
@@ -50,12 +50,12 @@ def _table1(settings: Settings, published: Published) -> list[Table]:
 
 
 def implied_error(rate: float, deviation: float, runs: int) -> float:
-    """The error of the failed runs, if they all have the same and the successful ones none."""
+    """The error that gives the SD `deviation`, if failed runs share it and the others have none."""
     return deviation / math.sqrt(rate * (1 - rate) * runs / (runs - 1))
 
 
 def _deviations(settings: Settings, published: Published) -> list[Table]:
-    """Table 1's standard deviations show each function's second minimum, and so test its guess."""
+    """Check each inferred function: Table 1's SDs imply the value of its second-best minimum."""
     problems, runs = tabled_problems(settings, published), run_count(settings, published)
     cells = {f: cell for f in problems if (cell := _fewest_failures(f, published))}
     trials = {f: paper_trial(problems[f], "ganm", **_OFTEN_STUCK) for f in cells}

@@ -1,4 +1,4 @@
-"""Sections 4.1 to 4.3 of the representation-formula paper, of which only the prose is at hand."""
+"""The parameter studies in sections 4.1 to 4.3 of the representation-formula paper."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,14 +23,14 @@ Outcomes = Mapping[tuple[str, Any, str], list[Outcome]]
 
 
 def weights(settings: Settings, published: Published) -> list[Table]:
-    """Section 4.1. It names no population, so that of section 4.3 is taken."""
-    return [_founded("Section 4.1", "weight", WEIGHTS, settings, published)]
+    """Section 4.1: the weight functions. It names no population, so that of 4.3 is used."""
+    return [_formula_table("Section 4.1", "weight", WEIGHTS, settings, published)]
 
 
 def samples(settings: Settings, published: Published) -> list[Table]:
-    """Section 4.3."""
+    """Section 4.3: the sample sizes."""
     sizes = published["samples"]["sizes"]
-    return [_founded("Section 4.3", "sample_size", sizes, settings, published)]
+    return [_formula_table("Section 4.3", "sample_size", sizes, settings, published)]
 
 
 def formula(settings: Settings, published: Published) -> list[Table]:
@@ -57,26 +57,26 @@ def populations(settings: Settings, published: Published) -> list[Table]:
         for f, p in problems.items()
     ]
     if "RO" in problems:
-        valley = {"RO": problems["RO"]}
-        crowded = _vary("population", [huge], {"ga": {}, "rfga": {}}, valley, settings, runs)
-        rates = [_success(valley, crowded, method, huge) for method in ("ga", "rfga")]
+        rosenbrock = {"RO": problems["RO"]}
+        large_runs = _vary("population", [huge], {"ga": {}, "rfga": {}}, rosenbrock, settings, runs)
+        rates = [_success(rosenbrock, large_runs, method, huge) for method in ("ga", "rfga")]
         rows.append(["RO", huge, *rates, "-", "-"])
     return [
-        _pooled("Section 4.2", "population", problems, outcomes, runs),
+        _pooled_table("Section 4.2", "population", problems, outcomes, runs),
         Table(f"Section 4.2: success, {in_runs(runs)}", ["f", "Population", *_GENETIC], rows),
     ]
 
 
-def _founded(
+def _formula_table(
     section: str, option: str, values: Sequence[Any], settings: Settings, published: Published
 ) -> Table:
-    """The four methods that use the formula."""
+    """A table of the four methods that use the formula, for each of the `values` of `option`."""
     problems, runs = tabled_problems(settings, published), run_count(settings, published)
     size = published["samples"]["population"]
     population = {"population": size}
     methods = {"rf": {}, "rfga": population, "rfganm": population, "rfnm": {"starts": size}}
     outcomes = _vary(option, values, methods, problems, settings, runs)
-    return _pooled(section, option, problems, outcomes, runs)
+    return _pooled_table(section, option, problems, outcomes, runs)
 
 
 def _vary(
@@ -96,7 +96,7 @@ def _vary(
     return settings.run(trials, runs)
 
 
-def _pooled(
+def _pooled_table(
     section: str, option: str, problems: Mapping[str, Problem], outcomes: Outcomes, runs: int
 ) -> Table:
     methods = dict.fromkeys(method for method, _, _ in outcomes)
@@ -104,8 +104,8 @@ def _pooled(
     for value in dict.fromkeys(value for _, value, _ in outcomes):
         row = [value]
         for method in methods:
-            everyone = [run for f in problems for run in outcomes[method, value, f]]
-            row += [_success(problems, outcomes, method, value), mean_evaluations(everyone)]
+            all_runs = [run for f in problems for run in outcomes[method, value, f]]
+            row += [_success(problems, outcomes, method, value), mean_evaluations(all_runs)]
         rows.append(row)
     return Table(
         f"{section}: success on {', '.join(problems)} together, {in_runs(runs)} on each",

@@ -9,7 +9,7 @@ from asktell.experiments.trials import UNLIMITED, Outcome, Settings, Trial
 from asktell.problems import Problem
 
 ACCURACY = 1e-4
-_DEAR = ("GR", "RO", "SH4")  # left out of the quick mode
+_COSTLY = ("GR", "RO", "SH4")  # the quick mode leaves these out
 
 
 def target(problem: Problem) -> float:
@@ -27,7 +27,7 @@ def _scale(problem: Problem) -> float:
 
 
 def paper_trial(problem: Problem, method: str, **chosen: Any) -> Trial:
-    """A method with the paper's limits. It stops at its first success, which cannot be undone."""
+    """A trial with the paper's limits. It stops at its first success, which decides the run."""
     options: dict[str, Any] = {"restart": False}
     if method.startswith("rf"):
         options["stages"] = 1  # the formula as printed
@@ -40,15 +40,15 @@ def paper_trial(problem: Problem, method: str, **chosen: Any) -> Trial:
 
 
 def all_problems(settings: Settings) -> dict[str, Problem]:
-    """Those of the 21 that were chosen."""
+    """The chosen ones among the paper's 21 problems."""
     problems = settings.problems("rf")
     if settings.quick and not settings.labels:
-        return {f: problem for f, problem in problems.items() if f not in _DEAR}
+        return {f: problem for f, problem in problems.items() if f not in _COSTLY}
     return problems
 
 
 def tabled_problems(settings: Settings, published: Published) -> dict[str, Problem]:
-    """Those of Table 1's ten that were chosen."""
+    """The chosen ones among the ten problems of Table 1."""
     return {f: p for f, p in all_problems(settings).items() if f in published["table1"]["ga"]}
 
 

@@ -27,7 +27,7 @@ STARTS: dict[str, dict[str, int]] = {
     "Z20": {"candidates": 8, "population": 8},
 }
 _QUICK_DIMENSION = 6
-_ALLOWANCE = 3  # times the published evaluations, for default options
+_BUDGET_FACTOR = 3  # runs with default options get this multiple of the published evaluations
 
 
 def target(problem: Problem) -> float:
@@ -37,20 +37,20 @@ def target(problem: Problem) -> float:
 
 
 def paper_trial(label: str, problem: Problem) -> Trial:
-    """The paper's algorithm, to its own end."""
+    """A trial of the paper's algorithm, which runs until its own stopping rule."""
     options = {"restart": False, "adaptive": False, "ftol": 1e-8, **STARTS[label]}
     return Trial(problem, "scga", UNLIMITED, options=options)
 
 
 def _tables(settings: Settings, published: Published) -> list[Table]:
-    problems, runs = _problems(settings), _runs(settings, published)
+    problems, runs = _problems(settings), _run_count(settings, published)
     outcomes = settings.run({f: paper_trial(f, problem) for f, problem in problems.items()}, runs)
 
     def rows(table: str, row: Callable[..., list[object]]) -> list[list[object]]:
         paper = published[table]
         return [[f, *row(problems[f], paper[f], outcomes[f])] for f in problems if f in paper]
 
-    def beside(table: str, rivals: list[str]) -> Table:
+    def comparison(table: str, rivals: list[str]) -> Table:
         def row(problem: Problem, paper: Published, runs: list[Outcome]) -> list[object]:
             return [_cost(problem, runs), *(_published_cost(paper.get(name)) for name in rivals)]
 
@@ -64,16 +64,16 @@ def _tables(settings: Settings, published: Published) -> list[Table]:
     note = "Evaluations and errors are means of the successful runs."
     rivals = published["rivals"]
     return [
-        Table(f"Table 1: {in_runs(runs)}", successes, rows("table1", _success), note),
-        beside("table2", ["RCGA", "CGA", "DSSA"]),
-        Table(f"Table 3: {in_runs(runs)}", counts, rows("table3", _counts), rivals["F1"]),
-        Table(f"Table 4: {in_runs(runs)}", successes, rows("table4", _success), rivals["F5"]),
-        Table(f"Section 4.2: {in_runs(runs)}", values, rows("text", _values), rivals["F2"]),
+        Table(f"Table 1: {in_runs(runs)}", successes, rows("table1", _success_row), note),
+        comparison("table2", ["RCGA", "CGA", "DSSA"]),
+        Table(f"Table 3: {in_runs(runs)}", counts, rows("table3", _counts_row), rivals["F1"]),
+        Table(f"Table 4: {in_runs(runs)}", successes, rows("table4", _success_row), rivals["F5"]),
+        Table(f"Section 4.2: {in_runs(runs)}", values, rows("text", _values_row), rivals["F2"]),
     ]
 
 
 def _defaults(settings: Settings, published: Published) -> list[Table]:
-    runs = _runs(settings, published)
+    runs = _run_count(settings, published)
     trials = {
         f: Trial(task.problem, "scga", settings.capped(task.budget), target=task.target)
         for f, task in _tasks(settings, published).items()
@@ -82,7 +82,9 @@ def _defaults(settings: Settings, published: Published) -> list[Table]:
         [f, trials[f].budget, *success_cells(outcomes, target(trials[f].problem))]
         for f, outcomes in settings.run(trials, runs).items()
     ]
-    title = f"Default options, with {_ALLOWANCE} times the published evaluations: {in_runs(runs)}"
+    title = (
+        f"Default options, with {_BUDGET_FACTOR} times the published evaluations: {in_runs(runs)}"
+    )
     return [Table(title, ["f", "Budget", "Success", "Evaluations to success"], rows)]
 
 
@@ -94,7 +96,7 @@ def _tasks(settings: Settings, published: Published) -> dict[str, Task]:
     """The functions that the paper solves."""
     paper = published["table1"] | published["table3"] | published["table4"]
     return {
-        f: Task(problem, _ALLOWANCE * paper[f]["evaluations"], target(problem))
+        f: Task(problem, _BUDGET_FACTOR * paper[f]["evaluations"], target(problem))
         for f, problem in _problems(settings).items()
         if f in paper
     }
@@ -107,7 +109,7 @@ def _problems(settings: Settings) -> dict[str, Problem]:
     return problems
 
 
-def _runs(settings: Settings, published: Published) -> int:
+def _run_count(settings: Settings, published: Published) -> int:
     return settings.runs_or(published["runs"], quick=3)
 
 
@@ -115,7 +117,9 @@ def _successful(problem: Problem, outcomes: list[Outcome]) -> list[Outcome]:
     return [outcome for outcome in outcomes if outcome.value <= target(problem)]
 
 
-def _success(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
+def _success_row(
+    problem: Problem, paper: dict[str, float], outcomes: list[Outcome]
+) -> list[object]:
     good = _successful(problem, outcomes)
     return [
         percent(paper["success"] / 100),
@@ -142,14 +146,14 @@ def _with_rate(cost: str, rate: float) -> str:
     return cost if rate == 1 else f"{cost} ({percent(rate)})"
 
 
-def _counts(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
+def _counts_row(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
     counts = [outcome.evaluations for outcome in outcomes]
     success = percent(len(_successful(problem, outcomes)) / len(outcomes))
     printed = [paper["evaluations"], paper["least"], paper["most"]]
     return [*printed, success, mean_evaluations(outcomes), min(counts), max(counts)]
 
 
-def _values(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
+def _values_row(problem: Problem, paper: dict[str, float], outcomes: list[Outcome]) -> list[object]:
     values = [outcome.value for outcome in outcomes]
     measured = [min(values), median(values), mean_evaluations(outcomes)]
     return [paper["value"], paper["evaluations"], *measured]

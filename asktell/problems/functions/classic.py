@@ -31,7 +31,7 @@ def camel(x: Array) -> Values:
 
 
 def hump(x: Array) -> Values:
-    """The camel, raised to nearly zero."""
+    """The six-hump camel function, shifted so that its minimum is nearly zero."""
     return 1.0316285 + camel(x)
 
 
@@ -124,9 +124,8 @@ _SHEKEL_CENTRES = np.array(
 
 
 def _shekel(x: Array, wells: int) -> Values:
-    return -(1 / (sphere(x[..., None, :] - _SHEKEL_CENTRES[:wells]) + _SHEKEL_WIDTHS[:wells])).sum(
-        -1
-    )
+    distances = sphere(x[..., None, :] - _SHEKEL_CENTRES[:wells])
+    return -(1 / (distances + _SHEKEL_WIDTHS[:wells])).sum(-1)
 
 
 def shekel_5(x: Array) -> Values:

@@ -14,7 +14,7 @@ _PLATE = 0.0625  # inches: steel comes in whole multiples of this
 
 
 def _variables(x: Array) -> Array:
-    """One row a variable, to unpack."""
+    """`x` with the variables along the first axis, so that they can be unpacked."""
     return np.moveaxis(np.asarray(x, dtype=float), -1, 0)
 
 
@@ -35,12 +35,11 @@ def vessel_cost(x: Array) -> Values:
 
 
 def vessel_limits(x: Array) -> Array:
-    """Shell thickness, head thickness, volume, length."""
+    """The constraints on shell thickness, head thickness, volume and length."""
     shell, head, radius, length = _vessel(x)
     volume = pi * radius**2 * (length + 4 / 3 * radius)
-    return _excess(
-        0.0193 * radius / shell, 0.00954 * radius / head, 1_296_000 / volume, length / 240
-    )
+    thickness_ratios = 0.0193 * radius / shell, 0.00954 * radius / head
+    return _excess(*thickness_ratios, 1_296_000 / volume, length / 240)
 
 
 def beam_cost(x: Array) -> Values:
@@ -49,7 +48,7 @@ def beam_cost(x: Array) -> Values:
 
 
 def beam_limits(x: Array) -> Array:
-    """Shear, bending, weld against bar, cost, least weld, deflection, buckling."""
+    """The constraints on shear, bending, weld width, cost, least weld, deflection and buckling."""
     weld, seam, height, width = _variables(x)
     load, span, young, rigidity = 6000, 14, 30e6, 12e6
     half_depth = (weld + height) / 2
@@ -80,7 +79,7 @@ def spring_weight(x: Array) -> Values:
 
 
 def spring_limits(x: Array) -> Array:
-    """Deflection, shear, surge frequency, outer diameter."""
+    """The constraints on deflection, shear, surge frequency and outer diameter."""
     wire, coil, turns = _variables(x)
     gap = np.where(coil == wire, np.spacing(coil), coil - wire)  # the shear has a pole there
     shear = (4 * coil - wire) * coil / (12_566 * gap * wire**3) + 1 / (5108 * wire**2)

@@ -1,6 +1,6 @@
-"""Where each test function is least, and its value there.
+"""The minimiser and the minimum of each test function.
 
-Figures with no closed form are roots of the gradient, to more digits than the papers print.
+Those with no closed form are roots of the gradient, to more digits than the papers print.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _TROUGH, _LOWEST = -1.4251284283, -12.870885497725684
 _CREST, _HIGHEST = -0.8003211005, 14.508007927195035
 _CAMEL = (0.0898420131, -0.712656403)
 
-# Other than the origin and zero, and whatever the dimension. One number is every coordinate.
+# Minima other than 0 at the origin. A single number stands for every coordinate.
 _MINIMA: dict[Function, tuple[ArrayLike, float]] = {
     scalable.exponential: (0, -1),
     scalable.levy_montalvo_1: (-1, 0),
@@ -49,6 +49,7 @@ _MINIMA: dict[Function, tuple[ArrayLike, float]] = {
     classic.wolfe: ((-1, 0), -8),
 }
 
+# These have lower values outside their boxes.
 _LOWER_OUTSIDE = {scalable.schwefel_2_26, scalable.michalewicz}
 
 

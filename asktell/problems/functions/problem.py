@@ -14,7 +14,7 @@ from asktell.errors import expected
 Function = Callable[[Array], Array]
 
 _LARGEST_SHIFT = 0.4  # of a variable's half-width
-# A solver given the same seed must not draw the same numbers: they would hint at the shift.
+# Separate random streams, so that a solver with the same seed cannot reproduce the shift.
 _SHIFT_STREAM, _ROTATION_STREAM = 7919, 7927
 
 
@@ -111,29 +111,30 @@ class Problem:
         step = np.where(self._real, step, np.trunc(step))
         ahead = self.minimiser + step
         inside = (low <= ahead) & (ahead <= high)
-        return self._moved("shifted", np.where(inside, ahead, self.minimiser - step), 1.0)
+        return self._transformed("shifted", np.where(inside, ahead, self.minimiser - step), 1.0)
 
     def rotated(self, seed: int) -> Self:
-        """Turn the function about its minimiser, which stays. Whole variables are left out."""
+        """Rotate the function about its minimiser. Integer variables are left out."""
         rng = np.random.default_rng([whole_number("seed", seed), _ROTATION_STREAM])
         real = np.flatnonzero(self._real)
         q, r = np.linalg.qr(rng.standard_normal((len(real), len(real))))
-        turn = np.eye(self.dimension)
-        turn[np.ix_(real, real)] = q * np.sign(np.diag(r))  # these signs make all turns as likely
+        matrix = np.eye(self.dimension)
+        # The signs make it uniform over rotations.
+        matrix[np.ix_(real, real)] = q * np.sign(np.diag(r))
         width = np.ptp(self.bounds, axis=1)
-        return self._moved("rotated", self.minimiser, turn * (width[:, None] / width))
+        return self._transformed("rotated", self.minimiser, matrix * (width[:, None] / width))
 
     def mirrored(self) -> Self:
         """Reflect the function through the centre of the box."""
         low, high = self.bounds.T
-        return self._moved("mirrored", np.clip(low + high - self.minimiser, low, high), -1.0)
+        return self._transformed("mirrored", np.clip(low + high - self.minimiser, low, high), -1.0)
 
     @property
     def _real(self) -> Mask:
         return np.ones(self.dimension, bool) if self.integrality is None else ~self.integrality
 
-    def _moved(self, how: str, minimiser: Array, turn: Array | float) -> Self:
-        moved = _Moved(self, minimiser, turn)
+    def _transformed(self, how: str, minimiser: Array, matrix: Array | float) -> Self:
+        moved = _Transformed(self, minimiser, matrix)
         return attrs.evolve(
             self,
             name=f"{how} {self.name}",
@@ -145,12 +146,12 @@ class Problem:
 
 
 @attrs.frozen(eq=False)
-class _Moved:
-    """`original` in other coordinates, in which its minimiser lies at `minimiser`."""
+class _Transformed:
+    """`original` under the map x -> original.minimiser + matrix @ (x - minimiser)."""
 
     original: Problem
     minimiser: Array
-    turn: Array | float
+    matrix: Array | float
 
     def function(self, x: Array) -> Array:
         original, z = self.original, self._in_original(x)
@@ -169,8 +170,8 @@ class _Moved:
 
     def _in_original(self, x: Array) -> Array:
         offset = x - self.minimiser
-        if isinstance(self.turn, float):
-            return self.original.minimiser + self.turn * offset
+        if isinstance(self.matrix, float):
+            return self.original.minimiser + self.matrix * offset
         # Not a matrix product: BLAS rounds a row differently as the number of rows changes.
-        turned: Array = np.einsum("...j,ij->...i", offset, self.turn)
-        return self.original.minimiser + turned
+        rotated: Array = np.einsum("...j,ij->...i", offset, self.matrix)
+        return self.original.minimiser + rotated

@@ -101,7 +101,7 @@ def griewank(x: Array) -> Values:
 
 
 def griewank_200(x: Array) -> Values:
-    """With a steeper bowl, in which the local minima are fewer and further above the least."""
+    """Griewank's function with the divisor 200, which has fewer local minima."""
     return _griewank(x, 200)
 
 
@@ -119,7 +119,7 @@ def levy_montalvo_2(x: Array) -> Values:
 
 
 def _penalty(x: Array, threshold: float) -> Values:
-    """The sum of u(x, threshold, 100, 4)."""
+    """The boundary penalty of the penalised functions: 100 (|x| - threshold)^4 outside it."""
     return 100 * sphere(np.maximum(np.abs(x) - threshold, 0) ** 2)
 
 

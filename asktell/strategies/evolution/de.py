@@ -29,18 +29,15 @@ class DE(Method):
     Attributes:
         population: The first size. By default 18 n, or fewer if the budget is too small for that.
         final_population: The size at the end of the budget.
-        greed: The fraction of the population, best first, toward which trials are drawn.
+        greed: p of current-to-pbest mutation: the best fraction, toward which trials move.
         memory: For how many generations successful rates are remembered.
 
     Examples:
         >>> import asktell
         >>> method = asktell.DE(population=20)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=600, seed=0,
-        ... )
-        >>> result.x.round(2).tolist()
-        [1.0, -1.0]
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
+        >>> result.fun < 1e-6
+        True
     """
 
     name: ClassVar[str] = "de"
@@ -63,15 +60,17 @@ class DESearch(Evolution):
     options: DE
     first_size: int
     began: int  # the evaluations spent when this search began
-    archive: Array  # displaced members, which keep the differences diverse
-    memory: Array  # a scale factor F and a crossover rate in each row
-    rates: Array  # the same pair for each trial that is out
+    archive: Array  # replaced members, which serve as further donors
+    memory: Array  # the success history: a scale factor F and a crossover rate CR in each row
+    rates: Array  # F and CR of each trial that is out
     successes: int  # generations that have improved a member
 
     def __init__(self, setup: Setup, options: DE) -> None:
         n, left = setup.box.dimension, setup.budget.left
-        fitted = int(max(12, options.final_population, min(18 * n, left / (30 * n**0.5), 5000)))
-        super().__init__(setup, options.population or fitted)
+        default_size = int(
+            max(12, options.final_population, min(18 * n, left / (30 * n**0.5), 5000))
+        )
+        super().__init__(setup, options.population or default_size)
         self.options = options
         self.first_size = self.size
         self.began = setup.budget.spent
@@ -86,16 +85,17 @@ class DESearch(Evolution):
         x, scores = self.population.x, self.population.scores
         if not scores[-1] - scores[0] > RESOLUTION * abs(scores[0]):
             return self.nothing()
-        # A generation is small, so its time goes by the number of NumPy calls and not by its size.
+        # A generation is small, so its time depends on the number of NumPy calls, not on its size.
         size, n = x.shape
         rows, donors = np.arange(size), np.concatenate([x, self.archive])
         draws = self.rng.random((6, size))
-        draws[3] = 1 - np.sqrt(draws[3])  # the first donor's chance then falls evenly with its rank
+        # The first donor's probability falls linearly with its rank.
+        draws[3] = 1 - np.sqrt(draws[3])
         best_count = max(2, self.options.greed * size)
         ranges = np.array([len(self.memory), 0, best_count, size - 1, len(donors) - 1, n], float)
         picks = (draws * ranges[:, None]).astype(np.intp)
         slots, first, second, forced = picks[0], picks[3], picks[4], picks[5]
-        first += first >= rows  # neither donor is the member itself, or the other donor
+        first += first >= rows  # skip indices, so that the member and its donors differ
         second += second >= first
         self.rates = self._draw_rates(slots, draws[1])
 
@@ -127,10 +127,10 @@ class DESearch(Evolution):
         self.population = Population(survivors, np.minimum(new, scores)).ranked(self.size)
 
     def _draw_rates(self, slots: Indices, quantiles: Array) -> Array:
-        """`(k, 2)` scale factors and crossover rates, about those in the `slots` of the memory."""
+        """`(k, 2)` random values of F and CR, centred on the rows `slots` of the memory."""
         rates: Array = self.memory.take(slots, axis=0)
         factors, crossovers = rates[:, 0], rates[:, 1]
-        # A Cauchy draw of width 0.1, from the part of the distribution above zero.
+        # F is drawn from a Cauchy distribution of scale 0.1, truncated at zero.
         lowest = np.arctan(-10.0 * factors)
         factors += 0.1 * np.tan(lowest + quantiles * (np.pi / 2 - lowest))
         crossovers += self.rng.normal(0.0, 0.1, len(rates))

@@ -12,15 +12,14 @@ from asktell.strategies.evolution.population import Evolution, Population
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
-# After this many generations in a row with no new point, the operators can make none.
-_BARREN_GENERATIONS = 1000
+_MAX_UNCHANGED_GENERATIONS = 1000  # a search ends after so many in a row with no new point
 
 
 def blend(first: Array, second: Array, share: Array) -> Array:
-    """Two children of each of `k` pairs: `(2k, n)`, those that take after `first` on top.
+    """The `(2k, n)` children of k pairs of parents. The first k are based on `first`.
 
-    `share` broadcasts against `(k, n)`: the fraction of each gene that comes from the other parent.
-    One number a pair is arithmetic crossover, and a gene with 0 is kept and with 1 swapped.
+    `share` broadcasts against `(k, n)`, and is the fraction of each gene that comes from the other
+    parent. One number for a pair is arithmetic crossover; 0 keeps a gene, and 1 swaps it.
     """
     return np.concatenate([_towards(first, second, share), _towards(second, first, share)])
 
@@ -31,7 +30,7 @@ def _towards(own: Array, other: Array, share: Array) -> Array:
 
 
 def uniform_mutation(rng: np.random.Generator, x: Array, box: Box, rate: float) -> Array:
-    """A copy of `(k, n)` points in which each gene is, with the chance `rate`, drawn afresh."""
+    """A copy of `(k, n)` points in which each gene is redrawn uniformly with probability `rate`."""
     rows, genes = (rng.random(x.shape) < rate).nonzero()
     mutants = x.copy()
     fresh = box.lower[genes] + rng.random(len(genes)) * box.width[genes]
@@ -46,11 +45,11 @@ def members(population: Population, rows: Indices) -> Population:
 
 @state("brood")
 class Brood:
-    """Children, row by row beside their parents. Only those that differ need an evaluation."""
+    """The children of one generation. One that equals its parent needs no evaluation."""
 
     x: Array
-    scores: Array
-    new: Indices
+    scores: Array  # the parents' scores, row by row
+    new: Indices  # the rows that differ from their parents
 
     def __init__(self, parents: Population, x: Array) -> None:
         self.x = x
@@ -59,8 +58,7 @@ class Brood:
 
     def points(self) -> Array:
         """The children to evaluate, which may be none."""
-        points: Array = self.x.take(self.new, axis=0)
-        return points
+        return np.asarray(self.x.take(self.new, axis=0))
 
     def evaluated(self, results: Results) -> Population:
         """All the children, given the results of `points`."""
@@ -77,6 +75,7 @@ class Generational(Evolution):
     Attributes:
         generation: How many generations have been bred.
         improved: The last generation that lowered the best score.
+        record: The best score before the latest generation.
     """
 
     generations: int | None
@@ -100,20 +99,20 @@ class Generational(Evolution):
         """The next generation, with the members that pass on unchanged."""
 
     def survivors(self, children: Population) -> Population:
-        """Those of the evaluated `offspring` that live on."""
+        """Select the next population from the evaluated `offspring`."""
         return children
 
     def refine(self) -> Array:
-        """The next batch of any search that follows a generation. No rows once it is over."""
+        """The next batch of a local search after a generation, or no rows if there is none."""
         return self.nothing()
 
     def idle(self) -> int:
-        """The generations that count against `patience`."""
+        """The generations without improvement, which count against `patience`."""
         return self.generation - self.improved
 
     @override
     def breed(self) -> Array:
-        for _ in range(_BARREN_GENERATIONS):
+        for _ in range(_MAX_UNCHANGED_GENERATIONS):
             if len(points := self.refine()):
                 return points
             if self.generation == self.generations or self.idle() >= self.patience:

@@ -7,8 +7,7 @@ from asktell.arrays import Array, Indices
 
 def geometric_ranking(size: int, best: float) -> Array:
     """Selection weights by rank, best first, each `1 - best` times the one before."""
-    weights: Array = (1 - best) ** np.arange(size, dtype=float)
-    return weights
+    return np.asarray((1 - best) ** np.arange(size, dtype=float))
 
 
 def linear_ranking(size: int, pressure: float) -> Array:
@@ -17,7 +16,7 @@ def linear_ranking(size: int, pressure: float) -> Array:
 
 
 def roulette(rng: np.random.Generator, weights: Array, count: int) -> Indices:
-    """`count` indices, each drawn with a chance in proportion to its weight."""
+    """Roulette-wheel selection: `count` indices, with probabilities proportional to `weights`."""
     wheel = weights.cumsum()
     spins: Array = rng.random(count) * wheel[-1]
     return wheel[:-1].searchsorted(spins, side="right")
@@ -38,18 +37,15 @@ def roulette_pairs(rng: np.random.Generator, weights: Array, count: int) -> Indi
 
 
 def reflect(points: Array, centre: Array, factor: Array | float) -> Array:
-    """`centre + factor * (centre - points)`: the move of every simplex method.
-
-    This grouping of the terms rounds as SciPy's Nelder-Mead does.
-    """
+    """`centre + factor * (centre - points)`, grouped to round as SciPy's Nelder-Mead does."""
     return (1 + factor) * centre - factor * points
 
 
 def sample_near(rng: np.random.Generator, ranked: Array, count: int) -> Array:
-    """`count` points about the better of the `ranked` ones, spread as those are."""
+    """`count` Gaussian points about the best quarter of `(k, n)` points, which are best first."""
     size = len(ranked)
     bases = ranked[rng.integers(max(1, size // 4), size=count)]
     mixes = rng.standard_normal((count, size)) / np.sqrt(size)
     spread: Array = mixes @ (ranked - ranked.mean(axis=0))
-    # Half the spread: far enough to differ, near enough to improve often.
+    # The deviation is half that of the points, so that a sample improves on them often.
     return bases + 0.5 * spread

@@ -38,8 +38,7 @@ class Population:
 class Evolution(Strategy):
     """A strategy that begins with `size` uniform points and then breeds its `population`.
 
-    The population is ranked at the start and after `absorb`, where foreign results displace the
-    worst members.
+    Results from elsewhere replace the worst members, and leave the population ranked.
     """
 
     size: int
@@ -54,11 +53,11 @@ class Evolution(Strategy):
 
     @abstractmethod
     def breed(self) -> Array:
-        """`ask`, for every batch after the first."""
+        """The points of each batch after the first. An empty batch ends the search."""
 
     @abstractmethod
     def select(self, results: Results) -> None:
-        """`tell`, for every batch after the first."""
+        """Update the population with the results of the points that `breed` returned."""
 
     @override
     def ask(self) -> Array:

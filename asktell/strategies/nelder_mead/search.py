@@ -25,8 +25,10 @@ from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
 _KELLEY_DECREASE = 1e-4  # Kelley's alpha
-_LEAST_VOLUME = 0.1  # the fraction of its volume that a repaired point must leave the simplex
-_FAR_AWAY = 10.0  # a foreign point this many simplices away gets a simplex of its own
+_MIN_VOLUME_RATIO = 0.1  # a repaired point must leave the simplex this fraction of its volume
+_MAX_WEIGHT = (
+    10.0  # a point from elsewhere with a barycentric weight above this starts a new simplex
+)
 
 
 def _vertices(name: str, given: Any) -> tuple[tuple[float, ...], ...]:
@@ -43,22 +45,19 @@ class NelderMead(Method):
 
     Attributes:
         adaptive: Fit the coefficients to the dimension, which helps above about five variables.
-        kelley: Rebuild the simplex when an iteration gains too little for its slope.
+        kelley: Restart the simplex when an iteration fails Kelley's test of sufficient decrease.
         step: The first simplex's edges, as a fraction of each variable's range.
         initial_simplex: The first simplex itself, over the variables that are not fixed.
-        xtol: A search ends when the simplex is this small a fraction of every range,
-        ftol: or when its values differ by no more than this or than rounding,
-        max_iterations: or after this many iterations.
+        xtol: A search ends when the simplex is this small a fraction of every range.
+        ftol: A search ends when its values differ by no more than this, or than rounding.
+        max_iterations: A search ends after this many iterations.
 
     Examples:
         >>> import asktell
         >>> method = asktell.NelderMead(restart=False)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=200, seed=0,
-        ... )
-        >>> result.x.round(2).tolist()
-        [1.0, -1.0]
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
+        >>> result.fun < 1e-6
+        True
     """
 
     name: ClassVar[str] = "nelder-mead"
@@ -85,7 +84,7 @@ class NelderMead(Method):
 
     @override
     def search_again(self, setup: Setup, ended: Strategy) -> Strategy:
-        # A simplex can collapse short of the minimum, so go on from there while that gains.
+        # A simplex can collapse short of the minimum, so restart there while that improves.
         assert isinstance(ended, NelderMeadSearch)
         if ended.gained():
             vertices = right_simplex(ended.vertices[0], self.step * setup.box.width, setup.box)
@@ -117,18 +116,18 @@ class NelderMeadSearch(Strategy):
     expansion: float
     contraction: float
     shrinkage: float
-    free_start: bool
+    free_start: bool  # whether the simplex may still move to a better start from elsewhere
     iterations: int
     first_scores: tuple[float, float]  # the best and the median of the first simplex
-    centroid: Array
+    centroid: Array  # of all vertices but the worst
     reflected: Array
     reflected_score: float
-    offer: Results | None  # the best foreign result, until an iteration ends
-    kelley_scale: float
+    offer: Results | None  # the best result from elsewhere, which is used when the iteration ends
+    kelley_scale: float  # Kelley's alpha, scaled by the first simplex's size and gradient
     kelley_goal: float  # the mean score that this iteration must reach
-    slope: Array
+    slope: Array  # the simplex gradient, in units of the ranges
     vertices: Array
-    known: int
+    known: int  # how many leading vertices have scores
     scores: Array
 
     def __init__(
@@ -145,7 +144,7 @@ class NelderMeadSearch(Strategy):
         self.expansion, self.contraction, self.shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
         self.free_start = vertices is None and setup.x0 is None
         if vertices is None:
-            vertices = self._around(setup.first_points(1)[0])
+            vertices = self._simplex_at(setup.first_points(1)[0])
         self._rebuild(vertices, np.empty(0) if scores is None else scores)
         self.iterations = 0
         self.first_scores = (np.inf, np.inf)
@@ -157,7 +156,7 @@ class NelderMeadSearch(Strategy):
         self.slope = np.zeros(self.box.dimension)
 
     def gained(self) -> bool:
-        """Whether the search improved on its first simplex by more than a trifle."""
+        """Whether it improved on the first simplex by over 1e-9 of that one's spread."""
         best, median = self.first_scores
         return bool(self.scores[0] < best and not best - self.scores[0] < 1e-9 * (median - best))
 
@@ -170,7 +169,7 @@ class NelderMeadSearch(Strategy):
                 return self.vertices[self.known :].copy()
             if (trial := self._trial()) is not None:
                 return trial[None]
-            self._judge(self.vertices[-1], np.inf)
+            self._update(self.vertices[-1], np.inf)
 
     @override
     def tell(self, results: Results) -> None:
@@ -178,7 +177,7 @@ class NelderMeadSearch(Strategy):
             self.vertices[self.known :], self.scores[self.known :] = results.x, results.scores
             self._rank()
         else:
-            self._judge(results.x[0], float(results.scores[0]))
+            self._update(results.x[0], float(results.scores[0]))
 
     @override
     def sample(self, count: int) -> Array:
@@ -188,7 +187,7 @@ class NelderMeadSearch(Strategy):
     def absorb(self, results: Results) -> None:
         self.offer = results.best(self.offer)
         if self.free_start and self.offer.scores[0] < np.inf:
-            self._rebuild(self._around(self.offer.x[0]), self.offer.scores)
+            self._rebuild(self._simplex_at(self.offer.x[0]), self.offer.scores)
 
     def _begin_iteration(self) -> bool:
         """Prepare a reflection, or a new simplex if one is needed. False if the search is over."""
@@ -197,7 +196,7 @@ class NelderMeadSearch(Strategy):
         if self.phase is Phase.REFLECT and self._ended():
             return False
         if self.phase is Phase.REFLECT and self.options.kelley:
-            self._watch_for_stagnation()
+            self._check_sufficient_decrease()
         if self.phase is Phase.REFLECT:
             if not self.iterations:
                 self.first_scores = (self.scores[0], self.scores[len(self.scores) // 2])
@@ -207,20 +206,17 @@ class NelderMeadSearch(Strategy):
 
     def _ended(self) -> bool:
         best, worst = float(self.scores[0]), float(self.scores[-1])
-        # One variable's two vertices can be level on either side of the minimum.
-        level = worst - best <= max(self.options.ftol, ROUNDING * abs(best)) and (
+        resolution = self.options.xtol * self.box.width + ROUNDING * np.abs(self.vertices[0])
+        # In one variable, the two vertices can have equal values on either side of the minimum.
+        is_flat = worst - best <= max(self.options.ftol, ROUNDING * abs(best)) and (
             len(self.scores) > 2 or self.reflected_score <= worst
         )
         return bool(
             self.iterations == self.options.max_iterations
             or best == np.inf
-            or (level and self.iterations)
-            or (abs(self.vertices - self.vertices[0]) <= self._resolution()).all()
+            or (is_flat and self.iterations)
+            or (abs(self.vertices - self.vertices[0]) <= resolution).all()
         )
-
-    def _resolution(self) -> Array:
-        best: Array = self.vertices[0]
-        return self.options.xtol * self.box.width + ROUNDING * np.abs(best)
 
     def _trial(self) -> Array | None:
         """The point of this phase, or None if its repair would flatten the simplex."""
@@ -237,11 +233,12 @@ class NelderMeadSearch(Strategy):
         repeats = (point == self.vertices[-1]).all() or (
             self.phase is not Phase.REFLECT and (point == self.reflected).all()
         )
-        if repeats or abs(barycentric(self.vertices, point)[-1]) < _LEAST_VOLUME:
+        if repeats or abs(barycentric(self.vertices, point)[-1]) < _MIN_VOLUME_RATIO:
             return None
         return point
 
-    def _judge(self, point: Array, score: float) -> None:
+    def _update(self, point: Array, score: float) -> None:
+        """Apply the Nelder-Mead rules to this phase's trial: accept it, try another, or shrink."""
         if self.phase is Phase.REFLECT:
             self.reflected, self.reflected_score = point.copy(), score
             if score < self.scores[0]:
@@ -267,8 +264,8 @@ class NelderMeadSearch(Strategy):
             best = self.vertices[0]
             self._rebuild(best + self.shrinkage * (self.vertices - best), self.scores[:1])
 
-    def _watch_for_stagnation(self) -> None:
-        """Kelley's test of the last iteration, and his oriented restart if it failed."""
+    def _check_sufficient_decrease(self) -> None:
+        """Apply Kelley's test to the last iteration, and make his oriented restart if it failed."""
         unit = (self.vertices - self.vertices[0]) / self.box.width
         lengths = np.linalg.norm(unit[1:], axis=1)
         mean = self.scores.mean()
@@ -278,28 +275,29 @@ class NelderMeadSearch(Strategy):
             self._rebuild(right_simplex(self.vertices[0], edges, self.box), self.scores[:1])
             return
         self.slope = simplex_gradient(unit, self.scores)
-        steepness = float(np.linalg.norm(self.slope))
-        if not 0 < steepness < np.inf:
+        gradient_norm = float(np.linalg.norm(self.slope))
+        if not 0 < gradient_norm < np.inf:
             self.kelley_goal = np.inf
             return
         if np.isnan(self.kelley_scale):  # this makes the test free of the units of x and f
-            self.kelley_scale = _KELLEY_DECREASE * lengths.max() / steepness
-        self.kelley_goal = mean - self.kelley_scale * steepness * steepness / len(lengths)
+            self.kelley_scale = _KELLEY_DECREASE * lengths.max() / gradient_norm
+        self.kelley_goal = mean - self.kelley_scale * gradient_norm * gradient_norm / len(lengths)
 
     def _take_offer(self, offer: Results) -> None:
+        """Put a better point from elsewhere into the simplex, or build a new simplex at it."""
         self.offer = None
         if offer.scores[0] >= self.scores[0]:
             return
         self.kelley_goal = np.inf
         point = offer.x[0]
         weights = abs(barycentric(self.vertices, point))
-        if weights.max() < _FAR_AWAY:
+        if weights.max() < _MAX_WEIGHT:
             self._replace(int(weights.argmax()), point, offer.scores[0])
         else:
             distance = (abs(point - self.vertices[0]) / self.box.width).max()
-            self._rebuild(self._around(point, distance), offer.scores)
+            self._rebuild(self._simplex_at(point, distance), offer.scores)
 
-    def _around(self, corner: Array, at_most: float = np.inf) -> Array:
+    def _simplex_at(self, corner: Array, at_most: float = np.inf) -> Array:
         edges = min(at_most, self.options.step) * self.box.width
         # A shorter edge along a discrete coordinate would see no change.
         edges = np.where(self.box.continuous, edges, np.maximum(edges, 1))

@@ -7,7 +7,7 @@ from asktell.problems.space.box import Box
 
 
 def right_simplex(corner: Array, edges: Array | float, box: Box) -> Array:
-    """`corner`, and one vertex an edge away along each axis, turned inward at a bound."""
+    """A right-angled simplex at `corner`. An edge that would leave the box is reversed."""
     edges = np.clip(edges, -box.width / 2, box.width / 2)
     edges = np.where(box.outside(corner + edges), -edges, edges)
     return box.clip(np.vstack([corner, corner + np.diag(edges)]))
@@ -23,7 +23,7 @@ def barycentric(vertices: Array, point: Array) -> Array:
 
 
 def simplex_gradient(vertices: Array, values: Array) -> Array:
-    """The slope of the plane through the vertices' values; infinite if the simplex is flat."""
+    """The gradient of the linear interpolant of the values; infinite if the simplex is flat."""
     return _solve(vertices[1:] - vertices[0], values[1:] - values[0])
 
 

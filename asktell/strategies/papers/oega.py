@@ -22,10 +22,8 @@ from asktell.strategies.method import Method
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
-# An iteration is so small that NumPy's cost for a call would dominate, so this many genes' random
-# numbers are drawn at once.
-_GENES_AHEAD = 4096
-# Level members further apart than this fraction of a range lie on a plateau, not at a minimum.
+_GENES_AHEAD = 4096  # random numbers are drawn in blocks, since NumPy's cost per call dominates
+# Members of equal value that are further apart than this fraction of a range lie on a plateau.
 _PLATEAU = 1e-3
 
 
@@ -45,7 +43,7 @@ class OEGA(Method):
             eq. (2) to the letter, drawn for each child: it pushes all genes upward on average.
         noise_scale: b of eqs. (2) and (3).
         mutation: r_M, the chance that a gene of one random member mutates in an iteration. By
-            default the paper's 0.005, and more below 30 variables, lest mutants become rarer.
+                default the paper's 0.005, and more below 30 variables to keep mutants as frequent.
         mutation_index: The exponent of the MPTM mutation. A larger one makes smaller moves.
         patience: A search ends after this many generations in a row without a better value. A
             generation is `population` iterations.
@@ -55,10 +53,7 @@ class OEGA(Method):
     Examples:
         >>> import asktell
         >>> method = asktell.OEGA(population=50)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -92,7 +87,7 @@ class OEGA(Method):
 def cluster_champions(
     rng: np.random.Generator, size: int, cluster: int, shape: tuple[int, int]
 ) -> Indices:
-    """Ranks among `size` members, each the best of `cluster` that are drawn independently."""
+    """Tournament selection: ranks among `size` members, each the best of `cluster` random ones."""
     # The least of c uniform numbers is 1 - u^(1/c), which saves drawing the clusters.
     least = 1 - rng.random(shape) ** (1 / cluster)
     return np.minimum(least * size, size - 1).astype(np.intp)
@@ -101,8 +96,7 @@ def cluster_champions(
 def printed_noise(rng: np.random.Generator, scale: float, shape: tuple[int, ...]) -> Array:
     """Eq. (2), in which one number decides both sign and size. The mean is `scale * log(2)`."""
     r = 1 - rng.random(shape)
-    noise: Array = np.where(r <= 0.5, -scale, scale) * np.log(r)
-    return noise
+    return np.asarray(np.where(r <= 0.5, -scale, scale) * np.log(r))
 
 
 def mptm(x: Array, box: Box, r: Array, index: float) -> Array:
@@ -133,18 +127,18 @@ class Draws:
 
 @state("oega search")
 class OEGASearch(Evolution):
-    """An iteration is the offspring and now and then a mutant, or at a minimum a mutant alone."""
+    """A batch is one iteration's offspring and any mutant. After convergence it is one mutant."""
 
     options: OEGA
-    mutation: float
+    mutation: float  # the mutation rate in use
     order: Indices  # the population's rows, best first
-    champion: Array
-    record: float
-    idle: float  # iterations since the last gain
-    converged: bool
+    champion: Array  # the best point so far
+    record: float  # its score
+    idle: float  # iterations since the last improvement
+    converged: bool  # whether the mating pool sits on the best point
     draws: Draws
-    used: int
-    mutant_row: int
+    used: int  # how many iterations of `draws` have been used
+    mutant_row: int  # the member that the pending mutant came from
 
     def __init__(self, setup: Setup, options: OEGA) -> None:
         n = setup.box.dimension
@@ -166,13 +160,12 @@ class OEGASearch(Evolution):
         if self.idle >= options.patience * self.size:
             return self.nothing()
         if self.used == len(self.draws.ranks):
-            iterations = 1 + _GENES_AHEAD // (
-                options.offspring * max(self.box.dimension, options.pool)
-            )
+            genes = options.offspring * max(self.box.dimension, options.pool)
+            iterations = 1 + _GENES_AHEAD // genes
             self.draws, self.used = self._draw(iterations, options.offspring), 0
         iteration = self.used
         self.used += 1
-        # With no mutants to go on with the search ends, and one draw is too little for that.
+        # Without mutation, convergence ends the search, so test half of the population.
         ranks = self.draws.ranks[iteration] if self.mutation else np.arange(self.size // 2 + 1)
         self.converged = options.skip_converged and self._at_minimum(ranks)
         if self.converged:
@@ -184,16 +177,17 @@ class OEGASearch(Evolution):
 
     @override
     def select(self, results: Results) -> None:
-        """Steps 6 and 7."""
+        """Steps 6 and 7: the best child replaces a random member, and a mutant its parent."""
         count = self.options.offspring
         self.idle += 1
         if not self.converged:
             self._replace(self._random_row(), results, int(results.scores[:count].argmin()))
             if len(results) > count:
                 self._replace(self.mutant_row, results, count)
-        elif results.scores[0] < self.record:  # no child would displace a worse one
+        # Without children, a worse mutant would stay for good.
+        elif results.scores[0] < self.record:
             self._replace(self.mutant_row, results, 0)
-        # Almost in order already, which a stable sort finishes in linear time.
+        # The order is nearly sorted, so a stable sort takes linear time.
         self.order = self.order[self.population.scores[self.order].argsort(kind="stable")]
 
     @override
@@ -209,17 +203,15 @@ class OEGASearch(Evolution):
     def absorb(self, results: Results) -> None:
         super().absorb(results)
         self.order = np.arange(self.size)
-        self._crown(0)
+        self._update_best(0)
 
     def _draw(self, iterations: int, count: int) -> Draws:
         """Steps 2 and 4, for `count` children in each of `iterations` iterations."""
         options, rng, n = self.options, self.rng, self.box.dimension
-        pools = np.sort(
-            cluster_champions(rng, self.size, options.cluster, (iterations, options.pool))
-        )
-        mates = np.take_along_axis(
-            pools, rng.integers(options.pool, size=(iterations, 2 * count)), 1
-        )
+        pools = cluster_champions(rng, self.size, options.cluster, (iterations, options.pool))
+        pools.sort()
+        picks = rng.integers(options.pool, size=(iterations, 2 * count))
+        mates = np.take_along_axis(pools, picks, 1)
         if options.noise == "printed":
             noise = printed_noise(rng, options.noise_scale, (iterations, count, 1))
         else:
@@ -228,24 +220,27 @@ class OEGASearch(Evolution):
         return Draws(np.hstack([pools[:, : options.promising], mates]), pulls, noise)
 
     def _at_minimum(self, ranks: Indices) -> bool:
-        """Whether the members of these ranks have the best point's place and its value."""
-        level = self.record + ROUNDING * abs(self.record)
+        """Whether the members of these ranks are at the best point, and have its value."""
+        threshold = self.record + ROUNDING * abs(self.record)
         scores, order = self.population.scores, self.order
-        # One member first, which nearly always settles it.
-        if not (scores[order[ranks[-1]]] <= level < np.inf and scores[order[ranks.max()]] <= level):
+        # Test one member first, since that nearly always decides.
+        if not (
+            scores[order[ranks[-1]]] <= threshold < np.inf
+            and scores[order[ranks.max()]] <= threshold
+        ):
             return False
         offsets = self.population.x[order[ranks]] - self.champion
         return bool((np.abs(offsets) <= _PLATEAU * self.box.width).all())
 
     def _recombine(self, draws: Draws, iteration: int) -> Array:
-        """Eqs. (4) and (1)."""
+        """Move parents toward the promising points' centroid, with noise: eqs. (4) and (1)."""
         k, count = self.options.promising, draws.pulls.shape[1]
         x = self.population.x.take(self.order[draws.ranks[iteration]], axis=0)
         parents, partners = x[k : k + count], x[k + count :]
         centroid = (x[:k].sum(axis=0) + self.champion) / (k + 1)
         children: Array = parents + draws.pulls[iteration] * (centroid - parents)
         children += draws.noise[iteration] * np.abs(parents - partners)
-        if self.options.repair == "clip":  # every iteration is clipped on its way out
+        if self.options.repair == "clip":  # the caller clips every batch
             return children
         return repair(children, self.box, self.options.repair, parents, self.rng)
 
@@ -273,10 +268,10 @@ class OEGASearch(Evolution):
     def _replace(self, row: int, results: Results, index: int) -> None:
         self.population.x[row] = results.x[index]
         self.population.scores[row] = results.scores[index]
-        self._crown(row)
+        self._update_best(row)
 
-    def _crown(self, row: int) -> None:
-        """Keep the best point so far apart, since any member may be replaced."""
+    def _update_best(self, row: int) -> None:
+        """Update the best point so far, which is kept apart since any member may be replaced."""
         score = float(self.population.scores[row])
         if score < self.record:
             self.idle = 0.0

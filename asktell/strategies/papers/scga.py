@@ -31,9 +31,10 @@ from asktell.strategies.papers.starts import (
 )
 from asktell.strategies.protocol import Setup, Strategy
 
-_POPULATION = 4
+_POPULATION = 4  # the default number of simplices
 _LARGEST_GRID = 1024  # two knots along each of ten variables, where the paper's grids end
-_GENETIC_SHARE = 0.5  # of the budget; the final stage needs the rest
+# The largest share of the budget for generations; the final stage needs the rest.
+_GENETIC_SHARE = 0.5
 
 
 @state("scga")
@@ -56,16 +57,13 @@ class SCGA(Method):
         generations: By default min(10n, 100), or fewer if half of the budget is gone.
         final_step: The edges of the final stage's simplex, as a fraction of each range.
         adaptive: Fit the final stage's coefficients to the dimension.
-        ftol: Both stages end when the best simplex's values differ by no more than this,
-        xtol: or when it is this small a fraction of every range.
+        ftol: Both stages end when the best simplex's values differ by no more than this.
+        xtol: Both stages end when the best simplex is this small a fraction of every range.
 
     Examples:
         >>> import asktell
         >>> method = asktell.SCGA(population=4)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -101,7 +99,7 @@ class SCGA(Method):
 
 @state("scga phase")
 class Phase(enum.Enum):
-    """What the current stage is."""
+    """The stage of the search."""
 
     SURVEY = enum.auto()
     GENERATION = enum.auto()
@@ -110,7 +108,7 @@ class Phase(enum.Enum):
 
 @state("scga search")
 class SCGASearch(Stages):
-    """A survey of the box, generations of simplices in lockstep, then one simplex to the end.
+    """Evaluates candidates, evolves simplices that search in parallel, then refines the best.
 
     `simplices` is the population, best first, and each of them has its best vertex first.
     """
@@ -118,10 +116,10 @@ class SCGASearch(Stages):
     options: SCGA
     phase: Phase
     simplices: list[Population]
-    size: int
+    size: int  # the present size of the population
     generation: int
-    began: int
-    brief: NelderMead
+    began: int  # the evaluations spent when this search began
+    brief: NelderMead  # the options of the short search that each new simplex gets
 
     def __init__(self, setup: Setup, options: SCGA) -> None:
         super().__init__(setup, Survey(setup, _candidates(setup, options)))
@@ -146,7 +144,7 @@ class SCGASearch(Stages):
             self.phase = Phase.GENERATION
             return self._first_simplices()
         self._survive()
-        if self._settled():
+        if self._generations_are_over():
             self.phase = Phase.FINAL
             return self._final_stage()
         self.generation += 1
@@ -163,7 +161,7 @@ class SCGASearch(Stages):
         return searches_from(self.setup, self.brief, corners.x, corners.scores)
 
     def _children(self) -> Strategy:
-        """Sections 3.2.1 and 3.2.2, up to the children's local searches."""
+        """Select, cross and mutate simplices, and start a search from each: 3.2.1 and 3.2.2."""
         options, size = self.options, len(self.simplices)
         chosen = roulette(self.rng, linear_ranking(size, options.selection), size)
         parents = chosen[self.rng.random(size) < options.crossover]
@@ -177,7 +175,7 @@ class SCGASearch(Stages):
                     lead = repair(child[0], self.box, options.repair, vertices[0, 0], self.rng)
                     child = placed(child, lead, self.box)
                 children[child.tobytes()] = child
-        # A simplex that mates with itself has itself as every child: that is paid for only once.
+        # A simplex that mates with itself is its own child, whose vertices are already known.
         known = {simplex.x.tobytes(): simplex.scores for simplex in self.simplices}
         members = [
             NelderMeadSearch(self.setup, self.brief, child, known.get(key))
@@ -186,7 +184,7 @@ class SCGASearch(Stages):
         return Lockstep(self.setup, members)
 
     def _survive(self) -> None:
-        """Keep the best of parents and children, and now and then fewer of them (3.2.3)."""
+        """Keep the best of parents and children, and reduce the population at intervals: 3.2.3."""
         assert isinstance(self.current, Lockstep)
         n = self.box.dimension
         due = self.generation and not self.generation % (self.options.reduction_interval or 3 * n)
@@ -196,21 +194,20 @@ class SCGASearch(Stages):
         ranked = sorted(self.simplices + children, key=lambda simplex: simplex.scores[0])
         self.simplices = ranked[: self.size]
 
-    def _settled(self) -> bool:
-        """Section 4.1.3."""
+    def _generations_are_over(self) -> bool:
+        """Whether the generations should end: section 4.1.3."""
         options, best = self.options, self.simplices[0]
         if options.generations is None:
             late = self.setup.budget.progress(self.began) >= _GENETIC_SHARE
             over = late or self.generation >= min(10 * self.box.dimension, 100)
         else:
             over = self.generation >= options.generations
-        level = best.scores[-1] - best.scores[0] <= options.ftol
-        return bool(
-            over or level or (np.ptp(best.x, axis=0) <= options.xtol * self.box.width).all()
-        )
+        flat = best.scores[-1] - best.scores[0] <= options.ftol
+        small = (np.ptp(best.x, axis=0) <= options.xtol * self.box.width).all()
+        return bool(over or flat or small)
 
     def _final_stage(self) -> Strategy:
-        """Section 3.2.4."""
+        """Refine the best point by Kelley's variant of Nelder-Mead: section 3.2.4."""
         assert self.best is not None
         options = self.options
         kelley = NelderMead(
@@ -225,7 +222,7 @@ class SCGASearch(Stages):
 
 
 def _candidates(setup: Setup, options: SCGA) -> Array:
-    """Section 4.1.1. `x0` takes the place of the first."""
+    """The initial points, on a grid or spaced at random (4.1.1). `x0` replaces the first."""
     n = setup.box.dimension
     least = options.population or _POPULATION
     if options.grid:
@@ -253,15 +250,14 @@ def families(rng: np.random.Generator, parents: Indices, largest: int) -> list[I
 def cross(rng: np.random.Generator, parents: Array, box: Box) -> Array:
     """Eqs. (3) and (4): `(k, n + 1, n)` parents give k copies of their mean, moved at random.
 
-    The reach is the largest distance between two parents' best vertices, in units of range.
+    The radius is the largest distance between two parents' best vertices, in units of range.
     """
     mean = parents[0] + (parents - parents[0]).mean(axis=0)  # exact if the parents are the same
     leaders = box.to_unit(parents[:, 0])
-    reach = np.linalg.norm(leaders[:, None] - leaders, axis=2).max()
+    radius = np.linalg.norm(leaders[:, None] - leaders, axis=2).max()
     moves = rng.standard_normal(leaders.shape)
     moves *= rng.random((len(moves), 1)) / np.linalg.norm(moves, axis=1, keepdims=True)
-    children: Array = mean + (reach * moves * box.width)[:, None]
-    return children
+    return np.asarray(mean + (radius * moves * box.width)[:, None])
 
 
 def mutate(rng: np.random.Generator, vertices: Array) -> Array:
@@ -274,9 +270,9 @@ def mutate(rng: np.random.Generator, vertices: Array) -> Array:
 
 
 def placed(vertices: Array, lead: Array, box: Box) -> Array:
-    """The simplex moved whole, its first vertex as near to `lead` as the box allows.
+    """The simplex translated so that its first vertex is as near to `lead` as the box allows.
 
-    Repairing each vertex on its own would flatten it against the bound.
+    Repairing each vertex on its own would flatten the simplex against the bound.
     """
     offsets = vertices - vertices[0]
     lead = np.clip(lead, box.lower - offsets.min(axis=0), box.upper - offsets.max(axis=0))

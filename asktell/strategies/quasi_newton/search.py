@@ -39,12 +39,9 @@ class QuasiNewton(Method):
     Examples:
         >>> import asktell
         >>> method = asktell.QuasiNewton(restart=False)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=50, seed=0,
-        ... )
-        >>> result.x.round(2).tolist()
-        [1.0, -1.0]
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
+        >>> result.fun < 1e-6
+        True
     """
 
     name: ClassVar[str] = "quasi-newton"

@@ -21,8 +21,7 @@ from asktell.strategies.method import Method
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
-# A small population can pass a generation unchanged by chance; this many in a row is no chance.
-_BARREN_GENERATIONS = 20
+_MAX_UNCHANGED_GENERATIONS = 20  # a search ends after so many in a row with no new point
 
 
 @state("hsiga")
@@ -33,7 +32,7 @@ class HSIGA(Method):
     Attributes:
         population: P, the number of members.
         simplex_share: S / P, the fraction of each generation that elites and reflections fill.
-        elites: N, the members that pass on unchanged. Their centroid is the mirror.
+        elites: N, the members that pass on unchanged. Reflections go through their centroid.
         reflection: The largest factor of a reflection, eq. (11).
         selection: q in each of the three stages, eq. (2).
         crossover: The chance that a pair is crossed, in each stage.
@@ -46,10 +45,7 @@ class HSIGA(Method):
     Examples:
         >>> import asktell
         >>> method = asktell.HSIGA(population=30)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -87,10 +83,7 @@ class IGA(HSIGA):
     Examples:
         >>> import asktell
         >>> method = asktell.IGA(population=30)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -111,12 +104,12 @@ class HSIGASearch(Evolution):
     """A generation is two batches: the crossovers' offspring, then the mutants and reflections."""
 
     options: HSIGA
-    elites: int
-    top: int
-    weights: list[Array]
-    began: int
+    elites: int  # N
+    top: int  # S: the elites and the members that are reflected
+    weights: list[Array]  # the selection weights by rank, for each stage
+    began: int  # the evaluations spent when this search began
     generation: int
-    progress: float
+    progress: float  # t / T, from 0 to 1
     phase: Phase
     children: Population
     waiting: Indices  # the children's rows that this batch fills
@@ -136,14 +129,15 @@ class HSIGASearch(Evolution):
 
     @property
     def stage(self) -> int:
+        """Which of the three stages the search is in: 0, 1 or 2."""
         split = self.options.stage_split
-        return (self.progress > split) + (self.progress > 1 - split)
+        return sum(self.progress > boundary for boundary in (split, 1 - split))
 
     @override
     def breed(self) -> Array:
         if self.generation == self.options.generations:
             return self.nothing()
-        for _ in range(2 * _BARREN_GENERATIONS):
+        for _ in range(2 * _MAX_UNCHANGED_GENERATIONS):
             points = self._cross() if self.phase is Phase.CROSS else self._mutate()
             if len(points):
                 return points
@@ -177,19 +171,14 @@ class HSIGASearch(Evolution):
         return self._offspring(x.take(mated, axis=0), x.take(mated + pairs, axis=0))
 
     def _offspring(self, first: Array, second: Array) -> Array:
-        """Eqs. (3) to (6), one block of rows each."""
+        """The four offspring of each pair, as one block of rows for each of eqs. (3) to (6)."""
         lower, upper = self.box.lower, self.box.upper
         weight = self.rng.random((len(first), 1))
         rest = 1 - weight
         middle = (first + second) / 2
-        return np.concatenate(
-            [
-                middle,
-                upper * rest + np.maximum(first, second) * weight,
-                lower * rest + np.minimum(first, second) * weight,
-                (lower + upper) / 2 * rest + middle * weight,
-            ]
-        )
+        high = upper * rest + np.maximum(first, second) * weight
+        low = lower * rest + np.minimum(first, second) * weight
+        return np.concatenate([middle, high, low, (lower + upper) / 2 * rest + middle * weight])
 
     @staticmethod
     def _two_best_of_four(scores: Array) -> Indices:
@@ -200,9 +189,9 @@ class HSIGASearch(Evolution):
     def _mutate(self) -> Array:
         """Mutate the children, add the reflections, and ask for those that are new."""
         bred = self.size - self.top
-        mirrored = slice(self.elites, self.top)
-        before = np.concatenate([self.children.x[:bred], self.population.x[mirrored]])
-        scores = np.concatenate([self.children.scores[:bred], self.population.scores[mirrored]])
+        reflected = slice(self.elites, self.top)
+        before = np.concatenate([self.children.x[:bred], self.population.x[reflected]])
+        scores = np.concatenate([self.children.scores[:bred], self.population.scores[reflected]])
         after: Array = before.copy()
         self._mutate_genes(after[:bred])
         if self.top > self.elites:
@@ -213,17 +202,17 @@ class HSIGASearch(Evolution):
         return after.take(changed, axis=0)
 
     def _mutate_genes(self, x: Array) -> None:
-        """Eqs. (9) and (10), in place."""
+        """Mutate `x` in place, within a range that shrinks with progress: eqs. (9) and (10)."""
         options, box = self.options, self.box
         scale = 1 - options.mutation_base ** ((1 - self.progress) ** options.mutation_decay)
         rows, genes = (self.rng.random(x.shape) < options.mutation[self.stage]).nonzero()
-        old, reach = x[rows, genes], (scale / 2 * box.width)[genes]
-        low = np.maximum(old - reach, box.lower[genes])
-        high = np.minimum(old + reach, box.upper[genes])
+        old, radius = x[rows, genes], (scale / 2 * box.width)[genes]
+        low = np.maximum(old - radius, box.lower[genes])
+        high = np.minimum(old + radius, box.upper[genes])
         x[rows, genes] = low + self.rng.random(len(old)) * (high - low)
 
     def _reflections(self, members: Array) -> Array:
-        """Eq. (11)."""
+        """Reflect `members` through the elites' centroid by random factors: eq. (11)."""
         centroid = self.population.x[: self.elites].sum(axis=0) / self.elites
         factors = self.options.reflection * self.rng.random((len(members), 1))
         points = reflect(members, centroid, factors)

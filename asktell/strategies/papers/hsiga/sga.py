@@ -42,17 +42,14 @@ class SGA(Method):
         elites: The best members, which pass on unchanged.
         crossover: The chance that a pair is crossed.
         mutation: The chance that a gene mutates.
-        generations: A search ends after this many generations, if given,
-        patience: or after this many in a row without a better value.
+        generations: If given, a search ends after this many generations.
+        patience: A search ends after this many generations in a row without a better value.
         min_generations: The generations that pass before `patience` starts to run.
 
     Examples:
         >>> import asktell
         >>> method = asktell.SGA(population=30)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -85,8 +82,7 @@ def fitness(scores: Array) -> Array:
     excess = scores / 2 - scores[0] / 2  # halved, so that no difference overflows
     worse = excess[(excess > 0) & (excess < np.inf)]
     scale = worse[len(worse) // 10] if len(worse) else 1.0
-    weights: Array = 1 / (1 + excess / scale)
-    return weights
+    return np.asarray(1 / (1 + excess / scale))
 
 
 @state("sga search")

@@ -34,11 +34,11 @@ from asktell.strategies.protocol import Setup, Strategy
 _SMALLEST_GROUP = 5
 # The default number of groups falls from the paper's 10 to keep the population near this size.
 _LARGE_POPULATION = 1000
-_MOST_DECIMALS = 100
+_MOST_DECIMALS = 100  # the largest `decimals` that is accepted
 
 
 @attrs.frozen(kw_only=True)
-class _Shared(Method):
+class _CommonOptions(Method):
     """The options that RCGAQS and its control have in common."""
 
     repeats_points: ClassVar[bool] = True
@@ -57,7 +57,7 @@ class _Shared(Method):
 
 @state("rcgaqs")
 @attrs.frozen(kw_only=True)
-class RCGAQS(_Shared):
+class RCGAQS(_CommonOptions):
     """Real-coded genetic algorithm with quasi-simplex technique (Zhang and Lu).
 
     Attributes:
@@ -69,8 +69,8 @@ class RCGAQS(_Shared):
         selection: Eta of eq. (11): the best member's chance of a copy, over the average chance.
         mutation: The chance that a digit d of a mutant becomes 9 - d. By default one digit of a
             mutant does, on average.
-        generations: A search ends after this many generations, if given,
-        patience: or after this many in a row without a better value.
+        generations: If given, a search ends after this many generations.
+        patience: A search ends after this many generations in a row without a better value.
         decimals: q of eq. (8), the digits after the point that can mutate.
         away_from_worst: The four values of alpha in eq. (5).
         beyond_best: The three values of beta in eq. (6).
@@ -78,10 +78,7 @@ class RCGAQS(_Shared):
     Examples:
         >>> import asktell
         >>> method = asktell.RCGAQS(groups=4)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -106,7 +103,7 @@ class RCGAQS(_Shared):
 
 @state("cga")
 @attrs.frozen(kw_only=True)
-class CGA(_Shared):
+class CGA(_CommonOptions):
     """Classical genetic algorithm, the control of the RCGAQS paper (Zhang and Lu).
 
     RCGAQS without its three novelties: the population is one group, there are no quasi-simplex
@@ -118,16 +115,13 @@ class CGA(_Shared):
         crossover: Pc, the share that two-point crossover fills. Mutants fill the rest.
         selection: Eta of eq. (11): the best member's chance of a copy, over the average chance.
         mutation: The chance that a gene of a mutant is drawn afresh. By default 1 / n.
-        generations: A search ends after this many generations, if given,
-        patience: or after this many in a row without a better value.
+        generations: If given, a search ends after this many generations.
+        patience: A search ends after this many generations in a row without a better value.
 
     Examples:
         >>> import asktell
         >>> method = asktell.CGA(population=30)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -183,11 +177,11 @@ def two_point_crossover(rng: np.random.Generator, first: Array, second: Array) -
     return blend(first, second, ((cuts[:, :1] <= genes) & (genes <= cuts[:, 1:])).astype(float))
 
 
-Options = TypeVar("Options", bound=_Shared)
+Options = TypeVar("Options", bound=_CommonOptions)
 
 
 class _Breeding(Generational, Generic[Options]):
-    """Steps 3.2 to 3.5, for all groups at once."""
+    """Elitism, reproduction, crossover and mutation (steps 3.2 to 3.5), for all groups at once."""
 
     options: Options
 
@@ -251,7 +245,7 @@ class RCGAQSSearch(_Breeding[RCGAQS]):
     @override
     def offspring(self) -> Brood:
         options, x = self.options, self.population.x
-        # In box widths, so that no variable's unit decides who is near.
+        # Distances are in units of the ranges, so that they do not depend on a variable's unit.
         groups = subgroups(x / self.box.width, self.group_size)
         rows, children = self.reproduce(groups, self.group_size - 3)
         alphas, betas = np.array(options.away_from_worst), np.array(options.beyond_best)

@@ -32,7 +32,7 @@ from asktell.strategies.results import Results
 _SAME_START = 1e-3
 
 
-# No slots, for the reason given at `RF`.
+# These classes have no slots, since hybrids inherit from several of them.
 @state("ga")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class GA(Method):
@@ -41,16 +41,13 @@ class GA(Method):
     Attributes:
         population: The number of members. The better half survives and breeds.
         mutation: The chance that a gene is drawn afresh. The best member is spared.
-        generations: A search ends after this many generations,
-        patience: or after this many in a row that do not improve on the best.
+        generations: A search ends after this many generations.
+        patience: A search ends after this many generations in a row without a better value.
 
     Examples:
         >>> import asktell
         >>> method = asktell.GA(population=20)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -75,8 +72,8 @@ class LocalSearches(Method):
     Attributes:
         step: The first simplex's edges, as a fraction of each variable's range.
         adaptive: Fit the coefficients to the dimension.
-        xtol: A search ends when its simplex is this small a fraction of every range,
-        max_iterations: or after this many iterations.
+        xtol: A search ends when its simplex is this small a fraction of every range.
+        max_iterations: A search ends after this many iterations.
     """
 
     repeats_points: ClassVar[bool] = True
@@ -106,10 +103,7 @@ class GANM(LocalSearches, GA):
     Examples:
         >>> import asktell
         >>> method = asktell.GANM(population=10)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -149,9 +143,9 @@ class GASearch(Generational):
 
 @state("ganm search")
 class GANMSearch(GASearch):
-    """A generation is the children's batch, then the mutants' searches in lockstep.
+    """A generation is a batch of children, then parallel Nelder-Mead searches from the mutants.
 
-    A member leaves the population while it is searched from.
+    A member leaves the population during its search, and the search's best point returns.
     """
 
     local: NelderMead
@@ -189,7 +183,7 @@ class GANMSearch(GASearch):
 
     @override
     def absorb(self, results: Results) -> None:
-        # Speculative points lie about the searches. As members they would crowd out the others.
+        # Speculative points lie near the searches, and as members would crowd out the others.
         if not self.searches.active:
             super().absorb(results)
             return
@@ -203,9 +197,9 @@ class GANMSearch(GASearch):
         x, scores = self.population.x, self.population.scores
         self.record = min(self.record, scores[0])
         mutants = self.rng.random(len(x)) < self.options.mutation
-        tried, reach = self.minima, _SAME_START * self.local.step * self.box.width
+        tried, radius = self.minima, _SAME_START * self.local.step * self.box.width
         for row in mutants.nonzero()[0]:
-            mutants[row] = (abs(tried - x[row]) > reach).any(axis=1).all()
+            mutants[row] = (abs(tried - x[row]) > radius).any(axis=1).all()
             tried = np.vstack([tried, x[row]])
         self.searches = searches_from(self.setup, self.local, x[mutants], scores[mutants])
         self.population = members(self.population, (~mutants).nonzero()[0])

@@ -18,17 +18,14 @@ from asktell.strategies.protocol import Setup, Strategy
 @state("rfga")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFGA(GA, RF):
-    """Genetic algorithm founded on the representation formula (Zidani et al. 2019).
+    """Genetic algorithm that starts from the representation formula (Zidani et al. 2019).
 
     It has the options of `GA` and of `RF`. Each first member is an estimate of its own.
 
     Examples:
         >>> import asktell
         >>> method = asktell.RFGA(population=10)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -37,23 +34,20 @@ class RFGA(GA, RF):
 
     @override
     def search(self, setup: Setup) -> Strategy:
-        return Founded(setup, self, GASearch(setup, self))
+        return RFGASearch(setup, self, GASearch(setup, self))
 
 
 @state("rfganm")
 @attrs.frozen(kw_only=True, slots=False, getstate_setstate=True)
 class RFGANM(GANM, RFGA):
-    """GANM founded on the representation formula (Zidani et al. 2019).
+    """GANM that starts from the representation formula (Zidani et al. 2019).
 
     It has the options of `GANM` and of `RF`. Each first member is an estimate of its own.
 
     Examples:
         >>> import asktell
         >>> method = asktell.RFGANM(population=10)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -62,7 +56,7 @@ class RFGANM(GANM, RFGA):
 
     @override
     def search(self, setup: Setup) -> Strategy:
-        return Founded(setup, self, GANMSearch(setup, self))
+        return RFGASearch(setup, self, GANMSearch(setup, self))
 
 
 @state("rfnm")
@@ -78,10 +72,7 @@ class RFNM(LocalSearches, RF):
     Examples:
         >>> import asktell
         >>> method = asktell.RFNM(starts=2)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -96,8 +87,8 @@ class RFNM(LocalSearches, RF):
 
 
 @state("founded")
-class Founded(Stages):
-    """An estimate for each member of a genetic search, then that search."""
+class RFGASearch(Stages):
+    """Estimates each initial member by the representation formula, then runs the genetic search."""
 
     evolution: GASearch
 
@@ -115,7 +106,7 @@ class Founded(Stages):
 
 @state("rfnm search")
 class RFNMSearch(Stages):
-    """The estimates in lockstep, then a simplex from each in lockstep."""
+    """Makes the estimates in parallel, then runs a Nelder-Mead search from each in parallel."""
 
     local: NelderMead
 

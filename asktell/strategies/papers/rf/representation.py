@@ -25,8 +25,8 @@ _SAMPLE_SIZES = {1: 60, 2: 60, 3: 100, 4: 300, 5: 300}  # section 4.2, by dimens
 _LARGEST_SAMPLE = 500
 _LARGEST_BATCH = 2_000_000  # coordinates in all the samples of one batch
 _SAMPLING_SHARE = 0.5  # of the budget; a search that follows needs the rest
-_FIRST_SHARPNESS = 0.01  # of the last stage's
-_WIDE_SIGMA = 0.25  # of each range: a Gaussian sample about the centre has 95% inside
+_FIRST_SHARPNESS = 0.01  # lambda at the first stage, as a fraction of its last value
+_WIDE_SIGMA = 0.25  # as a fraction of each range, so that 95% of a centred sample is inside
 
 
 # Hybrids inherit from several options classes, which slots forbid. Without its own state methods
@@ -49,10 +49,7 @@ class RF(Method):
     Examples:
         >>> import asktell
         >>> method = asktell.RF(sample_size=50)
-        >>> result = asktell.minimize(
-        ...     lambda x: (x[0] - 1) ** 2 + (x[1] + 1) ** 2,
-        ...     bounds=[(-2, 2)] * 2, method=method, budget=1000, seed=0,
-        ... )
+        >>> result = asktell.minimize(lambda x: x @ x, bounds=[(-1, 3)] * 2, method=method, seed=0)
         >>> result.fun < 0.05
         True
     """
@@ -77,8 +74,8 @@ class Estimate(Stages):
     """Samples that close in on a minimiser. The last batch evaluates the estimate itself."""
 
     options: RF
-    size: int
-    stage: int
+    size: int  # the points in each sample
+    stage: int  # how many samples have been evaluated
 
     def __init__(self, setup: Setup, options: RF, size: int) -> None:
         self.options = options
@@ -119,7 +116,7 @@ class Estimate(Stages):
 
 @state("estimates")
 class Estimates(Lockstep[Estimate]):
-    """`count` independent estimates, side by side."""
+    """`count` independent estimates, whose samples are evaluated in joint batches."""
 
     def __init__(self, setup: Setup, options: RF, count: int) -> None:
         usual = _SAMPLE_SIZES.get(setup.box.dimension, _LARGEST_SAMPLE)
@@ -136,12 +133,11 @@ class Estimates(Lockstep[Estimate]):
 
 
 def weighted_mean(sample: Results, weight: str, sharpness: float) -> Array:
-    """The finite form of eq. (3)."""
+    """The mean of the sample's points, weighted by g: the finite form of eq. (3)."""
     best = sample.best()
     weights = weigh(excesses(sample), weight, sharpness)
     # Offsets from the best point keep its digits when it has nearly all the weight.
-    mean: Array = best.x[0] + weights / weights.sum() @ (sample.x - best.x[0])
-    return mean
+    return np.asarray(best.x[0] + weights / weights.sum() @ (sample.x - best.x[0]))
 
 
 def excesses(sample: Results) -> Array:
