@@ -27,12 +27,14 @@ def note_on_missing(residuals: Array) -> str | None:
 
 
 def always_missing(failures: History) -> str | None:
-    """The residuals that most of a run's `failures` name, once there are enough to be sure.
+    """The residuals that most of a run's latest `failures` name, if there are enough to be sure.
 
-    Enough is ten, and two more for each variable: more than a method's first spread of points.
+    Enough is ten, and two more for each variable, which is more than an initial design has.
     """
-    notes = Counter(note for note in failures.notes if note and note.startswith(_PREFIX))
+    enough = 10 + 2 * failures.x.shape[1]
+    latest = failures.notes[1 - 2 * enough :]
+    notes = Counter(note for note in latest if note and note.startswith(_PREFIX))
     for note, count in notes.most_common(1):
-        if count >= 10 + 2 * failures.x.shape[1] and 2 * count > len(failures):
+        if count >= enough:
             return str(note.removeprefix(_PREFIX))
     return None
