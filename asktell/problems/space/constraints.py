@@ -1,5 +1,6 @@
 """Constraints in SciPy's forms, converted to values `g(x)` that are feasible at <= 0."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,7 @@ from asktell.problems.space.tolerance import tolerances
 from asktell.problems.space.variables import numbers_in
 
 _SCALE_SAMPLES = 5  # random points from which the scale of an equality is estimated
+_MAX_EXPANDED = 25_000_000  # entries (200 MB) to which a sparse matrix or a Bounds is expanded
 
 
 @attrs.define(eq=False)
@@ -160,7 +162,12 @@ def _read(name: str, given: Any, space: Space, box: Box) -> Constraint:
         sides = (in_name_order(name, side, rows, "limit") for side in (given.lb, given.ub))
         limits = _limits(name, *sides)
         if not hasattr(given, "fun"):
-            matrix = getattr(given, "A", np.eye(dimension))  # a Bounds has no matrix
+            matrix = getattr(given, "A", None)  # a Bounds has none, and means the identity
+            shape = matrix.shape if hasattr(matrix, "todense") else (dimension, dimension)
+            if (matrix is None or hasattr(matrix, "todense")) and math.prod(shape) > _MAX_EXPANDED:
+                what = f"at most {_MAX_EXPANDED:,} entries, zeros included (or use a function)"
+                raise ValueError(expected(f"the size of the matrix of {name}", what, shape))
+            matrix = np.eye(dimension) if matrix is None else matrix
             if last_labels(matrix) is not None:
                 matrix = in_name_order(name, matrix, labels)
             matrix = np.atleast_2d(plain(matrix)).astype(float)

@@ -68,11 +68,12 @@ class Space:
         self._logs = np.flatnonzero(free & self.is_log)
         self._log_limits = np.log([self.lower[self._logs], self.upper[self._logs]])
         # Plain integers need no grid, and are rounded all at once.
-        self._integers = np.flatnonzero(free & self.whole & ~is_choice & (self.steps == 1))
+        is_integer = self.whole & ~is_choice & (self.steps == 1)
+        self._integers = np.flatnonzero(free & is_integer)
         self._grids = {
             index: grid
             for index, each in enumerate(variables)
-            if free[index] and index not in self._integers and (grid := grid_of(each))
+            if free[index] and not is_integer[index] and (grid := grid_of(each))
         }
         self._choices = [
             (index, _canonical_order(each))
@@ -95,6 +96,8 @@ class Space:
             return math.inf
         lower, upper = self.corners(box)
         steps = np.round((upper - lower) / np.where(self.steps > 0, self.steps, 1))
+        if np.log10(steps + 1).sum() > 300:  # no run counts so far, and the product would be slow
+            return 1e300
         return math.prod(int(each) + 1 for each in steps)
 
     def corners(self, box: Box) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Evenly spaced values in exact arithmetic, so that three steps of 0.1 give the float 0.3."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -35,6 +36,7 @@ class Grid:
         return math.floor(steps + Fraction(ROUNDING))
 
 
+@functools.lru_cache(1000, typed=True)  # many variables share their bounds and steps
 def _as_written(number: float) -> Fraction:
     """1/3 for 0.3333333333333333, and otherwise the decimal that prints as `number`."""
     simple = Fraction(number).limit_denominator(1000)

@@ -81,7 +81,7 @@ class PointReader:
 
 
 def _positions(choice: Choice, value: Any) -> list[int]:
-    if any(each is value for each in choice.values):
+    if any(choice.values[index] is value for index in choice.positions(value)):
         return choice.positions(value)
     value = labelled.entry(value)
     is_gap = isinstance(value, float) and math.isnan(value)  # tables store None as NaN

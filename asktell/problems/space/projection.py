@@ -21,7 +21,7 @@ def least_norm_step(rows: Array, limits: Array) -> Array | None:
         return np.zeros(rows.shape[1])
     near = limits < 1e6 * violation  # distant constraints would only worsen the conditioning
     system = -np.vstack([rows[near].T, limits[near] / violation])
-    target = np.eye(len(system))[-1]
+    target = np.append(np.zeros(len(system) - 1), 1)
     try:
         weights, _ = nnls(system, target)
     except (RuntimeError, ValueError):  # out of iterations, or a singular system

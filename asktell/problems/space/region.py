@@ -9,7 +9,7 @@ from asktell.errors import NoFeasiblePoint
 from asktell.problems.space.box import Box
 from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.repairing import Repairer, contradiction
+from asktell.problems.space.repairing import MAX_VARIABLES, Repairer, contradiction
 
 _TRIES = 2000  # random points that are tried in the search for feasible ones
 _REPAIRED_TRIES = 40  # the first so many of them are also projected onto the constraints
@@ -119,6 +119,13 @@ def region_of(
     search has no gradient that leads to them.
     """
     kept = tuple(each for each in constraints if each.keep_feasible)
+    if len(space.variables) > MAX_VARIABLES:
+        if kept:
+            raise ValueError(
+                f"keep_feasible serves at most {MAX_VARIABLES:,} variables, and this problem has "
+                f"{len(space.variables):,}. Without it, the constraints guide the search"
+            )
+        return None
     equalities = tuple(
         each
         for each in constraints

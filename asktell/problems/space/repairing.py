@@ -8,6 +8,7 @@ from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.projection import least_norm_integer_step, least_norm_step
 
+MAX_VARIABLES = 2000  # a projection needs an n-by-2n array, or an integer program of 2n variables
 _ITERATIONS = 40  # at most, plus one for each variable
 _DIFFERENCE_STEP = 1e-6  # of central differences, as a fraction of a variable's range
 # An equality is met to this fraction of its tolerance, so that no search can exploit the tolerance.
@@ -150,10 +151,12 @@ def _project_onto_linear(
 
 
 def contradiction(space: Space, box: Box, constraints: tuple[Constraint, ...]) -> str | None:
-    """A message if the linear ones among `constraints` cannot all be met, and otherwise None."""
+    """A message if the linear ones among `constraints` are proven to be inconsistent, or None."""
     linear = tuple(each for each in constraints if each.function is None)
     lower, upper = space.corners(box)
     start = space.nearest(np.zeros((1, len(lower))))[0]
-    if not linear or _project_onto_linear(space, upper - lower, linear, start) is not None:
+    if not linear or len(start) > MAX_VARIABLES:
+        return None
+    if _project_onto_linear(space, upper - lower, linear, start) is not None:
         return None
     return f"{', '.join(each.name for each in linear)} cannot be met within the bounds"

@@ -1,8 +1,9 @@
 """The kinds of variable, and the forms in which `bounds` may give them."""
 
+import functools
 import math
 import numbers
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, TypeAlias
 
 import attrs
@@ -86,9 +87,32 @@ class Choice:
         is_bool = isinstance(value, bool | np.bool_)
         return [
             index
-            for index, each in enumerate(self.values)
-            if each is value or (isinstance(each, bool) == is_bool and _equal(each, value))
+            for index in self._indices_by_hash.get(_hash_of(value), ())
+            if (each := self.values[index]) is value
+            or (isinstance(each, bool) == is_bool and _equal(each, value))
         ]
+
+    @functools.cached_property
+    def _indices_by_hash(self) -> dict[int, list[int]]:
+        indices: dict[int, list[int]] = {}
+        for index, value in enumerate(self.values):
+            indices.setdefault(_hash_of(value), []).append(index)
+        return indices
+
+
+def _hash_of(value: Any) -> int:
+    """A hash on which equal values agree, also for lists, dicts, sets and arrays."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return hash(tuple(map(_hash_of, value)))
+    if isinstance(value, Mapping | Set):
+        items = value.items() if isinstance(value, Mapping) else value
+        return hash(frozenset(map(_hash_of, items)))
+    try:
+        return hash(value) if value == value else 0  # the hash of a NaN is that of its identity
+    except (TypeError, ValueError):
+        return 0
 
 
 def _equal(first: Any, second: Any) -> bool:

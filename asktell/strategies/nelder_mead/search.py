@@ -15,6 +15,7 @@ from typing_extensions import override
 from asktell import checks
 from asktell.arrays import Array
 from asktell.errors import expected
+from asktell.models.linear_algebra import require_dense_dimension
 from asktell.models.precision import ROUNDING
 from asktell.problems.space.repair import repair
 from asktell.state import state
@@ -74,6 +75,7 @@ class NelderMead(Method):
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        require_dense_dimension(setup.box.dimension, "method 'nelder-mead'", "'auto' or 'cmaes'")
         if self.initial_simplex is None:
             return NelderMeadSearch(setup, self)
         vertices, n = np.array(self.initial_simplex), setup.box.dimension

@@ -22,13 +22,8 @@ from asktell.strategies.evolution.operators import linear_ranking, reflect, roul
 from asktell.strategies.evolution.population import Population
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead.search import NelderMead, NelderMeadSearch
-from asktell.strategies.papers.starts import (
-    Survey,
-    grid_points,
-    searches_from,
-    spaced_points,
-    spacing,
-)
+from asktell.strategies.papers import starts
+from asktell.strategies.papers.starts import Survey, searches_from
 from asktell.strategies.protocol import Setup, Strategy
 
 _POPULATION = 4  # the default number of simplices
@@ -94,6 +89,7 @@ class SCGA(Method):
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        starts.require_simplex_dimension(setup, self.name)
         return SCGASearch(setup, self)
 
 
@@ -227,10 +223,12 @@ def _candidates(setup: Setup, options: SCGA) -> Array:
     least = options.population or _POPULATION
     if options.grid:
         count = options.candidates or max(least, min(options.grid**n, _LARGEST_GRID))
-        unit = grid_points(setup.rng, count, n, options.grid)
+        unit = starts.grid_points(setup.rng, count, n, options.grid)
     else:
         count = options.candidates or max(least, min(10 * n, 100, setup.budget.left // 10))
-        unit = spaced_points(setup.rng, count, n, spacing(count, n, options.acceptance))
+        unit = starts.spaced_points(
+            setup.rng, count, n, starts.spacing(count, n, options.acceptance)
+        )
     points = setup.box.from_unit(unit)
     if setup.x0 is not None:
         points[0] = setup.x0

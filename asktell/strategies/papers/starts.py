@@ -4,6 +4,7 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.models.linear_algebra import require_dense_dimension
 from asktell.state import state
 from asktell.strategies.combinators import Evaluate, Lockstep
 from asktell.strategies.nelder_mead.search import NelderMead, NelderMeadSearch
@@ -36,6 +37,11 @@ class Survey(Evaluate):
     @override
     def absorb(self, results: Results) -> None:
         self.foreign = Results.join([self.foreign, results])
+
+
+def require_simplex_dimension(setup: Setup, name: str) -> None:
+    """Refuse to start the method `name`, which keeps n + 1 points or more, if n is too large."""
+    require_dense_dimension(setup.box.dimension, f"method {name!r}", "'auto' or 'cmaes'")
 
 
 def searches_from(

@@ -10,6 +10,7 @@ from typing_extensions import override
 
 from asktell import checks
 from asktell.arrays import Array, Indices, Mask
+from asktell.models.linear_algebra import require_dense_dimension
 from asktell.models.precision import scatter
 from asktell.state import state
 from asktell.strategies.method import Method
@@ -48,6 +49,12 @@ class QuasiNewton(Method):
 
     step: float = checks.number(0.2, 0, 1, above=True)
     max_iterations: int | None = checks.count(None)
+
+    @override
+    def start(self, setup: Setup) -> Strategy:
+        # Not in `search`, which a polish calls late in a run.
+        require_dense_dimension(setup.box.dimension, "method 'quasi-newton'", "'auto' or 'cmaes'")
+        return super().start(setup)
 
     @override
     def search(self, setup: Setup) -> "QuasiNewtonSearch":

@@ -28,6 +28,7 @@ from asktell.strategies.evolution.operators import linear_ranking, reflect, roul
 from asktell.strategies.evolution.population import Population
 from asktell.strategies.method import Method
 from asktell.strategies.papers.rcgaqs.digits import digit_mutation
+from asktell.strategies.papers.starts import require_simplex_dimension
 from asktell.strategies.protocol import Setup, Strategy
 
 # The elite and the two quasi-simplex points would fill a smaller group, leaving no mutants.
@@ -98,6 +99,7 @@ class RCGAQS(_CommonOptions):
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        require_simplex_dimension(setup, self.name)
         return RCGAQSSearch(setup, self)
 
 
@@ -132,6 +134,8 @@ class CGA(_CommonOptions):
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        if self.population is None:
+            require_simplex_dimension(setup, self.name)
         return CGASearch(setup, self)
 
 

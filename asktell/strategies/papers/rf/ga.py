@@ -24,7 +24,7 @@ from asktell.strategies.evolution.operators import roulette
 from asktell.strategies.evolution.population import Population
 from asktell.strategies.method import Method
 from asktell.strategies.nelder_mead.search import NelderMead, NelderMeadSearch
-from asktell.strategies.papers.starts import searches_from
+from asktell.strategies.papers.starts import require_simplex_dimension, searches_from
 from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.results import Results
 
@@ -82,7 +82,8 @@ class LocalSearches(Method):
     xtol: float = checks.number(1e-9, 0)
     max_iterations: int | None = checks.count(None)
 
-    def nelder_mead(self) -> NelderMead:
+    def nelder_mead(self, setup: Setup) -> NelderMead:
+        require_simplex_dimension(setup, self.name)
         return NelderMead(
             step=self.step,
             adaptive=self.adaptive,
@@ -154,7 +155,7 @@ class GANMSearch(GASearch):
 
     def __init__(self, setup: Setup, options: GANM) -> None:
         super().__init__(setup, options)
-        self.local = options.nelder_mead()
+        self.local = options.nelder_mead(setup)
         self.searches = Lockstep(setup, [])
         self.minima = self.nothing()
 

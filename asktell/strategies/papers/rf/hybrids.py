@@ -112,7 +112,7 @@ class RFNMSearch(Stages):
 
     def __init__(self, setup: Setup, options: RFNM) -> None:
         super().__init__(setup, Estimates(setup, options, options.starts))
-        self.local = options.nelder_mead()
+        self.local = options.nelder_mead(setup)
 
     @override
     def following(self) -> Strategy | None:
