@@ -162,8 +162,8 @@ def _read(name: str, given: Any, space: Space, box: Box) -> Constraint:
         sides = (in_name_order(name, side, rows, "limit") for side in (given.lb, given.ub))
         limits = _limits(name, *sides)
         if not hasattr(given, "fun"):
-            matrix = getattr(given, "A", None)  # a Bounds has none, and means the identity
-            shape = matrix.shape if hasattr(matrix, "todense") else (dimension, dimension)
+            matrix: Any = getattr(given, "A", None)  # a Bounds has none, and means the identity
+            shape = getattr(matrix, "shape", (dimension, dimension))
             if (matrix is None or hasattr(matrix, "todense")) and math.prod(shape) > _MAX_EXPANDED:
                 what = f"at most {_MAX_EXPANDED:,} entries, zeros included (or use a function)"
                 raise ValueError(expected(f"the size of the matrix of {name}", what, shape))
