@@ -21,6 +21,9 @@ _NEAR = 0.3  # Coordinates within this fraction then grow too, which saves a res
 _GROWTH = 2.0  # how far the new window reaches on each side of the best point, in old widths
 # The same after a stall, for a variable with two bounds: the user has asked for all of its range.
 _GROWTH_TO_BOUND = 50.0
+# If all values agree to this fraction, the start was too small to have an effect. A variable with
+# two bounds then grows by the reciprocal, so that values can be expected to differ by their size.
+_FLAT = 1e-6
 
 
 @state("window")
@@ -31,12 +34,13 @@ class Window:
     space: Space
     box: Box
     grown_at: int = 0  # the number of evaluations when it last grew
+    first_width: Array | None = None
 
     @classmethod
     def about(cls, space: Space, x0: Array | None) -> Self | None:
         """The first window, or None if the whole box is searched from the start."""
         box = first_box(space, x0)
-        return None if box is space.box else cls(space, box)
+        return None if box is space.box else cls(space, box, first_width=box.width)
 
     def holds(self, points: Array) -> Mask:
         """Which of the `(k, d)` points lie inside."""
@@ -54,8 +58,10 @@ class Window:
         tightest = margins.min(axis=(1, 2)).argmin()
         best, margin = anchors[tightest], margins[tightest]
         since = max(self.grown_at, record.progress.gained_at)
+        if self._is_flat(record):
+            self._widen(best, np.where(self.space.open, 0, 1 / _FLAT))
         if margin.min() <= _EDGE:
-            self._widen(best, np.where(margin.min(axis=0) <= _NEAR, _GROWTH, 0))
+            self._widen(best, np.where(margin.min(axis=0) <= _NEAR, self._growth(), 0))
         elif record.nfev - since >= record.progress.long_wait(since):
             self._widen(best, np.where(self.space.open, _GROWTH, _GROWTH_TO_BOUND))
         self.fit(wanted)
@@ -69,6 +75,31 @@ class Window:
         while self.space.size_of(self.box) < 2 * wanted and self._widen(centre, 1.0):
             pass
         return self.box is not before
+
+    def _is_flat(self, record: Record) -> bool:
+        """Whether the values hardly differ, although 2 (d + 1) have come since it last grew."""
+        progress = record.progress
+        if record.nfev - self.grown_at < 2 * (self.box.dimension + 1) or record.front is not None:
+            return False
+        if not progress.first - progress.value <= _FLAT * abs(progress.value) < np.inf:
+            return False
+        log = record.log.view()[: progress.long_wait(0)]
+        x, values = log.x[~log.failed], log.values[~log.failed]
+        if not len(x) or np.ptp(values) > _FLAT * abs(progress.value):
+            return False
+        # Finite differences about a start that is a minimum already would be flat too.
+        return bool((np.ptp(self.space.encode(x), axis=0) > _EDGE * self.box.width).any())
+
+    def _growth(self) -> Array | float:
+        """How many old widths each coordinate gains on each side, if the best point is at its edge.
+
+        A search that keeps running toward a stated bound shows that its start was no guide to the
+        scale. So the window grows by as much as it has so far, and soon holds the whole range.
+        """
+        if self.first_width is None:
+            return _GROWTH
+        so_far = self.box.width / self.first_width
+        return np.where(self.space.open, _GROWTH, np.maximum(_GROWTH, so_far))
 
     def _widen(self, best: Array, widths: Array | float) -> bool:
         """Reach at least `widths` old widths to each side of `best`. Return whether it grew."""

@@ -112,3 +112,16 @@ def test_neither_bounds_nor_a_start():
 def test_the_first_box_of_a_variable_does_not_depend_on_the_others(bounds, start, expected):
     box = Optimizer([bounds, (0, None)], x0=[start, 1e15])._engine.run.setup.box
     assert (box.lower[0], box.upper[0]) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("x0", [[1e-5, 0.5], [1e-8, 1e-8], [1e-12, 0.5], [1 - 1e-6, 0.5]])
+def test_a_start_very_near_a_bound_does_not_confine_a_fit(x0):
+    times = np.linspace(0, 5, 20)
+    result = asktell.least_squares(
+        lambda x: x[0] * np.exp(-x[1] * times) - 0.5 * np.exp(-0.3 * times),
+        x0,
+        bounds=[(0, 1)] * 2,
+        budget=60,
+        seed=0,
+    )
+    assert result.x == pytest.approx([0.5, 0.3], abs=1e-3)
