@@ -11,7 +11,6 @@ import attrs
 
 from asktell.arrays import Array
 from asktell.core.candidates import Candidate
-from asktell.core.fits.covariance import fields_of_fit
 from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
@@ -124,7 +123,7 @@ class NamedRun:
         """
         if not self.is_fit:
             return {}, ""
-        fields, remarks = fields_of_fit(self.run)
+        fields, remarks = self.run.record.fit_fields()
         return dict(zip(self.variables, fields["x_stderr"].tolist(), strict=True)), remarks.strip()
 
     def residual_headings(self, count: int) -> list[str]:

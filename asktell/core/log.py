@@ -94,7 +94,7 @@ class Log:
         counts: Indices = (self.ids[: self.length] >= 0).cumsum() + self._dropped_before()[:, 1]
         return counts
 
-    def view(self, space: Space | None = None) -> History:
+    def view(self) -> History:
         """The rows that are kept, as read-only arrays that later results leave unchanged."""
 
         def filled(column: Any) -> Any:
@@ -148,7 +148,7 @@ class Log:
             growth = 8 if is_small and self.settings.history else 2
             self._move(slice(None), growth * self.length + count)
             return
-        kept = rows_to_retain(self.view(), self.settings, self.region)
+        kept = rows_to_retain(self.view(), self.space, self.settings, self.region)
         kept[-RECENT:] = True
         newly_dropped = np.column_stack([~kept, ~kept & (self.ids[: self.length] >= 0)])
         self._dropped = (self._dropped_before() + newly_dropped.cumsum(axis=0))[kept]

@@ -4,12 +4,14 @@ import itertools
 import math
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.answers import Answer, Answers
+from asktell.core.fits.covariance import fields_of_fit, nearest_to_start
 from asktell.core.front import Front
 from asktell.core.history import Evaluation, History
 from asktell.core.log import Log
@@ -108,12 +110,18 @@ class Record:
         if self.estimator is not None:
             recommendation = self.estimate()
             return recommendation and recommendation.best
+        if self.settings.residuals and self.best is not None:
+            return nearest_to_start(self.log.view(), self.space, self.best)
         if self.front is None or self.best is None:
             return self.best
         log = self.log.view()
         if not len(rows := self.front.rows_in(log, self.log.layout)):
             return attrs.evolve(self.best, value=np.array(self.best.vector))
         return self._for_users(log)[int(rows[compromise(log.vectors[rows] * self.front.signs)])]
+
+    def fit_fields(self) -> tuple[dict[str, Any], str]:
+        """A least-squares run's standard errors and the like, and remarks on them."""
+        return fields_of_fit(self.log.view(), self.space, self.best, self.log.region)
 
     def current_progress(self) -> Progress:
         """What users are told of the progress. Under noise it rests on all results so far."""

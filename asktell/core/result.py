@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from asktell.arrays import Array
-from asktell.core.fits.covariance import fields_of_fit
 from asktell.core.history import History
 from asktell.core.outcome import SUCCESSES, Reason, message_of, reason_of
 from asktell.core.run import Run
@@ -93,7 +92,7 @@ def result_of(run: Run, interruption: Reason | None = None) -> Result:
     if record.settings.noisy:
         result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
     if record.settings.residuals:
-        fields, remarks = fields_of_fit(run)
+        fields, remarks = record.fit_fields()
         result.update(fields, message=result["message"] + remarks)
     if record.m and shown is not None:
         result.update(maxcv=shown.maxcv, constraints=shown.constraints.copy())

@@ -7,10 +7,11 @@ from asktell.core.fits.covariance import rows_to_keep
 from asktell.core.front import front_rows
 from asktell.core.history import History
 from asktell.core.settings import Settings
+from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 
 
-def rows_to_retain(history: History, settings: Settings, region: Region | None) -> Mask:
+def rows_to_retain(history: History, space: Space, settings: Settings, region: Region | None) -> Mask:
     """The rows that the run still needs: the failures, for `retry`, the best and the front.
 
     A fit also keeps the rows behind its standard errors, which may lie along the `region`.
@@ -22,5 +23,5 @@ def rows_to_retain(history: History, settings: Settings, region: Region | None) 
     if settings.objectives > 1:
         kept[front_rows(history, np.array(settings.signs), np.arange(len(history)))] = True
     if settings.residuals and not history.failed[best]:
-        kept |= rows_to_keep(history, history[int(best)], region)
+        kept |= rows_to_keep(history, space, history[int(best)], region)
     return kept

@@ -3,7 +3,7 @@
 All of it is a function of the recorded results, the variables and the `keep_feasible` constraints.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,30 +22,23 @@ from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 from asktell.problems.space.variables import label
 
-if TYPE_CHECKING:
-    from asktell.core.run import Run
-
 # Derivatives from an earlier best point are used if they predict the best one to this tolerance.
 _TOLERANCE = 1e-2
 _FINE_STEP = 2.0  # A grid counts as continuous if its step is at most this many standard errors.
 _DISTINCT = 5.0  # Another fit is distinct if a variable differs by this many standard errors.
 
 
-def fields_of_fit(run: "Run") -> tuple[dict[str, Any], str]:
+def fields_of_fit(
+    history: History, space: Space, best: Evaluation | None, region: Region | None
+) -> tuple[dict[str, Any], str]:
     """The fields that a fit adds to a result, and the sentences that it adds to the message."""
-    space, best = run.record.space, run.record.best
-    history = run.record.log.view(space)
-    summary = _FitSummary(history, space, best, run.cache.region)
+    summary = _FitSummary(history, space, best, region)
     fields = {
         "residuals": None if best is None else np.array(best.vector),
         "jac": summary.jacobian,
         "covariance": summary.covariance,
         "x_stderr": np.sqrt(summary.covariance.diagonal()),
     }
-    if best is not None and (shown := nearest_to_start(history, space, best)) is not best:
-        fields["x"] = shown.x
-        if space.names is not None:
-            fields["params"] = shown.params
     return fields, "".join(f" {remark}" for remark in summary.remarks)
 
 
@@ -60,19 +53,11 @@ def nearest_to_start(history: History, space: Space, best: Evaluation) -> Evalua
     return history[int(rows[resets.argmax()])] if resets.any() else best
 
 
-def rows_to_keep(history: History, best: Evaluation | None, region: Region | None = None) -> Mask:
-    """The rows that `fields_of_fit` uses: at most three for each variable, and five more.
-
-    A log that drops old rows must keep these. Without the run's `region`, the probes along a
-    curved constraint or an inequality are not recognised, and are evaluated again.
-    """
-    kept = np.zeros(len(history), bool)
-    if len(history):
-        kept[start_row(history)] = True
-    if best is not None:
-        space = history._space  # noqa: SLF001 - it is private only to users
-        kept[_FitSummary(history, space, best, region).rows] = True
-        kept |= np.isin(history.ids, [best.id, nearest_to_start(history, space, best).id])
+def rows_to_keep(history: History, space: Space, best: Evaluation, region: Region | None) -> Mask:
+    """The rows that a fit's report uses: at most three for each variable, and five more."""
+    kept = np.isin(history.ids, [best.id, nearest_to_start(history, space, best).id])
+    kept[start_row(history)] = True
+    kept[_FitSummary(history, space, best, region).rows] = True
     return kept
 
 

@@ -82,7 +82,7 @@ class Prober:
         is_due = self._has_settled(setup, best.value) or is_last
         if not is_due and self.is_complete:
             return nothing
-        history = self.record.log.view(space)
+        history = self.record.log.view()
         situation = (best.id, self.record.nfev - int((~history.added).sum()))
         if self.is_complete and situation == self.checked:
             return nothing
@@ -111,7 +111,7 @@ class Prober:
     def _stencil(self, best: Evaluation, may_move: bool) -> Stencil | None:
         """The stencil to add probes to. If `may_move`, it is one that describes `best`."""
         space, region = self.record.space, self.cache.region
-        history = self.record.log.view(space)
+        history = self.record.log.view()
         if self.anchor is not None:
             stencil = Stencil.about(history, space, self.anchor, region)
             if not may_move or stencil.describes(best, _TOLERANCE):

@@ -280,14 +280,14 @@ def test_a_reader_without_the_constraints_finds_a_kept_linear_equality_in_the_re
         DECAY_BOUNDS, residuals=True, constraints=total, budget=100, seed=0
     )
     result = finished(optimizer, decays)
-    optimizer._engine.run.cache.region = None
+    optimizer._engine.run.record.log.region = None
     assert optimizer.result().x_stderr == pytest.approx(result.x_stderr, rel=1e-9)
 
 
 def test_a_few_rows_give_the_same_errors():
     result = fit(budget=300)
     history = result.history
-    kept = history[rows_to_keep(history, history[int(history.values.argmin())])]
+    kept = history[rows_to_keep(history, history._space, history[int(history.values.argmin())], None)]
     assert len(kept) <= 3 * 3 + 5
     optimizer = asktell.Optimizer(BOUNDS, residuals=True)
     optimizer.add(kept.x, kept.vectors)
