@@ -36,6 +36,7 @@ def client():
         yield client
 
 
+@pytest.mark.campaign
 def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     unbroken = minimize(lambda x: x @ x, budget=40, **KEYWORDS)
 
@@ -87,6 +88,7 @@ def test_args_are_sent_once_and_then_forgotten(client, tmp_path, wait_until):
     wait_until(lambda: not held_objectives(client))
 
 
+@pytest.mark.campaign
 def test_a_killed_program_leaves_nothing_on_the_workers(client, wait_until):
     script = """if True:
         import sys, asktell
@@ -141,6 +143,7 @@ def test_a_forgiven_exception_is_named(client):
     assert result.message.endswith("KeyError: 'mass'")
 
 
+@pytest.mark.campaign
 def test_the_search_follows_a_cluster_that_starts_empty():
     with (
         distributed.LocalCluster(
@@ -171,6 +174,7 @@ def test_the_search_follows_a_cluster_that_starts_empty():
     assert (sizes[0], sizes[-1]) == (1, 4)
 
 
+@pytest.mark.campaign
 def test_a_job_that_dask_gives_up_on_is_a_failure(client):
     result = minimize(lambda x: os._exit(1), budget=1, workers=client, **KEYWORDS)
     assert (result.nfev, result.nfail) == (1, 1)

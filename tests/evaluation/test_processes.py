@@ -145,6 +145,7 @@ def test_importing_asktell_loads_no_machinery():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
 
 
+@pytest.mark.campaign
 def test_the_simulator_of_a_worker_that_replaced_a_grown_one_is_killed(tmp_path, wait_until):
     def grows_and_then_dies(x):
         if not (tmp_path / "first").exists():
@@ -164,7 +165,9 @@ def test_the_simulator_of_a_worker_that_replaced_a_grown_one_is_killed(tmp_path,
     wait_until(lambda: not alive(simulator))
 
 
-@pytest.mark.parametrize("kind", ["processes", "threads", "pool"])
+@pytest.mark.parametrize(
+    "kind", ["processes", "threads", pytest.param("pool", marks=pytest.mark.campaign)]
+)
 def test_the_death_of_an_objectives_own_worker_is_raised(tmp_path, kind):
     joblib = pytest.importorskip("joblib")
     from joblib.externals.loky.process_executor import TerminatedWorkerError

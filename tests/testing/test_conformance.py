@@ -34,11 +34,35 @@ class TestOwnStrategy(Conformance):
 
 
 # The model needs far fewer evaluations, and takes far longer over each.
-BUDGETS = {"surrogate": {"budget": 150}}
+FULL_BUDGETS = {"surrogate": 150}
+# These pass in fewer evaluations too. Their later phases and restarts are left to the campaign.
+QUICK_BUDGETS = {"auto": 250, "surrogate": 80, "nelder-mead": 800, "quasi-newton": 400, "scga": 500}
+# Each shares nearly all its code with a method whose whole suite is quick.
+VARIANTS = ["iga", "sga", "cga", "ganm", "rfga", "rfganm", "rfnm"]
+
+
+def add_suite(title, name, budget, **members):
+    title += "_" + name.replace("-", "_")
+    globals()[title] = type(title, (Conformance,), {"method": name, "budget": budget, **members})
+
 
 for name in asktell.methods():
-    title = "Test_" + name.replace("-", "_")
-    globals()[title] = type(title, (Conformance,), {"method": name, **BUDGETS.get(name, {})})
+    if name in VARIANTS or name in QUICK_BUDGETS:
+        full = FULL_BUDGETS.get(name, Conformance.budget)
+        add_suite("TestCampaign", name, full, pytestmark=[pytest.mark.campaign])
+    if name not in VARIANTS:
+        add_suite("Test", name, QUICK_BUDGETS.get(name, Conformance.budget))
+
+# These two set their own budgets. The campaign runs them, and `auto` takes the model through them.
+Test_surrogate.test_any_mix_of_calls_keeps_the_promises = None  # noqa: F821
+Test_surrogate.test_a_whole_run_in_any_dimension_for_any_workers = None  # noqa: F821
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_variant_searches_and_its_copy_continues(name):
+    suite = suite_of(name, budget=700)
+    suite.test_a_copy_continues_bit_for_bit()
+    suite.test_one_variable()
 
 
 class Uniform(asktell.Strategy):

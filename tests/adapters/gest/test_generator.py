@@ -259,6 +259,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.campaign
 def test_the_manuals_example_in_libensemble(tmp_path):
     page = (Path(__file__).parents[3] / "docs/generator-standard.md").read_text("utf-8")
     first, *others = re.findall(r"^```py\w*\n(.*?)^```", page, re.MULTILINE | re.DOTALL)

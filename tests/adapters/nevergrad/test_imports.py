@@ -15,7 +15,9 @@ assert min(row["#loss"] for row in logger.load()) == best.loss
 """
 
 
-@pytest.mark.parametrize("parametrization", [2, [(-1, 2)] * 2])
+@pytest.mark.parametrize(
+    "parametrization", [pytest.param(2, marks=pytest.mark.campaign), [(-1, 2)] * 2]
+)
 def test_nevergrads_tools_work_when_only_the_adapter_was_imported(parametrization, tmp_path):
     command = [sys.executable, "-c", SCRIPT.format(parametrization=parametrization)]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -17,6 +17,7 @@ def test_every_function_has_options_and_a_figure_in_30_variables():
     assert list(paper["options"]) == list(paper["table1"]["30"]) == list(suite("oega"))
 
 
+@pytest.mark.campaign
 def test_every_series_solves_a_function_whose_minimum_is_not_zero():
     table1, table2 = tables("table1", labels=["f14"])
     ((label, paper, printed, laplace, default),) = table1.rows

@@ -38,7 +38,8 @@ def test_any_point_comes_inside_and_good_coordinates_stay(point, how):
 def test_the_repair_is_an_option_of_a_method(method):
     runs = set()
     for how in REPAIRS:
-        optimizer = asktell.Optimizer([(0, 1)] * 2, method, seed=0, options={"repair": how})
+        settings = {"budget": 300 if method == "nelder-mead" else 2000, "options": {"repair": how}}
+        optimizer = asktell.Optimizer([(0, 1)] * 2, method, seed=0, **settings)
         while not optimizer.done:
             batch = optimizer.ask_batch()
             optimizer.tell(batch, batch.x.sum(axis=1))
