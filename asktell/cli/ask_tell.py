@@ -83,17 +83,17 @@ def _ask(arguments: argparse.Namespace) -> int:
     from asktell.study.runs import open_run
 
     count = 1 if arguments.count is None else whole_number("--count", arguments.count, 1)
-    named = open_run(arguments.run, start=True)
+    named_run = open_run(arguments.run, start=True)
     try:
-        batch = named.optimizer.ask_batch(count)
+        batch = named_run.optimizer.ask_batch(count)
     except Finished:
-        print(json.dumps(summary(named)))
+        print(json.dumps(summary(named_run)))
         return _NOTHING_LEFT
     points: list[dict[str, Any]] = [
-        {"id": each.id, "params": named.params(each), "x": each.x.tolist()} for each in batch
+        {"id": each.id, "params": named_run.params(each), "x": each.x.tolist()} for each in batch
     ]
     for point in points:
-        if derived := named.schema().derived_values(point["params"]):
+        if derived := named_run.schema().derived_values(point["params"]):
             point["derived"] = derived
     print(json.dumps(points[0] if arguments.count is None else points))
     return 0
@@ -126,9 +126,9 @@ def _tell(arguments: argparse.Namespace) -> None:
         results = [ReportedResult(id, note=note, folder=folder)]
     else:
         results = [result_from_arguments(id, *numbers, note)]
-    named = open_run(arguments.run)
-    tell_all(named, results)
-    print(json.dumps(summary(named)))
+    named_run = open_run(arguments.run)
+    tell_all(named_run, results)
+    print(json.dumps(summary(named_run)))
 
 
 def _release(arguments: argparse.Namespace) -> None:
@@ -136,19 +136,19 @@ def _release(arguments: argparse.Namespace) -> None:
 
     if arguments.all == bool(arguments.ids):
         raise ValueError("release takes either ids or --all")
-    named = open_run(arguments.run)
-    with named.transaction():
-        ids = arguments.ids or [candidate.id for candidate in named.optimizer.pending]
-        named.optimizer.release(ids)
+    named_run = open_run(arguments.run)
+    with named_run.transaction():
+        ids = arguments.ids or [candidate.id for candidate in named_run.optimizer.pending]
+        named_run.optimizer.release(ids)
     print(json.dumps({"released": ids}))
 
 
 def _retry(arguments: argparse.Namespace) -> None:
     from asktell.study.runs import open_run
 
-    named = open_run(arguments.run)
-    with named.transaction():
-        before = set(named.run.released)
-        named.optimizer.retry(arguments.ids or None)
-        retried = sorted(set(named.run.released) - before)
+    named_run = open_run(arguments.run)
+    with named_run.transaction():
+        before = set(named_run.run.released)
+        named_run.optimizer.retry(arguments.ids or None)
+        retried = sorted(set(named_run.run.released) - before)
     print(json.dumps({"retried": retried}))

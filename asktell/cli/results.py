@@ -50,10 +50,10 @@ def register(subparsers: Subparsers) -> None:
     )
 
 
-def print_status(named: "NamedRun", *, as_json: bool) -> None:
+def print_status(named_run: "NamedRun", *, as_json: bool) -> None:
     from asktell.reporting.status import status_text, summary
 
-    print_text(json.dumps(summary(named)) if as_json else status_text(named))
+    print_text(json.dumps(summary(named_run)) if as_json else status_text(named_run))
 
 
 def print_text(text: str) -> None:
@@ -77,17 +77,17 @@ def _export(arguments: argparse.Namespace) -> None:
     if form not in _FORMATS:
         raise ValueError(expected("--out", "a .csv or .json file, or have a --format", str(out)))
     write = write_json if form == "json" else write_csv
-    named = read_run(arguments.run)
-    if arguments.front and not named.has_front:
+    named_run = read_run(arguments.run)
+    if arguments.front and not named_run.has_front:
         raise ValueError("--front is for a run with several objectives")
     if out is None:
         if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes as in a file, in any locale
             sys.stdout.reconfigure(encoding="utf-8", newline="")
-        write(named, sys.stdout, front=arguments.front)
+        write(named_run, sys.stdout, front=arguments.front)
         return
     _refuse_to_overwrite(out, arguments.run)
     with out.open("w", encoding="utf-8", newline="") as file:
-        write(named, file, front=arguments.front)
+        write(named_run, file, front=arguments.front)
 
 
 def _plot(arguments: argparse.Namespace) -> None:

@@ -69,12 +69,12 @@ def _run(arguments: argparse.Namespace) -> int:
     study = load_study(arguments.study)
     with _signals_as_interrupts() as received:
         try:
-            named = run_study(study, progress=not arguments.quiet)
+            named_run = run_study(study, progress=not arguments.quiet)
         except KeyboardInterrupt:
             print("asktell: interrupted. Run the same command to go on", file=sys.stderr)
             return 128 + next(iter(received), signal.SIGINT)
-    print_status(named, as_json=arguments.json)
-    best = named.optimizer.best
+    print_status(named_run, as_json=arguments.json)
+    best = named_run.optimizer.best
     return 0 if best is not None and best.maxcv == 0 else 1
 
 

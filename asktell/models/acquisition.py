@@ -38,34 +38,34 @@ def information_about_minimum(
     covariance: Array,
     noise: Array,
     gaps: Array,
-    favourite: int,
+    best: int,
     feasibility: Array,
     success: Array,
-    is_greedy: bool,
+    own_gap_only: bool,
 ) -> Array:
     """How much one noisy sample at each candidate would help to tell which candidate is best.
 
-    Each candidate's *gap* is its value minus the favourite's. A sample lowers the variance of
-    every gap. The result sums those reductions, each weighted by how fast that candidate's
-    expected improvement over the favourite changes with the variance.
+    A candidate's *gap* is its value minus that of `best`. A sample lowers the variance of every
+    gap. The result sums those reductions, each weighted by how fast that candidate's expected
+    improvement over `best` changes with the variance. This heuristic is closest in aim to the
+    knowledge gradient (Frazier, Powell and Dayanik 2009), but is not an estimate of it.
 
     Args:
         covariance: The `(c, c)` posterior covariance of the values.
         noise: `(c,)` variances of a new sample, in the same units.
         gaps: `(c,)` posterior means of the gaps, not negative.
-        favourite: The index of the candidate that now seems best.
+        best: The index of the candidate that now seems best.
         feasibility: `(c,)` probabilities of a feasible and successful evaluation.
         success: `(c,)` probabilities of a successful evaluation.
-        is_greedy: Count only what a sample tells about its own candidate. That favours candidates
-            that are promising themselves.
+        own_gap_only: Count a sample only for its own candidate. That favours small gaps.
     """
-    with_gaps = covariance - covariance[favourite]  # Row i: the covariance of gap i with values.
-    gap_std = np.sqrt(np.maximum(with_gaps.diagonal() - with_gaps[:, favourite], 0) + 1e-14)
+    with_gaps = covariance - covariance[best]  # Row i: the covariance of gap i with values.
+    gap_std = np.sqrt(np.maximum(with_gaps.diagonal() - with_gaps[:, best], 0) + 1e-14)
     # A density with heavy tails, like Student's, takes the place of the normal one, because the
     # model may be overconfident.
     weights = feasibility / gap_std * (1 + (gaps / gap_std) ** 2 / 5) ** -5
     sample_variance = np.maximum(covariance.diagonal(), 0) + noise
-    if is_greedy:
+    if own_gap_only:
         information = weights * gap_std**2 * covariance.diagonal() / sample_variance
     else:
         information = success * np.sqrt(feasibility) * (weights @ with_gaps**2) / sample_variance

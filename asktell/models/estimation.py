@@ -2,7 +2,7 @@
 
 The lowest sample is partly low by luck: this is the winner's curse. So each point's sample mean is
 shrunk toward what a Gaussian process predicts from the other points, by as much as the noise can
-explain.
+explain. A point's *scatter* is the sum of its samples' squared differences from their mean.
 """
 
 import math
@@ -69,6 +69,7 @@ def estimate_means(samples: Samples) -> Estimates:
     found: list[Estimates] = []
     with np.errstate(all="ignore"):
         for row in _candidate_centres(samples):
+            # A model's rows are nearest first, so it already covers the points in its inner half.
             if not any(row in each.rows[: MAX_TRAINING_POINTS // 2] for each in found):
                 with suppress(np.linalg.LinAlgError):  # A failed fit must not make `tell` fail.
                     found.append(_estimate_near(samples, samples.x[row]))
@@ -119,7 +120,8 @@ def _initial_metric(x: Array, centre: Array) -> Array:
         directions = offsets / np.sqrt(squared_lengths(offsets) + 1e-300)[:, None]
         lengths = np.sqrt(squared_lengths(offsets))
         capped = directions * np.minimum(lengths, 2 * np.median(lengths))[:, None]
-        metric = whitening_metric(capped, 1e-10 if len(offsets) > 8 * n else 1 / n, 1e-100)
+        ridge = 1e-10 if len(offsets) > 8 * n else 1 / n  # Few points say little of the shape.
+        metric = whitening_metric(capped, relative_ridge=ridge, absolute_ridge=1e-100)
         median_distance = np.median(np.sqrt(squared_lengths(offsets @ metric))) + 1e-100
         metric = metric / float(_LENGTH_SCALE * median_distance)
     return metric
@@ -136,7 +138,8 @@ def _shrink(
     own_variance = _reconcile_with_replicates(samples, sample_variance) / samples.counts[:, None]
     shrinkage = np.nan_to_num(np.minimum(own_variance / loo_variance, 1))
     corrections = shrinkage * np.nan_to_num(loo_mean - samples.means)
-    # The model may be wrong, so the error allows for fine ripples and for half the correction.
+    # The model may be wrong. So the error keeps a part of the variance that shrinking removes, for
+    # detail of the objective that is too fine to model, and counts half the correction as bias.
     remaining = 1 - shrinkage + IRREDUCIBLE_FRACTION * shrinkage
     variances = own_variance * remaining + (corrections / 2) ** 2
     return samples.means + corrections, np.sqrt(variances[:, 0])
@@ -156,13 +159,14 @@ def _reconcile_with_replicates(samples: Samples, modelled: Array) -> Array:
 
 
 def _scatter_with_floor(samples: Samples) -> Array:
-    """The samples' scatter, raised by half a step squared if the objective takes few values.
+    """The samples' scatter, kept above 0 for an objective with few values, such as a count.
 
-    Replicates of a discrete objective, such as a count, may all agree by chance.
+    Its replicates may all agree by chance. So the most replicated point gets `(d / 2) ** 2` more,
+    where `d` is the smallest difference between two distinct means.
     """
     scatter, levels = samples.scatter.copy(), np.unique(samples.means[:, 0])
     if 1 < len(levels) <= len(samples) / 2:
-        scatter[samples.counts.argmax(), 0] += np.diff(levels).min() ** 2 / 4
+        scatter[samples.counts.argmax(), 0] += (np.diff(levels).min() / 2) ** 2
     return scatter
 
 

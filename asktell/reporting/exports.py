@@ -9,17 +9,18 @@ from asktell.formatting import escape_cell
 from asktell.named_run import NamedRun
 
 
-def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
+def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None:
     """Write one row for each evaluation, or with `front` only for those on the Pareto front."""
-    rows = list(_rows(named, front))
-    values = list(named.headings.values()) or [named.unique_name("value")]
-    limits, outputs = [limit.name for limit in named.limits], named.outputs
-    extra = ["front"] if named.has_front else []
+    rows = list(_rows(named_run, front))
+    values = list(named_run.headings.values()) or [named_run.unique_name("value")]
+    limits, outputs = [limit.name for limit in named_run.limits], named_run.outputs
+    extra = ["front"] if named_run.has_front else []
     extra += [key for key in ("note", "folder") if any(key in row for row in rows)]
-    residuals = named.residual_headings(named.residual_count or 0) if named.is_fit else []
-    header = [*map(named.unique_name, ("id", "status")), *named.variables, *values, *limits]
+    residual_count = named_run.residual_count if named_run.is_fit else None
+    residuals = named_run.residual_headings(residual_count or 0)
+    header = [*map(named_run.unique_name, ("id", "status")), *named_run.variables, *values, *limits]
     taken = set(header)
-    for name in [*outputs, *map(named.unique_name, extra)]:
+    for name in [*outputs, *map(named_run.unique_name, extra)]:
         while name in taken:  # a program may tell outputs of any name
             name = f"_{name}"
         taken.add(name)
@@ -39,22 +40,22 @@ def write_csv(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
         writer.writerow(map(escape_cell, [*cells, *row.get("residuals", [""] * len(residuals))]))
 
 
-def write_json(named: NamedRun, file: TextIO, *, front: bool = False) -> None:
+def write_json(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None:
     """Like `write_csv`, but write a JSON array with one evaluation on each line."""
     file.write("[")
-    for index, row in enumerate(_rows(named, front)):
+    for index, row in enumerate(_rows(named_run, front)):
         file.write(f"{',' if index else ''}\n{json.dumps(row)}")
     file.write("\n]\n")
 
 
-def _rows(named: NamedRun, only_front: bool) -> Iterator[dict[str, Any]]:
-    optimizer = named.optimizer
-    front = set(optimizer.front.ids.tolist()) if named.has_front else None
+def _rows(named_run: NamedRun, only_front: bool) -> Iterator[dict[str, Any]]:
+    optimizer = named_run.optimizer
+    front = set(optimizer.front.ids.tolist()) if named_run.has_front else None
     for evaluation in optimizer.front if only_front else optimizer.history:
-        row = named.describe(evaluation)
+        row = named_run.describe(evaluation)
         if front is not None:
             row["front"] = evaluation.id in front
-        if named.is_fit and evaluation.vector is not None and not evaluation.failed:
+        if named_run.is_fit and evaluation.vector is not None and not evaluation.failed:
             row["residuals"] = evaluation.vector.tolist()
         yield row
 

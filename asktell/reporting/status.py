@@ -7,9 +7,9 @@ from typing import Any
 from asktell.core.outcome import reason_of
 from asktell.formatting import format_value
 from asktell.named_run import NamedRun
-from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.failures import failures_by_cause
-from asktell.reporting.meaning.findings import findings
+from asktell.reporting.analysis.failures import failures_by_cause
+from asktell.reporting.analysis.findings import findings
+from asktell.reporting.analysis.run_data import RunData
 
 _STATES = {
     "running": "not finished",
@@ -27,14 +27,14 @@ _LONGEST_NOTE = 200  # characters
 _TOPICS_IN_TABLE = ("Best", "Fit", "Failures")  # findings that would repeat the table
 
 
-def summary(named: NamedRun) -> dict[str, Any]:
+def summary(named_run: NamedRun) -> dict[str, Any]:
     """Return the state of the run as JSON values, with the keys that the manual lists."""
-    optimizer, run = named.optimizer, named.run
+    optimizer, run = named_run.optimizer, named_run.run
     pending = [candidate.id for candidate in optimizer.pending]
     waiting = bool(pending) and not run.record.target_met
     return {
-        "method": named.method,
-        "maximize": named.maximize,
+        "method": named_run.method,
+        "maximize": named_run.maximize,
         "state": "running" if waiting else reason_of(run).name.lower(),
         "budget": run.budget.total,
         "evaluations": run.record.nfev,
@@ -43,19 +43,19 @@ def summary(named: NamedRun) -> dict[str, Any]:
         "pending": pending,
         "remaining": optimizer.remaining,
         "done": optimizer.done,
-        "best": _best(named),
-        "failures": failures_by_cause(named),
-    } | ({"front": list(map(named.describe, optimizer.front))} if named.has_front else {})
+        "best": _best(named_run),
+        "failures": failures_by_cause(named_run),
+    } | ({"front": list(map(named_run.describe, optimizer.front))} if named_run.has_front else {})
 
 
-def _best(named: NamedRun) -> dict[str, Any] | None:
-    if (best := named.best) is None:
+def _best(named_run: NamedRun) -> dict[str, Any] | None:
+    if (best := named_run.best) is None:
         return None
-    described = named.describe(best)
-    if named.is_noisy:
+    described = named_run.describe(best)
+    if named_run.is_noisy:
         described["stderr"] = _finite(best.stderr)
-    if named.is_fit:
-        errors, described["remarks"] = named.standard_errors()
+    if named_run.is_fit:
+        errors, described["remarks"] = named_run.standard_errors()
         described["x_stderr"] = {name: _finite(error) for name, error in errors.items()}
     return described
 
@@ -64,17 +64,17 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def status_text(named: NamedRun) -> str:
+def status_text(named_run: NamedRun) -> str:
     """Return a table of the run's state, followed by the findings that it does not cover."""
-    texts = [each.text for each in findings(Evidence(named)) if each.topic not in _TOPICS_IN_TABLE]
+    texts = [it.text for it in findings(RunData(named_run)) if it.topic not in _TOPICS_IN_TABLE]
     wrap = textwrap.TextWrapper(
         100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     ).fill
-    return "\n\n".join(filter(None, [_table(named), "\n".join(map(wrap, texts))]))
+    return "\n\n".join(filter(None, [_table(named_run), "\n".join(map(wrap, texts))]))
 
 
-def _table(named: NamedRun) -> str:
-    state = summary(named)
+def _table(named_run: NamedRun) -> str:
+    state = summary(named_run)
     counts = [f"{state['evaluations']} of {state['budget']}", f"{state['failed']} failed"]
     if state["added"]:
         counts.append(f"{state['added']} more added")
@@ -83,7 +83,7 @@ def _table(named: NamedRun) -> str:
     if pending := state["pending"]:
         rows.append(("Pending", textwrap.shorten(" ".join(map(str, pending)), 60)))
     if state["best"]:
-        rows += _best_rows(named, state["best"])
+        rows += _best_rows(named_run, state["best"])
     if state.get("front"):
         rows += _front_rows(state["front"], state["best"]["id"])
     rows += _failure_rows(state["failures"])
@@ -91,27 +91,28 @@ def _table(named: NamedRun) -> str:
     return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in rows)
 
 
-def _best_rows(named: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
+def _best_rows(named_run: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
     origin = "added" if best["id"] < 0 else f"evaluation {best['id']}"
     if best["status"] == "infeasible":
         origin += ", infeasible"
-    if named.has_front:
+    if named_run.has_front:
         rows = [("Compromise" if best["status"] == "ok" else "Best", origin)]
-        signs = named.run.record.settings.signs
+        signs = named_run.run.record.settings.signs
         for (name, value), sign in zip(best["value"].items(), signs, strict=True):
             rows.append((f"  {name}", f"{value:.10g} ({'minimised' if sign > 0 else 'maximised'})"))
-    elif named.is_noisy:
+    elif named_run.is_noisy:
         error = "unknown" if best["stderr"] is None else f"{best['stderr']:.2g}"
         rows = [("Best", f"{best['value']:.6g}, a mean with standard error {error} ({origin})")]
     else:
-        rows = [("Sum of squares" if named.is_fit else "Best", f"{best['value']:.10g} ({origin})")]
+        label = "Sum of squares" if named_run.is_fit else "Best"
+        rows = [(label, f"{best['value']:.10g} ({origin})")]
     for name, value in best["params"].items():
         error = best.get("x_stderr", {}).get(name)
         margin = "" if error is None else f" +- {error:.2g}"
         rows.append((f"  {name}", format_value(value) + margin))
-    for limit in named.limits:
+    for limit in named_run.limits:
         rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][limit.name]))))
-    known = {limit.name: f" ({limit})" for limit in named.schema().known_limits}
+    known = {limit.name: f" ({limit})" for limit in named_run.schema().known_limits}
     for name, value in best.get("outputs", {}).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
     if best.get("remarks"):

@@ -35,6 +35,15 @@ REBUILT = {
     *("scheduler", "calibration", "front search", "noisy portfolio"),
     *("surrogate search", "noisy search"),
 }
+_CMA_FIELDS = {"lows": "best_scores", "middles": "median_scores", "offer": "point_to_inject"}
+#: Today's names of fields, by the tag of their class.
+_RENAMED_FIELDS = {
+    "cma search": _CMA_FIELDS,
+    "modelled search": _CMA_FIELDS | {"guess": "model_minimiser", "rest": "generations_to_skip"},
+    "gaussian": {"mass": "mu_eff"},
+    "embedding": {"how": "repair_name"},
+    "pareto search": {"breeder": "mutation", "members": "individuals", "recipes": "operators"},
+}
 
 
 class Retired:
@@ -46,7 +55,7 @@ class Retired:
 
 def upgrade(tag: str, old: dict[str, Any], shared: dict[str, Any]) -> dict[str, Any]:
     """The fields that an object has today. `shared` carries over between those of one snapshot."""
-    new = dict(old)
+    new = {_RENAMED_FIELDS.get(tag, {}).get(name, name): value for name, value in old.items()}
     if tag == "setup":
         new["worker_count"] = shared.setdefault("workers", WorkerCount(new.pop("workers")))
     elif tag == "no cache":
@@ -61,9 +70,9 @@ def upgrade(tag: str, old: dict[str, Any], shared: dict[str, Any]) -> dict[str, 
             Front, signs=signs, subset=was.points, subset_x=was.x, total_gain=was.gained
         )
     elif tag == "pareto search":
-        new["recipes"] = Pending()
-        for key, recipe in old["recipes"].items():
-            new["recipes"].add(np.frombuffer(key), recipe)
+        new["operators"] = Pending()
+        for key, operator in old["recipes"].items():
+            new["operators"].add(np.frombuffer(key), operator)
     return new
 
 

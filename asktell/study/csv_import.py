@@ -4,7 +4,7 @@ import itertools
 import math
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ class ImportedRow:
 
 
 def read_rows(
-    named: StudyRun,
+    named_run: StudyRun,
     path: Path,
     *,
     value: str | None = None,
@@ -56,13 +56,13 @@ def read_rows(
     """Return the file's rows and the number skipped. The keywords are the command's options."""
     with error_context(path):
         text = read_text(path, CSV_MEGABYTES, encoding=encoding, remedy=_ENCODING_REMEDY)
-        headings = named.headings
+        headings = named_run.headings
         if value is not None:
             if len(headings) != 1:
                 raise ValueError("--value is for a run with one objective")
             headings = dict.fromkeys(headings, value)
-        sheet = read_sheet(text, [*named.variables, *headings.values()])
-        reader = _RowReader(named, sheet, headings, decimal, skip_outside)
+        sheet = read_sheet(text, [*named_run.variables, *headings.values()])
+        reader = _RowReader(named_run, sheet, headings, decimal, skip_outside)
         if not reader.rows:
             raise ValueError(f"there is no row under the header on line {sheet.header.line}")
         rows = [each for each in map(reader.read, reader.rows) if each is not None]
@@ -74,20 +74,20 @@ def read_rows(
         return rows, len(reader.rows) - len(rows)
 
 
-def add_new(named: StudyRun, rows: Sequence[ImportedRow]) -> int:
+def add_new(named_run: StudyRun, rows: Sequence[ImportedRow]) -> int:
     """Add the rows that the run does not hold yet, and return their number."""
-    with named.transaction():
-        history = named.optimizer.history
+    with named_run.transaction():
+        history = named_run.optimizer.history
         recorded = Counter(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
         new, seen = [], Counter[object]()
         for each in rows:
             seen[key := (each.x, each.result.value)] += 1
             # In a noisy run, equal rows are replicates, and all count.
-            if seen[key] > recorded[key] and (seen[key] == 1 or named.is_noisy):
+            if seen[key] > recorded[key] and (seen[key] == 1 or named_run.is_noisy):
                 new.append(each)
         if new:
             results = [each.result for each in new]
-            named.optimizer.add(
+            named_run.optimizer.add(
                 [each.x for each in new],
                 [each.value for each in results],
                 constraints=[each.constraints for each in results],
@@ -112,34 +112,34 @@ class _RowReader:
 
     def __init__(
         self,
-        named: StudyRun,
+        named_run: StudyRun,
         sheet: Sheet,
         headings: Mapping[str, str],
         decimal: str | None,
         skip_outside: bool,
     ) -> None:
-        self.named = named
+        self.named_run = named_run
         self.skip_outside = skip_outside
-        self.schema = schema = named.schema(_constraint_count(named, sheet))
+        self.schema = schema = named_run.schema(_constraint_count(named_run, sheet))
         limits = [limit.name for limit in schema.limits]
-        for heading in set(headings.values()) & {*named.variables, *limits}:
+        for heading in set(headings.values()) & {*named_run.variables, *limits}:
             raise ValueError(f"--value names {heading!r}, which is a variable or a constraint")
-        reserved = {*named.variables, *schema.required}
-        outputs = [name for name in named.outputs if name not in reserved]
+        reserved = {*named_run.variables, *schema.required}
+        outputs = [name for name in named_run.outputs if name not in reserved]
         self.headings = {**headings, **{name: name for name in [*limits, *outputs]}}
-        names = [*named.variables, *self.headings.values()]
-        self.columns = {name: sheet.column(name, names) for name in named.variables}
+        names = [*named_run.variables, *self.headings.values()]
+        self.columns = {name: sheet.column(name, names) for name in named_run.variables}
         found = {name: sheet.find(heading, names) for name, heading in self.headings.items()}
         self.numbers = {name: index for name, index in found.items() if index is not None}
-        for name in schema.missing_names([*named.variables.keys() - {OBJECTIVE}, *self.numbers]):
+        for name in schema.missing_names([*self.columns.keys() - {OBJECTIVE}, *self.numbers]):
             remedy = ". Name the objective's column with --value" if name == OBJECTIVE else ""
             sheet.column(self.headings[name], names, remedy)  # raises, since it is missing
         self.needed = schema.formulas.dependencies(schema.required)
-        self.status = sheet.find(named.unique_name("status"), names)
-        self.note = sheet.find(named.unique_name("note"), names)
-        variables = named.variables.items()
+        self.status = sheet.find(named_run.unique_name("status"), names)
+        self.note = sheet.find(named_run.unique_name("note"), names)
+        variables = named_run.variables.items()
         numeric = [self.columns[name] for name, each in variables if not isinstance(each, Choice)]
-        self.residuals = _residual_columns(named, sheet)
+        self.residuals = _residual_columns(named_run, sheet)
         numeric += [*self.numbers.values(), *self.residuals.values()]
         self.rows = sheet.data_rows(numeric)
         self.cells = NumberReader.of(sheet, numeric, decimal, _DECIMAL_REMEDY)
@@ -148,7 +148,7 @@ class _RowReader:
     def read(self, row: Row) -> ImportedRow | None:
         """Convert a row, or return None if it is skipped."""
         with error_context(f"line {row.line}"):
-            params = {name: self._param(row, name) for name in self.named.variables}
+            params = {name: self._param(row, name) for name in self.named_run.variables}
             try:
                 if _UNLISTED in params.values():
                     return None
@@ -157,15 +157,14 @@ class _RowReader:
                 if self.skip_outside:
                     return None
                 raise ValueError(f"{error}. {_OUTSIDE_REMEDY}") from None
-            return ImportedRow(
-                tuple(x.tolist()), self._result(row, self.named.space.params(x) or {})
-            )
+            result = self._result(row, self.named_run.space.params(x) or {})
+            return ImportedRow(tuple(x.tolist()), result)
 
     def _point(self, params: Mapping[str, Any]) -> Array:
         """Return x for `params`, or raise ValueError if it is no point of the problem."""
-        rounded = self.schema.snap_to_format(params, self.named.variables)
-        x: Array = self.named.space.read("this row", rounded)[0]
-        for name in broken(self.named.run.constraints, x):
+        rounded = self.schema.snap_to_format(params, self.named_run.variables)
+        x: Array = self.named_run.space.read("this row", rounded)[0]
+        for name in broken(self.named_run.run.constraints, x):
             raise ValueError(name_constraints(f"this row breaks {name}", self.schema))
         if rounded != params:
             self.rounded_rows += 1
@@ -173,10 +172,8 @@ class _RowReader:
 
     def _result(self, row: Row, params: Mapping[str, Any]) -> PointResult:
         note = None if self.note is None else unescape_cell(row.cells[self.note].strip()) or None
-        status_columns = [self.status, *map(self.numbers.get, self.schema.objectives)]
-        if any(
-            normalised(row.cells[index]) == FAILED for index in status_columns if index is not None
-        ):
+        columns = [self.status, *map(self.numbers.get, self.schema.objectives)]
+        if FAILED in (normalised(row.cells[index]) for index in columns if index is not None):
             return PointResult(None, note=note)
         numbers = {}
         for name, index in self.numbers.items():
@@ -192,7 +189,7 @@ class _RowReader:
         return self.schema.result(params, numbers, residuals, note)
 
     def _param(self, row: Row, name: str) -> Any:
-        text, variable = row.cells[self.columns[name]], self.named.variables[name]
+        text, variable = row.cells[self.columns[name]], self.named_run.variables[name]
         with error_context(name):
             if isinstance(variable, Choice):
                 return self._choice(text, variable)
@@ -210,16 +207,11 @@ class _RowReader:
         spellings = [
             escape_cell(value).replace("\r\n", "\n").replace("\r", "\n") for value in choice.values
         ]
-        for normalize in str, str.strip, normalised:
-            found = [
-                value
-                for value, spelling in zip(choice.values, spellings, strict=True)
-                if normalize(text) == normalize(spelling)
-            ] or [
-                value
-                for value in choice.values
-                if normalize(text) == normalize(format_value(value))
-            ]
+        plain = [format_value(value) for value in choice.values]
+        forms: list[Callable[[str], str]] = [str, str.strip, normalised]
+        for normalize, texts in itertools.product(forms, (spellings, plain)):
+            matches = (normalize(text) == normalize(each) for each in texts)
+            found = list(itertools.compress(choice.values, matches))
             if len(found) > 1:
                 raise ValueError(f"{text!r} may be any of the choices {found}")
             if found:
@@ -232,20 +224,23 @@ class _RowReader:
         raise ValueError(unknown("choice", text[:60], map(format_value, choice.values)))
 
 
-def _constraint_count(named: StudyRun, sheet: Sheet) -> int:
+def _constraint_count(named_run: StudyRun, sheet: Sheet) -> int:
     """Count the columns g1, g2 and so on, for a run that does not know its constraints yet."""
-    possible = [] if named.has_constraint_count else named.numbered_limits(len(sheet.header.cells))
+    if named_run.has_constraint_count:
+        return 0
+    possible = named_run.numbered_limits(len(sheet.header.cells))
     return len(list(itertools.takewhile(lambda each: sheet.find(each.name) is not None, possible)))
 
 
-def _residual_columns(named: StudyRun, sheet: Sheet) -> dict[str, int]:
+def _residual_columns(named_run: StudyRun, sheet: Sheet) -> dict[str, int]:
     """Return the indices of a fit's columns r1, r2 and so on, by heading."""
-    if not named.is_fit:
+    if not named_run.is_fit:
         return {}
     places = {normalised(heading): index for index, heading in enumerate(sheet.header.cells)}
-    possible = named.residual_headings(len(places) + 1)
+    possible = named_run.residual_headings(len(places) + 1)
     found = list(itertools.takewhile(lambda heading: normalised(heading) in places, possible))
-    if len(found) != (named.residual_count or len(found) or 1):
-        what = f"a column for each of its {named.residual_count or ''} residuals".replace("  ", " ")
+    if len(found) != (named_run.residual_count or len(found) or 1):
+        count = f"{named_run.residual_count} " if named_run.residual_count else ""
+        what = f"a column for each of its {count}residuals"
         raise ValueError(f"a fit needs {what}, {possible[0]} and so on, but found {len(found)}")
     return {heading: places[normalised(heading)] for heading in found}

@@ -59,56 +59,56 @@ def results_from_json(path: Path | None) -> list[ReportedResult]:
         except json.JSONDecodeError as error:
             cause = f"line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
             raise ValueError(cause if text.strip() else "it is empty") from None
-        return [
-            _from_json(each) for each in (document if isinstance(document, list) else [document])
-        ]
+        return list(map(_from_json, document if isinstance(document, list) else [document]))
 
 
-def tell_all(named: StudyRun, results: Sequence[ReportedResult]) -> None:
+def tell_all(named_run: StudyRun, results: Sequence[ReportedResult]) -> None:
     """Tell all the results, or none if one is refused."""
-    with named.transaction():
+    with named_run.transaction():
         for reported in results:
-            if (params := _params(named, reported.id)) is None:
+            if (params := _params(named_run, reported.id)) is None:
                 result = PointResult(None)  # the optimizer deals with an unknown id
             elif reported.folder is not None:
-                result = _read_folder(named, params, reported.folder, reported.note)
+                result = _read_folder(named_run, params, reported.folder, reported.note)
             else:
-                result = _result(named, params, reported)
-            named.optimizer.tell(reported.id, result.value, **result.keywords)
+                result = _result(named_run, params, reported)
+            named_run.optimizer.tell(reported.id, result.value, **result.keywords)
 
 
-def _params(named: StudyRun, id: int) -> dict[str, Any] | None:
+def _params(named_run: StudyRun, id: int) -> dict[str, Any] | None:
     """Return the point that has this id, whether it is pending or told, or None if unknown."""
-    if named.run.awaits(id):
-        return named.space.params(named.run.x_of(id))
-    history = named.optimizer.history
+    if named_run.run.awaits(id):
+        return named_run.space.params(named_run.run.x_of(id))
+    history = named_run.optimizer.history
     told = history[history.ids == id]
     # With `history=False` an old result is not found, and the optimizer ignores its repetition.
-    return named.params(told[0]) if len(told) else None
+    return named_run.params(told[0]) if len(told) else None
 
 
-def _result(named: StudyRun, params: Mapping[str, Any], reported: ReportedResult) -> PointResult:
+def _result(
+    named_run: StudyRun, params: Mapping[str, Any], reported: ReportedResult
+) -> PointResult:
     """Check reported numbers against the run's schema, and convert them."""
     values = reported.values.values() if isinstance(reported.values, Mapping) else reported.values
     if not all(map(math.isfinite, values)):
         return PointResult(None, (), reported.outputs, reported.note)
-    schema = named.schema(len(reported.measured))
+    schema = named_run.schema(len(reported.measured))
     computed = schema.formulas.expressions
     reserved = {*params, *schema.required, *schema.formulas.constants}
     for name in reported.outputs:
         if name in reserved:
             raise ValueError(f"{name} is no output: the study has that name for something else")
-    residuals, objectives = (list(values), ()) if named.is_fit else ([], reported.values)
-    if named.is_fit and isinstance(reported.values, Mapping):
-        raise ValueError("residuals have no names: give them in the order of the measurements")
-    if named.is_fit and len(residuals) != (count := named.residual_count or len(residuals) or 1):
-        raise ValueError(expected("the number of residuals", str(count), len(residuals)))
+    residuals, objectives = (list(values), ()) if named_run.is_fit else ([], reported.values)
+    if named_run.is_fit:
+        if isinstance(reported.values, Mapping):
+            raise ValueError("residuals have no names: give them in the order of the measurements")
+        if len(residuals) != (count := named_run.residual_count or len(residuals) or 1):
+            raise ValueError(expected("the number of residuals", str(count), len(residuals)))
+    limited = [each.name for each in schema.limits]
     numbers = {
         **reported.outputs,
         **_by_name("objective", objectives, schema.objectives, computed),
-        **_by_name(
-            "constraint", reported.measured, [each.name for each in schema.limits], computed
-        ),
+        **_by_name("constraint", reported.measured, limited, computed),
     }
     if missing_names := schema.missing_names([*params, *numbers]):
         raise ValueError(f"the result of {reported.id} lacks the output {', '.join(missing_names)}")
@@ -132,30 +132,26 @@ def _by_name(
 
 
 def _read_folder(
-    named: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None
+    named_run: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None
 ) -> PointResult:
     """Read a result as the study says. If a number cannot be read, the result is a failure."""
-    if named.study is None:
-        raise ValueError(
-            "--folder needs the study, which says where the numbers are. Name its file"
-        )
+    if named_run.study is None:
+        message = "--folder needs the study, which says where the numbers are. Name its file"
+        raise ValueError(message)
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder")
-    named.study.reader.check_distinct_sources()
+    named_run.study.reader.check_distinct_sources()
     readings = Readings()
     try:
-        named.study.reader.read(folder, params, readings)
+        named_run.study.reader.read(folder, params, readings)
     except ValueError as error:
         return PointResult(None, note=": ".join(filter(None, [note, str(error)])))
-    return named.schema().result(params, readings.values, readings.residuals, note)
+    return named_run.schema().result(params, readings.values, readings.residuals, note)
 
 
 def _from_json(entry: Any) -> ReportedResult:
-    if (
-        not isinstance(entry, dict)
-        or "id" not in entry
-        or not {"value", "residuals", "outputs"} & entry.keys()
-    ):
+    keys = set(entry) if isinstance(entry, dict) else set()
+    if "id" not in keys or not keys & {"value", "residuals", "outputs"}:
         raise ValueError(expected("each result", 'an object with "id" and "value"', entry))
     id, note, outputs = _number("id", entry["id"]), entry.get("note"), entry.get("outputs") or {}
     if not id.is_integer() or abs(id) > 2**53:

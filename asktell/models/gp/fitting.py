@@ -21,7 +21,8 @@ Model = TypeVar("Model", bound=LocalGP)
 #: The gradient steps in a search's first fit, and in each later one.
 FIRST_ASCENT_STEPS, ASCENT_STEPS = 6, 2
 _ATTEMPTS = 20  # A round whose kernel matrix is singular is tried at most this often.
-_SHAPE_RATE = 0.8  # The learning rate of the metric's shape. From 0.5 to 1.4 do about as well.
+_SHAPE_RATE = 0.8  # The learning rate of the metric's shape. Rates of 0.5 to 1.4 do about as well.
+_STEP_LENGTHS = (1, 0.3)  # The backtracking line search tries these fractions of a step in turn.
 _MAX_LOG_STEP = 0.4  # One step changes the logarithm of a length scale by at most this.
 
 
@@ -79,12 +80,14 @@ def likelihood_ascent_step(
     if not len(varying):
         return None
     gradient = process.select_outputs(varying).likelihood_gradient()
-    # The overall size is one number and the shape is many, so the size can be learnt faster.
+    # The gradient grows with the k points, so both rates divide by about k. The metric's size is
+    # one number and its shape is many, so the shape learns more slowly, above all where k is small
+    # beside n. The factors 4, 5 and 2 were set by trial.
     isotropic = np.trace(gradient) / n * np.eye(n)
     step = _SHAPE_RATE * (gradient - isotropic) * n / (4 * (k + 5 * n)) + isotropic * n / (2 * k)
     log_scales, axes = np.linalg.eigh(np.nan_to_num(step))
     log_scales *= min(1, _MAX_LOG_STEP / (np.abs(log_scales).max() + 1e-300))
-    for length in (1, 0.3):
+    for length in _STEP_LENGTHS:
         moved = metric @ (axes * np.exp(length * log_scales)) @ axes.T
         with suppress(np.linalg.LinAlgError):
             trial = GaussianProcess(offsets @ moved, process.targets, process.kernel, process.noise)

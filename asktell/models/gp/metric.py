@@ -15,7 +15,7 @@ def nearest_first(x: Array, centre: Array, metric: Array) -> Indices:
     return squared_lengths((x - centre) @ metric).argsort(kind="stable")
 
 
-def whitening_metric(offsets: Array, relative_ridge: float, absolute_ridge: float) -> Array:
+def whitening_metric(offsets: Array, *, relative_ridge: float, absolute_ridge: float) -> Array:
     """The metric in which `(k, n)` offsets have the identity as their second moment.
 
     A ridge is first added to that moment's diagonal: `relative_ridge` times its trace, plus

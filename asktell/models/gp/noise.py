@@ -80,12 +80,12 @@ class NoiseFit:
         self._samples, self._low, self._span = samples, values.min(), np.ptp(values) + 1e-300
         self._heights = heights = heights_of(values)[0]
         self._median = float(np.median(heights[heights > 0])) if heights.any() else 1.0
-        self._of_mean = variance_of_mean(samples.counts)
+        self._averaging_factors = variance_of_mean(samples.counts)
 
         # The noise must depend on smoothed heights, or lucky samples would be given less of it.
         warp = self._warp_for(start)
         targets = warp.warp(heights[:, None])
-        noise = start.relative_variance(heights / self._median) * self._of_mean
+        noise = start.relative_variance(heights / self._median) * self._averaging_factors
         pilot = GaussianProcess(z, targets, start.kernel, noise)
         smoothed = np.minimum(pilot.training_means()[:, 0], targets.max())
         smoothed = warp.knee * np.expm1(smoothed / warp.knee)
@@ -136,8 +136,9 @@ class NoiseFit:
         It covers the means, the scatter of replicates about them, and the warp's Jacobian.
         """
         warp, noise = self._warp_for(trial), trial.relative_variance(self._smoothed_heights)
+        targets = warp.warp(self._heights[:, None])
         try:
-            process = pilot.with_targets(warp.warp(self._heights[:, None]), noise * self._of_mean)
+            process = pilot.with_targets(targets, noise * self._averaging_factors)
         except np.linalg.LinAlgError:
             return -math.inf, pilot
         counts, inverse_slopes = self._samples.counts, 1 + self._heights / warp.knee

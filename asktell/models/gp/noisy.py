@@ -54,7 +54,8 @@ class NoisyLocalGP(LocalGP):
         offsets = samples.x - centre
         self.samples, self.noise = samples, NoiseFit(offsets @ metric, samples, start)
         objective, metric = ascend_likelihood(self.noise.process, offsets, metric, steps)
-        self._objective, self._of_mean = objective, variance_of_mean(samples.counts)
+        self._objective = objective
+        self._averaging_factors = variance_of_mean(samples.counts)  # over that of one sample
         self._constraints = [self._fit_constraint(column) for column in samples.means.T[1:]]
         process = objective.join_outputs(self._constraints)
 
@@ -67,7 +68,8 @@ class NoisyLocalGP(LocalGP):
         self.incumbent = int(feasibility_order(self.means)[0])
         centre = samples.x[self.incumbent]
         process.z = (samples.x - centre) @ metric  # A shift leaves the kernel matrix as it is.
-        super().__init__(process, centre, metric, np.zeros(len(self._constraints), bool), failed)
+        is_binary = np.zeros(len(self._constraints), bool)  # No noisy constraint is pass/fail.
+        super().__init__(process, centre, metric, is_binary, failed)
 
     @property
     def noise_std(self) -> float:
@@ -96,21 +98,22 @@ class NoisyLocalGP(LocalGP):
         means, loo_variance = (np.hstack(columns) for columns in zip(*parts, strict=True))
         loo_variance[:, 0] *= self._unwarp_slopes**2
         warp, variances = self.noise.warp, self.sample_variances
+        # A target is `knee * log(1 + height / knee)`, where heights are values scaled to [0, 1].
         highest_target = math.log1p(1 / warp.knee) * warp.knee
-        # Unwarping a mean of logarithms gives a median, and the mean of skewed samples is higher.
-        skew = np.minimum(variances / (2 * warp.knee * self._unwarp_slopes), np.sqrt(variances))
-        means[:, 0] = warp.unwarp(np.minimum(means[:, 0], highest_target)) + skew
-        others = [each.noise * each.signal_variance / self._of_mean for each in self._constraints]
+        # Unwarping a mean of logarithms gives a median. The second-order (delta method) correction
+        # for this bias is half the target's variance times unwarp'', here at most one deviation.
+        bias = np.minimum(variances / (2 * warp.knee * self._unwarp_slopes), np.sqrt(variances))
+        means[:, 0] = warp.unwarp(np.minimum(means[:, 0], highest_target)) + bias
+        factors = self._averaging_factors
+        others = [each.noise * each.signal_variance / factors for each in self._constraints]
         return means, loo_variance, np.column_stack([variances, *others])
 
     def _fit_constraint(self, means: Array) -> GaussianProcess:
         """The process of one constraint's `(k,)` sample means, at its most likely noise level."""
         processes = []
-        for noise in _CONSTRAINT_NOISES:
+        for noise in np.outer(_CONSTRAINT_NOISES, self._averaging_factors):
             with suppress(np.linalg.LinAlgError):
-                processes.append(
-                    self._objective.with_targets(means[:, None], noise * self._of_mean)
-                )
+                processes.append(self._objective.with_targets(means[:, None], noise))
         return max(processes, key=lambda each: float(each.log_likelihoods[0]))
 
 
@@ -119,13 +122,14 @@ def select_training_rows(
 ) -> Indices:
     """The rows of the `neighbours` points nearest to `centre`, thinned out to about `limit`.
 
-    Thinning skips more points the further out they are, and spares those with many replicates.
-    Outer points matter where the inner ones differ by less than the noise.
+    Outer points matter where the inner ones differ by less than the noise. The ranks that are kept
+    lie on a parabola: consecutive near the centre, and ever further apart out to the last. Up to
+    `limit / 4` points with three or more samples are kept as well. Both rules were set by trial.
     """
     rows = nearest_first(samples.x, centre, metric)[:neighbours]
     if len(rows) <= limit:
         return rows
-    kept = samples.counts[rows] > 2
+    kept = samples.counts[rows] >= 3
     kept[kept.cumsum() > limit // 4] = False
     ranks = np.arange(limit)
     kept[(ranks + (len(rows) - limit) * (ranks / (limit - 1)) ** 2).astype(int)] = True

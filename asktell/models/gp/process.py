@@ -32,12 +32,12 @@ class GaussianProcess:
     Args:
         z: `(k, n)` training points.
         targets: `(k, q)` observations.
-        kernel: The correlation as a function of the squared distance.
+        kernel: Maps squared distances to the correlation and its first two derivatives by them.
         noise: One fraction of the signal variance for all points, or `(k,)` fractions.
 
     Attributes:
-        prior_mean: `(q,)` constant means, estimated by maximum likelihood.
-        signal_variance: `(q,)` prior variances, estimated by maximum likelihood.
+        prior_mean: `(q,)` generalised-least-squares means, `1' inv(K) y / 1' inv(K) 1`.
+        signal_variance: `(q,)` prior variances, by maximum likelihood given those means.
         factor: The lower Cholesky factor of K.
         weights: `(k, q)`, `inv(K) @ (targets - prior_mean)`.
 
@@ -90,12 +90,11 @@ class GaussianProcess:
 
     @property
     def half_log_determinant(self) -> float:
-        """Half the logarithm of the determinant of K."""
         return float(np.log(self.factor.diagonal()).sum())
 
     @property
     def log_likelihoods(self) -> Array:
-        """The `(q,)` log marginal likelihoods, without the terms that depend only on `k`."""
+        """The `(q,)` profile log likelihoods: at the fitted mean and variance, less a constant."""
         data_fit: Array = -0.5 * len(self.z) * np.log(self.signal_variance)
         return data_fit - self.half_log_determinant
 
@@ -143,14 +142,15 @@ class GaussianProcess:
     def mean_and_gradient(self, z: Array) -> tuple[Array, Array]:
         """The `(q,)` posterior means at one `(n,)` point, and their `(q, n)` gradients."""
         offsets = z - self.z
-        kernel, slopes, _ = self.kernel(squared_lengths(offsets))
-        return self.prior_mean + kernel @ self.weights, (self.weights.T * (2 * slopes)) @ offsets
+        correlations, slopes, _ = self.kernel(squared_lengths(offsets))
+        gradients = (self.weights.T * (2 * slopes)) @ offsets
+        return self.prior_mean + correlations @ self.weights, gradients
 
     def mean_gradient_hessian(self, z: Array) -> tuple[float, Array, Array]:
         """The first output's posterior mean at one `(n,)` point, its gradient and its Hessian."""
         offsets, weights = z - self.z, self.weights[:, 0]
-        kernel, slopes, curvatures = self.kernel(squared_lengths(offsets))
+        correlations, slopes, curvatures = self.kernel(squared_lengths(offsets))
         slopes = 2 * slopes * weights
         hessian = (offsets.T * (4 * curvatures * weights)) @ offsets
         hessian.flat[:: len(z) + 1] += slopes.sum()
-        return self.prior_mean[0] + kernel @ weights, slopes @ offsets, hessian
+        return self.prior_mean[0] + correlations @ weights, slopes @ offsets, hessian

@@ -6,9 +6,9 @@ from importlib import resources
 import numpy as np
 
 from asktell.errors import missing_extra
-from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.findings import findings
-from asktell.reporting.meaning.wording import count_of
+from asktell.reporting.analysis.findings import findings
+from asktell.reporting.analysis.run_data import RunData
+from asktell.reporting.analysis.wording import count_of
 from asktell.reporting.page import effects, fit_and_front, search, variables
 from asktell.reporting.page.tooltips import Tooltips
 
@@ -32,18 +32,18 @@ _SECTIONS = (
 
 
 @np.errstate(all="ignore")  # values may be huge, and constraints infinite
-def render(evidence: Evidence) -> str:
-    tooltips = Tooltips(evidence)
-    sections = [section for build in _SECTIONS for section in build(evidence, tooltips)]
+def render(run_data: RunData) -> str:
+    tooltips = Tooltips(run_data)
+    sections = [section for build in _SECTIONS for section in build(run_data, tooltips)]
     figures = [chart.figure for section in sections for chart in section.charts]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     compact = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
     environment.policies["json.dumps_kwargs"] = compact
-    store = evidence.named.store
+    store = run_data.named_run.store
     return environment.from_string(_asset("page.html")).render(
         title="A run of asktell" if store is None else store.stem,
-        subtitle=_subtitle(evidence),
-        findings=findings(evidence),
+        subtitle=_subtitle(run_data),
+        findings=findings(run_data),
         sections=sections,
         data={"figures": figures, **tooltips.as_json()},
         style=_asset("page.css"),
@@ -52,13 +52,13 @@ def render(evidence: Evidence) -> str:
     )
 
 
-def _subtitle(evidence: Evidence) -> str:
-    run = evidence.named.run
+def _subtitle(run_data: RunData) -> str:
+    run, method = run_data.named_run.run, run_data.named_run.method
     parts = [f"{run.record.nfev:,} of {count_of(run.budget.total, 'evaluation')}"]
     others = {"pending": len(run.pending()), "added": run.record.added}
     parts += [f"{count:,} {kind}" for kind, count in others.items() if count]
     written = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
-    return " \N{MIDDLE DOT} ".join([", ".join(parts), f"method {evidence.named.method}", written])
+    return " \N{MIDDLE DOT} ".join([", ".join(parts), f"method {method}", written])
 
 
 def _asset(name: str) -> str:

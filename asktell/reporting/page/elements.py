@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.reporting.meaning.evidence import needs_log_scale
-from asktell.reporting.meaning.wording import one_line
+from asktell.reporting.analysis.run_data import needs_log_scale
+from asktell.reporting.analysis.wording import one_line
 
 Json: TypeAlias = dict[str, Any]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
-from asktell.reporting.meaning.fits import FitResiduals, fit_residuals
+from asktell.reporting.analysis.fits import FitResiduals, fit_residuals
+from asktell.reporting.analysis.run_data import Objective, RunData, spread_out
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -30,8 +30,8 @@ _MAX_MEASUREMENTS, _MAX_CURVES = 4000, 12  # drawn in all
 _MAX_PAIRED = 4  # objectives that are plotted against each other
 
 
-def fit(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    if not (all_curves := fit_residuals(evidence)):
+def fit(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    if not (all_curves := fit_residuals(run_data)):
         return
     curves = all_curves[:_MAX_CURVES]
     most = _MAX_MEASUREMENTS // len(curves)
@@ -82,20 +82,20 @@ def _curve_chart(curve: FitResiduals, most: int) -> Chart:
     )
 
 
-def front(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    if evidence.front is None or evidence.best is None:
+def front(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    if run_data.front is None or run_data.best is None:
         return
-    front_rows = evidence.rows_of(evidence.front.ids)
+    front_rows = run_data.rows_of(run_data.front.ids)
     if not len(front_rows):
         return
-    paired = evidence.objectives[:_MAX_PAIRED]
+    paired = run_data.objectives[:_MAX_PAIRED]
     drawn_front = spread_out(front_rows, tooltips.max_points // len(paired))
-    others = np.setdiff1d(np.flatnonzero(evidence.feasible), front_rows)
+    others = np.setdiff1d(np.flatnonzero(run_data.feasible), front_rows)
     groups = {
         "dominated": (spread_out(others, tooltips.max_points // len(paired)), GREY),
         "front": (drawn_front, BLUE),
     }
-    best = evidence.rows_of([evidence.best.id])
+    best = run_data.rows_of([run_data.best.id])
 
     def pair(first: Objective, second: Objective) -> Chart:
         traces = [
@@ -117,8 +117,8 @@ def front(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     )
     if len(drawn_front) < len(front_rows):
         text += f" {len(drawn_front):,} of its {len(front_rows):,} points are drawn."
-    if len(paired) < len(evidence.objectives):
-        text += f" These are the first {len(paired)} of {len(evidence.objectives)} objectives."
+    if len(paired) < len(run_data.objectives):
+        text += f" These are the first {len(paired)} of {len(run_data.objectives)} objectives."
     charts = list(itertools.starmap(pair, itertools.combinations(paired, 2)))
     yield Section("The Pareto front", text, charts)
 

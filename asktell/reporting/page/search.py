@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
-from asktell.reporting.meaning.timeline import timeline_of
-from asktell.reporting.meaning.wording import count_of, short_number
+from asktell.reporting.analysis.run_data import Objective, RunData, spread_out
+from asktell.reporting.analysis.timeline import timeline_of
+from asktell.reporting.analysis.wording import count_of, short_number
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -32,36 +32,36 @@ MAX_OBJECTIVES = 6  # how many are drawn
 _TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 
-def convergence(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    history, best = evidence.history, evidence.best
+def convergence(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    history, best = run_data.history, run_data.best
     if not len(history):
-        if evidence.named.run.record.told:
+        if run_data.named_run.run.record.told:
             yield Section("Convergence", "The run has history=False, so there is nothing to draw.")
         return
     rows = spread_out(np.arange(len(history)), tooltips.max_points)
-    objectives = evidence.objectives[:MAX_OBJECTIVES]
+    objectives = run_data.objectives[:MAX_OBJECTIVES]
     text = "Each dot is an evaluation. Hover over one for its values, and click to keep them."
     if len(rows) < len(history):
         text += f" {len(rows):,} of the {len(history):,} are drawn, evenly spread."
     if history.added.any():
         text += " Added results cost no evaluation, so they stand where they came in."
-    charts = [_convergence(evidence, tooltips, each, rows) for each in objectives]
+    charts = [_convergence(run_data, tooltips, each, rows) for each in objectives]
     if best is not None and best.maxcv > 0:
         violations = history.constraints.max(axis=1)
         title = "largest violation"
-        charts.insert(0, _convergence(evidence, tooltips, Objective(title, 1, violations), rows))
+        charts.insert(0, _convergence(run_data, tooltips, Objective(title, 1, violations), rows))
     if any("range" in each.figure["layout"]["yaxis"] for each in charts):
         text += " Some far values lie out of view: double-click to see all."
     yield Section("Convergence", text, charts)
 
 
 def _convergence(
-    evidence: Evidence, tooltips: Tooltips, objective: Objective, rows: Indices
+    run_data: RunData, tooltips: Tooltips, objective: Objective, rows: Indices
 ) -> Chart:
     """Plot one objective at `rows`, with its best value so far or its estimate under noise."""
-    history, best, values = evidence.history, evidence.best, objective.values
-    counts = np.arange(1, len(history) + 1) if history.added.all() else evidence.counts
-    trace = evidence.best_so_far(objective)
+    history, best, values = run_data.history, run_data.best, objective.values
+    counts = np.arange(1, len(history) + 1) if history.added.all() else run_data.counts
+    trace = run_data.best_so_far(objective)
     improved = np.flatnonzero(np.diff(trace, prepend=np.nan) != 0)
     improved = spread_out(improved[np.isfinite(trace[improved])], tooltips.max_points // 4)
     rows = np.union1d(rows, improved)
@@ -72,10 +72,10 @@ def _convergence(
         )
 
     traces = [
-        points(rows[~evidence.feasible[rows] & ~history.failed[rows]], "infeasible", GREY),
+        points(rows[~run_data.feasible[rows] & ~history.failed[rows]], "infeasible", GREY),
         points(
-            rows[evidence.feasible[rows]],
-            "feasible" if evidence.named.limits else "evaluated",
+            rows[run_data.feasible[rows]],
+            "feasible" if run_data.named_run.limits else "evaluated",
             BLUE,
         ),
     ]
@@ -86,7 +86,7 @@ def _convergence(
         counts[failed], np.full(len(failed), 0.98), "failed", RED, tooltips.ids(failed), **tick
     )
     traces.append(ticks | {"yaxis": "y2"})
-    if evidence.settings.noisy and best is not None and objective in evidence.objectives:
+    if run_data.settings.noisy and best is not None and objective in run_data.objectives:
         span, ends = counts[[0, -1]], best.value + 2 * best.stderr * np.array([[-1, -1], [1, 1]])
         traces.append(band(span, ends, "two standard errors"))
         traces.append(line(span, [best.value] * 2, "estimate at the best point", ORANGE))
@@ -94,9 +94,9 @@ def _convergence(
         steps = np.append(improved, len(history) - 1)
         traces.append(line(counts[steps], trace[steps], "best so far", shape="hv"))
         if best is not None:
-            row = evidence.rows_of([best.id])
-            traces.append(star(counts[row], values[row], name_of_best(evidence), tooltips.ids(row)))
-    several = evidence.front is not None
+            row = run_data.rows_of([best.id])
+            traces.append(star(counts[row], values[row], name_of_best(run_data), tooltips.ids(row)))
+    several = run_data.front is not None
     return chart(
         f"{objective.name} against evaluations",
         traces,
@@ -107,8 +107,8 @@ def _convergence(
     )
 
 
-def name_of_best(evidence: Evidence) -> str:
-    return "best" if evidence.front is None else "compromise"
+def name_of_best(run_data: RunData) -> str:
+    return "best" if run_data.front is None else "compromise"
 
 
 def value_scale(values: Array, improved: Array) -> Json:
@@ -124,8 +124,8 @@ def value_scale(values: Array, improved: Array) -> Json:
     return {"range": json_numbers([low - width / 10, high + width / 10])}
 
 
-def workers(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    if (timeline := timeline_of(evidence)) is None:
+def workers(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    if (timeline := timeline_of(run_data)) is None:
         return
     peak, total = int(timeline.lanes.max()) + 1, len(timeline.ids)
     text = "Each bar runs from when a point was handed out to when its result was stored. "
@@ -158,8 +158,8 @@ def workers(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
         }
 
     told = shown[~timeline.pending[shown]]
-    rows = evidence.rows_of(timeline.ids[told])
-    failed = evidence.history.failed[rows]
+    rows = run_data.rows_of(timeline.ids[told])
+    failed = run_data.history.failed[rows]
     traces = [
         bars(told[~failed], "succeeded", BLUE, tooltips.ids(rows[~failed])),
         bars(told[failed], "failed", RED, tooltips.ids(rows[failed])),

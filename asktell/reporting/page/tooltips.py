@@ -4,8 +4,8 @@ import numpy as np
 
 from asktell.arrays import Indices
 from asktell.core.history import Evaluation
-from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.wording import name_of_id, one_line, short_value
+from asktell.reporting.analysis.run_data import RunData
+from asktell.reporting.analysis.wording import name_of_id, one_line, short_value
 from asktell.reporting.page.elements import Json
 
 _MAX_VARIABLES, _MAX_OTHERS = 30, 10  # on a card; the others are constraints or outputs
@@ -18,37 +18,37 @@ _NOTE_BYTES = 400  # allowed for a note and a folder
 class Tooltips:
     """Collects the evaluations that need a card. A chart may draw at most `max_points` of them."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
+    def __init__(self, run_data: RunData) -> None:
+        self.run_data = run_data
         self._rows: set[int] = set()
-        named = evidence.named
+        named_run = run_data.named_run
         self._names = {
-            "constraints": [limit.name for limit in named.limits][:_MAX_OTHERS],
-            "params": evidence.names[:_MAX_VARIABLES],
-            "outputs": named.outputs[:_MAX_OTHERS],
+            "constraints": [limit.name for limit in named_run.limits][:_MAX_OTHERS],
+            "params": run_data.names[:_MAX_VARIABLES],
+            "outputs": named_run.outputs[:_MAX_OTHERS],
         }
-        recent = evidence.history[-20:]
+        recent = run_data.history[-20:]
         size = max((len(str(self._card(each)).encode()) for each in recent), default=0)
         self.max_points = min(_MAX_POINTS, _BYTES // (size + _NOTE_BYTES))
 
     def ids(self, rows: Indices) -> list[int]:
         """Return the ids of `rows`, and note that they need cards."""
         self._rows.update(rows.tolist())
-        ids: list[int] = self.evidence.history.ids[rows].tolist()
+        ids: list[int] = self.run_data.history.ids[rows].tolist()
         return ids
 
     def as_json(self) -> Json:
-        evidence = self.evidence
-        names = [each.name for each in evidence.objectives]
+        run_data = self.run_data
+        names = [each.name for each in run_data.objectives]
         names += [name for group in self._names.values() for name in group]
-        evaluations = [evidence.history[row] for row in sorted(self._rows)]
+        evaluations = [run_data.history[row] for row in sorted(self._rows)]
         return {
             "names": [one_line(name, 60) for name in names],
             "cards": {each.id: self._card(each) for each in evaluations},
         }
 
     def _card(self, evaluation: Evaluation) -> Json:
-        described = self.evidence.named.describe(evaluation)
+        described = self.run_data.named_run.describe(evaluation)
         values = np.atleast_1d(evaluation.value).tolist()
         texts = ["" if evaluation.failed else short_value(value, _DIGITS) for value in values]
         for key, names in self._names.items():

@@ -6,11 +6,11 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.problems.space.variables import Choice
-from asktell.reporting.meaning.bounds import active_bounds
-from asktell.reporting.meaning.constraints import constraint_statuses
-from asktell.reporting.meaning.evidence import Evidence, spread_out
-from asktell.reporting.meaning.optima import other_optima
-from asktell.reporting.meaning.wording import count_of, one_line, short_number, short_value
+from asktell.reporting.analysis.bounds import active_bounds
+from asktell.reporting.analysis.constraints import constraint_statuses
+from asktell.reporting.analysis.optima import other_optima
+from asktell.reporting.analysis.run_data import RunData, spread_out
+from asktell.reporting.analysis.wording import count_of, one_line, short_number, short_value
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -33,25 +33,25 @@ _MAX_ROWS = 200  # of a table's variables, and of its other quantities
 _MAX_AXES, _MAX_LINES = 24, 240  # of the parallel coordinates
 
 
-def best_point(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    if (best := evidence.best) is None:
+def best_point(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    if (best := run_data.best) is None:
         return
-    described = evidence.named.describe(best)
+    described = run_data.named_run.describe(best)
     at_bound = {
         each.name: f"{'on' if each.is_exact else 'very near'} the {each.side} bound"
-        for each in active_bounds(evidence)
+        for each in active_bounds(run_data)
     }
     goals = [
         (each.name, short_number(value, 10), "minimised" if each.sign > 0 else "maximised", "")
-        for each, value in zip(evidence.objectives, np.atleast_1d(best.value), strict=True)
+        for each, value in zip(run_data.objectives, np.atleast_1d(best.value), strict=True)
     ]
     variables = [
-        (name, short_value(value, 10), _allowed(evidence, index), at_bound.get(name, ""))
+        (name, short_value(value, 10), _allowed(run_data, index), at_bound.get(name, ""))
         for index, (name, value) in enumerate(described["params"].items())
     ]
     others = [
         (limit.name, "" if np.isnan(value) else short_number(value, 10), str(limit), activity.value)
-        for limit, value, activity in constraint_statuses(evidence)
+        for limit, value, activity in constraint_statuses(run_data)
     ]
     limited = {row[0] for row in others}
     outputs = described.get("outputs", {}).items()
@@ -62,29 +62,29 @@ def best_point(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     if max(len(variables), len(others)) > _MAX_ROWS:
         text = f"At most {_MAX_ROWS} variables and {_MAX_ROWS} results are listed. {text}"
     rows = [*goals, *variables[:_MAX_ROWS], *others[:_MAX_ROWS]]
-    title = "The best point" if evidence.front is None else "The compromise"
+    title = "The best point" if run_data.front is None else "The compromise"
     yield Section(title, text, table=Table(["Name", "Value", "Allowed", "Remark"], rows))
 
 
-def _allowed(evidence: Evidence, index: int) -> str:
-    variable = evidence.space.variables[index]
+def _allowed(run_data: RunData, index: int) -> str:
+    variable = run_data.space.variables[index]
     if isinstance(variable, Choice):
         return one_line(", ".join(map(short_value, variable.values)), 100)
     text = f"{short_number(variable.low)} to {short_number(variable.high)}"
     return f"{text}, log scale" if variable.log else text
 
 
-def optima(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    if not (found := other_optima(evidence)):
+def optima(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    if not (found := other_optima(run_data)):
         return
-    evaluations = [evidence.history[row] for row in [evidence.ranked[0], *(it.row for it in found)]]
-    params = list(map(evidence.named.params, evaluations))
+    evaluations = [run_data.history[row] for row in [run_data.ranked[0], *(it.row for it in found)]]
+    params = list(map(run_data.named_run.params, evaluations))
     rows = [
-        [evidence.objectives[0].name, *(short_number(each.value) for each in evaluations)],
+        [run_data.objectives[0].name, *(short_number(each.value) for each in evaluations)],
         ["distance", "", *(f"{each.distance:.0%}" for each in found)],
         *(
             [name, *(short_value(each[name]) for each in params)]
-            for name in evidence.names[:_MAX_ROWS]
+            for name in run_data.names[:_MAX_ROWS]
         ),
     ]
     ids = [str(each.id) if each.id >= 0 else "added" for each in evaluations]
@@ -98,24 +98,24 @@ def optima(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
     )
 
 
-def parallel_coordinates(evidence: Evidence, tooltips: Tooltips) -> Iterator[Section]:
-    free = np.flatnonzero(evidence.is_free)
-    if evidence.best is None or len(evidence.history) < 2 or len(free) < 2:
+def parallel_coordinates(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
+    free = np.flatnonzero(run_data.is_free)
+    if run_data.best is None or len(run_data.history) < 2 or len(free) < 2:
         return
-    indices, groups = free[:_MAX_AXES], _groups(evidence, min(_MAX_LINES, tooltips.max_points // 2))
-    objectives = evidence.objectives[:MAX_OBJECTIVES]
-    names = [evidence.names[index] for index in indices]
-    columns = [evidence.places[:, index] for index in indices]
-    lows, highs = evidence.x_at(np.tile([[0.0], [1.0]], len(evidence.names)))
-    marks = [_marks(evidence, index, lows[index], highs[index]) for index in indices]
+    indices, groups = free[:_MAX_AXES], _groups(run_data, min(_MAX_LINES, tooltips.max_points // 2))
+    objectives = run_data.objectives[:MAX_OBJECTIVES]
+    names = [run_data.names[index] for index in indices]
+    columns = [run_data.unit_x[:, index] for index in indices]
+    lows, highs = run_data.from_unit(np.tile([[0.0], [1.0]], len(run_data.names)))
+    marks = [_marks(run_data, index, lows[index], highs[index]) for index in indices]
     for each in objectives:
         # By rank, since a few far values would press the rest into one place.
-        known = np.unique(each.values[~evidence.history.failed])
+        known = np.unique(each.values[~run_data.history.failed])
         columns.append(np.interp(each.values, known, np.linspace(0, 1, len(known))))
-        columns[-1][evidence.history.failed] = np.nan
+        columns[-1][run_data.history.failed] = np.nan
         names.append(each.name)
         marks.append({0.0: short_number(known[0], 3), 1.0: short_number(known[-1], 3)})
-    table = np.column_stack([*columns, np.full(len(evidence.history), np.nan)])  # NaN ends a line
+    table = np.column_stack([*columns, np.full(len(run_data.history), np.nan)])  # NaN ends a line
     traces = [
         _lines(table[rows].round(4), name, colour, tooltips.ids(rows))
         for name, colour, rows in groups
@@ -143,34 +143,34 @@ def parallel_coordinates(evidence: Evidence, tooltips: Tooltips) -> Iterator[Sec
         "Each line is an evaluation, across the range of each variable. Where the good lines "
         "bunch, the search has narrowed a variable down. Objectives are spaced by rank."
     )
-    if (count := sum(len(rows) for *_, rows in groups)) < len(evidence.history):
-        text += f" {count:,} of the {len(evidence.history):,} are drawn."
+    if (count := sum(len(rows) for *_, rows in groups)) < len(run_data.history):
+        text += f" {count:,} of the {len(run_data.history):,} are drawn."
     if len(indices) < len(free):
         text += f" These are the first {len(indices)} of {len(free):,} variables."
     yield Section("Parallel coordinates", text, [drawn])
 
 
-def _groups(evidence: Evidence, most: int) -> list[tuple[str, str, Indices]]:
+def _groups(run_data: RunData, most: int) -> list[tuple[str, str, Indices]]:
     """Return the name, colour and rows of each kind of line, for about `most` lines in all."""
-    assert evidence.best is not None
-    best, ranked = evidence.rows_of([evidence.best.id]), evidence.ranked
-    feasible = ranked[evidence.feasible[ranked]]
-    if evidence.front is None:
+    assert run_data.best is not None
+    best, ranked = run_data.rows_of([run_data.best.id]), run_data.ranked
+    feasible = ranked[run_data.feasible[ranked]]
+    if run_data.front is None:
         name, good = "best quarter", feasible[: len(feasible) // 4]
     else:
-        name, good = "front", evidence.rows_of(evidence.front.ids)
+        name, good = "front", run_data.rows_of(run_data.front.ids)
     groups = [
-        ("infeasible", GREY, ranked[~evidence.feasible[ranked]]),
-        ("failed", RED, np.flatnonzero(evidence.history.failed)),
+        ("infeasible", GREY, ranked[~run_data.feasible[ranked]]),
+        ("failed", RED, np.flatnonzero(run_data.history.failed)),
         ("others", SKY, feasible[~np.isin(feasible, good)]),
         (name, BLUE, good),
     ]
-    fraction = min(1, most / len(evidence.history))
+    fraction = min(1, most / len(run_data.history))
     drawn = [
         (name, colour, spread_out(rows[~np.isin(rows, best)], 5 + int(fraction * len(rows))))
         for name, colour, rows in groups
     ]
-    return [*drawn, (name_of_best(evidence), ORANGE, best)]
+    return [*drawn, (name_of_best(run_data), ORANGE, best)]
 
 
 def _lines(table: Array, name: str, colour: str, ids: list[int]) -> Json:
@@ -182,9 +182,9 @@ def _lines(table: Array, name: str, colour: str, ids: list[int]) -> Json:
     return points | {"mode": "lines+markers", "line": stroke, "opacity": opacity}
 
 
-def _marks(evidence: Evidence, index: int, low: float, high: float) -> dict[float, str]:
+def _marks(run_data: RunData, index: int, low: float, high: float) -> dict[float, str]:
     """Return the labels along a variable's axis, by their normalised position."""
-    variable = evidence.space.variables[index]
+    variable = run_data.space.variables[index]
     if not isinstance(variable, Choice):
         return {0.0: short_number(low, 4), 1.0: short_number(high, 4)}
     last = len(variable.values) - 1

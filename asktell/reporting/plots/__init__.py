@@ -7,8 +7,8 @@ import numpy as np
 
 from asktell.errors import missing_extra
 from asktell.named_run import NamedRun
-from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.fits import fit_residuals
+from asktell.reporting.analysis.fits import fit_residuals
+from asktell.reporting.analysis.run_data import RunData
 
 try:
     from matplotlib import rc_context
@@ -26,16 +26,16 @@ _MAX_RESULTS = 6  # panels of pairs of objectives, or of fitted curves
 _MAX_SHAPES = 2000  # in all panels together. More points are drawn as a picture, also in an SVG
 
 
-def overview(named: NamedRun) -> Figure:
+def overview(named_run: NamedRun) -> Figure:
     """Draw the front or the fit, then convergence and failures, then each variable."""
-    evidence = Evidence(named)
-    history, objectives = evidence.history, evidence.objectives
+    run_data = RunData(named_run)
+    history, objectives = run_data.history, run_data.objectives
     if not len(history):
         raise ValueError("the run has no evaluations to plot yet")
     pairs = list(itertools.combinations(objectives, 2))[:_MAX_RESULTS]
-    fitted = fit_residuals(evidence)[:_MAX_RESULTS]
+    fitted = fit_residuals(run_data)[:_MAX_RESULTS]
     curves = [(each.measured, each.simulated) for each in fitted if each.measured is not None]
-    variables = list(named.variables.items())[: max(1, MAX_PANELS // len(objectives))]
+    variables = list(named_run.variables.items())[: max(1, MAX_PANELS // len(objectives))]
     rows = math.ceil(len(variables) / _COLUMNS) * len(objectives)
     longest = max(
         len(text) for _, each in variables for text in ["", *axes.choice_labels(each).values()]
@@ -48,7 +48,7 @@ def overview(named: NamedRun) -> Figure:
         grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
         *top, middle, bottom = (figure.add_subfigure(grid[row]) for row in range(len(heights)))
         for panel, pair in zip(_grid(top, len(pairs)), pairs, strict=True):
-            panels.front(panel, *pair, evidence)
+            panels.front(panel, *pair, run_data)
         for panel, curve in zip(_grid(top, len(curves)), curves, strict=True):
             panels.fit(panel, *curve)
         *progress_panels, failures = middle.subplots(
@@ -57,16 +57,16 @@ def overview(named: NamedRun) -> Figure:
         panels.failures(failures, history)
         columns = min(len(variables), _COLUMNS)
         for number, objective in enumerate(objectives):
-            panels.convergence(progress_panels[number], objective, evidence)
+            panels.convergence(progress_panels[number], objective, run_data)
             for index, (name, variable) in enumerate(variables):
                 place = number * (rows // len(objectives)) * columns + index + 1
                 panel = bottom.add_subplot(rows, columns, place, sharey=progress_panels[number])
-                ylabel = panels.title_of(objective, evidence) if index % columns == 0 else ""
+                ylabel = panels.title_of(objective, run_data) if index % columns == 0 else ""
                 panel.set(xlabel=axes.title(name), ylabel=ylabel)
-                panels.points(panel, history.x[:, index], objective.values, evidence)
+                panels.points(panel, history.x[:, index], objective.values, run_data)
                 axes.format_variable_axis(panel, variable)
-        if len(variables) < len(named.variables):
-            bottom.suptitle(f"The first {len(variables)} of {len(named.variables)} variables")
+        if len(variables) < len(named_run.variables):
+            bottom.suptitle(f"The first {len(variables)} of {len(named_run.variables)} variables")
         entries = progress_panels[0].get_legend_handles_labels()
         figure.legend(*entries, loc="outside upper center", ncols=6)
     if len(history) * len(figure.axes) > _MAX_SHAPES:

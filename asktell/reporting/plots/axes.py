@@ -12,8 +12,8 @@ from asktell.arrays import Array
 from asktell.core.history import History
 from asktell.formatting import format_value
 from asktell.problems.space.variables import Choice, Integer, Variable
-from asktell.reporting.meaning.evidence import needs_log_scale
-from asktell.reporting.meaning.wording import one_line
+from asktell.reporting.analysis.run_data import needs_log_scale
+from asktell.reporting.analysis.wording import one_line
 
 _MAX_LABELS, _LONGEST_LABEL = 16, 24  # of choices
 _LONGEST_TITLE = 36

@@ -8,15 +8,14 @@ from asktell.arrays import Array
 from asktell.core.history import History
 from asktell.problems.results.measurements import Measurements
 from asktell.problems.results.schema import OBJECTIVE
-from asktell.reporting.meaning.evidence import Evidence, Objective
+from asktell.reporting.analysis.run_data import Objective, RunData
 from asktell.reporting.plots import axes
 
 
-def title_of(objective: Objective, evidence: Evidence) -> str:
-    """Return the title of an objective's axis."""
-    if evidence.named.is_fit:
+def title_of(objective: Objective, run_data: RunData) -> str:
+    if run_data.named_run.is_fit:
         return "Sum of squares"
-    is_unnamed = OBJECTIVE in evidence.named.schema().objectives and evidence.front is None
+    is_unnamed = OBJECTIVE in run_data.named_run.schema().objectives and run_data.front is None
     return "Objective" if is_unnamed else axes.title(objective.name)
 
 
@@ -32,22 +31,22 @@ def fit(panel: Axes, measured: Measurements, simulated: Array) -> None:
     panel.grid(alpha=0.3)
 
 
-def front(panel: Axes, x_objective: Objective, y_objective: Objective, evidence: Evidence) -> None:
-    points(panel, x_objective.values, y_objective.values, evidence)
-    panel.set(xlabel=title_of(x_objective, evidence), xscale=axes.scale_for(x_objective.values))
-    panel.set(ylabel=title_of(y_objective, evidence), yscale=axes.scale_for(y_objective.values))
+def front(panel: Axes, x_objective: Objective, y_objective: Objective, run_data: RunData) -> None:
+    points(panel, x_objective.values, y_objective.values, run_data)
+    panel.set(xlabel=title_of(x_objective, run_data), xscale=axes.scale_for(x_objective.values))
+    panel.set(ylabel=title_of(y_objective, run_data), yscale=axes.scale_for(y_objective.values))
 
 
-def convergence(panel: Axes, objective: Objective, evidence: Evidence) -> None:
-    history = evidence.history
+def convergence(panel: Axes, objective: Objective, run_data: RunData) -> None:
+    history = run_data.history
     counts = _counts(history)
-    points(panel, counts, objective.values, evidence)
+    points(panel, counts, objective.values, run_data)
     order = counts.argsort(kind="stable")
-    values = np.where(evidence.feasible, objective.values, np.nan)[order]
+    values = np.where(run_data.feasible, objective.values, np.nan)[order]
     best = (np.fmax if objective.sign < 0 else np.fmin).accumulate(values)
-    name = "best sample so far" if evidence.named.is_noisy else "best so far"
+    name = "best sample so far" if run_data.named_run.is_noisy else "best so far"
     panel.step(counts[order], best, where="post", color="black", label=name)
-    panel.set(ylabel=title_of(objective, evidence), yscale=axes.scale_for(objective.values))
+    panel.set(ylabel=title_of(objective, run_data), yscale=axes.scale_for(objective.values))
     axes.format_count_axis(panel, counts, history)
 
 
@@ -62,13 +61,13 @@ def failures(panel: Axes, history: History) -> None:
     panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def points(panel: Axes, x: Array, y: Array, evidence: Evidence) -> None:
+def points(panel: Axes, x: Array, y: Array, run_data: RunData) -> None:
     """Plot every evaluation at (x, y), coloured as feasible, infeasible, failed or on the front."""
-    history, best, feasible = evidence.history, evidence.best, evidence.feasible
-    on_front = np.isin(history.ids, [] if evidence.front is None else evidence.front.ids)
+    history, best, feasible = run_data.history, run_data.best, run_data.feasible
+    on_front = np.isin(history.ids, [] if run_data.front is None else run_data.front.ids)
     kinds = {
         "infeasible": (~feasible & ~history.failed, "darkgrey"),
-        "feasible" if evidence.named.limits else "evaluated": (feasible & ~on_front, "C0"),
+        "feasible" if run_data.named_run.limits else "evaluated": (feasible & ~on_front, "C0"),
         "front": (on_front, "C2"),
     }
     for label, (shown, colour) in kinds.items():

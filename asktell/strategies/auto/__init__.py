@@ -2,5 +2,6 @@
 
 `options` picks the portfolio for the kind of problem. For one objective without noise, `portfolio`
 hands out the points, `policy` decides whose turn is next from the run's `statistics`, and `members`
-starts that member's search.
+starts that member's search. Most turns on a small budget go to `SurrogateSearch`, in the package
+`surrogate`. It asks a `TrustRegion`, which fits a Gaussian process for a `Proposer` to pick points.
 """

@@ -113,7 +113,6 @@ class MixedDescent(Stages):
         return moves
 
     def _moved(self, origin: Results, move: Move) -> Array:
-        """The `(n,)` point that `move` leads to from `origin`."""
         x = origin.x[0].copy()
         x[move.axis] += move.change
         for start, stop in self.box.choices:

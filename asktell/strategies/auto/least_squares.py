@@ -42,14 +42,14 @@ class LeastSquaresPortfolio(Streaming):
     @override
     def propose(self, count: int | None) -> Array:
         budget, n = self.setup.budget, self.box.dimension
-        best_is_unconverged = self.local.is_polishing()
+        best_is_unrefined = self.local.is_polishing()
         if self.portfolio is None:
-            return self.local.propose(count) if best_is_unconverged else self.nothing()
+            return self.local.propose(count) if best_is_unrefined else self.nothing()
         if budget.spent < max(_OPENING_COST * (n + 1), _OPENING_FRACTION * budget.total):
             return self.local.propose(count)
         # A local turn begins only with the credit for a whole fit, and may then use all of it.
         min_credit = 0 if self.is_local_turn else _LOCAL_FIT_COST * (n + 1)
-        self.is_local_turn = best_is_unconverged and self.credit > min_credit
+        self.is_local_turn = best_is_unrefined and self.credit > min_credit
         if self.is_local_turn:
             points = self.local.propose(count)
             self.credit -= len(points)

@@ -41,7 +41,6 @@ class MemberConfig:
 
     @property
     def is_first_turn(self) -> bool:
-        """Whether this member has had no turn before."""
         return not self.run.turns[self.turn.member]
 
 

@@ -1,10 +1,18 @@
 """Which member has the next turn, and for how many evaluations.
 
-A run opens with a local search down to a first minimum. On a small budget, local restarts and
-CMA-ES then alternate. On a large one, CMA-ES, DE and multistart each get a short first turn, called
-a trial, and the best of them gets most of the rest.
+A run opens with a local search down to a first minimum. On a budget under 300 evaluations a
+variable, multistart follows if that search worked, and then CMA-ES, which hands back to multistart
+only while local search leads. On a larger one, CMA-ES, DE and multistart each get a short first
+turn, called a trial, and the best of them gets most of the rest.
 
-The fractions were chosen on other problem instances than those on which the docs report.
+For example, two runs on a rotated Rastrigin function of 5 variables began turns at these counts:
+
+    Budget 500:   0 SURROGATE, 100 AXIS_SEARCH (not separable), 103 FIRST_DESCENT, 222 MULTISTART.
+    Budget 5000:  The same opening. Trials: 172 CMA_ES, 789 DE, 1192 MULTISTART. The winner:
+                  1394 CMA_ES. Refining its best point: 4018 LOCAL_DESCENT, 4075 LOCAL_CMA_ES.
+                  The remainder: 4150 CMA_ES, 4607 MULTISTART.
+
+The constants were set by trial, on other problem instances than those on which the docs report.
 """
 
 import math
@@ -29,8 +37,8 @@ _MAX_DESCENT_WORKERS = 2  # With more workers, a descent's line searches leave m
 _SURROGATE_OPENING = 20  # After this many, a descent gains as fast and takes far less time.
 _MIN_FOR_DESCENT = 50  # A descent is of no use on a smaller whole budget.
 _MIN_FOR_AXIS_SEARCH, _MIN_FOR_CMA_ES = 25, 20  # These members need at least so much to be left.
-# On a whole budget above the first number, the surrogate's turns before CMA-ES last the second.
-_MAX_FOR_SURROGATE_ALONE, _SURROGATE_TURN = 90, 30
+_MAX_FOR_SURROGATE_ALONE = 90  # On a larger whole budget, the surrogate leaves some for CMA-ES.
+_SURROGATE_TURN = 30  # Its turns before that of CMA-ES are then this long.
 
 
 @state("turn")
@@ -101,7 +109,7 @@ def _opening_member(run: RunStatistics, restart: bool) -> Member | None:
         return None
     if restart and run.has_surrogate and not turns[Member.AXIS_SEARCH]:
         return Member.AXIS_SEARCH
-    return Member.FIRST_DESCENT if run.best_is_unconverged else None
+    return Member.FIRST_DESCENT if run.best_is_unrefined else None
 
 
 def _surrogate_replaces_descent(run: RunStatistics) -> bool:
@@ -115,14 +123,14 @@ def _small_budget_member(run: RunStatistics) -> Member:
     turns, last, left = run.turns, run.last, run.relative_budget_left
     if not turns[Member.AXIS_SEARCH] and left >= _MIN_FOR_AXIS_SEARCH:
         return Member.AXIS_SEARCH
-    if run.best_is_unconverged and last not in (Member.SURROGATE, Member.LOCAL_DESCENT):
+    if run.best_is_unrefined and last not in (Member.SURROGATE, Member.LOCAL_DESCENT):
         return Member.SURROGATE if run.has_surrogate else Member.LOCAL_DESCENT
     if run.has_surrogate and left < _MIN_FOR_CMA_ES:
         return Member.MULTISTART
     is_first_choice = not (turns[Member.MULTISTART] or turns[Member.CMA_ES])
     if is_first_choice and run.local_search_worked and run.workers <= _MAX_DESCENT_WORKERS:
         return Member.MULTISTART
-    return Member.MULTISTART if run.multistart_leads and last is Member.CMA_ES else Member.CMA_ES
+    return Member.MULTISTART if run.local_search_leads and last is Member.CMA_ES else Member.CMA_ES
 
 
 def _large_budget_member(run: RunStatistics) -> Member:
@@ -134,19 +142,19 @@ def _large_budget_member(run: RunStatistics) -> Member:
 
     if not turns[Member.AXIS_SEARCH]:
         return Member.AXIS_SEARCH
-    if run.last is Member.AXIS_SEARCH and found_best(run.last) and run.best_is_unconverged:
+    if run.last is Member.AXIS_SEARCH and found_best(run.last) and run.best_is_unrefined:
         return Member.LOCAL_DESCENT
     if not turns[Member.CMA_ES]:
         return Member.CMA_ES
     if not (turns[Member.DE] or run.is_nearly_spent):
         return Member.DE
     # Of the trials, only that of DE stops far from the bottom of its basin.
-    if run.best_is_unconverged and (found_best(Member.DE) or turns[Member.MULTISTART]):
+    if run.best_is_unrefined and (found_best(Member.DE) or turns[Member.MULTISTART]):
         return Member.LOCAL_DESCENT
     if not turns[Member.MULTISTART]:
         return Member.MULTISTART
     is_new_best = not run.is_at_best(run.best_after_local_cma)
-    if is_new_best and (run.multistart_leads or turns[Member.CMA_ES] > 1):
+    if is_new_best and (run.local_search_leads or turns[Member.CMA_ES] > 1):
         return Member.LOCAL_CMA_ES
     if run.is_early:  # The trials are repeated at greater length before one member gets the rest.
         return min(GLOBAL_MEMBERS, key=turns.__getitem__)
@@ -154,17 +162,16 @@ def _large_budget_member(run: RunStatistics) -> Member:
 
 
 def _trial_winner(run: RunStatistics) -> Member:
-    if run.multistart_leads:
+    if run.local_search_leads:
         return Member.MULTISTART
-    # DE starts more slowly than CMA-ES, so it wins a near tie. That is a gap which is small beside
-    # the run's whole gain, and not large beside the lead of CMA-ES over multistart.
+    # DE starts more slowly than CMA-ES, so it wins a near tie: if it trails by at most 0.2% of the
+    # gain of CMA-ES since the start, and by at most 30 times the lead of CMA-ES over multistart.
     cma, de, multistart = map(run.best_score_of, GLOBAL_MEMBERS)
     tie = min(0.002 * (run.initial_score - cma), 30 * (multistart - cma))
     return Member.CMA_ES if de - cma > max(0, tie) else Member.DE
 
 
 def _turn_length(run: RunStatistics, member: Member) -> int:
-    """The number of evaluations that `member` is granted."""
     n, budget, turns = run.box.dimension, run.budget, run.turns
     if member is Member.RANDOM:
         if run.has_x0 and not budget.spent:  # The user's `x0` takes the place of random points.

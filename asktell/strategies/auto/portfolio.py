@@ -52,7 +52,7 @@ class Portfolio(Streaming):
         statistics: What the policy knows of the run.
         surrogate: The surrogate search, or None if there are too many variables for it.
         turn: The current turn.
-        search: The search of the current turn, or None if the surrogate search serves that turn.
+        search: The current turn's own search, if it has one.
         idle_worker_search: The search for idle workers when there is no surrogate.
         covariance: The shape of the objective, as the surrogate or CMA-ES last learnt it.
         pending: The owner of each point that is being evaluated.
@@ -82,6 +82,13 @@ class Portfolio(Streaming):
         self.pending, self.declared_workers = Pending(), setup.workers
         self.recent_pending = self.waited = 0
 
+    @property
+    def active_search(self) -> Batched | SurrogateSearch:
+        """The search that serves the current turn: the turn's own, or else the surrogate search."""
+        search = self.surrogate if self.search is None else self.search
+        assert search is not None
+        return search
+
     @override
     def propose(self, count: int | None) -> Array:
         self._update_workers(count)
@@ -93,7 +100,7 @@ class Portfolio(Streaming):
             if self._turn_is_over() and not self._begin_next_turn():
                 return self.nothing()
             points = self._propose_from_turn(count)
-            if self.search is None or not self.search.ended:
+            if isinstance(search := self.active_search, SurrogateSearch) or not search.ended:
                 break
         if (idle := (count or 1) - len(points)) > 0:
             return np.concatenate([points, self._propose_for_idle_workers(idle)])
@@ -138,14 +145,12 @@ class Portfolio(Streaming):
 
     def _turn_is_over(self) -> bool:
         """Whether the turn's search has ended, or has used its budget and finished its batch."""
-        turn, search, n = self.turn, self.search, self.box.dimension
+        turn, n = self.turn, self.box.dimension
         if turn is None:
             return True
-        if search is None:
-            assert self.surrogate is not None
-            self.surrogate.close_ended_regions(self.statistics.workers)
-            has_converged = turn.member is Member.SURROGATE and self.surrogate.has_converged
-            return has_converged or turn.is_over(n)
+        if isinstance(search := self.active_search, SurrogateSearch):
+            search.close_ended_regions(self.statistics.workers)
+            return (turn.member is Member.SURROGATE and search.has_converged) or turn.is_over(n)
         if search.is_waiting and is_overdue(self.waited, self.statistics.workers):
             search.give_up()
             self._release_points_of(search)
@@ -169,15 +174,15 @@ class Portfolio(Streaming):
 
     def _end_turn(self, turn: Turn) -> None:
         """Record the turn, and keep the covariance that its search has learnt."""
-        if (search := self.search) is not None:
+        if isinstance(search := self.active_search, SurrogateSearch):
+            self.statistics.end_turn(turn.member, search.has_converged, by_surrogate=True)
+            if self.covariance is None:
+                self.covariance = search.covariance
+        else:
             self.statistics.end_turn(turn.member, search.ended, by_surrogate=False)
             self._release_points_of(search)
             if isinstance(search.inner, CMASearch):
                 self.covariance = search.inner.gaussian.covariance
-        elif self.surrogate is not None:
-            self.statistics.end_turn(turn.member, self.surrogate.has_converged, by_surrogate=True)
-            if self.covariance is None:
-                self.covariance = self.surrogate.covariance
 
     def _member_config(self, turn: Turn) -> MemberConfig:
         x0 = None if self.statistics.budget.spent else self.setup.x0
@@ -186,12 +191,9 @@ class Portfolio(Streaming):
 
     def _propose_from_turn(self, count: int | None) -> Array:
         assert self.turn is not None
-        if self.search is not None:
-            points = self.search.propose(count)
-        else:
-            assert self.surrogate is not None
-            points = self.surrogate.propose(count or self.surrogate.min_points_per_fit)
-        if len(points):
+        if isinstance(search := self.active_search, SurrogateSearch):
+            count = count or search.min_points_per_fit
+        if len(points := search.propose(count)):
             self.waited = 0
         return self._hand_out(points, self.search, self.turn.member)
 

@@ -28,7 +28,8 @@ class Member(enum.Enum):
         AXIS_SEARCH: A global line search along each axis, if the objective is separable.
         CMA_ES: CMA-ES over the whole box.
         DE: Differential evolution.
-        MULTISTART: Local searches in other basins.
+        MULTISTART: Local searches in other basins: descents, or on a small budget the surrogate's
+            restarts. The opening's results and those that the user adds are credited to it too.
         LOCAL_DESCENT: A quasi-Newton descent from the best point, for smooth minima.
         LOCAL_CMA_ES: A narrow CMA-ES at the best point, for kinks on which a descent stalls.
     """
@@ -62,7 +63,7 @@ class RunStatistics:
         best: The best successful result.
         worst_score: The worst score of a successful result.
         initial_score: The best score among about the first 3 n results.
-        converged_score: The best score at the time when a local search last converged.
+        refined_score: The best score when a turn last left nothing for a local search to do.
         score_before_turn: The best score at the start of the current turn.
         local_search_worked: Whether the opening local search gained, and ended by its own rule.
         best_after_local_cma: The best result at the end of the last turn of `LOCAL_CMA_ES`.
@@ -79,7 +80,7 @@ class RunStatistics:
     best: Results | None = None
     worst_score: float = -math.inf
     initial_score: float = math.inf
-    converged_score: float = math.inf
+    refined_score: float = math.inf
     score_before_turn: float = math.inf
     local_search_worked: bool = False
     best_after_local_cma: Results | None = None
@@ -118,15 +119,15 @@ class RunStatistics:
         """
         is_continuous = bool(self.box.continuous.all())
         if by_surrogate:  # A descent would get further, but only a large budget can pay for one.
-            converged = ended_itself and self.is_small_budget
+            is_refined = ended_itself and self.is_small_budget
         elif member is Member.FIRST_DESCENT:
-            converged = ended_itself and is_continuous
+            is_refined = ended_itself and is_continuous
         elif member is Member.MULTISTART:
-            converged = is_continuous
-        else:
-            converged = member is Member.LOCAL_DESCENT
-        if converged:
-            self.converged_score = self.best_score
+            is_refined = is_continuous
+        else:  # That descent counts even if it was cut short, which only the budget's end can do.
+            is_refined = member is Member.LOCAL_DESCENT
+        if is_refined:
+            self.refined_score = self.best_score
         if member in (Member.SURROGATE, Member.FIRST_DESCENT) and not self.turns[Member.CMA_ES]:
             self.local_search_worked = ended_itself and self.best_score < self.score_before_turn
         if member is Member.LOCAL_CMA_ES:
@@ -141,7 +142,6 @@ class RunStatistics:
 
     @property
     def budget_unit(self) -> int:
-        """The number of variables, or of workers if that is larger."""
         return max(self.box.dimension, self.workers)
 
     @property
@@ -176,12 +176,12 @@ class RunStatistics:
         return not self.best_score < self.worst_score
 
     @property
-    def best_is_unconverged(self) -> bool:
-        """Whether the best point was found after the last local search converged."""
-        return self.best_score < self.converged_score
+    def best_is_unrefined(self) -> bool:
+        """Whether the best point is newer than `refined_score`, so a local search may gain."""
+        return self.best_score < self.refined_score
 
     @property
-    def multistart_leads(self) -> bool:
+    def local_search_leads(self) -> bool:
         """Whether neither CMA-ES nor DE has found a better basin than the local searches have."""
         local = self.best_by_member.get(Member.MULTISTART)
         return score_of(local) <= self.best_score or self.is_at_best(local)

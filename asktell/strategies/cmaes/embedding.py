@@ -22,7 +22,7 @@ class Embedding:
 
     Attributes:
         gaussian: The search distribution.
-        how: The name of the repair that brings a sample into the box.
+        repair_name: The name of the repair that brings a sample into the box.
         folds: Whether that is "reflect", which here means the smooth `fold`.
         follows_rounding: Whether continuous coordinates are adjusted when integers are rounded.
     """
@@ -30,15 +30,15 @@ class Embedding:
     box: Box
     rng: np.random.Generator
     gaussian: Gaussian
-    how: str
+    repair_name: str
     folds: bool
     follows_rounding: bool
 
-    def __init__(self, setup: Setup, gaussian: Gaussian, how: str) -> None:
+    def __init__(self, setup: Setup, gaussian: Gaussian, repair_name: str) -> None:
         self.box, self.rng = setup.box, setup.rng
         self.gaussian = gaussian
-        self.how = how
-        self.folds = how == "reflect"
+        self.repair_name = repair_name
+        self.folds = repair_name == "reflect"
         self.follows_rounding = bool(self.box.integers.any()) and not gaussian.diagonal
 
     def points(self, z: Array) -> Array:
@@ -59,12 +59,11 @@ class Embedding:
         return self.gaussian.clip_length(self.gaussian.whitened(self.to_sample(x)))
 
     def to_box(self, samples: Array) -> Array:
-        """The points of the box for `samples`."""
         box = self.box
         if self.folds:
             return box.from_unit(fold(samples))
         centre = box.from_unit(self.gaussian.mean)
-        return repair(box.lower + box.width * samples, box, self.how, centre, self.rng)
+        return repair(box.lower + box.width * samples, box, self.repair_name, centre, self.rng)
 
     def to_sample(self, x: Array, near: Array | None = None) -> Array:
         """Invert `to_box`, choosing the samples nearest to `near`, which defaults to the mean."""

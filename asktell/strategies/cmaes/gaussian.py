@@ -30,7 +30,7 @@ class Gaussian:
         degenerate: Whether the covariance has stopped being positive definite.
         factor: The Cholesky factor of the covariance, in the same shape.
         parents: The number of points with a positive weight, mu.
-        mass: The variance effective selection mass, mu_eff.
+        mu_eff: The variance effective selection mass.
         sigma_rate: The learning rate of `sigma_path`, c_sigma (55).
         damping: The damping of the step size, d_sigma (55).
         path_rate: The learning rate of `path`, c_c (56).
@@ -52,7 +52,7 @@ class Gaussian:
     degenerate: bool
     factor: Array
     parents: int
-    mass: float
+    mu_eff: float
     sigma_rate: float
     damping: float
     path_rate: float
@@ -75,17 +75,17 @@ class Gaussian:
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         self.parents = size // 2
         good, bad = raw[: self.parents], raw[self.parents :]
-        self.mass = mass = float(good.sum() ** 2 / (good**2).sum())
-        self.sigma_rate = (mass + 2) / (n + mass + 5)
-        self.damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self.sigma_rate
-        self.path_rate = (4 + mass / n) / (n + 4 + 2 * mass / n)
+        self.mu_eff = mu_eff = float(good.sum() ** 2 / (good**2).sum())
+        self.sigma_rate = (mu_eff + 2) / (n + mu_eff + 5)
+        self.damping = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + self.sigma_rate
+        self.path_rate = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
         speed = (n + 2) / 3 if self.diagonal else 1
-        self.rank_one = speed * 2 / ((n + 1.3) ** 2 + mass)
-        rank_mu = speed * 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2) ** 2 + mass)  # (58)
+        self.rank_one = speed * 2 / ((n + 1.3) ** 2 + mu_eff)
+        rank_mu = speed * 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff)  # (58)
         self.rank_mu = min(1 - self.rank_one, rank_mu)
         negative = min(  # (50) to (52)
             1 + self.rank_one / self.rank_mu,
-            1 + 2 * float(bad.sum() ** 2 / (bad**2).sum()) / (mass + 2),
+            1 + 2 * float(bad.sum() ** 2 / (bad**2).sum()) / (mu_eff + 2),
             (1 - self.rank_one - self.rank_mu) / (n * self.rank_mu),
         )
         self.weights = np.concatenate([good / good.sum(), negative * bad / -bad.sum()])
@@ -95,9 +95,8 @@ class Gaussian:
     @property
     def stds(self) -> Array:
         """The `(n,)` standard deviations of the coordinates."""
-        return self.sigma * np.sqrt(
-            self.covariance if self.diagonal else self.covariance.diagonal()
-        )
+        variances = self.covariance if self.diagonal else self.covariance.diagonal()
+        return self.sigma * np.sqrt(variances)
 
     def points(self, z: Array) -> Array:
         """The samples for `(..., n)` standard normal vectors."""
@@ -125,7 +124,7 @@ class Gaussian:
 
         rate = self.sigma_rate
         self.sigma_path *= 1 - rate  # (43)
-        self.sigma_path += math.sqrt(rate * (2 - rate) * self.mass) * (good @ z[: self.parents])
+        self.sigma_path += math.sqrt(rate * (2 - rate) * self.mu_eff) * (good @ z[: self.parents])
         length = math.sqrt(self.sigma_path @ self.sigma_path) / self.expected_length
         self.sigma *= math.exp(min(1, rate / self.damping * (length - 1)))  # (44)
 
@@ -135,7 +134,7 @@ class Gaussian:
         self.path *= 1 - self.path_rate  # (45)
         decay = self.decay
         if steady:
-            self.path += math.sqrt(gain * self.mass) * step
+            self.path += math.sqrt(gain * self.mu_eff) * step
         else:
             decay += self.rank_one * gain
 

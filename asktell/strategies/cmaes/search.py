@@ -1,4 +1,7 @@
-"""Active CMA-ES with growing populations, and its form with a surrogate model."""
+"""Active CMA-ES with growing populations, and its form with a surrogate model.
+
+The constants of `Gaussian` are Hansen's. Those here were set by trial, unless a source is named.
+"""
 
 import math
 from typing import ClassVar
@@ -76,7 +79,7 @@ class CMAES(Method):
 
 
 def default_population(dimension: int) -> int:
-    """The usual population size of CMA-ES, 4 + 3 ln n."""
+    """The usual population size of CMA-ES, from Hansen's tutorial (arXiv:1604.00772)."""
     return 4 + int(3 * math.log(dimension))
 
 
@@ -93,11 +96,11 @@ class CMASearch(Strategy):
         asked: Their `(size, n)` points in the box.
         discrete: The `(n,)` flags of the discrete coordinates.
         floor: The least standard deviation of each of those, or None if there are none.
-        lows: The best score of each recent generation.
-        middles: The median score of each recent generation.
+        best_scores: The best score of each recent generation.
+        median_scores: The median score of each recent generation.
         start_score: The score of the absorbed result at which the mean began.
         rival: A score that another search has reached. This one ends if it cannot get there.
-        offer: An `(n,)` point from another search, to inject into the next generation.
+        point_to_inject: An `(n,)` point from another search, to inject into the next generation.
         ended: Whether a termination criterion has been met.
     """
 
@@ -108,11 +111,11 @@ class CMASearch(Strategy):
     asked: Array
     discrete: Mask
     floor: Array | None
-    lows: list[float]
-    middles: list[float]
+    best_scores: list[float]
+    median_scores: list[float]
     start_score: float
     rival: float
-    offer: Array | None
+    point_to_inject: Array | None
     ended: bool
 
     def __init__(self, setup: Setup, options: CMAES) -> None:
@@ -131,14 +134,11 @@ class CMASearch(Strategy):
         self.z = self.asked = self.nothing()
         self.discrete = ~self.box.continuous
         # With a smaller deviation, a discrete coordinate would never change its value again.
-        spread = min(0.2, self.gaussian.mass / n)
-        self.floor = spread / self.box.width[self.discrete] if self.discrete.any() else None
-        self.lows = []
-        self.middles = []
-        self.start_score = math.inf
-        self.rival = math.inf
-        self.offer = None
-        self.ended = False
+        min_steps = min(0.2, self.gaussian.mu_eff / n)
+        self.floor = min_steps / self.box.width[self.discrete] if self.discrete.any() else None
+        self.best_scores, self.median_scores = [], []
+        self.start_score = self.rival = math.inf
+        self.point_to_inject, self.ended = None, False
 
     @override
     def ask(self) -> Array:
@@ -161,9 +161,9 @@ class CMASearch(Strategy):
     def absorb(self, results: Results) -> None:
         """Start at the best of `results`, or later inject it if it beats the last generation."""
         best = results.best()
-        if self.lows:
-            if best.scores[0] < self.lows[-1]:
-                self.offer = best.x[0]
+        if self.best_scores:
+            if best.scores[0] < self.best_scores[-1]:
+                self.point_to_inject = best.x[0]
         elif best.scores[0] < self.start_score and self.setup.x0 is None:
             self.gaussian.mean = self.embedding.to_sample(best.x[0])
             self.start_score = float(best.scores[0])
@@ -174,10 +174,10 @@ class CMASearch(Strategy):
         # Mirrored sampling: opposite pairs cancel each other's noise, which speeds convergence.
         z = self.rng.standard_normal(((gaussian.size + 1) // 2, self.box.dimension))
         self.z = np.concatenate([z, -z[: gaussian.size // 2]])
-        if self.offer is not None:
-            # The point's own value is known, so a sample close to it is injected.
-            self.z[-1] = self.embedding.z_toward(self.offer) + self.z[-1] / 8
-            self.offer = None
+        if self.point_to_inject is not None:
+            # Its value is known, so it is perturbed by an eighth of the usual deviation.
+            self.z[-1] = self.embedding.z_toward(self.point_to_inject) + self.z[-1] / 8
+            self.point_to_inject = None
         self.asked = self.embedding.points(self.z)
         if first and self.setup.x0 is not None:
             self.z[0], self.asked[0] = 0, self.setup.x0
@@ -196,35 +196,36 @@ class CMASearch(Strategy):
             gaussian.raise_stds(self.discrete, self.floor)
         max_std = float(gaussian.stds.max())
         gaussian.sigma *= min(1, _MAX_STD / max_std)
-        low = float(scores[0])
-        self.lows.append(low)
-        self.middles.append(float(scores[len(scores) // 2]))
+        self.best_scores.append(float(scores[0]))
+        self.median_scores.append(float(scores[len(scores) // 2]))
         self.ended = gaussian.degenerate or self._has_converged(max_std) or self._is_stagnant()
 
     def _has_converged(self, max_std: float) -> bool:
         """Whether x or the scores have stopped changing, or vary under 1% of the rival's lead."""
         if not max_std > RESOLUTION:
             return True
+        # This is the tutorial's TolFun test, on fewer generations than its 10 + 30 n / lambda.
         window = 5 + 10 * self.box.dimension // self.gaussian.size
-        if len(self.lows) < window:
+        if len(self.best_scores) < window:
             return False
-        recent = self.lows[-window:]
-        low = min(recent)
-        spread = max(recent) - low
+        recent = self.best_scores[-window:]
+        best = min(recent)
+        spread = max(recent) - best
         if self.floor is None:
-            spread = max(spread, self.middles[-1] - low)
-        return not spread > max(RESOLUTION * abs(low), 0.01 * (low - self.rival))
+            spread = max(spread, self.median_scores[-1] - best)
+        return not spread > max(RESOLUTION * abs(best), 0.01 * (best - self.rival))
 
     def _is_stagnant(self) -> bool:
         """Whether neither the best nor the median score has fallen for a long time."""
+        # This simplifies the tutorial's Stagnation test, which waits 120 + 30 n / lambda or more.
         window = 30 + 30 * self.box.dimension // self.gaussian.size
-        if len(self.lows) < 2 * window:
+        if len(self.best_scores) < 2 * window:
             return False
         stagnant = all(
             np.median(scores[-window // 2 :]) >= np.median(scores[: window // 2])
-            for scores in (self.lows, self.middles)
+            for scores in (self.best_scores, self.median_scores)
         )
-        del self.lows[: window // 2], self.middles[: window // 2]
+        del self.best_scores[: window // 2], self.median_scores[: window // 2]
         return stagnant
 
 
@@ -233,35 +234,32 @@ class SurrogateCMASearch(CMASearch):
     """CMA-ES that evaluates a generation's most promising points until its model ranks them well.
 
     The model then ranks the rest, and its minimiser joins the next generation. This follows
-    lq-CMA-ES (Hansen 2019).
+    lq-CMA-ES (Hansen 2019), as do the sizes of the batches and of the rank correlation's sample.
 
     Attributes:
         model: The linear or quadratic model.
         scores: The `(size,)` scores of this generation, NaN where not evaluated.
         predicted: The model's `(size,)` predictions for it, or None if the model is not in use.
         rows: The rows of the generation that are in the current batch.
-        guess: The model's `(n,)` minimiser, to inject into the next generation.
+        model_minimiser: The model's `(n,)` minimiser, to inject into the next generation.
         misses: The number of generations in a row in which the model saved no evaluation.
-        rest: The number of generations for which the model is skipped after repeated misses.
+        generations_to_skip: For how long the model is unused. It grows from the fourth miss on.
     """
 
     model: RankingModel
     scores: Array
     predicted: Array | None
     rows: Indices
-    guess: Array | None
+    model_minimiser: Array | None
     misses: int
-    rest: int
+    generations_to_skip: int
 
     def __init__(self, setup: Setup, options: CMAES) -> None:
         super().__init__(setup, options)
         self.model = RankingModel(self.box.dimension, self.gaussian.size)
-        self.scores = np.empty(0)
-        self.predicted = None
-        self.rows = np.empty(0, np.intp)
-        self.guess = None
-        self.misses = 0
-        self.rest = 0
+        self.scores, self.rows = np.empty(0), np.empty(0, np.intp)
+        self.predicted = self.model_minimiser = None
+        self.misses = self.generations_to_skip = 0
 
     @override
     def ask(self) -> Array:
@@ -272,6 +270,7 @@ class SurrogateCMASearch(CMASearch):
         unevaluated = np.isnan(self.scores).nonzero()[0]
         if self.predicted is not None:
             told = len(self.scores) - len(unevaluated)
+            # The first batch is 2% of the generation, and each later one adds half as many again.
             count = max(self.options.model_points, 1 + len(self.scores) // 50, (told + 1) // 2)
             unevaluated = unevaluated[self.predicted[unevaluated].argsort(kind="stable")[:count]]
         self.rows = unevaluated
@@ -286,7 +285,7 @@ class SurrogateCMASearch(CMASearch):
         if told.all():
             if self.predicted is not None:
                 self.misses += 1
-                self.rest = min(self.misses - 3, 10)
+                self.generations_to_skip = min(self.misses - 3, 10)
             self._end_generation(self.scores, self.scores)
             return
         self.predicted = self._predict()
@@ -316,16 +315,17 @@ class SurrogateCMASearch(CMASearch):
 
     def _begin_generation(self) -> None:
         self._sample_generation()
-        if self.guess is not None:
-            self.asked[0] = self.embedding.to_box(self.guess)
+        if self.model_minimiser is not None:
+            self.asked[0] = self.embedding.to_box(self.model_minimiser)
             self.z[0] = self.embedding.z_toward(self.asked[0])
         self.scores = np.full(self.gaussian.size, np.nan)
-        self.rest -= 1
-        self.predicted = self._predict() if self.rest < 0 and self.gaussian.generation else None
+        self.generations_to_skip -= 1
+        uses_model = self.generations_to_skip < 0 and self.gaussian.generation > 0
+        self.predicted = self._predict() if uses_model else None
 
     def _end_generation(self, ranking: Array, true_scores: Array) -> None:
-        self.guess = None
+        self.model_minimiser = None
         if self.predicted is not None:
-            self.guess = self.gaussian.points(self.model.minimiser(self.box.dimension))
+            self.model_minimiser = self.gaussian.points(self.model.minimiser(self.box.dimension))
         self.scores = np.empty(0)
         self._update(ranking.argsort(kind="stable"), np.sort(true_scores))

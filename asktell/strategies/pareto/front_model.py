@@ -16,7 +16,7 @@ from asktell.strategies.results import Results
 from asktell.strategies.surrogate.training import is_finite, training_size
 
 # One result is used from each cell of a grid whose width is this fraction of the distance to the
-# neighbours. Otherwise a cluster where a search converged would crowd out all other points.
+# far points. Otherwise a cluster where a search converged would crowd out all other points.
 _CELL_WIDTH = 0.05
 _SIZE_FACTOR = 1.2  # A front is spread out, so it needs more training points than a minimum does.
 _LINEAR_FRACTION = 0.1  # The warp stays nearly linear over this fraction of the local front's span.
@@ -28,7 +28,7 @@ class LocalFrontModel:
     Args:
         results: Results in the unit cube, whose objectives are all minimised.
         centre: An `(n,)` point of the front.
-        neighbours: `(j, n)` points between which and `centre` the model will be used.
+        far_points: `(j, n)` points between which and `centre` the model will be used.
         metrics: The `p + 1` metrics to start from, for training points at a distance of 1.
 
     Attributes:
@@ -43,9 +43,9 @@ class LocalFrontModel:
     """
 
     def __init__(
-        self, results: Results, centre: Array, neighbours: Array, metrics: list[Array]
+        self, results: Results, centre: Array, far_points: Array, metrics: list[Array]
     ) -> None:
-        self.centre, self.neighbours, self._objective_count = centre, neighbours, len(metrics) - 1
+        self.centre, self.far_points, self._objective_count = centre, far_points, len(metrics) - 1
         size = int(_SIZE_FACTOR * training_size(len(centre)))
         nearby = self._one_per_cell(results, np.hstack(metrics[:-1]))
         finite = is_finite(nearby)
@@ -88,7 +88,7 @@ class LocalFrontModel:
 
     def _one_per_cell(self, results: Results, metric: Array) -> Results:
         """The first result in each cell of a grid about the centre, nearest cells first."""
-        width = _CELL_WIDTH * np.abs(self.neighbours - self.centre).max() + 1e-14
+        width = _CELL_WIDTH * np.abs(self.far_points - self.centre).max() + 1e-14
         cells = np.round((results.x - self.centre) / width).astype(np.int64)
         first_rows = {cell.tobytes(): row for row, cell in reversed(list(enumerate(cells)))}
         rows = np.array(list(first_rows.values()))

@@ -19,6 +19,7 @@ from asktell.strategies.surrogate.unit_cube import to_cube
 _FRONT_SIZE = 200  # A front of twice this many points is thinned to this many.
 _TRAINING_SETS_KEPT = 10  # Besides the front, recent results for so many fits are kept.
 _BEYOND_END_FRACTION = 0.25  # This fraction of the fits looks for another piece of the front.
+_FIRST_METRIC = 0.7  # The first inverse length scale, for training points at a distance of 1.
 _GAPS_COMPARED = 40  # The next centre is chosen among so many random points of the front.
 
 
@@ -32,7 +33,7 @@ class GapSearch:
         front: The feasible results that no other dominates.
         others: Recent other results, oldest first.
         buffered: Results that have not been sorted into those two yet.
-        metrics: The models' `(n, n)` metrics, from which the next fit starts.
+        metrics: The `(n, n)` metrics for the next fit: one for each objective, one for constraints.
         visited: Checksums of the gaps at which it has fitted lately.
         pending: The `(p,)` predicted objectives of each point that is being evaluated.
     """
@@ -50,7 +51,7 @@ class GapSearch:
         self.setup = setup
         self.front = self.others = minimised(setup, Results.of(np.empty((0, n)), np.empty(0)))
         self.buffered, self.visited, self.pending = [], [], Pending()
-        self.metrics = [0.7 * np.eye(n) for _ in range(len(setup.signs) + 1)]
+        self.metrics = [_FIRST_METRIC * np.eye(n) for _ in range(len(setup.signs) + 1)]
 
     def tell(self, results: Results) -> None:
         """Take results whose objectives are all minimised."""
@@ -68,13 +69,13 @@ class GapSearch:
             return results.x[:0]
         if beyond_end := rng.random() < _BEYOND_END_FRACTION:
             centre = self.front.x[front.argmin(axis=0)[rng.integers(front.shape[1])]]
-            # Each neighbour has one variable moved to its farther bound.
-            neighbours, count = np.tile(centre, (box.dimension, 1)), min(count, 2)
-            np.fill_diagonal(neighbours, np.where(centre < 0.5, 1, 0))
+            # The model must reach along each axis, as far as that variable's farther bound.
+            far_points, count = np.tile(centre, (box.dimension, 1)), min(count, 2)
+            np.fill_diagonal(far_points, np.where(centre < 0.5, 1, 0))
         else:
-            centre, neighbours = self._next_gap()
+            centre, far_points = self._next_gap()
         try:
-            model = LocalFrontModel(results, centre, neighbours, self.metrics)
+            model = LocalFrontModel(results, centre, far_points, self.metrics)
         except np.linalg.LinAlgError:
             self.metrics = [np.eye(box.dimension) for _ in self.metrics]
             return results.x[:0]
@@ -92,8 +93,8 @@ class GapSearch:
     def _next_gap(self) -> tuple[Array, Array]:
         """An `(n,)` point of the front beside a large gap, and its `(p, n)` neighbours there.
 
-        The true front may have a gap too, so each visit that leaves one open makes another visit
-        less likely.
+        Each area is multiplied by a random exponential factor, so that smaller gaps have a chance.
+        The true front may have a gap too, so each visit that leaves one open counts against it.
         """
         rng, x, front = self.setup.rng, self.front.x, objectives_of(self.front)
         rows = rng.permutation(len(x))[:_GAPS_COMPARED]
@@ -125,7 +126,8 @@ def _gap_areas(front: Array, rows: Indices) -> tuple[Array, Indices]:
     """Measure the gaps beside `(j,)` rows of a `(k, p)` normalised front.
 
     A point's neighbour in an objective is the nearest point that is better in it. The best point
-    in an objective is its own neighbour, and is given the mean area on that side.
+    in an objective is its own neighbour, and is given the mean area on that side. The rectangle
+    to a neighbour has as sides their distance in that objective, and that in all the others.
 
     Returns:
         The `(j,)` summed areas of the rectangles to the neighbours, and their `(j, p)` rows.

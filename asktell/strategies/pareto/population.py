@@ -61,22 +61,22 @@ class ParetoSearch(Strategy):
     """One batch is one generation. Parents and offspring compete for all the places.
 
     Attributes:
-        breeder: Makes the offspring.
-        members: The population, best first, with all objectives minimised.
-        recipes: The index of the mutation operator that made each pending point.
+        mutation: Makes the offspring.
+        individuals: The population, best first, with all objectives minimised.
+        operators: The index of the mutation operator that made each pending point.
     """
 
     options: ParetoDE
-    breeder: AdaptiveMutation
-    members: Results | None
-    recipes: Pending[int]
+    mutation: AdaptiveMutation
+    individuals: Results | None
+    operators: Pending[int]
 
     def __init__(self, setup: Setup, options: ParetoDE) -> None:
         super().__init__(setup)
         self.options = options
-        self.breeder = AdaptiveMutation(self.rng)
-        self.members = None
-        self.recipes = Pending()
+        self.mutation = AdaptiveMutation(self.rng)
+        self.individuals = None
+        self.operators = Pending()
 
     @property
     def size(self) -> int:
@@ -84,9 +84,9 @@ class ParetoSearch(Strategy):
 
     @override
     def ask(self) -> Array:
-        if (members := self.members) is None or len(members) < self.size // 2:
+        if (individuals := self.individuals) is None or len(individuals) < self.size // 2:
             return self.setup.first_points(self.size)
-        if (np.ptp(members.x, axis=0) <= RESOLUTION * self.box.width).all():
+        if (np.ptp(individuals.x, axis=0) <= RESOLUTION * self.box.width).all():
             return self.nothing()
         return self.sample(self.size // 2)
 
@@ -94,24 +94,24 @@ class ParetoSearch(Strategy):
     def tell(self, results: Results) -> None:
         """Take any results. They win ties, so that the population can drift across plateaus."""
         pool = minimised(self.setup, results)
-        pool = pool if self.members is None else Results.join([pool, self.members])
+        pool = pool if self.individuals is None else Results.join([pool, self.individuals])
         kept = survivors(pool, self.size)
-        self.members = pool[kept]
+        self.individuals = pool[kept]
         for x, survived in zip(results.x, np.isin(np.arange(len(results)), kept), strict=True):
-            if (operator := self.recipes.pop(x, None)) is not None:
-                self.breeder.record(operator, survived)
+            if (operator := self.operators.pop(x, None)) is not None:
+                self.mutation.record(operator, survived)
 
     @override
     def sample(self, count: int) -> Array:
         box = self.box
-        if self.members is None or len(self.members) < self.size // 2:
+        if self.individuals is None or len(self.individuals) < self.size // 2:
             return box.uniform(self.rng, count)
-        unit, parents, operators = self.breeder.offspring(box.to_unit(self.members.x), count)
+        unit, parents, used = self.mutation.offspring(box.to_unit(self.individuals.x), count)
         points = box.lower + unit * box.width
         points = repair(points, box, self.options.repair, box.from_unit(parents), self.rng)
-        for point, operator in zip(points, operators.tolist(), strict=True):
-            self.recipes.pop(point, None)  # A repeated point counts for its last operator only.
-            self.recipes.add(point, operator)
+        for point, operator in zip(points, used.tolist(), strict=True):
+            self.operators.pop(point, None)  # A repeated point counts for its last operator only.
+            self.operators.add(point, operator)
         return points
 
     @override

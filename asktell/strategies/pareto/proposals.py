@@ -90,10 +90,10 @@ def propose_by_hypervolume_improvement(
 
 
 def _first_candidates(model: LocalFrontModel, box: Box, rng: np.random.Generator) -> Array:
-    """Mutations of the local front, points toward the neighbours, and points about the centre."""
+    """Mutations of the local front, points toward `far_points`, and points about the centre."""
     parents = model.x[np.union1d(model.front_rows, np.arange(min(5, len(model.x))))]
     offspring = AdaptiveMutation(rng).offspring(parents, 50)[0]
-    between = model.centre + rng.random((10, 1, 1)) * (model.neighbours - model.centre)
+    between = model.centre + rng.random((10, 1, 1)) * (model.far_points - model.centre)
     return np.vstack([offspring, *between, _perturbations(model, box, rng, model.centre[None], 1)])
 
 

@@ -1,5 +1,11 @@
-"""`auto` for several objectives: a search for each extreme point, a surrogate search and DE."""
+"""`auto` for `p` objectives: `p + 2` searches, called *members*, that share the budget.
 
+Each of `p` *extreme searches* minimises one objective alone. The *gap search* fills gaps in the
+front with Gaussian processes. The *population* is differential evolution of the whole front. The
+numbers that divide the budget among them were set by trial.
+"""
+
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,7 +22,7 @@ from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.training import MAX_MODELLED_DIMENSION
 
-# Members are indices into `budget_shares`. An extreme search has the index of its objective.
+# A member is its index in `budget_shares`: 0 to p - 1 for the extreme searches, then the last two.
 _GAP_SEARCH, _POPULATION = -2, -1
 _MAX_MODELLED_OBJECTIVES = 4  # With more, expected hypervolume improvement takes too long.
 _EARLY_PHASE = 0.5  # In this first fraction of the budget, the members explore independently.
@@ -34,12 +40,12 @@ def budget_shares(setup: Setup, weights: Array, has_gap_search: bool) -> Array:
     """The `(p + 2,)` shares of the extreme searches, the gap search and the population.
 
     The extreme searches lead early, because they set the objectives' scales and find good basins.
-    Their shares are multiplied by their `(p,)` `weights`.
+    Their `(p,)` `weights` are 1 after a gain, and fall toward 0 while they gain nothing.
     """
     log_budget = np.log(setup.budget.total / setup.box.dimension)
     population = float(np.interp(log_budget, np.log(_BUDGETS_PER_VARIABLE), _POPULATION_SHARES))
     fraction = _EXTREMES_EARLY
-    if setup.budget.progress() >= _EARLY_PHASE:
+    if setup.budget.progress() >= _EARLY_PHASE:  # Squaring cuts a small share most.
         fraction, population = _EXTREMES_LATE, population**2
     extremes = (1 - population) * fraction * weights / len(weights)
     if not has_gap_search:
@@ -56,9 +62,7 @@ class FrontSearch(Streaming):
         single_objective: Makes the search that minimises one objective.
 
     Attributes:
-        extremes: A search for the minimum of each objective.
-        gap_search: The surrogate search along the front, or None if the problem is too large.
-        population: Differential evolution of the whole front.
+        gap_search: The gap search, or None if the problem is too large to model.
         generation: The results that the population gets once there are enough of them.
         credit: How many points each member is behind its share.
         planned: The points that have not been handed out yet.
@@ -124,11 +128,12 @@ class FrontSearch(Streaming):
         shares = budget_shares(self.setup, weights, self.gap_search is not None)
         before = len(self.planned)
         if self.told + len(self.owners) < 2 * self.box.dimension + 2:
-            self._plan_from(0, wanted, shares)  # Its initial design serves all, and is not charged.
+            # The first extreme search begins, at no cost in credit, as the others get its results.
+            self._plan_from(0, wanted, shares)
             return
         member = int(np.where(shares > 0, self.credit + shares, -np.inf).argmax())
         if member >= len(self.extremes):
-            member -= len(shares)
+            member -= len(shares)  # This gives `_GAP_SEARCH` or `_POPULATION`.
         self._plan_from(member, wanted, shares)
         self.credit += shares * (len(self.planned) - before)
         self.credit[member] -= len(self.planned) - before
@@ -137,7 +142,8 @@ class FrontSearch(Streaming):
         """Plan points from `member`, or from another if the gap search has too few to give."""
         n = self.box.dimension
         at_once = min(1 + self.told // (_RESULTS_PER_EXTRA_POINT * n), _MAX_POINTS_AT_ONCE)
-        count, points = max(at_once, (wanted + 2) // 3), self.nothing()
+        # A member gives a third of what is still wanted, so that several share a large batch.
+        count, points = max(at_once, math.ceil(wanted / 3)), self.nothing()
         if member == _GAP_SEARCH and self.gap_search is not None:
             self._add_planned(points := self.gap_search.propose(count), member)
             if not len(self.gap_search.front):  # No point is feasible yet.
@@ -146,7 +152,7 @@ class FrontSearch(Streaming):
             left = int(self.setup.budget.left * shares[member])
             points = self.extremes[member].propose(min(count, max(n, wanted)), left)
             self._add_planned(points, member)
-        # A population without a share of its own is poor, so it steps in only if nothing else can.
+        # A population with no share has hardly evolved, so it is asked only if there is no point.
         elif len(points) < (count if shares[_POPULATION] else 1):
             self._add_planned(self.population.sample(count - len(points)), _POPULATION)
 

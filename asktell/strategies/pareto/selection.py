@@ -27,7 +27,6 @@ def objectives_of(results: Results) -> Array:
 
 
 def feasible_rows(results: Results) -> Indices:
-    """The rows that succeeded and meet every constraint."""
     return np.flatnonzero((results.values < np.inf) & (results.violations == 0))
 
 

@@ -42,12 +42,7 @@ class Proposer:
     """
 
     def __init__(
-        self,
-        gp: ExactLocalGP,
-        box: Box,
-        rng: np.random.Generator,
-        pending: Array,
-        shrinkage: float,
+        self, gp: ExactLocalGP, box: Box, rng: np.random.Generator, pending: Array, shrinkage: float
     ) -> None:
         self.gp, self.box, self.rng = gp, box, rng
         inside = int(_INSIDE_PER_VARIABLE * box.dimension + _INSIDE_PER_PENDING * len(pending))

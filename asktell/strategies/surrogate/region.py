@@ -14,15 +14,18 @@ from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.surrogate.proposals import Proposer
-from asktell.strategies.surrogate.stopping import has_stalled, is_too_slow, progress_unit
-from asktell.strategies.surrogate.training import is_finite, max_training_size, training_size
+from asktell.strategies.surrogate.training import (
+    is_finite,
+    max_training_size,
+    progress_unit,
+    training_size,
+)
 
 _POOR_QUANTILE = 0.7  # A result is poor if it is worse than this quantile of the scores nearby.
-# A poor result multiplies the radius by the first factor, and any other result by the second. They
-# balance at two poor results in five.
-_SHRINK, _EXPAND = 0.8, 1.15
+_SHRINK = 0.8  # A poor result multiplies the radius by this.
+_EXPAND = 1.15  # Any other multiplies it by this, which balances two poor results in five.
 _MIN_SHRINKAGE = 0.1  # The product of those factors stays between this and 1.
-_MINIMUM_EVERY = 3  # One proposal in so many is a model's minimum.
+_MINIMUM_EVERY = 3  # Every third proposal makes its batch begin with the models' minima.
 _STALL_WINDOW = 10  # Abandon a region that gains nothing in 10 (n + 1) evaluations.
 # Abandon a region that closes under 3% of its gap to the best value in 4 (n + 1) evaluations.
 _SLOW_WINDOW, _MIN_GAP_CLOSED = 4, 0.03
@@ -39,7 +42,7 @@ class TrustRegion:
         box: The search space.
         rng: The source of randomness.
         centre: The one result to start from.
-        known: Other results. Those better than `centre` belong to other basins and are ignored.
+        known: Results that include `centre`. Better ones belong to other basins and are ignored.
 
     Attributes:
         centre: Its best result.
@@ -106,12 +109,10 @@ class TrustRegion:
         long, short = _STALL_WINDOW * unit, _SLOW_WINDOW * unit
         del self.history[: -long - 1]
         history, score = self.history, self.score
-        if len(history) > long and has_stalled(history[0] - score, RESOLUTION * abs(score)):
-            return True
-        gap = score - best_score
-        if len(history) > short and is_too_slow(history[-short] - score, gap, _MIN_GAP_CLOSED):
-            return True
-        return self.converged
+        has_stalled = len(history) > long and not history[0] - score > RESOLUTION * abs(score)
+        min_gain = _MIN_GAP_CLOSED * (score - best_score)
+        is_too_slow = len(history) > short and history[-short] - score < min_gain
+        return self.converged or has_stalled or is_too_slow
 
     def propose(self, count: int, pending: Array) -> list[Array]:
         """Fit a model and return up to `count` points, away from the `(j, n)` `pending` ones.
@@ -153,7 +154,8 @@ class TrustRegion:
         rows = finite.nonzero()[0][:size]
         known, failed = self.nearby[rows], self.nearby.x[~finite][: 2 * size]
         if len(rows) == size:  # Failures beyond the farthest training point do not matter.
-            failed = failed[: rows[-1] + 1 - size]
+            nearer_failures = (~finite[: rows[-1]]).sum()
+            failed = failed[:nearer_failures]
         if len(known) < 2 or _differ_only_by_rounding(known[: n + 2]):
             return None
         nearest_scores = np.sort(known.scores[: 3 * n + 1])
@@ -181,7 +183,7 @@ def _differ_only_by_rounding(results: Results) -> bool:
 
 def _initial_metric(offsets: Array) -> Array:
     """A metric in which `(k, n)` offsets are about 1 long. It is isotropic if they are few."""
-    is_enough = len(offsets) >= training_size(offsets.shape[1])
-    metric = whitening_metric(offsets, 1e-8 if is_enough else 1e3, 1e-40)
+    ridge = 1e-8 if len(offsets) >= training_size(offsets.shape[1]) else 1e3
+    metric = whitening_metric(offsets, relative_ridge=ridge, absolute_ridge=1e-40)
     scaled: Array = metric / math.sqrt(2 * squared_lengths(offsets @ metric).mean() + 1e-30)
     return scaled

@@ -20,9 +20,8 @@ from asktell.strategies.surrogate.unit_cube import discrete_moves, snap
 
 # A minimum must be this fraction of its step away from every other point, or it teaches little.
 _MIN_SEPARATION = 0.3
-# A minimum is moved inside a constraint by this many of its posterior standard deviations, but by
-# at most the second fraction of the change that the step makes in that constraint.
-_MARGIN_IN_STDS, _MAX_MARGIN = 0.3, 0.1
+_MARGIN_IN_STDS = 0.3  # A minimum is moved inside a constraint by this many posterior deviations.
+_MAX_MARGIN = 0.1  # That margin is at most this fraction of the step's change in the constraint.
 
 
 class Subproblem:

@@ -1,4 +1,4 @@
-"""Which results a local model can be fitted to, and how many it needs."""
+"""Which results a local model can be fitted to, how many it needs, and how many show progress."""
 
 import numpy as np
 
@@ -20,8 +20,12 @@ def training_size(n: int, pending: int = 0) -> int:
 
 
 def max_training_size(n: int) -> int:
-    """The upper limit of `training_size`."""
     return max(_MAX_TRAINING_POINTS, 2 * n + 2)
+
+
+def progress_unit(n: int, workers: int) -> int:
+    """The unit of the windows in which progress is measured: n + 1 results, more with workers."""
+    return n + 1 + workers // 2
 
 
 def is_finite(results: Results) -> Mask:

@@ -82,7 +82,6 @@ class QuantityTables:
         return flags if len(flags) > 1 else flags[0]
 
     def expressions(self) -> dict[str, str]:
-        """Return the expression of each quantity that is computed."""
         found = {}
         for name, section in self.sections.items():
             if (text := section.get("expression", nonempty_text)) is not None:

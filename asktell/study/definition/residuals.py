@@ -50,7 +50,6 @@ def _curve(section: Section, home: Path) -> Curve:
 
 
 def _measurements(section: Section, home: Path) -> Measurements:
-    """Read the file that [residuals.measured] names."""
     name = nonempty_text(section.path("column"), section["column"])
     position = section.get("position", nonempty_text)
     uncertainty = section.get("uncertainty", _uncertainty) or 1.0

@@ -134,7 +134,6 @@ def count(name: str, value: object, low: int = 0) -> int:
 
 
 def as_list(value: object) -> list[Any]:
-    """Wrap a single item in a list."""
     return value if isinstance(value, list) else [value]
 
 

@@ -226,7 +226,6 @@ def _templates(section: Section, home: Path, samples: Samples) -> dict[str, Temp
 
 
 def _source(home: Path, name: str) -> Path:
-    """Return the path of an entry of `copy`."""
     source = home / Path(name).expanduser()
     if not source.exists():
         raise ValueError(f"simulator.copy: {source} does not exist")

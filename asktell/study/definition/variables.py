@@ -81,7 +81,6 @@ def samples(variable: Variable) -> list[Any]:
 
 
 def _nearest(variable: Real | Integer, value: float) -> float:
-    """Return the nearest value that the variable can take."""
     if variable.step is None:
         return float(min(max(value, variable.low), variable.high))
     nearest: float = Space([variable]).nearest(np.array([[value]], float)).item()

@@ -41,7 +41,6 @@ class _Line:
         return text[0] in _COMMENT_MARKS and not re.match(_ERROR_CELL, text)
 
     def cells(self, delimiter: str | None) -> list[str]:
-        """Split the line at `delimiter`, or at white space if that is None."""
         text = self.text.lstrip(f" \f{_COMMENT_MARKS}") if self.is_comment else self.text
         if delimiter is None:
             return text.split()

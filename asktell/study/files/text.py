@@ -68,7 +68,6 @@ def line_at(text: str, position: int) -> int:
 
 
 def quoted(text: str, length: int = 60) -> str:
-    """Quote `text` for a message, cut off after `length` characters."""
     return repr(text if len(text) <= length else text[:length] + "...")
 
 

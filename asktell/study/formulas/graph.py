@@ -55,7 +55,6 @@ class Formulas:
         return found
 
     def inputs_of(self, names: Iterable[str]) -> set[str]:
-        """Return the inputs that `names` are computed from."""
         used = self.dependencies(names)
         return {
             name for name in used if name not in self.expressions and name not in self.constants

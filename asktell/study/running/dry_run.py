@@ -67,7 +67,6 @@ def _block(title: str, lines: Sequence[str]) -> Iterator[str]:
 
 
 def _inputs(simulator: Simulator, values: Mapping[str, Any]) -> Iterator[str]:
-    """Describe the commands, the environment and the filled fields."""
     commands = []
     for command in simulator.commands:
         line = shlex.join(simulator.words(command, values))
@@ -109,7 +108,6 @@ def _readings(study: Study, attempt: Attempt) -> Iterator[str]:
 
 
 def _results(study: Study, attempt: Attempt) -> Iterator[str]:
-    """Describe the objectives, the limited quantities and the outputs."""
     schema, result = study.schema, attempt.result
     values = result.value if isinstance(result.value, tuple) else (result.value or 0.0,)
     if not schema.objectives:

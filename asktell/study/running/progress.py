@@ -13,11 +13,11 @@ _SECONDS_BETWEEN_LOGGED_BARS = 30
 class Progress:
     """A bar on standard error, with the best value so far and the number of failures."""
 
-    def __init__(self, named: NamedRun, *, shown: bool) -> None:
-        self.named = named
+    def __init__(self, named_run: NamedRun, *, shown: bool) -> None:
+        self.named_run = named_run
         self.bar = tqdm(
-            total=named.run.budget.total,
-            initial=named.run.record.nfev,
+            total=named_run.run.budget.total,
+            initial=named_run.run.record.nfev,
             postfix=self._summary(),
             unit="eval",
             disable=not shown,
@@ -35,14 +35,14 @@ class Progress:
         self.bar.close()
 
     def show(self) -> None:
-        self.bar.total = self.named.run.budget.total  # another process may have extended it
+        self.bar.total = self.named_run.run.budget.total  # another process may have extended it
         self.bar.set_postfix_str(self._summary(), refresh=False)
-        self.bar.update(self.named.run.record.nfev - self.bar.n)
+        self.bar.update(self.named_run.run.record.nfev - self.bar.n)
 
     def _summary(self) -> str:
-        record = self.named.run.record
-        if self.named.has_front:
-            return f"front={len(self.named.optimizer.front)}, failed={record.failures}"
+        record = self.named_run.run.record
+        if self.named_run.has_front:
+            return f"front={len(self.named_run.optimizer.front)}, failed={record.failures}"
         if (best := record.best) is None:
             return f"best=none, failed={record.failures}"
         remark = " (infeasible)" if best.maxcv > 0 else ""

@@ -54,14 +54,14 @@ def warnings_about(study: Study, attempt: Attempt) -> dict[str, str]:
 class ResultWarnings:
     """Shows each kind of warning once in a run."""
 
-    def __init__(self, named: NamedRun) -> None:
-        self.named = named
+    def __init__(self, named_run: NamedRun) -> None:
+        self.named_run = named_run
         self.shown: set[str] = set()
         self.has_checked_values = False
 
     def warn(self, messages: Mapping[str, str]) -> None:
         """Show the `messages` of new kinds, and check once for a constant objective."""
-        record = self.named.run.record
+        record = self.named_run.run.record
         if not self.has_checked_values and record.nfev - record.failures >= _EARLY_CHECK:
             self.has_checked_values = True
             messages = {**messages, **self._constant_objectives()}
@@ -74,7 +74,7 @@ class ResultWarnings:
 
     def _constant_objectives(self) -> dict[str, str]:
         """Return a warning for each objective that has had one value at every point."""
-        history = self.named.optimizer.history
+        history = self.named_run.optimizer.history
         good = history[~history.failed & ~history.added]
         if len(np.unique(good.x, axis=0)) < _MIN_POINTS:
             return {}
@@ -84,6 +84,6 @@ class ResultWarnings:
                 f"{values[0]:.10g} in all {len(values)} evaluations. Run asktell check to see the "
                 "line that it is read from, and whether the values reach the simulator"
             )
-            for name, values in self.named.objective_values(good).items()
+            for name, values in self.named_run.objective_values(good).items()
             if (values == values[0]).all()
         }

@@ -28,20 +28,20 @@ from asktell.study.study_run import StudyRun
 def run_study(study: Study, *, progress: bool) -> StudyRun:
     """Begin or resume the study's run, and evaluate until it is done."""
     simulator = checked_simulator(study)
-    named = start_run(study)
+    named_run = start_run(study)
     folders = Folders.beside(study.store)
     with _locked(folders.parent, study.path):
-        give_back(named.optimizer)
+        give_back(named_run.optimizer)
         workers = int(study.arguments.get("workers", 1))
         # The supervisor exits first, which ends the simulators that the threads wait for.
         with (
-            Progress(named, shown=progress) as bar,
+            Progress(named_run, shown=progress) as bar,
             ThreadPoolExecutor(workers) as pool,
             Supervisor() as supervisor,
         ):
-            evaluator = Evaluator(study, simulator, named.schema(), folders, supervisor)
-            _Runner(named, evaluator, pool, bar).run(workers)
-    return attrs.evolve(named)  # a copy, without the cached list of folders
+            evaluator = Evaluator(study, simulator, named_run.schema(), folders, supervisor)
+            _Runner(named_run, evaluator, pool, bar).run(workers)
+    return attrs.evolve(named_run)  # a copy, without the cached list of folders
 
 
 @attrs.frozen
@@ -55,20 +55,17 @@ class _Job:
 
 
 class _Runner:
-    """The callbacks of `drive`, and the loop that pauses it to diagnose failures."""
+    """The callbacks of `drive`, and the loop that pauses it to check the simulator."""
 
     def __init__(
-        self, named: StudyRun, evaluator: Evaluator, pool: ThreadPoolExecutor, bar: Progress
+        self, named_run: StudyRun, evaluator: Evaluator, pool: ThreadPoolExecutor, bar: Progress
     ) -> None:
-        self.named = named
-        self.optimizer = named.optimizer
-        self.study = evaluator.study
-        self.evaluator = evaluator
-        self.pool = pool
-        self.bar = bar
-        self.monitor = FailureMonitor(named, evaluator)
-        self.cleaner = FolderCleaner(named, self.study.policy.keep)
-        self.warnings = ResultWarnings(named)
+        self.named_run, self.optimizer = named_run, named_run.optimizer
+        self.evaluator, self.study = evaluator, evaluator.study
+        self.pool, self.bar = pool, bar
+        self.monitor = FailureMonitor(named_run, evaluator)
+        self.cleaner = FolderCleaner(named_run, self.study.policy.keep)
+        self.warnings = ResultWarnings(named_run)
         self.orders = itertools.count()
         self.told: dict[int, _Job] = {}
         self.by_rounded_input: dict[tuple[Any, ...], PointResult] = {}
@@ -84,9 +81,11 @@ class _Runner:
                     tell=self._tell,
                     after_tell=self._after_tell,
                 )
-                if self.monitor.needs_diagnosis or self.optimizer.done:
-                    self.monitor.diagnose()
-            self.cleaner.delete_beaten()
+                # Failures in a row may mean a broken simulator, so points that worked are rerun.
+                # The run's last failures are checked too: if they are withdrawn, it goes on.
+                if self.monitor.needs_check or self.optimizer.done:
+                    self.monitor.check_simulator()
+            self.cleaner.delete_all_but_best()
             self.warnings.check_finished_run()
         finally:
             with contextlib.suppress(OSError, ValueError):  # must not hide what ended the run
@@ -94,10 +93,10 @@ class _Runner:
 
     def _discard_if_never_worked(self) -> None:
         """Withdraw the failures if nothing has succeeded, and delete a run that is then empty."""
-        record = self.named.run.record
-        if self.monitor.threshold and record.nfev == record.failures:
-            self.monitor.retry_failures()
-            # The fix may need other bounds, which even an empty stored run would refuse.
+        record = self.named_run.run.record
+        if self.monitor.is_enabled and record.nfev == record.failures:
+            self.monitor.withdraw_failures()
+            # The user may mend the study by changing its bounds, which a stored run would refuse.
             if self.monitor.has_seen_failures and not (
                 self.optimizer.history or self.optimizer.pending
             ):
@@ -108,19 +107,19 @@ class _Runner:
 
     def _evaluate(self, order: int, candidate: Candidate) -> _Job:
         """Simulate a candidate in a worker thread, unless its rounded input is already known."""
-        params = self.named.params(candidate)
+        params = self.named_run.params(candidate)
         simulated = self.study.rounding.applied(params)
         if known := self.by_rounded_input.get(key := tuple(simulated.values())):
             return _Job(order, as_simulated(known, params, simulated), [], {})
         attempts = self.evaluator.evaluate(candidate.id, params)
         last = attempts[-1]
-        if self.study.rounding.fields and not (last.result.failed or self.named.is_noisy):
+        if self.study.rounding.fields and not (last.result.failed or self.named_run.is_noisy):
             self.by_rounded_input[key] = last.result
         return _Job(order, last.result, attempts, warnings_about(self.study, last))
 
     def _tell(self, candidate: Candidate, job: Any) -> None:
         # If another process has already told this point, its result stands.
-        if self.named.run.awaits(candidate.id):
+        if self.named_run.run.awaits(candidate.id):
             self.optimizer.tell(candidate, job.result.value, **job.result.keywords)
         if job.attempts:
             self.monitor.observe(job.order, candidate, job.attempts[-1])
@@ -132,7 +131,7 @@ class _Runner:
         self.cleaner.after_result(candidate.id, job.attempts)
         self.warnings.warn(job.warnings)
         self.bar.show()
-        return self.monitor.needs_diagnosis
+        return self.monitor.needs_check
 
 
 @contextlib.contextmanager

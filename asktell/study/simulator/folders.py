@@ -74,7 +74,6 @@ def log_excerpts(folder: Path) -> list[str]:
 
 
 def read_tail(log: Path, size: int) -> str:
-    """Return the last `size` bytes of a log as text."""
     if not log.is_file():
         return ""
     with log.open("rb") as file:

@@ -23,7 +23,11 @@ _INDISTINCT_STDS, _EXTRA_PER_VARIABLE = 6.0, 3
 _CANDIDATES = 120  # The acquisition function is maximised over about this many random points.
 _MAX_EXPONENT = 0.2  # Candidates lie up to 10 ** 0.2 trust radii from the mean's minimum.
 _MIN_DISTANCE = 1e-4  # The mean's minimum must be this many trust radii from every other point.
-_GREEDY_FRACTION = 0.25  # At least this fraction of the points is chosen for its own promise.
+# At least this fraction of the points is chosen because it may itself be the minimum, and not for
+# what it tells about other points. All these numbers were set by trial.
+_GREEDY_FRACTION = 0.25
+# The failure model's risk runs from -1 to 1. The probability of success is taken as Phi(-3 risk).
+_PROBIT_SLOPE = 3
 
 
 class NoisyProposer:
@@ -58,13 +62,14 @@ class NoisyProposer:
         gp, unit = self.gp, self._candidates(_CANDIDATES + 2 * count)
         z = gp.to_model(unit)
         posterior = Posterior(gp.process, z, self.subproblem.occupied)
-        mean, failure_model = posterior.mean[:, 0], gp.failure_model
-        success = np.ones(len(z)) if failure_model is None else ndtr(-3 * failure_model.risk(z))
+        mean, failures = posterior.mean[:, 0], gp.failure_model
+        success = np.ones(len(z)) if failures is None else ndtr(-_PROBIT_SLOPE * failures.risk(z))
         feasible = success * probability_of_feasibility(posterior.mean[:, 1:], posterior.std[:, 1:])
-        favourite = int(np.where(feasible >= feasible.max() / 3, mean, np.inf).argmin())
+        # The best candidate must be at least a third as likely to be feasible as any other.
+        best = int(np.where(feasible >= feasible.max() / 3, mean, np.inf).argmin())
 
         # From here on, variances are fractions of the signal variance.
-        gaps = np.maximum(mean - mean[favourite], 0) / math.sqrt(gp.process.signal_variance[0])
+        gaps = np.maximum(mean - mean[best], 0) / math.sqrt(gp.process.signal_variance[0])
         sample_variance, precision = gp.noise.relative_variance(mean), self._added_precision(z)
         noise = sample_variance / precision
         # An untried discrete point may be better than any smooth model can predict.
@@ -73,9 +78,9 @@ class NoisyProposer:
         covariance = posterior.relative_covariance() + np.diag(untried_variance)
         chosen = []
         for _ in range(count):
-            is_greedy = self.rng.random() < max(_GREEDY_FRACTION, discrete_fraction / 2)
+            own_gap_only = self.rng.random() < max(_GREEDY_FRACTION, discrete_fraction / 2)
             information = information_about_minimum(
-                covariance, noise, gaps, favourite, feasible, success, is_greedy
+                covariance, noise, gaps, best, feasible, success, own_gap_only
             )
             chosen.append(row := int(information.argmax()))
             total = max(covariance[row, row], 0) + noise[row]

@@ -21,8 +21,7 @@ from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.noisy.proposals import NoisyProposer
-from asktell.strategies.surrogate.stopping import has_stalled, is_too_slow, progress_unit
-from asktell.strategies.surrogate.training import is_finite, training_size
+from asktell.strategies.surrogate.training import is_finite, progress_unit, training_size
 
 _MIN_SIZE_FACTOR = 1.2  # A fit has at least this multiple of the points of a fit without noise.
 _MAX_THINNING = 3  # A fit's area holds at most this multiple of the points that it can use.
@@ -125,8 +124,7 @@ class NoisyRegion:
             return now.violation > 0.99 * then.violation
         rounding = RESOLUTION * max(abs(then.value), 1e-3 * self.value_range)
         gain, gap = then.value - now.value, now.value - best_value
-        tolerance = max(self.noise_std, rounding)
-        return has_stalled(gain, tolerance) or is_too_slow(gain, gap, _MIN_GAP_CLOSED)
+        return not gain > max(self.noise_std, rounding) or gain < _MIN_GAP_CLOSED * gap
 
     def tell(self, results: Results) -> None:
         finite = is_finite(results)
@@ -167,19 +165,15 @@ class NoisyRegion:
             self.centre = samples.x[feasibility_order(samples.means)[0]]
             self.needs_recentring = False
         centre, neighbours = self.centre, int(self.neighbours)
-        known = samples[
-            select_training_rows(samples, centre, self.metric, neighbours, self._max_size)
-        ]
+        rows = select_training_rows(samples, centre, self.metric, neighbours, self._max_size)
+        known, noise = samples[rows], self.hyperparameters
         # Only those failures count that are among the nearest of all points.
         points = np.concatenate([known.x, self.failed])
         nearest = nearest_first(points, centre, self.metric)[: len(known)]
         failed = points[nearest[nearest >= len(known)]]
         steps = ASCENT_STEPS if self.history else FIRST_ASCENT_STEPS
         return fit_hyperparameters(
-            lambda metric, _: NoisyLocalGP(
-                known, failed, centre, metric, self.hyperparameters, steps
-            ),
-            self.metric,
+            lambda metric, _: NoisyLocalGP(known, failed, centre, metric, noise, steps), self.metric
         )
 
     def _update_from(self, gp: NoisyLocalGP) -> None:

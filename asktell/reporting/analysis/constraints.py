@@ -10,7 +10,7 @@ from asktell.arrays import Array, Indices
 from asktell.core.history import Evaluation
 from asktell.problems.results.limits import Limit, constraint_count, measured_values
 from asktell.problems.space.constraints import Constraint, read_constraints
-from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.analysis.run_data import RunData
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments
 
@@ -35,11 +35,11 @@ class ConstraintStatus(NamedTuple):
     activity: Activity
 
 
-def constraint_statuses(evidence: Evidence) -> list[ConstraintStatus]:
+def constraint_statuses(run_data: RunData) -> list[ConstraintStatus]:
     """Return the statuses of the told constraints, and then of those with `keep_feasible`."""
-    if (best := evidence.best) is None:
+    if (best := run_data.best) is None:
         return []
-    test = _ActivityTest(evidence, best)
+    test = _ActivityTest(run_data, best)
     return [*_told_statuses(test), *_known_statuses(test)]
 
 
@@ -50,17 +50,17 @@ class _ActivityTest:
     it and a better point violates it, as in a run that has not converged or has discrete variables.
     """
 
-    def __init__(self, evidence: Evidence, best: Evaluation) -> None:
-        self.evidence, self.best = evidence, best
-        moves = np.maximum(_UNIT_MOVE, np.where(evidence.is_choice, 0, evidence.steps_at(best.x)))
-        offsets = evidence.offsets(evidence.places, evidence.place(best.x)) / moves
+    def __init__(self, run_data: RunData, best: Evaluation) -> None:
+        self.run_data, self.best = run_data, best
+        moves = np.maximum(_UNIT_MOVE, np.where(run_data.is_choice, 0, run_data.steps_at(best.x)))
+        offsets = run_data.offsets(run_data.unit_x, run_data.to_unit(best.x)) / moves
         self.distances: Array = np.linalg.norm(offsets, axis=1)
-        rows = evidence.ranked[self.distances[evidence.ranked].argsort(kind="stable")]
+        rows = run_data.ranked[self.distances[run_data.ranked].argsort(kind="stable")]
         # Nearer points would show rounding and noise, and not the slope.
         apart = rows[self.distances[rows] >= 0.5]
         self.neighbours: Indices = apart[: min(3 * len(best.x) + 5, _MAX_NEIGHBOURS)]
-        values = np.column_stack([each.values for each in evidence.objectives])
-        self.is_better = ((values - best.value) * evidence.settings.signs < 0).any(axis=1)
+        values = np.column_stack([each.values for each in run_data.objectives])
+        self.is_better = ((values - best.value) * run_data.settings.signs < 0).any(axis=1)
 
     def activity(self, at_best: float, nearby: Array, everywhere: Array | None = None) -> Activity:
         """Classify one constraint g <= 0.
@@ -89,8 +89,8 @@ class _ActivityTest:
 
 
 def _told_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
-    limits, values = test.evidence.named.limits, test.best.constraints.tolist()
-    columns = zip(values, test.evidence.history.constraints.T, strict=False)
+    limits, values = test.run_data.named_run.limits, test.best.constraints.tolist()
+    columns = zip(values, test.run_data.history.constraints.T, strict=False)
     activities = (test.activity(at, column[test.neighbours], column) for at, column in columns)
     for limit, measured in zip(limits, measured_values(limits, values), strict=True):
         yield _status(limit, measured, [next(activities) for _ in range(constraint_count([limit]))])
@@ -106,13 +106,13 @@ def _known_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
 
 def _known_values(test: _ActivityTest) -> Iterator[tuple[Limit, list[float]]]:
     """Yield each `keep_feasible` limit, with its quantity at the best point and its neighbours."""
-    named, best = test.evidence.named, test.best
-    points = [best, *test.evidence.history[test.neighbours]]
-    if known := named.schema().known_limits:
+    named_run, best = test.run_data.named_run, test.best
+    points = [best, *test.run_data.history[test.neighbours]]
+    if known := named_run.schema().known_limits:
         for limit in known:
             yield limit, [point.outputs.get(limit.name, np.nan) for point in points]
         return
-    for name, constraint in _known_constraints(test.evidence):
+    for name, constraint in _known_constraints(test.run_data):
         if constraint is None:
             yield Limit(name, None, None), [np.nan]
             continue
@@ -125,9 +125,9 @@ def _known_values(test: _ActivityTest) -> Iterator[tuple[Limit, list[float]]]:
                 yield Limit(label, low, high), table[:, row].tolist()
 
 
-def _known_constraints(evidence: Evidence) -> list[tuple[str, Constraint | None]]:
+def _known_constraints(run_data: RunData) -> list[tuple[str, Constraint | None]]:
     """Return the `keep_feasible` constraints by name, with None for a function in a stored run."""
-    run, store = evidence.named.run, evidence.named.store
+    run, store = run_data.named_run.run, run_data.named_run.store
     if run.constraints or store is None:
         return [(each.name, each) for each in run.constraints if each.keep_feasible]
     problem = stored_problem(store)

@@ -7,11 +7,11 @@ import numpy as np
 
 from asktell.core.history import Evaluation
 from asktell.core.outcome import Reason, reason_of, runaways
-from asktell.reporting.meaning.bounds import active_bounds
-from asktell.reporting.meaning.constraints import Activity, ConstraintStatus, constraint_statuses
-from asktell.reporting.meaning.evidence import Evidence
-from asktell.reporting.meaning.failures import failures_by_cause
-from asktell.reporting.meaning.wording import (
+from asktell.reporting.analysis.bounds import active_bounds
+from asktell.reporting.analysis.constraints import Activity, ConstraintStatus, constraint_statuses
+from asktell.reporting.analysis.failures import failures_by_cause
+from asktell.reporting.analysis.run_data import RunData
+from asktell.reporting.analysis.wording import (
     count_of,
     join_words,
     name_of_id,
@@ -36,39 +36,39 @@ class Finding(NamedTuple):
 
 
 @np.errstate(all="ignore")  # values may be huge, and constraints infinite
-def findings(evidence: Evidence) -> list[Finding]:
+def findings(run_data: RunData) -> list[Finding]:
     """Return the findings on the best point, fit, bounds, constraints, progress and failures."""
-    if (best := evidence.best) is None:
+    if (best := run_data.best) is None:
         found = [Finding("Best", "No evaluation has succeeded yet.", warns=True)]
     else:
         found = [
-            _best(evidence, best),
-            *_fit(evidence),
-            *_bounds(evidence),
-            *_constraints(evidence),
-            _progress(evidence, best),
+            _best(run_data, best),
+            *_fit(run_data),
+            *_bounds(run_data),
+            *_constraints(run_data),
+            _progress(run_data, best),
         ]
-    found += _failures(evidence)
+    found += _failures(run_data)
     return [each._replace(text=one_line(each.text, 2000)) for each in found]
 
 
-def _best(evidence: Evidence, best: Evaluation) -> Finding:
-    params = evidence.named.params(best)
+def _best(run_data: RunData, best: Evaluation) -> Finding:
+    params = run_data.named_run.params(best)
     point = join_words(
         [f"{one_line(name, 80)} = {short_value(value)}" for name, value in params.items()]
     )
-    pairs = zip(evidence.objectives, np.atleast_1d(best.value), strict=True)
+    pairs = zip(run_data.objectives, np.atleast_1d(best.value), strict=True)
     values = join_words([f"{objective.name} = {short_number(value)}" for objective, value in pairs])
     where = f"at {point} ({name_of_id(best.id)})"
     if best.maxcv > 0:
         text = f"No point meets the constraints. The nearest to doing so has {values}, {where}."
         return Finding("Best", text, warns=True)
-    if evidence.front is not None:
-        size = count_of(len(evidence.front), "point")
+    if run_data.front is not None:
+        size = count_of(len(run_data.front), "point")
         return Finding("Best", f"The front has {size}. Its compromise has {values}, {where}.")
-    (objective,) = evidence.objectives
+    (objective,) = run_data.objectives
     extreme = f"{'lowest' if objective.sign > 0 else 'highest'} {objective.name}"
-    if not evidence.settings.noisy:
+    if not run_data.settings.noisy:
         return Finding("Best", f"The {extreme} is {short_number(best.value)}, {where}.")
     error = f"a standard error of {short_number(best.stderr, 2)}"
     error = error if np.isfinite(best.stderr) else "an error that is not known yet"
@@ -76,13 +76,13 @@ def _best(evidence: Evidence, best: Evaluation) -> Finding:
     return Finding("Best", f"{text} Single samples may be better by luck.")
 
 
-def _fit(evidence: Evidence) -> Iterator[Finding]:
-    if (best := evidence.best) is None or best.vector is None or not evidence.named.is_fit:
+def _fit(run_data: RunData) -> Iterator[Finding]:
+    if (best := run_data.best) is None or best.vector is None or not run_data.named_run.is_fit:
         return
     count = len(best.vector)
     text = f"The root mean square of the {count_of(count, 'residual')} is "
     text += f"{short_number((best.value / count) ** 0.5, 3)}."
-    errors, remarks = evidence.named.standard_errors()
+    errors, remarks = run_data.named_run.standard_errors()
     known = [
         f"{name} = {short_number(x)} \N{PLUS-MINUS SIGN} {short_number(error, 2)}"
         for (name, error), x in zip(errors.items(), best.x, strict=True)
@@ -93,24 +93,24 @@ def _fit(evidence: Evidence) -> Iterator[Finding]:
     yield Finding("Fit", f"{text} {remarks}", warns=bool(remarks))
 
 
-def _bounds(evidence: Evidence) -> Iterator[Finding]:
-    if runaway := runaways(evidence.named.run):
+def _bounds(run_data: RunData) -> Iterator[Finding]:
+    if runaway := runaways(run_data.named_run.run):
         yield Finding("Bounds", runaway, warns=True)
     found = [
         f"{each.name} lies {'on' if each.is_exact else 'very near'} its {each.side} bound "
         f"({short_number(each.bound)})"
-        for each in active_bounds(evidence)
+        for each in active_bounds(run_data)
     ]
-    start = "" if evidence.front is None else "At the compromise, "
+    start = "" if run_data.front is None else "At the compromise, "
     if found:
         advice = "A wider range may hold a better point."
         yield Finding("Bounds", f"{start}{join_words(found)}. {advice}", warns=True)
-    elif not runaway and (evidence.is_free & ~evidence.is_choice).any():
+    elif not runaway and (run_data.is_free & ~run_data.is_choice).any():
         yield Finding("Bounds", f"{start}no variable lies on a bound.".capitalize())
 
 
-def _constraints(evidence: Evidence) -> Iterator[Finding]:
-    if not (statuses := constraint_statuses(evidence)):
+def _constraints(run_data: RunData) -> Iterator[Finding]:
+    if not (statuses := constraint_statuses(run_data)):
         return
     by_activity = {
         activity: [it for it in statuses if it.activity is activity] for activity in Activity
@@ -134,30 +134,30 @@ def _with_limit(status: ConstraintStatus) -> str:
     return f"{status.limit.name} = {short_number(status.measured)} ({status.limit})"
 
 
-def _progress(evidence: Evidence, best: Evaluation) -> Finding:
-    run = evidence.named.run
+def _progress(run_data: RunData, best: Evaluation) -> Finding:
+    run = run_data.named_run.run
     reason, progress, nfev = reason_of(run), run.record.current_progress(), run.record.nfev
     if reason in _FINAL_REASONS:
         return Finding("Progress", _FINAL_REASONS[reason])
     if not nfev:
         return Finding("Progress", "The search has not begun: all results were added.")
-    what = "best value" if evidence.front is None else "front"
+    what = "best value" if run_data.front is None else "front"
     what = "violation" if best.maxcv > 0 else what
     if reason is Reason.STALLED or not progress.is_gaining(nfev):
         gain = f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note"
         quiet = f"{nfev - progress.gained_at:,} of {count_of(nfev, 'evaluation')}"
         return Finding("Progress", f"The {what} gained {gain} in the last {quiet}.")
     if reason is Reason.RUNNING:
-        return Finding("Progress", f"The {what} is still gaining{_recent_gain(evidence)}.")
-    text = f"The {what} was still gaining when the run ended{_recent_gain(evidence)}."
+        return Finding("Progress", f"The {what} is still gaining{_recent_gain(run_data)}.")
+    text = f"The {what} was still gaining when the run ended{_recent_gain(run_data)}."
     return Finding("Progress", f"{text} To search further, extend the budget.", warns=True)
 
 
-def _recent_gain(evidence: Evidence) -> str:
+def _recent_gain(run_data: RunData) -> str:
     """Say how much the last quarter of the run gained, as the end of a sentence, or return ""."""
-    if evidence.front is not None or evidence.settings.noisy or not len(evidence.history):
+    if run_data.front is not None or run_data.settings.noisy or not len(run_data.history):
         return ""
-    counts, trace = evidence.counts, evidence.best_so_far(evidence.objectives[0])
+    counts, trace = run_data.counts, run_data.best_so_far(run_data.objectives[0])
     span = int(np.ceil(counts[-1] / 4))
     before = trace[counts <= counts[-1] - span]
     if not len(before) or not (gain := abs(trace[-1] - before[-1])) > 0:
@@ -165,13 +165,13 @@ def _recent_gain(evidence: Evidence) -> str:
     return f": by {short_number(gain, 2)} in the last {count_of(span, 'evaluation')}"
 
 
-def _failures(evidence: Evidence) -> Iterator[Finding]:
-    record = evidence.named.run.record
+def _failures(run_data: RunData) -> Iterator[Finding]:
+    record = run_data.named_run.run.record
     if not record.failures:
         if record.nfev:
             yield Finding("Failures", "No evaluation failed.")
         return
-    groups = failures_by_cause(evidence.named)
+    groups = failures_by_cause(run_data.named_run)
     text = f"{record.failures:,} of {count_of(record.nfev, 'evaluation')} failed."
     for group in groups[:_MAX_CAUSES]:
         cause = f'"{one_line(group["cause"])}"' if group["cause"] else "No cause was given"
@@ -181,24 +181,24 @@ def _failures(evidence: Evidence) -> Iterator[Finding]:
     if rest := groups[_MAX_CAUSES:]:
         text += f" {sum(len(each['ids']) for each in rest):,} had other causes."
     yield Finding("Failures", text, warns=True)
-    yield from _failing_ranges(evidence)
+    yield from _failing_ranges(run_data)
 
 
-def _failing_ranges(evidence: Evidence) -> Iterator[Finding]:
+def _failing_ranges(run_data: RunData) -> Iterator[Finding]:
     """Find a threshold in one variable beyond which every evaluation failed.
 
     It must account for half of the failures, and be significant after a Bonferroni correction for
     the 2n sides that are tried.
     """
-    history = evidence.history
+    history = run_data.history
     worked, failed = history.x[~history.failed], history.x[history.failed]
     if not len(worked) or not len(failed):
         return
     ends = np.stack([worked.min(axis=0), worked.max(axis=0)])
-    beyond = (np.stack([failed < ends[0], failed > ends[1]]) & ~evidence.is_choice).sum(axis=1)
+    beyond = (np.stack([failed < ends[0], failed > ends[1]]) & ~run_data.is_choice).sum(axis=1)
     side, index = np.unravel_index(beyond.argmax(), beyond.shape)
     count = int(beyond[side, index])
     if 2 * count >= len(failed) and beyond.size * history.failed.mean() ** count < _SIGNIFICANCE:
         threshold = short_number(float(ends[side, index]))
-        where = f"{evidence.names[index]} {('below', 'above')[side]} {threshold}"
+        where = f"{run_data.names[index]} {('below', 'above')[side]} {threshold}"
         yield Finding("Where", f"All {count:,} evaluations with {where} failed.", warns=True)

@@ -9,9 +9,9 @@ from asktell.named_run import NamedRun
 _INCIDENTAL_NUMBER = re.compile(r"(?<!status )(?<!signal )(?<![\w.])-?[0-9][-+.0-9eE]*")
 
 
-def failures_by_cause(named: NamedRun) -> list[dict[str, Any]]:
+def failures_by_cause(named_run: NamedRun) -> list[dict[str, Any]]:
     """Return a {"cause": first note, "ids": [...]} for each cause, the commonest first."""
-    history = named.optimizer.history
+    history = named_run.optimizer.history
     failed = history[history.failed & ~history.added]
     groups: dict[str, dict[str, Any]] = {}
     for id, note in sorted(zip(failed.ids.tolist(), failed.notes, strict=True)):

@@ -12,13 +12,13 @@ from asktell.models.gp.noise import NoiseHyperparameters
 from asktell.models.gp.noisy import NoisyLocalGP
 from asktell.models.gp.posterior import Posterior
 from asktell.models.samples import Samples
-from asktell.reporting.meaning.evidence import Evidence, Objective, spread_out
+from asktell.reporting.analysis.run_data import Objective, RunData, spread_out
 
 _MAX_TRAINING_POINTS = 200
 _MAX_CONSIDERED = 4000  # The training points are chosen from at most this many results.
 _ROUNDS, _ASCENT_STEPS = 5, 5  # Rounds of fitting, and gradient steps in the metric in each.
 _MAX_CONSTRAINTS = 20  # If there are more, none is modelled.
-_MIN_SPACING = 0.1  # The least distance between training points, in units of `reach`.
+_MIN_SPACING = 0.1  # The least distance between training points, in units of `unit_radii`.
 
 
 class TooFewPoints(Exception):
@@ -29,30 +29,30 @@ class LocalModel:
     """A model for predictions near one point, fitted to results that are spread about it.
 
     Args:
-        evidence: The run's results and variables.
+        run_data: The run's results and variables.
         objective: The objective to model.
         centre: The `(n,)` point, in the user's units.
-        reach: How far from `centre` the model will be used in each variable, on the scale of
-            `evidence.place`.
+        unit_radii: The `(n,)` half-widths of the region to model, as fractions of the ranges.
 
     Attributes:
         fitted: The rows of the history that it is fitted to, nearest first.
         rows: The nearest of those, on which it is cross-validated.
         predicted: The leave-one-out predictions of the objective at `rows`.
-        explained: The fraction of the variance at `rows` that those predictions explain (R²).
+        r2: The fraction of the variance at `rows` that those predictions explain (R²).
     """
 
     def __init__(
-        self, evidence: Evidence, objective: Objective, centre: Array, reach: Array
+        self, run_data: RunData, objective: Objective, centre: Array, unit_radii: Array
     ) -> None:
-        self.evidence, self.sign, self.centre, self.reach = evidence, objective.sign, centre, reach
+        self.run_data, self.sign = run_data, objective.sign
+        self.centre, self.unit_radii = centre, unit_radii
         if self._coordinates(centre[None]).shape[1] > MAX_METRIC_DIMENSION:
             raise TooFewPoints
         self.fitted, validated = self._select_training_rows()
-        rows, points = self.fitted, self._coordinates(evidence.history.x[self.fitted])
-        if len(rows) < max(10, 2 * (evidence.is_free.sum() + 1)):
+        rows, points = self.fitted, self._coordinates(run_data.history.x[self.fitted])
+        if len(rows) < max(10, 2 * (run_data.is_free.sum() + 1)):
             raise TooFewPoints
-        constraints = evidence.history.constraints[rows]
+        constraints = run_data.history.constraints[rows]
         if constraints.shape[1] > _MAX_CONSTRAINTS or not np.isfinite(constraints).all():
             constraints = constraints[:, :0]
         means = np.column_stack([objective.sign * objective.values[rows], constraints])
@@ -62,7 +62,7 @@ class LocalModel:
         loo_mean = self._gp.leave_one_out()[0][:validated]
         self.predicted: Array = objective.sign * loo_mean[:, 0]
         actual = objective.values[self.rows]
-        self.explained = float(1 - ((self.predicted - actual) ** 2).mean() / actual.var())
+        self.r2 = float(1 - ((self.predicted - actual) ** 2).mean() / actual.var())
         # The metric is fitted to the objective, so a constraint's posterior may be overconfident.
         loo_error = np.sqrt(((loo_mean[:, 1:] - constraints) ** 2).mean(axis=0))
         self._constraint_tolerance = 2 * loo_error + 0.05 * constraints.std(axis=0)
@@ -83,12 +83,12 @@ class LocalModel:
         return values[0], np.sort(values[1:], axis=0), (mean[:, 1:] <= margins).all(axis=1)
 
     def _coordinates(self, x: Array) -> Array:
-        """Offsets from the centre in units of `reach`. A choice has a flag for each other value."""
-        evidence = self.evidence
-        offsets = (evidence.place(x) - evidence.place(self.centre)) / self.reach
-        parts = [offsets[:, evidence.is_free & ~evidence.is_choice]]
-        for index in np.flatnonzero(evidence.is_choice):
-            values = np.arange(evidence.space.upper[index] + 1)
+        """Offsets from the centre over `unit_radii`. A choice has a flag for each other value."""
+        run_data = self.run_data
+        offsets = (run_data.to_unit(x) - run_data.to_unit(self.centre)) / self.unit_radii
+        parts = [offsets[:, run_data.is_free & ~run_data.is_choice]]
+        for index in np.flatnonzero(run_data.is_choice):
+            values = np.arange(run_data.space.upper[index] + 1)
             parts.append(x[:, [index]] == values[values != self.centre[index]])
         return np.hstack(parts)
 
@@ -98,8 +98,8 @@ class LocalModel:
         A search crowds its points about the best one. Those would all be predicted well and show
         nothing of the surroundings, so the rows are spread out by farthest-point sampling.
         """
-        evidence, rows = self.evidence, np.flatnonzero(~self.evidence.history.failed)
-        points = self._coordinates(evidence.history.x[rows])
+        run_data, rows = self.run_data, np.flatnonzero(~self.run_data.history.failed)
+        points = self._coordinates(run_data.history.x[rows])
         distances, n = np.abs(points).max(axis=1), points.shape[1]
         inside = np.flatnonzero(distances <= 2)
         is_central = distances[inside] < _MIN_SPACING

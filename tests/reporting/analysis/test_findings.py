@@ -6,17 +6,17 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.reporting.meaning.constraints import constraint_statuses
-from asktell.reporting.meaning.findings import findings
-from asktell.write_report import evidence_from
+from asktell.reporting.analysis.constraints import constraint_statuses
+from asktell.reporting.analysis.findings import findings
+from asktell.write_report import run_data_of
 
 
 def said(run):
-    return {each.topic: each.text for each in findings(evidence_from(run))}
+    return {each.topic: each.text for each in findings(run_data_of(run))}
 
 
 def verdicts(run):
-    return [each.activity.value for each in constraint_statuses(evidence_from(run))]
+    return [each.activity.value for each in constraint_statuses(run_data_of(run))]
 
 
 @pytest.mark.parametrize("method", ["auto", "cmaes", "de"])

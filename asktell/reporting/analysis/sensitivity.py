@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.reporting.meaning.evidence import Evidence, Objective
-from asktell.reporting.meaning.model import LocalModel, TooFewPoints
+from asktell.reporting.analysis.model import LocalModel, TooFewPoints
+from asktell.reporting.analysis.run_data import Objective, RunData
 
 MIN_R2 = 0.8  # the share of the variance that leave-one-out predictions must explain
 # Half-widths of the region that is modelled, as fractions of the ranges. They are tried in turn: a
@@ -22,9 +22,9 @@ class Slice(NamedTuple):
     """The model's prediction at k values `x` of one variable, with the others at the best point."""
 
     variable: int  # its index
-    x: Array
+    x: Array  # (k,), in the user's units
     values: Array
-    ends: Array  # (2, k): the prediction minus and plus two standard deviations
+    band: Array  # (2, k): the prediction minus and plus two standard deviations
     feasible: Mask  # (k,): false where the model is sure that a constraint is violated
 
     @property
@@ -34,8 +34,8 @@ class Slice(NamedTuple):
 
     @property
     def uncertainty(self) -> float:
-        """The largest half-width of the band between `ends`."""
-        return float((self.ends[1] - self.ends[0]).max() / 2)
+        """The largest half-width of the `band`."""
+        return float((self.band[1] - self.band[0]).max() / 2)
 
 
 class Sensitivity(NamedTuple):
@@ -60,24 +60,24 @@ class NoSensitivity(NamedTuple):
     why: str
 
 
-def sensitivity_of(evidence: Evidence, objective: Objective) -> Sensitivity | NoSensitivity:
+def sensitivity_of(run_data: RunData, objective: Objective) -> Sensitivity | NoSensitivity:
     """Use the first of `_RADII` that gives a good model, or say why there is none."""
-    assert evidence.best is not None
-    if evidence.space.box.dimension > _MAX_COORDINATES:
+    assert run_data.best is not None
+    if run_data.space.box.dimension > _MAX_COORDINATES:
         return NoSensitivity(objective, "there are too many variables and choices to model")
-    values = objective.values[~evidence.history.failed]
+    values = objective.values[~run_data.history.failed]
     if len(values) > 1 and values.min() == values.max():
         return NoSensitivity(objective, "every evaluation gave the same value")
-    centre, explained = evidence.best.x, []
-    for radius in _RADII if evidence.is_free.any() else ():
-        radii = np.maximum(radius, evidence.steps_at(centre))
+    centre, r2 = run_data.best.x, []
+    for radius in _RADII if run_data.is_free.any() else ():
+        unit_radii = np.maximum(radius, run_data.steps_at(centre))
         try:
             with np.errstate(all="ignore"):
-                model = LocalModel(evidence, objective, centre, radii)
-                slices = [_slice(model, int(at)) for at in np.flatnonzero(evidence.is_free)]
+                model = LocalModel(run_data, objective, centre, unit_radii)
+                slices = [_slice(model, int(at)) for at in np.flatnonzero(run_data.is_free)]
         except (TooFewPoints, np.linalg.LinAlgError):
             continue
-        explained.append(float(np.nan_to_num(model.explained, nan=0.0, neginf=0.0)))
+        r2.append(float(np.nan_to_num(model.r2, nan=0.0, neginf=0.0)))
         largest = max(each.effect for each in slices)
         reliable = [
             it for it in slices if len(it.x) > 1 and it.uncertainty < _MAX_UNCERTAINTY * largest
@@ -85,29 +85,28 @@ def sensitivity_of(evidence: Evidence, objective: Objective) -> Sensitivity | No
         reliable.sort(key=lambda each: -each.effect)
         # With the largest effect in doubt, there is nothing to hold the others against.
         is_clear = 2 * len(reliable) > len(slices) and reliable[0].effect == largest
-        if is_clear and explained[-1] >= MIN_R2:
+        if is_clear and r2[-1] >= MIN_R2:
             unknown = {each.variable for each in slices} - {each.variable for each in reliable}
             return Sensitivity(objective, radius, model, reliable, sorted(unknown))
-    if not explained:
+    if not r2:
         return NoSensitivity(objective, "there are too few distinct points to model")
-    if max(explained) >= MIN_R2:
-        return NoSensitivity(
-            objective, "too few points lie around the best one to tell the effects apart"
-        )
-    fraction = f"{max(0, *explained):.0%} of the variation in points that it had not seen"
-    return NoSensitivity(
-        objective, f"the best model explains {fraction}, and {MIN_R2:.0%} is needed"
-    )
+    if max(r2) >= MIN_R2:
+        why = "too few points lie around the best one to tell the effects apart"
+        return NoSensitivity(objective, why)
+    fraction = f"{max(0, *r2):.0%} of the variation in points that it had not seen"
+    why = f"the best model explains {fraction}, and {MIN_R2:.0%} is needed"
+    return NoSensitivity(objective, why)
 
 
 def _slice(model: LocalModel, index: int) -> Slice:
-    evidence, centre = model.evidence, model.centre
-    if evidence.is_choice[index]:
-        values = evidence.history.x[model.fitted, index]
+    """Vary variable `index` over the modelled region. A choice takes the values that were seen."""
+    run_data, centre = model.run_data, model.centre
+    if run_data.is_choice[index]:
+        values = run_data.history.x[model.fitted, index]
     else:
-        places = np.tile(evidence.place(centre), (_SAMPLES, 1))
-        places[:, index] += model.reach[index] * np.linspace(-1, 1, _SAMPLES)
-        values = evidence.x_at(places)[:, index]
+        unit = np.tile(run_data.to_unit(centre), (_SAMPLES, 1))
+        unit[:, index] += model.unit_radii[index] * np.linspace(-1, 1, _SAMPLES)
+        values = run_data.from_unit(unit)[:, index]
     values = np.union1d(values, centre[index])
     x = np.tile(centre, (len(values), 1))
     x[:, index] = values

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.problems.space.variables import open_sides
-from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.analysis.run_data import RunData
 
 _ROUNDING = 1e-12  # a fraction of the range: a variable this close is exactly on its bound
 _NEAR = 0.01  # a fraction of the range: a variable further off is never called near its bound
@@ -20,30 +20,30 @@ class ActiveBound(NamedTuple):
     is_exact: bool
 
 
-def active_bounds(evidence: Evidence) -> list[ActiveBound]:
+def active_bounds(run_data: RunData) -> list[ActiveBound]:
     """Return the bounds that the best point is on, or closer to than the search's resolution.
 
     A fixed distance would not do: 3 is close to 0 in a range up to a million, but a search that has
     converged on 3 has shown that the bound is inactive.
     """
-    best, space = evidence.best, evidence.space
+    best, space = run_data.best, run_data.space
     if best is None:
         return []
-    place = evidence.place(best.x)
-    distances = np.linalg.norm(evidence.offsets(evidence.places, place), axis=1)
-    rows = evidence.ranked if evidence.front is None else distances.argsort(kind="stable")
-    neighbours = rows[distances[rows] > 0][: max(_MIN_NEIGHBOURS, 2 * len(place), len(rows) // 10)]
-    scatter = np.abs(evidence.places[neighbours] - place).max(axis=0, initial=0.0)
+    unit = run_data.to_unit(best.x)
+    distances = np.linalg.norm(run_data.offsets(run_data.unit_x, unit), axis=1)
+    rows = run_data.ranked if run_data.front is None else distances.argsort(kind="stable")
+    neighbours = rows[distances[rows] > 0][: max(_MIN_NEIGHBOURS, 2 * len(unit), len(rows) // 10)]
+    scatter = np.abs(run_data.unit_x[neighbours] - unit).max(axis=0, initial=0.0)
     resolution = np.where(space.steps > 0, 0, np.minimum(2 * scatter, _NEAR))
     # A variable with two values is always at one end, which says nothing.
-    is_ranged = ~evidence.is_choice & (space.upper - space.lower > 1.5 * space.steps)
+    is_ranged = ~run_data.is_choice & (space.upper - space.lower > 1.5 * space.steps)
     found = []
     for index in np.flatnonzero(is_ranged):
         sides = ("lower", "upper"), (space.lower, space.upper), open_sides(space.variables[index])
         for end, (side, bounds, is_open) in enumerate(zip(*sides, strict=True)):
-            gap = abs(place[index] - end)
+            gap = abs(unit[index] - end)
             if not is_open and gap <= max(resolution[index], _ROUNDING):
                 bound, is_exact = float(bounds[index]), bool(gap <= _ROUNDING)
-                found.append(ActiveBound(evidence.names[index], side, bound, is_exact))
+                found.append(ActiveBound(run_data.names[index], side, bound, is_exact))
                 break
     return found

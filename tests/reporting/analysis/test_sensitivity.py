@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Optimizer, Real
-from asktell.reporting.meaning.sensitivity import NoSensitivity, sensitivity_of
-from asktell.write_report import evidence_from
+from asktell.reporting.analysis.sensitivity import NoSensitivity, sensitivity_of
+from asktell.write_report import run_data_of
 
 
 def sensitivity(optimizer):
-    evidence = evidence_from(optimizer)
-    return sensitivity_of(evidence, evidence.objectives[0])
+    run_data = run_data_of(optimizer)
+    return sensitivity_of(run_data, run_data.objectives[0])
 
 
 def effects(found):

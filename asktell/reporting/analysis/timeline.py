@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.analysis.run_data import RunData
 from asktell.storage.access import read_times
 
 
@@ -34,13 +34,13 @@ class Timeline(NamedTuple):
         return float((self.ends - self.starts).sum()) / self.active if self.active else 1.0
 
 
-def timeline_of(evidence: Evidence) -> Timeline | None:
+def timeline_of(run_data: RunData) -> Timeline | None:
     """Return None for a run that is not stored, or has no result of its own yet."""
-    if (store := evidence.named.store) is None:
+    if (store := run_data.named_run.store) is None:
         return None
     numbers, starts, ends = read_times(store).T
     ids = numbers.astype(np.intp)
-    pending = ~np.isin(ids, evidence.history.ids) | np.isnan(ends)
+    pending = ~np.isin(ids, run_data.history.ids) | np.isnan(ends)
     if pending.all():
         return None
     ends = np.where(pending, max(np.nanmax(ends), starts[-1]), ends)

@@ -3,12 +3,12 @@ import pytest
 from scipy.optimize import rosen
 
 from asktell import Optimizer
-from asktell.reporting.meaning.optima import other_optima
-from asktell.write_report import evidence_from
+from asktell.reporting.analysis.optima import other_optima
+from asktell.write_report import run_data_of
 
 
 def others(optimizer):
-    return optimizer.history.x[[each.row for each in other_optima(evidence_from(optimizer))]]
+    return optimizer.history.x[[each.row for each in other_optima(run_data_of(optimizer))]]
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -22,29 +22,29 @@ class Objective:
     values: Array
 
 
-class Evidence:
+class RunData:
     """A run's history, best point and front at one moment. A "row" is an index into `history`.
 
-    A "place" is a normalised coordinate, from 0 to 1 over a variable's range, and logarithmic on a
-    log scale. An open side ends at the furthest value tried. Points have shape (n,) or (k, n).
+    `x` is in the user's units. "Unit" coordinates run from 0 to 1 over each variable's range,
+    logarithmically on a log scale. An open side of a range ends at the furthest value tried.
     """
 
-    def __init__(self, named: NamedRun) -> None:
-        self.named = named
-        self.settings = named.run.record.settings
-        self.space = named.space
-        self.names = list(named.variables)
-        with engine_of(named.optimizer).transaction(write=False):
-            self.history: History = named.optimizer.history
-            self.best: Evaluation | None = named.best
-            self.front: History | None = named.optimizer.front if named.has_front else None
+    def __init__(self, named_run: NamedRun) -> None:
+        self.named_run = named_run
+        self.settings = named_run.run.record.settings
+        self.space = named_run.space
+        self.names = list(named_run.variables)
+        with engine_of(named_run.optimizer).transaction(write=False):
+            self.history: History = named_run.optimizer.history
+            self.best: Evaluation | None = named_run.best
+            self.front: History | None = named_run.optimizer.front if named_run.has_front else None
         self.is_choice: Mask = np.array([isinstance(it, Choice) for it in self.space.variables])
         self.is_free: Mask = self.space.lower < self.space.upper  # not fixed by equal bounds
 
     @cached_property
     def objectives(self) -> list[Objective]:
-        columns = self.named.objective_values(self.history).items()
-        unnamed = "sum of squares" if self.named.is_fit else "value"
+        columns = self.named_run.objective_values(self.history).items()
+        unnamed = "sum of squares" if self.named_run.is_fit else "value"
         return [
             Objective(unnamed if name == OBJECTIVE else name, sign, values)
             for (name, values), sign in zip(columns, self.settings.signs, strict=True)
@@ -80,30 +80,27 @@ class Evidence:
         return best
 
     @cached_property
-    def places(self) -> Array:
-        """The normalised coordinates of every row, shape (len(history), n)."""
-        return self.place(self.history.x)
+    def unit_x(self) -> Array:
+        return self.to_unit(self.history.x)
 
-    def place(self, x: Array) -> Array:
+    def to_unit(self, x: Array) -> Array:
         low, width = self._extent
-        places: Array = (self._scaled(x) - low) / width
-        return places
+        return (self._scaled(x) - low) / width
 
-    def x_at(self, places: Array) -> Array:
-        """Invert `place` for shape (k, n), and round to values that the variables can take."""
+    def from_unit(self, unit: Array) -> Array:
+        """Invert `to_unit` for shape (k, n), and round to values that the variables can take."""
         low, width = self._extent
-        x = low + places * width
+        x = low + unit * width
         x[:, self.space.is_log] = np.exp(x[:, self.space.is_log])
         return self.space.nearest(x)
 
     def steps_at(self, x: Array) -> Array:
-        """Return the size of each variable's step at `x`, normalised. It is 0 if continuous."""
-        steps: Array = self.place(x + self.space.steps) - self.place(x)
-        return steps
+        """Return each variable's step at `x` in unit coordinates, or 0 if continuous."""
+        return self.to_unit(x + self.space.steps) - self.to_unit(x)
 
-    def offsets(self, places: Array, origin: Array) -> Array:
-        """Return `places - origin`, except that any two values of a choice differ by 1."""
-        return np.where(self.is_choice, places != origin, places - origin)
+    def offsets(self, unit: Array, origin: Array) -> Array:
+        """Return `unit - origin`, except that any two values of a choice differ by 1."""
+        return np.where(self.is_choice, unit != origin, unit - origin)
 
     @cached_property
     def _extent(self) -> tuple[Array, Array]:

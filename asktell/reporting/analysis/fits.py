@@ -6,7 +6,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problems.results.measurements import Measurements
-from asktell.reporting.meaning.evidence import Evidence
+from asktell.reporting.analysis.run_data import RunData
 
 
 class FitResiduals(NamedTuple):
@@ -21,10 +21,10 @@ class FitResiduals(NamedTuple):
         return self.measured.values + self.residuals * self.measured.uncertainties
 
 
-def fit_residuals(evidence: Evidence) -> list[FitResiduals]:
+def fit_residuals(run_data: RunData) -> list[FitResiduals]:
     """Return the residuals of each measured curve, or all as one, or [] if the run is no fit."""
-    best, curves = evidence.best, evidence.named.schema().measurements
-    if not evidence.named.is_fit or best is None or best.vector is None:
+    best, curves = run_data.best, run_data.named_run.schema().measurements
+    if not run_data.named_run.is_fit or best is None or best.vector is None:
         return []
     ends = np.cumsum([len(each.values) for each in curves])
     if not len(curves) or ends[-1] != len(best.vector):
