@@ -3,15 +3,13 @@
 import attrs
 import numpy as np
 import pytest
-from hypothesis import Phase, assume, given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import asktell
 
 # The repair of a kept constraint overflows on huge moves, in a term for discrete variables.
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:asktell.problems.space.repairing")
-
 METHODS = ["auto", "surrogate", "cmaes", "de", "quasi-newton", "nelder-mead"]
 INF = np.inf
 # The bounds of each kind of variable, in the units in which its start is between 0.5 and 2.
@@ -102,8 +100,6 @@ quickly = settings(max_examples=8, deadline=None, derandomize=True, phases=[Phas
 @quickly
 @given(cases([kind for kind in BOUNDS if "log" not in kind]), POWERS_OF_TWO)
 def test_powers_of_two_change_no_bit(method, case, factors):
-    # Nelder-Mead takes in moved points by a linear solve, whose pivots depend on the units.
-    assume(not (method == "nelder-mead" and case.constraint and case.constraint[2]))
     budget = 25 if method == "surrogate" or (method == "auto" and not case.residuals) else 90
     np.testing.assert_equal(case.run(method, budget, factors), case.run(method, budget))
 

@@ -72,8 +72,8 @@ class Repairer:
             targets = [-(excess + each) for each in (margin, np.minimum(margin, 0))]
             if (moved := self._newton_step(x, jacobian, targets, remainders)) is None:
                 break
-            steps = (moved - x) / np.fmax(self.space.steps, 1e-300)
-            x, remainders = moved, remainders - np.where(self.discrete, steps, 0)
+            steps = np.divide(moved - x, self.space.steps, np.zeros(len(x)), where=self.discrete)
+            x, remainders = moved, remainders - steps
         return feasible
 
     def _newton_step(

@@ -18,7 +18,9 @@ def barycentric(vertices: Array, point: Array) -> Array:
 
     Putting the point in the place of a vertex multiplies the volume by that vertex's weight.
     """
-    weights = _solve((vertices[1:] - vertices[0]).T, point - vertices[0])
+    scales = np.ptp(vertices, axis=0)  # Without them, the pivots would depend on the units.
+    scales[scales == 0] = 1
+    weights = _solve(((vertices[1:] - vertices[0]) / scales).T, (point - vertices[0]) / scales)
     return np.concatenate([[1 - weights.sum()], weights])
 
 

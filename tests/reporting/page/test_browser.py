@@ -13,6 +13,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 if CHROMIUM is None:
     pytest.skip("Chromium is not installed", allow_module_level=True)
 sync_playwright = pytest.importorskip("playwright.sync_api").sync_playwright
+pytestmark = pytest.mark.campaign
 
 QUIET = "gpu quic background-networking component-update sync"
 NAME, CHOICE = "<b>a</b>&lt;%{x}", "<i>$x$</i>"

@@ -35,6 +35,7 @@ def test_bbob_in_2_variables_with_50_evaluations():
     assert share_of_targets("bbob-2-50", all_bbob(1, 2, 5, 8, 10, 11, 12, 14, 16), 0.42) > 0.42
 
 
+@pytest.mark.campaign
 def test_bbob_in_10_variables_with_1000_evaluations():
     functions = all_bbob(1, 5, 8, 9, 2, 3, 14, 11, 10, 13, 22, 4)
     assert share_of_targets("bbob-10-1000", functions, 0.45) > 0.45

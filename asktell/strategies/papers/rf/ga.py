@@ -82,8 +82,7 @@ class LocalSearches(Method):
     xtol: float = checks.number(1e-9, 0)
     max_iterations: int | None = checks.count(None)
 
-    def nelder_mead(self, setup: Setup) -> NelderMead:
-        require_simplex_dimension(setup, self.name)
+    def nelder_mead(self) -> NelderMead:
         return NelderMead(
             step=self.step,
             adaptive=self.adaptive,
@@ -155,7 +154,8 @@ class GANMSearch(GASearch):
 
     def __init__(self, setup: Setup, options: GANM) -> None:
         super().__init__(setup, options)
-        self.local = options.nelder_mead(setup)
+        require_simplex_dimension(setup, options.name)
+        self.local = options.nelder_mead()
         self.searches = Lockstep(setup, [])
         self.minima = self.nothing()
 

@@ -11,7 +11,7 @@ from asktell.strategies.combinators import Stages
 from asktell.strategies.nelder_mead.search import NelderMead
 from asktell.strategies.papers.rf.ga import GA, GANM, GANMSearch, GASearch, LocalSearches
 from asktell.strategies.papers.rf.representation import RF, Estimates
-from asktell.strategies.papers.starts import searches_from
+from asktell.strategies.papers.starts import require_simplex_dimension, searches_from
 from asktell.strategies.protocol import Setup, Strategy
 
 
@@ -112,7 +112,8 @@ class RFNMSearch(Stages):
 
     def __init__(self, setup: Setup, options: RFNM) -> None:
         super().__init__(setup, Estimates(setup, options, options.starts))
-        self.local = options.nelder_mead(setup)
+        require_simplex_dimension(setup, options.name)
+        self.local = options.nelder_mead()
 
     @override
     def following(self) -> Strategy | None:
