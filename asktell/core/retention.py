@@ -11,7 +11,9 @@ from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 
 
-def rows_to_retain(history: History, space: Space, settings: Settings, region: Region | None) -> Mask:
+def rows_to_retain(
+    history: History, space: Space, settings: Settings, region: Region | None
+) -> Mask:
     """The rows that the run still needs: the failures, for `retry`, the best and the front.
 
     A fit also keeps the rows behind its standard errors, which may lie along the `region`.

@@ -287,7 +287,9 @@ def test_a_reader_without_the_constraints_finds_a_kept_linear_equality_in_the_re
 def test_a_few_rows_give_the_same_errors():
     result = fit(budget=300)
     history = result.history
-    kept = history[rows_to_keep(history, history._space, history[int(history.values.argmin())], None)]
+    kept = history[
+        rows_to_keep(history, history._space, history[int(history.values.argmin())], None)
+    ]
     assert len(kept) <= 3 * 3 + 5
     optimizer = asktell.Optimizer(BOUNDS, residuals=True)
     optimizer.add(kept.x, kept.vectors)
