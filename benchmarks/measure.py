@@ -34,6 +34,7 @@ class Task:
     scale: float = 1.0  # the unit of the error
     integrality: NDArray[np.bool_] | None = None
     constrained: bool = False
+    equalities: int = 0  # the constraints end with this many `h - tol`, then as many `-h - tol`
     x0: Vector | None = None
     residuals: bool = False  # the value is a vector, judged by its sum of squares
     noise: Noise | None = None

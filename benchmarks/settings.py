@@ -8,7 +8,7 @@ from typing import Literal
 import attrs
 
 from benchmarks.measure import COARSE_TARGETS, TARGETS, Task
-from benchmarks.tasks import bbob, cec, classic, fits, fronts
+from benchmarks.tasks import bbob, cec, classic, equalities, fits, fronts
 
 
 @attrs.frozen
@@ -152,6 +152,13 @@ GROUPS = {
         ),
         "constrained-small": _cec2006(15, _CONSTRAINED),
         "constrained": _cec2006(500, _CONSTRAINED),
+        "equalities": Setting(
+            "Smooth problems with equalities, 30 evaluations a variable",
+            partial(equalities.smooth, 30),
+            ("slsqp",),
+            functions=tuple(equalities.OPTIMA),
+            instances=range(11, 16),
+        ),
         "designs": Setting(
             "Design problems, 10,000 evaluations",
             classic.design,

@@ -1,10 +1,13 @@
 """SciPy's solvers."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 from scipy import optimize
 
-from benchmarks.measure import Meter
+from benchmarks.measure import Meter, Task, Vector
 from benchmarks.peers.common import seed_from, split, start
 
 
@@ -33,7 +36,7 @@ def slsqp(meter: Meter, rng: Generator) -> None:
         start(meter, rng),
         method="SLSQP",
         bounds=task.bounds,
-        constraints={"type": "ineq", "fun": lambda x: -limits(x)} if task.constrained else (),
+        constraints=_slsqp_constraints(task, limits),
         options={"ftol": 1e-12, "maxiter": 1000},
     )
 
@@ -46,3 +49,13 @@ def trf(meter: Meter, rng: Generator) -> None:
     except ValueError as error:  # it gives up on a start or a Jacobian that is not finite
         if "finite" not in str(error) and "NaN" not in str(error):
             raise
+
+
+def _slsqp_constraints(task: Task, limits: Callable[[Vector], Vector]) -> list[dict[str, Any]]:
+    """Each pair of limits that stands for an equality becomes that equality again."""
+    if not (k := task.equalities):
+        return [{"type": "ineq", "fun": lambda x: -limits(x)}] if task.constrained else []
+    return [
+        {"type": "ineq", "fun": lambda x: -limits(x)[: -2 * k]},
+        {"type": "eq", "fun": lambda x: (limits(x)[-2 * k : -k] - limits(x)[-k:]) / 2},
+    ]
