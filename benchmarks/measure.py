@@ -13,7 +13,9 @@ Vector = NDArray[np.float64]
 # Errors of 1e2 ... 1e-8, five a decade, as in COCO.
 TARGETS = tuple(10 ** (k / 5) for k in range(10, -41, -1))
 COARSE_TARGETS = TARGETS[:21]  # down to 1e-2
+APPLIED_TARGETS = tuple(10 ** (k / 10) for k in range(-5, -36, -1))  # 10**-0.5 ... 10**-3.5
 FEASIBLE = 1e-8
+MOST_CALLS = 10  # times the budget; this ends a run that only repeats free points
 
 
 @attrs.frozen
@@ -32,8 +34,12 @@ class Task:
     budget: int
     optimum: float | None = None  # unknown: there are no targets, and the error is the value
     scale: float = 1.0  # the unit of the error
+    beatable: bool = False  # `optimum` is only the best known, so the last target ends no run
+    free_repeats: bool = False  # a point that was evaluated before costs nothing
     integrality: NDArray[np.bool_] | None = None
+    choices: NDArray[np.bool_] | None = None  # the whole variables that are labels, from 0 up
     constrained: bool = False
+    tolerance: float = FEASIBLE  # a constraint holds at or under this
     equalities: int = 0  # the constraints end with this many `h - tol`, then as many `-h - tol`
     x0: Vector | None = None
     residuals: bool = False  # the value is a vector, judged by its sum of squares
@@ -44,6 +50,10 @@ class Task:
     @property
     def bounds(self) -> Vector:
         return np.column_stack([self.lower, self.upper])
+
+    @property
+    def whole(self) -> NDArray[np.bool_]:
+        return np.zeros(len(self.lower), bool) if self.integrality is None else self.integrality
 
     @property
     def objectives(self) -> int:
@@ -61,7 +71,8 @@ class RunOver(Exception):
 class Meter:
     """A task's function as a solver sees it. It keeps the score, so no solver reports its own.
 
-    Every call costs one evaluation. Only a feasible point inside the bounds can score.
+    Every call costs one evaluation, unless the task makes repeats free. Only a feasible point
+    inside the bounds can score.
     """
 
     def __init__(self, task: Task, targets: Sequence[float] = TARGETS, workers: int = 1) -> None:
@@ -70,22 +81,36 @@ class Meter:
         self.workers = workers
         self.time: float | None = None  # on the simulated clock, if there is one
         self.evaluations = 0
+        self.repeats = 0  # the calls that were free
         self.error = math.inf
         # When each target was reached, easiest first: the evaluation, or else time * workers.
         self.hits: list[int] = []
         self.deviation: float | None = None  # see NoisyMeter
+        self._known: dict[tuple[float, ...], Any] = {}
+
+    @property
+    def calls(self) -> int:
+        return self.evaluations + self.repeats
 
     @property
     def remaining(self) -> int:
-        return 0 if len(self.hits) == len(self.targets) else self.task.budget - self.evaluations
+        is_solved = len(self.hits) == len(self.targets) and not self.task.beatable
+        if is_solved or self.calls >= MOST_CALLS * self.task.budget:
+            return 0
+        return self.task.budget - self.evaluations
 
     def __call__(self, x: Vector) -> Any:
         if not self.remaining:
             raise RunOver
         if self.task.integrality is not None:
             x = np.where(self.task.integrality, np.round(x), x)
+        if self.task.free_repeats and tuple(x) in self._known:
+            self.repeats += 1
+            return self._known[tuple(x)]
         self.evaluations += 1
         outcome = self._simulate(x)
+        if self.task.free_repeats:
+            self._known[tuple(x)] = outcome
         self._note(x, *(outcome if self.task.constrained else (outcome, ())))
         return outcome
 
@@ -103,7 +128,7 @@ class Meter:
 
     def _admits(self, x: Vector, constraints: Sequence[float]) -> bool:
         inside = ((self.task.lower <= x) & (x <= self.task.upper)).all()
-        return bool(inside) and all(g <= FEASIBLE for g in constraints)
+        return bool(inside) and all(g <= self.task.tolerance for g in constraints)
 
     def _improve(self, error: float) -> None:
         self.error = error

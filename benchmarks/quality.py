@@ -4,7 +4,9 @@
 
 The score is the share of the targets 1e2 ... 1e-8 that a run reaches. `engineering` has no known
 optima and shows medians; `designs` shows the share of runs within 0.01% of the best known value.
-With several objectives the score is the hypervolume. benchmarks/settings.py lists the settings.
+With several objectives the score is the hypervolume. The applied settings have 31 targets, from
+10**-0.5 to 10**-3.5 of the way between the two values that benchmarks/references.py explains.
+benchmarks/settings.py lists the settings.
 """
 
 import argparse
@@ -86,6 +88,8 @@ def measure(name: str, args: argparse.Namespace) -> None:
     results = {solver: records.load(path, functions, instances) for solver, path in paths.items()}
     for solver, runs in results.items():
         figure = "" if setting.measure == "median" else f"{scores.score(setting, runs):.3f}  "
+        if setting.with_error and (error := scores.standard_error(setting, runs)) is not None:
+            figure += f"stderr {error:.3f}  "
         if (covered := scores.coverage(runs)) is not None:
             figure += f"{covered:.0%} within two standard errors  "
         effort = f"{len(seconds[solver])} new in {sum(seconds[solver]):.0f} s of CPU"

@@ -46,12 +46,16 @@ def append(path: Path, run: Run) -> None:
 
 def load(path: Path, functions: Iterable[str], instances: Iterable[int]) -> list[Run]:
     """The saved runs among those asked for, in the order asked for."""
+    runs = {(run.function, run.instance): run for run in load_all(path)}
+    wanted = [(function, instance) for function in functions for instance in instances]
+    return [runs[key] for key in wanted if key in runs]
+
+
+def load_all(path: Path) -> list[Run]:
     if not path.exists():
         return []
     with path.open(newline="") as file:
-        runs = {(run.function, run.instance): run for run in map(_parse, csv.DictReader(file))}
-    wanted = [(function, instance) for function in functions for instance in instances]
-    return [runs[key] for key in wanted if key in runs]
+        return [_parse(row) for row in csv.DictReader(file)]
 
 
 def _parse(row: dict[str, str]) -> Run:

@@ -2,6 +2,7 @@
 
 An instance counts for a solver only if it has run every function on it, so that figures compare.
 A figure from fewer instances than its setting has says how many runs it rests on.
+After a ± stands the standard error over seeds, for the same problems.
 """
 
 import argparse
@@ -45,7 +46,10 @@ def cell(setting: Setting, runs: Sequence[Run]) -> str:
     notes = [] if len(runs) == setting.runs else [f"{len(runs)} runs"]
     if (covered := scores.coverage(runs)) is not None:
         notes.append(f"{covered:.0%} within 2 stderr")
-    return f"{scores.score(setting, runs):.{digits}f}" + (f" ({', '.join(notes)})" if notes else "")
+    figure = f"{scores.score(setting, runs):.{digits}f}"
+    if setting.with_error and (error := scores.standard_error(setting, runs)) is not None:
+        figure += f" ± {error:.{digits}f}"
+    return figure + (f" ({', '.join(notes)})" if notes else "")
 
 
 def score_table(names: Sequence[str], saved: Saved, method: str) -> str:

@@ -1,8 +1,9 @@
 """From runs to figures, and from figures to Markdown tables."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from statistics import fmean, median
+from statistics import fmean, median, stdev
 
 from benchmarks.records import Run
 from benchmarks.settings import Setting
@@ -21,6 +22,18 @@ def score(setting: Setting, runs: Sequence[Run]) -> float:
     if setting.measure == "hypervolume":
         return 1 - fmean(run.error for run in runs)
     return fmean(len(run.hits) for run in runs) / len(setting.targets)
+
+
+def standard_error(setting: Setting, runs: Sequence[Run]) -> float | None:
+    """Of a mean score on these same functions, from the spread between each one's instances."""
+    singles = defaultdict(list)
+    for run in runs:
+        singles[run.function].append(score(setting, [run]))
+    if setting.measure == "median" or min(map(len, singles.values())) < 2:
+        return None
+    return math.hypot(*(stdev(each) * math.sqrt(len(each)) for each in singles.values())) / len(
+        runs
+    )
 
 
 def coverage(runs: Sequence[Run]) -> float | None:

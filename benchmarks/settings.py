@@ -7,8 +7,9 @@ from typing import Literal
 
 import attrs
 
-from benchmarks.measure import COARSE_TARGETS, TARGETS, Task
-from benchmarks.tasks import bbob, cec, classic, equalities, fits, fronts
+from benchmarks.measure import APPLIED_TARGETS, COARSE_TARGETS, TARGETS, Task
+from benchmarks.tasks import applied, bbob, cec, classic, equalities, fits, fronts
+from benchmarks.tasks.suites import SUITES
 
 
 @attrs.frozen
@@ -26,6 +27,7 @@ class Setting:
     in_step: bool = False  # the next batch is asked for when the last is all back
     added: int = 0  # this much of the budget goes to an earlier run, whose results are added
     by_function: bool = False  # its few problems are reported one by one
+    with_error: bool = False  # its score is reported with a standard error
 
     @property
     def runs(self) -> int:
@@ -34,6 +36,19 @@ class Setting:
 
 def _size(n: int, budget: int) -> str:
     return f"{n} variables, {budget:,} evaluations"
+
+
+def _applied(name: str, held_out: bool) -> Setting:
+    suite = SUITES[name]
+    return Setting(
+        f"{suite.title}{', held out' if held_out else ''}, {suite.budget} evaluations",
+        partial(applied.task, suite.budget),
+        (*_APPLIED[name], "uniform"),
+        functions=suite.held_out if held_out else suite.problems,
+        instances=range(11, 16),
+        targets=APPLIED_TARGETS,
+        with_error=True,
+    )
 
 
 def _bbob(n: int, budget: int, peers: Sequence[str]) -> Setting:
@@ -95,9 +110,21 @@ _LOCAL = ("slsqp", "bobyqa")
 _LEAST_SQUARES = ("trf", "dfols")
 _NOISY = ("pycma-mean", "pybads")
 _FRONTS = ("nsga2", "weighted-sums")
+_APPLIED = {
+    "designs": ("cobyqa", "nomad", "slsqp-cube", "optuna-tpe"),
+    "tuning": ("optuna-tpe", "nomad"),
+    "choices": ("optuna-tpe", "nomad"),
+    "architectures": ("optuna-tpe", "nomad"),
+    "large": ("pycma-ranked", "slsqp-cube", "cobyqa"),
+}
 
 # A group is one table of the report.
 GROUPS = {
+    "Applied problems": {f"applied-{name}": _applied(name, False) for name in SUITES},
+    # For confirmation only: nothing may be tuned on these.
+    "Applied problems, held out": {
+        f"applied-{name}-held-out": _applied(name, True) for name in SUITES
+    },
     "Few evaluations": {
         "bbob-2-50": _bbob(2, 50, _SMALL),
         "bbob-5-100": _bbob(5, 100, _SMALL),
@@ -158,6 +185,7 @@ GROUPS = {
             ("slsqp",),
             functions=tuple(equalities.OPTIMA),
             instances=range(11, 16),
+            with_error=True,
         ),
         "designs": Setting(
             "Design problems, 10,000 evaluations",

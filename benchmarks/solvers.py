@@ -71,17 +71,28 @@ def _optimizer(
         kind["noisy"] = True
     if task.objectives > 1:
         kind["objectives"] = task.objectives
+    if task.choices is None:
+        bounds = None if np.isinf(task.bounds).all() else task.bounds
+        kind["integrality"] = task.integrality
+    else:
+        bounds = {f"x{i}": _variable(task, i) for i in range(len(task.lower))}
     return asktell.Optimizer(
-        None if np.isinf(task.bounds).all() else task.bounds,
+        bounds,
         name,
         options=options or None,
         budget=budget,
         seed=int(rng.integers(2**32)),
         workers=workers,
-        integrality=task.integrality,
         x0=task.x0,
         **kind,
     )
+
+
+def _variable(task: Task, i: int) -> asktell.Real | asktell.Integer | asktell.Choice:
+    low, high = task.bounds[i].tolist()
+    if task.choices[i]:
+        return asktell.Choice(range(int(high) + 1))
+    return asktell.Integer(int(low), int(high)) if task.whole[i] else asktell.Real(low, high)
 
 
 def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:

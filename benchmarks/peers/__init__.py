@@ -7,18 +7,23 @@ except for tolerances that would stop a run short of the last target, and as com
 from collections.abc import Iterable
 from functools import partial
 
-from benchmarks.peers import from_pycma, from_scipy, models, populations, workarounds
-from benchmarks.peers.common import Peer
+from benchmarks.peers import from_nomad, from_pycma, from_scipy, models, populations, workarounds
+from benchmarks.peers.common import Peer, random_point
 
 PEERS: dict[str, Peer] = {
     "scipy-de": from_scipy.de,
     "dual-annealing": from_scipy.dual_annealing,
     "slsqp": from_scipy.slsqp,
+    "slsqp-cube": partial(from_scipy.on_unit_cube, "SLSQP", ftol=1e-10),
+    # COBYQA's own first radius of 1 would put its first points on the faces of the cube.
+    "cobyqa": partial(from_scipy.on_unit_cube, "COBYQA", initial_tr_radius=0.25),
+    "nomad": from_nomad.nomad,
     "trf": from_scipy.trf,
     "pycma-bipop": from_pycma.bipop,
     "pycma-lq": from_pycma.lq,
     "pycma-integer": from_pycma.ipop,
     "pycma-al": from_pycma.augmented_lagrangian,
+    "pycma-ranked": from_pycma.feasible_first,
     "pycma-wide": from_pycma.wide,
     "pycma-mean": from_pycma.recommending,
     "jso": partial(populations.minion, "jSO"),
@@ -31,6 +36,7 @@ PEERS: dict[str, Peer] = {
     "optuna-gp": partial(models.optuna, "GPSampler"),
     "bobyqa-each": partial(workarounds.on_each_worker, models.bobyqa),
     "weighted-sums": workarounds.weighted_sums,
+    "uniform": lambda meter, rng: meter(random_point(meter.task, rng)),
 }
 
 

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.random import Generator
 
 from benchmarks.measure import Meter, NoisyMeter, RunOver, Task
-from benchmarks.peers.common import seed_from, split
+from benchmarks.peers.common import penalised, seed_from, split
 
 
 def bipop(meter: Meter, rng: Generator) -> None:
@@ -34,6 +35,25 @@ def augmented_lagrangian(meter: Meter, rng: Generator) -> None:
     # pycma's own restarts would carry one start's multipliers into the next.
     arguments = _arguments(meter.task, rng) | {"restarts": 0}
     cma.fmin_con2(objective, constraints=lambda x: list(limits(x)), **arguments)
+
+
+def feasible_first(meter: Meter, rng: Generator) -> None:
+    """Points rank by their total violation, and then by their value. Choices count as integers.
+
+    It starts near the middle of the box, since a short run in many variables cannot travel far.
+    """
+    import cma
+
+    task, simulate = meter.task, penalised(meter)
+    upper = np.where(task.lower < task.upper, task.upper, task.upper + 1)  # it refuses equal bounds
+    given = _arguments(attrs.evolve(task, upper=upper), rng)
+    x0 = task.lower + rng.uniform(0.3, 0.7, len(upper)) * (upper - task.lower)
+    search = cma.CMAEvolutionStrategy(x0, given["sigma0"], given["options"])
+    while not search.stop():
+        points = search.ask()
+        outcomes = map(simulate, np.minimum(points, task.upper))
+        merits = [(limits.clip(min=0).sum(), value) for value, limits in outcomes]
+        search.tell(points, [float(sum(other < own for other in merits)) for own in merits])
 
 
 def wide(meter: Meter, rng: Generator) -> None:

@@ -1,6 +1,7 @@
 """SciPy's solvers."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.random import Generator
 from scipy import optimize
 
 from benchmarks.measure import Meter, Task, Vector
-from benchmarks.peers.common import seed_from, split, start
+from benchmarks.peers.common import penalised, random_point, seed_from, split, start
 
 
 def de(meter: Meter, rng: Generator) -> None:
@@ -38,6 +39,28 @@ def slsqp(meter: Meter, rng: Generator) -> None:
         bounds=task.bounds,
         constraints=_slsqp_constraints(task, limits),
         options={"ftol": 1e-12, "maxiter": 1000},
+    )
+
+
+def on_unit_cube(method: str, meter: Meter, rng: Generator, **options: float) -> None:
+    """A local method, with the objective scaled by its first value. Whole variables are rounded."""
+    task, simulate = meter.task, penalised(meter)
+    widths = task.upper - task.lower
+
+    @cache
+    def at(*u: float) -> tuple[float, Vector]:
+        return simulate(np.clip(task.lower + widths * u, task.lower, task.upper))
+
+    u0 = (random_point(task, rng) - task.lower) / np.where(widths > 0, widths, 1)
+    unit = abs(at(*u0)[0]) or 1.0
+    limits = optimize.NonlinearConstraint(lambda u: at(*u)[1], -np.inf, 0)
+    optimize.minimize(
+        lambda u: at(*u)[0] / unit,
+        u0,
+        method=method,
+        bounds=optimize.Bounds(0, 1),
+        constraints=limits if task.constrained else (),
+        options=options,
     )
 
 

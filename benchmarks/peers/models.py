@@ -1,12 +1,13 @@
 """Solvers that fit a model: BOBYQA from NLopt, DFO-LS, PyBADS and Optuna's samplers."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks.measure import Meter, RunOver, Vector
-from benchmarks.peers.common import seed_from, start
+from benchmarks.measure import Meter, RunOver, Task, Vector
+from benchmarks.peers.common import penalised, seed_from, start
 
 
 def bobyqa(meter: Meter, rng: Generator) -> None:
@@ -65,24 +66,35 @@ def pybads(meter: Meter, rng: Generator) -> None:
 
 
 def optuna(sampler: str, meter: Meter, rng: Generator) -> None:
+    """A failure is told as a poor result, since the samplers learn nothing from a failed trial."""
     import optuna
-    from optuna.distributions import FloatDistribution, IntDistribution
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    task = meter.task
-    whole = np.zeros(len(task.lower), bool) if task.integrality is None else task.integrality
-    space = {
-        f"x{i}": IntDistribution(int(low), int(high)) if whole[i] else FloatDistribution(low, high)
-        for i, (low, high) in enumerate(task.bounds.tolist())
-    }
+    task, space, simulate = meter.task, _distributions(meter.task), penalised(meter)
+    options = {"constraints_func": lambda trial: trial.user_attrs["g"]} if task.constrained else {}
     study = optuna.create_study(
-        sampler=getattr(optuna.samplers, sampler)(seed=seed_from(rng)),
+        sampler=getattr(optuna.samplers, sampler)(seed=seed_from(rng), **options),
         directions=["minimize"] * task.objectives,
     )
     while meter.remaining:
         trial = study.ask(space)
         x = np.array([trial.params[name] for name in space], dtype=float)
-        study.tell(trial, np.ravel(meter(x)).tolist())
+        value, limits = simulate(x) if task.objectives == 1 else (meter(x), ())
+        trial.set_user_attr("g", list(limits))
+        study.tell(trial, np.ravel(value).tolist())
+
+
+def _distributions(task: Task) -> dict[str, Any]:
+    from optuna import distributions
+
+    def distribution(i: int, low: float, high: float) -> Any:
+        if task.choices is not None and task.choices[i]:
+            return distributions.CategoricalDistribution(range(int(high) + 1))
+        if task.whole[i]:
+            return distributions.IntDistribution(int(low), int(high))
+        return distributions.FloatDistribution(low, high)
+
+    return {f"x{i}": distribution(i, *pair) for i, pair in enumerate(task.bounds.tolist())}
 
 
 def _size(x: Vector) -> Vector:

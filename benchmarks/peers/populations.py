@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.measure import Meter
-from benchmarks.peers.common import seed_from
+from benchmarks.peers.common import count_constraints, seed_from
 
 
 def minion(algorithm: str, meter: Meter, rng: Generator) -> None:
@@ -39,8 +39,7 @@ def nsga2(meter: Meter, rng: Generator) -> None:
             else:
                 out["F"] = np.array(outcomes)
 
-    # This call only counts the constraints, which pymoo must be told. Its values are not used.
-    m = len(task.function(task.upper)[1]) if task.constrained else 0
+    m = count_constraints(task)
     problem = Metered(len(task.lower), task.objectives, m, xl=task.lower, xu=task.upper)
     # Its default of 100 would spend most of a small budget on the first, random generation.
     size = int(np.clip(task.budget // 20, 20, 100))
