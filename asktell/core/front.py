@@ -7,7 +7,13 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.history import History
-from asktell.models.dominance import hypervolume, hypervolume_subset, nondominated, normalized_by
+from asktell.models.dominance import (
+    hypervolume,
+    hypervolume_subset,
+    nondominated,
+    normalized_by,
+    ordinary_rows,
+)
 from asktell.state import state
 
 # An exact hypervolume takes time that is exponential in the number of objectives. So it is taken of
@@ -40,6 +46,7 @@ class Front:
 
     Gains are measured on a bounded subset of the front, so a result costs no more late in a run
     than early. Objectives are scaled by their ranges on that subset, so a gain has no units.
+    Points with a penalty have no part in those ranges.
     """
 
     signs: Array  # (p,) factors that turn the objectives into ones to minimise
@@ -72,7 +79,8 @@ class Front:
         size = _SUBSET_FOR_FEW if len(objectives) <= _FEW_OBJECTIVES else _SUBSET_FOR_MANY
         rows = rows[hypervolume_subset(pool[rows], size)]
         if rows[-1] == len(old):  # the new point has a place in the subset
-            self.total_gain += _gain_of_last(normalized_by(pool, pool), rows)
+            scaled = normalized_by(pool[ordinary_rows(pool)], pool)
+            self.total_gain += _gain_of_last(scaled, rows)
             self.subset, self.subset_x = pool[rows], np.vstack([self.subset_x, x])[rows]
 
     def rows_in(self, history: History, layout: int) -> Indices:
