@@ -27,7 +27,9 @@ class ExtremeSearch:
     Attributes:
         buffered: Results for the search. It gets them together when next asked, which is quicker.
         best_score: The best score in this objective so far.
-        first_score: The score of the first feasible result.
+        feasible_count: The number of feasible results so far.
+        first_score: The best score among the first few of those, from which the total gain counts.
+            The very first may be a penalty, beside which every later gain would be negligible.
         since_gain: The number of points that it has proposed since its last gain.
     """
 
@@ -35,6 +37,7 @@ class ExtremeSearch:
     objective: int
     buffered: list[Results]
     best_score: float
+    feasible_count: int
     first_score: float
     since_gain: int
 
@@ -42,7 +45,7 @@ class ExtremeSearch:
         x0 = setup.x0 if objective == 0 else None
         # The search has only a part of the workers, which it infers from its pending points.
         self.search = start(attrs.evolve(setup, signs=(1.0,), workers=1, budget=Budget(1), x0=x0))
-        self.objective, self.buffered = objective, []
+        self.objective, self.buffered, self.feasible_count = objective, [], 0
         self.best_score, self.first_score, self.since_gain = np.inf, np.inf, 0
 
     @property
@@ -65,8 +68,9 @@ class ExtremeSearch:
         if (rows := wanted | (own.scores < self.best_score)).any():
             self.buffered.append(own[rows])
         if (score := float(own.scores.min())) < self.best_score:
-            if self.best_score > FEASIBLE_LIMIT:
+            if self.feasible_count < 2 * self.search.box.dimension + 2:
                 self.first_score = score
             if self.best_score - score >= _NEGLIGIBLE_GAIN * (self.first_score - score):
                 self.since_gain = 0
             self.best_score = score
+        self.feasible_count += int((own.scores <= FEASIBLE_LIMIT).sum())

@@ -7,9 +7,15 @@ import numpy as np
 from asktell.arrays import Array, Indices
 from asktell.models.dominance import hypervolume_subset, nondominated, normalized_by
 from asktell.state import state
+from asktell.strategies.pareto.continuation import continue_past_end
 from asktell.strategies.pareto.front_model import LocalFrontModel
 from asktell.strategies.pareto.proposals import propose_by_hypervolume_improvement
-from asktell.strategies.pareto.selection import feasible_rows, minimised, objectives_of
+from asktell.strategies.pareto.selection import (
+    feasible_rows,
+    minimised,
+    objectives_of,
+    penalties_as_failures,
+)
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
@@ -19,6 +25,7 @@ from asktell.strategies.surrogate.unit_cube import to_cube
 _FRONT_SIZE = 200  # A front of twice this many points is thinned to this many.
 _TRAINING_SETS_KEPT = 10  # Besides the front, recent results for so many fits are kept.
 _BEYOND_END_FRACTION = 0.25  # This fraction of the fits looks for another piece of the front.
+_CONTINUATION_FRACTION = 0.15  # This fraction of the turns looks for one without a model.
 _FIRST_METRIC = 0.7  # The first inverse length scale, for training points at a distance of 1.
 _GAPS_COMPARED = 40  # The next centre is chosen among so many random points of the front.
 
@@ -30,7 +37,7 @@ class GapSearch:
     It keeps a bounded set of results, in the unit cube, so a proposal's cost does not grow.
 
     Attributes:
-        front: The feasible results that no other dominates.
+        front: The feasible results that no other dominates, among those without a penalty.
         others: Recent other results, oldest first.
         buffered: Results that have not been sorted into those two yet.
         metrics: The `(n, n)` metrics for the next fit: one for each objective, one for constraints.
@@ -64,9 +71,11 @@ class GapSearch:
         """Up to `count` points of the box. There are none if no model promises a gain."""
         self._update_front()
         box, rng, front = self.setup.box, self.setup.rng, objectives_of(self.front)
-        results = Results.join([self.front, self.others])
+        results = penalties_as_failures(Results.join([self.front, self.others]))
         if not len(front) or is_finite(results).sum() < 3:
             return results.x[:0]
+        if rng.random() < _CONTINUATION_FRACTION and len(points := self._continue(results, count)):
+            return points
         if beyond_end := rng.random() < _BEYOND_END_FRACTION:
             centre = self.front.x[front.argmin(axis=0)[rng.integers(front.shape[1])]]
             # The model must reach along each axis, as far as that variable's farther bound.
@@ -89,6 +98,21 @@ class GapSearch:
         for point, objectives in zip(points, predicted, strict=True):
             self.pending.add(point, objectives)
         return points
+
+    def _continue(self, results: Results, count: int) -> Array:
+        """Up to two points of the box on the line past an end, if any end has room for them."""
+        box, rng, front = self.setup.box, self.setup.rng, objectives_of(self.front)
+        pending = np.reshape([point for point, _ in self.pending], (-1, box.dimension))
+        known = np.vstack([results.x, to_cube(box, pending)])
+        for row in rng.permutation(front.argmin(axis=0)):
+            unit = continue_past_end(
+                box, rng, self.front.x[row], self.front.x, known, min(count, 2)
+            )
+            if len(unit):
+                # They are expected to gain nothing, so they take the objectives of the end.
+                self.pending.add_all(points := box.from_unit(unit), front[row])
+                return points
+        return known[:0]
 
     def _next_gap(self) -> tuple[Array, Array]:
         """An `(n,)` point of the front beside a large gap, and its `(p, n)` neighbours there.
@@ -114,7 +138,9 @@ class GapSearch:
         pool = Results.join([self.others, self.front, new])
         # A repeated point would make the kernel matrix singular, so only its last result is kept.
         pool = pool[sorted({x.tobytes(): row for row, x in enumerate(pool.x)}.values())]
-        rows = feasible_rows(pool)
+        # The pool keeps the values as they were told, since later results may show that a penalty
+        # is a steep part of the front.
+        rows = feasible_rows(penalties_as_failures(pool))
         rows = rows[nondominated(objectives_of(pool)[rows])]
         if len(rows) > 2 * _FRONT_SIZE:
             rows = rows[hypervolume_subset(objectives_of(pool)[rows], _FRONT_SIZE)]

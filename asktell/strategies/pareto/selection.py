@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.models.dominance import hypervolume_subset, nondominated
+from asktell.models.dominance import hypervolume_subset, is_penalty, nondominated
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 
@@ -28,6 +28,28 @@ def objectives_of(results: Results) -> Array:
 
 def feasible_rows(results: Results) -> Indices:
     return np.flatnonzero((results.values < np.inf) & (results.violations == 0))
+
+
+def penalties_as_failures(results: Results) -> Results:
+    """Return results of `minimised` in which each row with a penalty has become a failure."""
+    objectives, feasible = objectives_of(results), feasible_rows(results)
+    # Poor points can fill the jump below a modest penalty, so the front is also judged alone.
+    front = objectives[feasible[nondominated(objectives[feasible])]]
+    least = np.minimum(
+        _least_penalties(objectives[results.values < np.inf]), _least_penalties(front)
+    )
+    if (least == np.inf).all():
+        return results
+    rows = (objectives >= least).any(axis=1)
+    values, vectors, scores = results.values.copy(), objectives.copy(), results.scores.copy()
+    values[rows] = vectors[rows] = scores[rows] = np.inf
+    return Results(results.x, values, results.constraints, scores, vectors)
+
+
+def _least_penalties(objectives: Array) -> Array:
+    """The `(p,)` lowest penalties among `(k, p)` objectives, or infinity where there is none."""
+    least: Array = objectives.min(axis=0, where=is_penalty(objectives), initial=np.inf)
+    return least
 
 
 def survivors(results: Results, size: int) -> Indices:
