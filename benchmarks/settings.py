@@ -113,7 +113,7 @@ _FRONTS = ("nsga2", "weighted-sums")
 _APPLIED = {
     "designs": ("cobyqa", "nomad", "slsqp-cube", "optuna-tpe"),
     "tuning": ("optuna-tpe", "nomad"),
-    "choices": ("optuna-tpe", "nomad"),
+    "choices": ("optuna-tpe", "nomad"),  # NOMAD had not finished Ackley53 after 90 s of CPU
     "architectures": ("optuna-tpe", "nomad"),
     "large": ("pycma-ranked", "slsqp-cube", "cobyqa"),
 }
