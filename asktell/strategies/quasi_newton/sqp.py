@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.constraint_kinds import equality_pairs
 from asktell.models.quadratic_programs import box_step, constrained_step, onto
 from asktell.state import state
 from asktell.strategies.results import Results
@@ -63,6 +64,7 @@ class SQPModel:
             self.hessian = (np.eye(len(low)) if shape is None else shape) * norm / first_step
         if not self.constrained:
             return box_step(self.hessian, self.gradient, low, high)
+        self._centre_equalities(constraints)
         identity = np.eye(len(low))
         rows = np.vstack([self.jacobian, identity, -identity])
         excess = constraints + self.margins
@@ -95,6 +97,16 @@ class SQPModel:
         excess = constraints + self.margins
         active = (self.multipliers > 0) | (excess > 0)
         return onto(self.jacobian[active] * movable, -excess[active])
+
+    def _centre_equalities(self, constraints: Array) -> None:
+        """Make the steps aim midway between two limits that meet, where no margin has room."""
+        linearised = np.vstack([constraints, constraints + self.jacobian.T])
+        for first, second in equality_pairs(linearised):
+            self.jacobian[second] = -self.jacobian[first]
+            half_gap = -(constraints[first] + constraints[second]) / 2
+            # The solver needs a gap, and this one is far below the error of the Jacobian.
+            room = 1e-9 * abs(constraints[first] + half_gap)
+            self.margins[[first, second]] = min(self.margins[first], half_gap - room)
 
     def _raise_penalties(self, gradient_norm: float) -> None:
         # Powell's rule, with a floor so that violating an inactive constraint also has a cost.

@@ -1,0 +1,36 @@
+"""Recognising from their values the constraints that need special treatment."""
+
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+
+# Two limits meet if the gap between them is at most this fraction of the range of their values.
+_MAX_GAP = 1e-3
+
+
+def equality_pairs(constraints: Array) -> Indices:
+    """The `(e, 2)` indices of the pairs of columns of `(k, m)` finite values that are equalities.
+
+    Such a pair is `h - tolerance` and `-h - tolerance`, with a tolerance that is tiny or 0. No
+    column is in two pairs.
+    """
+    ranges = np.ptp(constraints, axis=0)
+    changes = constraints - constraints[0]
+    row = np.abs(changes).argmax(axis=0)  # One row for each column rules out nearly all partners.
+    misses = np.abs(changes[row] + changes[row, np.arange(len(row))][:, None])
+    pairs: list[tuple[int, int]] = []
+    for first, second in np.argwhere(np.triu(misses < 1e-6 * ranges[:, None])).tolist():
+        gaps = -(constraints[:, first] + constraints[:, second]) / ranges[first]
+        is_unused = not any(first in pair or second in pair for pair in pairs)
+        if is_unused and np.ptp(gaps) < 1e-6 and -1e-6 < gaps[0] <= _MAX_GAP:
+            pairs.append((first, second))
+    return np.array(pairs, np.intp).reshape(-1, 2)
+
+
+def binary_constraints(constraints: Array) -> Mask:
+    """Which of `(k, m)` constraints are violated somewhere, and constant wherever they are met."""
+    met = constraints <= 0
+    highest = np.where(met, constraints, -np.inf).max(axis=0)
+    lowest = np.where(met, constraints, 0).min(axis=0)
+    is_binary: Mask = (met.sum(axis=0) > 1) & (highest == lowest) & ~met.all(axis=0)
+    return is_binary
