@@ -22,6 +22,21 @@ def expected_improvement(mean: Array, std: Array, incumbent: float) -> Array:
     return improvement
 
 
+def log_standard_improvement(t: Array) -> Array:
+    """The logarithm of the expected improvement of a standard normal value over `t`.
+
+    It stays accurate where the improvement itself underflows, so that a gradient method can climb
+    from anywhere (LogEI: Ament et al. 2023).
+    """
+    from scipy.special import erfcx, ndtr
+
+    high, low = np.maximum(t, -1), np.clip(t, -1e100, -1)
+    direct = np.log(high * ndtr(high) + np.exp(-high * high / 2) / math.sqrt(math.tau))
+    mills_ratio = math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2))
+    factor = np.where(low > -1e3, 1 + low * mills_ratio, low**-2)
+    return np.where(t > -1, direct, np.log(factor) - (low * low + math.log(math.tau)) / 2)
+
+
 def probability_of_feasibility(mean: Array, std: Array, min_z_score: float = -8.0) -> Array:
     """The `(c,)` probabilities that `(c, m)` independent normal constraints are all at most 0.
 

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array
+from asktell.models.constraint_kinds import binary_constraints
 from asktell.models.gp.fitting import ascend_likelihood
 from asktell.models.gp.kernels import matern52, rational_quadratic
 from asktell.models.gp.local import LocalGP
@@ -44,9 +45,10 @@ class ExactLocalGP(LocalGP):
         steps: int,
         linear_fraction: float = 0.0,
     ) -> None:
-        is_binary = _is_binary(constraints)
+        is_binary = binary_constraints(constraints)
         constraints = np.where(is_binary, np.where(constraints > 0, 1.0, -1.0), constraints)
-        constraints = constraints / (np.abs(constraints).max(axis=0) + 1e-300)
+        self._constraint_scales = np.abs(constraints).max(axis=0) + 1e-300
+        constraints = constraints / self._constraint_scales
         heights, half_range = heights_of(values)
         self.outputs, self._values = np.column_stack([heights, constraints]), values
         # Values that were printed with few digits carry their rounding error as noise.
@@ -57,6 +59,11 @@ class ExactLocalGP(LocalGP):
         )
         process, metric = ascend_likelihood(process, offsets, metric, steps)
         super().__init__(process, centre, metric, is_binary, failed)
+
+    def predict(self, x: Array) -> Array:
+        """The `(c, 1 + m)` predictions at `(c, n)` points, in the units of the data."""
+        means = self.process.mean(self.to_model(x))
+        return np.column_stack([self.unwarp(means[:, 0]), means[:, 1:] * self._constraint_scales])
 
     def unwarp(self, targets: Array) -> Array:
         """Map predictions of the process's first output back to the objective's own units."""
@@ -91,12 +98,3 @@ def select_kernel_and_warp(
     totals = likelihoods[:, : len(knees)] + log_jacobians + of_constraints.sum(axis=1)[:, None]
     kernel, warp = divmod(int(totals.argmax()), len(knees))
     return processes[kernel].select_outputs([warp, *range(len(knees), targets.shape[1])])
-
-
-def _is_binary(constraints: Array) -> Mask:
-    """Which of `(k, m)` constraints are violated somewhere, and constant wherever they are met."""
-    met = constraints <= 0
-    highest = np.where(met, constraints, -np.inf).max(axis=0)
-    lowest = np.where(met, constraints, 0).min(axis=0)
-    is_binary: Mask = (met.sum(axis=0) > 1) & (highest == lowest) & ~met.all(axis=0)
-    return is_binary

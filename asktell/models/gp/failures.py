@@ -1,50 +1,43 @@
-"""A model of where evaluations fail."""
+"""A local model of where evaluations fail."""
 
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.models.gp.kernels import matern52
-from asktell.models.gp.process import GaussianProcess
+from asktell.models.gp.classifier import FailureClassifier, min_success_score
+from asktell.models.gp.posterior import Posterior
 
-_QUARTILE_DISTANCE = 0.5  # The nearest quarter of the points lies within so many length scales.
-_NOISE = 1e-3  # It is small, so that a lone failure rules out only its close surroundings.
-_RISK_AVERSION = 2.0  # The threshold of risk is minus this times the fraction of failures.
+# The nearest quarter of the points lies within so many length scales. The scale is long, so that
+# the boundary of a failing region is nearly flat among them.
+_QUARTILE_DISTANCE = 0.15
 
 
 class FailureModel:
-    """Gaussian-process regression on the labels -1 for success and 1 for failure.
-
-    Its posterior mean is called the *risk*.
+    """A classifier about the centre of a trust region, with the risk that a step may take.
 
     Args:
-        succeeded: `(k, n)` points, in coordinates whose origin is a successful point.
+        succeeded: `(k, n)` points, in coordinates whose origin is that centre.
         failed: `(j, n)` points in the same coordinates.
-
-    Attributes:
-        threshold: The highest risk that is acceptable.
     """
 
     def __init__(self, succeeded: Array, failed: Array) -> None:
         z = np.concatenate([succeeded, failed])
         self._scale = _QUARTILE_DISTANCE / (np.quantile(np.linalg.norm(z, axis=1), 0.25) + 1e-100)
-        labels = np.repeat([-1.0, 1.0], [len(succeeded), len(failed)])
-        self._process = GaussianProcess(z * self._scale, labels[:, None], matern52, _NOISE)
-        # A search is drawn to the model's errors, so the threshold falls as failures mount. It
-        # stays above the risk at the origin, which is known to succeed.
-        at_origin = float(self.risk(np.zeros_like(z[:1]))[0])
-        self.threshold = max(-_RISK_AVERSION * len(failed) / len(z), at_origin + 0.05)
+        self._process = FailureClassifier(z * self._scale, np.arange(len(z)) >= len(succeeded))
+        self._min_score = min_success_score(len(failed) / len(z))
 
-    def risk(self, z: Array) -> Array:
-        """The `(c,)` risks at `(c, n)` points."""
-        return self._process.mean(z * self._scale)[:, 0]
+    def success_scores(self, z: Array) -> Array:
+        """The `(c,)` probits of the chance that `(c, n)` points are outside failing regions."""
+        posterior = Posterior(self._process, z * self._scale)
+        scores: Array = -(posterior.mean / posterior.std)[:, 0]
+        return scores
 
     def is_acceptable(self, z: Array) -> Mask:
-        """Which of `(c, n)` points are within the threshold, or among the tenth of least risk."""
-        risk = self.risk(z)
-        lowest_tenth = float(np.quantile(risk, 0.1)) if len(z) else 0
-        return risk <= max(self.threshold, lowest_tenth)
+        """Which of `(c, n)` points are safe enough, or among the safest tenth."""
+        scores = self.success_scores(z)
+        return scores >= min(self._min_score, float(np.quantile(scores, 0.9)) if len(z) else 0)
 
     def as_constraint(self, z: Array) -> tuple[Array, Array]:
-        """The `(1,)` risk minus the threshold at one `(n,)` point, and its `(1, n)` gradient."""
-        risk, gradient = self._process.mean_and_gradient(z * self._scale)
-        return risk - self.threshold, gradient * self._scale
+        """A `(1,)` value that is at most 0 where `z` is safe enough, and its `(1, n)` gradient."""
+        mean, gradient, std, log_gradient = self._process.posterior_and_gradients(z * self._scale)
+        margin = self._min_score * std
+        return mean + margin, (gradient + margin * log_gradient) * self._scale

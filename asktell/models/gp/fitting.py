@@ -79,7 +79,8 @@ def likelihood_ascent_step(
     varying = np.flatnonzero(np.ptp(process.targets, axis=0) > 0)
     if not len(varying):
         return None
-    gradient = process.select_outputs(varying).likelihood_gradient()
+    # This is the gradient in a symmetric S, at 0, when the points become `z @ expm(S)`.
+    gradient = process.z.T @ process.select_outputs(varying).likelihood_gradients()[0]
     # The gradient grows with the k points, so both rates divide by about k. The metric's size is
     # one number and its shape is many, so the shape learns more slowly, above all where k is small
     # beside n. The factors 4, 5 and 2 were set by trial.

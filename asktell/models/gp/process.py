@@ -98,22 +98,24 @@ class GaussianProcess:
         data_fit: Array = -0.5 * len(self.z) * np.log(self.signal_variance)
         return data_fit - self.half_log_determinant
 
-    def likelihood_gradient(self) -> Array:
-        """The `(n, n)` gradient of the outputs' mean log likelihood with respect to the metric.
+    def likelihood_gradients(self) -> tuple[Array, float]:
+        """The gradients of the outputs' mean log likelihood (Rasmussen and Williams 2006, 5.9).
 
-        It is the gradient in a symmetric `S`, at 0, when the points become `z @ expm(S)`.
+        The first is `(k, n)`, by the training points `z`, and gives that by any parameter of the
+        coordinates through the chain rule. The second is by the logarithm of a factor on `noise`.
         """
         from scipy.linalg import lapack
 
-        # `pairs` is the derivative of twice the likelihood by each squared distance. The diagonal
-        # of inv(K) is counted twice, which is harmless because its distances are 0.
         lower_inverse = lapack.dpotri(self.factor, lower=1)[0]
         variances = self.signal_variance
         pairs = (self.weights / (variances * len(variances))) @ self.weights.T
-        pairs -= lower_inverse + lower_inverse.T
+        by_noise = 0.5 * float((self.noise * (pairs.diagonal() - lower_inverse.diagonal())).sum())
+        # `pairs` becomes the derivative of twice the likelihood by each squared distance. The
+        # diagonal of inv(K) is counted twice, which is harmless because its distances are 0.
+        pairs -= lower_inverse
+        pairs -= lower_inverse.T
         pairs *= self._kernel_slopes
-        gradient: Array = 2 * ((self.z.T * pairs.sum(axis=1)) @ self.z - self.z.T @ pairs @ self.z)
-        return gradient
+        return 2 * (pairs.sum(axis=1)[:, None] * self.z - pairs @ self.z), by_noise
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """The `(k, q)` means and variances of each target, predicted from the other points.
@@ -145,6 +147,25 @@ class GaussianProcess:
         correlations, slopes, _ = self.kernel(squared_lengths(offsets))
         gradients = (self.weights.T * (2 * slopes)) @ offsets
         return self.prior_mean + correlations @ self.weights, gradients
+
+    def posterior_and_gradients(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        """The posterior at one `(n,)` point, for a gradient method.
+
+        Returns:
+            The `(q,)` means, their `(q, n)` gradients, the `(q,)` standard deviations, and the
+            `(n,)` gradient of their logarithms, which is the same for all outputs.
+        """
+        offsets = z - self.z
+        correlations, slopes, _ = self.kernel(squared_lengths(offsets))
+        solved = cholesky_solve(self.factor, correlations)
+        unexplained = max(1 - float(correlations @ solved), 1e-14)
+        offsets *= 2 * slopes[:, None]
+        return (
+            self.prior_mean + correlations @ self.weights,
+            self.weights.T @ offsets,
+            np.sqrt(unexplained * self.signal_variance),
+            -(solved @ offsets) / unexplained,
+        )
 
     def mean_gradient_hessian(self, z: Array) -> tuple[float, Array, Array]:
         """The first output's posterior mean at one `(n,)` point, its gradient and its Hessian."""

@@ -24,7 +24,8 @@ def heights_of(values: Array) -> tuple[Array, float]:
 def candidate_knees(heights: Array) -> Array:
     """The few knees that are worth comparing for `(k,)` heights. All are positive."""
     quantiles = np.sort(heights)[(_KNEE_QUANTILES * len(heights)).astype(int)]
-    return np.append(_LINEAR_KNEE, np.maximum(quantiles, heights[heights > 0].min(initial=1)))
+    least = max(heights[heights > 0].min(initial=1), 1e-300)  # Dividing by less would overflow.
+    return np.append(_LINEAR_KNEE, np.maximum(quantiles, least))
 
 
 def log_warp(heights: Array, knee: float | Array) -> Array:

@@ -32,7 +32,7 @@ def test_the_likelihood_gradient_matches_differences(kernel):
         return GaussianProcess(Z @ expm(change), VALUES, kernel, 1e-6).log_likelihoods.mean()
 
     change = 1e-6 * np.array([[1, 2, 0], [2, -1, 1], [0, 1, 3]])
-    gradient = GaussianProcess(Z, VALUES, kernel, 1e-6).likelihood_gradient()
+    gradient = Z.T @ GaussianProcess(Z, VALUES, kernel, 1e-6).likelihood_gradients()[0]
     expected = (likelihood(change) - likelihood(-change)) / 2
     assert (gradient * change).sum() == pytest.approx(expected, rel=1e-4)
 

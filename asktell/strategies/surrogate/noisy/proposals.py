@@ -26,8 +26,6 @@ _MIN_DISTANCE = 1e-4  # The mean's minimum must be this many trust radii from ev
 # At least this fraction of the points is chosen because it may itself be the minimum, and not for
 # what it tells about other points. All these numbers were set by trial.
 _GREEDY_FRACTION = 0.25
-# The failure model's risk runs from -1 to 1. The probability of success is taken as Phi(-3 risk).
-_PROBIT_SLOPE = 3
 
 
 class NoisyProposer:
@@ -63,7 +61,7 @@ class NoisyProposer:
         z = gp.to_model(unit)
         posterior = Posterior(gp.process, z, self.subproblem.occupied)
         mean, failures = posterior.mean[:, 0], gp.failure_model
-        success = np.ones(len(z)) if failures is None else ndtr(-_PROBIT_SLOPE * failures.risk(z))
+        success = np.ones(len(z)) if failures is None else ndtr(failures.success_scores(z))
         feasible = success * probability_of_feasibility(posterior.mean[:, 1:], posterior.std[:, 1:])
         # The best candidate must be at least a third as likely to be feasible as any other.
         best = int(np.where(feasible >= feasible.max() / 3, mean, np.inf).argmin())

@@ -1,0 +1,170 @@
+"""The global model: Gaussian processes of a whole run's objective, constraints and failures."""
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Indices, Mask
+from asktell.models.constraint_kinds import binary_constraints, equality_pairs
+from asktell.models.gp.classifier import FailureClassifier
+from asktell.models.gp.hyperparameters import Hyperparameters, warp_inputs
+from asktell.models.gp.kernels import matern52
+from asktell.models.gp.output_warps import AsinhWarp, select_warp
+from asktell.models.gp.process import GaussianProcess
+from asktell.models.samples import HUGE
+
+# The constraints that are violated most often get length scales of their own, and the others share
+# theirs. Each set costs a factorisation, so beyond 100 points there are fewer than this.
+_MAX_OWN_KERNELS = 4
+
+
+@attrs.define(eq=False)
+class OutputGroup:
+    """Outputs that share their length scales and noise.
+
+    Attributes:
+        name: The key of their hyperparameters.
+        columns: Which they are: 0 is the objective, and 1 the first constraint. Failure has none.
+        scales: The `(n,)` inverse length scales. The process sees warped points times these.
+        process: The process of their warped values.
+        warp: The warp of their values, or None for failure.
+    """
+
+    name: str
+    columns: Indices
+    scales: Array
+    process: GaussianProcess
+    warp: AsinhWarp | None
+
+
+class GlobalGP:
+    """Matérn 5/2 processes with a length scale for each variable, on warped inputs and outputs.
+
+    Making one also improves `hyperparameters` by `steps` steps. They are not fitted to convergence,
+    since the next model goes on from there.
+
+    Args:
+        x: `(k, n)` points of the unit cube.
+        outputs: `(k, 1 + m)` values of the objective and of constraints that are feasible at <= 0.
+            A row that is not finite is a failure, and at least two must be finite.
+        hyperparameters: Where the fit starts.
+        steps: The number of steps in the hyperparameters.
+
+    Attributes:
+        bends: The `(n,)` bends of the input warp.
+        objective: The group of the objective.
+        constraints: The groups of the constraints that vary.
+        failure: The classifier of failures and of violated yes-or-no constraints, if any occur.
+        equalities: The columns that are equalities. Each stands for a pair of constraints, and is
+            0 midway between their limits. The pair's other column is in no group.
+    """
+
+    def __init__(
+        self, x: Array, outputs: Array, hyperparameters: Hyperparameters, steps: int
+    ) -> None:
+        self._hyperparameters = hyperparameters
+        self._succeeded: Mask = np.asarray(np.isfinite(outputs).all(axis=1))
+        # Powers of two bring the outputs to about 1 without rounding. Wild ones are then clipped.
+        outputs = outputs[self._succeeded]
+        self._exponents = np.frexp(np.quantile(np.abs(outputs), 0.5, axis=0, method="higher"))[1]
+        with np.errstate(over="ignore"):
+            self._outputs = np.clip(np.ldexp(outputs, -self._exponents), -HUGE, HUGE)
+        self._pairs = 1 + equality_pairs(np.clip(outputs[:, 1:], -HUGE, HUGE))
+        columns = self._columns_by_group()
+        groups: dict[str, OutputGroup] = {}
+        for step in range(max(1, steps)):
+            self.bends = hyperparameters.bends()
+            warped = warp_inputs(x, self.bends)
+            for name, own in columns.items():
+                groups[name] = self._fit_group(name, own, warped, groups.get(name))
+            if step < steps:
+                self._ascend(x, list(groups.values()))
+        self.objective, self.failure = groups.pop("objective"), groups.pop("failure", None)
+        self.constraints = list(groups.values())
+
+    def predict(self, x: Array) -> Array:
+        """The `(c, 1 + m)` posterior medians at `(c, n)` points. Unmodelled columns are NaN."""
+        warped = warp_inputs(x, self.bends)
+        predictions = np.full((len(x), self._outputs.shape[1]), np.nan)
+        for group in (self.objective, *self.constraints):
+            assert group.warp is not None
+            means = group.process.mean(warped * group.scales)
+            predictions[:, group.columns] = group.warp.unwarp(means)
+        with np.errstate(over="ignore"):
+            return np.ldexp(predictions, self._exponents)
+
+    def _columns_by_group(self) -> dict[str, Indices]:
+        outputs, k = self._outputs, len(self._succeeded)
+        first, second = self._pairs.T
+        opposite = np.ldexp(outputs[:, second], self._exponents[second] - self._exponents[first])
+        outputs[:, first] = (outputs[:, first] - opposite) / 2
+        self.equalities = first
+        # A constraint that only says yes or no is left to the classifier.
+        is_flag = binary_constraints(outputs[:, 1:]) & _has_two_values(outputs[:, 1:])
+        flags = 1 + np.setdiff1d(is_flag.nonzero()[0], [*first - 1, *second - 1])
+        self._rejected = ~self._succeeded
+        self._rejected[self._succeeded] = (outputs[:, flags] > 0).any(axis=1)
+        varying = np.setdiff1d(np.ptp(outputs, axis=0).nonzero()[0], [0, *second, *flags])
+        # The later results show which constraints are active, and the lowest values break ties.
+        later = outputs[len(outputs) * 3 // 4 :, varying]
+        closeness = later.max(axis=0) / np.ptp(outputs[:, varying], axis=0)
+        ranked = varying[np.lexsort([-closeness, -(later > 0).sum(axis=0)])]
+        own = min(_MAX_OWN_KERNELS, _MAX_OWN_KERNELS * 100**2 // k**2)
+        columns = {"objective": np.zeros(1, np.intp)}
+        if len(ranked) > own:
+            columns["constraints"] = ranked[own:]
+        for place in range(min(own, len(ranked))):
+            columns[f"constraint {ranked[place]}"] = ranked[place : place + 1]
+        if self._rejected.any() and not self._rejected.all():
+            columns["failure"] = np.zeros(0, np.intp)
+        for name in columns:
+            like = "constraints" if name.startswith("constraint") else None
+            self._hyperparameters.add_group(name, like)
+        return columns
+
+    def _fit_group(
+        self, name: str, columns: Indices, warped: Array, earlier: OutputGroup | None
+    ) -> OutputGroup:
+        """Fit one group at the current hyperparameters. It keeps the warp of an `earlier` fit."""
+        scales, noise = self._hyperparameters.scales(name), self._hyperparameters.noise(name)
+        if name == "failure":
+            start = earlier and earlier.process
+            assert start is None or isinstance(start, FailureClassifier)
+            classifier = FailureClassifier(warped * scales, self._rejected, start)
+            return OutputGroup(name, columns, scales, classifier, None)
+        z, y = warped[self._succeeded] * scales, self._outputs[:, columns]
+        if earlier is not None:
+            process = _with_enough_noise(z, earlier.process.targets, noise)
+            return OutputGroup(name, columns, scales, process, earlier.warp)
+        process = _with_enough_noise(z, y, noise)
+        warp = select_warp(process, y, keep_signs=name != "objective")
+        process = process.with_targets(warp.warp(y), process.noise)
+        return OutputGroup(name, columns, scales, process, warp)
+
+    def _ascend(self, x: Array, groups: list[OutputGroup]) -> None:
+        """Take one step in all hyperparameters. The failures have no say in the input warp."""
+        by_warped = np.zeros(self._outputs.shape[:1] + x.shape[1:])
+        for group in groups:
+            by_points, by_log_noise = group.process.likelihood_gradients()
+            by_log_scales = (by_points * group.process.z).sum(axis=0)
+            self._hyperparameters.ascend_kernel(group.name, by_log_scales, by_log_noise)
+            if group.warp is not None:
+                by_warped += by_points * group.scales
+        x, change = x[self._succeeded], 1e-4
+        slopes = (warp_inputs(x, self.bends + change) - warp_inputs(x, self.bends)) / change
+        self._hyperparameters.ascend_warping((by_warped * slopes).sum(axis=0))
+
+
+def _has_two_values(y: Array) -> Mask:
+    has_two: Mask = ((y == y.min(axis=0)) | (y == y.max(axis=0))).all(axis=0)
+    return has_two
+
+
+def _with_enough_noise(z: Array, targets: Array, noise: float) -> GaussianProcess:
+    """A process with `noise`, or with more if rounding makes the kernel matrix singular."""
+    while True:
+        try:
+            return GaussianProcess(z, targets, matern52, noise)
+        except np.linalg.LinAlgError:
+            if noise > 1:
+                raise
+            noise *= 100
