@@ -110,17 +110,20 @@ def large(args: argparse.Namespace) -> Iterator[str]:
 
 
 def proposals(args: argparse.Namespace) -> Iterator[str]:
-    """Early is the second tenth of a run, since the first holds the design that needs no model."""
-    budget = max(10, _scaled(2000, args))
-    for n in args.variables or (10, 50):
-        tenths = np.array_split(
-            1e3 * seconds_of_each_proposal("surrogate", Objective(n), budget), 10
-        )
-        early, late = (
-            f"{ms.mean():.1f} ms (slowest {ms.max():.0f})" for ms in (tenths[1], tenths[-1])
-        )
-        goal = {10: " (goal 5)", 50: " (goal 100)"}.get(n, "")
-        yield f"{n} variables, {budget:,} evaluations: early {early}, late {late}{goal}"
+    """The mean time of a proposal after ever more results. The first, slower fit is left out."""
+    goals = {10: 20, 100: 100, 500: 1000}
+    for n in args.variables or goals:
+        for m in (0, min(2 * n, 200)):
+            count = max(3, _scaled(4 + 600 // n, args))
+            sizes = [max(12, _scaled(size, args)) for size in (100, 1000, 10_000)]
+            times = [seconds_of_each_proposal(Objective(n), k, count, m)[1:].mean() for k in sizes]
+            cells = ", ".join(
+                f"{1e3 * t:.0f} ms at {k:,}" for t, k in zip(times, sizes, strict=True)
+            )
+            goal = f" (goal {goals[n]:,})" if n in goals else ""
+            yield f"{n} variables, {m} constraints: {cells} results{goal}"
+    usage = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    yield f"peak {usage / 1024 ** (2 if sys.platform == 'darwin' else 1):.0f} MB (goal 1,000)"
 
 
 def blas_threads(args: argparse.Namespace) -> Iterator[str]:
@@ -174,7 +177,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    add("--variables", type=numbers, help="default: 10,100; for surrogate 10,50")
+    add("--variables", type=numbers, help="default: 10,100; for surrogate 10,100,500")
     add("--methods", type=names, default="hsiga,de,cmaes,auto", help="for flat-* and blas")
     add("--rounds", type=count, default=3, help="surrogate, flat-* and large run once")
     add("--scale", type=float, default=1.0, help="multiplies every budget")

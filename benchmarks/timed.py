@@ -90,12 +90,23 @@ def pycma_lq(objective: Objective, budget: int) -> None:
     cma.fmin_lq_surr2(objective, start, 3.0, options, restarts=9)
 
 
-def seconds_of_each_proposal(method: str, objective: Objective, budget: int) -> Vector:
-    """Of each ask and its tell together, since a model may be fitted in either."""
-    optimizer = asktell.Optimizer(objective.bounds, method, budget=budget, seed=1)
+def seconds_of_each_proposal(objective: Objective, known: int, count: int, m: int) -> Vector:
+    """Of `count` asks of `surrogate` with their tells, after `known` random results were added.
+
+    There are `m` curved constraints, each of which a tenth of the box violates.
+    """
+    rng, (low, high) = np.random.default_rng(1), objective.bounds.T
+    normals = rng.standard_normal((len(low), m)) / np.sqrt(len(low))
+    x = rng.uniform(low, high, (known, len(low)))
+
+    def limits(x: Vector) -> Vector | None:
+        return np.expm1((x - (low + high) / 2) / (high - low) @ normals - 0.37) if m else None
+
+    optimizer = asktell.Optimizer(objective.bounds, "surrogate", budget=count, seed=1)
+    optimizer.add(x, objective(x), constraints=limits(x))
     clock = [time.process_time()]
     while not optimizer.done:
         candidate = optimizer.ask()
-        optimizer.tell(candidate, objective(candidate.x))
+        optimizer.tell(candidate, objective(candidate.x), constraints=limits(candidate.x))
         clock.append(time.process_time())
     return np.diff(clock)

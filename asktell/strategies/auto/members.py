@@ -63,7 +63,7 @@ def start_member(config: MemberConfig) -> Batched | None:
             options = DE(final_population=max(4, setup.workers))
             return Batched(options.search(attrs.evolve(setup, budget=config.turn.budget)))
         case Member.MULTISTART:
-            if run.is_small_budget and run.has_surrogate:
+            if run.is_small_budget and run.relies_on_surrogate:
                 return None  # The surrogate's own restarts need fewer evaluations than descents.
             own_best = run.best_by_member.get(Member.MULTISTART)
             return Batched(Multistart(setup, own_best if config.is_first_turn else run.best))
@@ -97,7 +97,7 @@ def _first_descent(config: MemberConfig) -> FirstDescent:
     if config.covariance is not None and config.covariance.ndim == 2:
         # The inverse would be the Hessian. Its root guards against a shape learnt from ripples.
         hessian_shape = covariance_power(config.covariance, -0.5, 1e-12)
-    step = 0.05 if run.has_surrogate else 0.2
+    step = 0.05 if run.relies_on_surrogate else 0.2
     # Trying discrete neighbours gains quickest on a small budget. On a large one, populations do.
     return FirstDescent(config.setup, run.best, step, run.is_small_budget, hessian_shape)
 

@@ -35,7 +35,8 @@ _MAX_DESCENT_WORKERS = 2  # With more workers, a descent's line searches leave m
 
 # The rest are relative budgets: evaluations for each variable, or each worker if those are more.
 _SURROGATE_OPENING = 20  # After this many, a descent gains as fast and takes far less time.
-_MIN_FOR_DESCENT = 50  # A descent is of no use on a smaller whole budget.
+_SHORT_OPENING = 8  # The same, where the surrogate cannot converge.
+_MIN_FOR_DESCENT = 50  # On a smaller whole budget, a surrogate that can converge does better.
 _MIN_FOR_AXIS_SEARCH, _MIN_FOR_CMA_ES = 25, 20  # These members need at least so much to be left.
 _MAX_FOR_SURROGATE_ALONE = 90  # On a larger whole budget, the surrogate leaves some for CMA-ES.
 _SURROGATE_TURN = 30  # Its turns before that of CMA-ES are then this long.
@@ -79,6 +80,11 @@ def next_turn(run: RunStatistics, restart: bool) -> Turn | None:
     return Turn(member, Budget(length), max(0, limit - length))
 
 
+def short_opening_is_over(run: RunStatistics) -> bool:
+    """Whether a surrogate that only opens the run has had its share of the evaluations."""
+    return not run.relies_on_surrogate and run.budget.spent >= _SHORT_OPENING * run.budget_unit
+
+
 def _high_dimensional_turn(run: RunStatistics, restart: bool) -> Turn | None:
     """Random points and then diagonal CMA-ES, whose memory is linear in the number of variables.
 
@@ -107,7 +113,7 @@ def _opening_member(run: RunStatistics, restart: bool) -> Member | None:
     is_before_descent = last in (Member.SURROGATE, Member.RANDOM, Member.AXIS_SEARCH)
     if turns[Member.FIRST_DESCENT] or not is_before_descent or _surrogate_replaces_descent(run):
         return None
-    if restart and run.has_surrogate and not turns[Member.AXIS_SEARCH]:
+    if restart and run.relies_on_surrogate and not turns[Member.AXIS_SEARCH]:
         return Member.AXIS_SEARCH
     return Member.FIRST_DESCENT if run.best_is_unrefined else None
 
@@ -115,17 +121,19 @@ def _opening_member(run: RunStatistics, restart: bool) -> Member | None:
 def _surrogate_replaces_descent(run: RunStatistics) -> bool:
     """Whether the budget is too small for a descent, or too small for the workers it would idle."""
     would_idle = run.workers > _MAX_DESCENT_WORKERS and run.is_small_budget
-    return run.has_surrogate and (would_idle or run.relative_budget < _MIN_FOR_DESCENT)
+    return run.relies_on_surrogate and (would_idle or run.relative_budget < _MIN_FOR_DESCENT)
 
 
 def _small_budget_member(run: RunStatistics) -> Member:
     """Choose without trials: multistart comes first if local search has worked, else CMA-ES."""
     turns, last, left = run.turns, run.last, run.relative_budget_left
+    if run.has_equalities:  # The other members would hardly ever find a feasible point.
+        return Member.MULTISTART
     if not turns[Member.AXIS_SEARCH] and left >= _MIN_FOR_AXIS_SEARCH:
         return Member.AXIS_SEARCH
     if run.best_is_unrefined and last not in (Member.SURROGATE, Member.LOCAL_DESCENT):
-        return Member.SURROGATE if run.has_surrogate else Member.LOCAL_DESCENT
-    if run.has_surrogate and left < _MIN_FOR_CMA_ES:
+        return Member.SURROGATE if run.relies_on_surrogate else Member.LOCAL_DESCENT
+    if run.relies_on_surrogate and left < _MIN_FOR_CMA_ES:
         return Member.MULTISTART
     is_first_choice = not (turns[Member.MULTISTART] or turns[Member.CMA_ES])
     if is_first_choice and run.local_search_worked and run.workers <= _MAX_DESCENT_WORKERS:
@@ -185,7 +193,7 @@ def _turn_length(run: RunStatistics, member: Member) -> int:
     if member is Member.LOCAL_CMA_ES:
         return n * (250 if n <= 20 else 100)
     cma_is_to_come = not turns[Member.CMA_ES] and run.relative_budget_left >= _MIN_FOR_CMA_ES
-    if member is Member.MULTISTART and cma_is_to_come:
+    if member is Member.MULTISTART and cma_is_to_come and not run.has_equalities:
         return int(_LONG_TURN_FRACTIONS[member] * budget.left)
     if member not in GLOBAL_MEMBERS or run.is_small_budget or run.is_nearly_spent:
         return budget.left

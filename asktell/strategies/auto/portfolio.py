@@ -14,7 +14,7 @@ from asktell.strategies.auto.members import (
     start_idle_worker_search,
     start_member,
 )
-from asktell.strategies.auto.policy import Turn, next_turn
+from asktell.strategies.auto.policy import Turn, next_turn, short_opening_is_over
 from asktell.strategies.auto.statistics import Member, RunStatistics
 from asktell.strategies.cmaes.search import CMASearch
 from asktell.strategies.pending import Pending
@@ -150,7 +150,9 @@ class Portfolio(Streaming):
             return True
         if isinstance(search := self.active_search, SurrogateSearch):
             search.close_ended_regions(self.statistics.workers)
-            return (turn.member is Member.SURROGATE and search.has_converged) or turn.is_over(n)
+            self.statistics.has_equalities = search.global_search.has_equalities
+            is_done = search.has_converged or short_opening_is_over(self.statistics)
+            return (turn.member is Member.SURROGATE and is_done) or turn.is_over(n)
         if search.is_waiting and is_overdue(self.waited, self.statistics.workers):
             search.give_up()
             self._release_points_of(search)
@@ -168,7 +170,7 @@ class Portfolio(Streaming):
         run.turns[self.turn.member] += 1
         if self.surrogate is not None:
             # A large budget suggests a cheap objective, for which the time of each fit matters.
-            extra = 0 if run.is_small_budget else self.box.dimension // 5
+            extra = min(self.box.dimension // 5, run.budget.total // 1500)
             self.surrogate.min_points_per_fit = 1 + extra
         return True
 

@@ -10,9 +10,14 @@ from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.protocol import Budget
 from asktell.strategies.results import Results, score_of
-from asktell.strategies.surrogate.training import MAX_MODELLED_DIMENSION
+from asktell.strategies.surrogate.training import (
+    MAX_GLOBAL_DIMENSION,
+    MAX_GLOBAL_VARIABLES,
+    MAX_MODELLED_DIMENSION,
+)
 
 _SMALL_BUDGET = 300  # On a smaller `relative_budget` DE cannot get far, and there are no trials.
+_DESCENT = 15  # A descent gains little on a smaller `relative_budget`.
 _FINAL_FRACTION = 0.15  # This last fraction of the budget is too little for a new global search.
 _SAME_POINT = 1e-3  # Points within this fraction of every range are at the same minimum.
 
@@ -23,7 +28,7 @@ class Member(enum.Enum):
 
     Attributes:
         RANDOM: Uniform random points.
-        SURROGATE: Gaussian processes in trust regions, until the best point is at a local minimum.
+        SURROGATE: Global and local Gaussian processes, until the best point is at a local minimum.
         FIRST_DESCENT: The run's first quasi-Newton descent, in which integers move too.
         AXIS_SEARCH: A global line search along each axis, if the objective is separable.
         CMA_ES: CMA-ES over the whole box.
@@ -59,6 +64,7 @@ class RunStatistics:
         budget: The evaluations. Results that the user added count as spent, and enlarge the total.
         has_x0: Whether the user gave a starting point.
         workers: How many evaluations run at once.
+        has_equalities: Whether two constraints form an equality, which only descents follow well.
         told: The number of results so far.
         best: The best successful result.
         worst_score: The worst score of a successful result.
@@ -76,6 +82,7 @@ class RunStatistics:
     budget: Budget
     has_x0: bool = False
     workers: int = 1
+    has_equalities: bool = False
     told: int = 0
     best: Results | None = None
     worst_score: float = -math.inf
@@ -119,7 +126,7 @@ class RunStatistics:
         """
         is_continuous = bool(self.box.continuous.all())
         if by_surrogate:  # A descent would get further, but only a large budget can pay for one.
-            is_refined = ended_itself and self.is_small_budget
+            is_refined = ended_itself and self.is_small_budget and self.relies_on_surrogate
         elif member is Member.FIRST_DESCENT:
             is_refined = ended_itself and is_continuous
         elif member is Member.MULTISTART:
@@ -138,7 +145,20 @@ class RunStatistics:
 
     @property
     def has_surrogate(self) -> bool:
-        return self.box.dimension <= MAX_MODELLED_DIMENSION
+        box = self.box
+        variables = box.dimension - sum(stop - start - 1 for start, stop in box.choices)
+        return variables <= MAX_GLOBAL_VARIABLES and box.dimension <= MAX_GLOBAL_DIMENSION
+
+    @property
+    def relies_on_surrogate(self) -> bool:
+        """Whether the surrogate also serves as a local search, and does not merely open the run.
+
+        It cannot converge along an equality or on many continuous variables. Descents then take
+        over, if the budget can pay for them.
+        """
+        is_too_wide = self.box.continuous.sum() > MAX_MODELLED_DIMENSION
+        needs_descents = (self.has_equalities or is_too_wide) and self.relative_budget >= _DESCENT
+        return self.has_surrogate and not needs_descents
 
     @property
     def budget_unit(self) -> int:

@@ -84,13 +84,13 @@ class TrustRegion:
     def score(self) -> float:
         return score_of(self.centre)
 
-    def tell(self, results: Results, own: Mask) -> None:
+    def tell(self, results: Results, own: Mask, followed: Mask) -> None:
         """Learn from `results`, of which `own` flags those that this region proposed.
 
-        A better result of another search is ignored unless it lies within two radii, because it
-        belongs to another basin.
+        A better result of another search belongs to another basin, and is ignored unless it lies
+        within two radii or is flagged as one to be `followed`.
         """
-        in_basin = own if own.all() else own | self._is_near(results.x)
+        in_basin = own if own.all() else own | followed | self._is_near(results.x)
         if (eligible := in_basin & is_finite(results)).any():
             self.centre = results[eligible].best(self.centre)
         kept = results[in_basin | (results.scores >= self.score)]
@@ -114,14 +114,15 @@ class TrustRegion:
         is_too_slow = len(history) > short and history[-short] - score < min_gain
         return self.converged or has_stalled or is_too_slow
 
-    def propose(self, count: int, pending: Array) -> list[Array]:
+    def propose(self, count: int, pending: Array) -> tuple[Array, Array]:
         """Fit a model and return up to `count` points, away from the `(j, n)` `pending` ones.
 
-        Fewer points mean that the region has converged.
+        Fewer points mean that the region has converged. The second array has the model's
+        predictions of the objective and the constraints, with a row for each point.
         """
         if (gp := self._fit(len(pending) + count - 1)) is None:
             self.converged = True
-            return []
+            return pending[:0], np.empty((0, 1))
         proposer = Proposer(gp, self.box, self.rng, pending, self.shrinkage)
         points: list[Array] = []
         until_next_minimum = -self.proposed % _MINIMUM_EVERY
@@ -136,7 +137,8 @@ class TrustRegion:
         self.radius = proposer.subproblem.radius
         if len(points) < count:
             self.converged = True
-        return points
+        unit = np.reshape(points, (-1, self.box.dimension))
+        return unit, gp.predict(unit)
 
     def _is_near(self, unit: Array) -> Mask:
         return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2

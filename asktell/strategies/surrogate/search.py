@@ -1,4 +1,4 @@
-"""The method `surrogate`: an initial design, then trust regions in one basin after another."""
+"""The method `surrogate`: an initial design, then a global model beside local ones."""
 
 import math
 from typing import ClassVar
@@ -14,14 +14,17 @@ from asktell.strategies.method import Method
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results, score_of
+from asktell.strategies.surrogate.allocation import Allocation
 from asktell.strategies.surrogate.archive import Archive
-from asktell.strategies.surrogate.design import axis_design, space_filling_design
+from asktell.strategies.surrogate.design import axis_design, local_design, space_filling_design
+from asktell.strategies.surrogate.global_search import GlobalSearch
 from asktell.strategies.surrogate.noisy.search import NoisySearch
 from asktell.strategies.surrogate.region import TrustRegion
-from asktell.strategies.surrogate.training import is_finite
+from asktell.strategies.surrogate.training import MAX_LOCAL_DIMENSION, is_finite, outputs_of
 from asktell.strategies.surrogate.unit_cube import to_cube
 
-_DESIGN_PER_VARIABLE = 1.7  # A design has this many points for each variable, and two more.
+_MAX_DESIGN = 15  # The global model takes over after at most this many points.
+_RESULTS_PER_VARIABLE = 1.7  # A new region waits for this many for each variable, and two more.
 _POINTS_PER_FIT = 0.2  # One fit gives at least this many points for each worker.
 _WORKERS_PER_VARIABLE = 4  # One region can make good use of 4 (n + 1) workers.
 
@@ -29,7 +32,7 @@ _WORKERS_PER_VARIABLE = 4  # One region can make good use of 4 (n + 1) workers.
 @state("surrogate")
 @attrs.frozen(kw_only=True)
 class Surrogate(Method):
-    """Gaussian-process and quadratic models in trust regions, for few evaluations or many workers.
+    """Gaussian processes of the whole run and of trust regions, for few evaluations.
 
     It plans inside the bounds, so `repair` has no effect.
 
@@ -58,38 +61,50 @@ class Surrogate(Method):
 @state("proposal")
 @attrs.frozen(eq=False)
 class Proposal:
-    """An `(n,)` point of the unit cube, and the region that chose it. A design's point has none."""
+    """A point that has been chosen.
+
+    Attributes:
+        unit: The `(n,)` point, in the unit cube.
+        source: The search that chose it, or None for a point of a design.
+        predictions: `(2, 1 + m)` outputs that the local and the global model expect, if both have
+            been asked.
+    """
 
     unit: Array
-    region: TrustRegion | None
+    source: TrustRegion | GlobalSearch | None = None
+    predictions: Array | None = None
 
 
 @state("surrogate search")
 class SurrogateSearch(Streaming):
-    """Opens and closes trust regions, and shares the workers among them.
+    """Takes points from the global search and from trust regions, which it opens and closes.
 
-    Every result is given to every region, whoever asked for it. A new best point that no region
-    holds gets a region at once. Any other new region waits for a fresh design.
+    Every result serves all of them, whoever asked for it. A new best point that no region holds
+    gets a region at once. Any other new region waits until the global search has explored a while.
 
     Attributes:
         restart: Whether to go on in other basins once the best point is at a local minimum.
         archive: A bounded set of the results.
+        global_search: The search with the model of the whole run.
         regions: The active trust regions.
+        allocation: How the evaluations are shared between those two kinds.
         closed_count: The number of regions that have ended.
         planned: The proposals that have not been handed out yet.
         pending: The proposals that are being evaluated.
-        design_missing: The number of results that the next region still waits for.
+        results_missing: The number of results that the next region still waits for.
         covariance: The `(n, n)` shape of the basin about the best point, in the unit cube.
         min_points_per_fit: The least number of points to plan from one fit. More saves time.
     """
 
     restart: bool
     archive: Archive
+    global_search: GlobalSearch
     regions: list[TrustRegion]
+    allocation: Allocation
     closed_count: int
     planned: list[Proposal]
     pending: Pending[Proposal]
-    design_missing: int
+    results_missing: int
     covariance: Array | None
     min_points_per_fit: int
 
@@ -97,22 +112,32 @@ class SurrogateSearch(Streaming):
         super().__init__(setup)
         self.restart = restart
         self.archive = Archive(self.box.dimension)
+        self.global_search, self.allocation = GlobalSearch(self.box, self.rng), Allocation()
         self.regions, self.closed_count = [], 0
         self.planned, self.pending = [], Pending()
-        self.design_missing = self._design_size
+        self.results_missing = self._results_per_region
         self.covariance, self.min_points_per_fit = None, 1
 
     @property
     def has_converged(self) -> bool:
-        """Whether a region has ended on a point as good as the best."""
+        """Whether a region has ended on a point as good as the best.
+
+        With too many variables for regions, it is whether the global search has stalled.
+        """
+        if self.box.dimension > MAX_LOCAL_DIMENSION:
+            return self.global_search.stalled > self.box.dimension
         return self.closed_count > 0 and not self.archive.best_beats_minima
 
     @property
-    def _design_size(self) -> int:
-        return int(_DESIGN_PER_VARIABLE * self.box.dimension) + 2
+    def _results_per_region(self) -> int:
+        return int(_RESULTS_PER_VARIABLE * self.box.dimension) + 2
 
     @property
-    def _in_first_design(self) -> bool:
+    def _design_size(self) -> int:
+        return min(self._results_per_region, _MAX_DESIGN)
+
+    @property
+    def _is_before_first_region(self) -> bool:
         return not (self.closed_count or self.regions)
 
     @override
@@ -121,17 +146,16 @@ class SurrogateSearch(Streaming):
         workers = max(self.setup.workers, len(self.pending) + count)
         x0 = None if self.pending or self.archive.told else self.setup.x0
         if x0 is not None:
-            self.planned = [Proposal(unit, None) for unit in axis_design(self.box, x0)]
-            self.design_missing = len(self.planned)
+            self._plan_start(x0)
         while len(self.planned) < count:
             self.close_ended_regions(workers)
             if self.has_converged and not self.restart:
                 return self.nothing()
             # A fit costs far more than a point from it, and with many workers it is stale anyway.
             per_fit = max(int(workers * _POINTS_PER_FIT), self.min_points_per_fit)
-            self._plan(max(count - len(self.planned), per_fit), workers)
+            self.planned += self._plan(max(count - len(self.planned), per_fit), workers)
         chosen, self.planned = self.planned[:count], self.planned[count:]
-        points = self.box.from_unit(np.array([each.unit for each in chosen]))
+        points = self.box.from_unit(self._units(chosen))
         if x0 is not None:
             points[0] = x0
         for point, proposal in zip(points, chosen, strict=True):
@@ -141,15 +165,21 @@ class SurrogateSearch(Streaming):
     @override
     def tell(self, results: Results) -> None:
         proposals = self.pending.pop_all(results.x, None)
-        results = attrs.evolve(results, x=to_cube(self.box, results.x))
+        results, best = attrs.evolve(results, x=to_cube(self.box, results.x)), self.archive.best
+        for row, proposal in enumerate(proposals):
+            if proposal and proposal.source and best:
+                self._credit(proposal, results[row : row + 1], best)
         self.archive.add(results)
+        sources = [each and each.source for each in proposals]
+        is_global = np.array([each is self.global_search for each in sources])
         for region in self.regions:
-            own = np.array([each is not None and each.region is region for each in proposals])
-            region.tell(results, own)
-        if self._in_first_design:  # Results from elsewhere count toward the first design only.
-            self.design_missing -= int(is_finite(results).sum())
+            # The leading region follows the global search, and so keeps the metric it has learnt.
+            followed = is_global & (region.score <= score_of(best))
+            region.tell(results, np.array([each is region for each in sources]), followed)
+        if self._is_before_first_region:  # Results from elsewhere count toward the first only.
+            self.results_missing -= int(is_finite(results).sum())
         else:
-            self.design_missing -= _count_from(None, [each for each in proposals if each])
+            self.results_missing -= _count_exploring([each for each in proposals if each])
 
     def close_ended_regions(self, workers: int) -> None:
         """Close each region that has ended, or has entered a basin with a better known point."""
@@ -159,48 +189,101 @@ class SurrogateSearch(Streaming):
             better = [other.centre for other in self.regions if other.score < region.score]
             if has_ended or self.archive.has_better_in_basin(region.centre, better):
                 self.regions.remove(region)
-                self.planned = [each for each in self.planned if each.region is not region]
+                self.planned = [each for each in self.planned if each.source is not region]
                 self.archive.add_minimum(region.centre)
                 self.closed_count += 1
 
-    def _plan(self, count: int, workers: int) -> None:
-        """Plan about `count` points: of a design if one is due, else from the least busy region."""
+    def _credit(self, proposal: Proposal, result: Results, best: Results) -> None:
+        """Let the allocation and the global search learn from the `result` of a model's point."""
+        is_global, succeeded = proposal.source is self.global_search, bool(is_finite(result)[0])
+        if is_global:
+            self.global_search.tell(succeeded and score_of(result) < score_of(best), not succeeded)
+        self.allocation.add_result(is_global, result if succeeded else best, best)
+        if proposal.predictions is not None and succeeded:
+            self.allocation.add_predictions(proposal.predictions, outputs_of(result)[0])
+
+    def _plan_start(self, x0: Array) -> None:
+        """Plan `x0` and a step along each axis, or a few random steps if the axes are too many."""
+        if self.box.dimension < max(_MAX_DESIGN, self.setup.budget.left / 2):
+            design = axis_design(self.box, x0)
+            self.results_missing = len(design)
+        else:
+            steps = local_design(self.box, self.rng, x0, _MAX_DESIGN - 1)
+            design = np.vstack([to_cube(self.box, x0[None]), steps])
+        self.planned = [Proposal(unit) for unit in design]
+        self.allocation.favour_local()
+        self.global_search.start_narrow()
+
+    def _plan(self, count: int, workers: int) -> list[Proposal]:
+        """About `count` proposals, all from one source."""
         max_regions = math.ceil(workers / (_WORKERS_PER_VARIABLE * (self.box.dimension + 1)))
         self._open_region_if_due(max_regions)
         unanswered = [*(proposal for _, proposal in self.pending), *self.planned]
-        design_due = self.design_missing - _count_from(None, unanswered)
-        if not self.regions or (len(self.regions) < max_regions and design_due > 0):
-            is_first = self.archive.told < self._design_size
-            design = space_filling_design(self.box, self.rng, max(count, design_due), is_first)
-            self.planned += [Proposal(unit, None) for unit in design]
-            return
-        region = min(self.regions, key=lambda each: _count_from(each, unanswered))
-        if len(self.regions) > 1:
-            unanswered = [each for each in unanswered if each.region is region]
-        avoided = np.array([each.unit for each in unanswered]).reshape(-1, self.box.dimension)
-        self.planned += [Proposal(unit, region) for unit in region.propose(count, avoided)]
+        is_waiting = self.results_missing > _count_exploring(unanswered)
+        needs_start = not self.regions or (len(self.regions) < max_regions and is_waiting)
+        if not (needs_start or (self._can_model_globally and self.allocation.take_turn())):
+            return self._plan_locally(count, unanswered)
+        if self._can_model_globally:
+            points = self.global_search.propose(
+                self.archive.results, count, self._units(unanswered)
+            )
+            if len(points):
+                return [Proposal(unit, self.global_search) for unit in points]
+        due = self._design_size - self.archive.told
+        design = space_filling_design(
+            self.box, self.rng, max(count, due - len(unanswered)), due > 0
+        )
+        return [Proposal(unit) for unit in design]
+
+    @property
+    def _can_model_globally(self) -> bool:
+        archive = self.archive
+        has_design = archive.told >= self._design_size
+        return has_design and not archive.is_flat and int(is_finite(archive.results).sum()) > 2
+
+    def _plan_locally(self, count: int, unanswered: list[Proposal]) -> list[Proposal]:
+        """Up to `count` proposals of the least busy region."""
+        region = min(self.regions, key=lambda each: len(_from(each, unanswered)))
+        avoided = _from(region, unanswered) if len(self.regions) > 1 else unanswered
+        points, predictions = region.propose(count, self._units(avoided))
         if region.score <= score_of(self.archive.best):
             inverse_metric = np.linalg.inv(region.metric)
             self.covariance = inverse_metric.T @ inverse_metric
+        # A comparison costs a fit, so it is made less often while the global model is far behind.
+        is_compared = self.rng.random() < 0.2 + 2 * self.allocation.global_share
+        if not (len(points) and is_compared and self._can_model_globally):
+            return [Proposal(unit, region) for unit in points]
+        known = self.archive.results
+        gp, _ = self.global_search.fit(known[is_finite(known)])  # This spares the classifier.
+        pairs = np.stack([predictions, gp.predict(points)], axis=1)
+        return [Proposal(unit, region, pair) for unit, pair in zip(points, pairs, strict=True)]
 
     def _open_region_if_due(self, max_regions: int) -> None:
-        """Open a region at a new best point, or in another basin once a design is complete."""
+        """Open a region at a new best point, or in another basin once enough results have come."""
         archive, best = self.archive, self.archive.best
-        if archive.is_flat or best is None or (self._in_first_design and self.design_missing > 0):
+        is_early = self._is_before_first_region and self.results_missing > 0
+        if is_early or best is None or self.box.dimension > MAX_LOCAL_DIMENSION or archive.is_flat:
             return
         if archive.best_beats_minima and all(best.scores[0] < each.score for each in self.regions):
             if len(self.regions) >= max_regions:
                 self.regions.remove(max(self.regions, key=lambda region: region.score))
             start: Results | None = best
-        elif len(self.regions) < max_regions and self.design_missing <= 0:
+        elif len(self.regions) < max_regions and self.results_missing <= 0:
             start = archive.take_start([region.centre for region in self.regions])
         else:
             return
-        self.design_missing = self._design_size
+        self.results_missing = self._results_per_region
         if start is not None:
             self.regions.append(TrustRegion(self.box, self.rng, start, archive.results))
 
+    def _units(self, proposals: list[Proposal]) -> Array:
+        return np.reshape([each.unit for each in proposals], (-1, self.box.dimension))
 
-def _count_from(region: TrustRegion | None, proposals: list[Proposal]) -> int:
-    """How many of the `proposals` came from `region`, or with None from a design."""
-    return len([each for each in proposals if each.region is region])
+
+def _from(region: TrustRegion, proposals: list[Proposal]) -> list[Proposal]:
+    return [each for each in proposals if each.source is region]
+
+
+def _count_exploring(proposals: list[Proposal]) -> int:
+    """How many of the `proposals` came from a design or from the global search."""
+    return sum(not isinstance(each.source, TrustRegion) for each in proposals)

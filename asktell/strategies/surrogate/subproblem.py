@@ -73,9 +73,9 @@ class Subproblem:
         for first, last in self.box.choices:
             low[first:last] = high[first:last] = 0
         model = self._with_failure_constraint(model)
-        is_limited = gp.constraint_count or gp.failure_model or self.box.choices
-        z = None if is_limited else unconstrained()
-        if z is None or not ((low <= z @ inverse) & (z @ inverse <= high)).all():
+        z = None if gp.constraint_count or self.box.choices else unconstrained()
+        is_inside = z is not None and ((low <= z @ inverse) & (z @ inverse <= high)).all()
+        if z is None or not is_inside or (gp.failure_model and model(z)[0][-1] > 0):
             z = constrained_minimum(model, np.zeros(len(low)), radius, inverse, low, high)
         unit = self.to_cube(z[None])
         if self.box.integers.any() and not discrete.all():

@@ -1,12 +1,14 @@
-"""Which results a local model can be fitted to, how many it needs, and how many show progress."""
+"""Which results a model can be fitted to, how many it needs, and how many show progress."""
 
 import numpy as np
 
-from asktell.arrays import Mask
+from asktell.arrays import Array, Mask
 from asktell.strategies.results import Results
 
-#: Above this many variables `auto` fits no Gaussian process, as one learns too slowly for its time.
+#: Above this many coordinates a local model learns too slowly to converge on a minimum.
 MAX_MODELLED_DIMENSION = 60
+#: These limits on coordinates and variables keep a proposal under a second.
+MAX_LOCAL_DIMENSION, MAX_GLOBAL_DIMENSION, MAX_GLOBAL_VARIABLES = 100, 1000, 500
 _MAX_TRAINING_POINTS = 200  # The time of a fit grows with the cube of this number.
 
 
@@ -21,6 +23,27 @@ def training_size(n: int, pending: int = 0) -> int:
 
 def max_training_size(n: int) -> int:
     return max(_MAX_TRAINING_POINTS, 2 * n + 2)
+
+
+def global_training_set(results: Results, d: int) -> Results:
+    """At most `200 + 2 d` results, and never above 800, for the global model of `d` variables.
+
+    Of more it takes the best quarter, the latest quarter, and the rest evenly from the whole run.
+    """
+    size = min(_MAX_TRAINING_POINTS + 2 * d, 4 * _MAX_TRAINING_POINTS)
+    if len(results) <= size:
+        return results
+    rows = np.arange(len(results))
+    scores = np.where(is_finite(results), results.scores, np.inf)
+    kept = np.union1d(scores.argsort(kind="stable")[: size // 4], rows[-size // 4 :])
+    others = np.setdiff1d(rows, kept)
+    spread = others[np.linspace(0, len(others) - 1, size - len(kept)).astype(int)]
+    return results[np.union1d(kept, spread)]
+
+
+def outputs_of(results: Results) -> Array:
+    """`(k, 1 + m)`: the values beside the constraints."""
+    return np.column_stack([results.values, results.constraints])
 
 
 def progress_unit(n: int, workers: int) -> int:

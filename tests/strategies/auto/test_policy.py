@@ -53,8 +53,15 @@ def test_a_flat_function_gets_uniform_points():
     assert set(members(play({}, budget=1000, n=2))[1:]) == {Member.RANDOM}
 
 
-def test_many_variables_go_without_the_surrogate():
-    assert Member.SURROGATE not in members(play({Member.RANDOM: 1.0}, n=100))
+def test_too_many_variables_go_without_the_surrogate():
+    assert Member.SURROGATE not in members(play({Member.RANDOM: 1.0}, n=501))
+
+
+def test_in_many_variables_descents_follow_the_surrogate_if_the_budget_can_pay():
+    assert members(play({Member.SURROGATE: 1.0}, n=100, budget=1000)) == [Member.SURROGATE]
+    turns = members(play({Member.SURROGATE: 1.0}, n=100, budget=4000))
+    assert turns[:2] == [Member.SURROGATE, Member.FIRST_DESCENT]
+    assert Member.SURROGATE not in turns[2:]
 
 
 def test_without_restart_it_ends_at_the_first_minimum():

@@ -1,0 +1,222 @@
+"""Maximising the global model's acquisition function over continuous and discrete variables.
+
+Points named `unit` lie in the unit cube. Points named `warped` have passed through the model's
+input warp, where all steps are taken.
+"""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Array, Mask
+from asktell.models.distances import squared_distances
+from asktell.models.global_acquisition import ConstrainedLogEI
+from asktell.models.gp.hyperparameters import Hyperparameters, unwarp_inputs, warp_inputs
+from asktell.models.gp.posterior import Posterior
+from asktell.problems.space.box import Box, encode_choice
+from asktell.strategies.surrogate.unit_cube import snap
+
+_CANDIDATES = 300  # The random steps from the best point. A quarter as many are uniform besides.
+_MAX_MOVED = 20  # A step moves about 1 to this many variables, as in TuRBO (Eriksson et al. 2019).
+_ITERATIONS = 15  # The limit for each gradient method. L-BFGS-B gets more in many variables.
+_MAX_SQP_DIMENSION = 50  # The time of SLSQP grows with the cube of the dimension.
+_MARGIN_IN_STDS = 0.5  # The minimum of the mean keeps this far inside each inequality.
+
+
+class GlobalProposer:
+    """Finds candidates by random steps and by gradient methods, and picks the best of them.
+
+    Args:
+        acquisition: The function to maximise, with its model.
+        hyperparameters: The model's description of the variables.
+        box: The search space.
+        rng: The source of the random candidates.
+        best: The `(n,)` best point so far.
+        radius: Gradient methods move each warped coordinate at most this far from `best`.
+        known: `(k, n)` points that must not be proposed again.
+        pending: `(j, n)` points that are being evaluated.
+    """
+
+    def __init__(
+        self,
+        acquisition: ConstrainedLogEI,
+        hyperparameters: Hyperparameters,
+        box: Box,
+        rng: np.random.Generator,
+        best: Array,
+        radius: float,
+        known: Array,
+        pending: Array,
+    ) -> None:
+        self.acquisition, self.gp, self.box, self.rng = acquisition, acquisition.gp, box, rng
+        self.variable, self.is_ordered = hyperparameters.variable, hyperparameters.is_ordered
+        self.best, self.radius = best, radius
+        self.known, self.pending = np.concatenate([known, pending]), self._warp(pending)
+        self.candidates, self.values = known[:0], np.empty(0)
+
+    def propose(self, count: int) -> Array:
+        """Up to `count` new points. Each is chosen as if the earlier ones were pending."""
+        box, size = self.box, _CANDIDATES + 4 * count
+        uniform = snap(box, self.rng.random((size // 4, box.dimension)))
+        self._add(np.vstack([self._steps_from(self.best[None], size, self.radius), uniform]))
+        if not len(self.values):
+            return self.candidates
+        for _ in range(0 if box.continuous.all() else 2):  # Discrete variables have no gradient.
+            leading = self.candidates[np.argsort(-self.values)[:3]]
+            self._add(self._steps_from(leading, size // 2, self.radius / 2))
+        if self.is_ordered.any():
+            self._add_by_gradients()
+        if count == 1:
+            return self.candidates[[self.values.argmax()]]
+        # A batch also draws on steps about the maximum, which the first rounds may have missed.
+        self._add(self._steps_from(self.candidates[[self.values.argmax()]], size // 2, self.radius))
+        shortlist = self.candidates[np.argsort(-self.values)[: size // 2]]
+        return self._batch(np.unique(shortlist, axis=0), count)
+
+    def _add_by_gradients(self) -> None:
+        gp, count = self.gp, len(self.values)
+        if (gp.constraints or gp.failure) and self.box.dimension <= _MAX_SQP_DIMENSION:
+            self._add(self._with_rounding(self._mean_minimum, self.best))
+            if len(gp.equalities) and len(self.values) > count:
+                # Until an equality has been met, the acquisition function ignores the objective.
+                self.values[-1] = np.inf
+                return
+        self._add(self._with_rounding(self._climb, self.candidates[self.values.argmax()]))
+
+    def _batch(self, unit: Array, count: int) -> Array:
+        posteriors = self.acquisition.posteriors(self._warp(unit), self.pending)
+        chosen: list[int] = []
+        for _ in range(min(count, len(unit))):
+            values = self.acquisition.values(posteriors)
+            values[chosen] = -np.inf
+            chosen.append(int(values.argmax()))
+            posteriors[0].condition_on(chosen[-1])
+        return unit[chosen]
+
+    def _add(self, unit: Array) -> None:
+        """Add those of `(c, n)` points that are new to the candidates."""
+        nearest = self.known[squared_distances(unit, self.known).argmin(axis=1)]
+        if len(unit := unit[np.abs(unit - nearest).max(axis=1) > 1e-9]):
+            posteriors = self.acquisition.posteriors(self._warp(unit), self.pending)
+            self.candidates = np.concatenate([self.candidates, unit])
+            self.values = np.append(self.values, self.acquisition.values(posteriors))
+
+    def _warp(self, unit: Array) -> Array:
+        return warp_inputs(unit, self.gp.bends)
+
+    def _unwarp(self, warped: Array) -> Array:
+        return unwarp_inputs(np.clip(np.nan_to_num(warped), 0, 1), self.gp.bends)
+
+    def _steps_from(self, starts: Array, count: int, radius: float) -> Array:
+        """`(count, n)` points that each differ from one of `starts` in a few variables."""
+        rng, box, d = self.rng, self.box, int(self.variable[-1]) + 1
+        unit = starts[rng.integers(len(starts), size=count)]
+        is_moved = rng.random((count, d)) < min(d, _MAX_MOVED) ** rng.random((count, 1)) / d
+        is_moved[np.arange(count), rng.integers(d, size=count)] = True
+        is_moved = is_moved[:, self.variable]
+        steps = rng.standard_normal(unit.shape) * radius * 10 ** rng.uniform(-1.3, 0.5, (count, 1))
+        moved = self._unwarp(self._warp(unit) + steps)
+        if box.integers.any():  # Half of the steps that rounding would undo become steps of 1.
+            is_short = box.integers & (np.abs(moved - unit) < 1 / box.width)
+            is_lengthened = is_short & (rng.random(unit.shape) < 0.5)
+            moved = np.where(is_lengthened, unit + np.sign(steps) / box.width, moved)
+        for start, stop in box.choices:
+            values = rng.integers(stop - start, size=count)
+            moved[:, start:stop] = encode_choice(values, stop - start)
+        return snap(box, np.where(is_moved, moved, unit))
+
+    def _with_rounding(self, solver: Callable[[Array, Array], Array], unit: Array) -> Array:
+        """Solve with the integers relaxed, round them, and solve again for the other variables.
+
+        `solver` maps a warped start and `(n, 2)` bounds to a warped point. The result is `(1, n)`.
+        """
+        continuous, centre = self.box.continuous, self._warp(self.best)
+        stages: list[Mask] = [self.is_ordered]
+        if continuous.any() and (self.is_ordered != continuous).any():
+            stages.append(continuous)
+        for is_free in stages:
+            start = self._warp(unit)
+            low = np.where(is_free, np.clip(centre - self.radius, 0, start), start)
+            high = np.where(is_free, np.clip(centre + self.radius, start, 1), start)
+            with warnings.catch_warnings(action="ignore"):
+                solution = self._unwarp(
+                    solver(start, np.column_stack([low, np.maximum(low, high)]))
+                )
+            unit = snap(self.box, np.where(is_free, solution, unit)[None])[0]
+        return unit[None]
+
+    def _climb(self, start: Array, bounds: Array) -> Array:
+        """A local maximum of the acquisition function, by L-BFGS-B."""
+        from scipy.optimize import minimize
+
+        unit_step = 0.1  # The solver's first step has a length of 1 in its own coordinates.
+
+        def negated(scaled: Array) -> tuple[float, Array]:
+            value, gradient = self.acquisition.value_and_gradient(unit_step * scaled)
+            return -value, -unit_step * gradient
+
+        options: Any = {"maxfun": _ITERATIONS + len(start) // 10}
+        scaled_bounds: Any = bounds / unit_step
+        found = minimize(
+            negated,
+            start / unit_step,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=scaled_bounds,
+            options=options,
+        )
+        return unit_step * found.x
+
+    def _mean_minimum(self, start: Array, bounds: Any) -> Array:
+        """The minimum of the objective's posterior mean under those of the constraints, by SLSQP.
+
+        Along active constraints the acquisition function is a narrow ridge, which `_climb` alone
+        would follow too slowly.
+        """
+        from scipy.optimize import minimize
+
+        gp = self.gp
+        groups = [gp.objective, *gp.constraints, *([gp.failure] if gp.failure else [])]
+        columns = np.concatenate([group.columns if group.warp else [-1] for group in groups])
+        is_equality = np.isin(columns, gp.equalities)
+        is_inequality = ~is_equality & (columns != 0)
+
+        @functools.lru_cache(1)
+        def model(key: bytes) -> tuple[Array, Array]:
+            parts = [
+                each.process.mean_and_gradient(np.frombuffer(key) * each.scales) for each in groups
+            ]
+            gradients = [part[1] * each.scales for part, each in zip(parts, groups, strict=True)]
+            return np.concatenate([part[0] for part in parts]), np.vstack(gradients)
+
+        # Each output is scaled by its slope, so that the first step is about one radius long.
+        factors = self.radius / (np.linalg.norm(model(start.tobytes())[1], axis=1) + 1e-12)
+        margins = np.zeros(len(columns))
+
+        def part(rows: Mask | int, sign: float) -> dict[str, Any]:
+            return {
+                "fun": lambda w: (sign * factors * (model(w.tobytes())[0] + margins))[rows],
+                "jac": lambda w: (sign * factors[:, None] * model(w.tobytes())[1])[rows],
+            }
+
+        kinds = {"eq": is_equality, "ineq": is_inequality}
+        limits: Any = [
+            {"type": kind, **part(rows, -1)} for kind, rows in kinds.items() if rows.any()
+        ]
+        for iterations in (_ITERATIONS, 3):  # The second solution adds the margins at the first.
+            options: Any = {"maxiter": iterations, "ftol": 1e-10}
+            found = minimize(
+                x0=start,
+                **part(0, 1),
+                method="SLSQP",
+                bounds=bounds,
+                constraints=limits,
+                options=options,
+            )
+            start = np.clip(np.nan_to_num(found.x), *bounds.T)
+            stds = [Posterior(each.process, start[None] * each.scales).std[0] for each in groups]
+            margins[:] = _MARGIN_IN_STDS * np.concatenate(stds) * is_inequality
+        return start

@@ -1,0 +1,88 @@
+"""Bayesian optimisation with the global model, which is fitted to results of the whole run."""
+
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.models.global_acquisition import ConstrainedLogEI
+from asktell.models.gp.classifier import min_success_score
+from asktell.models.gp.global_model import GlobalGP
+from asktell.models.gp.hyperparameters import Hyperparameters
+from asktell.problems.space.box import Box
+from asktell.state import state
+from asktell.strategies.results import Results
+from asktell.strategies.surrogate.global_proposals import GlobalProposer
+from asktell.strategies.surrogate.training import global_training_set, is_finite, outputs_of
+
+_FIRST_STEPS, _STEPS = (
+    10,
+    2,
+)  # The steps in the hyperparameters in the first fit, and in later ones.
+# The radius grows with a new best point and shrinks without, which balances one gain in six.
+_EXPAND, _SHRINK = 1.3, 0.95
+_MIN_RADIUS, _FIRST_RADIUS, _MAX_RADIUS = 0.03, 0.3, 0.6
+
+
+@state("global search")
+class GlobalSearch:
+    """Proposes points of the unit cube by expected improvement, mostly within a radius of the best.
+
+    Attributes:
+        hyperparameters: Those of the last fit, from which the next one starts.
+        radius: The usual limit on a step from the best point, in each warped coordinate.
+        failure_rate: A moving average of the fraction of its own points that fail.
+        stalled: The number of its own results since the last that was a new best.
+        has_equalities: Whether the last fit found two constraints that form an equality.
+    """
+
+    box: Box
+    rng: np.random.Generator
+    hyperparameters: Hyperparameters
+    radius: float
+    failure_rate: float
+    stalled: int
+    has_equalities: bool
+
+    def __init__(self, box: Box, rng: np.random.Generator) -> None:
+        self.box, self.rng, self.hyperparameters = box, rng, Hyperparameters(box)
+        self.radius, self.failure_rate, self.stalled = _FIRST_RADIUS, 0.2, 0
+        self.has_equalities = False
+
+    def start_narrow(self) -> None:
+        """Begin with short steps, as suits a start that the user has chosen."""
+        self.radius = _MIN_RADIUS
+
+    def tell(self, gained: bool, failed: bool) -> None:
+        """Learn whether one of its own points was a new best, and whether its evaluation failed."""
+        self.radius *= _EXPAND if gained else _SHRINK
+        self.radius = min(max(self.radius, _MIN_RADIUS), _MAX_RADIUS)
+        self.failure_rate += 0.15 * (failed - self.failure_rate)
+        self.stalled = 0 if gained else self.stalled + 1
+
+    def fit(self, results: Results, steps: int = _STEPS) -> tuple[GlobalGP, Results]:
+        """A model of `results`, and the part of them that it was fitted to."""
+        training = global_training_set(results, self.hyperparameters.variable_count)
+        steps = min(steps, _FIRST_STEPS) if self.hyperparameters.kernels else _FIRST_STEPS
+        gp = GlobalGP(training.x, outputs_of(training), self.hyperparameters, steps)
+        self.has_equalities = bool(len(gp.equalities))
+        return gp, training
+
+    def propose(self, results: Results, count: int, pending: Array) -> Array:
+        """Up to `count` points that are neither among `results` nor the `(j, n)` `pending` ones."""
+        gp, training = self.fit(results, _STEPS + count // 2)  # Larger batches mean fewer fits.
+        succeeded = training[is_finite(training)]
+        # On plateaus and steps the model has noise, so the incumbent is the best smoothed value.
+        smoothed = gp.objective.process.training_means()[:, 0]
+        incumbent = float(smoothed[succeeded.violations <= 0].min(initial=np.inf))
+        acquisition = ConstrainedLogEI(gp, incumbent, min_success_score(self.failure_rate))
+        best = succeeded.best().x[0]
+        proposer = GlobalProposer(
+            acquisition,
+            self.hyperparameters,
+            self.box,
+            self.rng,
+            best,
+            self.radius,
+            results.x,
+            pending,
+        )
+        return proposer.propose(count)
