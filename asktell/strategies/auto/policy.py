@@ -7,10 +7,10 @@ turn, called a trial, and the best of them gets most of the rest.
 
 For example, two runs on a rotated Rastrigin function of 5 variables began turns at these counts:
 
-    Budget 500:   0 SURROGATE, 100 AXIS_SEARCH (not separable), 103 FIRST_DESCENT, 222 MULTISTART.
-    Budget 5000:  The same opening. Trials: 172 CMA_ES, 789 DE, 1192 MULTISTART. The winner:
-                  1394 CMA_ES. Refining its best point: 4018 LOCAL_DESCENT, 4075 LOCAL_CMA_ES.
-                  The remainder: 4150 CMA_ES, 4607 MULTISTART.
+    Budget 500:   0 SURROGATE, 100 AXIS_SEARCH (not separable), 103 FIRST_DESCENT, 179 MULTISTART.
+    Budget 5000:  The same opening. Trials: 201 CMA_ES, 573 DE, 973 MULTISTART. The winner:
+                  1175 CMA_ES. Refining its best point: 4065 LOCAL_DESCENT, 4137 LOCAL_CMA_ES.
+                  The remainder: 4203 CMA_ES, 4601 MULTISTART.
 
 The constants were set by trial, on other problem instances than those on which the docs report.
 """
