@@ -15,11 +15,15 @@ def equality_pairs(constraints: Array) -> Indices:
     column is in two pairs.
     """
     ranges = np.ptp(constraints, axis=0)
-    changes = constraints - constraints[0]
-    row = np.abs(changes).argmax(axis=0)  # One row for each column rules out nearly all partners.
-    misses = np.abs(changes[row] + changes[row, np.arange(len(row))][:, None])
+    # One weighted sum of each column's changes finds its only possible partner, in a sorted list.
+    sums = np.cos(np.arange(len(constraints))) @ (constraints - constraints[0])
+    order = sums.argsort(kind="stable")
+    above = np.searchsorted(sums[order], -sums - 1e-6 * ranges)
+    partners = order[np.minimum(above, len(order) - 1)]
+    is_opposite = np.abs(sums + sums[partners]) < 1e-6 * ranges
     pairs: list[tuple[int, int]] = []
-    for first, second in np.argwhere(np.triu(misses < 1e-6 * ranges[:, None])).tolist():
+    for first in is_opposite.nonzero()[0].tolist():
+        second = int(partners[first])
         gaps = -(constraints[:, first] + constraints[:, second]) / ranges[first]
         is_unused = not any(first in pair or second in pair for pair in pairs)
         if is_unused and np.ptp(gaps) < 1e-6 and -1e-6 < gaps[0] <= _MAX_GAP:
@@ -27,7 +31,7 @@ def equality_pairs(constraints: Array) -> Indices:
     return np.array(pairs, np.intp).reshape(-1, 2)
 
 
-def binary_constraints(constraints: Array) -> Mask:
+def flat_where_met(constraints: Array) -> Mask:
     """Which of `(k, m)` constraints are violated somewhere, and constant wherever they are met."""
     met = constraints <= 0
     highest = np.where(met, constraints, -np.inf).max(axis=0)

@@ -1,7 +1,7 @@
 """The acquisition function of the global model, with its gradient.
 
-It is the logarithm of the expected improvement, times the probabilities that each constraint is met
-and that the evaluation succeeds (Schonlau, Welch and Jones 1998; Gelbart, Snoek and Adams 2014).
+It is the logarithm of a product: the expected improvement, and the probabilities that each
+constraint is met and that the evaluation succeeds (Gelbart, Snoek and Adams 2014).
 Points named `warped` have passed through the model's input warp.
 """
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from asktell.models.constraint_kinds import binary_constraints, equality_pairs
+from asktell.models.constraint_kinds import equality_pairs, flat_where_met
 
 H, OTHER = np.random.default_rng(0).normal(size=(2, 12))
 
@@ -19,4 +19,4 @@ def test_limits_that_are_apart_or_that_cross_are_not(gap):
 
 
 def test_a_flag_is_binary():
-    assert binary_constraints(np.column_stack([H > 0, H, 0 * H])).tolist() == [True, False, False]
+    assert flat_where_met(np.column_stack([H > 0, H, 0 * H])).tolist() == [True, False, False]

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.constraint_kinds import binary_constraints
+from asktell.models.constraint_kinds import flat_where_met
 from asktell.models.gp.fitting import ascend_likelihood
 from asktell.models.gp.kernels import matern52, rational_quadratic
 from asktell.models.gp.local import LocalGP
@@ -45,7 +45,7 @@ class ExactLocalGP(LocalGP):
         steps: int,
         linear_fraction: float = 0.0,
     ) -> None:
-        is_binary = binary_constraints(constraints)
+        is_binary = flat_where_met(constraints)
         constraints = np.where(is_binary, np.where(constraints > 0, 1.0, -1.0), constraints)
         self._constraint_scales = np.abs(constraints).max(axis=0) + 1e-300
         constraints = constraints / self._constraint_scales

@@ -12,7 +12,7 @@ _QUARTILE_DISTANCE = 0.15
 
 
 class FailureModel:
-    """A classifier about the centre of a trust region, with the risk that a step may take.
+    """Classifies points near the centre of a trust region, and says which are safe enough to try.
 
     Args:
         succeeded: `(k, n)` points, in coordinates whose origin is that centre.

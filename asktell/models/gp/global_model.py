@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.models.constraint_kinds import binary_constraints, equality_pairs
+from asktell.models.constraint_kinds import equality_pairs, flat_where_met
 from asktell.models.gp.classifier import FailureClassifier
 from asktell.models.gp.hyperparameters import Hyperparameters, warp_inputs
 from asktell.models.gp.kernels import matern52
@@ -13,7 +13,8 @@ from asktell.models.gp.process import GaussianProcess
 from asktell.models.samples import HUGE
 
 # The constraints that are violated most often get length scales of their own, and the others share
-# theirs. Each set costs a factorisation, so beyond 100 points there are fewer than this.
+# theirs. Each set costs a factorisation, so there are fewer beyond 100 points, and none
+# beyond 200.
 _MAX_OWN_KERNELS = 4
 
 
@@ -68,8 +69,12 @@ class GlobalGP:
         self._exponents = np.frexp(np.quantile(np.abs(outputs), 0.5, axis=0, method="higher"))[1]
         with np.errstate(over="ignore"):
             self._outputs = np.clip(np.ldexp(outputs, -self._exponents), -HUGE, HUGE)
-        self._pairs = 1 + equality_pairs(np.clip(outputs[:, 1:], -HUGE, HUGE))
-        columns = self._columns_by_group()
+        pairs = 1 + equality_pairs(np.clip(outputs[:, 1:], -HUGE, HUGE))
+        columns = self._columns_by_group(self._prepare_constraints(*pairs.T))
+        for name in columns:
+            hyperparameters.add_group(
+                name, "constraints" if name.startswith("constraint") else None
+            )
         groups: dict[str, OutputGroup] = {}
         for step in range(max(1, steps)):
             self.bends = hyperparameters.bends()
@@ -92,19 +97,24 @@ class GlobalGP:
         with np.errstate(over="ignore"):
             return np.ldexp(predictions, self._exponents)
 
-    def _columns_by_group(self) -> dict[str, Indices]:
-        outputs, k = self._outputs, len(self._succeeded)
-        first, second = self._pairs.T
+    def _prepare_constraints(self, first: Indices, second: Indices) -> Indices:
+        """Merge the two columns of each equality, and turn yes-or-no constraints into labels.
+
+        Return the columns of the constraints that are left for regression.
+        """
+        outputs = self._outputs
         opposite = np.ldexp(outputs[:, second], self._exponents[second] - self._exponents[first])
         outputs[:, first] = (outputs[:, first] - opposite) / 2
         self.equalities = first
-        # A constraint that only says yes or no is left to the classifier.
-        is_flag = binary_constraints(outputs[:, 1:]) & _has_two_values(outputs[:, 1:])
+        is_flag = flat_where_met(outputs[:, 1:]) & _has_two_values(outputs[:, 1:])
         flags = 1 + np.setdiff1d(is_flag.nonzero()[0], [*first - 1, *second - 1])
         self._rejected = ~self._succeeded
         self._rejected[self._succeeded] = (outputs[:, flags] > 0).any(axis=1)
-        varying = np.setdiff1d(np.ptp(outputs, axis=0).nonzero()[0], [0, *second, *flags])
-        # The later results show which constraints are active, and the lowest values break ties.
+        return np.setdiff1d(np.ptp(outputs, axis=0).nonzero()[0], [0, *second, *flags])
+
+    def _columns_by_group(self, varying: Indices) -> dict[str, Indices]:
+        outputs, k = self._outputs, len(self._succeeded)
+        # Constraints are ranked by their recent violations, and then by their highest recent value.
         later = outputs[len(outputs) * 3 // 4 :, varying]
         closeness = later.max(axis=0) / np.ptp(outputs[:, varying], axis=0)
         ranked = varying[np.lexsort([-closeness, -(later > 0).sum(axis=0)])]
@@ -116,9 +126,6 @@ class GlobalGP:
             columns[f"constraint {ranked[place]}"] = ranked[place : place + 1]
         if self._rejected.any() and not self._rejected.all():
             columns["failure"] = np.zeros(0, np.intp)
-        for name in columns:
-            like = "constraints" if name.startswith("constraint") else None
-            self._hyperparameters.add_group(name, like)
         return columns
 
     def _fit_group(

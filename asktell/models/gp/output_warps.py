@@ -7,7 +7,8 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.models.gp.process import GaussianProcess
 
-# The pole of a logarithm lies beyond the extreme value by these multiples of its way to the median.
+# The pole of a logarithm lies beyond the extreme value by these multiples of the distance from that
+# value to the median.
 _POLE_DISTANCES = np.array([0.03, 0.1, 0.3, 1, 5])[:, None]
 # A warp of both tails is linear within these multiples of the median absolute value.
 _LINEAR_WIDTHS = np.array([0.3, 1, 3])[:, None]

@@ -24,7 +24,7 @@ from asktell.state import state
 from asktell.strategies.auto.statistics import GLOBAL_MEMBERS, Member, RunStatistics
 from asktell.strategies.protocol import Budget
 
-# A trial gets this fraction of the budget, of which at most 1500 evaluations a variable count.
+# A trial gets this fraction of the budget, or of 1500 evaluations a variable if that is less.
 _TRIAL_FRACTIONS = {Member.CMA_ES: 0.11, Member.DE: 0.08, Member.MULTISTART: 0.04}
 _MAX_TRIAL_BASE = 1500
 # With constraints, multistart's trial is longer, because only descents use their values.
@@ -35,7 +35,7 @@ _MAX_DESCENT_WORKERS = 2  # With more workers, a descent's line searches leave m
 
 # The rest are relative budgets: evaluations for each variable, or each worker if those are more.
 _SURROGATE_OPENING = 20  # After this many, a descent gains as fast and takes far less time.
-_SHORT_OPENING = 8  # The same, where the surrogate cannot converge.
+_SHORT_OPENING = 8  # The opening is this long if descents must do the converging.
 _MIN_FOR_DESCENT = 50  # On a smaller whole budget, a surrogate that can converge does better.
 _MIN_FOR_AXIS_SEARCH, _MIN_FOR_CMA_ES = 25, 20  # These members need at least so much to be left.
 _MAX_FOR_SURROGATE_ALONE = 90  # On a larger whole budget, the surrogate leaves some for CMA-ES.
@@ -101,7 +101,7 @@ def _opening_member(run: RunStatistics, restart: bool) -> Member | None:
     """The next member on the way to the first minimum, or None once that phase is over.
 
     The order is the surrogate, the axis search and a descent. Random points come first where there
-    is no surrogate, and continue for as long as all values are equal.
+    is no surrogate, and with `restart` they continue for as long as all values are equal.
     """
     turns, last = run.turns, run.last
     if run.has_surrogate and last is None:

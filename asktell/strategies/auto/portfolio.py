@@ -45,7 +45,8 @@ class Portfolio(Streaming):
     """Takes its points from the member whose turn it is, and begins a new turn when that one ends.
 
     Workers for which the member has no point get one from the surrogate search. That search lasts
-    the whole run and learns from every result. Every other member starts afresh in each turn.
+    the whole run and learns from every member's results, of a gradient only from the best. Every
+    other member starts afresh in each turn.
 
     Attributes:
         restart: Whether to go on after the first minimum.
@@ -57,7 +58,7 @@ class Portfolio(Streaming):
         covariance: The shape of the objective, as the surrogate or CMA-ES last learnt it.
         pending: The owner of each point that is being evaluated.
         declared_workers: The number of workers that the user had declared at the last call.
-        recent_pending: The most points that were pending at once, less 1 for each later call.
+        recent_pending: The recent peak of the pending points. It falls by one at each call.
         waited: The number of results since the current turn last gave a point.
     """
 

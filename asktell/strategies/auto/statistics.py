@@ -9,15 +9,15 @@ import numpy as np
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.protocol import Budget
-from asktell.strategies.results import Results, score_of
+from asktell.strategies.results import FEASIBLE_LIMIT, Results, score_of
 from asktell.strategies.surrogate.training import (
+    MAX_CONVERGING_DIMENSION,
     MAX_GLOBAL_DIMENSION,
     MAX_GLOBAL_VARIABLES,
-    MAX_MODELLED_DIMENSION,
 )
 
 _SMALL_BUDGET = 300  # On a smaller `relative_budget` DE cannot get far, and there are no trials.
-_DESCENT = 15  # A descent gains little on a smaller `relative_budget`.
+_MIN_FOR_TAKEOVER = 15  # On a smaller `relative_budget`, descents never replace the surrogate.
 _FINAL_FRACTION = 0.15  # This last fraction of the budget is too little for a new global search.
 _SAME_POINT = 1e-3  # Points within this fraction of every range are at the same minimum.
 
@@ -68,8 +68,8 @@ class RunStatistics:
         told: The number of results so far.
         best: The best successful result.
         worst_score: The worst score of a successful result.
-        initial_score: The best score among about the first 3 n results.
-        refined_score: The best score when a turn last left nothing for a local search to do.
+        initial_score: The best score among about the first 3 n results, or the first feasible one.
+        refined_score: The best score at the end of the last turn that converged locally.
         score_before_turn: The best score at the start of the current turn.
         local_search_worked: Whether the opening local search gained, and ended by its own rule.
         best_after_local_cma: The best result at the end of the last turn of `LOCAL_CMA_ES`.
@@ -96,7 +96,7 @@ class RunStatistics:
     best_by_member: dict[Member, Results] = attrs.Factory(dict)
 
     def add(self, results: Results) -> None:
-        if self.told < 3 * self.box.dimension:
+        if self.told < 3 * self.box.dimension or self.initial_score > FEASIBLE_LIMIT:
             self.initial_score = min(self.initial_score, float(results.scores.min()))
         self.told += len(results)
         if (successes := results.scores[results.scores < np.inf]).size:
@@ -156,8 +156,10 @@ class RunStatistics:
         It cannot converge along an equality or on many continuous variables. Descents then take
         over, if the budget can pay for them.
         """
-        is_too_wide = self.box.continuous.sum() > MAX_MODELLED_DIMENSION
-        needs_descents = (self.has_equalities or is_too_wide) and self.relative_budget >= _DESCENT
+        is_too_wide = self.box.continuous.sum() > MAX_CONVERGING_DIMENSION
+        needs_descents = (
+            self.has_equalities or is_too_wide
+        ) and self.relative_budget >= _MIN_FOR_TAKEOVER
         return self.has_surrogate and not needs_descents
 
     @property

@@ -20,7 +20,7 @@ from asktell.strategies.pareto.selection import minimised
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import Results
-from asktell.strategies.surrogate.training import MAX_MODELLED_DIMENSION
+from asktell.strategies.surrogate.training import MAX_CONVERGING_DIMENSION
 
 # A member is its index in `budget_shares`: 0 to p - 1 for the extreme searches, then the last two.
 _GAP_SEARCH, _POPULATION = -2, -1
@@ -83,7 +83,7 @@ class FrontSearch(Streaming):
         super().__init__(setup)
         p = len(setup.signs)
         self.extremes = [ExtremeSearch(setup, index, single_objective) for index in range(p)]
-        can_model = p <= _MAX_MODELLED_OBJECTIVES and self.box.dimension <= MAX_MODELLED_DIMENSION
+        can_model = p <= _MAX_MODELLED_OBJECTIVES and self.box.dimension <= MAX_CONVERGING_DIMENSION
         self.gap_search = GapSearch(setup) if can_model else None
         self.population = ParetoSearch(setup.starting_at(None), ParetoDE())
         self.credit = np.zeros(p + 2)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.models.constraint_kinds import equality_pairs
 from asktell.models.quadratic_programs import box_step, constrained_step, onto
 from asktell.state import state
@@ -23,6 +23,8 @@ class SQPModel:
     penalties: Array  # (m,) weights of the violations in the merit function
     margins: Array  # (m,) how far inside each constraint a step aims, to allow for rounding
     shape: Array | None = None  # the first Hessian, up to a factor
+    # (m,) flags of the constraints that are met and have no slope, which no step may violate.
+    barriers: Mask | None = None
 
     def __init__(self, dimension: int, constraint_count: int) -> None:
         self.constrained = constraint_count > 0
@@ -53,8 +55,9 @@ class SQPModel:
     ) -> Array:
         """The step in `[low, high]` that minimises the model, given the `(m,)` `constraints`.
 
-        The first Hessian is scaled to make it `first_step` long. Steps approach curved constraints
-        from outside, so `overshoot` removes each violation twice over to end at a feasible point.
+        The first Hessian is scaled so that the unconstrained step has the length `first_step`.
+        Steps approach curved constraints from outside, so `overshoot` removes each violation twice
+        over to end at a feasible point.
         """
         if self.hessian is None:
             # After a reset, the Hessian starts as the identity.
@@ -67,7 +70,10 @@ class SQPModel:
         self._centre_equalities(constraints)
         identity = np.eye(len(low))
         rows = np.vstack([self.jacobian, identity, -identity])
+        is_flat = ~self.jacobian.any(axis=1)
+        self.barriers = is_flat & (constraints <= 0)
         excess = constraints + self.margins
+        excess[is_flat & ~self.barriers] = 0  # No step is known to mend those.
         # If the linearised constraints are inconsistent, remove only a fraction of each violation.
         fractions = [1, 0.5, 0.1, 0.01, 0]
         for fraction in [2, *fractions] if overshoot else fractions:
@@ -80,7 +86,11 @@ class SQPModel:
 
     def merits(self, results: Results) -> Array:
         """The exact L1 penalty function: each value plus its weighted violations."""
-        return np.fmin(results.values + np.maximum(results.constraints, 0) @ self.penalties, np.inf)
+        violations = np.maximum(results.constraints, 0)
+        merits: Array = np.fmin(results.values + violations @ self.penalties, np.inf)
+        if self.barriers is not None:
+            merits[violations[:, self.barriers].any(axis=1)] = np.inf
+        return merits
 
     def slope(self, constraints: Array, step: Array) -> float:
         """The change in merit along `step` that the linearised functions predict."""
@@ -99,7 +109,7 @@ class SQPModel:
         return onto(self.jacobian[active] * movable, -excess[active])
 
     def _centre_equalities(self, constraints: Array) -> None:
-        """Make the steps aim midway between two limits that meet, where no margin has room."""
+        """Shrink the margins of each equality, so that both fit between its two limits."""
         linearised = np.vstack([constraints, constraints + self.jacobian.T])
         for first, second in equality_pairs(linearised):
             self.jacobian[second] = -self.jacobian[first]
@@ -110,7 +120,8 @@ class SQPModel:
 
     def _raise_penalties(self, gradient_norm: float) -> None:
         # Powell's rule, with a floor so that violating an inactive constraint also has a cost.
-        floor = 1e-3 * gradient_norm / (np.linalg.norm(self.jacobian, axis=1) + 1e-100)
+        slopes = np.linalg.norm(self.jacobian, axis=1)
+        floor = np.where(slopes > 0, 1e-3 * gradient_norm / (slopes + 1e-100), 0)
         needed = np.maximum(1.5 * self.multipliers, floor)
         self.penalties = np.maximum(needed, (self.penalties + needed) / 2)
 

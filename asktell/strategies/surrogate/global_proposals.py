@@ -19,7 +19,7 @@ from asktell.models.gp.posterior import Posterior
 from asktell.problems.space.box import Box, encode_choice
 from asktell.strategies.surrogate.unit_cube import snap
 
-_CANDIDATES = 300  # The random steps from the best point. A quarter as many are uniform besides.
+_CANDIDATES = 300  # The random steps from the best point. A quarter as many uniform ones follow.
 _MAX_MOVED = 20  # A step moves about 1 to this many variables, as in TuRBO (Eriksson et al. 2019).
 _ITERATIONS = 15  # The limit for each gradient method. L-BFGS-B gets more in many variables.
 _MAX_SQP_DIMENSION = 50  # The time of SLSQP grows with the cube of the dimension.
@@ -73,8 +73,10 @@ class GlobalProposer:
             return self.candidates[[self.values.argmax()]]
         # A batch also draws on steps about the maximum, which the first rounds may have missed.
         self._add(self._steps_from(self.candidates[[self.values.argmax()]], size // 2, self.radius))
-        shortlist = self.candidates[np.argsort(-self.values)[: size // 2]]
-        return self._batch(np.unique(shortlist, axis=0), count)
+        is_forced = self.values == np.inf
+        shortlist = self.candidates[~is_forced][np.argsort(-self.values[~is_forced])[: size // 2]]
+        others = self._batch(np.unique(shortlist, axis=0), count - int(is_forced.sum()))
+        return np.concatenate([self.candidates[is_forced], others])
 
     def _add_by_gradients(self) -> None:
         gp, count = self.gp, len(self.values)
@@ -206,7 +208,8 @@ class GlobalProposer:
         limits: Any = [
             {"type": kind, **part(rows, -1)} for kind, rows in kinds.items() if rows.any()
         ]
-        for iterations in (_ITERATIONS, 3):  # The second solution adds the margins at the first.
+        # The second solve tightens each inequality by part of its deviation at the first solution.
+        for iterations in (_ITERATIONS, 3):
             options: Any = {"maxiter": iterations, "ftol": 1e-10}
             found = minimize(
                 x0=start,

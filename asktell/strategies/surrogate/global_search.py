@@ -1,4 +1,4 @@
-"""Bayesian optimisation with the global model, which is fitted to results of the whole run."""
+"""Bayesian optimisation with the global model, which is fitted to a sample of the whole run."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class GlobalSearch:
         hyperparameters: Those of the last fit, from which the next one starts.
         radius: The usual limit on a step from the best point, in each warped coordinate.
         failure_rate: A moving average of the fraction of its own points that fail.
-        stalled: The number of its own results since the last that was a new best.
+        stalled: The number of its own results since the run's last new best.
         has_equalities: Whether the last fit found two constraints that form an equality.
     """
 

@@ -79,8 +79,9 @@ class Proposal:
 class SurrogateSearch(Streaming):
     """Takes points from the global search and from trust regions, which it opens and closes.
 
-    Every result serves all of them, whoever asked for it. A new best point that no region holds
-    gets a region at once. Any other new region waits until the global search has explored a while.
+    Every result serves all of them, whoever asked for it. Once the first region has opened, a new
+    best point that no region holds gets one at once. Any other new region waits until the global
+    search has explored a while. Above `MAX_LOCAL_DIMENSION` there are no regions.
 
     Attributes:
         restart: Whether to go on in other basins once the best point is at a local minimum.
@@ -91,7 +92,7 @@ class SurrogateSearch(Streaming):
         closed_count: The number of regions that have ended.
         planned: The proposals that have not been handed out yet.
         pending: The proposals that are being evaluated.
-        results_missing: The number of results that the next region still waits for.
+        results_until_next_region: The number of results that the next region still waits for.
         covariance: The `(n, n)` shape of the basin about the best point, in the unit cube.
         min_points_per_fit: The least number of points to plan from one fit. More saves time.
     """
@@ -104,7 +105,7 @@ class SurrogateSearch(Streaming):
     closed_count: int
     planned: list[Proposal]
     pending: Pending[Proposal]
-    results_missing: int
+    results_until_next_region: int
     covariance: Array | None
     min_points_per_fit: int
 
@@ -115,7 +116,7 @@ class SurrogateSearch(Streaming):
         self.global_search, self.allocation = GlobalSearch(self.box, self.rng), Allocation()
         self.regions, self.closed_count = [], 0
         self.planned, self.pending = [], Pending()
-        self.results_missing = self._results_per_region
+        self.results_until_next_region = self._results_per_region
         self.covariance, self.min_points_per_fit = None, 1
 
     @property
@@ -170,6 +171,8 @@ class SurrogateSearch(Streaming):
             if proposal and proposal.source and best:
                 self._credit(proposal, results[row : row + 1], best)
         self.archive.add(results)
+        if self.archive.best is not best:
+            self.global_search.stalled = 0
         sources = [each and each.source for each in proposals]
         is_global = np.array([each is self.global_search for each in sources])
         for region in self.regions:
@@ -177,9 +180,9 @@ class SurrogateSearch(Streaming):
             followed = is_global & (region.score <= score_of(best))
             region.tell(results, np.array([each is region for each in sources]), followed)
         if self._is_before_first_region:  # Results from elsewhere count toward the first only.
-            self.results_missing -= int(is_finite(results).sum())
+            self.results_until_next_region -= int(is_finite(results).sum())
         else:
-            self.results_missing -= _count_exploring([each for each in proposals if each])
+            self.results_until_next_region -= _count_exploring([each for each in proposals if each])
 
     def close_ended_regions(self, workers: int) -> None:
         """Close each region that has ended, or has entered a basin with a better known point."""
@@ -206,7 +209,7 @@ class SurrogateSearch(Streaming):
         """Plan `x0` and a step along each axis, or a few random steps if the axes are too many."""
         if self.box.dimension < max(_MAX_DESIGN, self.setup.budget.left / 2):
             design = axis_design(self.box, x0)
-            self.results_missing = len(design)
+            self.results_until_next_region = len(design)
         else:
             steps = local_design(self.box, self.rng, x0, _MAX_DESIGN - 1)
             design = np.vstack([to_cube(self.box, x0[None]), steps])
@@ -219,9 +222,9 @@ class SurrogateSearch(Streaming):
         max_regions = math.ceil(workers / (_WORKERS_PER_VARIABLE * (self.box.dimension + 1)))
         self._open_region_if_due(max_regions)
         unanswered = [*(proposal for _, proposal in self.pending), *self.planned]
-        is_waiting = self.results_missing > _count_exploring(unanswered)
-        needs_start = not self.regions or (len(self.regions) < max_regions and is_waiting)
-        if not (needs_start or (self._can_model_globally and self.allocation.take_turn())):
+        is_short_of_results = self.results_until_next_region > _count_exploring(unanswered)
+        must_explore = not self.regions or (len(self.regions) < max_regions and is_short_of_results)
+        if not (must_explore or (self._can_model_globally and self.allocation.take_turn())):
             return self._plan_locally(count, unanswered)
         if self._can_model_globally:
             points = self.global_search.propose(
@@ -261,18 +264,18 @@ class SurrogateSearch(Streaming):
     def _open_region_if_due(self, max_regions: int) -> None:
         """Open a region at a new best point, or in another basin once enough results have come."""
         archive, best = self.archive, self.archive.best
-        is_early = self._is_before_first_region and self.results_missing > 0
+        is_early = self._is_before_first_region and self.results_until_next_region > 0
         if is_early or best is None or self.box.dimension > MAX_LOCAL_DIMENSION or archive.is_flat:
             return
         if archive.best_beats_minima and all(best.scores[0] < each.score for each in self.regions):
             if len(self.regions) >= max_regions:
                 self.regions.remove(max(self.regions, key=lambda region: region.score))
             start: Results | None = best
-        elif len(self.regions) < max_regions and self.results_missing <= 0:
+        elif len(self.regions) < max_regions and self.results_until_next_region <= 0:
             start = archive.take_start([region.centre for region in self.regions])
         else:
             return
-        self.results_missing = self._results_per_region
+        self.results_until_next_region = self._results_per_region
         if start is not None:
             self.regions.append(TrustRegion(self.box, self.rng, start, archive.results))
 

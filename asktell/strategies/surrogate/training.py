@@ -6,7 +6,7 @@ from asktell.arrays import Array, Mask
 from asktell.strategies.results import Results
 
 #: Above this many coordinates a local model learns too slowly to converge on a minimum.
-MAX_MODELLED_DIMENSION = 60
+MAX_CONVERGING_DIMENSION = 60
 #: These limits on coordinates and variables keep a proposal under a second.
 MAX_LOCAL_DIMENSION, MAX_GLOBAL_DIMENSION, MAX_GLOBAL_VARIABLES = 100, 1000, 500
 _MAX_TRAINING_POINTS = 200  # The time of a fit grows with the cube of this number.
@@ -15,7 +15,8 @@ _MAX_TRAINING_POINTS = 200  # The time of a fit grows with the cube of this numb
 def training_size(n: int, pending: int = 0) -> int:
     """The number of training points in `n` variables: nearly twice the terms of a quadratic.
 
-    Each `pending` point adds four, because points that are chosen together lie closer together.
+    It is at most `max_training_size`. Each `pending` point adds four,
+    because points that are chosen together lie closer together.
     """
     size = max(8 * n + 2, 9 * (n + 1) * (n + 2) // 10) + 4 * pending
     return min(size, max_training_size(n))

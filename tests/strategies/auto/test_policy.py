@@ -76,3 +76,10 @@ def test_a_turn_is_extended_while_the_member_gains():
     assert not turn.is_over(2)
     turn.budget.spent = 135
     assert turn.is_over(2)
+
+
+def test_the_initial_score_is_the_first_feasible_one():
+    run = RunStatistics(Box(np.zeros(1), np.ones(1)), Budget(100))
+    for value, constraint in [(1.0, 1.0)] * 4 + [(7.0, -1.0), (2.0, -1.0)]:
+        run.add(Results.of(np.zeros((1, 1)), np.array([value]), np.array([[constraint]])))
+    assert run.initial_score == 7

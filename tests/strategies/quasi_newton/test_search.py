@@ -76,3 +76,28 @@ def test_a_budget_that_ends_midway_still_leaves_a_good_feasible_point():
     found = [descend(lambda x: (x @ [1, 2, 3, 4], [x @ x - 1]), b) for b in range(25, 60, 5)]
     assert all(result.success for result in found)
     assert np.mean([result.fun for result in found]) < -4.5
+
+
+@pytest.mark.parametrize("start", [0.1, -0.2])
+def test_a_constraint_that_is_flat_at_the_start_costs_little(start):
+    result = asktell.minimize(
+        lambda x: (x @ np.arange(1, 6), [max(x @ x - 1, -0.5)]),
+        np.full(5, start),
+        bounds=[(-2, 2)] * 5,
+        method=asktell.QuasiNewton(restart=False),
+        seed=0,
+    )
+    assert result.fun == pytest.approx(-(55**0.5), abs=1e-5)
+    assert result.nfev < 200
+
+
+def test_a_violated_flag_does_not_stop_the_repair_of_other_constraints():
+    result = asktell.minimize(
+        lambda x: (((x - 0.3) ** 2).sum(), [1.5 - x[0], float(x[0] < 1)]),
+        np.full(3, 0.1),
+        bounds=[(-2, 2)] * 3,
+        method=asktell.QuasiNewton(restart=False),
+        seed=0,
+    )
+    assert result.success
+    assert result.fun == pytest.approx(1.44)
