@@ -76,7 +76,7 @@ class Allocation:
 
     def _gain(self, result: Results, best: Results) -> float:
         if best.violations[0] > 0:  # Halving the violation is a full gain.
-            return min(1, 2 * (1 - float(result.violations[0] / best.violations[0])))
-        reduction = float(best.values[0] / 2 - result.values[0] / 2) + 1e-300
+            return min(1, 2 * max(0, 1 - float(result.violations[0] / best.violations[0])))
+        reduction = max(float(best.values[0] / 2 - result.values[0] / 2), 1e-300)
         self.largest_reduction = max(reduction, self.largest_reduction / 2)
         return math.sqrt(reduction / self.largest_reduction)
