@@ -28,6 +28,7 @@ def test_the_predator_prey_model_is_fitted(tmp_path):
     assert re.search(r"first_hares +34.91 \+- 1.6\n", output)
 
 
+@pytest.mark.campaign
 def test_the_predator_prey_model_takes_a_papers_method(tmp_path):
     output = run(ROOT / "examples/predator_prey/fit.py", tmp_path, "--method", "hsiga")
     # The two species' means alone would leave a misfit of 18.7.
@@ -52,6 +53,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
+@pytest.mark.campaign
 def test_the_call_centre_is_staffed_with_an_honest_estimate(tmp_path):
     output = run(ROOT / "examples/call_centre/staff.py", tmp_path).partition("noisy=True")[2]
     estimate, stderr, truth = map(float, re.findall(r"(?:cost|\+-) ([\d.]+)", output))

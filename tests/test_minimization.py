@@ -68,8 +68,12 @@ def test_ctrl_c_inside_the_search_waits_until_the_step_is_whole():
 
 def test_callbacks_take_both_of_scipys_forms():
     points, values = [], []
-    result = minimize(rosen, callback=points.append)
-    minimize(rosen, callback=lambda intermediate_result: values.append(intermediate_result.fun))
+    result = minimize(rosen, budget=40, callback=points.append)
+    minimize(
+        rosen,
+        budget=40,
+        callback=lambda intermediate_result: values.append(intermediate_result.fun),
+    )
     assert len(points) == result.nit
     assert [rosen(x) for x in points] == values == sorted(values, reverse=True)
 
@@ -86,10 +90,10 @@ def test_max_time_stops_the_run():
 
 
 def test_progress_is_shown_only_on_request(capsys):
-    minimize(rosen)
+    minimize(rosen, budget=30)
     assert capsys.readouterr() == ("", "")
-    minimize(rosen, progress=True)
-    assert "300/300" in capsys.readouterr().err
+    minimize(rosen, budget=30, progress=True)
+    assert "30/30" in capsys.readouterr().err
 
 
 def test_the_target_stops_the_run_at_once():
@@ -110,7 +114,7 @@ def test_named_variables_of_every_kind(batched):
         "ribs": Integer(2, 12),
         "metal": Choice(["steel", "alu", "brass"]),
     }
-    result = minimize(worth, bounds=bounds, maximize=True, budget=600, batched=batched)
+    result = minimize(worth, bounds=bounds, maximize=True, budget=120, batched=batched)
     assert result.fun == pytest.approx(5)
     assert result.params == pytest.approx({"length": 1, "rate": 1e-3, "ribs": 7, "metal": "alu"})
     assert [type(value) for value in result.params.values()] == [float, float, int, str]
@@ -135,7 +139,7 @@ def test_the_order_of_a_choice_does_not_matter():
     ],
 )
 def test_scipys_forms_of_constraint(constraints):
-    result = minimize(lambda x: x @ x, constraints=constraints)
+    result = minimize(lambda x: x @ x, constraints=constraints, budget=60)
     assert (result.success, result.maxcv) == (True, 0)
     assert result.x == pytest.approx([1, 1, 1], abs=1e-5)
 
@@ -145,7 +149,10 @@ def test_the_objectives_own_constraints_join_scipys_and_each_is_called_once(batc
     calls = []
     second = NonlinearConstraint(lambda x: calls.append(1) or x[1], 0.5, 2)
     result = minimize(
-        lambda x: ((x * x).sum(axis=-1), 1 - x[..., :1]), constraints=second, batched=batched
+        lambda x: ((x * x).sum(axis=-1), 1 - x[..., :1]),
+        constraints=second,
+        batched=batched,
+        budget=60,
     )
     assert result.x == pytest.approx([1, 0.5, 0], abs=1e-5)
     assert len(calls) == result.nfev

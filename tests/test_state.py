@@ -9,10 +9,15 @@ from asktell.storage.codec import decode
 from asktell.storage.snapshots import Snapshots
 
 MIXED = [(-1, 1), (-1, 1), asktell.Integer(0, 9), asktell.Choice(["a", "b"])]
+# `auto` takes seconds to pass through all its members.
+METHODS = [
+    pytest.param(name, marks=[pytest.mark.campaign] if name == "auto" else [])
+    for name in asktell.methods()
+]
 
 
 @pytest.mark.parametrize("bounds", [MIXED[:2], MIXED], ids=["real", "mixed"])
-@pytest.mark.parametrize("method", asktell.methods())
+@pytest.mark.parametrize("method", METHODS)
 def test_each_stage_of_a_method_can_be_stored(method, bounds):
     optimizer = asktell.Optimizer(
         bounds, method, budget=150 if method == "surrogate" else 1300, seed=0

@@ -167,6 +167,7 @@ def test_the_settings_can_be_listed_without_the_packages_that_hold_the_problems(
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize(
     ("package", "name", "x"),
     [

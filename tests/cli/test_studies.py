@@ -298,6 +298,7 @@ def test_a_signal_ends_every_simulator_and_the_run_resumes(cli, start, number):
     assert sorted(calls()) == [0, 1, 2, 2, 3, 3, 4, 5, 6, 7]
 
 
+@pytest.mark.campaign
 def test_kills_at_random_moments_lose_nothing_and_repeat_nothing_stored(cli, start):
     write_study(f"sleep 0.01; {PARABOLA}", budget=36, workers=2)
     chance, paid = random.Random(0), []

@@ -138,6 +138,7 @@ def test_a_death_that_the_objective_reports_is_raised(client, error):
     assert caught.value.optimizer.remaining == 2
 
 
+@pytest.mark.campaign
 def test_a_forgiven_exception_is_named(client):
     result = minimize(lambda x: {}["mass"], budget=2, workers=client, on_error="fail", **KEYWORDS)
     assert result.message.endswith("KeyError: 'mass'")

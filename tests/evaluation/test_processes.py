@@ -109,6 +109,7 @@ asktell.minimize(
 """
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_an_ended_program_leaves_no_process_and_resumes(tmp_path, ending, wait_until):
     command = [sys.executable, "-c", PROGRAM, tmp_path]
@@ -165,6 +166,7 @@ def test_the_simulator_of_a_worker_that_replaced_a_grown_one_is_killed(tmp_path,
     wait_until(lambda: not alive(simulator))
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize(
     "kind", ["processes", "threads", pytest.param("pool", marks=pytest.mark.campaign)]
 )

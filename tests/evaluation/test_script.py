@@ -34,6 +34,7 @@ def run(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("command", ["program.py fork", "program.py spawn", "-mprogram forkserver"])
 def test_a_pool_on_the_scripts_own_functions_and_classes(tmp_path, command):
     if command.split()[1] not in multiprocessing.get_all_start_methods():
@@ -42,5 +43,6 @@ def test_a_pool_on_the_scripts_own_functions_and_classes(tmp_path, command):
     assert done.stdout == "25.0\n", done.stderr
 
 
+@pytest.mark.campaign
 def test_in_a_users_executor_the_error_says_what_to_do(tmp_path):
     assert "into a module of its own" in run(tmp_path, "program.py", "spawn", "executor").stderr

@@ -64,6 +64,7 @@ def test_odd_runs(tmp_path, monkeypatch, bounds, fun, settings, count):
     assert not re.search(r"\bnan\b", shown)
 
 
+@pytest.mark.campaign
 def test_a_long_run_gives_a_small_page_that_has_its_best_point(tmp_path):
     x = np.random.default_rng(0).random((100_000, 12))
     values = np.where(x[:, 0] > 0.9, np.nan, ((x - 0.3) ** 2).sum(axis=1))

@@ -119,6 +119,7 @@ for _ in range(25):
 """
 
 
+@pytest.mark.campaign
 def test_eight_writers_make_and_share_one_file(path):
     with contextlib.ExitStack() as stack:
         writers = [stack.enter_context(python(WRITER, path)) for _ in range(8)]

@@ -71,6 +71,7 @@ def values_after(script, path):
     return history.values.tolist()
 
 
+@pytest.mark.campaign
 def test_children_share_the_run_with_a_busy_thread(path):
     assert values_after(BUSY, path).count(2.0) == 20
 

@@ -92,6 +92,7 @@ def test_any_calls_through_a_file_give_the_run_in_memory(path, method):
     compare_with_memory(path, BOX, method, 50)
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("method", ["hsiga", "nelder-mead"])
 @pytest.mark.parametrize("bounds", [MIXED, FINITE], ids=["mixed", "finite"])
 @pytest.mark.parametrize("keywords", [{"maximize": True}, {"history": False}], ids=str)
@@ -413,6 +414,7 @@ class TestAFaultInTheStrategy:
         assert len(Optimizer.open(path, method=Spoilt).history) == 2
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("method", asktell.methods())
 def test_no_module_is_named_in_the_file(path, method):
     keywords = {"bounds": MIXED, "budget": 40, "seed": 0, "polish": True, "store": path}

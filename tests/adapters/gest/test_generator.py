@@ -272,6 +272,7 @@ def test_the_manuals_example_in_libensemble(tmp_path):
     assert ended.returncode == 0, ended.stderr
 
 
+@pytest.mark.campaign
 def test_a_libensemble_campaign(tmp_path):
     (tmp_path / "campaign.py").write_text(CAMPAIGN)
     ended = subprocess.run(

@@ -31,6 +31,7 @@ def all_bbob(*first):
     return [*first, *(function for function in range(1, 25) if function not in first)]
 
 
+@pytest.mark.campaign
 def test_bbob_in_2_variables_with_50_evaluations():
     assert share_of_targets("bbob-2-50", all_bbob(1, 2, 5, 8, 10, 11, 12, 14, 16), 0.42) > 0.42
 
@@ -41,23 +42,28 @@ def test_bbob_in_10_variables_with_1000_evaluations():
     assert share_of_targets("bbob-10-1000", functions, 0.45) > 0.45
 
 
+@pytest.mark.campaign
 def test_many_workers_are_put_to_use():
     assert share_of_targets("workers8-5-200", [2, 10, 11, 14], 0.7) > 0.7
 
 
+@pytest.mark.campaign
 def test_each_member_solves_the_kind_of_function_it_is_there_for():
     # Separable, many peaks with no order, a rugged funnel, and plateaus.
     assert share_of_targets("bbob-5-5000", [3, 21, 17, 7], 0.7) > 0.7
 
 
+@pytest.mark.campaign
 def test_few_printed_digits_do_no_harm():
     assert share_of_targets("rounded", [2, 8, 10, 14]) == 1
 
 
+@pytest.mark.campaign
 def test_integers_do_not_freeze_the_search():
     assert share_of_targets("mixed", [1, 2, 3, 14]) > 0.95
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("name", ["pressure-vessel", "welded-beam", "tension-spring"])
 def test_the_design_problems(name):
     problem = suite("engineering")[name]
@@ -106,6 +112,7 @@ def test_wide_integer_ranges_on_a_small_budget(seed):
     assert result.x == pytest.approx([371, 77, 0], abs=1e-6)
 
 
+@pytest.mark.campaign
 def test_three_workers_in_one_variable_get_a_large_enough_population():
     optimizer = asktell.Optimizer([(-1, 1)], workers=3, seed=0, budget=600)
     while not optimizer.done:

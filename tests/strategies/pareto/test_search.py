@@ -24,6 +24,7 @@ def test_all_five_pieces_of_zdt3_are_found():
     assert all(zdt3_pieces_found(5, seed=0))
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("seed", range(3))
 def test_the_last_piece_of_zdt3_is_found_on_every_seed(seed):
     assert zdt3_pieces_found(3, seed)[-1]
