@@ -145,6 +145,7 @@ def test_doubtful_measurements_are_refused(cli, fit, old, new, message):
     assert message in cli("check", status=1).err
 
 
+@pytest.mark.campaign
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 def test_the_filter_example_finds_the_parts_that_its_data_were_made_with(cli):
     shutil.copytree(Path(__file__).parents[2] / "examples" / "filter", ".", dirs_exist_ok=True)

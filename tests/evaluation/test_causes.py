@@ -34,6 +34,7 @@ def test_the_message_names_a_forgiven_exception(problem, parallel, batched):
     assert result.message.endswith(NAMED)
 
 
+@pytest.mark.campaign
 def test_a_cause_comes_back_from_a_process_and_with_a_store(tmp_path):
     result = minimize(lambda x: eval("y", {}), workers=2, store=tmp_path / "run.db", **KEYWORDS)
     assert result.message.endswith(NAMED)

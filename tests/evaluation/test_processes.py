@@ -43,6 +43,7 @@ def test_a_lambda_with_two_workers(tmp_path):
     assert result.x.tolist() == minimize(fun, budget=150, **KEYWORDS).x.tolist()
 
 
+@pytest.mark.campaign
 def test_only_the_job_that_kills_its_workers_fails(tmp_path, wait_until):
     log = tmp_path / "starts"
 

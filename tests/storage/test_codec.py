@@ -70,6 +70,7 @@ values = st.recursive(
 )
 
 
+@pytest.mark.campaign
 @settings(deadline=None, max_examples=60, derandomize=True)
 @given(values)
 def test_values_come_back_with_their_types(value):

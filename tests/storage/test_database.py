@@ -79,6 +79,7 @@ for line in sys.stdin:
 """
 
 
+@pytest.mark.campaign
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_killed_at_random_moments_a_run_loses_nothing_and_goes_on_exactly(path):
     def kill(when, file):

@@ -317,6 +317,7 @@ class TestOwnStrategy:
         assert not os.listdir(path.parent)
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("method", ["nelder-mead", Walk])
 def test_a_polished_run_resumes_and_opens(path, method):
     keywords = {"bounds": BOX, "method": method, "budget": 60, "seed": 0, "polish": True}

@@ -36,9 +36,12 @@ class TestOwnStrategy(Conformance):
 # The model needs far fewer evaluations, and takes far longer over each.
 FULL_BUDGETS = {"surrogate": 150}
 # These pass in fewer evaluations too. Their later phases and restarts are left to the campaign.
-QUICK_BUDGETS = {"auto": 120, "surrogate": 80, "nelder-mead": 800, "quasi-newton": 400, "scga": 500}
-# Each shares nearly all its code with a method whose whole suite is quick.
-VARIANTS = ["iga", "sga", "cga", "ganm", "rfga", "rfganm", "rfnm"]
+QUICK_BUDGETS = {"auto": 120, "surrogate": 80, "nelder-mead": 800, "quasi-newton": 400}
+# The papers' methods other than HSIGA get one quick test each, and their suites in the campaign.
+VARIANTS = [
+    *("iga", "sga", "scga", "rcgaqs", "cga", "oega"),
+    *("rf", "ga", "ganm", "rfga", "rfganm", "rfnm"),
+]
 
 
 def add_suite(title, name, budget, **members):

@@ -15,6 +15,7 @@ assert min(row["#loss"] for row in logger.load()) == best.loss
 """
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize(
     "parametrization", [pytest.param(2, marks=pytest.mark.campaign), [(-1, 2)] * 2]
 )

@@ -170,6 +170,7 @@ def test_threads_share_one_search():
     assert sorted(seen_by_search(study).values) == sorted(t.value for t in study.trials[:40])
 
 
+@pytest.mark.campaign
 def test_a_study_resumes_from_its_storage(tmp_path):
     place = {"storage": f"sqlite:///{tmp_path / 'study.db'}", "study_name": "bowl"}
     for _ in range(3):

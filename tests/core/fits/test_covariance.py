@@ -243,6 +243,7 @@ def test_a_variable_with_no_effect_stays_at_its_start(method, budget):
     assert result.x.tolist() in result.history.x.tolist()
 
 
+@pytest.mark.campaign
 def test_an_equally_good_fit_is_named():
     assert "Another fit is equally good" in fit(decays, bounds=DECAY_BOUNDS, budget=400).message
     assert "Another fit" not in fit(budget=300).message
@@ -284,6 +285,7 @@ def test_a_reader_without_the_constraints_finds_a_kept_linear_equality_in_the_re
     assert optimizer.result().x_stderr == pytest.approx(result.x_stderr, rel=1e-9)
 
 
+@pytest.mark.campaign
 def test_a_few_rows_give_the_same_errors():
     result = fit(budget=300)
     history = result.history

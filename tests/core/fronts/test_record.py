@@ -65,6 +65,7 @@ def test_the_best_is_the_most_even_point_in_any_units(units):
     assert result.front.values.tolist() == values[[1, 3, 2, 0]].tolist()
 
 
+@pytest.mark.campaign
 def test_without_history_the_front_is_still_whole(tmp_path):
     t = np.random.default_rng(0).random(2600)
     values = np.column_stack([t, 1 - t + 0.1 * (np.arange(len(t)) % 2)])

@@ -42,6 +42,7 @@ def test_an_optimum_with_ties_is_found_with_finite_differences():
     assert (result.fun, result.maxcv) == (pytest.approx(0.05, abs=1e-6), 0)
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize(
     "function", [outside_disc, lambda x: 0 if outside_disc(x) >= 0 else None, "raises"]
 )
@@ -95,6 +96,7 @@ def test_thin_layers_sum_to_their_total(keep):
     assert result.x.sum() == pytest.approx(1e-7, rel=1e-5, abs=0)
 
 
+@pytest.mark.campaign
 def test_a_region_far_from_the_start_of_an_open_search():
     far = LinearConstraint([1, 1], 1000, np.inf, keep_feasible=True)
     result = asktell.minimize(lambda x: x @ x, [1, 2], constraints=far, budget=200, seed=0)

@@ -84,6 +84,7 @@ def test_a_penalty_does_not_hide_gains_from_the_rule_for_stalling(method):
     assert optimizer.best.value.tolist() == [0.5, 0.5]
 
 
+@pytest.mark.campaign
 def test_a_front_along_a_constraint_beside_failures_and_discrete_variables():
     def design(p):
         if p["a"] + p["b"] > 1.6:
