@@ -26,6 +26,7 @@ from asktell.strategies.surrogate.unit_cube import to_cube
 _MAX_DESIGN = 15  # The global model takes over after at most this many points.
 _RESULTS_PER_VARIABLE = 1.7  # A new region waits for this many for each variable, and two more.
 _POINTS_PER_FIT = 0.2  # One fit gives at least this many points for each worker.
+_PARTS_OF_BATCH = 3
 _WORKERS_PER_VARIABLE = 4  # One region can make good use of 4 (n + 1) workers.
 
 
@@ -154,7 +155,9 @@ class SurrogateSearch(Streaming):
                 return self.nothing()
             # A fit costs far more than a point from it, and with many workers it is stale anyway.
             per_fit = max(int(workers * _POINTS_PER_FIT), self.min_points_per_fit)
-            self.planned += self._plan(max(count - len(self.planned), per_fit), workers)
+            # A batch is planned in parts, so that both kinds of model have their share of it.
+            part = min(count - len(self.planned), math.ceil(count / _PARTS_OF_BATCH))
+            self.planned += self._plan(max(part, per_fit), workers)
         chosen, self.planned = self.planned[:count], self.planned[count:]
         points = self.box.from_unit(self._units(chosen))
         if x0 is not None:
