@@ -101,6 +101,11 @@ def score_of(best: Results | None) -> float:
     return np.inf if best is None else float(best.scores[0])
 
 
+def outputs_of(results: Results) -> Array:
+    """`(k, 1 + m)`: the values beside the constraints."""
+    return np.concatenate([results.values[:, None], results.constraints], axis=1)
+
+
 def widened(constraints: Array, m: int) -> Array:
     """`constraints` with `m` columns. Rows from before `m` was known are all failures."""
     return constraints if constraints.shape[1] == m else np.full((len(constraints), m), np.inf)

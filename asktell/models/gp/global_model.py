@@ -48,7 +48,7 @@ class GlobalGP:
         outputs: `(k, 1 + m)` values of the objective and of constraints that are feasible at <= 0.
             A row that is not finite is a failure, and at least two must be finite.
         hyperparameters: Where the fit starts.
-        steps: The number of steps in the hyperparameters.
+        steps: The number of steps in the hyperparameters, at least 1.
 
     Attributes:
         bends: The `(n,)` bends of the input warp.
@@ -76,13 +76,12 @@ class GlobalGP:
                 name, "constraints" if name.startswith("constraint") else None
             )
         groups: dict[str, OutputGroup] = {}
-        for step in range(max(1, steps)):
+        for _ in range(steps):
             self.bends = hyperparameters.bends()
             warped = warp_inputs(x, self.bends)
             for name, own in columns.items():
                 groups[name] = self._fit_group(name, own, warped, groups.get(name))
-            if step < steps:
-                self._ascend(x, list(groups.values()))
+            self._ascend(x, list(groups.values()))
         self.objective, self.failure = groups.pop("objective"), groups.pop("failure", None)
         self.constraints = list(groups.values())
 

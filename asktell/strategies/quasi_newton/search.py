@@ -18,7 +18,7 @@ from asktell.strategies.protocol import Setup, Strategy
 from asktell.strategies.quasi_newton.differences import Differences
 from asktell.strategies.quasi_newton.line_search import LineSearch
 from asktell.strategies.quasi_newton.sqp import SQPModel
-from asktell.strategies.results import Results
+from asktell.strategies.results import Results, outputs_of
 
 _RETRIES = 2  # how often a stalled search takes its gradient again before it ends
 _NOISE_POINTS, _NOISE_SPACING = 6, 1e-7  # noise is measured on a line of points this far apart
@@ -185,7 +185,7 @@ class QuasiNewtonSearch(Strategy):
             return
         # Jump to a better point only from a feasible iterate: SQP often converges from outside.
         free_to_move = self.phase is Phase.GRADIENT and not (self.here.violations[0] or self.probed)
-        if free_to_move and best.scores[0] < self.score and np.isfinite(_table(best)).all():
+        if free_to_move and best.scores[0] < self.score and np.isfinite(outputs_of(best)).all():
             if self.moved is not None:
                 self.moved = self.moved + self._steps_to(best.x)[0]
             self.here = best
@@ -196,7 +196,7 @@ class QuasiNewtonSearch(Strategy):
     def _start_at(self, start: Results) -> None:
         self.here = start
         self.phase = Phase.ENDED
-        if len(self.free) and np.isfinite(table := _table(start)).all():
+        if len(self.free) and np.isfinite(table := outputs_of(start)).all():
             self.differences = Differences(table)
             self.model = SQPModel(len(self.free), start.constraints.shape[1])
             self.model.hessian = None if self.model.constrained else self.inherited
@@ -215,7 +215,7 @@ class QuasiNewtonSearch(Strategy):
         elif np.isinf(results.values).any() and (results.x == self.asked).all():
             self.probed = results
             return
-        table, steps, base = _table(results), self._steps_to(self.asked), _table(self.here)
+        table, steps, base = outputs_of(results), self._steps_to(self.asked), outputs_of(self.here)
         good = np.isfinite(table).all(axis=1) & steps.any(axis=1)
         good &= (results.x == self.asked).all(axis=1)  # a substituted point gives no derivative
         if not (table[good] != base).any():
@@ -252,7 +252,7 @@ class QuasiNewtonSearch(Strategy):
 
     def _tell_trial(self, trial: Results) -> None:
         line = self.line
-        usable = (trial.x == self.asked).all() and np.isfinite(_table(trial)).all()
+        usable = (trial.x == self.asked).all() and np.isfinite(outputs_of(trial)).all()
         merit = float(self.model.merits(trial)[0]) if usable else math.inf
         if merit < line.merits[line.best]:
             self.reached = trial
@@ -328,8 +328,3 @@ class QuasiNewtonSearch(Strategy):
         points = self.here.x.repeat(len(steps), axis=0)
         points[:, self.free] += steps * self.box.width[self.free]
         return self.box.clip(points)
-
-
-def _table(results: Results) -> Array:
-    """`(k, 1 + m)`: the values beside the constraints."""
-    return np.concatenate([results.values[:, None], results.constraints], axis=1)

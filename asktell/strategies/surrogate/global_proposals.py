@@ -53,6 +53,7 @@ class GlobalProposer:
     ) -> None:
         self.acquisition, self.gp, self.box, self.rng = acquisition, acquisition.gp, box, rng
         self.variable, self.is_ordered = hyperparameters.variable, hyperparameters.is_ordered
+        self.variable_count = hyperparameters.variable_count
         self.best, self.radius = best, radius
         self.known, self.pending = np.concatenate([known, pending]), self._warp(pending)
         self.candidates, self.values = known[:0], np.empty(0)
@@ -114,7 +115,7 @@ class GlobalProposer:
 
     def _steps_from(self, starts: Array, count: int, radius: float) -> Array:
         """`(count, n)` points that each differ from one of `starts` in a few variables."""
-        rng, box, d = self.rng, self.box, int(self.variable[-1]) + 1
+        rng, box, d = self.rng, self.box, self.variable_count
         unit = starts[rng.integers(len(starts), size=count)]
         is_moved = rng.random((count, d)) < min(d, _MAX_MOVED) ** rng.random((count, 1)) / d
         is_moved[np.arange(count), rng.integers(d, size=count)] = True

@@ -9,14 +9,12 @@ from asktell.models.gp.global_model import GlobalGP
 from asktell.models.gp.hyperparameters import Hyperparameters
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.results import Results
+from asktell.strategies.results import Results, outputs_of
 from asktell.strategies.surrogate.global_proposals import GlobalProposer
-from asktell.strategies.surrogate.training import global_training_set, is_finite, outputs_of
+from asktell.strategies.surrogate.training import global_training_set, is_finite
 
-_FIRST_STEPS, _STEPS = (
-    10,
-    2,
-)  # The steps in the hyperparameters in the first fit, and in later ones.
+# The first fit takes this many steps in the hyperparameters, and each later one this many.
+_FIRST_STEPS, _STEPS = 10, 2
 # The radius grows with a new best point and shrinks without, which balances one gain in six.
 _EXPAND, _SHRINK = 1.3, 0.95
 _MIN_RADIUS, _FIRST_RADIUS, _MAX_RADIUS = 0.03, 0.3, 0.6

@@ -13,20 +13,20 @@ from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Strategy, Streaming
-from asktell.strategies.results import Results, score_of
+from asktell.strategies.results import Results, outputs_of, score_of
 from asktell.strategies.surrogate.allocation import Allocation
 from asktell.strategies.surrogate.archive import Archive
 from asktell.strategies.surrogate.design import axis_design, local_design, space_filling_design
 from asktell.strategies.surrogate.global_search import GlobalSearch
 from asktell.strategies.surrogate.noisy.search import NoisySearch
 from asktell.strategies.surrogate.region import TrustRegion
-from asktell.strategies.surrogate.training import MAX_LOCAL_DIMENSION, is_finite, outputs_of
+from asktell.strategies.surrogate.training import MAX_LOCAL_DIMENSION, is_finite
 from asktell.strategies.surrogate.unit_cube import to_cube
 
 _MAX_DESIGN = 15  # The global model takes over after at most this many points.
 _RESULTS_PER_VARIABLE = 1.7  # A new region waits for this many for each variable, and two more.
 _POINTS_PER_FIT = 0.2  # One fit gives at least this many points for each worker.
-_PARTS_OF_BATCH = 3
+_PARTS_OF_BATCH = 3  # A batch is planned in up to this many parts, each from one source.
 _WORKERS_PER_VARIABLE = 4  # One region can make good use of 4 (n + 1) workers.
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Mask
 from asktell.strategies.results import Results
 
 #: Above this many coordinates a local model learns too slowly to converge on a minimum.
@@ -40,11 +40,6 @@ def global_training_set(results: Results, d: int) -> Results:
     others = np.setdiff1d(rows, kept)
     spread = others[np.linspace(0, len(others) - 1, size - len(kept)).astype(int)]
     return results[np.union1d(kept, spread)]
-
-
-def outputs_of(results: Results) -> Array:
-    """`(k, 1 + m)`: the values beside the constraints."""
-    return np.column_stack([results.values, results.constraints])
 
 
 def progress_unit(n: int, workers: int) -> int:
