@@ -1,22 +1,28 @@
-"""Fitting the hyperparameters of a Gaussian process by maximum likelihood.
+"""The loop that fits the hyperparameters of every Gaussian process, and the steps in a full metric.
 
-A *round* first selects the kernel, the warp and the noise at a fixed metric, and then takes a few
-gradient steps in the metric. It does not run to convergence. A search starts each fit from the
-last one's hyperparameters, so one round for each fit is enough there.
+A *round* fits a model at a fixed metric, and then takes a few steps up the likelihood. It does not
+run to convergence, because a search starts each fit from the last one's hyperparameters. The global
+model has a diagonal metric under priors, whose steps are in `hyperparameters`.
 """
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.gp.local import LocalGP
-from asktell.models.gp.metric import limit_condition
 from asktell.models.gp.process import GaussianProcess
 
-Model = TypeVar("Model", bound=LocalGP)
+
+class Fitted(Protocol):
+    """A model after a round."""
+
+    def next_metric(self) -> Array:
+        """The metric that the next round starts from."""
+
+
+Model = TypeVar("Model", bound=Fitted)
 
 #: The gradient steps in a search's first fit, and in each later one.
 FIRST_ASCENT_STEPS, ASCENT_STEPS = 6, 2
@@ -36,7 +42,7 @@ def fit_hyperparameters(
 
     Args:
         fit_round: Fits a model, given the metric to start from and the earlier rounds' models.
-        metric: The `(n, n)` metric that the first round starts from.
+        metric: The inverse length scales that the first round starts from.
         rounds: The number of rounds.
 
     Raises:
@@ -44,7 +50,7 @@ def fit_hyperparameters(
     """
     models: list[Model] = []
     for _ in range(rounds):
-        start = limit_condition(models[-1].metric) if models else metric
+        start = models[-1].next_metric() if models else metric
         for attempt in range(_ATTEMPTS):
             with suppress(np.linalg.LinAlgError):
                 models.append(fit_round(4.0**attempt * start, models))

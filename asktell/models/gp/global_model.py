@@ -1,11 +1,14 @@
 """The global model: Gaussian processes of a whole run's objective, constraints and failures."""
 
+from typing import Self
+
 import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.models.constraint_kinds import equality_pairs, flat_where_met
 from asktell.models.gp.classifier import FailureClassifier
+from asktell.models.gp.fitting import fit_hyperparameters
 from asktell.models.gp.hyperparameters import Hyperparameters, warp_inputs
 from asktell.models.gp.kernels import matern52
 from asktell.models.gp.output_warps import AsinhWarp, select_warp
@@ -40,15 +43,14 @@ class OutputGroup:
 class GlobalGP:
     """Matérn 5/2 processes with a length scale for each variable, on warped inputs and outputs.
 
-    Making one also improves `hyperparameters` by `steps` steps. They are not fitted to convergence,
-    since the next model goes on from there.
+    Making one also improves `hyperparameters` in place, and the next model goes on from there.
 
     Args:
         x: `(k, n)` points of the unit cube.
         outputs: `(k, 1 + m)` values of the objective and of constraints that are feasible at <= 0.
             A row that is not finite is a failure, and at least two must be finite.
         hyperparameters: Where the fit starts.
-        steps: The number of steps in the hyperparameters, at least 1.
+        rounds: The number of steps in the hyperparameters, at least 1.
 
     Attributes:
         bends: The `(n,)` bends of the input warp.
@@ -60,7 +62,7 @@ class GlobalGP:
     """
 
     def __init__(
-        self, x: Array, outputs: Array, hyperparameters: Hyperparameters, steps: int
+        self, x: Array, outputs: Array, hyperparameters: Hyperparameters, rounds: int
     ) -> None:
         self._hyperparameters = hyperparameters
         self._succeeded: Mask = np.asarray(np.isfinite(outputs).all(axis=1))
@@ -70,20 +72,20 @@ class GlobalGP:
         with np.errstate(over="ignore"):
             self._outputs = np.clip(np.ldexp(outputs, -self._exponents), -HUGE, HUGE)
         pairs = 1 + equality_pairs(np.clip(outputs[:, 1:], -HUGE, HUGE))
-        columns = self._columns_by_group(self._prepare_constraints(*pairs.T))
-        for name in columns:
+        self._x, self._columns = x, self._columns_by_group(self._prepare_constraints(*pairs.T))
+        for name in self._columns:
             hyperparameters.add_group(
                 name, "constraints" if name.startswith("constraint") else None
             )
-        groups: dict[str, OutputGroup] = {}
-        for _ in range(steps):
-            self.bends = hyperparameters.bends()
-            warped = warp_inputs(x, self.bends)
-            for name, own in columns.items():
-                groups[name] = self._fit_group(name, own, warped, groups.get(name))
-            self._ascend(x, list(groups.values()))
-        self.objective, self.failure = groups.pop("objective"), groups.pop("failure", None)
-        self.constraints = list(groups.values())
+        self._groups: dict[str, OutputGroup] = {}
+        fit_hyperparameters(lambda metric, _: self._fit_round(metric), self.next_metric(), rounds)
+        self.objective = self._groups.pop("objective")
+        self.failure = self._groups.pop("failure", None)
+        self.constraints = list(self._groups.values())
+
+    def next_metric(self) -> Array:
+        """The inverse length scales that have been learnt, with a row of `n` for each group."""
+        return np.array([self._hyperparameters.scales(name) for name in self._columns])
 
     def predict(self, x: Array) -> Array:
         """The `(c, 1 + m)` posterior medians at `(c, n)` points. Unmodelled columns are NaN."""
@@ -127,21 +129,30 @@ class GlobalGP:
             columns["failure"] = np.zeros(0, np.intp)
         return columns
 
-    def _fit_group(
-        self, name: str, columns: Indices, warped: Array, earlier: OutputGroup | None
-    ) -> OutputGroup:
-        """Fit one group at the current hyperparameters. It keeps the warp of an `earlier` fit."""
-        scales, noise = self._hyperparameters.scales(name), self._hyperparameters.noise(name)
+    def _fit_round(self, metric: Array) -> Self:
+        """Fit each group at its row of `metric`, and take one step in all hyperparameters."""
+        self.bends = self._hyperparameters.bends()
+        warped = warp_inputs(self._x, self.bends)
+        for name, scales in zip(self._columns, metric, strict=True):
+            self._groups[name] = self._fit_group(name, scales, warped)
+        self._ascend(self._x, list(self._groups.values()))
+        return self
+
+    def _fit_group(self, name: str, scales: Array, warped: Array) -> OutputGroup:
+        """Fit one group. It keeps the warp that its first round has selected."""
+        columns, earlier = self._columns[name], self._groups.get(name)
         if name == "failure":
             start = earlier and earlier.process
             assert start is None or isinstance(start, FailureClassifier)
             classifier = FailureClassifier(warped * scales, self._rejected, start)
             return OutputGroup(name, columns, scales, classifier, None)
         z, y = warped[self._succeeded] * scales, self._outputs[:, columns]
+        # With less noise than the rounding error of the distances, K could be singular.
+        noise = max(self._hyperparameters.noise(name), 1e-15 * float((z * z).sum()))
         if earlier is not None:
-            process = _with_enough_noise(z, earlier.process.targets, noise)
+            process = GaussianProcess(z, earlier.process.targets, matern52, noise)
             return OutputGroup(name, columns, scales, process, earlier.warp)
-        process = _with_enough_noise(z, y, noise)
+        process = GaussianProcess(z, y, matern52, noise)
         warp = select_warp(process, y, keep_signs=name != "objective")
         process = process.with_targets(warp.warp(y), process.noise)
         return OutputGroup(name, columns, scales, process, warp)
@@ -163,14 +174,3 @@ class GlobalGP:
 def _has_two_values(y: Array) -> Mask:
     has_two: Mask = ((y == y.min(axis=0)) | (y == y.max(axis=0))).all(axis=0)
     return has_two
-
-
-def _with_enough_noise(z: Array, targets: Array, noise: float) -> GaussianProcess:
-    """A process with `noise`, or with more if rounding makes the kernel matrix singular."""
-    while True:
-        try:
-            return GaussianProcess(z, targets, matern52, noise)
-        except np.linalg.LinAlgError:
-            if noise > 1:
-                raise
-            noise *= 100

@@ -82,6 +82,7 @@ class Hyperparameters:
             scale, and then that of each variable. All are relative to the medians of the priors.
     """
 
+    box: Box
     variable: Indices
     spacing: Array
     is_ordered: Mask
@@ -89,7 +90,7 @@ class Hyperparameters:
     kernels: dict[str, Parameters]
 
     def __init__(self, box: Box) -> None:
-        first_coordinate = np.arange(box.dimension)
+        self.box, first_coordinate = box, np.arange(box.dimension)
         self.spacing = np.where(box.integers, box.width / np.maximum(box.width - 1, 1), 1)
         for start, stop in box.choices:
             first_coordinate[start:stop], self.spacing[start:stop] = start, math.sqrt(2)
@@ -100,14 +101,10 @@ class Hyperparameters:
         )
         self.kernels = {}
 
-    @property
-    def variable_count(self) -> int:
-        return int(self.variable[-1]) + 1
-
     def add_group(self, group: str, like: str | None = None) -> None:
         """Give a new group of outputs its parameters, which start as those of `like` if any."""
         if group not in self.kernels:
-            own = np.full(self.variable_count, _OWN_SCALE_STD)
+            own = np.full(self.box.variable_count, _OWN_SCALE_STD)
             fresh = Parameters(np.append([_NOISE_STD, _COMMON_SCALE_STD], own))
             self.kernels[group] = attrs.evolve(self.kernels.get(like or "", fresh))
 
@@ -117,7 +114,7 @@ class Hyperparameters:
     def scales(self, group: str) -> Array:
         """The `(n,)` inverse length scales of the warped coordinates."""
         values = self.kernels[group].values
-        median = _LENGTH_SCALE * math.sqrt(self.variable_count)
+        median = _LENGTH_SCALE * math.sqrt(self.box.variable_count)
         scales: Array = np.exp(values[1] + values[2:])[self.variable] * self.spacing / median
         return scales
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from asktell.arrays import Array, Mask
 from asktell.models.gp.failures import FailureModel
+from asktell.models.gp.metric import limit_condition
 from asktell.models.gp.process import GaussianProcess
 
 
@@ -31,6 +32,10 @@ class LocalGP:
     @property
     def constraint_count(self) -> int:
         return len(self.is_binary)
+
+    def next_metric(self) -> Array:
+        """The metric that the next fit starts from."""
+        return limit_condition(self.metric)
 
     def to_model(self, x: Array) -> Array:
         """Map `(..., n)` points of the unit cube to model coordinates."""

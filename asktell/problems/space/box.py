@@ -46,6 +46,11 @@ class Box:
         return len(self.lower)
 
     @property
+    def variable_count(self) -> int:
+        """The number of variables, of which a choice is one although it has several coordinates."""
+        return self.dimension - sum(stop - start - 1 for start, stop in self.choices)
+
+    @property
     def width(self) -> Array:
         return self.upper - self.lower
 

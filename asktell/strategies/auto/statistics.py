@@ -146,8 +146,7 @@ class RunStatistics:
     @property
     def has_surrogate(self) -> bool:
         box = self.box
-        variables = box.dimension - sum(stop - start - 1 for start, stop in box.choices)
-        return variables <= MAX_GLOBAL_VARIABLES and box.dimension <= MAX_GLOBAL_DIMENSION
+        return box.variable_count <= MAX_GLOBAL_VARIABLES and box.dimension <= MAX_GLOBAL_DIMENSION
 
     @property
     def relies_on_surrogate(self) -> bool:

@@ -16,7 +16,7 @@ from asktell.models.distances import squared_distances
 from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.hyperparameters import Hyperparameters, unwarp_inputs, warp_inputs
 from asktell.models.gp.posterior import Posterior
-from asktell.problems.space.box import Box, encode_choice
+from asktell.problems.space.box import encode_choice
 from asktell.strategies.surrogate.unit_cube import snap
 
 _CANDIDATES = 300  # The random steps from the best point. A quarter as many uniform ones follow.
@@ -32,7 +32,6 @@ class GlobalProposer:
     Args:
         acquisition: The function to maximise, with its model.
         hyperparameters: The model's description of the variables.
-        box: The search space.
         rng: The source of the random candidates.
         best: The `(n,)` best point so far.
         radius: Gradient methods move each warped coordinate at most this far from `best`.
@@ -44,16 +43,15 @@ class GlobalProposer:
         self,
         acquisition: ConstrainedLogEI,
         hyperparameters: Hyperparameters,
-        box: Box,
         rng: np.random.Generator,
         best: Array,
         radius: float,
         known: Array,
         pending: Array,
     ) -> None:
-        self.acquisition, self.gp, self.box, self.rng = acquisition, acquisition.gp, box, rng
+        self.acquisition, self.gp, self.rng = acquisition, acquisition.gp, rng
+        self.box = hyperparameters.box
         self.variable, self.is_ordered = hyperparameters.variable, hyperparameters.is_ordered
-        self.variable_count = hyperparameters.variable_count
         self.best, self.radius = best, radius
         self.known, self.pending = np.concatenate([known, pending]), self._warp(pending)
         self.candidates, self.values = known[:0], np.empty(0)
@@ -115,7 +113,7 @@ class GlobalProposer:
 
     def _steps_from(self, starts: Array, count: int, radius: float) -> Array:
         """`(count, n)` points that each differ from one of `starts` in a few variables."""
-        rng, box, d = self.rng, self.box, self.variable_count
+        rng, box, d = self.rng, self.box, self.box.variable_count
         unit = starts[rng.integers(len(starts), size=count)]
         is_moved = rng.random((count, d)) < min(d, _MAX_MOVED) ** rng.random((count, 1)) / d
         is_moved[np.arange(count), rng.integers(d, size=count)] = True

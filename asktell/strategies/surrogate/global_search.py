@@ -58,7 +58,7 @@ class GlobalSearch:
 
     def fit(self, results: Results, steps: int = _STEPS) -> tuple[GlobalGP, Results]:
         """A model of `results`, and the part of them that it was fitted to."""
-        training = global_training_set(results, self.hyperparameters.variable_count)
+        training = global_training_set(results, self.box.variable_count)
         steps = min(steps, _FIRST_STEPS) if self.hyperparameters.kernels else _FIRST_STEPS
         gp = GlobalGP(training.x, outputs_of(training), self.hyperparameters, steps)
         self.has_equalities = bool(len(gp.equalities))
@@ -76,7 +76,6 @@ class GlobalSearch:
         proposer = GlobalProposer(
             acquisition,
             self.hyperparameters,
-            self.box,
             self.rng,
             best,
             self.radius,

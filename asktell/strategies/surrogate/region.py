@@ -114,15 +114,14 @@ class TrustRegion:
         is_too_slow = len(history) > short and history[-short] - score < min_gain
         return self.converged or has_stalled or is_too_slow
 
-    def propose(self, count: int, pending: Array) -> tuple[Array, Array]:
+    def propose(self, count: int, pending: Array) -> tuple[Array, ExactLocalGP | None]:
         """Fit a model and return up to `count` points, away from the `(j, n)` `pending` ones.
 
-        Fewer points mean that the region has converged. The second array has the model's
-        predictions of the objective and the constraints, with a row for each point.
+        Fewer points mean that the region has converged. The model, if any, is returned too.
         """
         if (gp := self._fit(len(pending) + count - 1)) is None:
             self.converged = True
-            return pending[:0], np.empty((0, 1))
+            return pending[:0], None
         proposer = Proposer(gp, self.box, self.rng, pending, self.shrinkage)
         points: list[Array] = []
         until_next_minimum = -self.proposed % _MINIMUM_EVERY
@@ -137,8 +136,7 @@ class TrustRegion:
         self.radius = proposer.subproblem.radius
         if len(points) < count:
             self.converged = True
-        unit = np.reshape(points, (-1, self.box.dimension))
-        return unit, gp.predict(unit)
+        return np.reshape(points, (-1, self.box.dimension)), gp
 
     def _is_near(self, unit: Array) -> Mask:
         return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2

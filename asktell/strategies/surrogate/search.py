@@ -251,17 +251,17 @@ class SurrogateSearch(Streaming):
         """Up to `count` proposals of the least busy region."""
         region = min(self.regions, key=lambda each: len(_from(each, unanswered)))
         avoided = _from(region, unanswered) if len(self.regions) > 1 else unanswered
-        points, predictions = region.propose(count, self._units(avoided))
+        points, local_gp = region.propose(count, self._units(avoided))
         if region.score <= score_of(self.archive.best):
             inverse_metric = np.linalg.inv(region.metric)
             self.covariance = inverse_metric.T @ inverse_metric
         # A comparison costs a fit, so it is made less often while the global model is far behind.
         is_compared = self.rng.random() < 0.2 + 2 * self.allocation.global_share
-        if not (len(points) and is_compared and self._can_model_globally):
+        if not (local_gp and len(points) and is_compared and self._can_model_globally):
             return [Proposal(unit, region) for unit in points]
         known = self.archive.results
         gp, _ = self.global_search.fit(known[is_finite(known)])  # This spares the classifier.
-        pairs = np.stack([predictions, gp.predict(points)], axis=1)
+        pairs = np.stack([local_gp.predict(points), gp.predict(points)], axis=1)
         return [Proposal(unit, region, pair) for unit, pair in zip(points, pairs, strict=True)]
 
     def _open_region_if_due(self, max_regions: int) -> None:

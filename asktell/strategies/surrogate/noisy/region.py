@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.models.gp.fitting import ASCENT_STEPS, FIRST_ASCENT_STEPS, fit_hyperparameters
-from asktell.models.gp.metric import limit_condition, nearest_first
+from asktell.models.gp.metric import nearest_first
 from asktell.models.gp.noise import NoiseHyperparameters
 from asktell.models.gp.noisy import (
     MAX_TRAINING_POINTS,
@@ -178,7 +178,7 @@ class NoisyRegion:
 
     def _update_from(self, gp: NoisyLocalGP) -> None:
         """Keep what the fit has learnt, and resize the area by its signal-to-noise ratio."""
-        self.centre, self.metric = gp.centre, limit_condition(gp.metric)
+        self.centre, self.metric = gp.centre, gp.next_metric()
         self.hyperparameters, self.noise_std = gp.noise.hyperparameters, gp.noise_std
         self.value_range = self.value_range or float(gp.noise.warp.span)
         value, *constraints = gp.means[gp.incumbent].tolist()
