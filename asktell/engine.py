@@ -8,12 +8,15 @@ import copy
 import os
 import threading
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from asktell.core.edits.facts import Edit, Facts, edited
+from asktell.core.edits.revision import Revision
+from asktell.core.history import History
 from asktell.core.run import Run
-from asktell.strategies.method import Method
+from asktell.problems.space.constraints import Constraint
 
 if TYPE_CHECKING:
     from asktell.storage.store import Store
@@ -32,9 +35,8 @@ class Engine:
             run hold.
     """
 
-    def __init__(self, run: Run, method: Method, *, budgeted: bool, seeded: bool) -> None:
+    def __init__(self, run: Run, *, budgeted: bool, seeded: bool) -> None:
         self.run = run
-        self.method = method
         self.store: Store | None = None
         self.moves: Run | Store = run
         self._stated = (budgeted, seeded)
@@ -56,16 +58,28 @@ class Engine:
             with self.transaction():
                 self.moves.set_workers(count)
 
-    def keep_in(self, path: FilePath, notes: Mapping[str, Any], m: int | None = None) -> None:
+    def keep_in(
+        self,
+        path: FilePath,
+        notes: Mapping[str, Any],
+        m: int | None = None,
+        *,
+        revise: bool = False,
+        measured: Sequence[Constraint] = (),
+    ) -> None:
         """Store the run, which has not begun, or resume the run of the same problem at `path`.
 
-        `notes` are JSON values that belong to the problem, and `m` is the number of constraint
-        values in a result, if that is known.
+        Args:
+            notes: JSON values that belong to the problem. A file whose note of the same name
+                differs holds another problem.
+            m: The number of constraint values in a result, if that is known.
+            revise: Whether to revise the file's run if it has another problem.
+            measured: The constraints on x whose values will be told with each result.
         """
         from asktell.storage.access import begin_or_resume  # only stored runs load SQLite
 
         workers = self.run.setup.workers
-        store = begin_or_resume(path, self.run, self.method, *self._stated, notes, m)
+        store = begin_or_resume(path, self.run, *self._stated, notes, m, revise, measured)
         self.moves = self.store = store
         self.set_workers(workers)
 
@@ -73,13 +87,52 @@ class Engine:
         """Replace the run by the one stored at `path`, with its budget and target."""
         from asktell.storage.access import reopen
 
-        self.moves = self.store = reopen(path, self.run, self.method)
+        self.moves = self.store = reopen(path, self.run)
+
+    def facts(self) -> tuple[Facts, History]:
+        """The run's facts and all its results. It needs an open transaction."""
+        if self.store is not None:
+            return self.store.facts(self.run.problem)
+        if not self.run.record.log.is_whole:
+            raise ValueError(
+                "this run has history=False and no store, so it has forgotten most of its results, "
+                "and can be neither revised nor corrected"
+            )
+        return Facts.of(self.run), self.run.record.log.view()
+
+    def edit(self, change: Callable[[Facts, History], Edit | None]) -> None:
+        """Correct or discard results by `change`, which returns None if there is nothing to do."""
+        with self.transaction():
+            if (edit := change(*self.facts())) is not None:
+                self._apply(edit, None)
+
+    def revise(
+        self,
+        revision: Revision,
+        further: Mapping[str, Any] | None = None,
+        sentences: Sequence[str] | None = None,
+    ) -> None:
+        """Let the run solve another problem. The other arguments are as in `described_revision`."""
+        from asktell.storage.problem import describe
+        from asktell.storage.revisions import described_revision
+
+        with self.transaction():
+            before = describe(self.run.problem)
+            before = before if self.store is None else self.store.description() | before
+            arguments = (revision, before, dict(further or {}), sentences)
+            self._apply(*described_revision(*self.facts(), *arguments))
+
+    def _apply(self, edit: Edit, description: dict[str, Any] | None) -> None:
+        if self.store is None:
+            self.run.become(edited(self.run, edit))
+        else:
+            self.store.apply(edit, description)
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickles and copies are detached: what is done to them never reaches the file."""
         with self.transaction(write=False):
             run = copy.deepcopy(self.run)  # now, before another thread goes on
-        return {"run": run, "method": run.method, "_stated": self._stated}
+        return {"run": run, "_stated": self._stated}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, store=None, moves=state["run"])

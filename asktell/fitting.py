@@ -21,7 +21,8 @@ def least_squares(
     """Minimise the sum of the squares of `fun(x, *args)`. It takes the settings of `minimize`.
 
     `fun` returns the residuals, always as many and in one order, or the tuple
-    `(residuals, [g1, ...])` with constraints. A NaN among them, or None, is a failed evaluation.
+    `(residuals, [g1, ...])` with constraints. With `limits`, it returns a dict of its outputs that
+    has them as "residuals". A NaN among them, or None, is a failed evaluation.
     The result's `fun` is their sum of squares, and `residuals` are those at its `x`. `covariance`
     and `x_stderr` are as SciPy's `curve_fit` gives them. Where they are not finite, the `message`
     says why.

@@ -1,13 +1,14 @@
 """`minimize`: the ask/tell loop, written for the user."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal
 
-from asktell.checks import boolean, whole_number
+from asktell.checks import boolean
 from asktell.core.outcome import Reason
-from asktell.engine import FilePath
+from asktell.core.settings import Settings
+from asktell.engine import Engine, FilePath
 from asktell.errors import expected
 from asktell.evaluation.causes import Causes
 from asktell.evaluation.driver import (
@@ -22,7 +23,7 @@ from asktell.evaluation.evaluated import Evaluated
 from asktell.evaluation.objective import Objective, forgiving
 from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
-from asktell.optimizer import Optimizer, Seed, engine_of
+from asktell.optimizer import Directions, Limits, Objectives, Optimizer, Seed, engine_of
 from asktell.problems.space.constraints import read_constraints
 from asktell.problems.space.repairing import contradiction
 from asktell.strategies.polish import Polished
@@ -49,7 +50,7 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     workers: "int | Executor | Client | str | Callable[..., Any]" = 1,
     integrality: Any = None,
-    maximize: bool | Sequence[bool] = False,
+    maximize: Directions = False,
     history: bool = True,
     store: FilePath | None = None,
     constraints: Any = None,
@@ -62,20 +63,24 @@ def minimize(
     on_error: Literal["raise", "fail"] = "raise",
     residuals: bool = False,
     noisy: bool = False,
-    objectives: int = 1,
+    objectives: Objectives = 1,
     patience: int | None = None,
     tol: float | None = None,
     keep_feasible: bool = False,
+    limits: Limits | None = None,
+    revise: bool = False,
 ) -> "Result":
     """Minimise `fun(x, *args)` from `x0` or in `bounds`. See `Optimizer` for what they share.
 
     Args:
         fun: Takes an `(n,)` array, or a dict if the variables have names. Returns a number, or
-            `(number, [g1, ...])` with constraints that are feasible at <= 0. With `objectives`,
-            a sequence of them takes the number's place.
+            `(number, [g1, ...])` with constraints that are feasible at <= 0. With named
+            `objectives`, a dict of outputs takes the number's place, and with a count of them, a
+            sequence of numbers.
         workers: A number of processes, a `concurrent.futures.Executor`, a Dask `Client`, the
             address of a Dask scheduler, or a function like `map`.
-        store: A file that keeps the run. The same call again resumes it.
+        store: A file that keeps the run. The same call again resumes it, and with
+            `revise=True` so does a call with other bounds, objectives or limits.
         callback: Called after each batch with the best x, or with the result so far if its only
             parameter is named `intermediate_result`. It stops the run by raising `StopIteration`
             or returning True.
@@ -94,9 +99,9 @@ def minimize(
 
     Returns:
         A `Result`. It always has `x`, `fun`, `success`, `status`, `reason`, `message`, `nfev`,
-            `nfail`, `nit` and `history`. Named variables add `params`; constraints add
-            `constraints` and `maxcv`; several objectives add `front`; `noisy` adds `stderr`; and
-            `residuals` adds `residuals`, `jac`, `covariance` and `x_stderr`.
+            `nfail`, `nit` and `history`. Named variables add `params`; outputs add `outputs`;
+            constraints add `constraints` and `maxcv`; several objectives add `front`; `noisy` adds
+            `stderr`; and `residuals` adds `residuals`, `jac`, `covariance` and `x_stderr`.
 
     Examples:
         >>> import asktell
@@ -115,9 +120,11 @@ def minimize(
         raise ValueError(expected("on_error", "'raise' or 'fail'", on_error))
     batched, asynchronous = boolean("batched", batched), boolean("asynchronous", asynchronous)
     if boolean("polish", polish):
-        if whole_number("objectives", objectives, 1) > 1:
+        if Settings.read(objectives, False, None).objectives > 1:
             raise ValueError("polish cannot be combined with objectives: it refines one value")
         method, options = Polished(method=resolve(method, options)), None
+    if boolean("revise", revise) and store is None:
+        raise ValueError("revise=True needs the store= whose run is to be revised")
     watch = Watch(callback, max_time, progress)
     mapper = workers if callable(workers) else None
     with connect(1 if mapper else workers) as pool, closing(watch):
@@ -138,6 +145,7 @@ def minimize(
             objectives=objectives,
             patience=patience,
             tol=tol,
+            limits=limits,
         )
         engine = engine_of(optimizer)
         run = engine.run
@@ -148,7 +156,7 @@ def minimize(
             kept = [forgiving(each, causes.count) for each in kept]
         # The others may be costly, so they are called beside `fun`, wherever that runs.
         measured = tuple(each for each in stated if not each.keep_feasible)
-        run.constrain(tuple(kept), measured)
+        run.constrain(run.problem.constrained(kept, measured))
         for each in measured if pool or mapper else ():
             each.settle()
         objective = Objective(
@@ -156,14 +164,12 @@ def minimize(
             args if isinstance(args, tuple) else (args,),
             measured,
             run.space,
+            run.record.settings,
             forgiving=on_error == "fail",
-            residuals=residuals,
-            objectives=run.record.settings.objectives,
         )
         evaluate = objective.at_all if batched else objective.at
         if store is not None:
-            limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
-            engine.keep_in(store, {"the list of constraint limits": limits})
+            _keep_in(store, engine, objective, revise)
 
         def tell(job: Job, evaluated: Evaluated) -> None:
             tell_unless_told(optimizer, job, evaluated)
@@ -204,3 +210,21 @@ def minimize(
         result["message"] = f"No feasible point exists: {cause}."
     result["message"] = causes.added_to(result["message"])
     return result
+
+
+def _keep_in(path: FilePath, engine: Engine, objective: Objective, revise: bool) -> None:
+    """Begin or resume the stored run, which stops if its variables are revised elsewhere."""
+    from asktell.storage.problem import MEASURED_LIMITS  # only stored runs load SQLite
+
+    limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
+    engine.keep_in(path, {MEASURED_LIMITS: limits}, revise=revise, measured=objective.constraints)
+
+    def check_variables() -> None:
+        if not objective.space.reads_like(engine.run.space):
+            raise ValueError(
+                f"the variables of {path} have been revised by another process. No result is "
+                "lost: call minimize again with the new bounds"
+            )
+
+    assert engine.store is not None
+    engine.store.before_asking = check_variables

@@ -59,8 +59,8 @@ class NamedRun:
     @property
     def maximize(self) -> bool | list[bool]:
         """One flag, or one for each objective if they differ."""
-        flags = self.run.record.settings.maximize
-        return list(flags) if isinstance(flags, tuple) else bool(flags)
+        flags = [sign < 0 for sign in self.run.record.settings.signs]
+        return flags if len(set(flags)) > 1 else flags[0]
 
     @property
     def has_front(self) -> bool:
@@ -98,13 +98,7 @@ class NamedRun:
 
     @property
     def best(self) -> Evaluation | None:
-        """The best evaluation. Under noise it has estimated means, and one sample's outputs."""
-        best = self.optimizer.best
-        if best is None or not self.is_noisy:
-            return best
-        history = self.optimizer.history
-        sample = history[history.ids == best.id]  # empty with `history=False`
-        return attrs.evolve(best, outputs=sample[0].outputs) if len(sample) else best
+        return self.optimizer.best
 
     @property
     def is_fit(self) -> bool:

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
-from asktell.checks import whole_number
+from asktell.checks import boolean, whole_number
 from asktell.core.answers import Answers
 from asktell.core.candidates import Batch, Candidate
+from asktell.core.edits.corrections import Correction, corrected, discarded
+from asktell.core.edits.revision import Revision, carried_over
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of
+from asktell.core.problem import Problem
 from asktell.core.reading.ids import (
     check_releasable,
     check_repeat,
@@ -23,19 +25,27 @@ from asktell.core.reading.ids import (
     read_ids,
     retriable,
 )
-from asktell.core.reading.reader import AnswerReader, with_known_constraints
-from asktell.core.record import Record
+from asktell.core.reading.points import (
+    at_points,
+    check_feasible,
+    read_actual_points,
+    with_known_constraints,
+    x_of,
+)
+from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.remarks import read_notes
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
 from asktell.engine import Engine, FilePath
-from asktell.errors import Finished, NoFeasiblePoint, expected
-from asktell.problems.space.constraints import broken, read_constraints
+from asktell.errors import Finished, expected
+from asktell.problems.space.constraints import read_constraints
+from asktell.problems.space.conversion import sources
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.limits import open_bounds
-from asktell.problems.space.repairing import contradiction
-from asktell.problems.space.variables import read_bounds
-from asktell.strategies.protocol import Budget, Setup
-from asktell.strategies.registry import MethodLike, require, resolve
+from asktell.problems.space.limits import entries_of, open_bounds
+from asktell.problems.space.scales import first_box
+from asktell.problems.space.variables import Integer, Real, read_bounds
+from asktell.strategies.protocol import Budget
+from asktell.strategies.registry import MethodLike, resolve
 
 if TYPE_CHECKING:
     from asktell.core.result import Result
@@ -44,6 +54,9 @@ Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
 What: TypeAlias = Candidate | Evaluation | int | Batch | Iterable[Candidate | Evaluation | int]
+Objectives: TypeAlias = int | str | Sequence[str]
+Directions: TypeAlias = bool | str | Sequence[bool] | Sequence[str]
+Limits: TypeAlias = Mapping[str, tuple[float | None, float | None]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,12 +100,17 @@ class Optimizer:
         options: The method's options, by name.
         workers: How many evaluations run at once. `auto` and `surrogate` plan for it.
         integrality: For each variable, whether it takes whole values only.
-        maximize: Seek the largest value. With several objectives: one flag, or one for each.
+        maximize: Seek the largest value. With several objectives: one flag, one for each, or the
+            names of those to maximise.
         history: Keep every evaluation. Without it, memory stays flat.
         store: A file that keeps the run: a result is on disk when `tell` returns. If the file is
             there, its run goes on, with this budget and target. Another problem is refused.
+        revise: With `store`, go on even if the file holds another problem: see `revise`.
         residuals: A value is a vector of residuals, whose sum of squares is minimised.
-        objectives: A value is a sequence of this many numbers, and the search seeks their `front`.
+        objectives: A name or a list of names, if a value is a dict of outputs. Or else a count, if
+            it is a sequence of so many numbers. With several, the search seeks their `front`.
+        limits: The `(low, high)` within which an output must lie, by its name. None leaves an end
+            open, and equal ends are an equality.
         noisy: Values and constraints are samples. Points may be evaluated again, and `best` is
             the point with the best estimated mean.
         patience: Stop once this many results in a row have together gained no more than `tol`.
@@ -126,16 +144,18 @@ class Optimizer:
         options: Mapping[str, Any] | None = None,
         workers: int = 1,
         integrality: Any = None,
-        maximize: bool | Sequence[bool] = False,
+        maximize: Directions = False,
         history: bool = True,
         store: FilePath | None = None,
         residuals: bool = False,
-        objectives: int = 1,
+        objectives: Objectives = 1,
         noisy: bool = False,
         patience: int | None = None,
         tol: float | None = None,
         constraints: Any = None,
         keep_feasible: bool = False,
+        limits: Limits | None = None,
+        revise: bool = False,
     ) -> None:
         space = _space(bounds, integrality, x0)
         method = resolve(method, options)
@@ -143,34 +163,23 @@ class Optimizer:
         start = None if x0 is None else space.read("x0", x0)
         if start is not None and len(start) != 1:
             raise ValueError(expected("x0", "one point (pass known results to add)", x0))
-        settings = Settings(
-            maximize=maximize,
-            history=history,
-            residuals=residuals,
-            objectives=objectives,
-            noisy=noisy,
+        settings = Settings.read(
+            objectives, maximize, limits, history=history, residuals=residuals, noisy=noisy
         )
-        if settings.objectives > 1:
-            require(method, "objectives")
-        record = Record(space, settings, Stops(target=target, patience=patience, tol=tol))
-        setup = Setup(
-            box=space.box,
-            budget=Budget(whole_number("budget", total, 1)),
-            x0=None if start is None else space.encode(start)[0],
-            workers=whole_number("workers", workers, 1),
-            rng=_generator(seed),
-            residuals=settings.residuals,
-            noisy=settings.noisy,
-            signs=settings.signs,
+        if boolean("revise", revise) and store is None:
+            raise ValueError("revise=True needs the store= whose run is to be revised")
+        problem = Problem(space, settings, method, None if start is None else start[0])
+        known = read_constraints(constraints, space, first_box(space, problem.x0), keep_feasible)
+        run = Run(
+            problem.constrained(known),
+            Stops(target=target, patience=patience, tol=tol),
+            Budget(whole_number("budget", total, 1)),
+            _generator(seed),
+            whole_number("workers", workers, 1),
         )
-        run = Run(space, method, setup, None if start is None else start[0], record)
-        known = read_constraints(constraints, space, run.setup.box, keep_feasible)
-        if known and (cause := contradiction(space, run.setup.box, known)):
-            raise NoFeasiblePoint(f"no feasible point exists: {cause}")
-        run.constrain(known)
-        self._engine = Engine(run, method, budgeted=budget is not None, seeded=seed is not None)
+        self._engine = Engine(run, budgeted=budget is not None, seeded=seed is not None)
         if store is not None:
-            self._engine.keep_in(store, {})
+            self._engine.keep_in(store, {}, revise=revise)
 
     @classmethod
     def open(
@@ -187,12 +196,14 @@ class Optimizer:
         values. So are the `constraints`, unless all are linear. A file that is damaged, foreign or
         of a newer format raises ValueError.
         """
+        from asktell.storage import problem
         from asktell.storage.access import stored_problem
-        from asktell.storage.problem import arguments, constraints_of, method_of
 
-        problem = stored_problem(path)
-        keywords = arguments(problem) | {"constraints": constraints_of(problem, constraints)}
-        optimizer = cls(**keywords, method=method_of(problem, method, options))
+        stored = stored_problem(path)
+        stored = problem.without_names(stored) if problem.is_of_study(stored) else stored
+        keywords = problem.arguments(stored)
+        keywords["constraints"] = problem.constraints_of(stored, constraints)
+        optimizer = cls(**keywords, method=problem.method_of(stored, method, options))
         optimizer._engine.reopen(path)
         return optimizer
 
@@ -225,34 +236,49 @@ class Optimizer:
         constraints: Any = None,
         outputs: Any = None,
         note: Any = None,
+        x: Any = None,
     ) -> None:
         """Report the result of a candidate or id, or one for each point of a batch or list.
 
-        NaN, an infinity or None is a failed evaluation. `constraints` are feasible at <= 0, one
-        row a point. `outputs` are further numbers by name, and `note` is a text such as the cause
-        of a failure: both are recorded, and the search ignores them. Telling the same result
-        again is harmless.
+        With named `objectives`, a value is a dict of outputs, which are all recorded. NaN, an
+        infinity or None is a failed evaluation. `constraints` are feasible at <= 0, one row a
+        point. `outputs` are further numbers by name, and `note` is a text such as the cause of a
+        failure. `x` is the point as it was really run, if that is not the one that was asked for.
+        Telling the same result again is harmless.
         """
         run, moves = self._engine.run, self._engine.moves
-        if (id := read_id(what)) is not None:
-            answer = _reader(run).read(value, constraints, outputs, note)
+        reader = _reader(run)
+        if (id := read_id(what)) is not None and x is None and not run.outside:
+            answer = reader.read(value, constraints, outputs, note)
             if run.constraints:
                 answer = with_known_constraints(
-                    answer, self._x_of(id), run.constraints, run.record.m
+                    answer, x_of(run, id), run.constraints, run.record.m
                 )
             if run.awaits(id):
+                self._keep_labels(reader)
                 moves.tell_one(id, answer)
                 moves.plan()
             else:
                 check_repeat(run, id, answer)
             return
         ids = read_ids(what)
-        answers = _reader(run).read_all(what, len(ids), value, constraints, outputs, note)
-        if run.constraints:
-            answers = self._constrained(map(self._x_of, ids.tolist()), answers)
+        if id is None:
+            answers = reader.read_all(what, len(ids), value, constraints, outputs, note)
+        else:
+            answers = Answers.of([reader.read(value, constraints, outputs, note)])
+        actual = None if x is None else read_actual_points(run, ids.tolist(), x)
+        if actual is not None or run.constraints or run.outside:
+            points = [x_of(run, id) for id in ids.tolist()] if actual is None else list(actual)
+            answers = at_points(run.problem, points, answers, run.record.m)
         if (rows := run.block_of(ids)) is None:
             check_repeats(run, ids.tolist(), answers)
-        moves.tell(ids, answers, rows)
+        self._keep_labels(reader)
+        if actual is not None:
+            new = [row for row, id in enumerate(ids.tolist()) if run.awaits(id)]
+            moves.relocate(
+                ids[new].tolist(), actual[new], [answers.at(row).excluded for row in new]
+            )
+        moves.tell(ids, answers, rows if actual is None else None)
         moves.plan()
 
     @changes
@@ -273,19 +299,138 @@ class Optimizer:
 
     @changes
     def add(
-        self, x: Any, value: Any, *, constraints: Any = None, outputs: Any = None, note: Any = None
+        self,
+        x: Any,
+        value: Any,
+        *,
+        constraints: Any = None,
+        outputs: Any = None,
+        note: Any = None,
+        strict: bool = True,
     ) -> None:
-        """Inform the search of one or many evaluations from elsewhere. They cost no budget."""
+        """Inform the search of one or many evaluations from elsewhere. They cost no budget.
+
+        Unless `strict`, points may lie outside the bounds or off a grid. Those are `excluded`.
+        """
         run = self._engine.run
-        points = run.space.read("x", x)
-        answers = _reader(run).read_all(x, len(points), value, constraints, outputs, note)
-        if run.constraints:
-            for row, point in enumerate(points):
-                if names := broken(run.constraints, point):
-                    raise ValueError(f"row {row} of x breaks {names[0]}, which has keep_feasible")
-            answers = self._constrained(points, answers)
+        points = run.space.read("x", x, strict=boolean("strict", strict))
+        answers = (reader := _reader(run)).read_all(
+            x, len(points), value, constraints, outputs, note
+        )
+        if strict:
+            check_feasible(run, "x", points)
+        if run.constraints or not strict:
+            answers = at_points(run.problem, list(points), answers, run.record.m)
+        self._keep_labels(reader)
         self._engine.moves.add(points, answers)
         self._engine.moves.plan()
+
+    @changes
+    def enqueue(self, points: Any) -> None:
+        """Hand out one or many points next, before any that the method chooses. They cost budget.
+
+        Examples:
+            >>> import asktell
+            >>> optimizer = asktell.Optimizer({"gap": (0, 1)})
+            >>> optimizer.enqueue([{"gap": 0.25}, {"gap": 0.5}])
+            >>> optimizer.ask().params
+            {'gap': 0.25}
+        """
+        run = self._engine.run
+        x = run.space.read("points", points)
+        check_feasible(run, "points", x)
+        if len(x) > run.budget.left:
+            raise ValueError(
+                f"cannot enqueue {len(x)} points, since {run.budget.left} are left of the budget. "
+                "Call extend first"
+            )
+        if len(x):
+            self._engine.moves.enqueue(x)
+
+    @changes
+    def correct(
+        self,
+        what: Candidate | Evaluation | int,
+        value: Any,
+        *,
+        constraints: Any = None,
+        outputs: Any = None,
+        note: str | None = None,
+        x: Any = None,
+    ) -> None:
+        """Replace one result, as if it had been told so. The arguments are those of `tell`.
+
+        Outputs, constraints and the point stay unless they are given. `note` says why it was
+        corrected. The search begins again from the results.
+
+        Examples:
+            >>> import asktell
+            >>> optimizer = asktell.Optimizer({"gap": (0, 1)}, objectives="mass")
+            >>> candidate = optimizer.ask()
+            >>> optimizer.tell(candidate, {"mass": 515, "stress": 200})
+            >>> optimizer.correct(candidate, {"mass": 51.5}, note="a typing error")
+            >>> optimizer.best.outputs
+            {'mass': 51.5, 'stress': 200.0}
+        """
+        if (id := read_id(what)) is None:
+            raise TypeError(expected("what", "one candidate, evaluation or id", what))
+        correction = Correction(id, value, constraints, outputs, read_notes(note, 1)[0], x)
+        self._engine.edit(functools.partial(corrected, correction=correction))
+
+    @changes
+    def discard(self, what: What, note: str | None = None) -> None:
+        """Take one or many results out of the run. What they have cost of the budget stays spent.
+
+        `note` says why. The search begins again from the other results.
+        """
+        ids, reason = read_ids(what).tolist(), read_notes(note, 1)[0]
+        self._engine.edit(functools.partial(discarded, ids=ids, note=reason))
+
+    @changes
+    def revise(
+        self,
+        bounds: Any = None,
+        *,
+        objectives: Objectives | None = None,
+        maximize: Directions | None = None,
+        limits: Limits | None = None,
+        constraints: Any = None,
+        noisy: bool | None = None,
+        method: MethodLike | None = None,
+        options: Mapping[str, Any] | None = None,
+        earlier: Mapping[Any, Any] | None = None,
+    ) -> None:
+        """Change the problem and keep every result. The search begins again from them.
+
+        An argument that is left out stays. One that is given replaces the old one wholly, so
+        `bounds` has all the variables and `limits={}` removes all limits. `earlier` has the value
+        that each new variable has had so far. Results that cannot be the answer to the new problem
+        are `history.excluded`. Points that are out can still be told.
+
+        Examples:
+            >>> import asktell
+            >>> optimizer = asktell.Optimizer({"gap": (0, 1)}, x0={"gap": 0.9})
+            >>> optimizer.tell(optimizer.ask(), 3.0)
+            >>> optimizer.revise({"gap": (0, 2), "ribs": (2, 9)}, earlier={"ribs": 4})
+            >>> optimizer.best.params
+            {'gap': 0.9, 'ribs': 4.0}
+        """
+        old = self._engine.run.problem
+        space = old.space if bounds is None else _revised_space(bounds, old.space)
+        if constraints is None:
+            known = carried_over(old.constraints, old.space, space)
+        else:
+            are_kept = {each.keep_feasible for each in old.constraints} == {True}
+            known = read_constraints(constraints, space, space.box, are_kept)
+        if earlier is not None and not isinstance(earlier, Mapping):
+            raise TypeError(expected("earlier", "a dict of each new variable's value", earlier))
+        problem = Problem(
+            space,
+            old.settings.revised(objectives, maximize, limits, noisy),
+            resolve(old.method if method is None else method, options),
+            constraints=known,
+        )
+        self._engine.revise(Revision(problem=problem, earlier=earlier or {}))
 
     @changes
     def extend(self, k: int) -> None:
@@ -354,7 +499,7 @@ class Optimizer:
 
     @reads
     def __repr__(self) -> str:
-        record, name = self._engine.run.record, self._engine.method.name
+        record, name = self._engine.run.record, self._engine.run.method.name
         best = record.recommended()
         return (
             f"<Optimizer {name}: {record.nfev} of {self._engine.run.budget.total} evaluations,"
@@ -368,21 +513,9 @@ class Optimizer:
         x = self._engine.run.x_of(id).copy()
         return Candidate(id, x, self._engine.run.space.params(x))
 
-    def _x_of(self, id: int) -> Array | None:
-        """The x of an id, if it is out or still in the log."""
-        run = self._engine.run
-        if run.awaits(id):
-            return run.x_of(id)
-        log = run.record.log.view()
-        return next(iter(log.x[log.ids == id]), None)
-
-    def _constrained(self, points: Iterable[Array | None], answers: Answers) -> Answers:
-        """`answers`, with the values of the known constraints at each of `points`."""
-        run = self._engine.run
-        pairs = zip(answers, points, strict=True)
-        return Answers.of(
-            [with_known_constraints(*pair, run.constraints, run.record.m) for pair in pairs]
-        )
+    def _keep_labels(self, reader: AnswerReader) -> None:
+        if reader.labels is not self._engine.run.record.log.labels:
+            self._engine.moves.set_labels(reader.labels)
 
     def _finished(self) -> Finished:
         reason = limit_of(self._engine.run).name.lower()
@@ -399,8 +532,7 @@ def _reader(run: Run) -> AnswerReader:
     record = run.record
     # The record's count includes the known constraints, so it is checked once they are added.
     told_constraints = None if run.constraints else record.m
-    settings = record.settings
-    return AnswerReader(settings.objectives, settings.residuals, told_constraints, record.width)
+    return AnswerReader(record.settings, told_constraints, record.width, record.log.labels)
 
 
 def _space(bounds: Any, integrality: Any, x0: Any) -> Space:
@@ -415,6 +547,21 @@ def _space(bounds: Any, integrality: Any, x0: Any) -> Space:
             stacklevel=3,
         )
     return space
+
+
+def _revised_space(bounds: Any, old: Space) -> Space:
+    """The variables of `revise`. Without names, a pair stays whole, as `integrality` left it."""
+    space = _space(bounds, None, old.variables)
+    if space.names is not None or old.names is not None:
+        return space
+    entries = entries_of(bounds, len(space.variables))[0]
+    whole = [
+        origin is not None
+        and isinstance(old.variables[origin], Integer)
+        and not isinstance(entry, Real)
+        for origin, entry in zip(sources(old, space), entries, strict=True)
+    ]
+    return Space(*read_bounds(bounds, whole, len(whole)))
 
 
 def _generator(seed: Seed) -> np.random.Generator:

@@ -55,10 +55,10 @@ def run_data_of(run: object) -> RunData:
         raise TypeError(expected("run", what, type(run).__name__))
     engine = engine_of(run)
     if engine.store is None:
-        return RunData(NamedRun(copy.copy(run), method=engine.method.name))
+        return RunData(NamedRun(copy.copy(run), method=engine.run.method.name))
     # The file has a study's names and what `history=False` forgets, but none of the user's code.
     named_run = read_run(engine.store.path)
     if engine.run.record.settings.history:
         return RunData(attrs.evolve(named_run, optimizer=copy.copy(run)))
-    named_run.run.constraints = engine.run.constraints
+    named_run.run.problem = attrs.evolve(named_run.run.problem, constraints=engine.run.constraints)
     return RunData(named_run)

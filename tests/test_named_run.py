@@ -4,9 +4,9 @@ from asktell import Optimizer
 from asktell.named_run import NamedRun
 
 
-@pytest.mark.parametrize(("history", "outputs"), [(True, {"mass": 2}), (False, {})])
-def test_the_best_of_a_noisy_run_has_outputs_if_they_are_kept(history, outputs):
+@pytest.mark.parametrize("history", [True, False])
+def test_the_best_of_a_noisy_run_has_outputs(history):
     optimizer = Optimizer([(0, 1)], "de", seed=0, noisy=True, history=history)
     optimizer.tell(optimizer.ask(), 1.0, outputs={"mass": 2})
     best = NamedRun(optimizer).best
-    assert (best.id, best.outputs) == (0, outputs)
+    assert (best.id, best.outputs) == (0, {"mass": 2})

@@ -23,7 +23,7 @@ def test_each_stage_of_a_method_can_be_stored(method, bounds):
         bounds, method, budget=150 if method == "surrogate" else 1300, seed=0
     )
     run = engine_of(optimizer).run
-    snapshots, due = Snapshots(run, run.method), 0
+    snapshots, due = Snapshots(run), 0
     while not optimizer.done:
         batch = optimizer.ask_batch()
         if batch.ids[0] >= due:

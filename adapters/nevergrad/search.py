@@ -22,6 +22,7 @@ from asktell.checks import boolean, whole_number
 from asktell.core.noise.undeclared import recommended_despite_noise
 from asktell.core.reading.reader import AnswerReader
 from asktell.core.reading.values import listed
+from asktell.core.settings import Settings
 from asktell.errors import Finished, NoFeasiblePoint, expected
 from asktell.optimizer import DEFAULT_BUDGET_PER_VARIABLE, Optimizer, engine_of
 from asktell.strategies.registry import require, resolve
@@ -112,7 +113,7 @@ class Search:
         count, losses = self._objectives, None
         if count == 1 and self._best is None and (count := len(listed(loss) or [loss])) > 1:
             require(self._options, "objectives")
-        answer = AnswerReader(objectives=count).read(loss, violations)
+        answer = AnswerReader(Settings(objectives=count)).read(loss, violations)
         value, own = answer.value, answer.constraints
         if count > 1:
             losses = np.full(count, np.nan) if answer.vector is None else answer.vector

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
 from asktell.state import state
 
 Outputs: TypeAlias = dict[str, float]
@@ -21,7 +21,9 @@ class Answer:
         value: The objective, the sum of the squared residuals, or the first of several objectives.
         constraints: `(m,)` values that are feasible at <= 0.
         vector: The residuals of a fit, or all the objectives.
-        outputs, note: They are recorded, and the search ignores them.
+        outputs: Numbers by name. They include the named objectives and those with limits.
+        note: A text that is only recorded.
+        excluded: Whether it cannot be the answer to the run's problem: see `History.excluded`.
     """
 
     value: float
@@ -29,6 +31,7 @@ class Answer:
     vector: Array | None = None
     outputs: Outputs | None = None
     note: str | None = None
+    excluded: bool = False
 
 
 @state("answers")
@@ -41,6 +44,7 @@ class Answers:
     vectors: Array | None = None
     outputs: list[Outputs | None] | None = None
     notes: list[str | None] | None = None
+    excluded: list[bool] | None = None
 
     @classmethod
     def of(cls, rows: Sequence[Answer]) -> Self:
@@ -50,6 +54,7 @@ class Answers:
             stacked([row.vector for row in rows], np.nan),
             _unless_empty([row.outputs for row in rows]),
             _unless_empty([row.note for row in rows]),
+            _unless_empty([row.excluded for row in rows]),
         )
 
     def __len__(self) -> int:
@@ -64,14 +69,35 @@ class Answers:
         return map(self.at, range(len(self)))
 
     def at(self, row: int) -> Answer:
-        failed = math.isnan(value := float(self.values[row]))
+        value, excluded = float(self.values[row]), self.excluded is not None and self.excluded[row]
+        # An excluded result may lack today's objective, and still have its other numbers.
+        failed = math.isnan(value) and not excluded
         return Answer(
             value,
             None if failed or self.constraints is None else self.constraints[row],
             None if failed or self.vectors is None else self.vectors[row],
             None if self.outputs is None else self.outputs[row],
             None if self.notes is None else self.notes[row],
+            excluded,
         )
+
+
+@attrs.frozen(eq=False)
+class Told:
+    """`k` results in the order told, with their `(k,)` ids and `(k, n)` x."""
+
+    ids: Indices
+    x: Array
+    answers: Answers
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, rows: slice) -> "Told":
+        return Told(self.ids[rows], self.x[rows], self.answers[rows])
+
+    def __iter__(self) -> Iterator[tuple[int, Array, Answer]]:
+        return zip(self.ids.tolist(), self.x, self.answers, strict=True)
 
 
 def stacked(rows: Sequence[Array | None], gap: float) -> Array | None:

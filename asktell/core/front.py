@@ -23,11 +23,12 @@ _SUBSET_FOR_FEW, _SUBSET_FOR_MANY = 100, 20
 
 
 def front_rows(history: History, signs: Array, rows: Indices) -> Indices:
-    """Those of `rows` that are feasible and that no other of them dominates.
+    """Those of `rows` that are feasible, not excluded, and that no other of them dominates.
 
     The `(p,)` `signs` turn the objectives into ones to minimise.
     """
-    rows = rows[~history.failed[rows] & (history.constraints[rows] <= 0).all(axis=1)]
+    rows = rows[~(history.failed | history.excluded)[rows]]
+    rows = rows[(history.constraints[rows] <= 0).all(axis=1)]
     return rows[nondominated(history.vectors[rows] * signs, twins=True)] if len(rows) else rows
 
 

@@ -1,6 +1,6 @@
 """What users are shown of the evaluations: one `Evaluation`, and a `History` of many."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import TYPE_CHECKING, Any, overload
 
 import attrs
@@ -24,7 +24,8 @@ class Evaluation:
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
     `vector` holds the residuals of a fit. With several objectives, both it and `value` are an
     array of them. In the `best` of a noisy run, `value` and `constraints`
-    are estimated means, and `stderr` is the standard error of `value`.
+    are estimated means, and `stderr` is the standard error of `value`. `History` says what
+    `excluded` means.
 
     Examples:
         >>> import asktell
@@ -44,6 +45,7 @@ class Evaluation:
     outputs: dict[str, float] = attrs.Factory(dict)
     note: str | None = None
     stderr: float = 0.0
+    excluded: bool = False
 
     @property
     def failed(self) -> bool:
@@ -69,6 +71,10 @@ class History:
     slice, a mask or an array of rows picks a smaller history. With several objectives, the
     values have a column for each.
 
+    `excluded` flags the results that cannot be the answer to the run's present problem. They lie
+    outside its bounds, off a grid or outside a constraint that is kept feasible, or they lack an
+    output that it needs. Only `revise`, `tell(x=)` and `add(strict=False)` lead to such results.
+
     Examples:
         >>> import asktell
         >>> optimizer = asktell.Optimizer([(0, 1)], seed=0)
@@ -87,6 +93,8 @@ class History:
     vectors: Array = attrs.field(default=_filled_with((0,), np.nan))
     outputs: dict[str, Array] = attrs.Factory(dict)
     notes: NDArray[Any] = attrs.field(default=_filled_with((), None))
+    excluded: Mask = attrs.field(default=_filled_with((), False))
+    _names: tuple[str, ...] = ()  # of the objectives
 
     @property
     def failed(self) -> Mask:
@@ -108,8 +116,10 @@ class History:
         constraints, vectors = self.constraints[index], self.vectors[index]
         outputs = {name: column[index] for name, column in self.outputs.items()}
         notes: Any = self.notes[index]
+        excluded: Any = self.excluded[index]
         if x.ndim > 1:
-            return History(ids, x, values, constraints, self._space, vectors, outputs, notes)
+            columns = (vectors, outputs, notes, excluded)
+            return History(ids, x, values, constraints, self._space, *columns, self._names)
         return Evaluation(
             int(ids),
             x.copy(),
@@ -119,20 +129,23 @@ class History:
             vectors.copy() if len(vectors) else None,
             {name: float(each) for name, each in outputs.items() if not np.isnan(each)},
             notes,
+            excluded=bool(excluded),
         )
 
     def __iter__(self) -> Iterator[Evaluation]:
         return (self[index] for index in range(len(self)))
 
     def __repr__(self) -> str:
-        return f"<History of {len(self)} evaluations, {self.failed.sum()} failed>"
+        excluded = f", {self.excluded.sum()} excluded" if self.excluded.any() else ""
+        return f"<History of {len(self)} evaluations, {self.failed.sum()} failed{excluded}>"
 
     def to_pandas(self) -> "pd.DataFrame":
         """A table with one row an evaluation, indexed by id.
 
-        Its columns are the variables (`x0`, `x1`, ... if they have no names), `value` (or `value_0`
-        and so on), `constraint_0` and so on, the outputs, `failed` and `note`. A name that an
-        earlier column has taken gets an underscore at its end.
+        Its columns are the variables (`x0` for `x[0]` and so on, if they have no names), the
+        objectives (`value`, or `value_0` and so on, if they have none), `constraint_0` and so on,
+        the other outputs, `failed`, `note`, and `excluded` if any result is. A name that an earlier
+        column has taken gets an underscore at its end.
         """
         try:
             import pandas as pd
@@ -140,18 +153,26 @@ class History:
             raise missing_extra("pandas", "pandas") from error
         names = self._space.labels or [f"x{index}" for index in range(self.x.shape[1])]
         table = dict(zip(names, self._space.columns(self.x), strict=True))
-        values = {"value": self.values}
-        if self.values.ndim > 1:
-            values = {f"value_{index}": each for index, each in enumerate(self.values.T)}
+        objectives = np.atleast_2d(self.values.T)
         for name, column in [
-            *values.items(),
+            *zip(self._names or value_names(len(objectives)), objectives, strict=False),
             *((f"constraint_{index}", each) for index, each in enumerate(self.constraints.T)),
-            *self.outputs.items(),
+            *(each for each in self.outputs.items() if each[0] not in self._names),
             ("failed", self.failed),
             ("note", self.notes),
+            *([("excluded", self.excluded)] if self.excluded.any() else []),
         ]:
-            free = name
-            while free in table:
-                free += "_"
-            table[free] = column
+            table[free_name(name, table)] = column
         return pd.DataFrame(table, pd.Index(self.ids.copy(), name="id"), copy=True)
+
+
+def value_names(count: int) -> list[str]:
+    """What tables call `count` objectives that have no names."""
+    return ["value"] if count == 1 else [f"value_{index}" for index in range(count)]
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """`name`, with underscores at its end until it is not `taken`."""
+    while name in taken:
+        name += "_"
+    return name

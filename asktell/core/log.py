@@ -1,14 +1,17 @@
 """The facts of a run: each evaluated point with all that was told about it, as growing columns."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.core.answers import Answer, Answers
+from asktell.core.changes import Change
 from asktell.core.history import History
 from asktell.core.retention import rows_to_retain
 from asktell.core.settings import Settings
+from asktell.problems.results.limits import measured_values
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 
@@ -27,6 +30,9 @@ class Log:
         region: That of the constraints that are kept feasible, if there are any.
         length: How many rows of the columns are filled.
         layout: A count that changes whenever rows are dropped, and the others therefore move.
+        changes: The run's revisions and corrections, in order.
+        labels: The labels of the first "objectives" or "constraints" that were told with labels.
+            Later ones are put in their order.
     """
 
     def __init__(self, space: Space, settings: Settings, region: Region | None = None) -> None:
@@ -39,6 +45,10 @@ class Log:
         self.vectors = np.zeros((0, 0))
         self.outputs: dict[str, Array] = {}
         self.notes: Any = None
+        self.excluded: Any = None
+        self.changes: list[Change] = []
+        self.labels: dict[str, list[str]] = {}
+        self._required = frozenset(settings.required)
         # How many results, and how many of the run's own among them, were dropped before each of
         # the first rows. The last pair holds for all later rows too.
         self._dropped = np.zeros((1, 2), np.intp)
@@ -46,7 +56,7 @@ class Log:
     def __getstate__(self) -> dict[str, Any]:
         """Copies and pickles leave out the room for later rows."""
         state = dict(vars(self))
-        for name in ("ids", "x", "values", "constraints", "vectors", "notes"):
+        for name in ("ids", "x", "values", "constraints", "vectors", "notes", "excluded"):
             state[name] = None if state[name] is None else state[name][: self.length]
         state["outputs"] = {name: each[: self.length] for name, each in self.outputs.items()}
         return state
@@ -58,7 +68,7 @@ class Log:
         self.ids[row], self.x[row], self.values[row] = id, x, answer.value
         if answer.constraints is not None or answer.vector is not None:
             self._put_arrays(row, answer.constraints, answer.vector)
-        if answer.outputs or answer.note:
+        if answer.outputs or answer.note or answer.excluded or self._required:
             self._put_remarks(row, answer)
         self.length += 1
 
@@ -68,7 +78,7 @@ class Log:
         rows = slice(self.length, self.length + len(ids))
         self.ids[rows], self.x[rows], self.values[rows] = ids, x, answers.values
         self._put_arrays(rows, answers.constraints, answers.vectors)
-        if answers.outputs or answers.notes:
+        if answers.outputs or answers.notes or answers.excluded or self._required:
             for row, answer in enumerate(answers, self.length):
                 self._put_remarks(row, answer)
         self.length += len(ids)
@@ -102,7 +112,9 @@ class Log:
             part.flags.writeable = False
             return part
 
-        no_notes = np.broadcast_to(np.array(None), self.length)
+        def filled_or(gap: Any, column: Any) -> Any:
+            return np.broadcast_to(np.array(gap), self.length) if column is None else filled(column)
+
         return History(
             filled(self.ids),
             filled(self.x),
@@ -111,8 +123,20 @@ class Log:
             self.space,
             filled(self.vectors),
             {name: filled(column) for name, column in self.outputs.items()},
-            filled(no_notes if self.notes is None else self.notes),
+            filled_or(None, self.notes),
+            filled_or(False, self.excluded),
+            self.settings.names,
         )
+
+    def eligible(self) -> History:
+        """The `view` without its excluded rows."""
+        view = self.view()
+        return view if self.excluded is None else view[~view.excluded]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it still has every result."""
+        return not self._dropped[-1, 0]
 
     def _put_arrays(
         self, rows: int | slice, constraints: Array | None, vectors: Array | None
@@ -127,7 +151,10 @@ class Log:
             self.vectors[rows] = vectors
 
     def _put_remarks(self, row: int, answer: Answer) -> None:
-        for name, number in (answer.outputs or {}).items():
+        outputs = answer.outputs or {}
+        if not self._required.issubset(outputs):
+            outputs = with_implied_outputs(answer, self.settings)
+        for name, number in outputs.items():
             if name not in self.outputs:
                 self.outputs[name] = np.full(len(self.ids), np.nan)
             self.outputs[name][row] = number
@@ -135,6 +162,10 @@ class Log:
             if self.notes is None:
                 self.notes = np.full(len(self.ids), None)
             self.notes[row] = answer.note
+        if answer.excluded:
+            if self.excluded is None:
+                self.excluded = np.zeros(len(self.ids), bool)
+            self.excluded[row] = True
 
     def _dropped_before(self) -> Indices:
         """The `(length, 2)` counts of `_dropped`, with a pair for every row."""
@@ -170,6 +201,24 @@ class Log:
         self.vectors = moved(self.vectors, np.nan)
         self.outputs = {name: moved(column, np.nan) for name, column in self.outputs.items()}
         self.notes = None if self.notes is None else moved(self.notes, None)
+        self.excluded = None if self.excluded is None else moved(self.excluded)
         if count < self.length:
             self.layout += 1
         self.length = count
+
+
+def with_implied_outputs(answer: Answer, settings: Settings) -> dict[str, float]:
+    """The outputs of `answer`, with the named numbers that its value and constraints imply.
+
+    Release 0.2 recorded the objectives and the limited quantities of a study only in that way.
+    """
+    outputs = answer.outputs or {}
+    if answer.excluded or math.isnan(answer.value):
+        return outputs
+    values = [answer.value] if answer.vector is None else answer.vector.tolist()
+    constraints = [] if answer.constraints is None else answer.constraints.tolist()
+    implied = dict(zip(settings.names, values, strict=False))
+    if len(constraints) >= settings.limit_count:
+        names = [limit.name for limit in settings.limits]
+        implied |= zip(names, measured_values(settings.limits, constraints), strict=True)
+    return implied | outputs

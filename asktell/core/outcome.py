@@ -1,6 +1,7 @@
 """Why a run has stopped, and the message that says so."""
 
 import enum
+import math
 
 from asktell.core.noise.undeclared import undeclared_noise
 from asktell.core.run import Run
@@ -86,13 +87,31 @@ def message_of(run: Run, reason: Reason) -> str:
             "out any measurement that is missing. If the simulation is at fault, return None for "
             "it, or pass an x0 at which it works."
         )
+    if reason is Reason.NO_FINITE_VALUE and run.record.log.view().excluded.any():
+        return (
+            "No result can be the answer to the problem as it now stands, since each is excluded "
+            "or has failed. Extend the budget to search it."
+        )
     sentences = [(SUCCESSES | _FAILURES)[reason], _advice(run, reason), runaways(run)]
+    if reason is Reason.INFEASIBLE:
+        sentences.insert(1, _broken_limits(run))
     if reason is not Reason.RUNNING and (scatter := undeclared_noise(run.record)) is not None:
         sentences.append(
             f"The values look noisy: they scatter by about {scatter:.1g} at almost the same point, "
             "so the best one is probably luck. If they are samples, pass noisy=True."
         )
     return " ".join(filter(None, sentences))
+
+
+def _broken_limits(run: Run) -> str:
+    """A sentence that names the outputs that break their limits at the best point."""
+    best = run.record.recommended()
+    broken = [
+        f"{limit.name} is {best.outputs[limit.name]:.6g} and must be {limit}"
+        for limit in run.record.settings.limits
+        if best is not None and max(limit.violations(best.outputs.get(limit.name, math.nan))) > 0
+    ]
+    return f"There, {'; '.join(broken)}." if broken else ""
 
 
 def _advice(run: Run, reason: Reason) -> str:

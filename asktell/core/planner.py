@@ -7,7 +7,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.batch import OpenBatch
-from asktell.core.cache import Known, PointCache, gather, key_of
+from asktell.core.cache import Known, PointCache, gather, key_of, keys_of
 from asktell.core.fits.probing import Prober
 from asktell.core.record import Record
 from asktell.core.search import Search
@@ -15,7 +15,8 @@ from asktell.core.speculation import points_about_batch, replace_stragglers
 from asktell.core.window import Window
 from asktell.state import state
 from asktell.strategies.method import Method
-from asktell.strategies.protocol import Setup
+from asktell.strategies.pending import move_pending
+from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.streams import is_overdue
 
 
@@ -48,6 +49,7 @@ class Planner:
     batches: int  # how many have been completed
     is_restarted: bool  # whether the search is new, and has yet to be given the record
     search_has_ended: bool
+    has_new_excluded: bool = False  # whether the search has yet to learn of excluded results
 
     def __init__(
         self, method: Method, setup: Setup, x0: Array | None, record: Record, cache: PointCache
@@ -63,6 +65,7 @@ class Planner:
         self.search = Search(self.method, self.setup, self.record, self.cache)
         self.batch = self.paused = None
         self.inbox, self.search_has_ended = {}, False
+        self.has_new_excluded = self.record.log.excluded is not None
 
     @property
     def has_converged(self) -> bool:
@@ -153,6 +156,15 @@ class Planner:
                 return
         point = self.inbox.pop(id)[0] if id in self.inbox else self.record.space.encode(x[None])[0]
         self.out[id] = (OpenBatch(point[None], x[None].copy()), 0)
+
+    def relocate(self, id: int, x: Array) -> None:
+        """Let the search wait for `id` at the point of its box that is nearest to `x`."""
+        (batch, row), space = self.out[id], self.record.space
+        point = self.setup.box.clip(space.encode(space.nearest(x[None])))[0]
+        self.cache.cancel([batch.keys[row]])
+        if self.search.streams:
+            move_pending(self.search.strategy, batch.points[row], point)
+        batch.points[row], batch.x[row], batch.keys[row] = point, x, key_of(x)
 
     def skip_added(self) -> None:
         """Hand out none of the planned points whose results have just been added."""
@@ -248,11 +260,27 @@ class Planner:
             if self.window is not None:  # added points may lie anywhere
                 results = results[self.window.holds(results.x)]
             self.search.absorb(results)
+        if self.has_new_excluded and (nearest := self._learn_from_excluded()):
+            return nearest
         if not self.search_has_ended and len(batch := self.search.next_batch(count)):
             self._put_exact_x0(batch)
             return batch
         self.search_has_ended = True
         return self._probes(count) or self.empty_batch()
+
+    def _learn_from_excluded(self) -> OpenBatch | None:
+        """Pass the excluded results to the search's models, and return any point that they suggest.
+
+        If one of them beats the best result, that is the allowed point nearest to it.
+        """
+        self.has_new_excluded, record = False, self.record
+        if isinstance(self.search.strategy, Streaming):
+            self.search.strategy.inform(record.excluded_results())
+        if self.x0 is not None or (x := record.nearest_to_better_excluded()) is None:
+            return None
+        batch = self.search.batch_of(self.setup.box.clip(record.space.encode(x[None])))
+        known = keys_of(record.log.view().x) + self.planned_keys()
+        return None if batch.keys[0] in known else batch
 
     def _put_exact_x0(self, batch: OpenBatch) -> None:
         """Hand out the user's `x0` to the last bit, which a log scale does not keep."""

@@ -22,6 +22,7 @@ class Progress:
         violation, value: The best point's violation and value to minimise, at the last gain.
         gained_at: How many evaluations there were at the last gain.
         first: The first feasible value.
+        changed_at: How many there were at the last revision or correction, which renews patience.
     """
 
     dimension: int
@@ -31,6 +32,7 @@ class Progress:
     value: float = math.inf
     gained_at: int = 0
     first: float = math.inf
+    changed_at: int = 0
 
     def update(self, violation: float, value: float, nfev: int) -> None:
         """Take the result that brought the evaluations to `nfev`."""
@@ -46,7 +48,8 @@ class Progress:
         """Whether `patience` or `tol` ends the run. A run without a feasible point never stalls."""
         if self.violation > 0 or (self.patience is None and self.tol is None):
             return False
-        return nfev - self.gained_at >= (self.patience or self.long_wait(self.gained_at))
+        since = max(self.gained_at, self.changed_at)
+        return nfev - since >= (self.patience or self.long_wait(since))
 
     def long_wait(self, since: int) -> int:
         """The default patience after a gain at `since` evaluations.

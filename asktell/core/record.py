@@ -10,11 +10,12 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import Answer, Answers, Told
+from asktell.core.changes import discarded_ids
 from asktell.core.fits.covariance import fields_of_fit, nearest_to_start
 from asktell.core.front import Front
 from asktell.core.history import Evaluation, History
-from asktell.core.log import Log
+from asktell.core.log import Log, with_implied_outputs
 from asktell.core.missing_residuals import always_missing
 from asktell.core.noise.estimator import Estimator, Recommendation
 from asktell.core.progress import Progress
@@ -35,7 +36,7 @@ class Record:
 
     Nothing here depends on the method, and `enter_all` makes all of it again from the results.
     Results come in the user's sign, with NaN for a failure. What is returned for strategies are
-    values to minimise, with infinity for a failure.
+    values to minimise, with infinity for a failure. An excluded result is only counted and logged.
     """
 
     space: Space
@@ -81,7 +82,12 @@ class Record:
     @property
     def width(self) -> int | None:
         """The number of residuals or objectives in a result, known from the first success."""
-        return None if self.best is None or self.best.vector is None else len(self.best.vector)
+        return self.log.vectors.shape[1] or None
+
+    @property
+    def paid(self) -> int:
+        """How many results the budget has paid for: `nfev`, and those that were discarded."""
+        return self.nfev + sum(id >= 0 for id in discarded_ids(self.log.changes))
 
     @property
     def stops(self) -> Stops:
@@ -97,7 +103,7 @@ class Record:
         """In a fit that has had no success, the residuals that are NaN at point after point."""
         if not self.settings.residuals or self.best is not None:
             return None
-        return always_missing(self.log.view())
+        return always_missing(self.log.eligible())
 
     def estimate(self) -> Recommendation | None:
         """Under noise, the estimate from all results so far."""
@@ -109,19 +115,19 @@ class Record:
         """The best point for users. On a front, it is the one whose worst objective is least."""
         if self.estimator is not None:
             recommendation = self.estimate()
-            return recommendation and recommendation.best
+            return recommendation and self._with_mean_outputs(recommendation.best)
         if self.settings.residuals and self.best is not None:
-            return nearest_to_start(self.log.view(), self.space, self.best)
-        if self.front is None or self.best is None:
-            return self.best
+            return nearest_to_start(self.log.eligible(), self.space, self.best)
+        if self.front is None or (best := self.best) is None:
+            return self.best and self._with_implied_outputs(self.best)
         log = self.log.view()
         if not len(rows := self.front.rows_in(log, self.log.layout)):
-            return attrs.evolve(self.best, value=np.array(self.best.vector))
+            return attrs.evolve(self._with_implied_outputs(best), value=np.array(best.vector))
         return self._for_users(log)[int(rows[compromise(log.vectors[rows] * self.front.signs)])]
 
     def fit_fields(self) -> tuple[dict[str, Any], str]:
         """A least-squares run's standard errors and the like, and remarks on them."""
-        return fields_of_fit(self.log.view(), self.space, self.best, self.log.region)
+        return fields_of_fit(self.log.eligible(), self.space, self.best, self.log.region)
 
     def current_progress(self) -> Progress:
         """What users are told of the progress. Under noise it rests on all results so far."""
@@ -147,15 +153,30 @@ class Record:
         return np.empty((0, len(self.space.variables))) if self.best is None else self.best.x[None]
 
     def results(self, with_vectors: bool) -> Results:
-        """The log in the order of its ids, as strategies see it."""
+        """The results that are not excluded, in the order of their ids, as strategies see them."""
+        log = self.log.eligible()
+        log = log[log.ids.argsort()]
+        return self._as_results(self.space.encode(log.x), log, with_vectors)
+
+    def excluded_results(self) -> Results:
+        """The excluded successes that can inform a model. Their points may lie outside the box."""
         log = self.log.view()
-        order = log.ids.argsort()
-        return Results.of(
-            self.space.encode(log.x[order]),
-            np.fmin(self.sign * log.values[order], np.inf),
-            np.fmin(log.constraints[order], np.inf),
-            np.fmin(log.vectors[order], np.inf) if with_vectors and log.vectors.size else None,
-        )
+        log = log[log.excluded & ~log.failed & np.isfinite(log.constraints).all(axis=1)]
+        points, rows = self.space.embed(log.x)
+        return self._as_results(points, log[rows], with_vectors=False)
+
+    def nearest_to_better_excluded(self) -> Array | None:
+        """The `(n,)` allowed x nearest to the best excluded result, if that beats `best`."""
+        log = self.log.view()
+        log = log[log.excluded & ~log.failed & ~np.isnan(log.constraints).any(axis=1)]
+        if not len(log):
+            return None
+        violations, values = log.constraints.max(axis=1, initial=0.0), self.sign * log.values
+        row = np.lexsort((values, violations))[0]
+        if self.best_rank is not None and (violations[row], values[row]) >= self.best_rank[:2]:
+            return None
+        nearest: Array = self.space.nearest(log.x[[row]])[0]
+        return nearest
 
     def enter_one(self, id: int, x: Array, answer: Answer) -> float:
         """Take one result, an added one if `id` is negative, and return its value to minimise."""
@@ -181,12 +202,13 @@ class Record:
             self._renew_if_due()
         return minimised
 
-    def enter_all(self, blocks: Iterable[tuple[Indices, Array, Answers]]) -> None:
+    def enter_all(self, blocks: Iterable[Told]) -> None:
         """Take all the results of a run into a new record, with one estimate at the end."""
-        for ids, x, answers in blocks:
-            edges = [0, *(np.flatnonzero(np.diff(ids < 0)) + 1).tolist(), len(ids)]
-            for rows in itertools.starmap(slice, itertools.pairwise(edges)):
-                self._enter_block(ids[rows], x[rows], answers[rows])
+        for told in filter(len, blocks):
+            edges = [0, *(np.flatnonzero(np.diff(told.ids < 0)) + 1).tolist(), len(told)]
+            for part in (told[start:stop] for start, stop in itertools.pairwise(edges)):
+                self._enter_block(part.ids, part.x, part.answers)
+        self.progress.changed_at = max((each.nfev for each in self.log.changes), default=0)
         self._renew()
 
     def withdraw(self, ids: list[int]) -> Indices:
@@ -212,9 +234,35 @@ class Record:
         again = Record(self.space, self.settings, stops)
         log, counts = self.log.view(), self.log.evaluation_counts().tolist()
         answers = Answers(log.values, log.constraints if self.m else None, log.vectors)
-        for row in np.flatnonzero(~log.failed).tolist():
+        for row in np.flatnonzero(~(log.failed | log.excluded)).tolist():
             again._take_success(int(log.ids[row]), log.x[row], answers.at(row), counts[row])
+        again.progress.changed_at = self.progress.changed_at
         self.progress, self.front, self.target_met = again.progress, again.front, again.target_met
+
+    def _as_results(self, points: Array, log: History, with_vectors: bool) -> Results:
+        return Results.of(
+            points,
+            np.fmin(self.sign * log.values, np.inf),
+            np.fmin(log.constraints, np.inf),
+            np.fmin(log.vectors, np.inf) if with_vectors and log.vectors.size else None,
+        )
+
+    def _with_implied_outputs(self, best: Evaluation) -> Evaluation:
+        if best.outputs.keys() >= set(self.settings.required):
+            return best
+        answer = Answer(best.value, best.constraints, best.vector, best.outputs)
+        return attrs.evolve(best, outputs=with_implied_outputs(answer, self.settings))
+
+    def _with_mean_outputs(self, best: Evaluation) -> Evaluation:
+        """The estimated `best`, with its samples' means for the outputs that have no estimate."""
+        if not self.log.outputs:
+            return best
+        log = self.log.view()
+        rows = (log.x == best.x).all(axis=1) & ~log.failed
+        columns = {name: each[rows & ~np.isnan(each)] for name, each in log.outputs.items()}
+        means = {name: float(each.mean()) for name, each in columns.items() if len(each)}
+        estimated = with_implied_outputs(Answer(best.value, best.constraints), self.settings)
+        return attrs.evolve(best, outputs=means | estimated)
 
     def _for_users(self, history: History) -> History:
         """`history`, whose values on a front are all the objectives and not only the first."""
@@ -233,15 +281,15 @@ class Record:
             self.failures += values.count(math.inf)
         else:
             self.added += len(values)
-        for row in self._rows_that_matter(values, answers.constraints):
+        for row in self._rows_that_matter(values, answers):
             nfev = before + row + 1 if are_own else before
             self._take_success(int(ids[row]), x[row], answers.at(row), nfev)
         self.log.append(ids, x, answers)
         return minimised
 
-    def _rows_that_matter(self, minimised: list[float], constraints: Array | None) -> list[int]:
+    def _rows_that_matter(self, minimised: list[float], answers: Answers) -> list[int]:
         """The successes of a block, less those that plainly cannot change the best point."""
-        if constraints is not None or self.front is not None or self.estimator is not None:
+        if answers.constraints is not None or answers.excluded or self.front or self.estimator:
             return [row for row, value in enumerate(minimised) if value < math.inf]
         rows, best = [], sys.float_info.max if self.best_rank is None else self.best_rank[1]
         if min(minimised) <= best:
@@ -256,6 +304,8 @@ class Record:
         constraints = answer.constraints
         if self.m is None:
             self.m = 0 if constraints is None else len(constraints)
+        if answer.excluded:
+            return
         if self.estimator is not None:
             self.estimator.add(id, x, answer.value, constraints)
             return

@@ -22,11 +22,12 @@ class Result(OptimizeResult):
         status: 0 for a success, or else the value of `reason`.
         reason: Why the run ended.
         message: The same in words, with advice.
-        nfev: The results told.
+        nfev: The results told, also any that were later discarded.
         nfail: The failures among them.
         nit: The method's finished batches.
         history: Every evaluation, in the order told.
         params: With named variables: `x` as plain Python values by name.
+        outputs: With named outputs: those at `x`. With `noisy=True` they are means.
         constraints: With constraints: their values at `x`, feasible at <= 0.
         maxcv: With constraints: the largest violation at `x`.
         front: With several objectives: the feasible evaluations that no other dominates.
@@ -55,6 +56,7 @@ class Result(OptimizeResult):
     nit: int
     history: History
     params: dict[str, Any]
+    outputs: dict[str, float]
     constraints: Array
     maxcv: float
     front: History
@@ -69,12 +71,12 @@ def result_of(run: Run, interruption: Reason | None = None) -> Result:
     """What `run` has found so far. `interruption` is why its driver stopped early, if it did."""
     record, reason = run.record, reason_of(run, interruption)
     # Without a success, the first failure stands for the best point.
-    shown = record.recommended() or next(iter(record.log.view()), None)
+    shown = record.recommended() or next(iter(record.log.eligible()), None)
     result = Result()
     result.update(
         x=np.full(len(run.space.variables), np.nan) if shown is None else shown.x.copy(),
         fun=np.nan if shown is None else shown.value,
-        nfev=record.nfev,
+        nfev=record.paid,
         nfail=record.failures,
         nit=run.planner.batches,
         success=reason in SUCCESSES,
@@ -85,6 +87,8 @@ def result_of(run: Run, interruption: Reason | None = None) -> Result:
     )
     if run.space.names is not None:
         result["params"] = None if shown is None else run.space.params(shown.x)
+    if record.settings.required or record.log.outputs:
+        result["outputs"] = {} if shown is None else dict(shown.outputs)
     if record.front is not None:
         result["front"] = record.front_history()
         if record.best is None:

@@ -19,6 +19,10 @@ def rows_to_retain(
     A fit also keeps the rows behind its standard errors, which may lie along the `region`.
     """
     kept = history.failed & ~history.added
+    if history.excluded.any():
+        if len(rows := np.flatnonzero(~history.excluded)):
+            kept[rows] = rows_to_retain(history[rows], space, settings, region)
+        return kept
     violations = history.constraints.max(axis=1, initial=0.0)
     best = np.lexsort((history.ids, settings.signs[0] * history.values, violations))[0]
     kept[best] = True

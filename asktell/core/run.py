@@ -5,18 +5,21 @@ result never consults the strategy. Only `plan` and `hand_out` do, so a fault th
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import Answer, Answers, Told
 from asktell.core.batch import OpenBatch
-from asktell.core.cache import PointCache, key_of
+from asktell.core.cache import Known, PointCache, key_of, keys_of
+from asktell.core.changes import discarded_ids
 from asktell.core.planner import Planner
+from asktell.core.problem import Problem
 from asktell.core.record import Record
+from asktell.core.settings import Stops
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.region import Region, region_of
 from asktell.state import state
 from asktell.strategies.method import Method
 from asktell.strategies.protocol import Budget, Setup
@@ -26,37 +29,59 @@ from asktell.strategies.protocol import Budget, Setup
 class Run:
     """Gives ids to the `planner`'s points, and takes their results into the `record`."""
 
-    space: Space
-    method: Method
+    problem: Problem
     budget: Budget  # its `spent` counts the ids handed out
     record: Record
     cache: PointCache
     planner: Planner
     released: list[int]  # ids that go out again, before any new one
-    constraints: tuple[Constraint, ...]  # the known ones, on x alone
+    outside: dict[int, Array]  # the x of each awaited id that the problem does not allow
+    withdrawn: list[int]  # those of them that were released, for each of which the budget has grown
 
     def __init__(
-        self, space: Space, method: Method, setup: Setup, x0: Array | None, record: Record
+        self, problem: Problem, stops: Stops, budget: Budget, rng: np.random.Generator, workers: Any
     ) -> None:
-        self.space, self.method, self.budget, self.record = space, method, setup.budget, record
-        self.cache = PointCache(space, method.repeats_points, setup.noisy)
-        self.planner = Planner(method, setup, x0, record, self.cache)
-        self.released, self.constraints = [], ()
+        space, settings, x0 = problem.space, problem.settings, problem.x0
+        self.budget = budget
+        self.record = Record(space, settings, stops)
+        self.cache = PointCache(space, problem.method.repeats_points, settings.noisy)
+        setup = Setup(
+            box=space.box,
+            budget=budget,
+            x0=None if x0 is None else space.encode(x0[None])[0],
+            workers=workers,
+            rng=rng,
+            residuals=settings.residuals,
+            noisy=settings.noisy,
+            signs=settings.signs,
+        )
+        self.planner = Planner(problem.method, setup, x0, self.record, self.cache)
+        self.released, self.outside, self.withdrawn = [], {}, []
+        self.constrain(problem)
 
-    def constrain(self, known: tuple[Constraint, ...], told: tuple[Constraint, ...] = ()) -> None:
-        """Take constraints on x, before the first move.
+    def constrain(self, problem: Problem) -> None:
+        """Take the same problem with its constraints on x. It must come before the first move."""
+        self.problem = problem
+        if problem.region is not None:
+            self.cache.keep_to(problem.region)
+            self.record.log.region = problem.region
+            self.planner.start_search()
 
-        The run evaluates the `known` ones itself. The caller passes the others' values to `tell`.
-        """
-        self.constraints = known
-        if region := region_of(self.space, self.setup.box, known + told, self.planner.x0):
-            self.keep_to(region)
+    def become(self, other: "Run") -> None:
+        """Take the whole state of `other`, so that whoever holds this run stays current."""
+        vars(self).update(vars(other))
 
-    def keep_to(self, region: Region) -> None:
-        """Hand out only points of `region`. It must come before the first move."""
-        self.cache.keep_to(region)
-        self.record.log.region = region
-        self.planner.start_search()
+    @property
+    def space(self) -> Space:
+        return self.problem.space
+
+    @property
+    def method(self) -> Method:
+        return self.problem.method
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return self.problem.constraints
 
     @property
     def setup(self) -> Setup:
@@ -79,14 +104,24 @@ class Run:
 
     def awaits(self, id: int) -> bool:
         """Whether `id` has been handed out, and has no result yet."""
-        return id in self.planner.out
+        return id in self.planner.out or id in self.outside
 
     def pending(self) -> list[int]:
         """The awaited ids that are not released."""
-        return sorted(self.planner.out.keys() - self.released)
+        awaited = self.planner.out.keys() | self.outside.keys()
+        return sorted(awaited.difference(self.released, self.withdrawn))
+
+    def untold(self) -> list[tuple[int, Array, bool]]:
+        """The id and x of each awaited point, and whether it is released."""
+        given_back = {*self.released, *self.withdrawn}
+        return [
+            (id, self.x_of(id), id in given_back) for id in sorted([*self.pending(), *given_back])
+        ]
 
     def x_of(self, id: int) -> Array:
         """The x of an awaited id. It is not a copy."""
+        if id in self.outside:
+            return self.outside[id]
         batch, row = self.planner.out[id]
         x: Array = batch.x[row]
         return x
@@ -127,7 +162,34 @@ class Run:
         return np.array(ids, np.intp), x
 
     def release(self, ids: list[int]) -> None:
-        self.released = sorted({*self.released, *ids})
+        """Hand out `ids` again. One that is `outside` is withdrawn, and the budget grows by one."""
+        withdrawn = sorted({*self.withdrawn, *(self.outside.keys() & ids)})
+        self.budget.total += len(withdrawn) - len(self.withdrawn)
+        self.released, self.withdrawn = sorted({*self.released, *ids} - {*withdrawn}), withdrawn
+
+    def enqueue(self, x: Array) -> list[int]:
+        """Give ids to `(k, n)` allowed points, and release them so that they go out next."""
+        ids = list(range(self.budget.spent, self.budget.spent + len(x)))
+        self.budget.spent += len(x)
+        for id, each in zip(ids, x, strict=True):
+            self.planner.await_again(id, each)
+        self.planner.reserve()
+        self.release(ids)
+        return ids
+
+    def relocate(self, ids: list[int], x: Array, excluded: list[bool]) -> None:
+        """Take the `(k, n)` x at which awaited `ids` were really run. Their results must follow."""
+        for id, each, is_excluded in zip(ids, x, excluded, strict=True):
+            self.outside.pop(id, None)
+            if id in self.planner.out:
+                self.planner.relocate(id, each)
+            elif not is_excluded:
+                self.planner.await_again(id, each)
+            if is_excluded:
+                self.outside[id] = each
+
+    def set_labels(self, labels: dict[str, list[str]]) -> None:
+        self.record.log.labels = labels
 
     def extend(self, count: int) -> None:
         self.budget.total += count
@@ -152,9 +214,13 @@ class Run:
         """Take the result of an awaited id."""
         if self.released and id in self.released:
             self.released.remove(id)
+        elif self.withdrawn and id in self.withdrawn:
+            self.withdrawn.remove(id)
+        if answer.excluded:
+            self._tell_outside(id, answer)
+            return
         batch, row = self.planner.out.pop(id)
-        minimised = self.record.enter_one(id, batch.x[row], answer)
-        known = minimised, answer.constraints, answer.vector if self.method.reads_vectors else None
+        known = self._enter(id, batch.x[row], answer)
         self.planner.deliver(id, batch, row, known)
         if self.cache.limit:
             self.cache.known[batch.keys[row]] = known
@@ -164,7 +230,7 @@ class Run:
         batch, out = self.planner.batch, self.planner.out
         if batch is None or (rows := rows or self.block_of(ids)) is None:
             for id, answer in zip(ids.tolist(), answers, strict=True):
-                if id in out:
+                if self.awaits(id):
                     self.tell_one(id, answer)
             return
         if len(ids) == len(out):
@@ -181,28 +247,58 @@ class Run:
 
     def block_of(self, ids: Indices) -> slice | list[int] | None:
         """The open batch's rows for `ids`, if all are awaited and can be told as one block."""
-        if self.planner.batch is None or self.released or not len(ids):
+        if self.planner.batch is None or self.released or self.outside or not len(ids):
             return None
         return self.planner.batch.block_of(ids.tolist())
 
     def added_ids(self, count: int) -> Indices:
         """The ids that the next `count` added points get."""
-        return -1 - np.arange(self.record.added, self.record.added + count)
+        discarded = sum(id < 0 for id in discarded_ids(self.record.log.changes))
+        return -1 - self.record.added - discarded - np.arange(count)
 
     def add(self, x: Array, answers: Answers) -> None:
         """Take the results of `(k, n)` points that the run did not hand out."""
-        points, ids = self.space.encode(x), self.added_ids(len(x)).tolist()
-        keys = self.cache.keys(points)
+        points = self.space.encode(self.space.nearest(x) if answers.excluded else x)
+        ids, keys = self.added_ids(len(x)).tolist(), self.cache.keys(points)
         for row, (id, answer) in enumerate(zip(ids, answers, strict=True)):
-            vector = answer.vector if self.method.reads_vectors else None
-            known = self.record.enter_one(id, x[row], answer), answer.constraints, vector
-            self.planner.inbox[id] = (points[row], known)
-            self.cache.put(keys[row], known)
+            known = self._enter(id, x[row], answer)
+            if answer.excluded:
+                self.planner.has_new_excluded = True
+            else:
+                self.planner.inbox[id] = (points[row], known)
+                self.cache.put(keys[row], known)
         self.planner.skip_added()
+
+    def remember(self, told: Told) -> None:
+        """Put recorded results in the cache, as `tell` and `add` did."""
+        added, answers = told.ids < 0, told.answers
+        rows = (added | bool(self.cache.limit)) & ~np.array(answers.excluded or False)
+        if self.cache.noisy or not rows.any():
+            return
+        x, added = told.x[rows], added[rows]
+        x[added] = self.cache.decode(self.space.encode(x[added]))
+        minimised = np.fmin(self.record.sign * answers.values[rows], np.inf)
+        constraints = None if answers.constraints is None else answers.constraints[rows]
+        vectors = answers.vectors if self.method.reads_vectors else None
+        vectors = None if vectors is None else vectors[rows]
+        self.cache.remember(keys_of(x), minimised, constraints, vectors)
 
     def plan(self) -> None:
         """Go on to the next batch, if the open one is complete."""
         self.planner.plan()
+
+    def _enter(self, id: int, x: Array, answer: Answer) -> Known:
+        """Record a result, and return it as strategies see it."""
+        vector = answer.vector if self.problem.method.reads_vectors else None
+        return self.record.enter_one(id, x, answer), answer.constraints, vector
+
+    def _tell_outside(self, id: int, answer: Answer) -> None:
+        """Take an excluded result. A search that waits for it has it for the nearest point."""
+        known = self._enter(id, self.outside.pop(id), answer)
+        if id in self.planner.out:
+            self.planner.deliver(id, *self.planner.out.pop(id), known)
+        else:
+            self.planner.has_new_excluded = True
 
     def _take(self, batch: OpenBatch, most: int) -> list[int]:
         """Hand out up to `most` rows of `batch` under new ids, and return those rows."""

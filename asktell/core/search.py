@@ -62,7 +62,7 @@ class Search:
         taken: Set[bytes] = frozenset()
         for _ in range(_MOST_ASKS):
             if not cache.has_room(taken):
-                return self._batch_of(new)
+                return self.batch_of(new)
             batch = self._ask(count, new)
             if cache.known or cache.limit:
                 batch.skip_known(cache, wait_for_pending=self.streams)
@@ -74,7 +74,7 @@ class Search:
             count = len(batch) - len(new) if self.streams else 1
             self.tell(batch)
         unused = cache.unused_near(batch.points[-(count or 1) :], self.setup, taken)
-        return self._batch_of(np.concatenate([new, unused]))
+        return self.batch_of(np.concatenate([new, unused]))
 
     def tell(self, batch: OpenBatch) -> None:
         """Give the strategy the results of `batch`. Only a stream's may be incomplete."""
@@ -114,7 +114,7 @@ class Search:
         if self.streams and self.replicates is not None:  # a stream can make room for replicates
             wanted = count or self.setup.workers
             if len(leading := self.replicates.due_within(wanted)[:count]) >= wanted:
-                return self._batch_of(leading)
+                return self.batch_of(leading)
             count = wanted - len(leading) if len(leading) else count
         if self.streams and count is not None:
             asked = self._checked("ask", self.strategy.sample(count))
@@ -129,7 +129,7 @@ class Search:
         points = np.concatenate([leading, asked]) if len(leading) else asked
         return OpenBatch(points, self.cache.decode(points), foreign=len(leading))
 
-    def _batch_of(self, points: Array) -> OpenBatch:
+    def batch_of(self, points: Array) -> OpenBatch:
         """A batch of points that the strategy has not just asked for."""
         return OpenBatch(points, self.cache.decode(points), foreign=len(points))
 

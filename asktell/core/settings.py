@@ -1,47 +1,69 @@
 """The arguments of `Optimizer` that say what a run's results mean, and when it stops."""
 
-from typing import Any
+from collections.abc import Set
+from typing import Any, Self
 
 import attrs
 
 from asktell import checks
+from asktell.core.history import value_names
 from asktell.core.reading.values import listed
-from asktell.errors import expected
+from asktell.errors import expected, unknown
+from asktell.problems.results.limits import Limit, constraint_count, read_limits
 
 _MOST_OBJECTIVES = 255  # This is the most for which moocore tests dominance.
-
-
-def _directions(given: Any, objectives: int) -> bool | tuple[bool, ...]:
-    """`maximize` as one flag, or as a flag for each objective if they differ."""
-    if objectives == 1 or (items := listed(given)) is None:
-        return checks.boolean("maximize", given)
-    if len(items) != objectives:
-        what = f"one flag, or one for each of the {objectives} objectives"
-        raise ValueError(expected("maximize", what, given))
-    flags = tuple(checks.boolean("each of maximize", each) for each in items)
-    return flags if len(set(flags)) > 1 else flags[0]
+#: In a fit with limits, the residuals come under this name beside the outputs.
+RESIDUALS = "residuals"
 
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """What a run's results mean. Each field is a JSON value, named as its argument is.
+    """What a run's results mean. `read` makes it from the user's arguments.
 
-    A stored run keeps them all, and one that a file lacks has its default. So a new field needs no
-    new format. A run resumes only with the same values, except for `CHANGEABLE` ones.
+    Attributes:
+        objectives: How many objectives there are.
+        names: Their names among the outputs, or nothing if they have none.
+        maximize: One flag for all objectives, a flag for each, or the names of those to maximise.
+        limits: The limits on outputs. Their constraint values come before all others.
     """
 
-    objectives: int = checks.count(1)
-    maximize: Any = False  # one flag, or one for each objective if they differ
+    objectives: int = 1
+    names: tuple[str, ...] = ()
+    maximize: bool | tuple[bool, ...] | tuple[str, ...] = False
+    limits: tuple[Limit, ...] = ()
     history: bool = checks.flag(True)
     residuals: bool = checks.flag(False)
     noisy: bool = checks.flag(False)
 
-    def __attrs_post_init__(self) -> None:
-        if self.objectives > _MOST_OBJECTIVES:
+    @classmethod
+    def read(cls, objectives: Any, maximize: Any, limits: Any, **flags: Any) -> Self:
+        names = _names(objectives)
+        count = len(names) or checks.whole_number("objectives", objectives, 1)
+        if count > _MOST_OBJECTIVES:
             what = f"at most {_MOST_OBJECTIVES} (for a fit to data, pass residuals=True)"
-            raise ValueError(expected("objectives", what, self.objectives))
-        object.__setattr__(self, "maximize", _directions(self.maximize, self.objectives))
-        if self.residuals and self.objectives > 1:
+            raise ValueError(expected("objectives", what, count))
+        return cls(
+            objectives=count,
+            names=names,
+            maximize=_directions(maximize, count, names),
+            limits=read_limits(limits),
+            **flags,
+        )
+
+    def revised(self, objectives: Any, maximize: Any, limits: Any, noisy: Any) -> "Settings":
+        """These settings with the arguments of `revise` that are not None."""
+        given = {"objectives": objectives, "maximize": maximize, "limits": limits, "noisy": noisy}
+        arguments = self.arguments | {key: each for key, each in given.items() if each is not None}
+        if maximize is None and isinstance(self.maximize, tuple):
+            # Each objective that stays keeps its direction, and a new one is minimised.
+            old, new = self.names or value_names(self.objectives), _names(arguments["objectives"])
+            maximized = [name for name, sign in zip(old, self.signs, strict=True) if sign < 0]
+            flags = [sign < 0 for sign in self.signs]
+            arguments["maximize"] = [name for name in new if name in maximized] if new else flags
+        return Settings.read(**arguments)
+
+    def __attrs_post_init__(self) -> None:
+        if self.residuals and (self.objectives > 1 or self.names):
             raise ValueError(
                 "residuals make one objective: they cannot be combined with objectives"
             )
@@ -60,13 +82,69 @@ class Settings:
             )
 
     @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments from which `read` makes these settings."""
+        return {
+            "objectives": list(self.names) or self.objectives,
+            "maximize": self.maximize,
+            "limits": {limit.name: limit for limit in self.limits},
+            "history": self.history,
+            "residuals": self.residuals,
+            "noisy": self.noisy,
+        }
+
+    @property
     def signs(self) -> tuple[float, ...]:
         """For each objective, the factor that makes it one to minimise."""
-        flags = self.maximize if isinstance(self.maximize, tuple) else [self.maximize]
-        return tuple(-1.0 if flag else 1.0 for flag in flags) * (self.objectives // len(flags))
+        flags: Any = self.maximize
+        if not isinstance(flags, tuple):
+            flags = [flags] * self.objectives
+        elif self.names:
+            flags = [name in flags for name in self.names]
+        return tuple(-1.0 if flag else 1.0 for flag in flags)
+
+    @property
+    def required(self) -> list[str]:
+        """The outputs that every success has: the named objectives, and those with limits."""
+        return list(dict.fromkeys([*self.names, *(limit.name for limit in self.limits)]))
+
+    @property
+    def limit_count(self) -> int:
+        """The number of constraint values that the limits give."""
+        return constraint_count(self.limits)
 
 
-CHANGEABLE = {"history"}
+def _names(objectives: Any) -> tuple[str, ...]:
+    """The names in the argument `objectives`, or nothing if it is a count."""
+    items = [objectives] if isinstance(objectives, str) else listed(objectives)
+    if items is None and not isinstance(objectives, Set):
+        return ()
+    if not items or not all(isinstance(each, str) and each for each in items):
+        raise TypeError(expected("objectives", "a count, a name or a list of names", objectives))
+    if len(set(items)) < len(items):
+        raise ValueError(expected("objectives", "names that differ", objectives))
+    return tuple(map(str, items))
+
+
+def _directions(given: Any, count: int, names: tuple[str, ...]) -> Any:
+    """`maximize` as one flag, or else as names if the objectives have them, or else as flags."""
+    items = [given] if isinstance(given, str) else listed(given)
+    if names and isinstance(given, Set):
+        items = list(given)
+    if names and items is not None and all(isinstance(each, str) for each in items):
+        for name in items:
+            if name not in names:
+                raise ValueError(f"maximize has an {unknown('objective', name, names)}")
+        return tuple(name for name in names if name in items) or False
+    if items is None or (count == 1 and not names):
+        return checks.boolean("maximize", given)
+    if len(items) != count:
+        what = f"one flag, or one for each of the {count} objectives"
+        raise ValueError(expected("maximize", what, given))
+    flags = tuple(checks.boolean("each of maximize", each) for each in items)
+    if names:
+        return tuple(name for name, flag in zip(names, flags, strict=True) if flag) or False
+    return flags if len(set(flags)) > 1 else flags[0]
 
 
 @attrs.frozen(kw_only=True)

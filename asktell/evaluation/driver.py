@@ -140,7 +140,7 @@ def tell_unless_told(optimizer: Optimizer, job: Job, evaluated: Evaluated) -> No
         elif rows := np.flatnonzero(awaited).tolist():
             own = None if constraints is None else [constraints[row] for row in rows]
             notes = None if cause is None else [cause[row] for row in rows]
-            optimizer.tell(job[rows], np.asarray(value)[rows], constraints=own, note=notes)
+            optimizer.tell(job[rows], [value[row] for row in rows], constraints=own, note=notes)
 
 
 def give_back(optimizer: Optimizer, ids: Set[int] | None = None) -> None:

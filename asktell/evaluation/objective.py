@@ -9,8 +9,10 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.names import LabelledValues, by_name, labelled_constraints, read_numbers
+from asktell.core.reading.reader import AnswerReader, constraint_rows, row_order
 from asktell.core.reading.values import listed
+from asktell.core.settings import RESIDUALS, Settings
 from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
@@ -25,9 +27,8 @@ class Objective:
     args: tuple[Any, ...]
     constraints: tuple[Constraint, ...]
     space: Space
+    settings: Settings
     forgiving: bool = False  # whether an exception from them is a failed evaluation
-    residuals: bool = False
-    objectives: int = 1
 
     def at(self, x: Array) -> Evaluated:
         """The value and constraints of one `(n,)` point."""
@@ -35,12 +36,7 @@ class Objective:
             returned = self.fun(self.space.argument(x), *self.args)
         except self._caught as error:
             return Evaluated(math.nan, None, cause_of(error))
-        answer = self._reader().read(*self._split(returned))
-        value = answer.value if answer.vector is None else answer.vector
-        if not self.constraints:
-            return Evaluated(value, answer.constraints, answer.note)
-        constraints, cause = self._constraints_at(x, answer.constraints)
-        return Evaluated(value, constraints, cause or answer.note)
+        return self._evaluated(x, *self._split(returned))
 
     def at_all(self, x: Array) -> Evaluated:
         """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
@@ -48,26 +44,45 @@ class Objective:
             returned = self.fun(self._columns(x), *self.args)
         except self._caught as error:
             return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
-        answers = self._reader().read_all(range(len(x)), len(x), *self._split(returned))
-        values = answers.values if answers.vectors is None else answers.vectors
-        if not self.constraints:
-            return Evaluated(values, answers.constraints, answers.notes)
-        rows, causes = [], []
-        for point, answer in zip(x, answers, strict=True):
-            row, cause = self._constraints_at(point, answer.constraints)
-            rows.append(row)
-            causes.append(cause or answer.note)
-        return Evaluated(values, rows, causes)
+        (values, constraints), rows = self._split(returned), range(len(x))
+        if (
+            constraints is None
+            and not self.constraints
+            and self._reader.is_array_of_values(values, len(x))
+        ):
+            return Evaluated(values.copy())
+        order = row_order(rows, (values, constraints)) if len(x) > 1 else None
+        values = self._reader.value_rows(rows, len(x), values, order)
+        each = map(self._evaluated, x, values, constraint_rows(constraints, len(x), order))
+        return Evaluated(*map(list, zip(*each, strict=True)))
 
+    @functools.cached_property
     def _reader(self) -> AnswerReader:
-        return AnswerReader(self.objectives, self.residuals)
+        return AnswerReader(self.settings)
+
+    def _evaluated(self, x: Array, value: Any, own: Any) -> Evaluated:
+        """What `fun` gave for `x`, as plain numbers that keep their names, with all constraints."""
+        is_fit, note = self.settings.residuals, None
+        entries = by_name(value) if self._reader.takes_names else None
+        if entries is not None and (RESIDUALS in entries or not is_fit):
+            value = read_numbers(entries, residuals=is_fit)
+        else:
+            answer = AnswerReader(self.settings).read_value(value)
+            value, note = answer.value if answer.vector is None else answer.vector, answer.note
+        if own is None and not self.constraints:
+            return Evaluated(value, None, note)
+        told = labelled_constraints(own)
+        numbers, cause = self._constraints_at(x, told.numbers)
+        return Evaluated(value, LabelledValues(told.labels, numbers), cause or note)
 
     def _split(self, returned: Any) -> tuple[Any, Any]:
         """The value and the constraints, which are None unless `fun` returned both as a pair."""
         if not isinstance(returned, tuple) or len(returned) != 2:
             return returned, None
         first, second = returned
-        if self.objectives == 1:  # two plain numbers are left whole, to be refused as a value
+        if (
+            self.settings.objectives == 1
+        ):  # two plain numbers are left whole, to be refused as a value
             is_pair = second is None or (is_column(second) and not isinstance(second, Mapping))
         elif (items := listed(first)) is None:  # two plain numbers are two objectives
             is_pair = is_column(second)
@@ -79,10 +94,10 @@ class Objective:
     def _caught(self) -> tuple[type[Exception], ...]:
         return (Exception,) if self.forgiving else ()
 
-    def _constraints_at(self, x: Array, own: Array | None) -> tuple[Array, str | None]:
+    def _constraints_at(self, x: Array, own: Array) -> tuple[Array, str | None]:
         """The constraints that `fun` returned (`own`), then the others; and any failure's cause."""
         causes: list[str] = []
-        parts = [] if own is None else [own]
+        parts = [own]
         for each in self.constraints:
             constraint = forgiving(each, causes.append) if self.forgiving else each
             parts.append(constraint.values(x))

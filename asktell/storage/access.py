@@ -1,51 +1,91 @@
 """Opening a stored run: for a stated problem, from its path alone, or only to read it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from asktell.arrays import Array
+from asktell.core.edits.revision import Revision
 from asktell.core.run import Run
 from asktell.errors import expected
+from asktell.problems.space.constraints import Constraint
 from asktell.storage import database
-from asktell.storage.problem import Problem, completed, describe
-from asktell.storage.snapshots import Snapshots
+from asktell.storage.differences import Difference, another_problem, differences
+from asktell.storage.problem import (
+    MEASURED_LIMITS,
+    Description,
+    completed,
+    describe,
+    outline_of,
+    outlined_constraints,
+    seed_of,
+)
+from asktell.storage.revisions import described_revision
+from asktell.storage.snapshots import rebuild
 from asktell.storage.store import Store
 from asktell.storage.tables import Tables
-from asktell.strategies.method import Method
+from asktell.strategies.auto.options import Auto
 
 
 def begin_or_resume(
     path: object,
     run: Run,
-    method: Method,
     budgeted: bool,
     seeded: bool,
     notes: Mapping[str, Any],
     m: int | None,
+    revise: bool,
+    measured: Sequence[Constraint],
 ) -> Store:
-    """Store `run`, which has not begun, or turn it into the stored run of the same problem.
+    """Store `run`, which has not begun, or turn it into the stored run: see `Engine.keep_in`.
 
-    Args:
-        budgeted, seeded: Whether the user chose these. If not, the file's own hold.
-        notes: JSON values that belong to the problem, and are kept when the file is made. A file
-            whose note of the same name differs is refused.
-        m: How many constraint values a result will have, if that is known.
+    `budgeted` and `seeded` say whether the user chose these. If not, the file's own hold.
     """
-    problem = describe(run, method, seeded, notes)
+    seed = seed_of(run.setup.rng) if seeded else None
+    given = describe(run.problem) | {
+        "seed": seed,
+        "notes": dict(notes),
+        "workers": run.setup.workers,
+    }
     budget, stops = run.budget.total if budgeted else None, run.record.stops
-    store = Store(_absolute("store", path), run, method)
-    store.create(problem)
-    store.load(problem)
+    store = Store(_absolute("store", path), run, measured)
+    store.create(given)
+    if revise:
+        with store.session_of_another_problem():
+            if differences(stored := store.description(), given):
+                _revise(store, stored, given)
+    store.load(given)
     if m is not None and run.record.m not in (None, m):
-        difference = f"the number of constraint values is {run.record.m} in the file, but {m} here"
-        raise store.another_problem(difference)
+        found = [Difference("the number of constraint values", str(run.record.m), str(m))]
+        raise another_problem(store.path, found, can_revise=False)
     store.update_limits(budget, stops)
     return store
 
 
-def stored_problem(path: object) -> Problem:
+def _revise(store: Store, stored: Description, given: Description) -> None:
+    """Revise the file's run to the problem of the store's own, which has not begun."""
+    old = outline_of(stored, Auto())  # which takes any problem, and needs none of the user's code
+    revision = Revision(problem=store.run.problem, measured=store.measured)
+    was, now = (each["notes"].get(MEASURED_LIMITS) for each in (stored, given))
+    if now is not None and (was != now or old.constraints):
+        were = outlined_constraints([{"lb": lb, "ub": ub} for lb, ub in was or ()], old.space)
+        revision = attrs.evolve(revision, were_measured=were)
+    seed = stored["seed"] if given["seed"] is None else given["seed"]
+    further = {"notes": stored["notes"] | given["notes"], "seed": seed}
+    store.apply(*described_revision(*store.facts(old), revision, stored, further))
+
+
+def reopen(path: object, run: Run) -> Store:
+    """Turn `run`, which was made from the `stored_problem`, into the stored one."""
+    store = Store(_absolute("path", path), run)
+    store.load(describe(run.problem))
+    return store
+
+
+def stored_problem(path: object) -> Description:
     """The problem of the run at `path`, as JSON values."""
     file = _absolute("path", path)
     database.recognise(file)
@@ -53,19 +93,20 @@ def stored_problem(path: object) -> Problem:
         return completed(Tables(connection).get("problem"), file)
 
 
-def reopen(path: object, run: Run, method: Method) -> Store:
-    """Turn `run`, which was made from the `stored_problem`, into the stored one."""
-    store = Store(_absolute("path", path), run, method)
-    store.load(describe(run, method, False, {}))
-    return store
+def read_record(path: object, run: Run) -> None:
+    """Give `run` the stored evaluations and counts. It needs no snapshot, so any method will do.
 
-
-def read_record(path: object, run: Run, method: Method) -> None:
-    """Give `run` the stored evaluations and counts. It needs no snapshot, so any method will do."""
+    The run must have been made from the `stored_problem`.
+    """
     with database.transaction(_absolute("path", path), write=False) as connection:
         database.check_pages(connection)
-        tables = Tables(connection)
-        Snapshots(run, method).rebuild(tables, tables.progress())
+        tables, problem = Tables(connection), run.problem
+        stored = outline_of(completed(tables.get("problem"), path), run.method)
+        if stored.space.variables != run.space.variables:
+            raise ValueError(f"{path} was revised while it was being read. Try again")
+        if stored.space.dropped:
+            problem = attrs.evolve(problem, space=stored.space).constrained(problem.constraints)
+        rebuild(run, problem, tables, tables.progress())
 
 
 def read_times(path: object) -> Array:

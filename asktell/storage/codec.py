@@ -55,7 +55,7 @@ def decode(data: bytes, classes: Classes, given: Mapping[str, Any]) -> Any:
         kinds = [_class_of(classes, tag, version) for tag in tags]
         value = _Reader(tags, kinds, given, buffer, version).read(head["value"])
         is_retired = isinstance(value, second_release.Retired)
-        return second_release.upgrade_run(value) if is_retired else value
+        return second_release.upgrade_run(value, given["problem"]) if is_retired else value
     except (
         ArithmeticError,
         AttributeError,

@@ -13,7 +13,7 @@ from urllib.parse import quote
 from asktell.storage import forks
 
 APPLICATION_ID = int.from_bytes(b"askt")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: Seconds to wait for another process to finish with the file.
 PATIENCE = 300.0
 # SQLite cannot be interrupted while it waits, and tries less often the longer it has waited.

@@ -5,67 +5,68 @@ Settings and fields of variables may be added within a format: what a file lacks
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from asktell.core.run import Run
-from asktell.core.settings import CHANGEABLE, Settings
+from asktell.core.problem import Problem
+from asktell.core.settings import Settings
 from asktell.errors import expected
+from asktell.problems.results.limits import Limit
 from asktell.problems.space.constraints import Constraint, listed_constraints
-from asktell.problems.space.variables import Choice, Integer, Real, Variable, label
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import Choice, Integer, Real, Variable, label, read_bounds
 from asktell.state import CLASSES, TAGS
 from asktell.storage.classes import is_own
 from asktell.storage.first_release import tag_of
 from asktell.strategies.method import Method
 from asktell.strategies.registry import METHODS, Custom, MethodLike, resolve
 
-Problem: TypeAlias = dict[str, Any]
+#: A problem as JSON values. In a file it also has the "seed", the "workers", the "notes",
+#: and after a revision the key "revised".
+Description: TypeAlias = dict[str, Any]
+
+#: The note in which `minimize` keeps the limits of the constraints that it evaluates itself.
+MEASURED_LIMITS = "the list of constraint limits"
+_STUDY_NOTE = "the list of constraints"  # every run that a study has begun has this note
 
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
-_SETTINGS = attrs.asdict(Settings())
-_KEYS = {
-    "names",
-    "variables",
-    "method",
-    "x0",
-    "seed",
-    "notes",
-    "workers",
-    "constraints",
-    *_SETTINGS,
-}
+_SETTINGS = Settings().arguments
+_DEFAULTS = {**_SETTINGS, "constraints": [], "dropped": []}
+_KEYS = {"names", "variables", "method", "x0", "seed", "notes", "workers", "revised", *_DEFAULTS}
 # Marks an option that JSON cannot hold, and that must therefore be passed again.
 _OPAQUE = "python type"
 
 
-def describe(run: Run, method: Method, seeded: bool, notes: Mapping[str, Any]) -> Problem:
-    """The problem of a run that has not begun."""
-    names, variables = run.space.names, []
-    for index, variable in enumerate(run.space.variables):
-        for value in getattr(variable, "values", ()):
-            if not _is_json(value):
-                name = f"each choice of {label(names, index)} in a stored run"
-                what = "a JSON value (a string, number, bool, None, list or dict)"
-                raise TypeError(expected(name, what, value))
-        variables.append(_describe_variable(variable))
+def describe(problem: Problem) -> Description:
+    space, settings = problem.space, problem.settings
+    limits = {each.name: [each.low, each.high, each.tolerance] for each in settings.limits}
     return {
-        "names": names,
-        "variables": variables,
-        "method": _describe_method(method),
-        "x0": None if run.planner.x0 is None else run.planner.x0.tolist(),
-        "seed": _seed(run) if seeded else None,
-        "notes": dict(notes),
-        "workers": run.setup.workers,
-        "constraints": [_describe_constraint(each) for each in run.constraints],
-        **attrs.asdict(run.record.settings),
+        "names": space.names,
+        "variables": [_describe_variable(each) for each in space.variables],
+        "dropped": [[index, list(values)] for index, values in space.dropped.items()],
+        "method": describe_method(problem.method),
+        "x0": None if problem.x0 is None else problem.x0.tolist(),
+        "constraints": [_describe_constraint(each) for each in problem.constraints],
+        **settings.arguments,
+        "limits": limits,
     }
 
 
-def completed(stored: Problem, path: object) -> Problem:
+def check_storable(space: Space) -> None:
+    """Refuse a choice whose values a file cannot hold."""
+    for index, variable in enumerate(space.recorded):
+        for value in getattr(variable, "values", ()):
+            if not _is_json(value):
+                name = f"each choice of {label(space.names, index)} in a stored run"
+                what = "a JSON value (a string, number, bool, None, list or dict)"
+                raise TypeError(expected(name, what, value))
+
+
+def completed(stored: Description, path: object) -> Description:
     """A problem from the file at `path`, with defaults for what was added since it was written."""
     unknown_keys = set(stored) - _KEYS
     for each in stored["variables"]:
@@ -79,49 +80,114 @@ def completed(stored: Problem, path: object) -> Problem:
             "upgrade asktell"
         )
     variables = [_describe_variable(_restore_variable(each)) for each in stored["variables"]]
-    return _SETTINGS | {"constraints": []} | stored | {"variables": variables}
+    return _DEFAULTS | stored | {"variables": variables}
 
 
-def differences(stored: Problem, given: Problem) -> Iterator[str]:
-    """A phrase for each difference that keeps `given` from continuing the run of `stored`."""
-    counts = len(stored["variables"]), len(given["variables"])
-    pairs: list[tuple[str, Any, Any]] = [("the number of variables", *counts)]
-    pairs += [("the list of names", stored["names"], given["names"])]
-    for index, both in enumerate(zip(stored["variables"], given["variables"], strict=False)):
-        pairs.append((label(stored["names"], index), *both))
-    pairs.append(("method", _without_defaults(stored["method"]), given["method"]))
-    keys = [*sorted(_SETTINGS.keys() - CHANGEABLE), "x0", "constraints"]
-    if given["seed"] is not None:
-        keys.append("seed")
-    pairs += [(key, stored[key], given[key]) for key in keys]
-    notes = stored["notes"]
-    pairs += [(key, notes[key], note) for key, note in given["notes"].items() if key in notes]
-    for name, *values in pairs:
-        there, here = (json.dumps(value, sort_keys=True) for value in values)
-        if there != here:
-            yield f"{name} is {there} in the file, but {here} here"
+def is_of_study(description: Description) -> bool:
+    return _STUDY_NOTE in description.get("notes", ())
 
 
-def arguments(problem: Problem) -> dict[str, Any]:
-    """The arguments of `Optimizer` that describe `problem`, but for its method."""
-    variables = [_restore_variable(each) for each in problem["variables"]]
-    names = problem["names"]
+def without_names(description: Description) -> Description:
+    """The same problem, for a caller that tells values and constraints by their positions.
+
+    Since release 0.1, a program may work in that way on the run of a study.
+    """
+    flags = [sign < 0 for sign in settings_of(description).signs]
+    maximize = flags if len(flags) > 1 else flags[0]
+    return description | {"objectives": len(flags), "maximize": maximize, "limits": {}}
+
+
+def arguments(description: Description) -> dict[str, Any]:
+    """The arguments of `Optimizer` that describe the problem, but for its method."""
+    variables = [_restore_variable(each) for each in description["variables"]]
+    names, constraints = description["names"], description["constraints"]
     return {
         "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
-        **{key: problem[key] for key in ("x0", "workers", *_SETTINGS)},
-        "constraints": [SimpleNamespace(**each) for each in problem["constraints"] if "A" in each],
+        **{key: description[key] for key in ("x0", "workers")},
+        **settings_of(description).arguments,
+        "constraints": [SimpleNamespace(**each) for each in constraints if "A" in each],
     }
 
 
-def constraints_of(problem: Problem, given: Any) -> Any:
-    """The constraints of `problem`, from what the user has passed again if any is a function."""
-    stored = problem["constraints"]
+def settings_of(description: Description) -> Settings:
+    limits = {name: Limit(name, *ends) for name, ends in description["limits"].items()}
+    return Settings.read(**{key: description[key] for key in _SETTINGS} | {"limits": limits})
+
+
+def outline_of(description: Description, method: Method) -> Problem:
+    """The problem without a region, and with `method`. Its constraints lack their functions."""
+    variables = read_bounds([_restore_variable(each) for each in description["variables"]])[0]
+    space = Space(variables, description["names"], dropped=dict(description["dropped"]))
+    x0 = None if description["x0"] is None else np.array(description["x0"], float)
+    constraints = outlined_constraints(description["constraints"], space)
+    return Problem(space, settings_of(description), method, x0, constraints)
+
+
+def outlined_constraints(
+    stored: Sequence[Mapping[str, Any]], space: Space
+) -> tuple[Constraint, ...]:
+    """The described constraints. One that is not linear has neither a matrix nor a function."""
+    return tuple(
+        Constraint(
+            space,
+            space.box,
+            f"constraints[{index}]",
+            np.array(each["lb"], float),
+            np.array(each["ub"], float),
+            matrix=np.array(each["A"], float) if "A" in each else None,
+            keep_feasible=each.get("keep_feasible", False),
+        )
+        for index, each in enumerate(stored)
+    )
+
+
+def revised_problem(
+    description: Description, known: Problem, measured: Sequence[Constraint]
+) -> Problem:
+    """The problem of a revised run, with the user's code from the problem that is `known` here.
+
+    Raises:
+        ValueError: If it needs other code than that.
+    """
+    if is_of_study(description) and not known.settings.required:
+        description = without_names(description)
+    own, method = describe(known), known.method
+    if without_defaults(description["method"]) != own["method"]:
+        method = method_of(description)
+    outline = outline_of(description | {"history": known.settings.history}, method)
+    constraints = list(outline.constraints)
+    for index, stored in enumerate(description["constraints"]):
+        if "A" not in stored:
+            if own["constraints"][index : index + 1] != [stored]:
+                raise ValueError(
+                    "the run's constraints have been revised elsewhere, and are functions: "
+                    "open it again, and pass them as constraints="
+                )
+            constraints[index] = known.constraints[index]
+    space = outline.space
+    labels = known.space.labels if len(known.space.variables) == len(space.variables) else None
+    space = Space(space.variables, space.names, space.names or labels, space.dropped)
+    return attrs.evolve(outline, space=space).constrained(constraints, measured)
+
+
+def seed_of(rng: np.random.Generator) -> Any:
+    """The seed of a run's generator, as JSON."""
+    seeds: Any = rng.bit_generator.seed_seq
+    entropy = np.asarray(seeds.entropy, object).tolist()
+    return json.loads(
+        json.dumps([entropy, seeds.spawn_key] if seeds.spawn_key else entropy, default=int)
+    )
+
+
+def constraints_of(description: Description, given: Any) -> Any:
+    """The constraints of a problem, from what the user has passed again if any is a function."""
+    stored = description["constraints"]
     if given is None:
         if not all("A" in each for each in stored):
             raise ValueError(
                 "the run has constraints that are functions: pass them again as constraints="
             )
-        return arguments(problem)["constraints"]
+        return arguments(description)["constraints"]
     given = listed_constraints(given)
     if len(given) != len(stored):
         raise ValueError(
@@ -137,15 +203,17 @@ def constraints_of(problem: Problem, given: Any) -> Any:
 
 
 def method_of(
-    problem: Problem, method: MethodLike | None = None, options: Mapping[str, Any] | None = None
+    description: Description,
+    method: MethodLike | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Method:
-    """The method of `problem`, made with what the user has passed again."""
-    return _restore_method(problem["method"], method, options)
+    """The method of a problem, made with what the user has passed again."""
+    return _restore_method(description["method"], method, options)
 
 
-def method_name(problem: Problem) -> str:
+def method_name(description: Description) -> str:
     """The name that the user chose the method by, also if it is polished."""
-    stored = problem["method"]
+    stored = description["method"]
     wrapped = stored["options"].get("method")
     if isinstance(wrapped, dict) and wrapped.get(_OPAQUE) == "Method":
         stored = wrapped["value"]
@@ -181,16 +249,7 @@ def _restore_variable(stored: dict[str, Any]) -> Variable:
     return variable
 
 
-def _seed(run: Run) -> Any:
-    """The seed of the run's generator, as JSON."""
-    seeds: Any = run.setup.rng.bit_generator.seed_seq
-    entropy = np.asarray(seeds.entropy, object).tolist()
-    return json.loads(
-        json.dumps([entropy, seeds.spawn_key] if seeds.spawn_key else entropy, default=int)
-    )
-
-
-def _describe_method(method: Method) -> dict[str, Any]:
+def describe_method(method: Method) -> dict[str, Any]:
     # Defaults are left out, so that the same call resumes under a release with other defaults.
     kind: type = type(method)
     options = {
@@ -206,10 +265,10 @@ def _describe_method(method: Method) -> dict[str, Any]:
     return {"name": name, "options": described} | ({} if is_own(kind) else {"user": True})
 
 
-def _without_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+def without_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     """`stored` without the options that have become defaults since it was written."""
     try:
-        return _describe_method(_restore_method(stored, None, None))
+        return describe_method(_restore_method(stored, None, None))
     except (TypeError, ValueError):  # it needs something of the user's
         return stored | {"name": tag_of(stored["name"])}
 
@@ -217,7 +276,7 @@ def _without_defaults(stored: dict[str, Any]) -> dict[str, Any]:
 def _describe(option: Any) -> Any:
     """A method's option as JSON. Of a value that JSON cannot hold, at least its type is noted."""
     if isinstance(option, Method):
-        return {_OPAQUE: "Method", "value": _describe_method(option)}
+        return {_OPAQUE: "Method", "value": describe_method(option)}
     if _is_json(option):
         return option
     if isinstance(option, np.ndarray | np.generic):

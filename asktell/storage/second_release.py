@@ -15,6 +15,7 @@ from asktell.core.fits.probing import Prober
 from asktell.core.front import Front
 from asktell.core.noise.estimator import Estimator
 from asktell.core.planner import Planner
+from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.core.search import Search
 from asktell.strategies.pending import Pending
@@ -76,7 +77,7 @@ def upgrade(tag: str, old: dict[str, Any], shared: dict[str, Any]) -> dict[str, 
     return new
 
 
-def upgrade_run(old: Any) -> Run:
+def upgrade_run(old: Any, problem: Problem) -> Run:
     """Today's run for a `Retired` one."""
     wrappers, strategy = {}, old.strategy
     while isinstance(strategy, Retired):
@@ -114,9 +115,9 @@ def upgrade_run(old: Any) -> Run:
         planner.out[id] = (OpenBatch(each.point[None], each.x[None], are_probes=are_probes), 0)
     if old.batch is not None:
         _open_batches(planner, old.batch, wrappers)
-    fields = ("space", "method", "budget", "record", "cache", "released")
+    fields = ("budget", "record", "cache", "released")
     kept = {name: getattr(old, name) for name in fields}
-    return _made(Run, **kept, planner=planner, constraints=old.constraints or ())
+    return _made(Run, **kept, problem=problem, planner=planner, outside={}, withdrawn=[])
 
 
 def _open_batches(planner: Planner, old: Any, wrappers: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import secrets
 import sqlite3
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,24 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import Answer, Answers, Told
+from asktell.core.changes import discarded_ids
+from asktell.core.edits.facts import Edit, Facts, edited
+from asktell.core.history import History
+from asktell.core.log import Log
+from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.core.settings import Stops
+from asktell.problems.space.constraints import Constraint
 from asktell.storage import database
 from asktell.storage.classes import Classes
 from asktell.storage.codec import Outdated, decode, encode
+from asktell.storage.differences import another_problem, differences
 from asktell.storage.first_release import upgrade_move
-from asktell.storage.problem import Problem, completed, differences
-from asktell.storage.snapshots import Snapshots
-from asktell.storage.tables import Tables, Told
-from asktell.strategies.method import Method
+from asktell.storage.problem import Description, check_storable, completed, revised_problem
+from asktell.storage.snapshots import Snapshots, rebuild, stored_facts
+from asktell.storage.tables import Tables
+from asktell.strategies.protocol import Budget
 
 _MOVES: dict[str, Callable[..., Any]] = {
     "ask": Run.hand_out,
@@ -30,6 +37,7 @@ _MOVES: dict[str, Callable[..., Any]] = {
     "release": Run.release,
     "add": Run.add,
     "plan": Run.plan,
+    "relocate": Run.relocate,
 }
 # Opening replays the moves made since the snapshot, so they are kept to this many.
 _MOST_MOVES = 500
@@ -46,17 +54,24 @@ class Store:
 
     Planning comes after the commit, so a fault in it costs no result. A replayed plan may round
     differently on another machine, so a snapshot is taken before any newly planned point goes out.
+
+    Attributes:
+        measured: The constraints on x whose values are told, which may shape the run's region.
+        before_asking: Is called before a point goes out, and may raise to prevent that.
     """
 
-    def __init__(self, path: Path, run: Run, method: Method) -> None:
-        self.path = path
-        self.run = run
-        self._snapshots = Snapshots(run, method)
+    def __init__(self, path: Path, run: Run, measured: Sequence[Constraint] = ()) -> None:
+        self.path, self.run, self.measured = path, run, measured
+        self.before_asking: Callable[[], None] = lambda: None
+        self._snapshots = Snapshots(run)
+        # The problems that this process has had, by the random token that a revision gives each.
+        self._problems: dict[int | None, Problem] = {None: run.problem}
         self._tables: Tables  # of the session that is open
         self._in_session = False
         self._revision = _UNKNOWN  # the one that `run` is at
         # The file's row of that name. It has the `_counts`, the latest "revision", that of the
-        # "snapshot", that of the last retry ("renumbered"), and a random "token" for this run.
+        # "snapshot", that of the last change to earlier results ("renumbered"), a random "token"
+        # for this run, and that of its "problem".
         self._progress: dict[str, Any] = {}
         self._moves: list[tuple[str, bytes]] = []  # made in this session
         self._snapshot_due = False
@@ -65,13 +80,14 @@ class Store:
         # strategy raises, it is replaced with a warning.
         self._inherited = False
 
-    def create(self, problem: Problem) -> None:
+    def create(self, description: Description) -> None:
         """Make the file, unless it is there."""
+        check_storable(self.run.space)
 
         def fill(connection: sqlite3.Connection) -> None:
             tables = Tables(connection)
             tables.create()
-            tables.put("problem", problem)
+            tables.put("problem", description)
             # Any reader of JSON holds 52 bits exactly.
             first = {"token": secrets.randbits(52), "stated_budget": self.run.budget.total}
             tables.put("progress", first | self._counts() | {"revision": 0, "snapshot": 0})
@@ -79,22 +95,45 @@ class Store:
 
         database.create(self.path, fill)
 
-    def load(self, problem: Problem) -> None:
-        """Check the whole file, and take the run from it if it holds `problem`."""
+    def load(self, description: Description) -> None:
+        """Check the whole file, and take the run from it if it holds the described problem."""
         with database.transaction(self.path, write=False) as connection:
             database.check_pages(connection)
-            tables = Tables(connection)
-            stored = completed(tables.get("problem"), self.path)
-            if difference := next(differences(stored, problem), None):
-                raise self.another_problem(difference)
-            self._inherited = tables.progress()["issued"] > 0
-            self._catch_up(tables)
+            self._tables = Tables(connection)
+            if found := differences(self.description(), description):
+                raise another_problem(self.path, found, can_revise=True)
+            self._inherited = self._tables.progress()["issued"] > 0
+            self._catch_up(self._tables)
 
-    def another_problem(self, difference: str) -> ValueError:
-        return ValueError(
-            f"{self.path} holds another problem: {difference}. "
-            "Use another file, or the settings that the run began with"
-        )
+    def description(self) -> Description:
+        """The file's problem. Like `facts` and `apply`, it needs an open session."""
+        return completed(self._tables.get("problem"), self.path)
+
+    def facts(self, problem: Problem) -> tuple[Facts, History]:
+        """The facts and all the results of the file, whose problem is `problem`."""
+        log = Log(problem.space, attrs.evolve(problem.settings, history=True))
+        for told in self._tables.told(0, self._progress["told"]):
+            log.append(told.ids, told.x, told.answers)
+        return stored_facts(problem, self._tables, self._progress), log.view()
+
+    def apply(self, edit: Edit, description: Description | None = None) -> None:
+        """Make an `edit`, and write it. A revision also has the new `description`."""
+        run = edited(self.run, edit)
+        check_storable(run.space)
+        self._begin_change(snapshot=True)
+        tables, progress, changes = self._tables, self._progress, edit.facts.changes
+        tables.put_changes(changes, progress["changes"])
+        tables.delete(discarded_ids(changes[progress["changes"] :]))
+        tables.put_told(edit.results[edit.first :], edit.first)
+        if description is not None:
+            tables.put("problem", description)
+            tables.put_points(edit.facts.untold)
+            progress["problem"] = secrets.randbits(52)
+            self._problems[progress["problem"]] = run.problem
+        progress["renumbered"] = progress["revision"] + 1
+        self.run.become(run)
+        self._snapshots = Snapshots(self.run)
+        progress.update(self._counts())
 
     def update_limits(self, budget: int | None, stops: Stops) -> None:
         """Take the limits of a call that resumes. The same budget again does not undo `extend`."""
@@ -122,17 +161,29 @@ class Store:
         if write and self.run.planner.plan_is_due:
             self._plan()
 
+    @contextmanager
+    def session_of_another_problem(self) -> Iterator[None]:
+        """Lock the file without reading its run into `run`. Only `apply` may change it then."""
+        with self._transaction(write=True, catch_up=False):
+            database.check_pages(self._tables.connection)
+            yield
+        self._revision = _UNKNOWN
+
     def invalidate(self) -> None:
         """Read the run from the file again, whatever was under way."""
         self._in_session, self._revision = False, _UNKNOWN
 
     @contextmanager
-    def _transaction(self, write: bool) -> Iterator[None]:
+    def _transaction(self, write: bool, catch_up: bool = True) -> Iterator[None]:
         self._in_session, self._moves = True, []
         try:
             with database.transaction(self.path, write=write) as connection:
                 self._tables = Tables(connection)
-                self._catch_up(self._tables)
+                if catch_up:
+                    self._catch_up(self._tables)
+                else:
+                    self._progress = self._tables.progress()
+                    self._revision = self._progress["revision"]
                 yield
                 if self._revision == _UNKNOWN:
                     self._save()
@@ -161,6 +212,7 @@ class Store:
         return int(ids[0]) if len(ids) else None
 
     def hand_out(self, count: int | None) -> tuple[Indices, Array]:
+        self.before_asking()
         if self.run.done or (count is None and self.run.waiting):
             return self.run.hand_out(count)  # which is nothing
         run = self.run
@@ -196,6 +248,20 @@ class Store:
         if ids:
             self._move("release", ids)
             self._tables.put_released(ids)
+
+    def enqueue(self, x: Array) -> list[int]:
+        self._begin_change(snapshot=True)
+        ids = self.run.enqueue(x)
+        self._tables.put_pending(np.array(ids), x)
+        self._tables.put_released(ids)
+        return ids
+
+    def relocate(self, ids: list[int], x: Array, excluded: list[bool]) -> None:
+        self._move("relocate", ids, x, excluded)
+
+    def set_labels(self, labels: dict[str, list[str]]) -> None:
+        self._begin_change(snapshot=True)
+        self.run.set_labels(labels)
 
     def retry(self, ids: list[int]) -> None:
         self._begin_change(snapshot=True)
@@ -239,6 +305,8 @@ class Store:
             **attrs.asdict(run.record.stops),
             "issued": run.budget.spent,
             "told": run.record.told,
+            "withdrawn": len(run.withdrawn),
+            "changes": len(run.record.log.changes),
             "steps": run.planner.batches + int(run.planner.plan_is_due),
         }
 
@@ -253,9 +321,8 @@ class Store:
         for kind, data in entries:
             progress["revision"] += 1
             self._tables.put_state(progress["revision"], kind, data)
-        self._tables.put(
-            "progress", progress | self._counts() | {"ended": self.run.planner.has_converged}
-        )
+        others = {"ended": self.run.planner.has_converged, "labels": self.run.record.log.labels}
+        self._tables.put("progress", progress | self._counts() | others)
         self._snapshot_due = False
 
     def _catch_up(self, tables: Tables) -> None:
@@ -268,17 +335,27 @@ class Store:
             return
         # A file that is behind this process has been put back from a copy.
         behind = progress["revision"] < self._revision
-        # Since a retry, the positions of results are no longer those in this process's log.
+        # Since a retry or an edit, the file's results are no longer those in this process's log.
         renumbered = progress.get("renumbered", 0) > self._revision
         since = _UNKNOWN if self._snapshot_due or behind or renumbered else self._revision
         self._revision, self._snapshot_due = _UNKNOWN, False
+        self._follow_problem(progress["problem"])
         try:
             self._replay(tables, since)
         except Outdated as reason:
-            self._snapshots.rebuild(tables, progress)
+            rebuild(self.run, self.run.problem, tables, progress)
             self._snapshot_due = True
             self._warn(str(reason))
         self._revision = progress["revision"]
+
+    def _follow_problem(self, token: int | None) -> None:
+        """Replace the run by an empty one of the file's problem, unless it has that problem."""
+        run = self.run
+        if token not in self._problems:
+            self._problems[token] = revised_problem(self.description(), run.problem, self.measured)
+        if (problem := self._problems[token]) is not run.problem:
+            run.become(Run(problem, Stops(), Budget(1), run.setup.rng, run.setup.workers))
+            self._snapshots = Snapshots(run)
 
     def _warn(self, reason: str) -> None:
         self._inherited = False
@@ -298,7 +375,7 @@ class Store:
         start = run.record.told
         for _, kind, data in entries:
             if kind == "snapshot":
-                self._snapshots.restore(data, tables, afresh=since == _UNKNOWN)
+                self._snapshots.restore(data, tables, progress, afresh=since == _UNKNOWN)
                 start = run.record.told
             elif kind in _MOVES:
                 self._replay_move(kind, upgrade_move(kind, decode(data, Classes(), {})))
@@ -306,12 +383,11 @@ class Store:
                 raise Outdated(f"it has the unknown move {kind!r}")
         for _ in tables.told(start, progress["told"]):
             pass  # reading checks them
-        untold = [(id, x.tobytes(), released) for id, x, released in tables.untold()]
-        released = set(run.released)
-        awaited = sorted({*run.pending(), *released})
-        if self._counts().items() - progress.items() or untold != [
-            (id, run.x_of(id).tobytes(), id in released) for id in awaited
-        ]:
+        stored, own = (
+            [(id, x.tobytes(), released) for id, x, released in each.untold()]
+            for each in (tables, run)
+        )
+        if not self._counts().items() <= progress.items() or stored != own:
             raise Outdated("it disagrees with the evaluations")
 
     def _replay_move(self, kind: str, arguments: tuple[Any, ...]) -> None:

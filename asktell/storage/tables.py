@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import Answers, Told
+from asktell.core.changes import Change
 from asktell.core.settings import Stops
 from asktell.storage.database import Damaged
 
@@ -45,23 +46,30 @@ _TO_FORMAT_2 = (
     "CREATE TABLE retried AS SELECT * FROM evaluations WHERE 0",
     "PRAGMA user_version = 2",
 )
+_NEW_IN_FORMAT_3 = ("excluded INTEGER", "seed INTEGER", "stderr REAL", "fidelity TEXT")
+_TO_FORMAT_3 = (
+    *(
+        f"ALTER TABLE {table} ADD COLUMN {column}"
+        for table in ("evaluations", "retried")
+        for column in _NEW_IN_FORMAT_3
+    ),
+    """CREATE TABLE changes (
+        number INTEGER PRIMARY KEY,
+        json TEXT NOT NULL,
+        checksum INTEGER NOT NULL
+    )""",
+    "PRAGMA user_version = 3",
+)
+#: The statements that bring a file from each format to the next.
+_MIGRATIONS = {1: _TO_FORMAT_2, 2: _TO_FORMAT_3}
+# What a reader takes for the columns that came with each format.
+_NEWER_COLUMNS = {
+    1: "NULL, NULL, NULL, NULL",
+    2: "vector, CAST(outputs AS BLOB), CAST(note AS BLOB), NULL",
+    3: "vector, CAST(outputs AS BLOB), CAST(note AS BLOB), CAST(excluded AS BLOB)",
+}
 _FLOAT = "<f8"
 _BLOCK = 1000  # rows read at once, each of which may hold a long vector
-
-
-@attrs.frozen(eq=False)
-class Told:
-    """`k` results in the order told."""
-
-    ids: Indices
-    x: Array
-    answers: Answers
-
-    def __getitem__(self, rows: slice) -> "Told":
-        return Told(self.ids[rows], self.x[rows], self.answers[rows])
-
-    def __iter__(self) -> Iterator[tuple[int, Array, Answer]]:
-        return zip(self.ids.tolist(), self.x, self.answers, strict=True)
 
 
 class Tables:
@@ -71,7 +79,7 @@ class Tables:
         self.connection = connection
 
     def create(self) -> None:
-        for statement in (*_FORMAT_1, *_TO_FORMAT_2):
+        for statement in (*_FORMAT_1, *_TO_FORMAT_2, *_TO_FORMAT_3):
             self.connection.execute(statement)
 
     @property
@@ -80,8 +88,8 @@ class Tables:
 
     def migrate(self) -> None:
         """Bring the file to today's format, as part of the transaction that is open."""
-        if self.format == 1:
-            for statement in _TO_FORMAT_2:
+        while statements := _MIGRATIONS.get(self.format):
+            for statement in statements:
                 self.connection.execute(statement)
 
     def get(self, key: str) -> Any:
@@ -91,8 +99,9 @@ class Tables:
         return json.loads(_verified(f"its {key}", data, checksum))
 
     def progress(self) -> dict[str, Any]:
-        """The counts and limits, with defaults for the stops that the file does not name."""
-        return attrs.asdict(Stops()) | dict(self.get("progress"))
+        """The counts and limits, with defaults for those that the file does not name."""
+        defaults = {"withdrawn": 0, "changes": 0, "labels": {}, "problem": None}
+        return attrs.asdict(Stops()) | defaults | dict(self.get("progress"))
 
     def put(self, key: str, value: Any) -> None:
         text = json.dumps(value)
@@ -101,6 +110,21 @@ class Tables:
             "DO UPDATE SET json = excluded.json, checksum = excluded.checksum",
             (key, text, zlib.crc32(text.encode())),
         )
+
+    def changes(self, count: int) -> list[Change]:
+        """The run's revisions and corrections, of which it should have `count`."""
+        query = "SELECT CAST(json AS BLOB), checksum FROM changes ORDER BY number"
+        rows = self.connection.execute(query).fetchall() if count else []
+        if len(rows) != count:
+            raise Damaged("some of its revisions and corrections are missing")
+        return [Change(**json.loads(_verified("a change", *row))) for row in rows]
+
+    def put_changes(self, changes: list[Change], first: int) -> None:
+        """Write the `changes` from number `first` on."""
+        for number, change in enumerate(changes[first:], first):
+            text = json.dumps(attrs.asdict(change))
+            row = (number, text, zlib.crc32(text.encode()))
+            self.connection.execute("INSERT INTO changes VALUES (?, ?, ?)", row)
 
     def state_since(self, revision: int) -> list[tuple[int, str, bytes]]:
         """The revision, kind and data of each later entry: a snapshot, or a move made after it."""
@@ -126,12 +150,21 @@ class Tables:
             ((id, point, now, _checksum(id, point)) for id, point in points),
         )
 
+    def put_points(self, untold: list[tuple[int, Array, bool]]) -> None:
+        """Write the x of points that have no result, after the variables have been revised."""
+        rows = [(point := _pack(x), _checksum(id, point), id) for id, x, _ in untold]
+        self.connection.executemany("UPDATE evaluations SET x = ?, checksum = ? WHERE id = ?", rows)
+
+    def delete(self, ids: list[int]) -> None:
+        """Take out results. The later ones must then be written again, to close the gaps."""
+        self.connection.executemany("DELETE FROM evaluations WHERE id = ?", ([id] for id in ids))
+
     def put_released(self, ids: list[int]) -> None:
         query = "UPDATE evaluations SET status = 'released' WHERE id = ?"
         self.connection.executemany(query, ([id] for id in ids))
 
     def put_told(self, told: Told, first: int) -> None:
-        """Record results, at the positions from `first` on."""
+        """Record results, at the positions from `first` on. One that is there keeps its time."""
         now, rows = time.time(), []
         for position, (id, x, answer) in enumerate(told, first):
             failed = math.isnan(answer.value)
@@ -142,14 +175,18 @@ class Tables:
                 None if answer.vector is None else _pack(answer.vector),
             )
             texts = (json.dumps(answer.outputs) if answer.outputs else None, answer.note)
-            checksum = _checksum(id, *numbers, *(text and text.encode() for text in texts))
-            status = "failed" if failed else "ok"
-            rows.append((id, position, status, *numbers, *texts, now, checksum))
-        columns = "position, status, x, value, constraints, vector, outputs, note, told, checksum"
+            excluded = "1" if answer.excluded else None
+            encoded = (text and text.encode() for text in (*texts, excluded))
+            checksum, status = _checksum(id, *numbers, *encoded), "failed" if failed else "ok"
+            rows.append((id, now, position, status, *numbers, *texts, excluded, checksum))
+        columns = (
+            "position, status, x, value, constraints, vector, outputs, note, excluded, checksum"
+        )
+        # In SQLite's upsert, the table "excluded" is the row that was to be inserted.
         changes = ", ".join(f"{name} = excluded.{name}" for name in columns.split(", "))
         self.connection.executemany(
-            f"INSERT INTO evaluations (id, {columns}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) "
-            f"ON CONFLICT (id) DO UPDATE SET {changes}",
+            f"INSERT INTO evaluations (id, told, {columns}) VALUES ({', '.join('?' * 12)}) "
+            f"ON CONFLICT (id) DO UPDATE SET told = coalesce(told, excluded.told), {changes}",
             rows,
         )
 
@@ -177,24 +214,25 @@ class Tables:
         """The results at the positions from `start` up to `stop`, in blocks."""
         for first in range(start, stop, _BLOCK):
             last = min(stop, first + _BLOCK)
-            newer = "vector, CAST(outputs AS BLOB), CAST(note AS BLOB)"
             rows = self.connection.execute(
-                "SELECT checksum, id, x, value, constraints, "
-                f"{'NULL, NULL, NULL' if self.format == 1 else newer} FROM evaluations "
-                "WHERE position >= ? AND position < ? ORDER BY position",
+                f"SELECT checksum, id, x, value, constraints, {_NEWER_COLUMNS[self.format]} "
+                "FROM evaluations WHERE position >= ? AND position < ? ORDER BY position",
                 (first, last),
             ).fetchall()
             if len(rows) != last - first:
                 raise Damaged("some of its evaluations are missing")
             for row in rows:
                 _verify_evaluation(*row)
-            _, ids, x, values, constraints, vectors, outputs, notes = zip(*rows, strict=True)
+            _, ids, x, values, constraints, vectors, outputs, notes, excluded = zip(
+                *rows, strict=True
+            )
             answers = Answers(
                 np.array(values, float),
                 _table(constraints),
                 _table(vectors),
                 [each and json.loads(each) for each in outputs] if any(outputs) else None,
                 [each and each.decode() for each in notes] if any(notes) else None,
+                list(map(bool, excluded)) if any(excluded) else None,
             )
             yield Told(np.array(ids, np.intp), _unpack(x), answers)
 

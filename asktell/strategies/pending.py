@@ -1,12 +1,12 @@
 """The table of points that a strategy has proposed, and whose results have not come back."""
 
 from collections.abc import Callable, Iterator
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.state import state
+from asktell.state import TAGS, state
 
 Owner = TypeVar("Owner")
 Default = TypeVar("Default")
@@ -61,7 +61,31 @@ class Pending(Generic[Owner]):
         """`pop` for each of `(k, n)` points."""
         return [self.pop(point, default) for point in points]
 
+    def move_pending(self, asked: Array, actual: Array) -> None:
+        """Let the owner of the point `asked`, if it has one, wait for `actual` in its place."""
+        if asked in self:
+            self.add(actual, cast(Owner, self.pop(asked, None)))
+
     def reassign(self, new_owner: Callable[[Owner], Owner]) -> None:
         """Replace each owner by `new_owner(owner)`."""
         for owners in self.owners.values():
             owners[:] = map(new_owner, owners)
+
+
+def move_pending(search: object, asked: Array, actual: Array) -> None:
+    """Call `move_pending` on each part of `search`, at any depth, that waits for points.
+
+    A stream knows its results by their points, so it must learn that one was run at another.
+    """
+    parts: list[Any] = [search]
+    seen = set()
+    while parts:
+        if id(part := parts.pop()) in seen:
+            continue
+        seen.add(id(part))
+        if hasattr(part, "move_pending"):
+            part.move_pending(asked, actual)
+        if isinstance(part, list):
+            parts += part
+        elif type(part) in TAGS:
+            parts += getattr(part, "__dict__", {}).values()

@@ -182,6 +182,12 @@ class Streaming(Strategy):
     def propose(self, count: int | None) -> Array:
         """`count` points, or with None as many as suit the idle workers; none at its end."""
 
+    def inform(self, results: Results) -> None:
+        """Take all the results that cannot be the answer, which only a model may learn from.
+
+        Their points may lie outside the box. A later call repeats them.
+        """
+
     @final
     def ask(self) -> Array:
         return self.propose(None)

@@ -63,6 +63,12 @@ class Batched(Streaming):
         if not self.missing:
             self._close()
 
+    def move_pending(self, asked: Array, actual: Array) -> None:
+        """Wait for `actual` in place of `asked`, if that is a point of the batch."""
+        if len(rows := np.flatnonzero((self.batch[: self.handed] == asked).all(axis=1))):
+            self.batch = self.batch.copy()
+            self.batch[rows[-1]] = actual
+
     def give_up(self) -> None:
         """Go on without the points that are still out, as if they had failed."""
         self.told.append(Results.of(self.batch, np.full(len(self.batch), np.inf)))

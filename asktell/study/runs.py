@@ -10,7 +10,7 @@ import attrs
 from asktell.optimizer import Optimizer, engine_of
 from asktell.problems.results.limits import constraint_count
 from asktell.storage.access import read_record, stored_problem
-from asktell.storage.problem import Problem, arguments, constraints_of, method_name, method_of
+from asktell.storage.problem import Description, arguments, constraints_of, method_name, method_of
 from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
 from asktell.study.known_constraints import known_constraints
@@ -33,7 +33,7 @@ def start_run(study: Study) -> StudyRun:
                 "To have one, export the run, name another store, and add the rows",
                 stacklevel=1,
             )
-    return StudyRun(optimizer, schema, engine.method.name, study.store, study)
+    return StudyRun(optimizer, schema, engine.run.method.name, study.store, study)
 
 
 def open_run(path: Path, *, start: bool = False) -> StudyRun:
@@ -56,7 +56,7 @@ def read_run(path: Path) -> StudyRun:
             constraints = _constraints(problem, schema)
     optimizer = _new_optimizer(problem, "auto", constraints)  # "auto" accepts any problem
     engine = engine_of(optimizer)
-    read_record(store, engine.run, engine.method)
+    read_record(store, engine.run)
     return StudyRun(optimizer, schema, method_name(problem), store, study)
 
 
@@ -78,7 +78,7 @@ def _has_begun(store: Path) -> bool:
     return store.is_file() and store.stat().st_size > 0
 
 
-def _find(path: Path) -> tuple[Path, Problem, Study | None]:
+def _find(path: Path) -> tuple[Path, Description, Study | None]:
     """Return the stored file, the problem stored in it, and the study if `path` is one."""
     study = None
     if _is_study(path):
@@ -91,7 +91,7 @@ def _find(path: Path) -> tuple[Path, Problem, Study | None]:
     return path, stored_problem(path), study
 
 
-def _schema(problem: Problem, study: Study | None) -> StudySchema | None:
+def _schema(problem: Description, study: Study | None) -> StudySchema | None:
     """Return the study's schema, or the stored one if the study was edited to contradict it."""
     stored = StudySchema.from_notes(problem["notes"], problem["names"] or ())
     if study is None or stored is None:  # a run that was begun from Python has no stored schema
@@ -102,14 +102,14 @@ def _schema(problem: Problem, study: Study | None) -> StudySchema | None:
     return attrs.evolve(study.schema, limits=stored.limits)
 
 
-def _constraints(problem: Problem, schema: StudySchema | None) -> Any:
+def _constraints(problem: Description, schema: StudySchema | None) -> Any:
     """The run's known constraints, from its study's formulas or else from its file."""
     if schema is not None and schema.known_limits:
         return known_constraints(schema, arguments(problem)["bounds"])
     return constraints_of(problem, None)
 
 
-def _new_optimizer(problem: Problem, method: MethodLike, constraints: object) -> Optimizer:
+def _new_optimizer(problem: Description, method: MethodLike, constraints: object) -> Optimizer:
     """Return an optimizer for a stored problem, with no results yet."""
     # The file has every evaluation, also of a run that was begun with `history=False`.
     keywords: dict[str, Any] = arguments(problem | {"history": True}) | {"constraints": constraints}

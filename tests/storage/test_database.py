@@ -216,7 +216,7 @@ class TestOtherFiles:
     @pytest.mark.parametrize(
         ("statement", "reason"),
         [
-            ("PRAGMA user_version = 3", "newer format 3"),
+            ("PRAGMA user_version = 4", "newer format 4"),
             ("DROP TABLE evaluations", "damaged"),
             ("DELETE FROM run", "damaged"),
             ("DELETE FROM evaluations WHERE id = 7", "damaged: some of its evaluations"),

@@ -1,4 +1,4 @@
-"""Format 1 becomes format 2 at the first change, and never halfway."""
+"""An earlier format becomes the present one at the first change, and never halfway."""
 
 import json
 import os
@@ -33,7 +33,7 @@ def test_only_a_change_migrates(path):
         optimizer.tell(999, 1.0)
     assert path.read_bytes() == OLD.read_bytes()
     optimizer.tell(optimizer.pending[0], None, note="mesh collapsed")
-    assert query(path, "PRAGMA user_version") == [(2,)]
+    assert query(path, "PRAGMA user_version") == [(3,)]
     assert other.history.notes[-1] == "mesh collapsed"
     optimizer.retry(optimizer.history[-1])
     assert query(path, "SELECT note FROM retried") == [("mesh collapsed",)]

@@ -111,7 +111,7 @@ class Prober:
     def _stencil(self, best: Evaluation, may_move: bool) -> Stencil | None:
         """The stencil to add probes to. If `may_move`, it is one that describes `best`."""
         space, region = self.record.space, self.cache.region
-        history = self.record.log.view()
+        history = self.record.log.eligible()
         if self.anchor is not None:
             stencil = Stencil.about(history, space, self.anchor, region)
             if not may_move or stencil.describes(best, _TOLERANCE):

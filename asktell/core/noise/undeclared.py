@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.answers import Answers
+from asktell.core.answers import Answers, Told
 from asktell.core.history import Evaluation
 from asktell.core.record import Record
 from asktell.core.settings import Stops
@@ -27,9 +27,10 @@ def recommended_despite_noise(record: Record) -> Evaluation | None:
         return record.recommended()
     if undeclared_noise(record) is None:
         return None
-    log = record.log.view()
+    log = record.log.eligible()
     noisy = Record(record.space, attrs.evolve(record.settings, noisy=True), Stops())
-    noisy.enter_all([(log.ids, log.x, Answers(log.values, log.constraints if record.m else None))])
+    answers = Answers(log.values, log.constraints if record.m else None)
+    noisy.enter_all([Told(log.ids, log.x, answers)])
     return noisy.recommended()
 
 
@@ -38,7 +39,7 @@ def undeclared_noise(record: Record) -> float | None:
     settings, best = record.settings, record.best
     if best is None or settings.noisy or settings.objectives > 1 or settings.residuals:
         return None
-    log = record.log.view()
+    log = record.log.eligible()
     x, values = log.x[~log.failed], log.values[~log.failed]
     if not len(values):
         return None

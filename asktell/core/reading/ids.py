@@ -45,7 +45,10 @@ def check_repeat(run: Run, id: int, answer: Answer, first: Answer | None = None)
     for name in ("value", "constraints", "vector"):
         then, now = getattr(first, name), getattr(answer, name)
         if then is not None and now is not None and np.any(then != now):
-            raise ValueError(f"id {id} was already told the {name} {then}, got {now}")
+            raise ValueError(
+                f"id {id} was already told the {name} {then}, got {now}. To replace that "
+                "result, use correct"
+            )
 
 
 def check_repeats(run: Run, ids: list[int], answers: Answers) -> None:
@@ -68,12 +71,14 @@ def check_releasable(run: Run, ids: list[int]) -> None:
 def retriable(run: Run, ids: list[int] | None) -> list[int]:
     """Those of `ids` that are not released yet, which must have failed. None means all failures."""
     log = run.record.log.view()
-    failed = set(log.ids[log.failed & ~log.added].tolist())
+    failed = set(log.ids[log.failed & ~log.added & ~log.excluded].tolist())
     wanted = failed if ids is None else set(ids).difference(run.released)
     for id in sorted(wanted - failed):
         _check_issued(run, id)
         if run.awaits(id):
             raise ValueError(f"id {id} has no result yet. If its job was lost, release it")
+        if id in log.ids[log.excluded]:
+            raise ValueError(f"id {id} is excluded from the problem, so it cannot be retried")
         raise ValueError(f"id {id} did not fail, so it cannot be retried")
     return sorted(wanted)
 

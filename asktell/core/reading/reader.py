@@ -1,28 +1,36 @@
 """The one reader of what is told about points, for every kind of run and for batches too."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import Answer, Answers, Outputs
 from asktell.core.candidates import Batch
 from asktell.core.missing_residuals import note_on_missing
-from asktell.core.reading.remarks import read_notes, read_outputs
+from asktell.core.reading.names import (
+    LabelledValues,
+    by_name,
+    in_label_order,
+    labelled_constraints,
+    read_numbers,
+    rows_by_name,
+)
+from asktell.core.reading.remarks import read_notes, read_outputs, without_nan
 from asktell.core.reading.values import (
     is_by_name,
     listed,
-    read_constraint_values,
     read_objectives,
     read_residuals,
     read_value,
 )
+from asktell.core.settings import RESIDUALS, Settings
 from asktell.errors import expected
-from asktell.labelled import Labels, in_row_order, plain, row_labels, table_of
-from asktell.problems.space.constraints import Constraint
+from asktell.labelled import Labels, in_row_order, plain, row_labels
+from asktell.problems.results.limits import constraint_values
 
 _ADVICE = ". Return one for each measurement, in a fixed order, or None if the simulation failed"
 
@@ -32,25 +40,29 @@ class AnswerReader:
     """Checks the arguments of one call of `tell` or `add`, and turns them into `Answer`s.
 
     Attributes:
-        objectives, residuals: The run's settings, which say what a value is.
+        settings: The run's settings, which say what a value is.
         constraint_count, residual_count: How many of each a success must have. If that is None,
             the first success that is read decides it.
+        labels: As in `Log`. It is replaced, and not changed, when the first labels are read.
     """
 
-    objectives: int = 1
-    residuals: bool = False
+    settings: Settings
     constraint_count: int | None = None
     residual_count: int | None = None
+    labels: dict[str, list[str]] = attrs.Factory(dict)
+
+    @property
+    def takes_names(self) -> bool:
+        """Whether the names of a value's entries matter."""
+        return self.settings.objectives > 1 or bool(self.settings.names or self.settings.limits)
 
     def read(
         self, value: Any, constraints: Any = None, outputs: Any = None, note: Any = None
     ) -> Answer:
         """The answer for one point."""
-        answer = self._read_value(value)
-        if constraints is not None or self.constraint_count != 0:
-            self._attach_constraints(answer, read_constraint_values(constraints))
-        if outputs is not None:
-            [answer.outputs] = read_outputs(outputs, 1)
+        answer = self._read(
+            value, constraints, None if outputs is None else read_outputs(outputs, 1)[0]
+        )
         if note is not None:
             answer.note = read_notes(note, 1)[0] or answer.note
         return answer
@@ -69,31 +81,91 @@ class AnswerReader:
         `points` is what the user passed to name the points, or the `range` of a batch's rows.
         Rows that have labels are matched with it.
         """
-        order = None
-        has_extras = not (constraints is None and outputs is None and notes is None)
-        if count > 1 and (has_extras or type(values) is not np.ndarray):
-            order = _row_order(points, (values, constraints, outputs, notes))
-            values = in_row_order("value", values, order)
-        values = plain(values)
-        if constraints is None and self._is_array_of_values(values, count):
-            answers = Answers(_with_nan_for_failures(values))
-        else:
-            rows = self._rows(values, count), _constraint_rows(constraints, count, order)
-            answers = Answers.of(list(map(self.read, *rows)))
-        if outputs is not None:
-            answers.outputs = read_outputs(outputs, count, order)
+        if constraints is outputs is notes is None and self.is_array_of_values(values, count):
+            return Answers(_with_nan_for_failures(values))
+        order = row_order(points, (values, constraints, outputs, notes)) if count > 1 else None
+        rows = self.value_rows(points, count, values, order)
+        further = [None] * count if outputs is None else read_outputs(outputs, count, order)
+        read = map(self._read, rows, constraint_rows(constraints, count, order), further)
+        answers = Answers.of(list(read))
         if notes is not None:
             told = read_notes(in_row_order("note", notes, order), count)
             pairs = zip(told, answers.notes or told, strict=True)
             answers.notes = [users or own for users, own in pairs]
         return answers
 
-    def _read_value(self, given: Any) -> Answer:
-        if self.objectives > 1:
-            vector = read_objectives(given, self.objectives)
+    def value_rows(
+        self, points: object, count: int, values: Any, order: Labels | None
+    ) -> list[Any]:
+        """The value of each of `count` points, unchecked."""
+        # The one label of a series may be that of its point's row, and no name.
+        is_row_label = getattr(values, "shape", None) == (1,) and row_labels(values) == row_labels(
+            points
+        )
+        is_named = self.takes_names and not is_row_label
+        if is_named and (named := rows_by_name("value", values, count, order)) is not None:
+            return named
+        values = plain(in_row_order("value", values, order))
+        rows, are_vectors = listed(values), self.settings.residuals or self.settings.objectives > 1
+        if count == 1 and (rows is None or (are_vectors and len(rows) != 1)):
+            return [values]
+        if rows is None or len(rows) != count:
+            what = f"{count} rows" if are_vectors else f"{count}"
+            came = values if rows is None else len(rows)
+            raise ValueError(expected("the number of values", f"{what}, one for each point", came))
+        return rows
+
+    def _read(self, value: Any, constraints: Any, outputs: Outputs | None) -> Answer:
+        settings, limited = self.settings, []
+        if settings.names or settings.limits:
+            answer, outputs = self._read_named(value, outputs or {})
+            if not math.isnan(answer.value):
+                measured = _required(outputs, [each.name for each in settings.limits], "a limit")
+                limited = constraint_values(settings.limits, measured)
+        elif settings.objectives > 1 and (entries := by_name(value)) is not None:
+            numbers = read_objectives(list(entries.values()), settings.objectives)
+            answer = self.read_value(
+                self._ordered("objectives", LabelledValues([*entries], numbers))
+            )
+        else:
+            answer = self.read_value(value)
+        if constraints is not None or self.constraint_count != 0:
+            self._attach_constraints(answer, limited, labelled_constraints(constraints))
+        if outputs:
+            answer.outputs = without_nan(outputs)
+        return answer
+
+    def _read_named(self, value: Any, outputs: Outputs) -> tuple[Answer, Outputs]:
+        """The answer without its constraints, and all the outputs of the result."""
+        names, is_fit = self.settings.names, self.settings.residuals
+        if (entries := by_name(value)) is None or (is_fit and RESIDUALS not in entries):
+            answer = self.read_value(value)
+            values = [answer.value] if answer.vector is None else answer.vector.tolist()
+            told = {} if math.isnan(answer.value) else dict(zip(names, values, strict=False))
+            return answer, outputs | told
+        outputs = outputs | read_numbers(entries, residuals=is_fit)
+        if is_fit:
+            return self.read_value(outputs.pop(RESIDUALS)), outputs
+        if not names:
+            return self.read_value(value), outputs
+        values = _required(outputs, names, "an objective")
+        return self.read_value(values if len(names) > 1 else values[0]), outputs
+
+    def _ordered(self, kind: str, values: LabelledValues) -> Array:
+        """The numbers of `values`, in the order in which the run first had their labels."""
+        if not values.labels:
+            return values.numbers
+        if kind not in self.labels:
+            self.labels = self.labels | {kind: [str(label) for label in values.labels]}
+        return in_label_order(kind, values, self.labels[kind])
+
+    def read_value(self, given: Any) -> Answer:
+        """The answer for a value that has no names, without constraints."""
+        if (count := self.settings.objectives) > 1:
+            vector = read_objectives(given, count)
             is_success = np.isfinite(vector).all()
             return Answer(float(vector[0]), vector=vector) if is_success else Answer(math.nan)
-        if not self.residuals:
+        if not self.settings.residuals:
             return Answer(read_value(given))
         vector = read_residuals(given)
         with np.errstate(all="ignore"):
@@ -106,58 +178,40 @@ class AnswerReader:
         self.residual_count = len(vector)
         return Answer(sum_of_squares, vector=vector)
 
-    def _attach_constraints(self, answer: Answer, constraints: Array) -> None:
-        """A NaN among the constraints turns the answer into a failure."""
-        if math.isnan(answer.value) or np.isnan(constraints).any():
+    def _attach_constraints(
+        self, answer: Answer, limited: list[float], told: LabelledValues
+    ) -> None:
+        """Give it the values of the limits and then the `told` ones. A NaN makes it a failure."""
+        if math.isnan(answer.value) or np.isnan(row := np.append(limited, told.numbers)).any():
             answer.value, answer.vector = math.nan, None
             return
-        if self.constraint_count not in (None, len(constraints)):
-            what = f"{self.constraint_count}, as before"
-            raise ValueError(expected("the number of constraints", what, len(constraints)))
-        self.constraint_count = len(constraints)
-        answer.constraints = constraints if len(constraints) else None
+        if self.constraint_count not in (None, len(row)):
+            what = f"{(self.constraint_count or 0) - len(limited)}, as before"
+            raise ValueError(expected("the number of constraints", what, len(told.numbers)))
+        row[len(limited) :] = self._ordered("constraints", told)
+        self.constraint_count = len(row)
+        answer.constraints = row if len(row) else None
 
-    def _is_array_of_values(self, values: Any, count: int) -> bool:
+    def is_array_of_values(self, values: Any, count: int) -> bool:
         """Whether `values` can be taken whole, which is many times quicker than row by row."""
         return (
-            self.objectives == 1
-            and not (self.residuals or self.constraint_count)
-            and isinstance(values, np.ndarray)
+            type(values) is np.ndarray
             and values.shape == (count,)
             and values.dtype.kind in "iuf"
+            and not (self.takes_names or self.settings.residuals or self.constraint_count)
         )
 
-    def _rows(self, values: Any, count: int) -> list[Any]:
-        rows, are_vectors = listed(values), self.residuals or self.objectives > 1
-        if count == 1 and (rows is None or (are_vectors and len(rows) != 1)):
-            return [values]
-        if rows is None or len(rows) != count:
-            what = f"{count} rows" if are_vectors else f"{count}"
-            came = values if rows is None else len(rows)
-            raise ValueError(expected("the number of values", f"{what}, one for each point", came))
-        return rows
 
-
-def with_known_constraints(
-    answer: Answer, x: Array | None, known: Iterable[Constraint], total: int | None
-) -> Answer:
-    """`answer`, with the values of the `known` constraints at `x` after those that were told.
-
-    Args:
-        x: None for an id that the run will refuse or pass over.
-        total: How many constraint values each of the run's successes has, if it has had one.
-    """
-    failure = attrs.evolve(answer, value=math.nan, constraints=None, vector=None)
-    if x is None or math.isnan(answer.value):
-        return failure
-    told = np.empty(0) if answer.constraints is None else answer.constraints
-    row = np.concatenate([told, *(each.values(x) for each in known if not each.keep_feasible)])
-    if np.isnan(row).any():
-        return failure
-    if total not in (None, len(row)):
-        what = f"{(total or 0) - len(row) + len(told)}, as before"
-        raise ValueError(expected("the number of constraints", what, len(told)))
-    return attrs.evolve(answer, constraints=row if len(row) else None)
+def _required(outputs: Outputs, names: Sequence[str], role: str) -> list[float]:
+    """The outputs with these `names`. An error says that a missing one is needed for `role`."""
+    for name in names:
+        if name not in outputs:
+            given = ", ".join(map(repr, outputs)) or "no names at all"
+            raise ValueError(
+                f"the result has no {name!r}, which is needed for {role}. It has {given}. Give all "
+                "the outputs in one dict, or None if the evaluation failed"
+            )
+    return [outputs[name] for name in names]
 
 
 def _with_nan_for_failures(values: Array) -> Array:
@@ -167,11 +221,12 @@ def _with_nan_for_failures(values: Array) -> Array:
     return floats
 
 
-def _constraint_rows(given: Any, count: int, order: Labels | None) -> list[Any]:
+def constraint_rows(given: Any, count: int, order: Labels | None) -> list[Any]:
+    """The constraints of each of `count` points, unchecked."""
     if given is None:
         return [None] * count
-    if count > 1 and is_by_name(given):
-        return list(table_of("constraints", given, order))
+    if (named := rows_by_name("constraints", given, count, order)) is not None:
+        return named
     rows = listed(in_row_order("constraints", given, order))
     if count == 1 and (rows is None or len(rows) != 1):
         return [given]
@@ -180,7 +235,7 @@ def _constraint_rows(given: Any, count: int, order: Labels | None) -> list[Any]:
     return rows
 
 
-def _row_order(points: object, arguments: Iterable[Any]) -> Labels | None:
+def row_order(points: object, arguments: Iterable[Any]) -> Labels | None:
     """The row labels in the order of `points`, or None if none of the `arguments` has any."""
     if not (labels := next(filter(None, map(row_labels, arguments)), None)):
         return None

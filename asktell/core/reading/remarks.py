@@ -1,21 +1,22 @@
-"""Reading the `outputs` and the `note` of `tell` and `add`, which the search ignores."""
+"""Reading the `outputs` and the `note` of `tell` and `add`."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from asktell.core.answers import Outputs
-from asktell.core.reading.values import listed, read_number
+from asktell.core.reading.names import read_numbers
+from asktell.core.reading.values import listed
 from asktell.errors import expected
 from asktell.labelled import Labels, cells, in_row_order, is_column, last_labels
 
 _OUTPUTS = "a dict of name to number"
 
 
-def read_outputs(given: Any, count: int, order: Labels | None = None) -> list[Outputs | None]:
+def read_outputs(given: Any, count: int, order: Labels | None = None) -> list[Outputs]:
     """The outputs of `count` points, from a dict of columns, a table or a list of dicts.
 
-    Rows that have labels are put in the `order` of these labels.
+    Rows that have labels are put in the `order` of these labels. None is read as NaN.
     """
     if not isinstance(given, Mapping) and (names := last_labels(given)) is not None:
         data = in_row_order("outputs", given, order)
@@ -34,6 +35,11 @@ def read_outputs(given: Any, count: int, order: Labels | None = None) -> list[Ou
     ]
 
 
+def without_nan(outputs: Outputs) -> Outputs | None:
+    """The outputs that are recorded, or None if there are none."""
+    return {name: each for name, each in outputs.items() if not math.isnan(each)} or None
+
+
 def read_notes(given: Any, count: int) -> list[str | None]:
     """The notes of `count` points, from one text for all or one each."""
     texts = _column("note", given, count) if is_column(given) else [given] * count
@@ -49,13 +55,12 @@ def _column(name: str, given: Any, count: int) -> list[Any]:
     return items
 
 
-def _outputs_of_one(outputs: Any) -> Outputs | None:
+def _outputs_of_one(outputs: Any) -> Outputs:
     if outputs is None:
-        return None
+        return {}
     if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):
         raise TypeError(expected("outputs", _OUTPUTS, outputs))
-    numbers = {str(name): read_number(f"output {name!r}", each) for name, each in outputs.items()}
-    return {name: each for name, each in numbers.items() if not math.isnan(each)} or None
+    return read_numbers(outputs)
 
 
 def _note(text: Any) -> str | None:

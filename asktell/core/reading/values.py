@@ -41,6 +41,9 @@ def read_number(name: str, value: Any) -> float:
             return -math.inf if value < 0 else math.inf
     if isinstance(value, np.generic | str | bytes | complex):
         raise TypeError(expected(name, f"a real number, not a {type(value).__name__}", value))
+    if name == "value" and is_by_name(value):
+        advice = f". Say which of them to minimise, as in objectives={next(iter(value))!r}"
+        raise TypeError(expected(name, "a real number or None", value) + advice)
     if (items := listed(value)) is None:
         if not hasattr(value, "item"):
             raise TypeError(expected(name, "a real number or None", value))
@@ -104,4 +107,4 @@ def read_constraint_values(given: Any) -> Array:
 
 def is_by_name(given: Any) -> bool:
     """Whether `given` is a dict whose keys are all names."""
-    return isinstance(given, Mapping) and {type(key) for key in given} == {str}
+    return isinstance(given, Mapping) and {isinstance(key, str) for key in given} == {True}

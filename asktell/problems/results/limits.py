@@ -2,9 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.checks import real_number
+from asktell.errors import expected
+from asktell.problems.space.limits import pair_of
 
 _EQUALITY_TOLERANCE = 1e-6  # relative to the required value, or absolute if that is 0
 
@@ -30,8 +37,11 @@ class Limit:
         remark = ": violated" if max(self.violations(measured)) > 0 else ""
         return f"{measured:.10g} ({self}{remark})"
 
-    def violations(self, measured: float) -> list[float]:
-        """Return one constraint value for each end that is given. It is <= 0 if the end is met."""
+    def violations(self, measured: Any) -> list[Any]:
+        """Return one constraint value for each end that is given. It is <= 0 if the end is met.
+
+        For an array of measured values, each is an array too.
+        """
         return [sign * (measured - end) + 0.0 for sign, end in self._ends()]
 
     def measured(self, violations: list[float]) -> float:
@@ -50,6 +60,32 @@ class Limit:
         return [(sign, end + sign * self.tolerance) for sign, end in ends if end is not None]
 
 
+def read_limits(given: Any) -> tuple[Limit, ...]:
+    """Check the argument `limits`: a dict of name to `(low, high)`, or None."""
+    if given is None:
+        return ()
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise TypeError(expected("limits", "a dict of name to (low, high)", given))
+    return tuple(
+        each if isinstance(each, Limit) else _read_limit(name, each) for name, each in given.items()
+    )
+
+
+def _read_limit(name: str, given: Any) -> Limit:
+    what = f"the limits of {name!r}"
+    if (pair := pair_of(given)) is None:
+        raise ValueError(expected(what, "a (low, high) pair, with None for an open end", given))
+    low, high = (
+        None if end is None or end == open_end else real_number(f"each of {what}", end)
+        for end, open_end in zip(pair, (-math.inf, math.inf), strict=True)
+    )
+    if low is None and high is None:
+        raise ValueError(f"{what} are both open. Leave it out: every output is recorded anyway")
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"the lower limit of {name!r} is above its upper limit: {low} > {high}")
+    return Limit(name, low, high, default_tolerance(low, high))
+
+
 def default_tolerance(low: float | None, high: float | None) -> float:
     """Return 0 unless the limit is an equality, which no simulator meets to the last bit."""
     return _EQUALITY_TOLERANCE * (abs(low) or 1) if low is not None and low == high else 0.0
@@ -64,6 +100,13 @@ def constraint_values(limits: Sequence[Limit], measured: Sequence[float]) -> lis
     """Return the optimizer's constraint values, given one measured value for each limit."""
     pairs = zip(limits, measured, strict=True)
     return [excess for limit, value in pairs for excess in limit.violations(value)]
+
+
+def constraint_table(limits: Sequence[Limit], outputs: Mapping[str, Array], count: int) -> Array:
+    """`constraint_values` for `count` results, one a row. NaN stands where an output is missing."""
+    gap = np.full(count, np.nan)
+    columns = [each for limit in limits for each in limit.violations(outputs.get(limit.name, gap))]
+    return np.reshape(columns, (len(columns), count)).T
 
 
 def measured_values(limits: Sequence[Limit], constraints: Sequence[float]) -> list[float]:

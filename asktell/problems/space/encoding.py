@@ -2,13 +2,13 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.errors import expected
 from asktell.problems.space.box import Box, encode_choice
 from asktell.problems.space.grid import ROUNDING
@@ -43,7 +43,9 @@ class Space:
         - a missing bound is replaced by a very distant one, and only part of that box is searched;
         - a choice has one coordinate for each value, and the largest coordinate selects the value.
 
-    Labelled input is matched with `labels`, which default to `names`.
+    Labelled input is matched with `labels`, which default to `names`. `dropped` has, by the index
+    of a choice, the values that earlier results have and that it no longer offers. In an `x` they
+    are numbered after its own values, and so lie outside its bounds.
     """
 
     def __init__(
@@ -51,8 +53,16 @@ class Space:
         variables: Sequence[Variable],
         names: Sequence[str] | None = None,
         labels: Sequence[str] | None = None,
+        dropped: Mapping[int, Sequence[Any]] | None = None,
     ) -> None:
-        self.variables = tuple(variables)
+        self.variables, self.dropped = tuple(variables), dict(dropped or {})
+        #: The variables as the record has them: each choice with its dropped values too.
+        self.recorded = tuple(
+            Choice([*each.values, *self.dropped[index]])
+            if isinstance(each, Choice) and index in self.dropped
+            else each
+            for index, each in enumerate(variables)
+        )
         self.names = None if names is None else tuple(names)
         self.labels = self.names if labels is None else tuple(labels)
         self.lower, self.upper = np.array([_limits(each) for each in variables], float).T.copy()
@@ -150,12 +160,29 @@ class Space:
         """`(k, d)` points of the box that decode to `(k, n)` x, up to rounding on a log scale."""
         if self.plain:
             return self.box.clip(x)
-        scaled = self._to_index_or_log(x)
+        return self.box.clip(self._coordinates(self._to_index_or_log(x)))
+
+    def embed(self, x: Array) -> tuple[Array, Mask]:
+        """Like `encode`, but the points may lie outside the box and between the values of a grid.
+
+        The mask has the rows of `x` that have such a point. The others differ in a fixed variable,
+        have a dropped choice, or are not positive on a log scale.
+        """
+        is_number = np.isin(np.arange(len(self.variables)), self.numbers)
+        is_inside = (self.lower <= x) & (x <= self.upper)
+        rows: Mask = np.where(is_number, ~self.is_log | (x > 0), is_inside).all(axis=1)
+        scaled = self._to_index_or_log(x[rows])
+        for index, grid in self._grids.items():
+            if not self.is_log[index]:
+                scaled[:, index] = (x[rows, index] - grid.origin) / grid.step
+        return self._coordinates(scaled), rows
+
+    def _coordinates(self, scaled: Array) -> Array:
         weights = [
-            encode_choice(order.argsort()[x[:, index].astype(np.intp)], len(order))
+            encode_choice(order.argsort()[scaled[:, index].astype(np.intp)], len(order))
             for index, order in self._choices
         ]
-        return self.box.clip(np.hstack([scaled[:, self.numbers], *weights]))
+        return np.hstack([scaled[:, self.numbers], *weights])
 
     def _to_index_or_log(self, x: Array) -> Array:
         scaled = x.copy()
@@ -178,6 +205,14 @@ class Space:
         remainders[self.numbers] = (point - self.box.rounded(point))[: len(self.numbers)]
         return remainders
 
+    def reads_like(self, other: "Space") -> bool:
+        """Whether each x stands for the same `argument` in both, whatever their bounds are."""
+        kinds = [
+            [each if isinstance(each, Choice) else type(each) for each in space.variables]
+            for space in (self, other)
+        ]
+        return self.names == other.names and kinds[0] == kinds[1]
+
     def argument(self, x: Array) -> Any:
         """One `x` as the user's functions receive it: a dict by name, or else a copy."""
         return self.params(x) or x.copy()
@@ -196,25 +231,28 @@ class Space:
         """One `x` as plain Python values by name, or None if the variables have no names."""
         if self.names is None:
             return NO_PARAMS
-        return dict(zip(self.names, map(_plain_value, self.variables, x.tolist()), strict=True))
+        return dict(zip(self.names, map(plain_value, self.recorded, x.tolist()), strict=True))
 
     def columns(self, x: Array) -> list[NDArray[Any]]:
         """`(k, n)` x as one array a variable: of floats, of ints, or of a Choice's values."""
         return [
-            np.fromiter((_plain_value(each, entry) for entry in column), object)
+            np.fromiter((plain_value(each, entry) for entry in column), object)
             if isinstance(each, Choice)
-            else column.astype(int if isinstance(each, Integer) else float)
-            for each, column in zip(self.variables, x.T, strict=True)
+            else column.astype(int if isinstance(each, Integer) and not any(column % 1) else float)
+            for each, column in zip(self.recorded, x.T, strict=True)
         ]
 
     def arranged(self, name: str, given: Any) -> Any:
         """The user's argument `name` with its entries in the variables' order, unchecked."""
         if type(given) is np.ndarray and given.dtype.kind == "f":
             return given
-        return PointReader(name, self.variables, self.labels).arranged(given)
+        return PointReader(name, self.recorded, self.labels).arranged(given)
 
-    def read(self, name: str, given: Any) -> Array:
-        """Check one or many points that a user passed as `name`, and return them as `(k, n)`."""
+    def read(self, name: str, given: Any, *, strict: bool = True) -> Array:
+        """Check one or many points that a user passed as `name`, and return them as `(k, n)`.
+
+        Unless `strict`, their numbers may lie outside the bounds and off the grids.
+        """
         n = len(self.variables)
         if (x := numbers_in(self.arranged(name, given))) is None:
             raise TypeError(expected(name, f"{n} numbers a point, one for each variable", given))
@@ -225,13 +263,12 @@ class Space:
                 f"{name} must have length {n}, one entry for each variable in bounds, "
                 f"got shape {x.shape}"
             )
-        return self._allowed(name, np.atleast_2d(x))
-
-    def _allowed(self, name: str, x: Array) -> Array:
-        """`x` snapped to its grids. A value that misses by more than rounding is refused."""
-        allowed = self.nearest(x)
-        rounding = np.where(self.whole, 0, ROUNDING * self.steps + 4 * np.spacing(abs(allowed)))
-        good = np.abs(x - allowed) <= np.where(self.steps > 0, rounding, 0)
+        x, good = self.snapped(np.atleast_2d(x))
+        for index, each in enumerate(() if strict else self.recorded):
+            if isinstance(each, Choice):
+                good[:, index] = np.isin(x[:, index], range(len(each.values)))
+            else:
+                good[:, index] = np.isfinite(x[:, index])
         if not good.all():
             row, index = np.argwhere(~good)[0]
             raise ValueError(
@@ -241,9 +278,25 @@ class Space:
                     float(x[row, index]),
                 )
             )
-        return allowed
+        return x
+
+    def snapped(self, x: Array) -> tuple[Array, Mask]:
+        """`(k, n)` x, and which of its entries are allowed values or miss one only by rounding.
+
+        Those are moved onto the allowed value, and the others stay as they are.
+        """
+        nearest = self.nearest(x)
+        rounding = np.where(self.whole, 0, ROUNDING * self.steps + 4 * np.spacing(abs(nearest)))
+        good = np.abs(x - nearest) <= np.where(self.steps > 0, rounding, 0)
+        return np.where(good, nearest, x), good
+
+    def allows(self, x: Array) -> Mask:
+        """Which of `(k, n)` x lie within the bounds and on the grids."""
+        return np.asarray(self.snapped(x)[1].all(axis=1))
 
     def _describe_allowed(self, index: int) -> str:
+        if isinstance(choice := self.variables[index], Choice) and index in self.dropped:
+            return f"one of {list(choice.values)}"
         kind = "a whole number " if self.whole[index] else ""
         if (grid := self._grids.get(index)) is not None:
             kind = f"{grid.origin} plus a multiple of its step {grid.step}, "
@@ -267,10 +320,11 @@ def _limits(variable: Variable) -> tuple[float, float]:
     return min(first, last) if no_low else low, max(last, low)
 
 
-def _plain_value(variable: Variable, entry: float) -> Any:
+def plain_value(variable: Variable, entry: float) -> Any:
+    """The Python value that an entry of `x` stands for."""
     if isinstance(variable, Choice):
         return _copy_containers(variable.values[int(entry)])
-    return int(entry) if isinstance(variable, Integer) else entry
+    return int(entry) if isinstance(variable, Integer) and not entry % 1 else entry
 
 
 def _copy_containers(value: Any) -> Any:

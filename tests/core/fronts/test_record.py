@@ -146,7 +146,7 @@ def test_every_form_of_the_function_gives_one_run(keywords):
     assert np.array_equal(solve(budget=41, **keywords).front.values, solve(budget=41).front.values)
 
 
-@pytest.mark.parametrize("value", [1.0, [1.0], [1, 2, 3], {"a": 1, "b": 2}])
+@pytest.mark.parametrize("value", [1.0, [1.0], [1, 2, 3], {"a": 1}])
 def test_a_value_of_another_length_is_refused(value):
     optimizer = start()
     with pytest.raises(ValueError, match="sequence of 2 numbers"):

@@ -1,0 +1,153 @@
+"""Replacing a recorded result, and taking results out."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array
+from asktell.core.answers import Answer, Answers, Told
+from asktell.core.changes import Change, discarded_ids
+from asktell.core.edits.facts import Edit, Facts, as_told
+from asktell.core.history import Evaluation, History, value_names
+from asktell.core.problem import Problem
+from asktell.core.reading.names import by_name
+from asktell.core.reading.points import at_points
+from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.remarks import read_outputs, without_nan
+from asktell.errors import expected
+
+
+def row_of(id: int, facts: Facts, history: History) -> int:
+    """The row of the result of `id`. An id that has none is refused with the reason."""
+    for row in np.flatnonzero(history.ids == id).tolist():
+        return int(row)
+    if id in discarded_ids(facts.changes):
+        raise ValueError(f"the result of id {id} was discarded. To have it back, add it")
+    if 0 <= id < facts.issued:
+        raise ValueError(f"id {id} has no result yet. Tell it, or release it")
+    raise ValueError(f"unknown id {id}: this run has no such result")
+
+
+@attrs.frozen
+class Correction:
+    """The arguments of `Optimizer.correct`. Only the `id` and the `note` have been checked."""
+
+    id: int
+    value: Any
+    constraints: Any
+    outputs: Any
+    note: str | None
+    x: Any
+
+
+def corrected(facts: Facts, history: History, correction: Correction) -> Edit | None:
+    """The run with one result replaced, or None if the correction changes nothing."""
+    problem, told, row = facts.problem, as_told(history), row_of(correction.id, facts, history)
+    answers, points = list(told.answers), told.x.copy()
+    before = _as_json(problem, points[row], answers[row])
+    if correction.x is not None:
+        if len(actual := problem.space.read("x", correction.x, strict=False)) != 1:
+            raise ValueError(expected("x", "one point", correction.x))
+        points[row] = actual[0]
+    answers[row], labels = _read(correction, facts, history, row, points[row])
+    if not (sentences := _differences(before, _as_json(problem, points[row], answers[row]))):
+        return None
+    change = _change("correct", history[row], history, sentences, before, correction.note)
+    facts = attrs.evolve(facts, changes=[*facts.changes, change], labels=labels)
+    return Edit(facts, Told(told.ids, points, Answers.of(answers)), row)
+
+
+def _read(
+    correction: Correction, facts: Facts, history: History, row: int, x: Array
+) -> tuple[Answer, dict[str, list[str]]]:
+    """The new answer at `x`, with the old one's numbers that are not replaced, and the labels."""
+    problem, old, constraints = facts.problem, history[row], correction.constraints
+    total = None if history.failed.all() else len(old.constraints)
+    if constraints is None and not old.failed:
+        known = (each.values(old.x) for each in problem.constraints if not each.keep_feasible)
+        constraints = old.constraints[
+            problem.settings.limit_count : len(old.constraints) - sum(map(len, known))
+        ]
+    further = {} if correction.outputs is None else read_outputs(correction.outputs, 1)[0]
+    count, width = None if problem.constraints else total, history.vectors.shape[1] or None
+    reader = AnswerReader(problem.settings, count, width, facts.labels)
+    answer = reader.read(correction.value, constraints, old.outputs | further)
+    answer = at_points(problem, [x], Answers.of([answer]), total).at(0)
+    if math.isnan(answer.value):
+        answer.note = correction.note
+        if by_name(correction.value) is None:  # the whole evaluation is said to have failed
+            answer.outputs = without_nan(further)
+    elif not old.failed:
+        answer.note = old.note
+    return answer, reader.labels
+
+
+def discarded(facts: Facts, history: History, ids: list[int], note: str | None) -> Edit | None:
+    """The run without the results of `ids`, or None if they have all been discarded already."""
+    rows = sorted(row_of(id, facts, history) for id in set(ids) - set(discarded_ids(facts.changes)))
+    if not rows:
+        return None
+    changes = list(facts.changes)
+    for row, (_, x, answer) in zip(rows, as_told(history[np.array(rows)]), strict=True):
+        before = _as_json(facts.problem, x, answer)
+        numbers = ", ".join(
+            f"{name} was {_shown(each)}" for name, each in before["numbers"].items()
+        )
+        changes.append(
+            _change("discard", history[row], history, [numbers or "it had failed"], before, note)
+        )
+    kept = history[np.setdiff1d(np.arange(len(history)), rows)]
+    return Edit(attrs.evolve(facts, changes=changes), as_told(kept), rows[0])
+
+
+def _change(
+    kind: Any,
+    result: Evaluation,
+    history: History,
+    sentences: list[str],
+    before: dict[str, Any],
+    note: str | None,
+) -> Change:
+    nfev = int((~history.added).sum())
+    return Change(kind=kind, nfev=nfev, sentences=sentences, before=before, id=result.id, note=note)
+
+
+def _as_json(problem: Problem, x: Array, answer: Answer) -> dict[str, Any]:
+    """A result with its point by name, so that it can be read whatever the variables become."""
+    space, settings = problem.space, problem.settings
+    names = space.labels or [f"x[{index}]" for index in range(len(x))]
+    numbers: dict[str, Any] = {}
+    if not math.isnan(answer.value):
+        values = [answer.value] if answer.vector is None else answer.vector.tolist()
+        if settings.residuals:
+            numbers = {"the sum of squares": answer.value, "the residuals": values}
+        else:
+            numbers = dict(zip(settings.names or value_names(len(values)), values, strict=True))
+    if answer.constraints is not None and len(told := answer.constraints[settings.limit_count :]):
+        numbers["the constraints"] = told.tolist()
+    return {
+        "point": dict(
+            zip(names, [each.tolist()[0] for each in space.columns(x[None])], strict=True)
+        ),
+        "numbers": numbers | (answer.outputs or {}),
+        "note": answer.note,
+    }
+
+
+def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    return [
+        f"{name} was {_shown(old)}, and is now {_shown(new)}"
+        for part in ("point", "numbers")
+        for name in before[part] | after[part]
+        if repr(old := before[part].get(name)) != repr(new := after[part].get(name))
+    ]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list) and len(value) > 6:
+        return f"{len(value):,} numbers"
+    return (
+        "missing" if value is None else f"{value:.12g}" if isinstance(value, float) else repr(value)
+    )

@@ -1,0 +1,203 @@
+"""Putting a run's results to another problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Mask
+from asktell.core.edits.constraint_values import recorded_count, values_at
+from asktell.core.edits.facts import Edit, Facts, as_told
+from asktell.core.history import History, free_name, value_names
+from asktell.core.problem import Problem
+from asktell.core.settings import Settings, Stops
+from asktell.errors import unknown
+from asktell.problems.results.limits import constraint_table
+from asktell.problems.space.constraints import Constraint
+from asktell.problems.space.conversion import convert, sources
+from asktell.problems.space.encoding import Space
+from asktell.problems.space.variables import label
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Revision:
+    """The problem that a run is to solve from now on.
+
+    Attributes:
+        problem: That problem. Its region is made again.
+        earlier: The value that each new variable has had so far.
+        outputs: `(k,)` columns that are computed from recorded outputs, and replace or join them.
+        measured: Constraints on x whose values are told with each result.
+        were_measured: Those whose values were told so far. If it is None, the recorded values stay.
+    """
+
+    problem: Problem
+    earlier: Mapping[Any, Any] = attrs.Factory(dict)
+    outputs: Mapping[str, Array] = attrs.Factory(dict)
+    measured: Sequence[Constraint] = ()
+    were_measured: Sequence[Constraint] | None = None
+
+
+def revised(facts: Facts, history: History, revision: Revision) -> Edit:
+    """The run with its whole `history` under the new problem.
+
+    Raises:
+        ValueError: If the results cannot serve that problem. The message says why.
+    """
+    old, new = facts.problem, revision.problem
+    _check_kind(old.settings, new.settings)
+    start = [] if old.x0 is None or new.x0 is not None else [old.x0]
+    points = np.vstack([history.x, *(x for _, x, _ in facts.untold), *start])
+    points, space = convert(points, old.space, new.space, revision.earlier)
+    x, untold_x = points[: len(history)], points[len(history) : len(points) - len(start)]
+    x0 = space.nearest(points[-1:])[0] if start else new.x0
+    if x0 is None and space.open.any() and not history.failed.all():  # it needs a scale
+        x0 = space.nearest(x[[np.nanargmin(old.settings.signs[0] * history.values)]])[0]
+    new = attrs.evolve(new, space=space, x0=x0).constrained(new.constraints, revision.measured)
+    results = _results(history, x, old, new, revision)
+
+    untold = [
+        (id, x, released) for (id, _, released), x in zip(facts.untold, untold_x, strict=True)
+    ]
+    withdrawn = int((~new.allows(untold_x[np.array([each[2] for each in untold], bool)])).sum())
+    # A target and a tolerance are in the units of the objective.
+    is_same = (old.settings.names, old.settings.signs) == (new.settings.names, new.settings.signs)
+    after = attrs.evolve(
+        facts,
+        problem=new,
+        stops=facts.stops if is_same else Stops(patience=facts.stops.patience),
+        untold=untold,
+        budget=max(facts.budget - facts.withdrawn + withdrawn, facts.issued),
+        withdrawn=withdrawn,
+    )
+    return Edit(after, as_told(results), 0)
+
+
+def carried_over(
+    constraints: Sequence[Constraint], old: Space, new: Space
+) -> tuple[Constraint, ...]:
+    """`constraints` for the variables of `new`. A linear one does not depend on a new variable."""
+    origins, carried = sources(old, new), []
+    for each in constraints:
+        if (matrix := each.matrix) is not None:
+            for index in sorted(
+                set(np.flatnonzero(matrix.any(axis=0)).tolist()).difference(origins)
+            ):
+                raise ValueError(
+                    f"{each.name} depends on {label(old.labels, index)}, which is dropped. "
+                    "Revise the constraints in the same call"
+                )
+            padded = np.column_stack([matrix, np.zeros(len(matrix))])
+            matrix = padded[:, [-1 if origin is None else origin for origin in origins]]
+        carried.append(attrs.evolve(each, matrix=matrix))
+    return tuple(carried)
+
+
+def _results(history: History, x: Array, old: Problem, new: Problem, revision: Revision) -> History:
+    """`history` at its converted `x`, with the values and constraints of the `new` problem."""
+    allowed = new.allows(x)
+    outputs = _all_outputs(history, revision.outputs, old.settings, new.settings)
+    vectors = _objectives(history, outputs, old.settings, new.settings)
+    limited = constraint_table(new.settings.limits, outputs, len(history))
+    values = history.values if new.settings.residuals else vectors[:, 0]
+    was_failure = _failures(history, old.settings)
+    others = _other_constraints(history, x, allowed, old, new, revision)
+    constraints = np.hstack([limited, others])
+    has_value = np.isfinite(vectors).all(axis=1) & np.isfinite(values)
+    is_complete = has_value & ~np.isnan(constraints).any(axis=1)
+    # A result that failed for want of an output counts again if that one is no longer needed.
+    is_failure = was_failure & ~(is_complete & _lacks_an_output(history, old.settings))
+    constraints[is_failure] = np.nan
+    has_value &= ~is_failure
+    is_vector = new.settings.residuals or new.settings.objectives > 1
+    return attrs.evolve(
+        history,
+        x=x,
+        values=np.where(has_value, values, np.nan),
+        constraints=constraints if (~is_failure).any() else constraints[:, :0],
+        vectors=np.where(has_value[:, None], vectors, np.nan) if is_vector else vectors[:, :0],
+        outputs=outputs,
+        excluded=~allowed | ~(is_complete | is_failure),
+    )
+
+
+def _check_kind(old: Settings, new: Settings) -> None:
+    if old.residuals != new.residuals:
+        raise ValueError(
+            "a run cannot become a fit, or cease to be one, since only a fit records residuals. "
+            "Begin a new run, and add the results that it can use"
+        )
+
+
+def _all_outputs(
+    history: History, computed: Mapping[str, Array], old: Settings, new: Settings
+) -> dict[str, Array]:
+    """The outputs, with any unnamed objectives among them if the new ones are named."""
+    outputs = {**history.outputs, **computed}
+    if not (old.names or old.residuals) and new.names:
+        columns = history.vectors.T if old.objectives > 1 else [history.values]
+        for name, column in zip(value_names(old.objectives), columns, strict=False):
+            outputs[free_name(name, outputs)] = column
+    if (~_failures(history, old)).any():
+        recorded = [name for name, column in outputs.items() if not np.isnan(column).all()]
+        for name in new.required:
+            if name not in recorded:
+                role = "an objective" if name in new.names else "limited"
+                raise ValueError(
+                    f"no result has recorded {name!r}, so it cannot be {role}: "
+                    f"{unknown('output', name, recorded)}"
+                )
+    return outputs
+
+
+def _objectives(
+    history: History, outputs: Mapping[str, Array], old: Settings, new: Settings
+) -> Array:
+    """The `(k, p)` new objectives, or the residuals of a fit. NaN stands for a missing one."""
+    gap = np.full(len(history), np.nan)
+    if new.names:
+        return np.column_stack([outputs.get(name, gap) for name in new.names])
+    if new.residuals:
+        return history.vectors
+    if history.failed.all():
+        return np.column_stack([gap] * new.objectives)
+    if new.objectives != old.objectives:
+        raise ValueError(
+            f"each result has {old.objectives} of the {new.objectives} objectives that are asked "
+            "for. Give objectives as a list of names of recorded outputs"
+            if new.objectives > old.objectives
+            else "say which objectives are to stay, as a list of names such as ['value_0']"
+        )
+    return history.vectors if new.objectives > 1 else history.values[:, None]
+
+
+def _failures(history: History, settings: Settings) -> Mask:
+    """The failures, less the excluded results that have no value only because an output is new."""
+    has_outputs = np.any([~np.isnan(column) for column in history.outputs.values()], axis=0)
+    is_lacking = history.excluded & has_outputs & _lacks_an_output(history, settings)
+    failures: Mask = history.failed & ~is_lacking
+    return failures
+
+
+def _lacks_an_output(history: History, settings: Settings) -> Mask:
+    gap = np.full(len(history), np.nan)
+    lacking = np.zeros(len(history), bool)
+    for name in settings.required:
+        lacking |= ~np.isfinite(history.outputs.get(name, gap))
+    return lacking
+
+
+def _other_constraints(
+    history: History, x: Array, allowed: Mask, old: Problem, new: Problem, revision: Revision
+) -> Array:
+    """The values of the constraints that were told, and then those of the new ones on `x`."""
+    before, after = (
+        [each for each in problem.constraints if not each.keep_feasible] for problem in (old, new)
+    )
+    if revision.were_measured is not None:
+        before, after = [*revision.were_measured, *before], [*revision.measured, *after]
+    recorded = history.constraints[:, old.settings.limit_count :]
+    told = recorded.shape[1] - recorded_count(before, after, history.x, x, recorded)
+    rows = ~_failures(history, old.settings) | _lacks_an_output(history, old.settings)
+    return np.hstack([recorded[:, :told], values_at(after, x, rows, allowed)])

@@ -1,0 +1,172 @@
+"""Revising a stored run: by a call that resumes it, from another process, and under a kill."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint
+
+import asktell
+from asktell import Choice, Optimizer
+from tests.released.test_stored_runs import FORMAT_1
+
+pytestmark = pytest.mark.filterwarnings("error")
+BOUNDS = {"a": (0, 1), "m": Choice(["x", "y"])}
+WIDER = {"a": (0, 2), "m": Choice(["y", "z"])}
+
+
+def simulate(p):
+    return {"mass": (p["a"] - 1.5) ** 2, "stress": p["a"]}
+
+
+def call(path, **keywords):
+    defaults = {"fun": simulate, "bounds": BOUNDS, "objectives": "mass", "budget": 12}
+    return asktell.minimize(**defaults | keywords, method="de", seed=0, store=path)
+
+
+class TestACallThatResumes:
+    def test_the_refusal_names_each_difference_and_the_way_on(self, path):
+        call(path)
+        with pytest.raises(ValueError, match="revise=True") as refusal:
+            call(path, bounds=WIDER, limits={"stress": (None, 1.2)})
+        for phrase in (
+            "variable 'a' is from 0 to 1 in the file, but from 0 to 2 here",
+            """variable 'm' is one of ["x", "y"] in the file, but one of ["y", "z"] here""",
+            "the limit on 'stress' is absent in the file, but at most 1.2 here",
+        ):
+            assert phrase in str(refusal.value)
+
+    def test_with_revise_no_result_is_paid_for_twice(self, path):
+        first, calls = call(path).history, []
+        keywords = {"bounds": WIDER, "limits": {"stress": (None, 1.2)}, "budget": 20}
+        for revise in (True, True, False):
+            result = call(
+                path, fun=lambda p: calls.append(p) or simulate(p), revise=revise, **keywords
+            )
+        assert (len(calls), result.nfev) == (8, 20)
+        assert [each.params for each in result.history[:12]] == [each.params for each in first]
+        assert result.history.excluded[:12].tolist() == [it.params["m"] == "x" for it in first]
+
+    def test_one_that_cannot_be_revised_leaves_the_file(self, path):
+        call(path)
+        before = path.read_bytes()
+        with pytest.raises(ValueError, match="'c' is new"):
+            call(path, bounds=BOUNDS | {"c": (0, 1)}, revise=True)
+        assert path.read_bytes() == before
+
+    def test_it_needs_a_store(self):
+        with pytest.raises(ValueError, match="needs the store"):
+            Optimizer(BOUNDS, revise=True)
+
+    def test_constraint_functions_are_evaluated_again(self, path):
+        def limited(ub, function=lambda p: [p["a"], 2 * p["a"]]):
+            known = NonlinearConstraint(function, -np.inf, ub)
+            return call(path, fun=lambda p: (simulate(p), [-7]), constraints=known, revise=True)
+
+        limited(1)
+        history = limited(0.5).history
+        a = history.x[:, 0]
+        assert np.array_equal(history.constraints.T, [0 * a - 7, a - 0.5, 2 * a - 0.5])
+        with pytest.raises(ValueError, match="cannot tell which"):
+            limited(3, lambda p: 9)
+
+    def test_a_file_of_the_first_release(self, path):
+        shutil.copy(FORMAT_1 / "hsiga.db", path)
+        before = Optimizer.open(path)
+        history, pending = before.history, before.pending
+        after = Optimizer([(-9, 9)] * history.x.shape[1], store=path, revise=True)
+        assert np.array_equal(after.history.x, history.x)
+        assert [each.id for each in after.pending] == [each.id for each in pending]
+        assert before.ask().id == after.pending[1].id
+
+
+class TestOtherProcesses:
+    def test_they_see_each_edit_and_can_tell_what_they_hold(self, path):
+        one = Optimizer(BOUNDS, objectives="mass", store=path, seed=0)
+        other = Optimizer.open(path)
+        first, second, third = other.ask_batch(3)
+        other.tell([first, second], [simulate(each.params) for each in (first, second)])
+        one.revise(WIDER | {"c": (0, 1)}, objectives="stress", earlier={"c": 0.5})
+        other.tell(third, simulate(third.params))
+        assert other.history[-1].params == third.params | {"c": 0.5}
+        one.correct(first, {"stress": 77})
+        one.discard(second)
+        assert other.history.values.tolist() == [77, third.params["a"]]
+        assert other.ask().params["m"] != "x"
+
+    def test_one_that_lacks_a_new_function_says_so(self, path):
+        one, other = Optimizer([(0, 1)], store=path), Optimizer.open(path)
+        one.revise(constraints={"type": "ineq", "fun": lambda x: x[0]})
+        with pytest.raises(ValueError, match="revised elsewhere"):
+            other.ask()
+
+    @pytest.mark.parametrize("choices", [["x", "y"], ["y", "x"]])
+    def test_minimize_follows_new_bounds_and_stops_at_other_variables(self, path, choices):
+        def revising(p):
+            if (other := Optimizer.open(path)).remaining == 8:
+                other.revise({"a": (1, 2), "m": Choice(choices)})
+            return simulate(p)
+
+        if choices[0] == "x":
+            assert (call(path, fun=revising).history.x[4:, 0] >= 1).all()
+            return
+        with pytest.raises(ValueError, match="revised by another process"):
+            call(path, fun=revising)
+        assert len(Optimizer.open(path).history) == 4
+
+
+# Life k kills itself before its k-th statement. Its cache is so small that pages reach the file
+# before the commit.
+KILLER = """
+import itertools, os, shutil, signal, sqlite3, sys
+import asktell
+connect = sqlite3.connect
+asktell.Optimizer.open(shutil.copy(sys.argv[1], sys.argv[1] + ".first")).revise(noisy=False)
+for life in itertools.count():
+    path = shutil.copy(sys.argv[1], f"{sys.argv[2]}/{life}.life")
+    if not (child := os.fork()):
+        run, statements = asktell.Optimizer.open(path), itertools.count()
+        def trace(_):
+            if next(statements) == life:
+                os.kill(os.getpid(), signal.SIGKILL)
+        def traced(*arguments, **keywords):
+            connection = connect(*arguments, **keywords)
+            connection.execute("PRAGMA cache_size = 1")
+            connection.set_trace_callback(trace)
+            return connection
+        sqlite3.connect = traced
+        eval(sys.argv[3])
+        os._exit(0)
+    if os.waitpid(child, 0)[1] != signal.SIGKILL:
+        break
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "run.revise([(0, 0.5), (0, 1)], earlier={1: 1})",
+        pytest.param("run.correct(1, -5)", marks=pytest.mark.campaign),
+        pytest.param("run.discard([0, 2])", marks=pytest.mark.campaign),
+        pytest.param("run.enqueue([[0.5], [0.25]])", marks=pytest.mark.campaign),
+        pytest.param("run.tell(3, 1.0, x=[7])", marks=pytest.mark.campaign),
+    ],
+)
+def test_a_kill_at_any_statement_leaves_an_edit_undone(path, tmp_path, edit):
+    def seen(run):
+        history = run.history
+        return history.x.tolist(), history.values.tolist(), run.ask_batch(2).x.tolist()
+
+    run = Optimizer([(0, 1)], "de", seed=0, store=path)
+    run.tell(run.ask_batch(4)[:3], [1, 2, 3])
+    subprocess.run([sys.executable, "-c", KILLER, path, tmp_path, edit], check=True)
+    *killed, finished = sorted(tmp_path.glob("*.life"), key=lambda each: int(each.stem))
+    assert any(each.read_bytes() != path.read_bytes() for each in killed)
+    undone, done = seen(run.__copy__()), seen(Optimizer.open(finished))
+    eval(edit)
+    assert done == seen(run) != undone
+    assert all(seen(Optimizer.open(each)) == undone for each in killed)
