@@ -20,10 +20,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-# More workers than cores, since many tests wait for processes and for the disk.
+# Most modules of the dependencies are never imported. Python compiles the others on first use.
+INSTALL = ["-m", "pip", "install", "--quiet", "--no-compile"]
+# More workers than cores, since many campaigns wait for processes and for the disk.
 PYTEST = ["-m", "pytest", "-q", "-n", "3", "--dist", "worksteal"]
 PAGES = "tests/test_examples.py::test_the_code_of_a_page_runs"
-QUICK = ["-m", "not campaign", "--deselect", PAGES]
+# The quick tests seldom wait, and each worker takes seconds to import and collect them.
+QUICK = ["-n", "2", "-m", "not campaign", "--deselect", PAGES]
 
 
 def environment(
@@ -34,9 +37,7 @@ def environment(
     if not python.exists():
         call(base, "-m", "venv", folder)
     print(f"Installing into {folder} ...", flush=True)
-    call(str(python), "-m", "pip", "install", "--quiet", "--editable", f".{extras}", *more)
-    # As a full install would. Python may be set to keep no bytecode, and tests start it often.
-    call(str(python), "-m", "compileall", "-q", "asktell", "adapters")
+    call(str(python), *INSTALL, "--editable", f".{extras}", *more)
     return str(python)
 
 
@@ -78,7 +79,7 @@ def test_on_newest(*arguments: str) -> None:
     python = environment(".venv-newest", "[testing]", ("pytest-xdist",), newest_python())
     call(python, "--version")
     # Wheels only: a package that lags behind Python would take long to build, and then fail.
-    install = [python, "-m", "pip", "install", "--quiet", "--only-binary", ":all:"]
+    install = [python, *INSTALL, "--only-binary", ":all:"]
     missing = [
         re.split(r"[^\w-]", each)[0]
         for each in requirements_of("test")
@@ -92,6 +93,8 @@ def test_on_newest(*arguments: str) -> None:
 def call(*command: str, **variables: str) -> None:
     # Tests run side by side, and BLAS threads would only fight over the cores.
     settings = {"OPENBLAS_NUM_THREADS": "1", "PIP_DISABLE_PIP_VERSION_CHECK": "1", **os.environ}
+    # The install compiles nothing, so each process would compile all its imports again.
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)
     if code := subprocess.run(command, cwd=ROOT, env=settings | variables, check=False).returncode:
         sys.exit(code)
 
@@ -105,8 +108,7 @@ def main() -> None:
         python = environment(".venv", "[test]")
         call(python, *PYTEST, "-m", "campaign", *sys.argv[2:])
     elif sys.argv[1:2] == ["hosts"]:
-        # Compiling all of PyTorch's modules would take longer than the tests.
-        python = environment(".venv-hosts", "[hosts]", ("--no-compile",))
+        python = environment(".venv-hosts", "[hosts]")
         call(python, "-m", "pytest", "-q", "tests/hosts", *sys.argv[2:])
     elif sys.argv[1:2] == ["oldest"]:
         call(environment(".venv-oldest", "[test]", oldest_pins()), *PYTEST, *sys.argv[2:])
