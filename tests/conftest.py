@@ -19,3 +19,15 @@ def pytest_collection():
     finally:
         gc.freeze()
         gc.enable()
+
+
+def pytest_itemcollected(item):
+    """Gives the mark `campaign` to the cases that `campaign_for` or `campaign_except` picks."""
+
+    def is_listed(mark):
+        return all(item.callspec.params[name] in values for name, values in mark.kwargs.items())
+
+    picked = [is_listed(mark) for mark in item.iter_markers("campaign_for")]
+    picked += [not is_listed(mark) for mark in item.iter_markers("campaign_except")]
+    if any(picked):
+        item.add_marker(pytest.mark.campaign)
