@@ -42,25 +42,43 @@ VARIANTS = [
     *("iga", "sga", "scga", "rcgaqs", "cga", "oega"),
     *("rf", "ga", "ganm", "rfga", "rfganm", "rfnm"),
 ]
+# A model is slow even at its quick budget, so these are its only tests outside the campaign.
+QUICK_FOR_MODELS = {
+    "test_a_copy_continues_bit_for_bit",
+    "test_a_feasible_point_beats_any_other",
+    "test_a_small_space_is_used_up",
+    "test_asks_before_any_tell_are_distinct",
+    "test_integers_reach_both_ends",
+    "test_the_budget_is_spent_exactly_and_can_be_extended",
+    "test_the_search_beats_uniform_points",
+}
+# These two draw many runs, with budgets of their own.
+DRAWN = {
+    "test_any_mix_of_calls_keeps_the_promises",
+    "test_a_whole_run_in_any_dimension_for_any_workers",
+}
+TESTS = {name for name in vars(Conformance) if name.startswith("test_")}
 
 
-def add_suite(title, name, budget, **members):
+def add_suite(title, name, budget, tests=TESTS, **members):
     title += "_" + name.replace("-", "_")
+    members |= dict.fromkeys(TESTS - tests)
     globals()[title] = type(title, (Conformance,), {"method": name, "budget": budget, **members})
 
 
 for name in asktell.methods():
+    slow = {"pytestmark": [pytest.mark.campaign]}
+    full = FULL_BUDGETS.get(name, Conformance.budget)
     if name in VARIANTS or name in QUICK_BUDGETS:
-        full = FULL_BUDGETS.get(name, Conformance.budget)
-        add_suite("TestCampaign", name, full, pytestmark=[pytest.mark.campaign])
-    if name not in VARIANTS:
-        add_suite("Test", name, QUICK_BUDGETS.get(name, Conformance.budget))
-
-# These two set their own budgets. The campaign runs them, and the random user is quicker.
-Test_auto.test_any_mix_of_calls_keeps_the_promises = None  # noqa: F821
-Test_auto.test_a_whole_run_in_any_dimension_for_any_workers = None  # noqa: F821
-Test_surrogate.test_any_mix_of_calls_keeps_the_promises = None  # noqa: F821
-Test_surrogate.test_a_whole_run_in_any_dimension_for_any_workers = None  # noqa: F821
+        add_suite("TestCampaign", name, full, **slow)
+    if name in ("auto", "surrogate"):
+        add_suite("Test", name, QUICK_BUDGETS[name], QUICK_FOR_MODELS)
+        add_suite("TestShort", name, QUICK_BUDGETS[name], TESTS - QUICK_FOR_MODELS - DRAWN, **slow)
+    elif name in QUICK_BUDGETS:
+        add_suite("Test", name, QUICK_BUDGETS[name], TESTS - DRAWN)
+    elif name not in VARIANTS:
+        add_suite("Test", name, full, TESTS - DRAWN)
+        add_suite("TestCampaign", name, full, DRAWN, **slow)
 
 
 @pytest.mark.parametrize("name", VARIANTS)
