@@ -20,6 +20,7 @@ def eager_threads():
 
 @pytest.mark.usefixtures("eager_threads")
 @pytest.mark.parametrize(("method", "budget"), [("auto", 200), ("hsiga", 3000)])
+@pytest.mark.campaign_for(method=["auto"])
 def test_threads_may_share_an_optimizer(method, budget):
     optimizer = asktell.Optimizer([(-1, 1)] * 3, method, budget=budget, seed=0)
 

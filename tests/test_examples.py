@@ -22,6 +22,7 @@ def run(script, folder, *arguments):
     return done.stdout
 
 
+@pytest.mark.campaign
 def test_the_predator_prey_model_is_fitted(tmp_path):
     output = run(ROOT / "examples/predator_prey/fit.py", tmp_path)
     assert "misfit 3.763 thousand pelts after 250 simulations" in output

@@ -99,6 +99,7 @@ quickly = settings(max_examples=8, deadline=None, derandomize=True, phases=[Phas
 @pytest.mark.parametrize("method", METHODS)
 @quickly
 @given(cases([kind for kind in BOUNDS if "log" not in kind]), POWERS_OF_TWO)
+@pytest.mark.campaign_except(method=["cmaes"])
 def test_powers_of_two_change_no_bit(method, case, factors):
     budget = 25 if method == "surrogate" or (method == "auto" and not case.residuals) else 90
     np.testing.assert_equal(case.run(method, budget, factors), case.run(method, budget))
@@ -119,6 +120,7 @@ def assert_alike(method, case, *transform):
 @pytest.mark.parametrize("method", METHODS)
 @quickly
 @given(cases(list(BOUNDS)), FACTORS)
+@pytest.mark.campaign_for(method=["surrogate"])
 def test_any_units_change_only_the_rounding(method, case, factors):
     assert_alike(method, case, factors)
 
@@ -126,12 +128,14 @@ def test_any_units_change_only_the_rounding(method, case, factors):
 @pytest.mark.parametrize("method", METHODS)
 @quickly
 @given(cases(SHIFTABLE), FACTORS, three(st.floats(-100, 100)))
+@pytest.mark.campaign_for(method=["auto", "surrogate"])
 def test_offsets_change_only_the_rounding(method, case, factors, offsets):
     assert_alike(method, case, factors, offsets)
 
 
 @quickly
 @given(three(st.sampled_from(SHIFTABLE)), FACTORS, three(st.floats(-1e4, 1e4)))
+@pytest.mark.campaign
 def test_standard_errors_follow_the_units(kinds, factors, offsets):
     case = Case(kinds, [0.613, 1.171, 1.837], True, None, 0)
     _, errors = case.run("auto", 60, factors, offsets)

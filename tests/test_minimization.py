@@ -19,7 +19,8 @@ def minimize(fun, **keywords):
 
 
 def test_args_reach_the_objective():
-    assert minimize(lambda x, a: ((x - a) ** 2).sum(), args=0.5).x == pytest.approx([0.5] * 3)
+    result = minimize(lambda x, a: ((x - a) ** 2).sum(), args=0.5, method="quasi-newton")
+    assert result.x == pytest.approx([0.5] * 3)
 
 
 def test_batched_passes_one_row_a_point_and_gives_the_same_run():
@@ -103,6 +104,7 @@ def test_the_target_stops_the_run_at_once():
 
 
 @pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.campaign_for(batched=[True])
 def test_named_variables_of_every_kind(batched):
     def worth(p):
         loss = (p["length"] - 1) ** 2 + np.log10(p["rate"] / 1e-3) ** 2 + abs(p["ribs"] - 7)
@@ -120,6 +122,7 @@ def test_named_variables_of_every_kind(batched):
     assert [type(value) for value in result.params.values()] == [float, float, int, str]
 
 
+@pytest.mark.campaign
 def test_the_order_of_a_choice_does_not_matter():
     runs = []
     for order in itertools.permutations(["a", "b", "c"]):
@@ -145,6 +148,7 @@ def test_scipys_forms_of_constraint(constraints):
 
 
 @pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.campaign_for(batched=[True])
 def test_the_objectives_own_constraints_join_scipys_and_each_is_called_once(batched):
     calls = []
     second = NonlinearConstraint(lambda x: calls.append(1) or x[1], 0.5, 2)
@@ -171,6 +175,7 @@ def test_polish_finishes_the_job_inside_the_budget(method):
 
 
 @pytest.mark.parametrize("function", range(1, 25))
+@pytest.mark.campaign
 def test_hsiga_on_bbob_agrees_with_its_counter(function):
     problem = ioh.get_problem(function, instance=1, dimension=5)
     result = minimize(problem, bounds=[(-5, 5)] * 5, method="hsiga", budget=500)

@@ -18,6 +18,8 @@ METHODS = [
 
 @pytest.mark.parametrize("bounds", [MIXED[:2], MIXED], ids=["real", "mixed"])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.campaign_for(bounds=[MIXED])
+@pytest.mark.campaign_for(method=["surrogate"])
 def test_each_stage_of_a_method_can_be_stored(method, bounds):
     optimizer = asktell.Optimizer(
         bounds, method, budget=150 if method == "surrogate" else 1300, seed=0

@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
+
 import asktell
 
 
@@ -55,6 +57,7 @@ def lines_executed(cli, count):
     return executed
 
 
+@pytest.mark.campaign
 def test_twice_as_many_names_add_twice_as_much_work(cli):
     lines_executed(cli, 1)  # the first use imports modules
     small, medium, large = (lines_executed(cli, count) for count in (4, 8, 16))

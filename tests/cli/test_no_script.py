@@ -137,6 +137,7 @@ def test_a_command_that_fails_is_named_and_ends_the_evaluation(cli):
 
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+@pytest.mark.campaign
 def test_the_cantilever_example_is_fully_stressed(cli):
     shutil.copytree(Path(__file__).parents[2] / "examples" / "cantilever", ".", dirs_exist_ok=True)
     study = Path("cantilever.toml")

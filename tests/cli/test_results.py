@@ -162,6 +162,7 @@ def test_the_plot_shows_every_evaluation_and_variable(cli, run):
     assert Path("s.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.campaign
 def test_the_plot_of_many_added_rows_with_long_choices_is_legible_and_small(cli):
     pytest.importorskip("matplotlib")
     from asktell.reporting.plots import overview

@@ -277,6 +277,7 @@ def test_no_feasible_point_is_no_success_and_changed_limits_are_refused(cli):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.campaign_except(number=[signal.SIGINT])
 def test_a_signal_ends_every_simulator_and_the_run_resumes(cli, start, number):
     objective = "[objective]\nfile = 'out'"
     script = f"if [ $2 -lt 2 ]; then {PARABOLA} > out; else echo -99 > out; {HANG}; fi"
@@ -332,6 +333,7 @@ def test_a_simulator_that_cannot_start_leaves_no_run(cli, simulator, message):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.mark.campaign
 def test_the_circuit_example_finds_a_frugal_amplifier(cli):
     example = Path(__file__).parents[2] / "examples" / "circuit"
     for name in "amplifier.toml", "amplifier.cir":

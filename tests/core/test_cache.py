@@ -7,6 +7,7 @@ from asktell.core.cache import key_of, keys_of
 
 @pytest.mark.parametrize("history", [True, False])
 @pytest.mark.parametrize("method", ["auto", "cmaes", "de", "nelder-mead", "quasi-newton"])
+@pytest.mark.campaign_for(method=["auto"])
 def test_a_minimum_in_a_corner_is_paid_for_once(method, history):
     points = []
     keywords = {"bounds": [(0, 1)] * 3, "budget": 500, "seed": 0, "history": history}

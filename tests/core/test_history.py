@@ -89,6 +89,7 @@ def test_a_forgiven_exception_is_the_note(batched, store):
 
 @pytest.mark.parametrize("method", ["auto", "de", "nelder-mead", "hsiga"])
 @pytest.mark.parametrize("bounds", [BOX, [Integer(0, 30)] * 2])
+@pytest.mark.campaign_for(method=["auto"])
 def test_retried_failures_go_out_again_at_no_cost(method, bounds, store):
     optimizer = Optimizer(bounds, method, budget=30, seed=0, store=store)
     other, failed = again(optimizer, store), {}

@@ -39,6 +39,7 @@ def test_a_wide_ask_gives_each_point_of_a_small_space_once(method, kind):
         ([Integer(0, 3)] * 2, NonlinearConstraint(np.prod, 6, 9, keep_feasible=True), 3),
     ],
 )
+@pytest.mark.campaign_except(method=["auto"])
 def test_a_run_is_done_as_soon_as_the_last_feasible_point_is_out(
     method, tells, bounds, constraint, count
 ):
@@ -53,6 +54,7 @@ def test_a_run_is_done_as_soon_as_the_last_feasible_point_is_out(
 
 
 @pytest.mark.parametrize("method", ["auto", "surrogate"])
+@pytest.mark.campaign_for(method=["auto"])
 def test_an_ask_succeeds_whenever_a_stream_is_not_done(method):
     optimizer = Optimizer([(-1, 1)], method, options={"restart": False}, seed=0)
     jobs = [optimizer.ask(), optimizer.ask()]
@@ -82,6 +84,7 @@ def test_a_fit_by_a_batch_method_does_not_depend_on_the_workers(method):
     ],
     ids=["fit", "front", "noisy", "value"],
 )
+@pytest.mark.campaign_for(function=[residuals])
 def test_a_resumed_run_follows_its_new_number_of_workers(tmp_path, kind, function):
     settings = {"budget": 400, "seed": 0, "store": tmp_path / "run.db"} | kind
     first = Optimizer([(-2, 2)] * 3, **settings)
@@ -135,6 +138,7 @@ def test_a_users_strategy_must_declare_that_it_serves_objectives():
 
 @pytest.mark.parametrize("method", ["auto", "pareto-de"])
 @pytest.mark.parametrize("count", [20, 32, 255])
+@pytest.mark.campaign_for(count=[255])
 def test_many_objectives_are_served(method, count):
     centres = np.random.default_rng(0).random((count, 3))
     optimizer = Optimizer([(0, 1)] * 3, method, objectives=count, budget=30, patience=25, seed=0)

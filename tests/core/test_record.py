@@ -83,6 +83,7 @@ def test_a_success_lets_a_stopped_fit_go_on(tmp_path):
 
 
 @pytest.mark.parametrize("constraint", [None, NonlinearConstraint(lambda x: x @ x, 0, 1)])
+@pytest.mark.campaign_except(constraint=[None])
 def test_the_errors_of_a_fit_outlast_the_rows_that_are_dropped(monkeypatch, constraint):
     monkeypatch.setattr("asktell.core.log.RECENT", 8)
     data = 2 * np.exp(-TIMES) + 0.01 * np.sin(50 * TIMES)

@@ -39,6 +39,7 @@ def done(value):
 
 
 @pytest.mark.parametrize("method", sorted(set(asktell.methods()) - {"auto", "surrogate"}))
+@pytest.mark.campaign_except(method=["cmaes", "hsiga", "nelder-mead"])
 def test_in_step_the_run_is_the_same_for_any_workers(threads, method):
     def run(**keywords):
         points = []

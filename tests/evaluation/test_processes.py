@@ -64,6 +64,7 @@ def test_only_the_job_that_kills_its_workers_fails(tmp_path, wait_until):
     wait_until(lambda: not any(map(alive, pids(tmp_path))))
 
 
+@pytest.mark.campaign
 def test_an_exception_ends_the_busy_workers_even_if_it_cannot_be_pickled(tmp_path):
     class Awkward(Exception):
         def __init__(self, code, text):

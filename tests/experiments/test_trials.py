@@ -1,5 +1,6 @@
 import attrs
 import numpy as np
+import pytest
 
 import asktell
 from asktell.experiments.trials import Settings, Trial
@@ -28,6 +29,7 @@ def test_only_feasible_values_count():
     assert Trial(problem, "hsiga", 100).run(0).value == np.inf
 
 
+@pytest.mark.campaign
 def test_outcomes_keep_their_trial_and_seed_across_processes():
     trials = {budget: Trial(RASTRIGIN, "hsiga", budget) for budget in (70, 90)}
     outcomes = Settings(workers=2, seed=3).run(trials, runs=2)

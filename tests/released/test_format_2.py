@@ -26,6 +26,7 @@ def reopen(name, folder):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.campaign_except(name=["auto", "hsiga", "named"])
 def test_the_first_releases_kinds_of_run(tmp_path, name):
     optimizer = reopen(name, tmp_path)
     assert programs.seen(optimizer) == RUNS[name]["opened"]

@@ -21,6 +21,7 @@ def continued(name, folder):
 
 
 @pytest.mark.parametrize("name", sorted(LATER.keys() - {"residuals"}))
+@pytest.mark.campaign_except(name=["discrete", "objectives"])
 def test_the_same_points_follow(tmp_path, name):
     # Not to the bit, since processors round differently.
     np.testing.assert_allclose(continued(name, tmp_path), LATER[name], atol=1e-6)

@@ -57,6 +57,7 @@ def test_the_first_auto_goes_on_as_todays(folder):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.campaign_except(name=["auto", "hsiga"])
 def test_an_unusable_snapshot_warns_and_loses_nothing(folder, name):
     with closing(sqlite3.connect(folder / f"{name}.db")) as connection, connection:
         connection.execute("DELETE FROM state")

@@ -186,6 +186,7 @@ class TestFullDisk:
                 getattr(optimizer, name)(*arguments)
         assert stored.ask_batch().x.tolist() == model.ask_batch().x.tolist()
 
+    @pytest.mark.campaign
     def test_minimize_stops_and_resumes(self, path):
         keywords = {"bounds": BOX, "method": "nelder-mead", "budget": 400, "seed": 0}
         Optimizer(store=path, **keywords)
@@ -244,6 +245,7 @@ class TestOtherFiles:
         with pytest.raises(ValueError, match=r"run\.db is damaged"):
             Optimizer.open(path)
 
+    @pytest.mark.campaign
     def test_a_changed_byte_is_refused_or_harmless(self, path):
         history = filled(path).history
         whole, rng, refusals = path.read_bytes(), random.Random(0), []

@@ -76,6 +76,7 @@ def test_children_share_the_run_with_a_busy_thread(path):
     assert values_after(BUSY, path).count(2.0) == 20
 
 
+@pytest.mark.campaign
 def test_a_transaction_that_outlasts_the_fork(path):
     assert sorted(values_after(HELD, path)) == [1.0] * 10 + [2.0] * 20
 

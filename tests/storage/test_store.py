@@ -88,6 +88,7 @@ def compare_with_memory(path, bounds, method, calls, **keywords):
 
 
 @pytest.mark.parametrize("method", asktell.methods())
+@pytest.mark.campaign_except(method=["auto", "cmaes", "hsiga"])
 def test_any_calls_through_a_file_give_the_run_in_memory(path, method):
     compare_with_memory(path, BOX, method, 50)
 
@@ -148,6 +149,7 @@ def test_the_record_is_plain_sql(path):
 
 
 @pytest.mark.parametrize("bounds", [BOX, [Integer(0, 999)] * 2], ids=["real", "finite"])
+@pytest.mark.campaign
 def test_the_snapshot_does_not_grow_with_the_run(path, bounds):
     optimizer = Optimizer(bounds, asktell.IGA(population=100), budget=2000, seed=0, store=path)
     sizes = []
@@ -162,7 +164,7 @@ def test_the_snapshot_does_not_grow_with_the_run(path, bounds):
     "duplicate", [copy.copy, copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))]
 )
 def test_copies_are_current_and_detached(path, duplicate):
-    original = Optimizer(BOX, budget=30, seed=0, store=path)
+    original = Optimizer(BOX, "nelder-mead", budget=30, seed=0, store=path)
     advance(Optimizer.open(path), 10)
     before = path.read_bytes()
     detached = advance(duplicate(original))
@@ -171,7 +173,7 @@ def test_copies_are_current_and_detached(path, duplicate):
 
 
 def test_threads_may_share_one_stored_optimizer(path):
-    optimizer = Optimizer(BOX, budget=60, store=path)
+    optimizer = Optimizer(BOX, "cmaes", budget=60, store=path)
     with ThreadPoolExecutor(3) as threads:
         list(threads.map(advance, [optimizer] * 3, [20] * 3))
     assert sorted(Optimizer.open(path).history.ids) == list(range(60))
@@ -196,12 +198,12 @@ class TestResuming:
                 raise KeyboardInterrupt
             return sphere(x)
 
-        keywords = {"bounds": BOX, "budget": 40, "seed": 0}
+        keywords = {"bounds": BOX, "budget": 15, "seed": 0}
         with pytest.raises(KeyboardInterrupt):
             asktell.minimize(flaky, store=path, **keywords)
         assert len(Optimizer.open(path).history) == 4
         results = [asktell.minimize(flaky, store=path, **keywords) for _ in range(2)]
-        assert len(calls) == 41
+        assert len(calls) == 16
         assert results[0].fun == results[1].fun == asktell.minimize(sphere, **keywords).fun
 
     def test_a_changed_budget_holds_and_the_same_one_leaves_an_extension(self, path):
@@ -329,6 +331,7 @@ def test_a_polished_run_resumes_and_opens(path, method):
 
 class TestWithoutASnapshot:
     @pytest.mark.parametrize("method", asktell.methods())
+    @pytest.mark.campaign_except(method=["auto", "cmaes", "de", "hsiga", "nelder-mead"])
     def test_the_run_goes_on_from_the_record(self, path, method):
         optimizer = advance(Optimizer(BOX, method, budget=30, seed=0, store=path), 12)
         optimizer.release(optimizer.ask_batch(3).ids[1])

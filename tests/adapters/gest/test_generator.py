@@ -35,6 +35,7 @@ def finish(generator, simulate=bowl):
 
 
 @pytest.mark.parametrize("method", asktell.methods())
+@pytest.mark.campaign_for(method=["surrogate"])
 def test_every_method_gives_the_cores_run(method):
     generator = Generator(problem(), method, budget=70, seed=0)
     assert len(finish(generator)) == 70

@@ -111,6 +111,7 @@ def test_a_minimum_far_from_the_start(kind, budget, centre):
     assert best.value == pytest.approx(centre, rel=1e-2)
 
 
+@pytest.mark.campaign
 def test_a_function_with_no_minimum_gets_finite_points():
     best = optimizers.NelderMead(PlainParameter(1), 3000, seed=0).minimize(lambda x: x[0])
     assert best.loss == -1e100
@@ -203,6 +204,7 @@ def test_a_cheap_constraint_that_says_yes_or_no(make):
 
 
 @pytest.mark.filterwarnings("ignore:Lambda")
+@pytest.mark.campaign
 def test_cheap_constraints_that_are_far_away_or_impossible(make):
     optimizer = make()
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] - 1000)
@@ -212,6 +214,7 @@ def test_cheap_constraints_that_are_far_away_or_impossible(make):
         optimizer.ask()
 
 
+@pytest.mark.campaign
 def test_told_violations_may_come_and_go_beside_cheap_constraints(make):
     optimizer = make(300)
     optimizer.parametrization.register_cheap_constraint(right_of_one)

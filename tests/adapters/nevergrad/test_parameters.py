@@ -124,6 +124,7 @@ def is_even(value):
     return value % 2 == 0
 
 
+@pytest.mark.campaign
 def test_a_cheap_constraint_inside_a_tree():
     inner = p.Scalar(lower=0, upper=20).set_integer_casting()
     inner.register_cheap_constraint(is_even)

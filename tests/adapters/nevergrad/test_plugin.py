@@ -42,6 +42,7 @@ def test_the_plugin_gives_the_adapters_run_across_a_pickle():
 
 
 @pytest.mark.filterwarnings("ignore:Lambda", "ignore:Clipping")
+@pytest.mark.campaign
 def test_constraints_and_failures():
     optimizer = seeded("NelderMead", 250)
     optimizer.parametrization.register_cheap_constraint(lambda x: x[0] - 1)

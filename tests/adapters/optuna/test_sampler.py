@@ -50,6 +50,7 @@ def test_every_method_goes_on_past_its_budget(method):
     assert history.added.tolist() == [True] + [False] * 11
 
 
+@pytest.mark.campaign
 def test_maximising_over_every_kind_of_parameter():
     def objective(trial):
         rate = trial.suggest_float("rate", 1e-6, 1, log=True)
@@ -113,6 +114,7 @@ def test_failed_and_pruned_trials_are_failed_evaluations():
     assert seen_by_search(study).failed.nonzero()[0].tolist() == [2, 3, 4, 5]
 
 
+@pytest.mark.campaign
 def test_hyperband_shows_the_sampler_one_bracket_at_a_time():
     def objective(trial):
         for step in range(9):
@@ -271,6 +273,7 @@ def test_a_huge_integer_reaches_the_objective_on_its_grid():
 
 @pytest.mark.parametrize("method", asktell.methods())
 @pytest.mark.parametrize("space", [PLANE, dict.fromkeys("xy", IntDistribution(-3, 3))])
+@pytest.mark.campaign_except(method=["auto", "cmaes", "hsiga", "nelder-mead"])
 def test_samplers_on_one_storage_ask_for_different_points(method, space):
     storage = optuna.storages.InMemoryStorage()
     place = {"storage": storage, "study_name": "shared", "load_if_exists": True}

@@ -34,6 +34,7 @@ def test_the_signature_is_scipys():
 
 
 @pytest.mark.parametrize("name", asktell.methods())
+@pytest.mark.campaign_for(name=["surrogate"])
 def test_every_method_is_a_callable_that_gives_the_cores_run(name):
     method = pickle.loads(pickle.dumps(getattr(adapter, name.replace("-", "_"))))
     result = so.minimize(bowl, X0, method=method, bounds=BOX, options={"maxfev": 70, "rng": 1})

@@ -57,6 +57,7 @@ def test_it_agrees_with_curve_fit_inside_the_budget(settings):
 
 @pytest.mark.parametrize("method", ["auto", "cmaes"])
 @pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.campaign_for(method=["cmaes"])
 def test_workers_measure_it_too(method, asynchronous):
     with ThreadPoolExecutor(6) as pool:
         budget = 200 if method == "auto" else 1500
@@ -137,6 +138,7 @@ def test_a_papers_method_runs_as_on_the_sum_and_goes_on_after_extend():
     assert run(plain, lambda p: residuals(p) @ residuals(p)) <= run(fitting, residuals)
 
 
+@pytest.mark.campaign
 def test_a_stored_run_may_be_reopened_at_every_step(tmp_path):
     path = tmp_path / "run.db"
     asktell.Optimizer(BOUNDS, residuals=True, budget=45, seed=0, store=path)
@@ -186,6 +188,7 @@ def test_an_active_constraint_gives_the_errors_of_the_constrained_fit(kept, low)
 
 
 @pytest.mark.parametrize("kept", [False, True])
+@pytest.mark.campaign
 def test_errors_follow_a_curved_constraint(kept):
     data = 0.6 + 0.8 * T + 0.05 * NOISE
     circle = NonlinearConstraint(lambda x: x @ x, 1, 1, keep_feasible=kept)
@@ -212,6 +215,7 @@ def test_a_variable_that_a_told_constraint_fixes_has_no_error():
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.campaign_except(seed=[0])
 def test_a_kept_equality_neither_stalls_the_fit_nor_hides_its_errors(seed):
     total = LinearConstraint([1, 1, 0, 0], 1, 1, keep_feasible=True)
     result = fit(decays, bounds=DECAY_BOUNDS, constraints=total, budget=100, seed=seed)
@@ -234,6 +238,7 @@ def test_a_fine_step_counts_as_continuous_and_a_coarse_one_is_named(step, is_fin
 
 
 @pytest.mark.parametrize(("method", "budget"), [("auto", 60), ("auto", 500), ("nelder-mead", 200)])
+@pytest.mark.campaign_for(budget=[500])
 def test_a_variable_with_no_effect_stays_at_its_start(method, budget):
     data = 2 * np.exp(-T / 1.5) + 0.01 * NOISE
     result = asktell.least_squares(
@@ -275,6 +280,7 @@ def test_the_record_alone_gives_the_errors_and_no_probe_is_paid_for_again(tmp_pa
     assert not len(Prober(run.record, run.cache).probes(run.setup, 100, None, ended=True))
 
 
+@pytest.mark.campaign
 def test_a_reader_without_the_constraints_finds_a_kept_linear_equality_in_the_record():
     total = LinearConstraint([1, 1, 0, 0], 1, 1, keep_feasible=True)
     optimizer = asktell.Optimizer(

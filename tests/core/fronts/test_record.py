@@ -190,6 +190,7 @@ def test_patience_goes_by_hypervolume():
     assert len(optimizer.front) == 6
 
 
+@pytest.mark.campaign
 def test_open_sides_grow_to_hold_both_ends():
     def apart(x):
         return [x @ x, (x - 40) @ (x - 40)]
@@ -198,6 +199,7 @@ def test_open_sides_grow_to_hold_both_ends():
     assert result.front.values.min(axis=0).max() < 2
 
 
+@pytest.mark.campaign
 def test_one_objective_does_not_load_moocore():
     code = (
         "import asktell, sys; asktell.minimize(sum, bounds=[(0, 1)], budget=9, method='pareto-de')"

@@ -27,6 +27,7 @@ def test_added_replicates_all_count():
     assert not optimizer.done
 
 
+@pytest.mark.campaign
 def test_the_luckiest_of_equal_points_is_not_believed():
     covered = 0
     for seed in range(20):
@@ -54,6 +55,7 @@ def test_constraints_are_judged_by_their_means_and_the_sign_is_the_users():
     assert (result.x[0], result.fun, result.constraints[0]) == pytest.approx((1, 5, -0.5))
 
 
+@pytest.mark.campaign
 def test_a_lucky_sample_meets_no_target():
     settings = {"bounds": BOX, "method": "cmaes", "budget": 100, "seed": 0, "noisy": True}
     unmet = asktell.minimize(bowl(1), target=-0.7, **settings)
@@ -82,6 +84,7 @@ def test_the_record_alone_gives_the_same_recommendation(tmp_path):
         Optimizer(BOX, "de", store=path)
 
 
+@pytest.mark.campaign
 def test_an_early_best_outlasts_a_long_run_in_bounded_memory():
     rng = np.random.default_rng(0)
     optimizer = Optimizer(BOX, noisy=True, history=False)

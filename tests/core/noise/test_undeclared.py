@@ -24,5 +24,6 @@ def test_clear_noise_is_named():
     ],
     ids=["rounded", "cliff", "rugged"],
 )
+@pytest.mark.campaign
 def test_an_exact_function_is_not_called_noisy(fun):
     assert "nois" not in message(fun)

@@ -9,6 +9,7 @@ LABELS = {"hsiga": "f7", "oega": "f1", "rcgaqs": "f5", "rf": "CA", "scga": "GP"}
 
 
 @pytest.mark.parametrize("paper", papers())
+@pytest.mark.campaign
 def test_every_paper_meets_auto_within_the_cap(paper):
     settings = Settings(runs=1, labels=[LABELS[paper]], cap=20, workers=1)
     (table,) = reproduce(paper, settings, ["auto"])

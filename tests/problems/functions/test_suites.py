@@ -31,6 +31,7 @@ def test_the_minimiser_has_the_optimum(name, dimension):
 
 
 @every_problem
+@pytest.mark.campaign
 def test_refinement_finds_nothing_lower(problem):
     points = np.random.default_rng(0).uniform(*problem.bounds.T, (2000, problem.dimension))
     floor = problem.optimum - 1e-13 * max(1, abs(problem.optimum))

@@ -42,6 +42,7 @@ def test_equal_values_of_any_kind_are_still_found(values):
 
 
 @pytest.mark.parametrize("variable", [(0, 1), Integer(0, 3)])
+@pytest.mark.campaign_except(variable=[(0, 1)])
 def test_a_linear_equality_needs_no_square_array(variable):
     tracemalloc.start()
     try:

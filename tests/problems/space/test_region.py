@@ -24,6 +24,7 @@ def outside_disc(x):
 
 
 @pytest.mark.parametrize("method", asktell.methods())
+@pytest.mark.campaign_for(method=["auto", "surrogate"])
 def test_no_method_breaks_an_order(method):
     x0 = np.linspace(1, 0, 6)
     optimizer = Optimizer(UNIT, method, constraints=RISING, budget=90, seed=0, x0=x0)
@@ -66,6 +67,7 @@ def test_a_small_region_from_a_function(function):
 @pytest.mark.parametrize(
     "total", [LinearConstraint([1] * 5, 7, 7), NonlinearConstraint(sum, 7, 7)], ids=["A", "fun"]
 )
+@pytest.mark.campaign
 def test_the_few_feasible_points_among_many_integers_come_once_each(total):
     keywords = {"constraints": total, "keep_feasible": True, "method": "de", "seed": 0}
     result = asktell.minimize(np.prod, bounds=[Integer(1, 4)] * 5, **keywords)
@@ -74,6 +76,7 @@ def test_the_few_feasible_points_among_many_integers_come_once_each(total):
     assert (result.history.x.sum(axis=1) == 7).all()
 
 
+@pytest.mark.campaign
 def test_mixed_variables_with_awkward_weights():
     bounds = [Integer(0, 40), Integer(0, 40), Real(0, 5, step=0.5), Real(1e-3, 9, log=True)]
     rows = LinearConstraint([[7, 11, 0, 0, 0], [0, 1, 1, 1, 1]], [200, 0], [200, 9])

@@ -23,6 +23,7 @@ CHOICES = [asktell.Choice(range(200))] * (N // 200)
     ],
     ids=["auto", "noisy", "objectives", "cmaes", "choice"],
 )
+@pytest.mark.campaign_except(settings=[{}], bounds=[MANY])
 def test_no_array_has_a_row_for_each_variable(bounds, settings):
     def objective(x):
         return [x @ x, (x - 1) @ (x - 1)] if "objectives" in settings else x @ x

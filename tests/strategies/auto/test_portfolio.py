@@ -78,6 +78,7 @@ def test_the_design_problems(name):
     assert result.reason is asktell.Reason.TARGET
 
 
+@pytest.mark.campaign
 def test_a_thousand_variables():
     best = np.linspace(0.1, 0.9, 1000)
     result = asktell.minimize(
@@ -90,6 +91,7 @@ def test_a_thousand_variables():
     assert result.fun < 1e-6
 
 
+@pytest.mark.campaign
 def test_its_steps_widen_with_the_workers():
     def steps(workers):
         optimizer = asktell.Optimizer([(-5, 5)] * 3, budget=1000, seed=0, workers=workers)
@@ -102,6 +104,7 @@ def test_its_steps_widen_with_the_workers():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.campaign_except(seed=[0])
 def test_wide_integer_ranges_on_a_small_budget(seed):
     result = asktell.minimize(
         lambda x: ((x[0] - 371) / 100 + x[2]) ** 2 + ((x[1] - 77) / 50) ** 2 + x[2] ** 2,
@@ -123,6 +126,7 @@ def test_three_workers_in_one_variable_get_a_large_enough_population():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.campaign_except(seed=[1])
 def test_a_plateau_is_searched_until_it_is_left(seed):
     def well(x):
         return min(1, ((x - 0.7) ** 2).sum() / 0.09)

@@ -51,6 +51,7 @@ def test_parameters_may_differ_in_size_and_in_effect():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.campaign_except(seed=[0])
 def test_the_best_of_many_minima_is_found(seed):
     def wave(x):
         return x[0] * np.sin(x[1] * TIMES + x[2]) - 2 * np.sin(9 * TIMES + 1)
@@ -88,6 +89,7 @@ def test_without_restart_it_ends_at_the_first_minimum():
 
 
 @pytest.mark.parametrize(("workers", "rounds"), [(4, 20), (32, 12)])
+@pytest.mark.campaign
 def test_workers_save_rounds_whatever_the_order_of_results(workers, rounds):
     optimizer = asktell.Optimizer(
         BOUNDS, residuals=True, workers=workers, budget=5000, target=1e-14, seed=0
@@ -111,6 +113,7 @@ def test_failures_are_stepped_around(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("low", "keep"), [(-np.inf, False), (-np.inf, True), (1, False)])
+@pytest.mark.campaign_except(seed=[0])
 def test_a_curved_constraint_is_followed(low, keep, seed):
     result = asktell.least_squares(
         valley,
@@ -124,6 +127,7 @@ def test_a_curved_constraint_is_followed(low, keep, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.campaign_except(seed=[0])
 def test_every_kind_of_variable_is_fitted(seed):
     shapes = {"exp": np.exp, "cos": np.cos, "tanh": np.tanh}
     bounds = {
@@ -153,6 +157,7 @@ def test_added_results_make_the_first_model():
     assert optimizer.ask().x == pytest.approx([0.3, 0.2, 0.1], abs=1e-4)
 
 
+@pytest.mark.campaign
 def test_its_state_stays_small_beside_the_record():
     times = np.linspace(0, 4, 10_000)
     optimizer = asktell.Optimizer(BOUNDS, residuals=True, budget=150, seed=0)

@@ -143,6 +143,7 @@ def test_a_bad_option_is_named(options):
 
 
 @pytest.mark.parametrize("form", ["shifted", "mirrored"])
+@pytest.mark.campaign
 def test_default_options_solve_a_function_that_they_were_not_chosen_on(form):
     trial = Trial(suite("hsiga", 10)["f9"], "oega", 15_000, target=1e-7, form=form)
     assert trial.run(0).value <= 1e-7

@@ -93,6 +93,7 @@ def test_the_final_stage_gets_half_of_a_short_budget():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.campaign_except(seed=[0])
 def test_rosenbrocks_valley_is_followed_on_tiny_and_huge_ranges_side_by_side(seed):
     units = np.array([1e-9, 1e9, 1e-9, 1e9]) / 4
     result = asktell.minimize(
@@ -125,6 +126,7 @@ def test_a_bad_option_is_named(options):
 
 
 @pytest.mark.parametrize(("label", "budget"), [("GP", 573), ("SH", 2226), ("Z5", 2994)])
+@pytest.mark.campaign
 def test_default_options_solve_shifted_problems_in_three_times_the_papers_count(label, budget):
     for seed in range(3):
         problem = PROBLEMS[label].shifted(seed)

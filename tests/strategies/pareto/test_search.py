@@ -20,6 +20,7 @@ def zdt3_pieces_found(n, seed):
     return [((low <= exact) & (exact <= high)).any() for low, high in pieces]
 
 
+@pytest.mark.campaign
 def test_all_five_pieces_of_zdt3_are_found():
     assert all(zdt3_pieces_found(5, seed=0))
 
@@ -47,6 +48,7 @@ PENALISED = {
 
 
 @pytest.mark.parametrize("name", PENALISED)
+@pytest.mark.campaign_except(name=["in the middle"])
 def test_a_penalty_spoils_neither_the_front_nor_the_compromise(name):
     """With NaN for the penalty the hypervolume is 0.65. The true compromise has x0 = 0.38."""
     result = minimize(PENALISED[name], bounds=[(0, 1)] * 3, objectives=2, budget=120, seed=0)
@@ -54,6 +56,7 @@ def test_a_penalty_spoils_neither_the_front_nor_the_compromise(name):
     assert 0.1 < result.x[0] < 0.6
 
 
+@pytest.mark.campaign
 def test_a_penalty_among_three_objectives():
     """With NaN for the penalty the hypervolume is 0.57."""
 

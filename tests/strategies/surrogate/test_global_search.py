@@ -9,6 +9,7 @@ from asktell.strategies.surrogate.training import global_training_set
 
 
 @pytest.mark.parametrize("n", [70, 150])
+@pytest.mark.campaign
 def test_a_few_variables_that_matter_among_many(n):
     def hidden(x):
         return (x[3] - 0.2) ** 2 + (x[41] - x[3] - 0.5) ** 2 + (x[n - 1] - 0.9) ** 2
@@ -18,6 +19,7 @@ def test_a_few_variables_that_matter_among_many(n):
     assert any(result.fun < 1e-3 for result in runs)
 
 
+@pytest.mark.campaign
 def test_a_chain_of_bars_is_fully_stressed():
     loads = np.geomspace(0.2, 20, 12)
     result = asktell.minimize(
@@ -27,6 +29,7 @@ def test_a_chain_of_bars_is_fully_stressed():
     assert result.fun < 1.06 * loads.sum()
 
 
+@pytest.mark.campaign
 def test_many_choices():
     costs = np.random.default_rng(0).random((12, 4))
     bounds = {f"stage {index}": asktell.Choice([0, 1, 2, 3]) for index in range(12)}
@@ -46,6 +49,7 @@ def test_workers_get_distinct_points_that_gain():
     assert optimizer.result().fun < 0.02  # So many random points reach about 0.04.
 
 
+@pytest.mark.campaign
 def test_a_start_with_more_variables_than_evaluations():
     x0 = np.full(200, 0.5)
     result = asktell.minimize(lambda x: x[:100].sum(), x0, bounds=[(0, 1)] * 200, budget=40, seed=0)
@@ -53,6 +57,7 @@ def test_a_start_with_more_variables_than_evaluations():
     assert result.fun < 40  # Forty steps along the axes would reach 49.98.
 
 
+@pytest.mark.campaign
 def test_most_points_succeed_beside_a_failing_region():
     failed = []
     for seed in range(3):
@@ -69,6 +74,7 @@ def test_most_points_succeed_beside_a_failing_region():
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.campaign_except(power=[1], seed=[0])
 def test_two_limits_that_meet_are_an_equality(power, seed):
     target = np.array([0.3, 0.35, 0.4, 0.45, 0.5])
     nearest = target - 0.2 if power == 1 else target / np.linalg.norm(target)
@@ -83,6 +89,7 @@ def test_two_limits_that_meet_are_an_equality(power, seed):
 
 
 @pytest.mark.parametrize("penalty", [1e30, 1.7e308])
+@pytest.mark.campaign
 def test_a_huge_penalty_is_avoided(penalty):
     result = asktell.minimize(
         lambda x: penalty if x[0] < 0.2 else (1 - x[0]) ** 2 + 3 * (x[1] - 0.4) ** 2,

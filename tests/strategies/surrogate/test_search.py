@@ -22,12 +22,14 @@ def test_a_sum_of_squares_takes_little_more_than_its_terms():
     assert result.fun < 1e-6
 
 
+@pytest.mark.campaign
 def test_values_printed_to_six_digits():
     result = solve(lambda x: float(f"{7 + valley(x):.6g}"), SQUARE, 90)
     assert result.fun <= 7.00002
 
 
 @BOTH
+@pytest.mark.campaign_for(method=["auto"])
 def test_the_best_feasible_point_keeps_pace_with_the_search(method):
     result = solve(lambda x: (x.sum(), [x @ x - 1, x[0] - x[1] - 0.5]), [(-2, 2)] * 3, 45, method)
     assert result.maxcv == 0
@@ -36,11 +38,13 @@ def test_the_best_feasible_point_keeps_pace_with_the_search(method):
 
 @BOTH
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.campaign
 def test_a_constraint_that_only_says_yes_or_no(method, seed):
     result = solve(lambda x: (((x - 0.5) ** 2).sum(), [float(x[0] < 1)]), SQUARE, 70, method, seed)
     assert 0.25 <= result.fun < 0.255
 
 
+@pytest.mark.campaign
 def test_it_learns_where_the_simulator_fails():
     # The values alone point into the failing half, where an ignorant model would go on trying.
     result = solve(lambda x: np.nan if x.sum() > 1 else ((x - 1) ** 2).sum(), SQUARE, 80)
@@ -56,6 +60,7 @@ def test_integers_and_choices():
     assert result.params == {"k": 27, "c": "b", "r": pytest.approx(1, abs=1e-3)}
 
 
+@pytest.mark.campaign
 def test_it_goes_on_in_other_basins():
     problem = suite("scga")["RC"]  # Branin's function has three global minima
     history = solve(problem, problem.bounds, 130).history

@@ -106,6 +106,7 @@ WORDS = "a b metal 0 9 1e300 . , ( ) + - * / // % ^ ** < == if else not or 'x' m
 
 @settings(derandomize=True, max_examples=300, deadline=None)
 @given(st.lists(st.sampled_from(WORDS.split()), max_size=8).map(" ".join) | st.text(max_size=8))
+@pytest.mark.campaign
 def test_random_text_has_a_plain_value_or_is_refused(text):
     with contextlib.suppress(ValueError):
         assert isinstance(found := value(text), str) or math.isfinite(found)

@@ -98,6 +98,7 @@ def test_shares_that_sum_to_one_are_accepted():
         assert len(advance(started(method, 4))) <= 49
 
 
+@pytest.mark.campaign
 def test_search_quality_on_a_shifted_ackley_function():
     problem = suite("rcgaqs")["f3"]
     hybrid, control = (Trial(problem, m, 30_000, form="shifted").run(0) for m in ("rcgaqs", "cga"))

@@ -80,6 +80,7 @@ def test_a_bad_option_is_named(method, options):
 
 
 @pytest.mark.parametrize(("method", "label"), [("ga", "CO"), ("ganm", "RO"), ("ganm", "WO")])
+@pytest.mark.campaign
 def test_default_options_reach_the_papers_accuracy(method, label):
     problem = PROBLEMS[label].shifted(0)
     target = problem.optimum + 4e-5

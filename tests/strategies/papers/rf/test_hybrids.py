@@ -42,6 +42,7 @@ def test_rfganm_has_the_defaults_of_ganm():
 
 @pytest.mark.parametrize("method", ["rfga", "rfganm", "rfnm"])
 @pytest.mark.parametrize("label", ["HN", "SK10"])
+@pytest.mark.campaign
 def test_default_options_reach_the_papers_accuracy(method, label):
     problem = suite("rf")[label].shifted(0)
     target = problem.optimum * (1 - 1e-4)

@@ -30,6 +30,7 @@ def run(mean, bounds=BOX, sd=1.0, budget=100, **settings):
 
 
 @pytest.mark.parametrize("method", ["auto", "surrogate"])
+@pytest.mark.campaign_for(method=["surrogate"])
 def test_the_minimum_is_placed_far_better_than_one_sample_could(method):
     result = run(bowl, method=method)
     assert bowl(result.x) < 0.2
@@ -55,6 +56,7 @@ def test_a_small_discrete_space_is_sampled_again_and_again():
     assert (result.params, result.nfev) == ({"k": 2, "kind": "b"}, 100)
 
 
+@pytest.mark.campaign
 def test_log_scales_open_sides_and_x0():
     bounds = {"rate": Real(1e-4, 1, log=True), "shift": (None, None)}
     x0 = {"rate": 0.3, "shift": 1.0}
@@ -65,6 +67,7 @@ def test_log_scales_open_sides_and_x0():
     assert (np.log10(result.x[0]), result.x[1]) == pytest.approx((-2, 9), abs=0.3)
 
 
+@pytest.mark.campaign
 def test_workers_failures_and_a_noisy_constraint_together():
     rng = np.random.default_rng(0)
     optimizer = Optimizer(BOX, budget=160, seed=0, noisy=True, workers=8)
@@ -106,6 +109,7 @@ def test_without_restarts_it_ends_when_the_gains_are_lost_in_the_noise():
     assert run(bowl, budget=1000, options={"restart": False}).reason is Reason.CONVERGED
 
 
+@pytest.mark.campaign
 def test_auto_has_a_population_for_many_variables():
     result = run(lambda x: x @ x, [(-5, 5)] * 25, budget=1000, x0=np.full(25, 3.0))
     assert (result.history.x[0] == 3).all()
