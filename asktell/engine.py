@@ -119,8 +119,9 @@ class Engine:
         with self.transaction():
             before = describe(self.run.problem)
             before = before if self.store is None else self.store.description() | before
-            arguments = (revision, before, dict(further or {}), sentences)
-            self._apply(*described_revision(*self.facts(), *arguments))
+            facts, history = self.facts()
+            entries = dict(further or {})
+            self._apply(*described_revision(facts, history, revision, before, entries, sentences))
 
     def _apply(self, edit: Edit, description: dict[str, Any] | None) -> None:
         if self.store is None:

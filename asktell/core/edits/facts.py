@@ -89,7 +89,7 @@ def rebuilt(facts: Facts, results: Iterable[Told], rng: np.random.Generator, wor
 
 def edited(run: Run, edit: Edit) -> Run:
     """A new run with the facts of `edit`, and with the workers of `run`, which stays as it is."""
-    facts, draw = edit.facts, copy.deepcopy(run.setup.rng).integers(2**62)
+    facts, draw = edit.facts, int(copy.deepcopy(run.setup.rng).integers(2**62))
     # The counts keep a search that starts from the run's own seed from repeating its first points.
     rng = np.random.default_rng([draw, facts.issued, len(facts.changes)])
     return rebuilt(facts, [edit.results], rng, run.setup.workers)
