@@ -273,12 +273,10 @@ class Optimizer:
         if (rows := run.block_of(ids)) is None:
             check_repeats(run, ids.tolist(), answers)
         self._keep_labels(reader)
-        if actual is not None:
-            new = [row for row, id in enumerate(ids.tolist()) if run.awaits(id)]
-            moves.relocate(
-                ids[new].tolist(), actual[new], [answers.at(row).excluded for row in new]
-            )
-        moves.tell(ids, answers, rows if actual is None else None)
+        if actual is None:
+            moves.tell(ids, answers, rows)
+        else:
+            moves.tell_at(ids, actual, answers)
         moves.plan()
 
     @changes

@@ -36,12 +36,13 @@ class OpenBatch:
     values: Array  # (k,) values to minimise, which are NaN until they are known
     constraints: Array | None
     vectors: Array | None
+    is_reordered: bool = False  # whether a row has been brought forward
 
     def __init__(self, points: Array, x: Array, foreign: int = 0, are_probes: bool = False) -> None:
         self.points, self.x, self.foreign, self.are_probes = points, x, foreign, are_probes
         self.new_rows, self.repeats, self.ids = list(range(len(x))), {}, []
         self.left = self.missing = len(x)
-        self.first_id = self.held = 0
+        self.first_id, self.held, self.is_reordered = 0, 0, False
         self.values = np.empty(len(x))
         self.values.fill(np.nan)  # three times as quick as `np.full`
         self.constraints = self.vectors = None
@@ -90,6 +91,16 @@ class OpenBatch:
                 else:
                     self.held -= 1
 
+    def bring_forward(self, key: bytes) -> bool:
+        """Let the row with this key go out next. Return False if no such row is ready to go out."""
+        start = len(self.ids)
+        for place in range(start, start + self.left):
+            if self.keys[self.new_rows[place]] == key:
+                self.new_rows.insert(start, self.new_rows.pop(place))
+                self.is_reordered = True
+                return True
+        return False
+
     def hand_out(self, ids: range) -> list[int]:
         """Give `ids` to the next of the new rows, and return those rows."""
         rows = self.new_rows[len(self.ids) : len(self.ids) + len(ids)]
@@ -103,9 +114,9 @@ class OpenBatch:
         start = len(self.ids) - 1 - (self.ids[-1] - ids[0]) if self.ids else -1
         if start < 0 or self.ids[start : start + len(ids)] != ids:
             return None
-        if len(ids) == self.missing == len(self):
-            return slice(None)
         rows = self.new_rows[start : start + len(ids)]
+        if len(ids) == self.missing == len(self) and not self.is_reordered:
+            return slice(None)
         return rows if np.isnan(self.values[rows]).all() else None
 
     def fill(self, row: int, value: float, constraints: Array | None, vector: Array | None) -> None:

@@ -169,24 +169,16 @@ class Run:
 
     def enqueue(self, x: Array) -> list[int]:
         """Give ids to `(k, n)` allowed points, and release them so that they go out next."""
-        ids = list(range(self.budget.spent, self.budget.spent + len(x)))
-        self.budget.spent += len(x)
+        ids, batch = list(range(self.budget.spent, self.budget.spent + len(x))), self.planner.batch
         for id, each in zip(ids, x, strict=True):
-            self.planner.await_again(id, each)
+            if batch is not None and batch.bring_forward(key_of(each)):  # it is planned already
+                self._take(batch, 1)
+            else:
+                self.planner.await_again(id, each)
+                self.budget.spent += 1
         self.planner.reserve()
         self.release(ids)
         return ids
-
-    def relocate(self, ids: list[int], x: Array, excluded: list[bool]) -> None:
-        """Take the `(k, n)` x at which awaited `ids` were really run. Their results must follow."""
-        for id, each, is_excluded in zip(ids, x, excluded, strict=True):
-            self.outside.pop(id, None)
-            if id in self.planner.out:
-                self.planner.relocate(id, each)
-            elif not is_excluded:
-                self.planner.await_again(id, each)
-            if is_excluded:
-                self.outside[id] = each
 
     def set_labels(self, labels: dict[str, list[str]]) -> None:
         self.record.log.labels = labels
@@ -244,6 +236,21 @@ class Run:
         if self.cache.limit:
             keys = batch.keys if isinstance(rows, slice) else [batch.keys[row] for row in rows]
             self.cache.remember(keys, minimised, answers.constraints, vectors)
+
+    def tell_at(self, ids: Indices, x: Array, answers: Answers) -> None:
+        """`tell`, for points that were really run at the `(k, n)` x."""
+        for id, point, answer in Told(ids, x, answers):
+            if not self.awaits(id):
+                continue
+            self.outside.pop(id, None)
+            if id in self.planner.out:
+                self.planner.relocate(id, point)
+            elif not answer.excluded:
+                self.planner.await_again(id, point)
+            if answer.excluded:
+                self.outside[id] = point
+            self.tell_one(id, answer)
+        self.planner.skip_added()
 
     def block_of(self, ids: Indices) -> slice | list[int] | None:
         """The open batch's rows for `ids`, if all are awaited and can be told as one block."""

@@ -37,7 +37,7 @@ _MOVES: dict[str, Callable[..., Any]] = {
     "release": Run.release,
     "add": Run.add,
     "plan": Run.plan,
-    "relocate": Run.relocate,
+    "tell at": Run.tell_at,
 }
 # Opening replays the moves made since the snapshot, so they are kept to this many.
 _MOST_MOVES = 500
@@ -236,13 +236,24 @@ class Store:
 
     def tell(self, ids: Indices, answers: Answers, rows: object = None) -> None:
         """`Run.tell`. It ignores `rows`, since a stored move has only the ids."""
-        firsts = np.sort(np.unique(ids, return_index=True)[1])
-        if new := [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]:
-            if len(new) < len(ids):
-                ids, answers = ids[new], Answers.of([answers.at(row) for row in new])
+        if rows := self._first_awaited(ids):
+            if len(rows) < len(ids):
+                ids, answers = ids[rows], Answers.of([answers.at(row) for row in rows])
             x, first = np.array([self.run.x_of(id) for id in ids.tolist()]), self.run.record.told
             self._move("tell", ids, answers)
             self._tables.put_told(Told(ids, x, answers), first)
+
+    def tell_at(self, ids: Indices, x: Array, answers: Answers) -> None:
+        if rows := self._first_awaited(ids):
+            told = Told(ids[rows], x[rows], Answers.of([answers.at(row) for row in rows]))
+            first = self.run.record.told
+            self._move("tell at", told.ids, told.x, told.answers)
+            self._tables.put_told(told, first)
+
+    def _first_awaited(self, ids: Indices) -> list[int]:
+        """The first row of each of `ids` that has no result yet."""
+        firsts = np.sort(np.unique(ids, return_index=True)[1])
+        return [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]
 
     def release(self, ids: list[int]) -> None:
         if ids:
@@ -255,9 +266,6 @@ class Store:
         self._tables.put_pending(np.array(ids), x)
         self._tables.put_released(ids)
         return ids
-
-    def relocate(self, ids: list[int], x: Array, excluded: list[bool]) -> None:
-        self._move("relocate", ids, x, excluded)
 
     def set_labels(self, labels: dict[str, list[str]]) -> None:
         self._begin_change(snapshot=True)

@@ -1,6 +1,6 @@
 """A plain account of what was asked and told, against which a run is checked."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +12,39 @@ PAPERS -= {"quasi-newton", "nelder-mead"}
 
 class Entry(NamedTuple):
     x: np.ndarray
-    objectives: np.ndarray | None  # to minimise; None for a failure
-    violation: float
+    value: Any  # as it was told; None for a failure
+    constraints: Any
 
 
 class Ledger:
     def __init__(self, problem):
         self.problem, self.budget = problem, problem.arguments["budget"]
         self.out, self.released, self.results = {}, {}, {}
+        self.discarded = []
 
     @property
     def own(self):
         return {id: entry for id, entry in self.results.items() if id >= 0}
 
+    @property
+    def due(self):
+        """The released points that go out again."""
+        return {id: x for id, x in self.released.items() if self.problem.allows(x)}
+
+    @property
+    def next_id(self):
+        return max([-1, *self.out, *self.released, *self.results, *self.discarded]) + 1
+
+    @property
+    def next_added_id(self):
+        return min([0, *self.results, *self.discarded]) - 1
+
     def hand_out(self, candidate):
         id, x, problem = candidate.id, candidate.x, self.problem
         assert id not in self.out
         assert id not in self.results
-        assert all(map(can_take, problem.variables, x))
-        assert not problem.keeps_feasible() or problem.excess(x) <= 0
-        if self.released:
+        assert problem.allows(x)
+        if self.due:
             assert np.array_equal(self.released.pop(id), x), "released points go out first"
         elif problem.kind != "noisy" and problem.arguments["method"] not in PAPERS:
             known = [*self.out.values(), *(entry.x for entry in self.results.values())]
@@ -39,43 +52,53 @@ class Ledger:
         self.out[id] = x
 
     def enter(self, id, x, value, constraints):
-        problem = self.problem
         self.out.pop(id, None)
+        if id in self.released and not self.problem.allows(self.released[id]):
+            self.budget += 1  # another point has been allowed in its place
         self.released.pop(id, None)
-        if value is None:
-            self.results[id] = Entry(x, None, np.inf)
-            return
-        value = np.array(value)
-        objectives = problem.signs * (value @ value if problem.kind == "residuals" else value)
-        excesses = [0.0, *(constraints or []), problem.excess(x) if problem.known else 0.0]
-        self.results[id] = Entry(x, objectives, max(excesses))
+        self.results[id] = Entry(x, value, constraints)
+
+    def append_variable(self, value):
+        for table in (self.out, self.released):
+            table.update({id: np.append(x, value) for id, x in table.items()})
+        for id, entry in self.results.items():
+            self.results[id] = entry._replace(x=np.append(entry.x, value))
 
     def check(self, optimizer):
-        result, own = optimizer.result(), self.own
+        result, own, problem = optimizer.result(), self.own, self.problem
         assert {each.id: each.x.tolist() for each in optimizer.pending} == {
             id: x.tolist() for id, x in self.out.items()
         }
-        assert optimizer.remaining == self.budget - len(own) - len(self.out) >= 0
-        assert result.nfev == len(own)
-        assert result.nfail == sum(entry.objectives is None for entry in own.values())
-        if self.problem.arguments["history"]:
-            history = optimizer.history
+        assert result.nfev == len(own) + sum(id >= 0 for id in self.discarded)
+        assert optimizer.remaining == self.budget - result.nfev - len(self.out) >= 0
+        assert result.nfail == sum(entry.value is None for entry in own.values())
+        if problem.arguments["history"]:
+            history, points = optimizer.history, [entry.x for entry in self.results.values()]
             assert history.ids.tolist() == list(self.results)
-            assert history.x.tolist() == [entry.x.tolist() for entry in self.results.values()]
+            assert history.x.tolist() == [x.tolist() for x in points]
+            assert history.excluded.tolist() == [not problem.allows(x) for x in points]
         self._check_best(optimizer)
 
     def _check_best(self, optimizer):
         best, problem = optimizer.best, self.problem
-        successes = {id: each for id, each in self.results.items() if each.objectives is not None}
-        assert (best is None) == (not successes)
+        ranks = {
+            id: problem.rank(*each)
+            for id, each in self.results.items()
+            if each.value is not None and problem.allows(each.x)
+        }
+        assert (best is None) == (not ranks)
         if best is None:
             return
-        assert np.array_equal(best.x, successes[best.id].x)
+        assert best.id in ranks
+        assert np.array_equal(best.x, self.results[best.id].x)
         if problem.kind == "noisy":  # the best point is an estimate
             return
-        assert np.array_equal(problem.signs * best.value, successes[best.id].objectives)
-        feasible = {id: each.objectives for id, each in successes.items() if not each.violation}
-        if problem.kind == "objectives" and feasible:
+        assert np.array_equal(problem.signs * best.value, ranks[best.id][1])
+        assert not problem.has_names or best.outputs == self.results[best.id].value
+        feasible = {
+            id: objectives for id, (violation, objectives) in ranks.items() if not violation
+        }
+        if problem.objectives > 1 and feasible:
             front = {
                 id
                 for id, own in feasible.items()
@@ -84,14 +107,4 @@ class Ledger:
             assert set(optimizer.front.ids) == front
             assert best.id in front
         else:
-            ranks = ((each.violation, each.objectives[0], id) for id, each in successes.items())
-            assert best.id == min(ranks)[2]
-
-
-def can_take(variable, value):
-    if isinstance(variable, asktell.Choice):
-        return value in range(len(variable.values))
-    low = -np.inf if variable.low is None else variable.low
-    high = np.inf if variable.high is None else variable.high
-    is_on_grid = variable.step is None or (value - low) % variable.step == 0
-    return np.isfinite(value) and low <= value <= high and is_on_grid
+            assert best.id == min((rank[0], rank[1][0], id) for id, rank in ranks.items())[2]

@@ -2,6 +2,7 @@
 
 import zlib
 
+import attrs
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
@@ -26,6 +27,7 @@ DISCRETE = [
 ]
 # Half of the draws go to the methods that most users choose.
 METHODS = asktell.methods() + ["auto"] * 14 + ["surrogate", "cmaes", "de"] * 2
+OUTPUTS = ["mass", "cost", "drag"]
 
 
 class Problem:
@@ -37,19 +39,22 @@ class Problem:
         drawn = [self.pick(kinds[:-1] if kinds is DISCRETE else CONTINUOUS)]
         drawn += [self.pick(kinds) for _ in range(rng.integers(3))]
         self.variables, self.examples = map(list, zip(*drawn, strict=True))
+        self.first_variables = list(self.variables)
         self.centre = self.some_point()
         self.scales = np.array([np.ptp(values) or 1.0 for values in self.examples])
         self.kind = self.pick(["value", "value", "residuals", "objectives", "noisy"])
         self.objectives = int(rng.integers(2, 4)) if self.kind == "objectives" else 1
         flags = [self.kind != "residuals" and self.chance(0.3) for _ in range(self.objectives)]
         self.signs = np.where(flags, -1.0, 1.0)
+        self.has_names = self.kind != "residuals" and self.chance(0.4)
+        self.limit = 1.0 if self.has_names and self.chance(0.5) else None
         self.tells_constraints, self.fails = self.chance(0.3), self.chance(0.3)
         self.known = self._known_constraint() if self.chance(0.3) else None
         named = dict(zip("abc", self.variables, strict=False))
         # A constraint that is a function would get a dict if the variables had names.
-        has_names = self.chance(0.5) and not isinstance(self.known, NonlinearConstraint)
+        is_dict = self.chance(0.5) and not isinstance(self.known, NonlinearConstraint)
         self.arguments = {
-            "bounds": named if has_names else self.variables,
+            "bounds": named if is_dict else list(self.variables),
             "method": self.pick(["auto", "pareto-de"] if self.objectives > 1 else METHODS),
             "options": {"restart": self.chance(0.8)},
             "budget": self.pick([1, 9, 40, 40, 70]),
@@ -59,7 +64,8 @@ class Problem:
             "maximize": flags if self.objectives > 1 else flags[0],
             "history": self.chance(0.8),
             "residuals": self.kind == "residuals",
-            "objectives": self.objectives,
+            "objectives": OUTPUTS[: self.objectives] if self.has_names else self.objectives,
+            "limits": None if self.limit is None else {"size": (None, self.limit)},
             "noisy": self.kind == "noisy",
             "patience": 15 if self.chance(0.15) else None,
             "target": 0.1 * self.signs[0] if self.objectives == 1 and self.chance(0.15) else None,
@@ -76,20 +82,96 @@ class Problem:
         return bool(self.rng.random() < probability)
 
     def some_point(self):
-        return np.array([self.pick(values) for values in self.examples], float)
+        """A point that the first problem allowed, and that has no dropped choice."""
+        x = np.array([self.pick(values) for values in self.examples], float)
+        last = [
+            len(each.values) - 1 if isinstance(each, Choice) else np.inf for each in self.variables
+        ]
+        return np.minimum(x, last)
+
+    def revise(self):
+        """Draw a change, take it into `arguments`, and return the arguments of `revise` for it."""
+        draws = [self._other_variable] * 3 + [self._other_method]
+        if self.known is None and len(self.variables) < 4:
+            draws.append(self._new_variable)
+        if self.has_names:
+            draws += [self._other_limit] + [self._other_objectives] * (self.kind != "noisy")
+        change = self.pick(draws)()
+        self.arguments |= {key: each for key, each in change.items() if key != "earlier"}
+        self.arguments["x0"] = None
+        return change
+
+    def _other_variable(self):
+        """Narrow one variable to some of its examples, or give it its first bounds again."""
+        index = int(self.rng.integers(len(self.first_variables)))
+        first, values = self.first_variables[index], self.examples[index]
+        low, high = sorted([self.centre[index], self.pick(values)])
+        if self.chance(0.4) or low == high:
+            self.variables[index] = first
+        elif isinstance(first, Choice):
+            self.variables[index] = Choice(first.values[: int(high) + 1])
+        else:
+            self.variables[index] = attrs.evolve(first, low=low, high=high)
+        return {"bounds": self._bounds()}
+
+    def _new_variable(self):
+        """A variable that has no effect."""
+        self.variables.append(Integer(0, 2))
+        self.examples.append([0, 1, 2])
+        bounds = self._bounds()
+        key = list(bounds)[-1] if isinstance(bounds, dict) else len(bounds) - 1
+        return {"bounds": bounds, "earlier": {key: 1}}
+
+    def _bounds(self):
+        if isinstance(self.arguments["bounds"], dict):
+            return dict(zip("abcd", self.variables, strict=False))
+        return list(self.variables)
+
+    def _other_method(self):
+        names = ["auto", "pareto-de"] if self.objectives > 1 else METHODS
+        return {"method": self.pick(names), "options": {"restart": True}}
+
+    def _other_limit(self):
+        self.limit = self.pick([None, 0.3, 2.0])
+        return {"limits": {} if self.limit is None else {"size": (None, self.limit)}}
+
+    def _other_objectives(self):
+        names = self.rng.permutation(OUTPUTS)[: self.pick([1, 1, 2])].tolist()
+        flags = [self.chance(0.3) for _ in names]
+        if (names, flags) != (self.arguments["objectives"], (self.signs < 0).tolist()):
+            self.arguments |= {"target": None}
+        self.objectives, self.signs = len(names), np.where(flags, -1.0, 1.0)
+        return {"objectives": names, "maximize": flags, **self._other_method()}
+
+    def allows(self, x):
+        is_inside = all(map(can_take, self.variables, x))
+        return is_inside and not (self.keeps_feasible() and self.excess(x) > 0)
 
     def simulate(self, x, id):
         """The value and the constraints to tell. The same `x` and `id` give the same again."""
+        x = x[: len(self.centre)]
         if self.fails and zlib.crc32(x.tobytes()) % 5 == 0:
             return None, None
         u = np.arcsinh((x - self.centre) / self.scales - 0.2)
         constraints = [0.1 - u[0], u @ u - 4] if self.tells_constraints else None
         if self.kind == "residuals":
             return [*u, u.sum() - 0.1, np.sin(u[0]) + 0.05], constraints
-        values = self.signs * [(u - shift) @ (u - shift) for shift in range(self.objectives)]
+        values = np.array([(u - shift) @ (u - shift) for shift in range(3)])
         if self.kind == "noisy":
             values += 0.1 * np.sin(1e3 * id)
+        if self.has_names:
+            return dict(zip(OUTPUTS, values, strict=True)) | {"size": abs(u[0])}, constraints
+        values = self.signs * values[: self.objectives]
         return (values if self.objectives > 1 else values[0]), constraints
+
+    def rank(self, x, value, constraints):
+        """The violation of a success, and its objectives to minimise."""
+        excesses = [0.0, *(constraints or []), self.excess(x) if self.known else 0.0]
+        if self.has_names:
+            excesses.append(0.0 if self.limit is None else value["size"] - self.limit)
+            value = [value[name] for name in self.arguments["objectives"]]
+        value = np.array(value)
+        return max(excesses), self.signs * (value @ value if self.kind == "residuals" else value)
 
     def excess(self, x):
         """By how much `x` exceeds the known constraint."""
@@ -107,3 +189,12 @@ class Problem:
         if self.chance(0.5):
             return LinearConstraint(weights, ub=limit, keep_feasible=kept)
         return NonlinearConstraint(weights.dot, -np.inf, limit, keep_feasible=kept)
+
+
+def can_take(variable, value):
+    if isinstance(variable, asktell.Choice):
+        return value in range(len(variable.values))
+    low = -np.inf if variable.low is None else variable.low
+    high = np.inf if variable.high is None else variable.high
+    is_on_grid = variable.step is None or (value - low) % variable.step == 0
+    return np.isfinite(value) and low <= value <= high and is_on_grid

@@ -28,6 +28,11 @@ class User:
         ("retry", 1),
         ("add", 1),
         ("extend", 1),
+        ("tell_elsewhere", 1),
+        ("enqueue", 1),
+        ("revise", 2),
+        ("correct", 1),
+        ("discard", 1),
         ("reopen", 3),
         ("copy", 1),
     )
@@ -84,8 +89,7 @@ class User:
     def tell_again(self):
         if own := self.ledger.own:
             id = self.problem.pick(sorted(own))
-            value, constraints = self.problem.simulate(own[id].x, id)
-            self.stored.tell(id, value, constraints=constraints)
+            self.stored.tell(id, own[id].value, constraints=own[id].constraints)
 
     def refused_tell(self):
         """Only the stored run gets it, so any trace that it leaves shows as a difference."""
@@ -102,18 +106,58 @@ class User:
     def retry(self):
         self._both(lambda run: run.retry())
         for id, entry in self.ledger.own.items():
-            if entry.objectives is None:
+            if entry.value is None and self.problem.allows(entry.x):
                 self.ledger.released[id] = self.ledger.results.pop(id).x
 
     def add(self):
-        x, id = self.problem.some_point(), len(self.ledger.own) - len(self.ledger.results) - 1
+        x, id = self.problem.some_point(), self.ledger.next_added_id
         value, constraints = self.problem.simulate(x, id)
-        if self.problem.keeps_feasible() and self.problem.excess(x) > 0:
-            with pytest.raises(ValueError, match="keep_feasible"):
+        if not (strict := self.problem.allows(x)):
+            with pytest.raises(ValueError, match=r"keep_feasible|within its bounds"):
                 self.stored.add(x, value, constraints=constraints)
-            return
-        self._both(lambda run: run.add(x, value, constraints=constraints))
+        self._both(lambda run: run.add(x, value, constraints=constraints, strict=strict))
         self.ledger.enter(id, x, value, constraints)
+
+    def tell_elsewhere(self):
+        if awaited := self.ledger.out | self.ledger.released:
+            id, x = self.problem.pick(sorted(awaited)), self.problem.some_point()
+            value, constraints = self.problem.simulate(x, id)
+            self._both(lambda run: run.tell(id, value, constraints=constraints, x=x))
+            self.ledger.enter(id, x, value, constraints)
+
+    def enqueue(self):
+        x = self.problem.some_point()
+        if self.problem.allows(x) and self.unbroken.remaining > len(self.ledger.due):
+            self._both(lambda run: run.enqueue(x))
+            self.ledger.released[self.ledger.next_id] = x
+
+    def revise(self):
+        other, change = self._another_process(), self.problem.revise()
+        self.unbroken.revise(**change)
+        other.revise(**change)
+        for value in change.get("earlier", {}).values():
+            self.ledger.append_variable(value)
+        # Released points that are allowed again go out, even if others have taken their budget.
+        self.ledger.budget = max(
+            self.ledger.budget,
+            self.ledger.next_id - len(self.ledger.released) + len(self.ledger.due),
+        )
+
+    def correct(self):
+        if self.ledger.results:
+            id = self.problem.pick(sorted(self.ledger.results))
+            value, constraints = self.problem.simulate(self.problem.some_point(), id)
+            self.unbroken.correct(id, value, constraints=constraints)
+            self._another_process().correct(id, value, constraints=constraints)
+            self.ledger.enter(id, self.ledger.results[id].x, value, constraints)
+
+    def discard(self):
+        if self.ledger.results:
+            id = self.problem.pick(sorted(self.ledger.results))
+            self.unbroken.discard(id)
+            self._another_process().discard(id)
+            del self.ledger.results[id]
+            self.ledger.discarded.append(id)
 
     def extend(self):
         count = int(self.rng.integers(15))
@@ -128,6 +172,12 @@ class User:
 
     def copy(self):
         self.unbroken = pickle.loads(pickle.dumps(self.unbroken))
+
+    def _another_process(self):
+        """The stored run, or at times another `Optimizer` on its file."""
+        if self.problem.chance(0.5):
+            return self.stored
+        return Optimizer.open(self.path, constraints=self.problem.known)
 
     def _both(self, call):
         return call(self.unbroken), call(self.stored)
