@@ -52,6 +52,7 @@ nav:
       - ask-and-tell.md
       - parallel.md
       - stored-runs.md
+      - revising.md
       - report.md
       - methods.md
       - extending.md

@@ -1,4 +1,4 @@
-"""Measure opening a stored run, and one ask and tell on it, as the run grows.
+"""Measure opening a stored run, one ask and tell on it, and revising it, as the run grows.
 
     python -m benchmarks.storage [--sizes 1000,100000] [--method hsiga] [--folder DIR]
 
@@ -40,10 +40,19 @@ def measure(path: Path, space: str, size: int, method: str, calls: int) -> str:
 
     cpu, wall = timed(ask_and_tell)
     open_cpu, open_wall = min(timed(lambda: asktell.Optimizer.open(path)) for _ in range(5))
+    megabytes = path.stat().st_size / 1e6
+
+    def revise() -> None:
+        bounds = [*SPACES[space], (0, 1)]
+        optimizer.extend(1)
+        optimizer.revise(bounds, objectives="value", limits={"value": (1, None)}, earlier={10: 0.5})
+        optimizer.ask()
+
     return (
-        f"{space:8}{size:9,} evaluations {path.stat().st_size / 1e6:5.1f} MB"
+        f"{space:8}{size:9,} evaluations {megabytes:5.1f} MB"
         f"  open {open_cpu:4.0f} ms CPU, {open_wall:4.0f} ms wall"
         f"  ask and tell {cpu / calls:4.1f} ms CPU, {wall / calls:5.1f} ms wall"
+        f"  revise and ask {timed(revise)[0] / 1e3:.2f} s CPU"
     )
 
 
