@@ -2,10 +2,11 @@
 
     python -m benchmarks.revisions [--seeds 3] [--changes wider,narrower]
 
-A first run spends `BEFORE` evaluations on an engineering design. The problem is then changed, and
-each of three runs gets `AFTER` evaluations: the revised run, a new one that is given the results
-that it accepts, and a new one from nothing. The figure is the number that each needs to come within
-`TOLERANCE` of the best value that any of the three finds, as a fraction of the problem's scale.
+A first run spends `BEFORE` evaluations on a held-out engineering design. The problem is then
+changed, and each of three runs gets `AFTER` evaluations: the revised run, a new one that is given
+the results that it accepts, and a new one from nothing. The figure is the number that each needs
+to come within `TOLERANCE` of the best value that any of the three finds, as a fraction of the
+problem's scale.
 """
 
 import argparse
@@ -101,7 +102,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=count, default=3)
     parser.add_argument("--changes", type=names, default=list(CHANGES))
     settings = parser.parse_args()
-    tasks = [applied.task(AFTER, name, 0) for name in SUITES["designs"].problems]
+    tasks = [applied.task(AFTER, name, 0) for name in SUITES["designs"].held_out]
     for name in settings.changes:
         with threadpool_limits(1):
             runs = [(task, seed) for task in tasks for seed in range(settings.seeds)]

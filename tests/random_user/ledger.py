@@ -107,4 +107,7 @@ class Ledger:
             assert set(optimizer.front.ids) == front
             assert best.id in front
         else:
-            assert best.id == min((rank[0], rank[1][0], id) for id, rank in ranks.items())[2]
+            first = min((rank[0], rank[1][0], id) for id, rank in ranks.items())
+            # Of equal results, a fit prefers one whose variables with no effect are at their start.
+            id = first[2] if problem.kind == "residuals" else best.id
+            assert (ranks[best.id][0], ranks[best.id][1][0], id) == first
