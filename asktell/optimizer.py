@@ -2,12 +2,10 @@
 
 import copy
 import functools
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar, cast
 
 import attrs
-import numpy as np
 
 from asktell.checks import boolean, whole_number
 from asktell.core.answers import Answers
@@ -17,6 +15,8 @@ from asktell.core.edits.revision import Revision, carried_over
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of
 from asktell.core.problem import Problem
+from asktell.core.reading.arguments import Seed as Seed
+from asktell.core.reading.arguments import read_revised_space, read_seed, read_space
 from asktell.core.reading.ids import (
     check_releasable,
     check_repeat,
@@ -39,20 +39,13 @@ from asktell.core.settings import Settings, Stops
 from asktell.engine import Engine, FilePath
 from asktell.errors import Finished, expected
 from asktell.problems.space.constraints import read_constraints
-from asktell.problems.space.conversion import sources
-from asktell.problems.space.encoding import Space
-from asktell.problems.space.limits import entries_of, open_bounds
 from asktell.problems.space.scales import first_box
-from asktell.problems.space.variables import Integer, Real, read_bounds
 from asktell.strategies.protocol import Budget
 from asktell.strategies.registry import MethodLike, resolve
 
 if TYPE_CHECKING:
     from asktell.core.result import Result
 
-Seed: TypeAlias = (
-    "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
-)
 What: TypeAlias = Candidate | Evaluation | int | Batch | Iterable[Candidate | Evaluation | int]
 Objectives: TypeAlias = int | str | Sequence[str]
 Directions: TypeAlias = bool | str | Sequence[bool] | Sequence[str]
@@ -157,7 +150,7 @@ class Optimizer:
         limits: Limits | None = None,
         revise: bool = False,
     ) -> None:
-        space = _space(bounds, integrality, x0)
+        space = read_space(bounds, integrality, x0)
         method = resolve(method, options)
         total = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables) if budget is None else budget
         start = None if x0 is None else space.read("x0", x0)
@@ -174,7 +167,7 @@ class Optimizer:
             problem.constrained(known),
             Stops(target=target, patience=patience, tol=tol),
             Budget(whole_number("budget", total, 1)),
-            _generator(seed),
+            read_seed(seed),
             whole_number("workers", workers, 1),
         )
         self._engine = Engine(run, budgeted=budget is not None, seeded=seed is not None)
@@ -414,7 +407,7 @@ class Optimizer:
             {'gap': 0.9, 'ribs': 4.0}
         """
         old = self._engine.run.problem
-        space = old.space if bounds is None else _revised_space(bounds, old.space)
+        space = old.space if bounds is None else read_revised_space(bounds, old.space)
         if constraints is None:
             known = carried_over(old.constraints, old.space, space)
         else:
@@ -531,41 +524,3 @@ def _reader(run: Run) -> AnswerReader:
     # The record's count includes the known constraints, so it is checked once they are added.
     told_constraints = None if run.constraints else record.m
     return AnswerReader(record.settings, told_constraints, record.width, record.log.labels)
-
-
-def _space(bounds: Any, integrality: Any, x0: Any) -> Space:
-    """The variables that the user's arguments describe."""
-    length = len(x0) if isinstance(x0, Sized) and getattr(x0, "shape", None) != () else 1
-    bounds = open_bounds(x0) if bounds is None else bounds
-    space = Space(*read_bounds(bounds, integrality, max(1, length)))
-    if not space.box.dimension:
-        warnings.warn(
-            "Every variable is fixed, so there is one point to evaluate. Bounds are a (low, high) "
-            "pair for each variable: for lists of lows and highs, write list(zip(lows, highs)).",
-            stacklevel=3,
-        )
-    return space
-
-
-def _revised_space(bounds: Any, old: Space) -> Space:
-    """The variables of `revise`. Without names, a pair stays whole, as `integrality` left it."""
-    space = _space(bounds, None, old.variables)
-    if space.names is not None or old.names is not None:
-        return space
-    entries = entries_of(bounds, len(space.variables))[0]
-    whole = [
-        origin is not None
-        and isinstance(old.variables[origin], Integer)
-        and not isinstance(entry, Real)
-        for origin, entry in zip(sources(old, space), entries, strict=True)
-    ]
-    return Space(*read_bounds(bounds, whole, len(whole)))
-
-
-def _generator(seed: Seed) -> np.random.Generator:
-    """A generator of the run's own, so that nothing the objective draws can disturb it."""
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
-        return np.random.default_rng(int.from_bytes(seed.bytes(16)))
-    if seed is None or isinstance(seed, np.random.SeedSequence):
-        return np.random.default_rng(seed)
-    return np.random.default_rng(whole_number("seed", seed))

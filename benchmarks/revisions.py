@@ -35,8 +35,8 @@ class Change(NamedTuple):
 
 
 def bounds_of(task: Task, margin: float = 0.0) -> dict[str, Any]:
-    """The task's variables, with this fraction of each range cut off at both ends."""
-    cut = margin * (task.upper - task.lower)
+    """The task's variables, with this fraction of each real one's range cut off at both ends."""
+    cut = margin * (task.upper - task.lower) * ~task.whole
     kinds = [asktell.Integer if whole else asktell.Real for whole in task.whole]
     ends = zip(kinds, task.lower + cut, task.upper - cut, strict=True)
     return {f"x{index}": kind(low, high) for index, (kind, low, high) in enumerate(ends)}
@@ -66,7 +66,7 @@ CHANGES: dict[str, Callable[[Task], Change]] = {
 
 
 def search(optimizer: asktell.Optimizer, task: Task, constants: dict[str, float]) -> np.ndarray:
-    """Spend the budget. Return the best feasible value before each evaluation and after the last."""
+    """Spend the budget. Return the best feasible value after each count of evaluations, from 0."""
     values = []
     while True:
         best = optimizer.best

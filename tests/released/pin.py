@@ -87,6 +87,31 @@ def pin_later_kinds(folder):
     (folder / "kinds.json").write_text(json.dumps(expected) + "\n")
 
 
+def pin_a_revised_run(folder):
+    """One run with names, revisions, corrections, and each kind of point without a result."""
+    bounds = {"gap": (0, 1), "metal": asktell.Choice(["tin", "zinc", "lead"])}
+    names = {"objectives": "mass", "limits": {"stress": (None, 2)}}
+    optimizer = asktell.Optimizer(
+        bounds, "de", **names, budget=40, seed=0, store=folder / "revised.db"
+    )
+    for _ in range(14):
+        candidate = optimizer.ask()
+        optimizer.tell(candidate, programs.outputs_of(candidate.x), constraints={"fit": -1})
+    optimizer.correct(3, {"mass": 0.515}, note="weighed again")
+    optimizer.discard(5, note="the clamp was loose")
+    optimizer.enqueue([[0.25, 1], [0.95, 1], [0.9, 2]])
+    optimizer.release(optimizer.ask_batch(3).ids[2])
+    bounds = {
+        "ribs": asktell.Integer(1, 9),
+        "gap": (0, 0.8),
+        "metal": asktell.Choice(["lead", "zinc"]),
+    }
+    optimizer.revise(bounds, limits={"stress": (1, 1.5)}, earlier={"ribs": 4})
+    optimizer.add([12, 0.5, 0], programs.outputs_of([0.5, 0]), constraints=[-1], strict=False)
+    shrink(folder / "revised.db")
+    (folder / "revised.json").write_text(json.dumps(programs.edits(optimizer)) + "\n")
+
+
 def shrink(path):
     with closing(sqlite3.connect(path)) as connection:
         connection.executescript("PRAGMA page_size = 512; VACUUM")
@@ -94,6 +119,7 @@ def shrink(path):
 
 def main(folder):
     pin_later_kinds(folder)
+    pin_a_revised_run(folder)
     expected = {}
     for name, optimizer in begin(folder):
         interrupt(optimizer)

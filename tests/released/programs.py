@@ -92,3 +92,20 @@ def seen(optimizer):
         "best": [optimizer.best.id, optimizer.best.params],
         "remaining": optimizer.remaining,
     }
+
+
+def outputs_of(x):
+    return {"mass": float(x[-2] + x[-1]), "stress": float(2 - x[-2]), "seconds": 7.0}
+
+
+def edits(optimizer):
+    """What a revised run holds, as JSON values."""
+    result = optimizer.result()
+    return {
+        "results": [
+            [each.id, each.params, each.outputs, each.constraints.tolist(), each.excluded]
+            for each in result.history
+        ],
+        "pending": [[each.id, each.params] for each in optimizer.pending],
+        "counts": [optimizer.best.id, result.nfev, optimizer.remaining],
+    }

@@ -16,10 +16,13 @@ from asktell.core.reading.names import by_name
 from asktell.core.reading.points import at_points
 from asktell.core.reading.reader import AnswerReader
 from asktell.core.reading.remarks import read_outputs, without_nan
-from asktell.errors import expected
+from asktell.errors import expected, unknown
+from asktell.problems.space.encoding import plain_value
+
+_MOST_SHOWN = 6  # A sentence shows no more numbers than this.
 
 
-def row_of(id: int, facts: Facts, history: History) -> int:
+def _row_of(id: int, facts: Facts, history: History) -> int:
     """The row of the result of `id`. An id that has none is refused with the reason."""
     for row in np.flatnonzero(history.ids == id).tolist():
         return int(row)
@@ -44,7 +47,7 @@ class Correction:
 
 def corrected(facts: Facts, history: History, correction: Correction) -> Edit | None:
     """The run with one result replaced, or None if the correction changes nothing."""
-    problem, told, row = facts.problem, as_told(history), row_of(correction.id, facts, history)
+    problem, told, row = facts.problem, as_told(history), _row_of(correction.id, facts, history)
     answers, points = list(told.answers), told.x.copy()
     before = _as_json(problem, points[row], answers[row])
     if correction.x is not None:
@@ -66,10 +69,16 @@ def _read(
     problem, old, constraints = facts.problem, history[row], correction.constraints
     total = None if history.failed.all() else len(old.constraints)
     if constraints is None and not old.failed:
-        known = (each.values(old.x) for each in problem.constraints if not each.keep_feasible)
-        constraints = old.constraints[
-            problem.settings.limit_count : len(old.constraints) - sum(map(len, known))
-        ]
+        known = sum(
+            len(each.values(old.x)) for each in problem.constraints if not each.keep_feasible
+        )
+        constraints = old.constraints[problem.settings.limit_count : len(old.constraints) - known]
+    # A misspelt name would become a new output, and leave the wrong number as it was.
+    if problem.settings.names:
+        names = [*history.outputs, *problem.settings.required]
+        for name in sorted(set(by_name(correction.value) or ()).difference(names)):
+            cause = unknown("output", name, names)
+            raise ValueError(f"the correction has an {cause}. Give a new one in outputs=")
     further = {} if correction.outputs is None else read_outputs(correction.outputs, 1)[0]
     count, width = None if problem.constraints else total, history.vectors.shape[1] or None
     reader = AnswerReader(problem.settings, count, width, facts.labels)
@@ -86,18 +95,17 @@ def _read(
 
 def discarded(facts: Facts, history: History, ids: list[int], note: str | None) -> Edit | None:
     """The run without the results of `ids`, or None if they have all been discarded already."""
-    rows = sorted(row_of(id, facts, history) for id in set(ids) - set(discarded_ids(facts.changes)))
+    rows = sorted(
+        _row_of(id, facts, history) for id in set(ids) - set(discarded_ids(facts.changes))
+    )
     if not rows:
         return None
     changes = list(facts.changes)
     for row, (_, x, answer) in zip(rows, as_told(history[np.array(rows)]), strict=True):
         before = _as_json(facts.problem, x, answer)
-        numbers = ", ".join(
-            f"{name} was {_shown(each)}" for name, each in before["numbers"].items()
-        )
-        changes.append(
-            _change("discard", history[row], history, [numbers or "it had failed"], before, note)
-        )
+        numbers = [f"{name} was {_shown(each)}" for name, each in before["numbers"].items()]
+        sentence = ", ".join(numbers[:_MOST_SHOWN]) or "it had failed"
+        changes.append(_change("discard", history[row], history, [sentence], before, note))
     kept = history[np.setdiff1d(np.arange(len(history)), rows)]
     return Edit(attrs.evolve(facts, changes=changes), as_told(kept), rows[0])
 
@@ -122,18 +130,13 @@ def _as_json(problem: Problem, x: Array, answer: Answer) -> dict[str, Any]:
     if not math.isnan(answer.value):
         values = [answer.value] if answer.vector is None else answer.vector.tolist()
         if settings.residuals:
-            numbers = {"the sum of squares": answer.value, "the residuals": values}
+            numbers = {"the sum of squares": answer.value, "the list of residuals": values}
         else:
             numbers = dict(zip(settings.names or value_names(len(values)), values, strict=True))
     if answer.constraints is not None and len(told := answer.constraints[settings.limit_count :]):
-        numbers["the constraints"] = told.tolist()
-    return {
-        "point": dict(
-            zip(names, [each.tolist()[0] for each in space.columns(x[None])], strict=True)
-        ),
-        "numbers": numbers | (answer.outputs or {}),
-        "note": answer.note,
-    }
+        numbers["the list of constraints"] = told.tolist()
+    point = dict(zip(names, map(plain_value, space.recorded, x.tolist()), strict=True))
+    return {"point": point, "numbers": numbers | (answer.outputs or {}), "note": answer.note}
 
 
 def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
@@ -146,8 +149,8 @@ def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, list) and len(value) > 6:
+    if value is None:
+        return "missing"
+    if isinstance(value, list) and len(value) > _MOST_SHOWN:
         return f"{len(value):,} numbers"
-    return (
-        "missing" if value is None else f"{value:.12g}" if isinstance(value, float) else repr(value)
-    )
+    return f"{value:.12g}" if isinstance(value, float) else repr(value)

@@ -60,7 +60,7 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     untold = [
         (id, x, released) for (id, _, released), x in zip(facts.untold, untold_x, strict=True)
     ]
-    withdrawn = int((~new.allows(untold_x[np.array([each[2] for each in untold], bool)])).sum())
+    withdrawn = sum(released and not new.allows(x[None])[0] for _, x, released in untold)
     # A target and a tolerance are in the units of the objective.
     is_same = (old.settings.names, old.settings.signs) == (new.settings.names, new.settings.signs)
     after = attrs.evolve(
@@ -81,11 +81,9 @@ def carried_over(
     origins, carried = sources(old, new), []
     for each in constraints:
         if (matrix := each.matrix) is not None:
-            for index in sorted(
-                set(np.flatnonzero(matrix.any(axis=0)).tolist()).difference(origins)
-            ):
+            if needed := set(np.flatnonzero(matrix.any(axis=0)).tolist()).difference(origins):
                 raise ValueError(
-                    f"{each.name} depends on {label(old.labels, index)}, which is dropped. "
+                    f"{each.name} depends on {label(old.labels, min(needed))}, which is dropped. "
                     "Revise the constraints in the same call"
                 )
             padded = np.column_stack([matrix, np.zeros(len(matrix))])
@@ -102,9 +100,9 @@ def _results(history: History, x: Array, old: Problem, new: Problem, revision: R
     limited = constraint_table(new.settings.limits, outputs, len(history))
     values = history.values if new.settings.residuals else vectors[:, 0]
     was_failure = _failures(history, old.settings)
-    others = _other_constraints(history, x, allowed, old, new, revision)
-    constraints = np.hstack([limited, others])
     has_value = np.isfinite(vectors).all(axis=1) & np.isfinite(values)
+    told, on_x = _told_and_on_x(history, x, old, new, revision)
+    constraints = np.hstack([limited, told, values_at(on_x, x, has_value, allowed)])
     is_complete = has_value & ~np.isnan(constraints).any(axis=1)
     # A result that failed for want of an output counts again if that one is no longer needed.
     is_failure = was_failure & ~(is_complete & _lacks_an_output(history, old.settings))
@@ -188,10 +186,10 @@ def _lacks_an_output(history: History, settings: Settings) -> Mask:
     return lacking
 
 
-def _other_constraints(
-    history: History, x: Array, allowed: Mask, old: Problem, new: Problem, revision: Revision
-) -> Array:
-    """The values of the constraints that were told, and then those of the new ones on `x`."""
+def _told_and_on_x(
+    history: History, x: Array, old: Problem, new: Problem, revision: Revision
+) -> tuple[Array, list[Constraint]]:
+    """The constraint values that only the simulator knew, and the constraints to evaluate."""
     before, after = (
         [each for each in problem.constraints if not each.keep_feasible] for problem in (old, new)
     )
@@ -199,5 +197,4 @@ def _other_constraints(
         before, after = [*revision.were_measured, *before], [*revision.measured, *after]
     recorded = history.constraints[:, old.settings.limit_count :]
     told = recorded.shape[1] - recorded_count(before, after, history.x, x, recorded)
-    rows = ~_failures(history, old.settings) | _lacks_an_output(history, old.settings)
-    return np.hstack([recorded[:, :told], values_at(after, x, rows, allowed)])
+    return recorded[:, :told], after

@@ -60,6 +60,7 @@ class TestCorrect:
         [
             (7, 1, "unknown id 7"),
             (3, 1, "no result yet"),
+            (0, {"mas": 1}, "Did you mean 'mass'"),
             (0, "x", "real number"),
             ([0], 1, "one "),
         ],
