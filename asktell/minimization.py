@@ -201,6 +201,8 @@ def minimize(
                         given_up=pool.given_up,
                     )
         except BaseException as error:
+            if engine.store is not None:  # the optimizer is the user's from here on
+                engine.store.before_asking = None
             vars(error)["optimizer"] = optimizer  # works for frozen exceptions too
             raise
     result = result_of(run, watch.interruption)

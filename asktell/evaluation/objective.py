@@ -45,13 +45,10 @@ class Objective:
         except self._caught as error:
             return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
         (values, constraints), rows = self._split(returned), range(len(x))
-        if (
-            constraints is None
-            and not self.constraints
-            and self._reader.is_array_of_values(values, len(x))
-        ):
-            return Evaluated(values.copy())
         order = row_order(rows, (values, constraints)) if len(x) > 1 else None
+        is_plain = constraints is None and not self.constraints
+        if is_plain and (array := self._reader.as_array(values, len(x), order)) is not None:
+            return Evaluated(array)
         values = self._reader.value_rows(rows, len(x), values, order)
         each = map(self._evaluated, x, values, constraint_rows(constraints, len(x), order))
         return Evaluated(*map(list, zip(*each, strict=True)))

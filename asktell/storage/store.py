@@ -62,7 +62,7 @@ class Store:
 
     def __init__(self, path: Path, run: Run, measured: Sequence[Constraint] = ()) -> None:
         self.path, self.run, self.measured = path, run, measured
-        self.before_asking: Callable[[], None] = lambda: None
+        self.before_asking: Callable[[], None] | None = None
         self._snapshots = Snapshots(run)
         # The problems that this process has had, by the random token that a revision gives each.
         self._problems: dict[int | None, Problem] = {None: run.problem}
@@ -212,7 +212,8 @@ class Store:
         return int(ids[0]) if len(ids) else None
 
     def hand_out(self, count: int | None) -> tuple[Indices, Array]:
-        self.before_asking()
+        if self.before_asking is not None:
+            self.before_asking()
         if self.run.done or (count is None and self.run.waiting):
             return self.run.hand_out(count)  # which is nothing
         run = self.run

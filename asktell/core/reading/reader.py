@@ -60,9 +60,8 @@ class AnswerReader:
         self, value: Any, constraints: Any = None, outputs: Any = None, note: Any = None
     ) -> Answer:
         """The answer for one point."""
-        answer = self._read(
-            value, constraints, None if outputs is None else read_outputs(outputs, 1)[0]
-        )
+        further = None if outputs is None else read_outputs(outputs, 1)[0]
+        answer = self._read(value, constraints, further)
         if note is not None:
             answer.note = read_notes(note, 1)[0] or answer.note
         return answer
@@ -81,13 +80,18 @@ class AnswerReader:
         `points` is what the user passed to name the points, or the `range` of a batch's rows.
         Rows that have labels are matched with it.
         """
-        if constraints is outputs is notes is None and self.is_array_of_values(values, count):
-            return Answers(_with_nan_for_failures(values))
-        order = row_order(points, (values, constraints, outputs, notes)) if count > 1 else None
-        rows = self.value_rows(points, count, values, order)
-        further = [None] * count if outputs is None else read_outputs(outputs, count, order)
-        read = map(self._read, rows, constraint_rows(constraints, count, order), further)
-        answers = Answers.of(list(read))
+        is_plain = constraints is outputs is notes is None and type(values) is np.ndarray
+        arguments = (values, constraints, outputs, notes)
+        order = None if is_plain or count < 2 else row_order(points, arguments)
+        if constraints is None and (array := self.as_array(values, count, order)) is not None:
+            answers = Answers(array)
+            if outputs is not None:
+                answers.outputs = list(map(without_nan, read_outputs(outputs, count, order)))
+        else:
+            rows = self.value_rows(points, count, values, order)
+            further = [None] * count if outputs is None else read_outputs(outputs, count, order)
+            read = map(self._read, rows, constraint_rows(constraints, count, order), further)
+            answers = Answers.of(list(read))
         if notes is not None:
             told = read_notes(in_row_order("note", notes, order), count)
             pairs = zip(told, answers.notes or told, strict=True)
@@ -99,10 +103,8 @@ class AnswerReader:
     ) -> list[Any]:
         """The value of each of `count` points, unchecked."""
         # The one label of a series may be that of its point's row, and no name.
-        is_row_label = getattr(values, "shape", None) == (1,) and row_labels(values) == row_labels(
-            points
-        )
-        is_named = self.takes_names and not is_row_label
+        is_single = getattr(values, "shape", None) == (1,)
+        is_named = self.takes_names and not (is_single and row_labels(values) == row_labels(points))
         if is_named and (named := rows_by_name("value", values, count, order)) is not None:
             return named
         values = plain(in_row_order("value", values, order))
@@ -124,9 +126,8 @@ class AnswerReader:
                 limited = constraint_values(settings.limits, measured)
         elif settings.objectives > 1 and (entries := by_name(value)) is not None:
             numbers = read_objectives(list(entries.values()), settings.objectives)
-            answer = self.read_value(
-                self._ordered("objectives", LabelledValues([*entries], numbers))
-            )
+            ordered = self._ordered("objectives", LabelledValues(list(entries), numbers))
+            answer = self.read_value(ordered)
         else:
             answer = self.read_value(value)
         if constraints is not None or self.constraint_count != 0:
@@ -192,14 +193,19 @@ class AnswerReader:
         self.constraint_count = len(row)
         answer.constraints = row if len(row) else None
 
-    def is_array_of_values(self, values: Any, count: int) -> bool:
-        """Whether `values` can be taken whole, which is many times quicker than row by row."""
-        return (
-            type(values) is np.ndarray
-            and values.shape == (count,)
-            and values.dtype.kind in "iuf"
-            and not (self.takes_names or self.settings.residuals or self.constraint_count)
-        )
+    def as_array(self, values: Any, count: int, order: Labels | None) -> Array | None:
+        """New `(count,)` values if they can be taken whole, which is far quicker than by rows."""
+        if self.takes_names or self.settings.residuals or self.constraint_count:
+            return None
+        data = plain(values if order is None else in_row_order("value", values, order))
+        if not (
+            isinstance(data, np.ndarray) and data.shape == (count,) and data.dtype.kind in "iuf"
+        ):
+            return None
+        floats = data.astype(float)
+        if np.count_nonzero(finite := np.isfinite(floats)) < count:
+            floats[~finite] = np.nan
+        return floats
 
 
 def _required(outputs: Outputs, names: Sequence[str], role: str) -> list[float]:
@@ -212,13 +218,6 @@ def _required(outputs: Outputs, names: Sequence[str], role: str) -> list[float]:
                 "the outputs in one dict, or None if the evaluation failed"
             )
     return [outputs[name] for name in names]
-
-
-def _with_nan_for_failures(values: Array) -> Array:
-    floats = values.astype(float)
-    if np.count_nonzero(finite := np.isfinite(floats)) < len(floats):
-        floats[~finite] = np.nan
-    return floats
 
 
 def constraint_rows(given: Any, count: int, order: Labels | None) -> list[Any]:

@@ -179,6 +179,7 @@ class TestLabelsWithoutNamedObjectives:
         known = {"type": "ineq", "fun": lambda x: 5}
         history = asktell.minimize(
             shuffled,
+            [0.1],
             method="pareto-de",
             bounds=[(0, 1)],
             objectives=2,
