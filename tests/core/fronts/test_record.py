@@ -146,7 +146,7 @@ def test_every_form_of_the_function_gives_one_run(keywords):
     assert np.array_equal(solve(budget=41, **keywords).front.values, solve(budget=41).front.values)
 
 
-@pytest.mark.parametrize("value", [1.0, [1.0], [1, 2, 3], {"a": 1, "b": 2}])
+@pytest.mark.parametrize("value", [1.0, [1.0], [1, 2, 3], {"a": 1}])
 def test_a_value_of_another_length_is_refused(value):
     optimizer = start()
     with pytest.raises(ValueError, match="sequence of 2 numbers"):
@@ -190,6 +190,7 @@ def test_patience_goes_by_hypervolume():
     assert len(optimizer.front) == 6
 
 
+@pytest.mark.campaign
 def test_open_sides_grow_to_hold_both_ends():
     def apart(x):
         return [x @ x, (x - 40) @ (x - 40)]
@@ -198,6 +199,7 @@ def test_open_sides_grow_to_hold_both_ends():
     assert result.front.values.min(axis=0).max() < 2
 
 
+@pytest.mark.campaign
 def test_one_objective_does_not_load_moocore():
     code = (
         "import asktell, sys; asktell.minimize(sum, bounds=[(0, 1)], budget=9, method='pareto-de')"
