@@ -56,7 +56,6 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         super().__init__(vocs)
         self.vocs = vocs
         defaults = {name: variable.default_value for name, variable in vocs.variables.items()}
-        maximize = self._problem.maximize
         has_start = None not in defaults.values()
         self._optimizer = Optimizer(
             self._problem.bounds,
@@ -67,8 +66,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             options=options,
             workers=workers,
             noisy=noisy,
-            objectives=len(maximize),
-            maximize=maximize if len(maximize) > 1 else maximize[0],
+            objectives=self._problem.objectives,
+            maximize=self._problem.maximize,
+            limits=self._problem.limits,
         )
         self._unlimited = budget is None
         self._allowed = self._optimizer.remaining
@@ -107,19 +107,17 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         reported = self._reported.union(*named.values())
         ours, foreign = [], []
         for name, result in named.items():
-            outcome = self._problem.outcome(name, result, reported)
+            outputs = self._problem.outputs(name, result, reported)
             if (id := self._id_of(name, result)) is None:
-                foreign.append((self._problem.params(name, result), *outcome))
+                foreign.append((self._problem.params(name, result), outputs))
             else:
-                ours.append((id, *outcome))
+                ours.append((id, outputs))
         self._warn_of_misnaming(named, reported)
         # Call `tell` first, since it alone can still refuse its input.
         if ours:
-            ids, values, constraints = zip(*ours, strict=True)
-            self._optimizer.tell(ids, values, constraints=constraints)
+            self._optimizer.tell(*zip(*ours, strict=True))
         if foreign:
-            points, values, constraints = zip(*foreign, strict=True)
-            self._optimizer.add(points, values, constraints=constraints)
+            self._optimizer.add(*zip(*foreign, strict=True))
         self._reported = reported
 
     def generate(self, n_candidates: int) -> list[dict[str, Any]]:

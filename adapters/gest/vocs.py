@@ -1,5 +1,6 @@
 """A VOCS (variables, objectives, constraints), read as a problem for the Optimizer."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Mapping, Set
@@ -9,8 +10,9 @@ import numpy as np
 from gest_api import vocs as standard
 
 from asktell.core.history import Evaluation
-from asktell.core.reading.values import read_value
+from asktell.core.reading.values import read_number, read_value
 from asktell.errors import expected
+from asktell.problems.results.limits import Limit
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, read_bounds
 
@@ -28,7 +30,12 @@ class Problem:
             raise ValueError(expected("objectives", "one or more", vocs.objectives))
         self.objectives = list(vocs.objectives)
         self.maximize = [_is_maximised(name, each) for name, each in vocs.objectives.items()]
-        self.limits = {name: _read_limits(name, each) for name, each in vocs.constraints.items()}
+        self.constraints = list(vocs.constraints)
+        limits = [_read_limit(name, each) for name, each in vocs.constraints.items()]
+        self.limits: dict[str, Any] = {
+            each.name: each for each in limits if (each.low, each.high) != (None, None)
+        }
+        self.observables = list(vocs.observables)
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
         #: The sorted values of each discrete numeric variable. The search sees an index.
         self.sorted_values: dict[str, list[Any]] = {}
@@ -69,27 +76,25 @@ class Problem:
         values = np.atleast_1d(evaluation.value).tolist()
         return self.point(evaluation.params) | dict(zip(self.objectives, values, strict=True))
 
-    def outcome(
-        self, name: str, result: Mapping[str, Any], reported: Set[str]
-    ) -> tuple[float | list[float], list[float] | None]:
-        """A result's value, and its constraints as numbers that are feasible at <= 0.
+    def outputs(self, name: str, result: Mapping[str, Any], reported: Set[str]) -> dict[str, float]:
+        """A result's objectives and constraints, with NaN for a failure, and its observables.
 
         Hosts leave out what a failed simulation did not give. But if a result has its objectives, a
         constraint that is not among the keys ever `reported` is an error.
         """
-        values = [_number(name, result, key) for key in self.objectives]
-        if any(map(math.isnan, values)):
-            return math.nan, None
-        row = []
-        for key, limits in self.limits.items():
+        outputs = {}
+        for key in self.observables:
+            with contextlib.suppress(TypeError, ValueError):  # it may be a text or an array
+                outputs[key] = read_number(key, result.get(key))
+        objectives = {key: _number(name, result, key) for key in self.objectives}
+        for key in () if any(map(math.isnan, objectives.values())) else self.constraints:
             if key not in reported:
                 raise ValueError(
                     f"{name} has no {key!r}, only {list(result)}. "
                     "optimas passes a constraint on only if it is also among the observables"
                 )
-            measured = _number(name, result, key)
-            row += [side * (measured - limit) for side, limit in limits]
-        return values if len(values) > 1 else values[0], row
+            outputs[key] = _number(name, result, key)
+        return outputs | objectives
 
 
 def _is_maximised(name: str, objective: Any) -> bool:
@@ -99,16 +104,15 @@ def _is_maximised(name: str, objective: Any) -> bool:
     return isinstance(objective, standard.MaximizeObjective)
 
 
-def _read_limits(name: str, constraint: Any) -> list[tuple[int, float]]:
-    """Pairs of (1, upper limit) and (-1, lower limit). A value at a limit is feasible."""
-    # The standard's LESS_THAN and GREATER_THAN are strict.
+def _read_limit(name: str, constraint: Any) -> Limit:
+    # The standard's LESS_THAN and GREATER_THAN are strict, while a value at a limit is feasible.
     if isinstance(constraint, standard.LessThanConstraint):
-        return [(1, math.nextafter(constraint.value, -math.inf))]
+        return Limit(name, None, math.nextafter(constraint.value, -math.inf))
     if isinstance(constraint, standard.GreaterThanConstraint):
-        return [(-1, math.nextafter(constraint.value, math.inf))]
+        return Limit(name, math.nextafter(constraint.value, math.inf), None)
     if isinstance(constraint, standard.BoundsConstraint):
-        sides = zip((-1, 1), constraint.range, strict=True)
-        return [(side, limit) for side, limit in sides if math.isfinite(limit)]
+        low, high = (end if math.isfinite(end) else None for end in constraint.range)
+        return Limit(name, low, high)
     what = "LESS_THAN, GREATER_THAN or BOUNDS"
     raise ValueError(expected(f"constraint {name!r}", what, type(constraint).__name__))
 

@@ -90,6 +90,29 @@ def test_constraints_hold_as_the_standard_checks_them(constraint, goal, best):
     assert generator.best == (best and {"n": best, "f": best})
 
 
+def test_the_optimizer_has_the_names_and_records_numeric_observables():
+    vocs = problem(
+        constraints={"c": ["BOUNDS", 1, 2], "free": ["BOUNDS", -np.inf, np.inf]},
+        observables=["c", "time", "mesh", "curve", "absent"],
+    )
+    generator = Generator(vocs, "de", seed=0)
+    a, b, c = generator.suggest(3)
+    told = {"f": 3, "c": 1.5, "free": 0, "time": 7, "mesh": "fine", "curve": [1, 2], "other": 1}
+    generator.ingest([a | told, b | told | {"f": None}, c | told | {"c": -np.inf}])
+    history = generator._optimizer.history
+    assert history.failed.tolist() == [False, True, True]
+    assert history[0].outputs == {"f": 3, "c": 1.5, "free": 0, "time": 7}
+    assert history[0].constraints.tolist() == [-0.5, -0.5]
+    assert history[1].outputs["time"] == 7
+    assert generator.best == {"x": a["x"], "y": a["y"], "f": 3}
+
+
+def test_an_objective_may_have_a_constraint():
+    generator = Generator(problem(constraints={"f": ["GREATER_THAN", 1]}), "de", seed=0)
+    generator.ingest([{"x": 0, "y": f, "f": f} for f in (0, 1, 2)])
+    assert generator.best["f"] == 2
+
+
 def test_default_values_come_first():
     variables = {
         "x": ContinuousVariable(domain=[0, 1], default_value=0.25),
