@@ -70,6 +70,13 @@ def entry_of(given: BaseDistribution, value: Any) -> float:
     return math.nan
 
 
+def reads_alike(old: BaseDistribution, new: BaseDistribution) -> bool:
+    """Whether each entry of x stands for the same value under both distributions."""
+    if isinstance(old, CategoricalDistribution):
+        return old == new  # Optuna refuses a trial that changes the choices
+    return type(old) is type(new) and _origin(old) == _origin(new)
+
+
 def _is_too_fine(given: Any) -> bool:
     if isinstance(given, IntDistribution):
         return max(-given.low, given.high, given.high - given.low) >= LARGEST_INTEGER

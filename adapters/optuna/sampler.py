@@ -75,7 +75,7 @@ class AsktellSampler(BaseSampler):
         with self._lock:
             ended = [each for each in study.get_trials(deepcopy=False) if each.state.is_finished()]
             problem, search = Problem.of(study, search_space, ended), self._search
-            if search is None or not search.serves(problem, trial):
+            if search is None or not search.follow(problem, trial):
                 search = Search(problem, self._method, self._budget, self._seed, trial.number)
                 self._search = search
             for each in ended:
@@ -96,8 +96,8 @@ class AsktellSampler(BaseSampler):
     ) -> Any:
         # Optuna also comes here when rounding makes it think that a proposed value is off its grid.
         if (search := self._search) and search.problem.study == study.study_name:
-            proposed = search.proposed.get(trial.number)
-            if proposed and search.problem.distributions.get(param_name) == param_distribution:
+            proposed = search.proposal(trial.number, param_name, param_distribution)
+            if proposed:
                 return proposed[param_name]
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 

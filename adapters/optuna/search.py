@@ -10,10 +10,11 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell.adapters.optuna.parameters import entry_of, value_of, variable_of
+from asktell.adapters.optuna.parameters import entry_of, reads_alike, value_of, variable_of
 from asktell.arrays import Array
 from asktell.errors import Finished
-from asktell.optimizer import Optimizer, engine_of
+from asktell.optimizer import Optimizer
+from asktell.problems.space.variables import Variable
 from asktell.strategies.method import Method
 
 _FIRST_BUDGET = 100  # Optuna does not tell a sampler its `n_trials`, and this is a usual number
@@ -37,6 +38,19 @@ class Problem:
             dict(sorted(space.items())),
             [direction is StudyDirection.MAXIMIZE for direction in study.directions],
             sorted({name for trial in complete for name in trial.constraints}),
+        )
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [variable_of(name, each) for name, each in self.distributions.items()]
+
+    def differs_only_in_ranges(self, other: "Problem") -> bool:
+        """Whether `other` is this problem, but for the ranges and steps of its parameters."""
+        own, others = self.distributions, other.distributions
+        return (
+            attrs.evolve(self, distributions=others) == other
+            and own.keys() == others.keys()
+            and all(reads_alike(own[name], others[name]) for name in own)
         )
 
     def params(self, x: Array) -> dict[str, Any]:
@@ -66,7 +80,7 @@ class Search:
         self.problem = problem
         self.budget = budget or _FIRST_BUDGET
         self.optimizer = Optimizer(
-            [variable_of(name, each) for name, each in problem.distributions.items()],
+            problem.variables,
             method,
             budget=self._budget_from(number),
             # Processes that share a study and a seed must still draw different points.
@@ -74,14 +88,30 @@ class Search:
             objectives=len(problem.maximize),
             maximize=problem.maximize if len(problem.maximize) > 1 else problem.maximize[0],
         )
-        self.proposed: dict[int, dict[str, Any]] = {}  # the parameters of its own running trials
+        # The parameters of its own running trials, with the problem that they were proposed for.
+        self.proposed: dict[int, tuple[dict[str, Any], Problem]] = {}
         self.awaited: dict[int, list[tuple[int, str]]] = {}  # candidates' ids and keys, by trial
         self.learnt: set[int] = set()  # the numbers of the finished trials that it has read
         self.added: dict[str, FrozenTrial] = {}  # finished trials that it did not propose, by key
 
-    def serves(self, problem: Problem, trial: FrozenTrial) -> bool:
-        """Whether it fits `problem`. A known trial number means a new study with the old name."""
-        return problem == self.problem and trial.number not in self.learnt
+    def follow(self, problem: Problem, trial: FrozenTrial) -> bool:
+        """Take on `problem`, by a revision if its ranges have changed. Return whether it could."""
+        if trial.number in self.learnt:  # this is a new study with the old name
+            return False
+        if problem != self.problem:
+            if not self.problem.differs_only_in_ranges(problem):
+                return False
+            try:
+                self.optimizer.revise(problem.variables)
+            except ValueError:
+                return False
+            self.problem = problem
+        return True
+
+    def proposal(self, number: int, name: str, distribution: BaseDistribution) -> dict[str, Any]:
+        """The parameters proposed for trial `number`, if `name` was to have this distribution."""
+        params, problem = self.proposed.get(number, ({}, self.problem))
+        return params if problem.distributions.get(name) == distribution else {}
 
     def ask(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
         """The parameters for `trial`, or an empty dict if no new point is left."""
@@ -99,7 +129,7 @@ class Search:
             owner = self._claim(study, trial, key)
             self.awaited.setdefault(owner, []).append((candidate.id, key))
             if owner == trial.number:
-                self.proposed[owner] = params
+                self.proposed[owner] = params, self.problem
                 return params
 
     def learn(self, trial: FrozenTrial) -> None:
@@ -118,11 +148,9 @@ class Search:
                 self.optimizer.release(id)
         if all(key != expected_key for _, expected_key in awaited):
             x = self.problem.point(trial.params)
-            try:
-                engine_of(self.optimizer).run.space.read("trial", x)
-            except ValueError:  # it lacks a parameter, or lies outside today's ranges
+            if not np.isfinite(x).all():  # it lacks a parameter, or has one of another kind
                 return
-            self.optimizer.add(x, **self._result(trial))
+            self.optimizer.add(x, **self._result(trial), strict=False)
             self.added[key] = trial
 
     def _claim(self, study: Study, trial: FrozenTrial, key: str) -> int:

@@ -137,9 +137,9 @@ def test_earlier_and_enqueued_trials_inform_the_search():
         study.enqueue_trial(params)
     study.optimize(bowl, n_trials=4)
     history = seen_by_search(study)
-    usable = [study.trials[number] for number in (0, 1, 2, 4)]
-    assert list(map(tuple, history.x)) == points(usable)
-    assert history.values.tolist() == [trial.value for trial in usable]
+    assert list(map(tuple, history.x)) == points(study.trials[:5])
+    assert history.values.tolist() == [trial.value for trial in study.trials[:5]]
+    assert history.excluded.tolist() == [False, False, False, True, False]
 
 
 def test_parameters_that_come_and_go_are_left_to_the_independent_sampler():
@@ -299,6 +299,43 @@ def test_the_search_goes_on_after_a_range_is_changed(before, after):
     assert study.best_value < 1e-4
     inside = {each.value for each in study.trials[:4] if after[0] <= each.params["x"] <= after[1]}
     assert inside <= set(study.sampler._search.optimizer.history.values)
+
+
+@pytest.mark.parametrize(
+    "after", [FloatDistribution(-9, 9), FloatDistribution(4, 5), FloatDistribution(-5, 5, step=2.5)]
+)
+def test_a_changed_range_keeps_the_optimizer_and_its_running_trials(after):
+    study, space = new_study("de"), PLANE | {"x": after}
+    study.optimize(bowl, n_trials=6)
+    optimizer, running = study.sampler._search.optimizer, study.ask(PLANE)
+    study.tell(study.ask(space), 100.0)
+    study.ask(space)
+    assert len(optimizer.pending) == 2
+    study.tell(running, -1.0)
+    study.ask(space)
+    assert study.sampler._search.optimizer is optimizer
+    history = optimizer.history
+    complete = study.get_trials(states=[TrialState.COMPLETE])
+    assert sorted(history.values[~history.failed]) == sorted(each.value for each in complete)
+    assert history[-1].id >= 0
+    assert history.excluded.tolist() == [not after._contains(x) for x in history.x[:, 0]]
+
+
+def test_a_trial_that_began_before_a_range_was_narrowed_gets_a_value_inside_it():
+    study, narrow = new_study("de"), FloatDistribution(4.999, 5)
+    study.optimize(bowl, n_trials=3)
+    early = study.ask({"y": PLANE["y"]})
+    study.tell(study.ask(PLANE | {"x": narrow}), 1.0)
+    study.ask(PLANE | {"x": narrow})
+    assert 4.999 <= early.suggest_float("x", 4.999, 5) <= 5
+
+
+def test_a_huge_integer_whose_range_moves_begins_a_new_search():
+    study, searches = new_study("de"), []
+    for low in (2**60, 2**60 + 2**20):
+        study.optimize(lambda t, low=low: t.suggest_int("a", low, 2**60 + 2**21) - 2**60, 4)
+        searches.append(study.sampler._search)
+    assert searches[0] is not searches[1]
 
 
 def test_a_range_that_depends_on_another_parameter_does_not_restart_the_search():
