@@ -2,10 +2,10 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
@@ -14,7 +14,7 @@ from asktell.core.candidates import Candidate
 from asktell.core.history import Evaluation, History
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
-from asktell.problems.results.limits import Limit, constraint_count, measured_values
+from asktell.problems.results.limits import Limit, constraint_count
 from asktell.problems.results.schema import OBJECTIVE, ResultSchema, default_objectives
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
@@ -22,13 +22,34 @@ from asktell.problems.space.variables import Variable
 # The output "simulated x" holds the value of x that a simulator got, if a format rounded it.
 SIMULATED_PREFIX = "simulated "
 
+T = TypeVar("T")
+
+
+def _per_problem(compute: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Cache a method's result until the problem or its number of constraints changes."""
+
+    @functools.wraps(compute)
+    def cached(self: Any) -> T:
+        run = self.run
+        key, entry = (run.problem, run.record.m), self._cache.get(compute)
+        if entry is None or entry[0] != key:
+            entry = self._cache[compute] = key, compute(self)
+        result: T = entry[1]
+        return result
+
+    return cached
+
 
 @attrs.frozen
 class NamedRun:
-    """An optimizer and its names. Unnamed things are called x1, f1, g1, r1 and so on."""
+    """An optimizer and its names, as exports and commands use them.
+
+    The names are those of the run's settings or of its study. Unnamed things are called x1, f1, g1,
+    r1 and so on. Text for people takes its names from `RunData`.
+    """
 
     optimizer: Optimizer
-    declared: ResultSchema | None = None  # the names that the user gave, if any
+    declared: ResultSchema | None = None  # the names that a study gave, if any
     method: str = ""  # the method's name
     store: Path | None = None  # the file of a stored run
 
@@ -42,15 +63,22 @@ class NamedRun:
         return engine_of(self.optimizer).transaction()
 
     @functools.cached_property
+    def _cache(self) -> dict[object, Any]:
+        return {}
+
+    @property
+    @_per_problem
     def variables(self) -> dict[str, Variable]:
         space = self.run.space
         names = space.names or [f"x{index + 1}" for index in range(len(space.variables))]
         return dict(zip(names, space.variables, strict=True))
 
-    @functools.cached_property
+    @property
+    @_per_problem
     def space(self) -> Space:
         """The run's space, with a name for every variable."""
-        return Space(list(self.variables.values()), list(self.variables))
+        space = self.run.space
+        return Space(space.variables, list(self.variables), dropped=space.dropped)
 
     def folder_of(self, evaluation: Evaluation) -> Path | None:
         """Return the folder that holds a simulator's files for `evaluation`, if there is one."""
@@ -69,28 +97,62 @@ class NamedRun:
     @property
     def has_constraint_count(self) -> bool:
         """Whether a declaration or a result has fixed the number of constraint values."""
-        return self.declared is not None or self.run.record.m is not None
+        record = self.run.record
+        return self.declared is not None or bool(record.settings.limits) or record.m is not None
 
     @property
+    @_per_problem
+    def named_limits(self) -> Sequence[Limit]:
+        """The run's own limits, or the declared ones if those fit the recorded constraints."""
+        record, declared = self.run.record, self.declared
+        if declared is None or record.m not in (None, constraint_count(declared.limits)):
+            return record.settings.limits
+        return record.settings.limits or declared.limits
+
+    @property
+    @_per_problem
     def limits(self) -> Sequence[Limit]:
-        """The declared limits, or g1, g2 and so on if those do not fit the recorded constraints."""
-        m = self.run.record.m
-        if self.declared is not None and m in (None, constraint_count(self.declared.limits)):
-            return self.declared.limits
-        return self.numbered_limits(m or 0)
+        """The `named_limits`, and then g1, g2 and so on for the other constraint values."""
+        others = (self.run.record.m or 0) - constraint_count(self.named_limits)
+        return (*self.named_limits, *self.numbered_limits(others))
+
+    @property
+    @_per_problem
+    def named_objectives(self) -> Sequence[str]:
+        """The names that the user gave to the objectives, if any."""
+        settings = self.run.record.settings
+        declared = () if self.declared is None else self.declared.objectives
+        fits = len(declared) == settings.objectives and not self.is_fit
+        return settings.names or (declared if fits else ())
+
+    @property
+    @_per_problem
+    def objectives(self) -> Sequence[str]:
+        """The names of the objectives. A fit has none."""
+        count = 0 if self.is_fit else self.run.record.settings.objectives
+        names = default_objectives(count)
+        return self.named_objectives or (list(map(self.unique_name, names)) if count > 1 else names)
 
     def schema(self, count_if_unknown: int = 0) -> ResultSchema:
         """Return the run's schema. `count_if_unknown` applies unless `has_constraint_count`."""
         limits = self.limits
         if not self.has_constraint_count:
             limits = self.numbered_limits(count_if_unknown)
-        count = 0 if self.is_fit else self.run.record.settings.objectives
-        if self.declared is not None and len(self.declared.objectives) == count:
-            objectives = self.declared.objectives
-        else:
-            names = default_objectives(count)
-            objectives = [self.unique_name(name) if count > 1 else name for name in names]
-        return attrs.evolve(self.declared or ResultSchema(), objectives=objectives, limits=limits)
+        declared = self.declared or ResultSchema()
+        return attrs.evolve(declared, objectives=self.objectives, limits=limits)
+
+    @property
+    def excluded_count(self) -> int:
+        return int(self.run.record.log.view().excluded.sum())
+
+    @property
+    def failure_count(self) -> int:
+        """The number of the run's own results that failed and are not excluded."""
+        record = self.run.record
+        if not record.log.is_whole:
+            return record.failures
+        log = record.log.view()
+        return int((log.failed & ~log.added & ~log.excluded).sum())
 
     @property
     def is_noisy(self) -> bool:
@@ -125,14 +187,20 @@ class NamedRun:
 
     @property
     def outputs(self) -> list[str]:
-        """The names of the declared outputs, and then of any others that were recorded."""
+        """The outputs that are neither objectives nor limited: declared ones, then recorded."""
         told = self._without_simulated(self.optimizer.history.outputs)
-        return list(dict.fromkeys([*self.schema().outputs, *told]))
+        names = dict.fromkeys([*self.schema().outputs, *told])
+        return [name for name in names if name not in self._required]
+
+    @property
+    @_per_problem
+    def _required(self) -> set[str]:
+        return {*self.named_objectives, *(limit.name for limit in self.named_limits)}
 
     @property
     def headings(self) -> dict[str, str]:
         """The column heading of each objective, by its name."""
-        names = self.schema().objectives
+        names = self.objectives
         return {name: self.unique_name("value") if name == OBJECTIVE else name for name in names}
 
     def best_evaluations(self) -> list[Evaluation]:
@@ -143,7 +211,7 @@ class NamedRun:
     def objective_values(self, history: History) -> dict[str, Array]:
         """Return each objective's values in `history`, shape (len(history),), by name."""
         columns = history.values.T if self.has_front else [history.values]
-        return dict(zip(self.schema().objectives or [OBJECTIVE], columns, strict=True))
+        return dict(zip(self.objectives or [OBJECTIVE], columns, strict=True))
 
     def numbered_limits(self, count: int) -> list[Limit]:
         return [Limit(self.unique_name(f"g{index + 1}")) for index in range(count)]
@@ -154,32 +222,48 @@ class NamedRun:
             name = f"_{name}"
         return name
 
-    @functools.cached_property
+    @property
+    @_per_problem
     def _taken_names(self) -> set[str]:
-        declared = self.declared or ResultSchema()
-        return set(map(str.casefold, [*self.variables, *declared.required, *declared.outputs]))
+        declared, required = self.declared or ResultSchema(), self.run.record.settings.required
+        names = [*self.variables, *required, *declared.required, *declared.outputs]
+        return set(map(str.casefold, names))
 
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
         """Return an evaluation as JSON values. Empty outputs, note and folder are left out."""
-        limits, failed, params = self.limits, evaluation.failed, self.params(evaluation)
-        measured = [] if failed else measured_values(limits, evaluation.constraints.tolist())
-        names, folder = [limit.name for limit in limits], self.folder_of(evaluation)
+        status, folder = status_of(evaluation), self.folder_of(evaluation)
+        value = None if evaluation.failed else evaluation.value
+        if value is not None and self.has_front:
+            value = dict(zip(self.objectives, value.tolist(), strict=True))
+        measured = {} if status == "failed" else self.measured(evaluation)
+        # Without a value, any objective that was recorded is one of the outputs.
+        shown = {*measured, *(() if value is None else self.objectives)} & self._required
+        outputs = self._without_simulated(evaluation.outputs)
         optional = {
-            "outputs": _as_json(self._without_simulated(evaluation.outputs)),
+            "outputs": _as_json({name: it for name, it in outputs.items() if name not in shown}),
             "note": evaluation.note,
             "folder": folder and str(folder),
         }
-        value = evaluation.value
-        if self.has_front:
-            value = dict(zip(self.schema().objectives, value.tolist(), strict=True))
         return {
             "id": evaluation.id,
-            "status": "failed" if failed else "infeasible" if evaluation.maxcv > 0 else "ok",
-            "params": params,
-            "value": None if failed else value,
-            "constraints": _as_json(dict(zip(names, measured, strict=False))),
+            "status": status,
+            "params": self.params(evaluation),
+            "value": value,
+            "constraints": _as_json(measured),
             **{key: each for key, each in optional.items() if each},
         }
+
+    def measured(self, evaluation: Evaluation) -> dict[str, float]:
+        """Return the quantity of each limit in its own units, but for those that are missing."""
+        measured, own = {}, self.run.record.settings.limits
+        constraints = iter(evaluation.constraints.tolist())
+        for index, limit in enumerate(self.limits):
+            ends = [next(constraints, math.nan) for _ in range(constraint_count([limit]))]
+            if index < len(own) and limit.name in evaluation.outputs:
+                measured[limit.name] = evaluation.outputs[limit.name]
+            elif not any(map(math.isnan, ends)):
+                measured[limit.name] = limit.measured(ends)
+        return measured
 
     def params(self, point: Candidate | Evaluation) -> dict[str, Any]:
         """Return a point's values by name. An evaluation has them as they were simulated."""
@@ -194,6 +278,12 @@ class NamedRun:
     def _without_simulated(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
         own = {SIMULATED_PREFIX + name for name in self.variables} if outputs else ()
         return {name: each for name, each in outputs.items() if name not in own}
+
+
+def status_of(evaluation: Evaluation) -> str:
+    if evaluation.excluded:
+        return "excluded"
+    return "failed" if evaluation.failed else "infeasible" if evaluation.maxcv > 0 else "ok"
 
 
 def _as_json(numbers: Mapping[str, float]) -> dict[str, float | str]:

@@ -7,20 +7,23 @@ from typing import Any, TextIO
 
 from asktell.formatting import escape_cell
 from asktell.named_run import NamedRun
+from asktell.problems.results.schema import OBJECTIVE
 
 
 def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None:
     """Write one row for each evaluation, or with `front` only for those on the Pareto front."""
     rows = list(_rows(named_run, front))
-    values = list(named_run.headings.values()) or [named_run.unique_name("value")]
-    limits, outputs = [limit.name for limit in named_run.limits], named_run.outputs
+    headings = named_run.headings or {OBJECTIVE: named_run.unique_name("value")}
+    # An objective that has a limit gets one column.
+    limits = [each.name for each in named_run.limits if each.name not in named_run.named_objectives]
+    outputs = named_run.outputs
     extra = ["front"] if named_run.has_front else []
     extra += [key for key in ("note", "folder") if any(key in row for row in rows)]
     residual_count = named_run.residual_count if named_run.is_fit else None
     residuals = named_run.residual_headings(residual_count or 0)
-    header = [*map(named_run.unique_name, ("id", "status")), *named_run.variables, *values, *limits]
+    header = [*map(named_run.unique_name, ("id", "status")), *named_run.variables]
     taken = set(header)
-    for name in [*outputs, *map(named_run.unique_name, extra)]:
+    for name in [*headings.values(), *limits, *outputs, *map(named_run.unique_name, extra)]:
         while name in taken:  # a program may tell outputs of any name
             name = f"_{name}"
         taken.add(name)
@@ -28,14 +31,17 @@ def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None
     writer = csv.writer(_UnixLines(file))
     writer.writerow(map(escape_cell, [*header, *residuals]))
     for row in rows:
-        value = row["value"]
+        value, recorded = row["value"], row.get("outputs", {})
+        # A result without a value may still have some of the objectives and limited quantities.
+        numbers = {name: each for name, each in recorded.items() if name not in outputs}
+        numbers |= row["constraints"]
         cells = [row["id"], row["status"], *row["params"].values()]
-        if isinstance(value, dict):
-            cells += value.values()
+        if value is None:
+            cells += [numbers.get(name, "") for name in headings]
         else:
-            cells += [""] * len(values) if value is None else [value]
-        cells += [row["constraints"].get(name, "") for name in limits]
-        cells += [row.get("outputs", {}).get(name, "") for name in outputs]
+            cells += value.values() if isinstance(value, dict) else [value]
+        cells += [numbers.get(name, "") for name in limits]
+        cells += [recorded.get(name, "") for name in outputs]
         cells += [row.get(key, "") for key in extra]
         writer.writerow(map(escape_cell, [*cells, *row.get("residuals", [""] * len(residuals))]))
 

@@ -4,12 +4,18 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
+
+from asktell.core.history import Evaluation, History
 from asktell.core.outcome import reason_of
 from asktell.formatting import format_value
 from asktell.named_run import NamedRun
+from asktell.problems.results.schema import OBJECTIVE
+from asktell.reporting.analysis.changes import change_counts, change_phrases
 from asktell.reporting.analysis.failures import failures_by_cause
 from asktell.reporting.analysis.findings import findings
 from asktell.reporting.analysis.run_data import RunData
+from asktell.reporting.analysis.wording import count_of
 
 _STATES = {
     "running": "not finished",
@@ -21,10 +27,11 @@ _STATES = {
     "infeasible": "finished, but no point meets the constraints. Check them, or raise the budget",
     "no_finite_value": "finished, but every evaluation failed",
 }
+_ALL_EXCLUDED = "finished, but every result is excluded or has failed. Raise the budget to go on"
 _MAX_CAUSES, _MAX_IDS = 5, 5  # causes of failure that are listed, and ids for each
 _FRONT_ROWS, _FRONT_VARIABLES = 10, 6  # the size of the front's table
 _LONGEST_NOTE = 200  # characters
-_TOPICS_IN_TABLE = ("Best", "Fit", "Failures")  # findings that would repeat the table
+_TOPICS_IN_TABLE = ("Best", "Fit", "Excluded", "Failures")  # findings that would repeat the table
 
 
 def summary(named_run: NamedRun) -> dict[str, Any]:
@@ -34,12 +41,15 @@ def summary(named_run: NamedRun) -> dict[str, Any]:
     waiting = bool(pending) and not run.record.target_met
     return {
         "method": named_run.method,
+        "objectives": list(named_run.headings.values()),
         "maximize": named_run.maximize,
         "state": "running" if waiting else reason_of(run).name.lower(),
         "budget": run.budget.total,
-        "evaluations": run.record.nfev,
-        "failed": run.record.failures,
+        "evaluations": run.record.paid,
+        "failed": named_run.failure_count,
         "added": run.record.added,
+        "excluded": named_run.excluded_count,
+        **change_counts(run.record.log.changes),
         "pending": pending,
         "remaining": optimizer.remaining,
         "done": optimizer.done,
@@ -66,73 +76,93 @@ def _finite(number: float) -> float | None:
 
 def status_text(named_run: NamedRun) -> str:
     """Return a table of the run's state, followed by the findings that it does not cover."""
-    texts = [it.text for it in findings(RunData(named_run)) if it.topic not in _TOPICS_IN_TABLE]
+    run_data = RunData(named_run)
+    texts = [it.text for it in findings(run_data) if it.topic not in _TOPICS_IN_TABLE]
     wrap = textwrap.TextWrapper(
         100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     ).fill
-    return "\n\n".join(filter(None, [_table(named_run), "\n".join(map(wrap, texts))]))
+    return "\n\n".join(filter(None, [_table(run_data), "\n".join(map(wrap, texts))]))
 
 
-def _table(named_run: NamedRun) -> str:
-    state = summary(named_run)
+def _table(run_data: RunData) -> str:
+    state = summary(run_data.named_run)
     counts = [f"{state['evaluations']} of {state['budget']}", f"{state['failed']} failed"]
     if state["added"]:
         counts.append(f"{state['added']} more added")
-    rows = [("Method", state["method"]), ("State", _STATES[state["state"]])]
+    is_all_excluded = state["state"] == "no_finite_value" and state["excluded"]
+    rows = [("Method", state["method"])]
+    rows.append(("State", _ALL_EXCLUDED if is_all_excluded else _STATES[state["state"]]))
     rows.append(("Evaluations", ", ".join(counts)))
+    if excluded := state["excluded"]:
+        text = f"{count_of(excluded, 'result')} that cannot be the answer to the present problem"
+        rows.append(("Excluded", text))
+    if phrases := change_phrases(run_data.changes):
+        rows.append(("Changes", ", ".join(phrases)))
     if pending := state["pending"]:
         rows.append(("Pending", textwrap.shorten(" ".join(map(str, pending)), 60)))
-    if state["best"]:
-        rows += _best_rows(named_run, state["best"])
-    if state.get("front"):
-        rows += _front_rows(state["front"], state["best"]["id"])
+    if run_data.best is not None:
+        rows += _best_rows(run_data, run_data.best, state["best"])
+        if run_data.front:
+            rows += _front_rows(run_data, run_data.front, run_data.best.id)
     rows += _failure_rows(state["failures"])
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in rows)
 
 
-def _best_rows(named_run: NamedRun, best: dict[str, Any]) -> list[tuple[str, str]]:
+def _best_rows(
+    run_data: RunData, evaluation: Evaluation, best: dict[str, Any]
+) -> list[tuple[str, str]]:
+    """Tabulate the best `evaluation`, which the summary describes as `best`."""
+    named_run = run_data.named_run
     origin = "added" if best["id"] < 0 else f"evaluation {best['id']}"
     if best["status"] == "infeasible":
         origin += ", infeasible"
     if named_run.has_front:
         rows = [("Compromise" if best["status"] == "ok" else "Best", origin)]
-        signs = named_run.run.record.settings.signs
-        for (name, value), sign in zip(best["value"].items(), signs, strict=True):
-            rows.append((f"  {name}", f"{value:.10g} ({'minimised' if sign > 0 else 'maximised'})"))
     elif named_run.is_noisy:
         error = "unknown" if best["stderr"] is None else f"{best['stderr']:.2g}"
         rows = [("Best", f"{best['value']:.6g}, a mean with standard error {error} ({origin})")]
     else:
         label = "Sum of squares" if named_run.is_fit else "Best"
         rows = [(label, f"{best['value']:.10g} ({origin})")]
-    for name, value in best["params"].items():
-        error = best.get("x_stderr", {}).get(name)
+    limits, values = dict(run_data.limits), np.atleast_1d(evaluation.value).tolist()
+    for name, objective, value in zip(
+        named_run.objectives, run_data.objectives, values, strict=False
+    ):
+        if name != OBJECTIVE or named_run.has_front:
+            remark = "minimised" if objective.sign > 0 else "maximised"
+            if limit := limits.pop(name, None):
+                remark += f", {limit}" + ": violated" * (max(limit.violations(value)) > 0)
+            rows.append((f"  {objective.name}", f"{value:.10g} ({remark})"))
+    for name, (key, value) in zip(run_data.names, best["params"].items(), strict=True):
+        error = best.get("x_stderr", {}).get(key)
         margin = "" if error is None else f" +- {error:.2g}"
         rows.append((f"  {name}", format_value(value) + margin))
-    for limit in named_run.limits:
-        rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][limit.name]))))
+    for name, limit in limits.items():
+        rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][name]))))
     known = {limit.name: f" ({limit})" for limit in named_run.schema().known_limits}
-    for name, value in best.get("outputs", {}).items():
+    for name, value in run_data.further_outputs(evaluation).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
     if best.get("remarks"):
         rows.append(("Errors", best["remarks"]))
     return [*rows, ("Folder", best["folder"])] if "folder" in best else rows
 
 
-def _front_rows(front: list[dict[str, Any]], compromise: int) -> list[tuple[str, str]]:
+def _front_rows(run_data: RunData, front: History, compromise: int) -> list[tuple[str, str]]:
     """Tabulate evenly spaced points of the front, with its ends and the id `compromise`."""
     positions = {round(row * (len(front) - 1) / (_FRONT_ROWS - 1)) for row in range(_FRONT_ROWS)}
-    shown = [each for at, each in enumerate(front) if at in positions or each["id"] == compromise]
-    table = [["id", *front[0]["value"], *list(front[0]["params"])[:_FRONT_VARIABLES]]]
+    shown = [each for at, each in enumerate(front) if at in positions or each.id == compromise]
+    names = [each.name for each in run_data.objectives]
+    table = [["id", *names, *run_data.names[:_FRONT_VARIABLES]]]
     for each in shown:
-        values = [each["id"], *each["value"].values(), *each["params"].values()][: len(table[0])]
+        values = [each.id, *each.value.tolist(), *run_data.params(each).values()][: len(table[0])]
         table.append([f"{it:.6g}" if isinstance(it, float) else format_value(it) for it in values])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     count = f"{len(front)} points" if len(front) > 1 else "1 point"
-    more = "" if shown == front else f". Here are {len(shown)}, and asktell export --front has all"
+    if len(shown) < len(front):
+        count += f". Here are {len(shown)}, and asktell export --front has all"
     lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
-    return [("Front", count + more), *(("", line) for line in lines)]
+    return [("Front", count), *(("", line) for line in lines)]
 
 
 def _failure_rows(groups: list[dict[str, Any]]) -> list[tuple[str, str]]:

@@ -1,6 +1,15 @@
+import html
+import io
+import json
+import re
+from types import SimpleNamespace
+
 import pytest
 
 import asktell
+from asktell.reporting.exports import write_csv, write_json
+from asktell.reporting.status import status_text, summary
+from asktell.write_report import run_data_of
 
 
 @pytest.fixture(scope="session")
@@ -19,3 +28,28 @@ def run():
         return optimizer
 
     return to_the_end
+
+
+@pytest.fixture
+def shown(tmp_path, monkeypatch):
+    """Gives all that the commands and the report show of an `Optimizer`."""
+    monkeypatch.setattr("asktell.reporting.page.document.get_plotlyjs", str)  # quicker to write
+
+    def show(optimizer):
+        named_run, table, rows = run_data_of(optimizer).named_run, io.StringIO(), io.StringIO()
+        write_csv(named_run, table)
+        write_json(named_run, rows)
+        page = asktell.report(optimizer, tmp_path / "a.html").read_text("utf-8")
+        main = page[page.index("<main>") : page.index("</main>")]
+        data = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+        return SimpleNamespace(
+            named_run=named_run,
+            csv=table.getvalue().splitlines(),
+            json=json.loads(rows.getvalue()),
+            summary=json.loads(json.dumps(summary(named_run), allow_nan=False)),
+            status=" ".join(status_text(named_run).split()),
+            page=" ".join(html.unescape(re.sub(r"<[^>]*>", " ", main)).split()),
+            **data,
+        )
+
+    return show

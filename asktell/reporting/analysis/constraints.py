@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices
 from asktell.core.history import Evaluation
-from asktell.problems.results.limits import Limit, constraint_count, measured_values
+from asktell.problems.results.limits import Limit, constraint_count
 from asktell.problems.space.constraints import Constraint, read_constraints
 from asktell.reporting.analysis.run_data import RunData
 from asktell.storage.access import stored_problem
@@ -89,11 +89,12 @@ class _ActivityTest:
 
 
 def _told_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
-    limits, values = test.run_data.named_run.limits, test.best.constraints.tolist()
+    measured, values = test.run_data.named_run.measured(test.best), test.best.constraints.tolist()
     columns = zip(values, test.run_data.history.constraints.T, strict=False)
     activities = (test.activity(at, column[test.neighbours], column) for at, column in columns)
-    for limit, measured in zip(limits, measured_values(limits, values), strict=True):
-        yield _status(limit, measured, [next(activities) for _ in range(constraint_count([limit]))])
+    for name, limit in test.run_data.limits.items():
+        ends = [next(activities) for _ in range(constraint_count([limit]))]
+        yield _status(limit, measured[name], ends)
 
 
 def _known_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:

@@ -8,6 +8,7 @@ import numpy as np
 from asktell.core.history import Evaluation
 from asktell.core.outcome import Reason, reason_of, runaways
 from asktell.reporting.analysis.bounds import active_bounds
+from asktell.reporting.analysis.changes import revision_positions
 from asktell.reporting.analysis.constraints import Activity, ConstraintStatus, constraint_statuses
 from asktell.reporting.analysis.failures import failures_by_cause
 from asktell.reporting.analysis.run_data import RunData
@@ -27,6 +28,10 @@ _FINAL_REASONS = {
     Reason.EXHAUSTED: "Every point there is has been evaluated, so more budget would not help.",
     Reason.CONVERGED: "The method stopped by its own rule.",
 }
+_WIDEN_A_STUDY = "edit the study and run asktell revise"
+_WIDEN_IN_PYTHON = (
+    "call optimizer.revise(bounds=...), or resume a stored run with the new bounds and revise=True"
+)
 
 
 class Finding(NamedTuple):
@@ -37,9 +42,12 @@ class Finding(NamedTuple):
 
 @np.errstate(all="ignore")  # values may be huge, and constraints infinite
 def findings(run_data: RunData) -> list[Finding]:
-    """Return the findings on the best point, fit, bounds, constraints, progress and failures."""
+    """Return the findings on the best point, the fit, the limits, progress and failures."""
     if (best := run_data.best) is None:
-        found = [Finding("Best", "No evaluation has succeeded yet.", warns=True)]
+        text = "No evaluation has succeeded yet."
+        if run_data.named_run.excluded_count:
+            text = "There is no best point yet, since every result is excluded or has failed."
+        found = [Finding("Best", text, warns=True)]
     else:
         found = [
             _best(run_data, best),
@@ -48,12 +56,12 @@ def findings(run_data: RunData) -> list[Finding]:
             *_constraints(run_data),
             _progress(run_data, best),
         ]
-    found += _failures(run_data)
+    found += [*_excluded(run_data), *_failures(run_data)]
     return [each._replace(text=one_line(each.text, 2000)) for each in found]
 
 
 def _best(run_data: RunData, best: Evaluation) -> Finding:
-    params = run_data.named_run.params(best)
+    params = run_data.params(best)
     point = join_words(
         [f"{one_line(name, 80)} = {short_value(value)}" for name, value in params.items()]
     )
@@ -85,7 +93,7 @@ def _fit(run_data: RunData) -> Iterator[Finding]:
     errors, remarks = run_data.named_run.standard_errors()
     known = [
         f"{name} = {short_number(x)} \N{PLUS-MINUS SIGN} {short_number(error, 2)}"
-        for (name, error), x in zip(errors.items(), best.x, strict=True)
+        for name, error, x in zip(run_data.names, errors.values(), best.x, strict=True)
         if np.isfinite(error)
     ]
     if known:
@@ -103,7 +111,8 @@ def _bounds(run_data: RunData) -> Iterator[Finding]:
     ]
     start = "" if run_data.front is None else "At the compromise, "
     if found:
-        advice = "A wider range may hold a better point."
+        how = _WIDEN_IN_PYTHON if run_data.named_run.declared is None else _WIDEN_A_STUDY
+        advice = f"A wider range may hold a better point. To widen it and keep the results, {how}."
         yield Finding("Bounds", f"{start}{join_words(found)}. {advice}", warns=True)
     elif not runaway and (run_data.is_free & ~run_data.is_choice).any():
         yield Finding("Bounds", f"{start}no variable lies on a bound.".capitalize())
@@ -141,11 +150,15 @@ def _progress(run_data: RunData, best: Evaluation) -> Finding:
         return Finding("Progress", _FINAL_REASONS[reason])
     if not nfev:
         return Finding("Progress", "The search has not begun: all results were added.")
+    if revision_positions(run_data.changes)[-1:] == [nfev]:
+        advice = "" if reason is Reason.RUNNING else " To search it, extend the budget."
+        text = f"No evaluation has been made since the problem was revised.{advice}"
+        return Finding("Progress", text, warns=bool(advice))
     what = "best value" if run_data.front is None else "front"
     what = "violation" if best.maxcv > 0 else what
     if reason is Reason.STALLED or not progress.is_gaining(nfev):
         gain = f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note"
-        quiet = f"{nfev - progress.gained_at:,} of {count_of(nfev, 'evaluation')}"
+        quiet = f"{nfev - progress.gained_at:,} of {count_of(run.record.paid, 'evaluation')}"
         return Finding("Progress", f"The {what} gained {gain} in the last {quiet}.")
     if reason is Reason.RUNNING:
         return Finding("Progress", f"The {what} is still gaining{_recent_gain(run_data)}.")
@@ -165,14 +178,25 @@ def _recent_gain(run_data: RunData) -> str:
     return f": by {short_number(gain, 2)} in the last {count_of(span, 'evaluation')}"
 
 
+def _excluded(run_data: RunData) -> Iterator[Finding]:
+    if count := run_data.named_run.excluded_count:
+        text = (
+            f"{count_of(count, 'result')} cannot be the answer to the present problem, which does "
+            "not allow the point or needs an output that is missing. The findings leave "
+            f"{'them' if count > 1 else 'it'} out."
+        )
+        yield Finding("Excluded", text)
+
+
 def _failures(run_data: RunData) -> Iterator[Finding]:
-    record = run_data.named_run.run.record
-    if not record.failures:
-        if record.nfev:
-            yield Finding("Failures", "No evaluation failed.")
+    record, count = run_data.named_run.run.record, run_data.named_run.failure_count
+    if not count:
+        if (~run_data.history.added).any() or (record.nfev and not record.settings.history):
+            which = ", among those that count" if run_data.named_run.excluded_count else ""
+            yield Finding("Failures", f"No evaluation failed{which}.")
         return
     groups = failures_by_cause(run_data.named_run)
-    text = f"{record.failures:,} of {count_of(record.nfev, 'evaluation')} failed."
+    text = f"{count:,} of {count_of(record.paid, 'evaluation')} failed."
     for group in groups[:_MAX_CAUSES]:
         cause = f'"{one_line(group["cause"])}"' if group["cause"] else "No cause was given"
         first, *others = group["ids"]

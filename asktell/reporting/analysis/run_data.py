@@ -1,6 +1,8 @@
 """A run's record, in the forms that the analyses and the charts share."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,6 +11,7 @@ from asktell.arrays import Array, Indices, Mask
 from asktell.core.history import Evaluation, History
 from asktell.named_run import NamedRun
 from asktell.optimizer import engine_of
+from asktell.problems.results.limits import Limit
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.variables import Choice, open_sides
 
@@ -20,6 +23,7 @@ class Objective:
     name: str
     sign: float  # 1 if it is minimised, and -1 if it is maximised
     values: Array
+    excluded_values: Array  # those of the excluded results
 
 
 class RunData:
@@ -27,28 +31,68 @@ class RunData:
 
     `x` is in the user's units. "Unit" coordinates run from 0 to 1 over each variable's range,
     logarithmically on a log scale. An open side of a range ends at the furthest value tried.
+
+    Attributes:
+        told: Every result, in the order told.
+        history: Those that are not excluded. Every analysis rests on these alone.
+        excluded: The others.
+        changes: The revisions and corrections, in order.
+        names: What text for people calls the variables: `x[0]` and so on, if they have no names.
     """
 
     def __init__(self, named_run: NamedRun) -> None:
         self.named_run = named_run
-        self.settings = named_run.run.record.settings
-        self.space = named_run.space
-        self.names = list(named_run.variables)
         with engine_of(named_run.optimizer).transaction(write=False):
-            self.history: History = named_run.optimizer.history
+            record = named_run.run.record
+            self.settings, self.space = record.settings, named_run.space
+            self.changes, self._labels = record.log.changes, record.log.labels
+            self.told: History = named_run.optimizer.history
             self.best: Evaluation | None = named_run.best
             self.front: History | None = named_run.optimizer.front if named_run.has_front else None
+        self.excluded: History = self.told[self.told.excluded]
+        self.history: History = self.told[~self.told.excluded] if len(self.excluded) else self.told
+        indices = range(len(self.space.variables))
+        self.names = list(record.space.labels or (f"x[{index}]" for index in indices))
         self.is_choice: Mask = np.array([isinstance(it, Choice) for it in self.space.variables])
         self.is_free: Mask = self.space.lower < self.space.upper  # not fixed by equal bounds
 
     @cached_property
     def objectives(self) -> list[Objective]:
-        columns = self.named_run.objective_values(self.history).items()
-        unnamed = "sum of squares" if self.named_run.is_fit else "value"
-        return [
-            Objective(unnamed if name == OBJECTIVE else name, sign, values)
-            for (name, values), sign in zip(columns, self.settings.signs, strict=True)
-        ]
+        named_run = self.named_run
+        columns, excluded = map(named_run.objective_values, (self.history, self.excluded))
+        names = list(columns)
+        if names == [OBJECTIVE]:
+            names = ["sum of squares" if named_run.is_fit else "value"]
+        elif not named_run.named_objectives:
+            names = self._labelled("objectives", names, ())
+        signs = self.settings.signs
+        return list(map(Objective, names, signs, columns.values(), excluded.values()))
+
+    @cached_property
+    def limits(self) -> dict[str, Limit]:
+        """The limits under the names that people see, by the names that exports give them."""
+        limits, named = self.named_run.limits, self.named_run.named_limits
+        names = [limit.name for limit in limits]
+        taken = [*names[: len(named)], *(each.name for each in self.objectives)]
+        names[len(named) :] = self._labelled("constraints", names[len(named) :], taken)
+        pairs = zip(limits, names, strict=True)
+        return {limit.name: attrs.evolve(limit, name=name) for limit, name in pairs}
+
+    def _labelled(self, kind: str, numbered: list[str], taken: Sequence[str]) -> list[str]:
+        """Replace the first `numbered` names by the told labels that name nothing else."""
+        labels = dict(zip(numbered, self._labels.get(kind, ()), strict=False))
+        others = {*self.names, *self.told.outputs, *numbered, *taken}
+        return [name if labels.get(name, name) in others else labels[name] for name in numbered]
+
+    def params(self, evaluation: Evaluation) -> dict[str, Any]:
+        """Return the values of an evaluation's variables, by their `names`."""
+        return dict(zip(self.names, self.named_run.params(evaluation).values(), strict=True))
+
+    def further_outputs(self, evaluation: Evaluation) -> dict[str, Any]:
+        """Return the outputs that are not objectives, limited quantities or copies of variables."""
+        params = self.params(evaluation)
+        outputs = self.named_run.describe(evaluation).get("outputs", {})
+        return {name: each for name, each in outputs.items() if params.get(name) != each}
 
     @cached_property
     def feasible(self) -> Mask:
@@ -65,7 +109,8 @@ class RunData:
     @cached_property
     def counts(self) -> Indices:
         """For each row, how many evaluations the run had made by then. Added results cost none."""
-        return np.cumsum(~self.history.added)
+        counts: Indices = np.cumsum(~self.told.added, dtype=np.intp)[~self.told.excluded]
+        return counts
 
     def rows_of(self, ids: Indices | list[int]) -> Indices:
         """Return the rows of `ids` in the order given, without those that the history lacks."""

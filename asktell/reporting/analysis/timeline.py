@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.core.changes import discarded_ids
 from asktell.reporting.analysis.run_data import RunData
 from asktell.storage.access import read_times
 
@@ -40,7 +41,8 @@ def timeline_of(run_data: RunData) -> Timeline | None:
         return None
     numbers, starts, ends = read_times(store).T
     ids = numbers.astype(np.intp)
-    pending = ~np.isin(ids, run_data.history.ids) | np.isnan(ends)
+    told = [*run_data.told.ids.tolist(), *discarded_ids(run_data.changes)]
+    pending = ~np.isin(ids, told) | np.isnan(ends)
     if pending.all():
         return None
     ends = np.where(pending, max(np.nanmax(ends), starts[-1]), ends)

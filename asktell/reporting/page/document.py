@@ -6,10 +6,11 @@ from importlib import resources
 import numpy as np
 
 from asktell.errors import missing_extra
+from asktell.reporting.analysis.changes import change_counts
 from asktell.reporting.analysis.findings import findings
 from asktell.reporting.analysis.run_data import RunData
 from asktell.reporting.analysis.wording import count_of
-from asktell.reporting.page import effects, fit_and_front, search, variables
+from asktell.reporting.page import changes, effects, fit_and_front, search, variables
 from asktell.reporting.page.tooltips import Tooltips
 
 try:
@@ -24,6 +25,7 @@ _SECTIONS = (
     fit_and_front.fit,
     fit_and_front.front,
     search.convergence,
+    changes.changes,
     effects.effects,
     variables.parallel_coordinates,
     variables.optima,
@@ -54,8 +56,10 @@ def render(run_data: RunData) -> str:
 
 def _subtitle(run_data: RunData) -> str:
     run, method = run_data.named_run.run, run_data.named_run.method
-    parts = [f"{run.record.nfev:,} of {count_of(run.budget.total, 'evaluation')}"]
+    parts = [f"{run.record.paid:,} of {count_of(run.budget.total, 'evaluation')}"]
     others = {"pending": len(run.pending()), "added": run.record.added}
+    others["excluded"] = run_data.named_run.excluded_count
+    others["discarded"] = change_counts(run_data.changes)["discarded"]
     parts += [f"{count:,} {kind}" for kind, count in others.items() if count]
     written = datetime.datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
     return " \N{MIDDLE DOT} ".join([", ".join(parts), f"method {method}", written])

@@ -27,11 +27,21 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+class Entry(NamedTuple):
+    """An item of a list of events."""
+
+    title: str
+    when: str
+    lines: Sequence[str]
+    note: str
+
+
 class Section(NamedTuple):
     title: str
     text: str
     charts: Sequence[Chart] = ()
     table: Table | None = None
+    entries: Sequence[Entry] = ()
 
 
 def label(text: str, length: int = 40) -> str:

@@ -9,11 +9,14 @@ from asktell.arrays import Array, Indices
 from asktell.reporting.analysis.run_data import Objective, RunData, spread_out
 from asktell.reporting.analysis.timeline import timeline_of
 from asktell.reporting.analysis.wording import count_of, short_number
+from asktell.reporting.page.changes import revision_marks
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
+    INK,
     ORANGE,
     RED,
+    SKY,
     Chart,
     Json,
     Section,
@@ -33,8 +36,8 @@ _TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}
 
 
 def convergence(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
-    history, best = run_data.history, run_data.best
-    if not len(history):
+    history, excluded, best = run_data.history, run_data.excluded, run_data.best
+    if not len(run_data.told):
         if run_data.named_run.run.record.told:
             yield Section("Convergence", "The run has history=False, so there is nothing to draw.")
         return
@@ -43,13 +46,15 @@ def convergence(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
     text = "Each dot is an evaluation. Hover over one for its values, and click to keep them."
     if len(rows) < len(history):
         text += f" {len(rows):,} of the {len(history):,} are drawn, evenly spread."
-    if history.added.any():
+    if len(excluded):
+        text += " Rings are excluded results, where they have a value."
+    if run_data.told.added.any():
         text += " Added results cost no evaluation, so they stand where they came in."
     charts = [_convergence(run_data, tooltips, each, rows) for each in objectives]
     if best is not None and best.maxcv > 0:
-        violations = history.constraints.max(axis=1)
-        title = "largest violation"
-        charts.insert(0, _convergence(run_data, tooltips, Objective(title, 1, violations), rows))
+        violations = (each.constraints.max(axis=1) for each in (history, excluded))
+        violation = Objective("largest violation", 1, *violations)
+        charts.insert(0, _convergence(run_data, tooltips, violation, rows))
     if any("range" in each.figure["layout"]["yaxis"] for each in charts):
         text += " Some far values lie out of view: double-click to see all."
     yield Section("Convergence", text, charts)
@@ -60,7 +65,9 @@ def _convergence(
 ) -> Chart:
     """Plot one objective at `rows`, with its best value so far or its estimate under noise."""
     history, best, values = run_data.history, run_data.best, objective.values
-    counts = np.arange(1, len(history) + 1) if history.added.all() else run_data.counts
+    told = run_data.told
+    all_counts = np.cumsum(~told.added | told.added.all(), dtype=np.intp)
+    counts = all_counts[~told.excluded]
     trace = run_data.best_so_far(objective)
     improved = np.flatnonzero(np.diff(trace, prepend=np.nan) != 0)
     improved = spread_out(improved[np.isfinite(trace[improved])], tooltips.max_points // 4)
@@ -86,6 +93,7 @@ def _convergence(
         counts[failed], np.full(len(failed), 0.98), "failed", RED, tooltips.ids(failed), **tick
     )
     traces.append(ticks | {"yaxis": "y2"})
+    traces.append(_excluded(run_data, tooltips, objective, all_counts[told.excluded]))
     if run_data.settings.noisy and best is not None and objective in run_data.objectives:
         span, ends = counts[[0, -1]], best.value + 2 * best.stderr * np.array([[-1, -1], [1, 1]])
         traces.append(band(span, ends, "two standard errors"))
@@ -96,14 +104,26 @@ def _convergence(
         if best is not None:
             row = run_data.rows_of([best.id])
             traces.append(star(counts[row], values[row], name_of_best(run_data), tooltips.ids(row)))
+    drawn = np.append(values[~history.failed], objective.excluded_values)
     several = run_data.front is not None
     return chart(
         f"{objective.name} against evaluations",
         traces,
         height=280 if several else 0,
-        xaxis=axis("added results" if history.added.all() else "evaluations"),
-        yaxis=axis(objective.name, **value_scale(values[~history.failed], trace[improved])),
+        xaxis=axis("added results" if told.added.all() else "evaluations"),
+        yaxis=axis(objective.name, **value_scale(drawn, trace[improved])),
         yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
+        **revision_marks(run_data),
+    )
+
+
+def _excluded(run_data: RunData, tooltips: Tooltips, objective: Objective, counts: Indices) -> Json:
+    """Draw the excluded results that have a value, each at its entry of `counts`."""
+    values = objective.excluded_values
+    rows = spread_out(np.flatnonzero(np.isfinite(values)), tooltips.max_points // 4)
+    ids = tooltips.with_cards(run_data.excluded.ids[rows])
+    return markers(
+        counts[rows], values[rows], "excluded", INK, ids, symbol="circle-open", opacity=0.55
     )
 
 
@@ -158,11 +178,16 @@ def workers(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
         }
 
     told = shown[~timeline.pending[shown]]
+    excluded = told[np.isin(timeline.ids[told], run_data.excluded.ids)]
+    discarded = told[~np.isin(timeline.ids[told], run_data.told.ids)]
+    told = told[np.isin(timeline.ids[told], run_data.history.ids)]
     rows = run_data.rows_of(timeline.ids[told])
     failed = run_data.history.failed[rows]
     traces = [
         bars(told[~failed], "succeeded", BLUE, tooltips.ids(rows[~failed])),
         bars(told[failed], "failed", RED, tooltips.ids(rows[failed])),
+        bars(excluded, "excluded", SKY, tooltips.with_cards(timeline.ids[excluded])),
+        bars(discarded, "discarded", INK, None),
         bars(shown[timeline.pending[shown]], "pending", GREY, None),
     ]
     drawn = chart(

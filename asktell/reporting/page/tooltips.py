@@ -1,5 +1,7 @@
 """The card that hovering shows for an evaluation. The page holds each once, for all charts."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from asktell.arrays import Indices
@@ -20,28 +22,30 @@ class Tooltips:
 
     def __init__(self, run_data: RunData) -> None:
         self.run_data = run_data
-        self._rows: set[int] = set()
+        self._ids: set[int] = set()
         named_run = run_data.named_run
-        self._names = {
-            "constraints": [limit.name for limit in named_run.limits][:_MAX_OTHERS],
-            "params": run_data.names[:_MAX_VARIABLES],
-            "outputs": named_run.outputs[:_MAX_OTHERS],
-        }
-        recent = run_data.history[-20:]
+        limits = [name for name in run_data.limits if name not in named_run.named_objectives]
+        self._limits, self._outputs = limits[:_MAX_OTHERS], named_run.outputs[:_MAX_OTHERS]
+        recent = run_data.told[-20:]
         size = max((len(str(self._card(each)).encode()) for each in recent), default=0)
         self.max_points = min(_MAX_POINTS, _BYTES // (size + _NOTE_BYTES))
 
     def ids(self, rows: Indices) -> list[int]:
         """Return the ids of `rows`, and note that they need cards."""
-        self._rows.update(rows.tolist())
-        ids: list[int] = self.run_data.history.ids[rows].tolist()
-        return ids
+        return self.with_cards(self.run_data.history.ids[rows])
+
+    def with_cards(self, ids: Indices) -> list[int]:
+        """Return `ids` as a list, and note that they need cards. They may be excluded."""
+        listed: list[int] = ids.tolist()
+        self._ids.update(listed)
+        return listed
 
     def as_json(self) -> Json:
-        run_data = self.run_data
+        run_data, told = self.run_data, self.run_data.told
         names = [each.name for each in run_data.objectives]
-        names += [name for group in self._names.values() for name in group]
-        evaluations = [run_data.history[row] for row in sorted(self._rows)]
+        names += [run_data.limits[name].name for name in self._limits]
+        names += [*run_data.names[:_MAX_VARIABLES], *self._outputs]
+        evaluations = told[np.isin(told.ids, list(self._ids))]
         return {
             "names": [one_line(name, 60) for name in names],
             "cards": {each.id: self._card(each) for each in evaluations},
@@ -49,11 +53,16 @@ class Tooltips:
 
     def _card(self, evaluation: Evaluation) -> Json:
         described = self.run_data.named_run.describe(evaluation)
+        params, outputs = described["params"], self.run_data.further_outputs(evaluation)
+
+        def texts_of(group: Json, names: Iterable[str]) -> list[str]:
+            return [short_value(group[name], _DIGITS) if name in group else "" for name in names]
+
         values = np.atleast_1d(evaluation.value).tolist()
         texts = ["" if evaluation.failed else short_value(value, _DIGITS) for value in values]
-        for key, names in self._names.items():
-            group = described.get(key, {})
-            texts += [short_value(group[name], _DIGITS) if name in group else "" for name in names]
+        texts += texts_of(described["constraints"], self._limits)
+        texts += texts_of(params, list(params)[:_MAX_VARIABLES])
+        texts += texts_of(outputs, self._outputs)
         status = "" if described["status"] == "ok" else f", {described['status']}"
         optional = {"note": one_line(evaluation.note or ""), "folder": described.get("folder")}
         card = {"title": name_of_id(evaluation.id).capitalize() + status, "values": texts}

@@ -41,20 +41,25 @@ def best_point(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
         each.name: f"{'on' if each.is_exact else 'very near'} the {each.side} bound"
         for each in active_bounds(run_data)
     }
-    goals = [
-        (each.name, short_number(value, 10), "minimised" if each.sign > 0 else "maximised", "")
-        for each, value in zip(run_data.objectives, np.atleast_1d(best.value), strict=True)
-    ]
+    statuses = constraint_statuses(run_data)
+    goals = []
+    for each, value in zip(run_data.objectives, np.atleast_1d(best.value), strict=True):
+        allowed, remark = "minimised" if each.sign > 0 else "maximised", ""
+        if each.name in run_data.named_run.named_objectives:
+            for status in [it for it in statuses if it.limit.name == each.name]:
+                allowed, remark = f"{allowed}, {status.limit}", status.activity.value
+                statuses.remove(status)
+        goals.append((each.name, short_number(value, 10), allowed, remark))
     variables = [
         (name, short_value(value, 10), _allowed(run_data, index), at_bound.get(name, ""))
-        for index, (name, value) in enumerate(described["params"].items())
+        for index, (name, value) in enumerate(run_data.params(best).items())
     ]
     others = [
         (limit.name, "" if np.isnan(value) else short_number(value, 10), str(limit), activity.value)
-        for limit, value, activity in constraint_statuses(run_data)
+        for limit, value, activity in statuses
     ]
     limited = {row[0] for row in others}
-    outputs = described.get("outputs", {}).items()
+    outputs = run_data.further_outputs(best).items()
     others += [
         (name, short_value(value, 10), "", "") for name, value in outputs if name not in limited
     ]
@@ -78,7 +83,7 @@ def optima(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
     if not (found := other_optima(run_data)):
         return
     evaluations = [run_data.history[row] for row in [run_data.ranked[0], *(it.row for it in found)]]
-    params = list(map(run_data.named_run.params, evaluations))
+    params = list(map(run_data.params, evaluations))
     rows = [
         [run_data.objectives[0].name, *(short_number(each.value) for each in evaluations)],
         ["distance", "", *(f"{each.distance:.0%}" for each in found)],

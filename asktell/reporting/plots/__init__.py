@@ -29,13 +29,14 @@ _MAX_SHAPES = 2000  # in all panels together. More points are drawn as a picture
 def overview(named_run: NamedRun) -> Figure:
     """Draw the front or the fit, then convergence and failures, then each variable."""
     run_data = RunData(named_run)
-    history, objectives = run_data.history, run_data.objectives
-    if not len(history):
+    told, objectives = run_data.told, run_data.objectives
+    if not len(told):
         raise ValueError("the run has no evaluations to plot yet")
     pairs = list(itertools.combinations(objectives, 2))[:_MAX_RESULTS]
     fitted = fit_residuals(run_data)[:_MAX_RESULTS]
     curves = [(each.measured, each.simulated) for each in fitted if each.measured is not None]
-    variables = list(named_run.variables.items())[: max(1, MAX_PANELS // len(objectives))]
+    variables = list(zip(run_data.names, run_data.space.recorded, strict=True))
+    variables = variables[: max(1, MAX_PANELS // len(objectives))]
     rows = math.ceil(len(variables) / _COLUMNS) * len(objectives)
     longest = max(
         len(text) for _, each in variables for text in ["", *axes.choice_labels(each).values()]
@@ -54,7 +55,7 @@ def overview(named_run: NamedRun) -> Figure:
         *progress_panels, failures = middle.subplots(
             1, len(objectives) + 1, width_ratios=[2] * len(objectives) + [1.1]
         )
-        panels.failures(failures, history)
+        panels.failures(failures, told)
         columns = min(len(variables), _COLUMNS)
         for number, objective in enumerate(objectives):
             panels.convergence(progress_panels[number], objective, run_data)
@@ -63,13 +64,15 @@ def overview(named_run: NamedRun) -> Figure:
                 panel = bottom.add_subplot(rows, columns, place, sharey=progress_panels[number])
                 ylabel = panels.title_of(objective, run_data) if index % columns == 0 else ""
                 panel.set(xlabel=axes.title(name), ylabel=ylabel)
-                panels.points(panel, history.x[:, index], objective.values, run_data)
+                panels.points(
+                    panel, told.x[:, index], panels.all_values(objective, run_data), run_data
+                )
                 axes.format_variable_axis(panel, variable)
         if len(variables) < len(named_run.variables):
             bottom.suptitle(f"The first {len(variables)} of {len(named_run.variables)} variables")
         entries = progress_panels[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside upper center", ncols=6)
-    if len(history) * len(figure.axes) > _MAX_SHAPES:
+        figure.legend(*entries, loc="outside upper center", ncols=8)
+    if len(told) * len(figure.axes) > _MAX_SHAPES:
         for line in (line for panel in figure.axes for line in panel.lines):
             line.set_rasterized(np.size(line.get_xdata()) > 1)
     return figure

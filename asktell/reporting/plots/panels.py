@@ -8,6 +8,7 @@ from asktell.arrays import Array
 from asktell.core.history import History
 from asktell.problems.results.measurements import Measurements
 from asktell.problems.results.schema import OBJECTIVE
+from asktell.reporting.analysis.changes import revision_positions
 from asktell.reporting.analysis.run_data import Objective, RunData
 from asktell.reporting.plots import axes
 
@@ -17,6 +18,13 @@ def title_of(objective: Objective, run_data: RunData) -> str:
         return "Sum of squares"
     is_unnamed = OBJECTIVE in run_data.named_run.schema().objectives and run_data.front is None
     return "Objective" if is_unnamed else axes.title(objective.name)
+
+
+def all_values(objective: Objective, run_data: RunData) -> Array:
+    """Return the objective's value for each result that was told, also the excluded ones."""
+    values, excluded = np.empty(len(run_data.told)), run_data.told.excluded
+    values[~excluded], values[excluded] = objective.values, objective.excluded_values
+    return values
 
 
 def fit(panel: Axes, measured: Measurements, simulated: Array) -> None:
@@ -32,27 +40,34 @@ def fit(panel: Axes, measured: Measurements, simulated: Array) -> None:
 
 
 def front(panel: Axes, x_objective: Objective, y_objective: Objective, run_data: RunData) -> None:
-    points(panel, x_objective.values, y_objective.values, run_data)
-    panel.set(xlabel=title_of(x_objective, run_data), xscale=axes.scale_for(x_objective.values))
-    panel.set(ylabel=title_of(y_objective, run_data), yscale=axes.scale_for(y_objective.values))
+    x, y = all_values(x_objective, run_data), all_values(y_objective, run_data)
+    points(panel, x, y, run_data)
+    panel.set(xlabel=title_of(x_objective, run_data), xscale=axes.scale_for(x))
+    panel.set(ylabel=title_of(y_objective, run_data), yscale=axes.scale_for(y))
 
 
 def convergence(panel: Axes, objective: Objective, run_data: RunData) -> None:
-    history = run_data.history
-    counts = _counts(history)
-    points(panel, counts, objective.values, run_data)
+    told, drawn = run_data.told, all_values(objective, run_data)
+    counts = _counts(told)
+    points(panel, counts, drawn, run_data)
+    axes.format_count_axis(panel, counts, told)
+    counts = counts[~told.excluded]
     order = counts.argsort(kind="stable")
     values = np.where(run_data.feasible, objective.values, np.nan)[order]
     best = (np.fmax if objective.sign < 0 else np.fmin).accumulate(values)
     name = "best sample so far" if run_data.named_run.is_noisy else "best so far"
     panel.step(counts[order], best, where="post", color="black", label=name)
-    panel.set(ylabel=title_of(objective, run_data), yscale=axes.scale_for(objective.values))
-    axes.format_count_axis(panel, counts, history)
+    for index, position in enumerate(
+        [] if told.added.all() else revision_positions(run_data.changes)
+    ):
+        label = "" if index else "revision"
+        panel.axvline(position + 0.5, color="black", linestyle=":", linewidth=1, label=label)
+    panel.set(ylabel=title_of(objective, run_data), yscale=axes.scale_for(drawn))
 
 
 def failures(panel: Axes, history: History) -> None:
     shown = history.added if history.added.all() else ~history.added
-    so_far = np.cumsum([0, *history.failed[shown]])
+    so_far = np.cumsum([0, *(history.failed & ~history.excluded)[shown]])
     panel.step(np.arange(len(so_far)), so_far, where="post", color="C3")
     panel.set_ylabel("Failures so far")
     axes.format_count_axis(panel, _counts(history)[shown], history[shown])
@@ -62,8 +77,14 @@ def failures(panel: Axes, history: History) -> None:
 
 
 def points(panel: Axes, x: Array, y: Array, run_data: RunData) -> None:
-    """Plot every evaluation at (x, y), coloured as feasible, infeasible, failed or on the front."""
+    """Plot each result at (x, y), as excluded, infeasible, feasible, on the front or failed."""
     history, best, feasible = run_data.history, run_data.best, run_data.feasible
+    excluded = run_data.told.excluded
+    if (shown := excluded & ~np.isnan(x) & ~np.isnan(y)).any():
+        panel.plot(
+            x[shown], y[shown], "o", ms=4, c="black", mfc="none", alpha=0.5, label="excluded"
+        )
+    x, y = x[~excluded], y[~excluded]
     on_front = np.isin(history.ids, [] if run_data.front is None else run_data.front.ids)
     kinds = {
         "infeasible": (~feasible & ~history.failed, "darkgrey"),

@@ -27,7 +27,9 @@ def test_bounds_and_binding_constraints_in_any_units(run, method):
 
     optimizer = run(fun, [(0, 2)] * 4, method, budget=40 if method == "auto" else 800)
     assert verdicts(optimizer) == ["binds", "has room", "has room"]
-    assert re.match(r"x3 lies (on|very near) its lower bound \(0\)\. ", said(optimizer)["Bounds"])
+    assert re.match(
+        r"x\[2\] lies (on|very near) its lower bound \(0\)\. ", said(optimizer)["Bounds"]
+    )
     assert re.match(r"Binding: g1 = .*spare: g2 = .* g3 = ", said(optimizer)["Constraints"])
 
 
@@ -66,7 +68,7 @@ def test_an_open_side_is_no_bound(run):
     falls = run(lambda x: -x[0], [(0, None)], x0=[1], budget=4000)
     assert "may have no optimum" in said(falls)["Bounds"]
     bowl = run(lambda x: (x[0] - 50) ** 2 + x[1], [(None, None), (0, None)], x0=[1, 1], budget=500)
-    assert re.match(r"x2 lies (on|very near) its lower bound \(0\)\. ", said(bowl)["Bounds"])
+    assert re.match(r"x\[1\] lies (on|very near) its lower bound \(0\)\. ", said(bowl)["Bounds"])
 
 
 def test_constraints_that_are_kept_feasible(run, tmp_path):

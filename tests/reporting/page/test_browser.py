@@ -137,6 +137,20 @@ def test_a_fit_lies_beside_its_data_and_a_card_names_the_folder(opened, tmp_path
     assert page.is_hidden("#card")
 
 
+def test_a_revised_run_on_a_narrow_screen(opened, tmp_path):
+    optimizer = asktell.Optimizer({NAME: (0, 1)}, "de", seed=0, store=tmp_path / "a.db")
+    batch = optimizer.ask_batch(12)
+    optimizer.tell(batch, batch.x[:, 0])
+    optimizer.revise({NAME: (0.5, 1)})
+    optimizer.discard(11, note=NOTE)
+    page = opened(optimizer, width=380)
+    assert page.locator("b, u, img").count() == 0
+    listed = section(page, "Revisions and corrections").inner_text()
+    assert all(text in listed for text in (NAME, NOTE))
+    assert "revision 1" in section(page, "Convergence").locator("svg text").all_text_contents()
+    assert ", excluded" in hover(page, "Convergence", 1)
+
+
 def test_the_front_is_drawn(run, opened):
     optimizer = run(
         lambda x: [x[0], x[0] ** 0.5 - x[1]],
