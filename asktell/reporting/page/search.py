@@ -46,6 +46,8 @@ def convergence(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
     text = "Each dot is an evaluation. Hover over one for its values, and click to keep them."
     if len(rows) < len(history):
         text += f" {len(rows):,} of the {len(history):,} are drawn, evenly spread."
+    if any(change.kind == "revise" for change in run_data.changes):
+        text += " All are judged by the present problem, also those from before a revision."
     if len(excluded):
         text += " Rings are excluded results, where they have a value."
     if run_data.told.added.any():
