@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
+import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.candidates import Candidate
@@ -146,15 +147,6 @@ class NamedRun:
         return int(self.run.record.log.view().excluded.sum())
 
     @property
-    def failure_count(self) -> int:
-        """The number of the run's own results that failed and are not excluded."""
-        record = self.run.record
-        if not record.log.is_whole:
-            return record.failures
-        log = record.log.view()
-        return int((log.failed & ~log.added & ~log.excluded).sum())
-
-    @property
     def is_noisy(self) -> bool:
         return self.run.record.settings.noisy
 
@@ -232,7 +224,7 @@ class NamedRun:
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
         """Return an evaluation as JSON values. Empty outputs, note and folder are left out."""
         status, folder = status_of(evaluation), self.folder_of(evaluation)
-        value = None if evaluation.failed else evaluation.value
+        value = None if np.isnan(evaluation.value).any() else evaluation.value
         if value is not None and self.has_front:
             value = dict(zip(self.objectives, value.tolist(), strict=True))
         measured = {} if status == "failed" else self.measured(evaluation)

@@ -12,6 +12,9 @@ from asktell.state import state
 
 Outputs: TypeAlias = dict[str, float]
 
+#: The `excluded` of a result that has no value only because the objective was revised.
+LACKS_OBJECTIVE = 2
+
 
 @attrs.define(eq=False)
 class Answer:
@@ -23,7 +26,8 @@ class Answer:
         vector: The residuals of a fit, or all the objectives.
         outputs: Numbers by name. They include the named objectives and those with limits.
         note: A text that is only recorded.
-        excluded: Whether it cannot be the answer to the run's problem: see `History.excluded`.
+        excluded: Whether it cannot be the answer to the run's problem, as in `History`. It is 0, 1
+            or `LACKS_OBJECTIVE`.
     """
 
     value: float
@@ -31,7 +35,7 @@ class Answer:
     vector: Array | None = None
     outputs: Outputs | None = None
     note: str | None = None
-    excluded: bool = False
+    excluded: int = 0
 
 
 @state("answers")
@@ -44,7 +48,7 @@ class Answers:
     vectors: Array | None = None
     outputs: list[Outputs | None] | None = None
     notes: list[str | None] | None = None
-    excluded: list[bool] | None = None
+    excluded: list[int] | None = None
 
     @classmethod
     def of(cls, rows: Sequence[Answer]) -> Self:
@@ -69,9 +73,8 @@ class Answers:
         return map(self.at, range(len(self)))
 
     def at(self, row: int) -> Answer:
-        value, excluded = float(self.values[row]), self.excluded is not None and self.excluded[row]
-        # An excluded result may lack today's objective, and still have its other numbers.
-        failed = math.isnan(value) and not excluded
+        excluded = 0 if self.excluded is None else self.excluded[row]
+        failed = math.isnan(value := float(self.values[row])) and excluded != LACKS_OBJECTIVE
         return Answer(
             value,
             None if failed or self.constraints is None else self.constraints[row],

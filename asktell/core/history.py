@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Mask
+from asktell.core.answers import LACKS_OBJECTIVE
 from asktell.errors import missing_extra
 from asktell.problems.space.encoding import NO_PARAMS, Space
 from asktell.state import state
@@ -45,11 +46,15 @@ class Evaluation:
     outputs: dict[str, float] = attrs.Factory(dict)
     note: str | None = None
     stderr: float = 0.0
-    excluded: bool = False
+    _exclusion: int = 0
 
     @property
     def failed(self) -> bool:
-        return bool(np.isnan(self.value).any())
+        return bool(np.isnan(self.value).any()) and self._exclusion != LACKS_OBJECTIVE
+
+    @property
+    def excluded(self) -> bool:
+        return bool(self._exclusion)
 
     @property
     def maxcv(self) -> float:
@@ -73,7 +78,8 @@ class History:
 
     `excluded` flags the results that cannot be the answer to the run's present problem. They lie
     outside its bounds, off a grid or outside a constraint that is kept feasible, or they lack an
-    output that it needs. Only `revise`, `tell(x=)` and `add(strict=False)` lead to such results.
+    output that it needs. One that lacks the objective has NaN as its value, and has not `failed`.
+    Only `revise`, `tell(x=)` and `add(strict=False)` lead to such results.
 
     Examples:
         >>> import asktell
@@ -93,12 +99,18 @@ class History:
     vectors: Array = attrs.field(default=_filled_with((0,), np.nan))
     outputs: dict[str, Array] = attrs.Factory(dict)
     notes: NDArray[Any] = attrs.field(default=_filled_with((), None))
-    excluded: Mask = attrs.field(default=_filled_with((), False))
+    _exclusions: NDArray[Any] = attrs.field(default=_filled_with((), 0))  # as `Answer.excluded`
     _names: tuple[str, ...] = ()  # of the objectives
 
     @property
     def failed(self) -> Mask:
-        return np.isnan(self.values if self.values.ndim == 1 else self.values[:, 0])
+        has_no_value = np.isnan(self.values if self.values.ndim == 1 else self.values[:, 0])
+        failed: Mask = has_no_value & (self._exclusions != LACKS_OBJECTIVE)
+        return failed
+
+    @property
+    def excluded(self) -> Mask:
+        return self._exclusions.astype(bool)
 
     @property
     def added(self) -> Mask:
@@ -116,9 +128,9 @@ class History:
         constraints, vectors = self.constraints[index], self.vectors[index]
         outputs = {name: column[index] for name, column in self.outputs.items()}
         notes: Any = self.notes[index]
-        excluded: Any = self.excluded[index]
+        exclusions: Any = self._exclusions[index]
         if x.ndim > 1:
-            columns = (vectors, outputs, notes, excluded)
+            columns = (vectors, outputs, notes, exclusions)
             return History(ids, x, values, constraints, self._space, *columns, self._names)
         return Evaluation(
             int(ids),
@@ -129,7 +141,7 @@ class History:
             vectors.copy() if len(vectors) else None,
             {name: float(each) for name, each in outputs.items() if not np.isnan(each)},
             notes,
-            excluded=bool(excluded),
+            exclusion=int(exclusions),
         )
 
     def __iter__(self) -> Iterator[Evaluation]:

@@ -124,7 +124,7 @@ class Log:
             filled(self.vectors),
             {name: filled(column) for name, column in self.outputs.items()},
             filled_or(None, self.notes),
-            filled_or(False, self.excluded),
+            filled_or(0, self.excluded),
             self.settings.names,
         )
 
@@ -164,8 +164,8 @@ class Log:
             self.notes[row] = answer.note
         if answer.excluded:
             if self.excluded is None:
-                self.excluded = np.zeros(len(self.ids), bool)
-            self.excluded[row] = True
+                self.excluded = np.zeros(len(self.ids), np.int8)
+            self.excluded[row] = answer.excluded
 
     def _dropped_before(self) -> Indices:
         """The `(length, 2)` counts of `_dropped`, with a pair for every row."""

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answer, Answers, Told
+from asktell.core.answers import LACKS_OBJECTIVE, Answer, Answers, Told
 from asktell.core.changes import discarded_ids
 from asktell.core.fits.covariance import fields_of_fit, nearest_to_start
 from asktell.core.front import Front
@@ -161,14 +161,14 @@ class Record:
     def excluded_results(self) -> Results:
         """The excluded successes that can inform a model. Their points may lie outside the box."""
         log = self.log.view()
-        log = log[log.excluded & ~log.failed & np.isfinite(log.constraints).all(axis=1)]
+        log = log[log.excluded & np.isfinite(log.values) & np.isfinite(log.constraints).all(axis=1)]
         points, rows = self.space.embed(log.x)
         return self._as_results(points, log[rows], with_vectors=False)
 
     def nearest_to_better_excluded(self) -> Array | None:
         """The `(n,)` allowed x nearest to the best excluded result, if that beats `best`."""
         log = self.log.view()
-        log = log[log.excluded & ~log.failed & ~np.isnan(log.constraints).any(axis=1)]
+        log = log[log.excluded & np.isfinite(log.values) & ~np.isnan(log.constraints).any(axis=1)]
         if not len(log):
             return None
         violations, values = log.constraints.max(axis=1, initial=0.0), self.sign * log.values
@@ -279,6 +279,7 @@ class Record:
         if are_own := bool(ids[0] >= 0):
             self.nfev += len(values)
             self.failures += values.count(math.inf)
+            self.failures -= answers.excluded.count(LACKS_OBJECTIVE) if answers.excluded else 0
         else:
             self.added += len(values)
         for row in self._rows_that_matter(values, answers):

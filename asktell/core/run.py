@@ -279,7 +279,7 @@ class Run:
     def remember(self, told: Told) -> None:
         """Put recorded results in the cache, as `tell` and `add` did."""
         added, answers = told.ids < 0, told.answers
-        rows = (added | bool(self.cache.limit)) & ~np.array(answers.excluded or False)
+        rows = (added | bool(self.cache.limit)) & ~np.array(answers.excluded or False, bool)
         if self.cache.noisy or not rows.any():
             return
         x, added = told.x[rows], added[rows]

@@ -46,7 +46,7 @@ def summary(named_run: NamedRun) -> dict[str, Any]:
         "state": "running" if waiting else reason_of(run).name.lower(),
         "budget": run.budget.total,
         "evaluations": run.record.paid,
-        "failed": named_run.failure_count,
+        "failed": run.record.failures,
         "added": run.record.added,
         "excluded": named_run.excluded_count,
         **change_counts(run.record.log.changes),

@@ -82,7 +82,7 @@ def _of_variables(stored: Description, given: Description) -> Iterator[Differenc
         yield Difference("the list of names", *map(_text, names))
     before, after = (
         {
-            label(None if None in names else each["names"], index): _variable(variable)
+            f"x[{index}]" if None in names else label(each["names"], index): _variable(variable)
             for index, variable in enumerate(each["variables"])
         }
         for each in (stored, given)

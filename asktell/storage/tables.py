@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answers, Told
+from asktell.core.answers import LACKS_OBJECTIVE, Answers, Told
 from asktell.core.changes import Change
 from asktell.core.settings import Stops
 from asktell.storage.database import Damaged
@@ -175,9 +175,10 @@ class Tables:
                 None if answer.vector is None else _pack(answer.vector),
             )
             texts = (json.dumps(answer.outputs) if answer.outputs else None, answer.note)
-            excluded = "1" if answer.excluded else None
+            excluded = f"{answer.excluded:d}" if answer.excluded else None
             encoded = (text and text.encode() for text in (*texts, excluded))
-            checksum, status = _checksum(id, *numbers, *encoded), "failed" if failed else "ok"
+            checksum = _checksum(id, *numbers, *encoded)
+            status = "failed" if failed and answer.excluded != LACKS_OBJECTIVE else "ok"
             rows.append((id, now, position, status, *numbers, *texts, excluded, checksum))
         columns = (
             "position, status, x, value, constraints, vector, outputs, note, excluded, checksum"
@@ -232,7 +233,7 @@ class Tables:
                 _table(vectors),
                 [each and json.loads(each) for each in outputs] if any(outputs) else None,
                 [each and each.decode() for each in notes] if any(notes) else None,
-                list(map(bool, excluded)) if any(excluded) else None,
+                [int(each or 0) for each in excluded] if any(excluded) else None,
             )
             yield Told(np.array(ids, np.intp), _unpack(x), answers)
 

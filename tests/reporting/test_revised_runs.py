@@ -50,10 +50,10 @@ def test_excluded_results_are_kept_and_marked_but_never_count(revised, shown):
         "7,ok,0.9,alu,3,60.0,1.0,6.0",
         "-1,excluded,0.5,alu,2.5,0.0,0.0,",
     ]
-    assert (seen.summary["excluded"], seen.summary["failed"]) == (6, 1)
-    assert seen.summary["failures"] == [{"cause": None, "ids": [5]}]
+    assert (seen.summary["excluded"], seen.summary["failed"]) == (6, 2)
+    assert seen.summary["failures"] == [{"cause": None, "ids": [4, 5]}]
     assert "Excluded 6 results" in seen.status
-    for text in "6 excluded", "The lowest cost is 60,", "1 of 8 evaluations failed":
+    for text in "6 excluded", "The lowest cost is 60,", "2 of 8 evaluations failed":
         assert text in seen.page
     for trace in (trace for figure in seen.figures for trace in figure["data"]):
         ids = set(trace.get("customdata", ()))
@@ -74,7 +74,7 @@ def test_changes_are_listed_in_order_and_discarded_results_stay_paid_for(revised
     seen = shown(revised)
     counts = [seen.summary[key] for key in ("evaluations", "revisions", "corrections", "discarded")]
     assert counts == [8, 1, 1, 2]
-    assert "8 of 3000, 0 failed" in seen.status
+    assert "8 of 3000, 1 failed" in seen.status
     assert "Changes 1 revision, 1 correction, 2 discarded results" in seen.status
     assert "8 of 3,000 evaluations, 5 excluded, 2 discarded" in seen.page
     assert re.search(
@@ -114,7 +114,7 @@ def test_a_run_in_which_every_result_is_excluded(shown, tmp_path, settings, valu
     seen = shown(optimizer)
     assert "every result is excluded or has failed" in seen.page
     assert "every result is excluded or has failed" in seen.status
-    assert (seen.summary["best"], seen.summary["failed"]) == (None, 0)
+    assert (seen.summary["best"], seen.summary["failed"]) == (None, 2 if value is None else 0)
     assert not re.search(r"\bnan\b|history=False", seen.page)
     if drawn:
         overview(seen.named_run).savefig(io.BytesIO(), dpi=20)

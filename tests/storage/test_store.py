@@ -221,9 +221,12 @@ class TestResuming:
         ("change", "reason"),
         [
             ({"bounds": [(-1, 1)] * 3}, "number of variables is 2 in the file, but 3 here"),
-            ({"bounds": [(-1, 1), (-1, 2)]}, "variable 1"),
+            (
+                {"bounds": [(-1, 1), (-1, 2)]},
+                r"x\[1\] is from -1 to 1 in the file, but from -1 to 2",
+            ),
             ({"bounds": {"a": (-1, 1), "b": (-1, 1)}}, "names"),
-            ({"integrality": True}, "variable 0"),
+            ({"integrality": True}, r"x\[0\] is from -1 to 1 in the file, but a whole"),
             ({"maximize": True}, "maximize"),
             ({"method": "iga"}, "method"),
             ({"options": {"population": 9}}, "population"),

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.answers import Answers, Outputs, Told
+from asktell.core.answers import LACKS_OBJECTIVE, Answers, Outputs, Told
 from asktell.core.changes import Change
 from asktell.core.history import History
 from asktell.core.problem import Problem
@@ -97,13 +97,15 @@ def edited(run: Run, edit: Edit) -> Run:
 
 def as_told(history: History) -> Told:
     """The results of a log's `history`, in the form in which a record takes them."""
+    is_lacking = np.isnan(history.values) & ~history.failed
+    exclusions = np.where(is_lacking, LACKS_OBJECTIVE, history.excluded)
     answers = Answers(
         history.values,
         history.constraints if history.constraints.shape[1] else None,
         history.vectors if history.vectors.shape[1] else None,
         _rows_of(history.outputs, len(history)) if history.outputs else None,
         history.notes.tolist() if any(history.notes) else None,
-        history.excluded.tolist() if history.excluded.any() else None,
+        exclusions.tolist() if exclusions.any() else None,
     )
     return Told(history.ids, history.x, answers)
 

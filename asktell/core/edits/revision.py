@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Mask
+from asktell.core.answers import LACKS_OBJECTIVE
 from asktell.core.edits.constraint_values import recorded_count, values_at
 from asktell.core.edits.facts import Edit, Facts, as_told
 from asktell.core.history import History, free_name, value_names
@@ -52,7 +53,7 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     points, space = convert(points, old.space, new.space, revision.earlier)
     x, untold_x = points[: len(history)], points[len(history) : len(points) - len(start)]
     x0 = space.nearest(points[-1:])[0] if start else new.x0
-    if x0 is None and space.open.any() and not history.failed.all():  # it needs a scale
+    if x0 is None and space.open.any() and not np.isnan(history.values).all():  # it needs a scale
         x0 = space.nearest(x[[np.nanargmin(old.settings.signs[0] * history.values)]])[0]
     new = attrs.evolve(new, space=space, x0=x0).constrained(new.constraints, revision.measured)
     results = _results(history, x, old, new, revision)
@@ -99,15 +100,15 @@ def _results(history: History, x: Array, old: Problem, new: Problem, revision: R
     vectors = _objectives(history, outputs, old.settings, new.settings)
     limited = constraint_table(new.settings.limits, outputs, len(history))
     values = history.values if new.settings.residuals else vectors[:, 0]
-    was_failure = _failures(history, old.settings)
     has_value = np.isfinite(vectors).all(axis=1) & np.isfinite(values)
     told, on_x = _told_and_on_x(history, x, old, new, revision)
     constraints = np.hstack([limited, told, values_at(on_x, x, has_value, allowed)])
     is_complete = has_value & ~np.isnan(constraints).any(axis=1)
     # A result that failed for want of an output counts again if that one is no longer needed.
-    is_failure = was_failure & ~(is_complete & _lacks_an_output(history, old.settings))
+    is_failure = history.failed & ~(is_complete & _lacks_an_output(history, old.settings))
     constraints[is_failure] = np.nan
     has_value &= ~is_failure
+    is_excluded = ~allowed | ~(is_complete | is_failure)
     is_vector = new.settings.residuals or new.settings.objectives > 1
     return attrs.evolve(
         history,
@@ -116,7 +117,7 @@ def _results(history: History, x: Array, old: Problem, new: Problem, revision: R
         constraints=constraints if (~is_failure).any() else constraints[:, :0],
         vectors=np.where(has_value[:, None], vectors, np.nan) if is_vector else vectors[:, :0],
         outputs=outputs,
-        excluded=~allowed | ~(is_complete | is_failure),
+        exclusions=np.where(has_value | is_failure, is_excluded, LACKS_OBJECTIVE),
     )
 
 
@@ -137,7 +138,7 @@ def _all_outputs(
         columns = history.vectors.T if old.objectives > 1 else [history.values]
         for name, column in zip(value_names(old.objectives), columns, strict=False):
             outputs[free_name(name, outputs)] = column
-    if (~_failures(history, old)).any():
+    if not history.failed.all():
         recorded = [name for name, column in outputs.items() if not np.isnan(column).all()]
         for name in new.required:
             if name not in recorded:
@@ -168,14 +169,6 @@ def _objectives(
             else "say which objectives are to stay, as a list of names such as ['value_0']"
         )
     return history.vectors if new.objectives > 1 else history.values[:, None]
-
-
-def _failures(history: History, settings: Settings) -> Mask:
-    """The failures, less the excluded results that have no value only because an output is new."""
-    has_outputs = np.any([~np.isnan(column) for column in history.outputs.values()], axis=0)
-    is_lacking = history.excluded & has_outputs & _lacks_an_output(history, settings)
-    failures: Mask = history.failed & ~is_lacking
-    return failures
 
 
 def _lacks_an_output(history: History, settings: Settings) -> Mask:

@@ -12,7 +12,7 @@ _INCIDENTAL_NUMBER = re.compile(r"(?<!status )(?<!signal )(?<![\w.])-?[0-9][-+.0
 def failures_by_cause(named_run: NamedRun) -> list[dict[str, Any]]:
     """Return a {"cause": first note, "ids": [...]} for each cause, the commonest first."""
     history = named_run.optimizer.history
-    failed = history[history.failed & ~history.added & ~history.excluded]
+    failed = history[history.failed & ~history.added]
     groups: dict[str, dict[str, Any]] = {}
     for id, note in sorted(zip(failed.ids.tolist(), failed.notes, strict=True)):
         key = _INCIDENTAL_NUMBER.sub("0", note or "")

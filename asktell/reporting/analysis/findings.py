@@ -189,11 +189,10 @@ def _excluded(run_data: RunData) -> Iterator[Finding]:
 
 
 def _failures(run_data: RunData) -> Iterator[Finding]:
-    record, count = run_data.named_run.run.record, run_data.named_run.failure_count
-    if not count:
-        if (~run_data.history.added).any() or (record.nfev and not record.settings.history):
-            which = ", among those that count" if run_data.named_run.excluded_count else ""
-            yield Finding("Failures", f"No evaluation failed{which}.")
+    record = run_data.named_run.run.record
+    if not (count := record.failures):
+        if record.nfev:
+            yield Finding("Failures", "No evaluation failed.")
         return
     groups = failures_by_cause(run_data.named_run)
     text = f"{count:,} of {count_of(record.paid, 'evaluation')} failed."

@@ -59,7 +59,7 @@ class Tooltips:
             return [short_value(group[name], _DIGITS) if name in group else "" for name in names]
 
         values = np.atleast_1d(evaluation.value).tolist()
-        texts = ["" if evaluation.failed else short_value(value, _DIGITS) for value in values]
+        texts = ["" if np.isnan(value) else short_value(value, _DIGITS) for value in values]
         texts += texts_of(described["constraints"], self._limits)
         texts += texts_of(params, list(params)[:_MAX_VARIABLES])
         texts += texts_of(outputs, self._outputs)

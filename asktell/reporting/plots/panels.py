@@ -67,7 +67,7 @@ def convergence(panel: Axes, objective: Objective, run_data: RunData) -> None:
 
 def failures(panel: Axes, history: History) -> None:
     shown = history.added if history.added.all() else ~history.added
-    so_far = np.cumsum([0, *(history.failed & ~history.excluded)[shown]])
+    so_far = np.cumsum([0, *history.failed[shown]])
     panel.step(np.arange(len(so_far)), so_far, where="post", color="C3")
     panel.set_ylabel("Failures so far")
     axes.format_count_axis(panel, _counts(history)[shown], history[shown])

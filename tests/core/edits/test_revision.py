@@ -152,6 +152,18 @@ class TestObjectivesAndLimits:
             optimizer.revise(**change)
             assert optimizer.again().history.excluded.tolist() == excluded
             assert optimizer.again().best.id == best
+            assert optimizer.again().history.failed[[0, 1, 3]].tolist() == [False, False, True]
+
+    def test_a_failure_with_outputs_stays_one_and_no_other_result_becomes_one(self, begin):
+        optimizer = begin([(0, 1)], objectives="mass")
+        optimizer.enqueue([[0.1], [0.2], [0.9]])
+        rows = [{"mass": 1}, {"mass": 2, "cost": 5}, {"mass": None, "seconds": 4}]
+        optimizer.tell(optimizer.ask_batch(3), rows)
+        for change in ({"bounds": [(0, 0.5)]}, {"objectives": "cost"}, {"bounds": [(0, 1)]}):
+            optimizer.revise(**change)
+            result = optimizer.again().result()
+            assert (result.nfail, [each.failed for each in result.history]) == (1, [0, 0, 1])
+        assert result.history.excluded.tolist() == [True, False, False]
 
     def test_noise_can_be_declared_and_taken_back(self, begin):
         optimizer = begin([(0, 1)])
