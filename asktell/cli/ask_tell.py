@@ -27,6 +27,28 @@ def add_command(
     return parser
 
 
+def add_result_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `tell` and `correct` share."""
+    for option, metavar, help in (
+        (
+            "--constraints",
+            "C",
+            "the limited quantities, as numbers in the study's order or as NAME=NUMBER",
+        ),
+        (
+            "--outputs",
+            "NAME=NUMBER",
+            "further numbers, to be recorded or for the study's expressions",
+        ),
+        ("--x", "NAME=VALUE", "the variables that had other values than ask gave them"),
+    ):
+        parser.add_argument(
+            option, nargs="+", action="extend", default=[], metavar=metavar, help=help
+        )
+    # Left to itself, argparse takes -1.5e-3 and -inf for options.
+    parser._negative_number_matcher = re.compile(r"-([\d.]|inf|nan)", re.IGNORECASE)
+
+
 def register(subparsers: Subparsers) -> None:
     ask = add_command(subparsers, "ask", _ask, "print the next point to evaluate, as JSON")
     ask.add_argument("--count", type=int, metavar="K", help="print an array of up to K points")
@@ -42,22 +64,7 @@ def register(subparsers: Subparsers) -> None:
         metavar="VALUE",
         help="a number, or nan or failed; several for several objectives or for residuals",
     )
-    tell.add_argument(
-        "--constraints",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="C",
-        help="the limited quantities, as numbers in the study's order or as NAME=NUMBER",
-    )
-    tell.add_argument(
-        "--outputs",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=NUMBER",
-        help="further numbers, to be recorded or for the study's expressions",
-    )
+    add_result_options(tell)
     tell.add_argument("--note", metavar="TEXT", help="to be recorded, such as a failure's cause")
     tell.add_argument(
         "--folder", type=Path, help="read the numbers from the files there, as the study says"
@@ -67,8 +74,6 @@ def register(subparsers: Subparsers) -> None:
         metavar="FILE",
         help="take results from a JSON file, or with - from standard input",
     )
-    # Left to itself, argparse takes -1.5e-3 and -inf for options.
-    tell._negative_number_matcher = re.compile(r"-([\d.]|inf|nan)", re.IGNORECASE)
 
     release = add_command(subparsers, "release", _release, "give back points whose jobs were lost")
     release.add_argument("ids", type=int, nargs="*", metavar="ID")
@@ -103,6 +108,7 @@ def _tell(arguments: argparse.Namespace) -> None:
     from asktell.reporting.status import summary
     from asktell.study.reported_results import (
         ReportedResult,
+        named_words,
         result_from_arguments,
         results_from_json,
         tell_all,
@@ -111,8 +117,9 @@ def _tell(arguments: argparse.Namespace) -> None:
 
     id, note, folder = arguments.id, arguments.note, arguments.folder
     numbers = arguments.value, arguments.constraints, arguments.outputs
+    actual = named_words("--x", arguments.x)
     if arguments.json is not None:
-        is_valid = id is None and note is None and folder is None and not any(numbers)
+        is_valid = id is None and note is None and folder is None and not (any(numbers) or actual)
     else:
         is_valid = id is not None and any(numbers) == (folder is None)
     if not is_valid:
@@ -123,9 +130,9 @@ def _tell(arguments: argparse.Namespace) -> None:
     if arguments.json is not None:
         results = results_from_json(None if arguments.json == "-" else Path(arguments.json))
     elif folder is not None:
-        results = [ReportedResult(id, note=note, folder=folder)]
+        results = [ReportedResult(id, note=note, folder=folder, actual=actual)]
     else:
-        results = [result_from_arguments(id, *numbers, note)]
+        results = [result_from_arguments(id, *numbers, note, actual)]
     named_run = open_run(arguments.run)
     tell_all(named_run, results)
     print(json.dumps(summary(named_run)))

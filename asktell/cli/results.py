@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import attrs
+
 from asktell.cli.arguments import Subparsers
 from asktell.cli.ask_tell import add_command
 from asktell.errors import expected
@@ -45,9 +47,14 @@ def register(subparsers: Subparsers) -> None:
         "--decimal", choices=(".", ","), metavar="MARK", help=". or , if the file leaves it open"
     )
     add.add_argument("--encoding", help="the code page of a file that is not Unicode, as cp1252")
-    add.add_argument(
-        "--skip-outside", action="store_true", help="leave out rows that lie outside the bounds"
-    )
+    outside = add.add_mutually_exclusive_group()
+    for word, help in (
+        ("skip", "leave out rows that lie outside the bounds"),
+        ("keep", "keep them as excluded results, which only inform the search"),
+    ):
+        outside.add_argument(
+            f"--{word}-outside", action="store_const", dest="outside", const=word, help=help
+        )
 
 
 def print_status(named_run: "NamedRun", *, as_json: bool) -> None:
@@ -106,18 +113,21 @@ def _add(arguments: argparse.Namespace) -> None:
     from asktell.study.csv_import import add_new, read_rows
     from asktell.study.runs import open_run, preview_run
 
+    preview = preview_run(arguments.run)
     rows, skipped = read_rows(
-        preview_run(arguments.run),
+        preview,
         arguments.csv,
         value=arguments.value,
         decimal=arguments.decimal,
         encoding=arguments.encoding,
-        skip_outside=arguments.skip_outside,
+        outside=arguments.outside or "refuse",
     )
-    new = add_new(open_run(arguments.run, start=True), rows)
-    outside = f". Skipped {skipped} outside the bounds" if skipped else ""
+    # The rows hold only for the revision of the run for which they were read.
+    named_run = attrs.evolve(open_run(arguments.run, start=True), revisions=preview.revisions)
+    new = add_new(named_run, rows)
+    reasons = "".join(f". Skipped {count} {reason}" for reason, count in skipped.items())
     known = f". The run had the other {len(rows) - new}" if new < len(rows) else ""
-    print(f"Added {new} of {len(rows) + skipped} rows{outside}{known}")
+    print(f"Added {new} of {len(rows) + skipped.total()} rows{reasons}{known}")
 
 
 def _refuse_to_overwrite(out: Path, run: Path) -> None:

@@ -1,14 +1,16 @@
 """`asktell add`: earlier results from a CSV file, checked row by row and then added all at once."""
 
+import functools
 import itertools
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import attrs
+import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.history import History
@@ -16,7 +18,7 @@ from asktell.errors import unknown
 from asktell.formatting import escape_cell, format_value, unescape_cell
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.constraints import broken
-from asktell.problems.space.variables import Choice
+from asktell.problems.space.variables import Choice, Variable
 from asktell.study.files.csv_files import (
     CSV_MEGABYTES,
     NumberReader,
@@ -34,8 +36,12 @@ from asktell.study.study_run import StudyRun
 _DECIMAL_REMEDY = "State the decimal mark with --decimal . or --decimal ,"
 _ENCODING_REMEDY = "Save it as UTF-8, or name its code page, as in --encoding cp1252"
 _FAILURE_REMEDY = f". For a failed evaluation, write {FAILED} as its value"
-_OUTSIDE_REMEDY = "To leave such rows out, give --skip-outside"
+_OUTSIDE_REMEDY = "To leave such rows out, give --skip-outside. To keep them, give --keep-outside"
+_EXCLUDED = "excluded"  # the status of such a row in an export
 _UNLISTED = object()  # stands for a choice that the variable does not have
+
+# What becomes of a row that the variables or the known constraints exclude.
+Outside: TypeAlias = Literal["refuse", "skip", "keep"]
 
 
 @attrs.frozen
@@ -51,9 +57,12 @@ def read_rows(
     value: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    skip_outside: bool = False,
-) -> tuple[list[ImportedRow], int]:
-    """Return the file's rows and the number skipped. The keywords are the command's options."""
+    outside: Outside = "refuse",
+) -> tuple[list[ImportedRow], Counter[str]]:
+    """Return the file's rows, and how many were skipped for each reason.
+
+    The keywords are the command's options.
+    """
     with error_context(path):
         text = read_text(path, CSV_MEGABYTES, encoding=encoding, remedy=_ENCODING_REMEDY)
         headings = named_run.headings
@@ -62,7 +71,7 @@ def read_rows(
                 raise ValueError("--value is for a run with one objective")
             headings = dict.fromkeys(headings, value)
         sheet = read_sheet(text, [*named_run.variables, *headings.values()])
-        reader = _RowReader(named_run, sheet, headings, decimal, skip_outside)
+        reader = _RowReader(named_run, sheet, headings, decimal, outside)
         if not reader.rows:
             raise ValueError(f"there is no row under the header on line {sheet.header.line}")
         rows = [each for each in map(reader.read, reader.rows) if each is not None]
@@ -71,43 +80,48 @@ def read_rows(
                 f"{reader.rounded_rows} rows were rounded to the digits that the simulator gets",
                 stacklevel=1,
             )
-        return rows, len(reader.rows) - len(rows)
+        return rows, reader.skipped
 
 
 def add_new(named_run: StudyRun, rows: Sequence[ImportedRow]) -> int:
     """Add the rows that the run does not hold yet, and return their number."""
+    objectives = named_run.schema().objectives
     with named_run.transaction():
         history = named_run.optimizer.history
         recorded = Counter(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
         new, seen = [], Counter[object]()
         for each in rows:
-            seen[key := (each.x, each.result.value)] += 1
+            seen[key := (each.x, _value(each.result, objectives))] += 1
             # In a noisy run, equal rows are replicates, and all count.
             if seen[key] > recorded[key] and (seen[key] == 1 or named_run.is_noisy):
                 new.append(each)
         if new:
-            results = [each.result for each in new]
-            named_run.optimizer.add(
-                [each.x for each in new],
-                [each.value for each in results],
-                constraints=[each.constraints for each in results],
-                outputs=[each.outputs for each in results],
-                note=[each.note for each in results],
-            )
+            told = [named_run.arguments_for(each.result) for each in new]
+            columns = {key: [each[key] for each in told] for key in told[0]}
+            named_run.optimizer.add(np.array([each.x for each in new]), **columns, strict=False)
     return len(new)
 
 
+def _value(result: PointResult, objectives: Sequence[str]) -> tuple[float, ...] | None:
+    """Return the objectives or the residuals of a result, or None for a failure."""
+    if result.failed:
+        return None
+    return result.residuals or tuple(result.numbers[name] for name in objectives)
+
+
 def _told_values(history: History) -> list[object]:
-    """Return the value of each evaluation in the form of `PointResult.value`."""
-    told = map(tuple, history.vectors.tolist()) if history.vectors.size else history.values.tolist()
+    """Return the value of each evaluation in the form of `_value`."""
+    told = map(
+        tuple, (history.vectors if history.vectors.size else history.values[:, None]).tolist()
+    )
     return [None if failed else each for failed, each in zip(history.failed, told, strict=True)]
 
 
 class _RowReader:
     """Finds the column of each of a run's names in a sheet, and converts the sheet's rows.
 
-    `headings` gives the column heading of each objective. With `skip_outside`, a row that the
-    variables or the known constraints exclude is skipped, where it would be an error.
+    `headings` gives the column heading of each objective. A row that an export has marked as
+    excluded is never refused for lying outside.
     """
 
     def __init__(
@@ -116,13 +130,14 @@ class _RowReader:
         sheet: Sheet,
         headings: Mapping[str, str],
         decimal: str | None,
-        skip_outside: bool,
+        outside: Outside,
     ) -> None:
         self.named_run = named_run
-        self.skip_outside = skip_outside
-        self.schema = schema = named_run.schema(_constraint_count(named_run, sheet))
+        self.outside = outside
+        self.skipped = Counter[str]()
+        self.schema = schema = named_run.told_schema(_constraint_count(named_run, sheet))
         limits = [limit.name for limit in schema.limits]
-        for heading in set(headings.values()) & {*named_run.variables, *limits}:
+        for heading in (set(headings.values()) - headings.keys()) & {*named_run.variables, *limits}:
             raise ValueError(f"--value names {heading!r}, which is a variable or a constraint")
         reserved = {*named_run.variables, *schema.required}
         outputs = [name for name in named_run.outputs if name not in reserved]
@@ -134,7 +149,7 @@ class _RowReader:
         for name in schema.missing_names([*self.columns.keys() - {OBJECTIVE}, *self.numbers]):
             remedy = ". Name the objective's column with --value" if name == OBJECTIVE else ""
             sheet.column(self.headings[name], names, remedy)  # raises, since it is missing
-        self.needed = schema.formulas.dependencies(schema.required)
+        self.needed = functools.cache(self._needed)
         self.status = sheet.find(named_run.unique_name("status"), names)
         self.note = sheet.find(named_run.unique_name("note"), names)
         variables = named_run.variables.items()
@@ -147,52 +162,89 @@ class _RowReader:
 
     def read(self, row: Row) -> ImportedRow | None:
         """Convert a row, or return None if it is skipped."""
+        space = self.named_run.space
         with error_context(f"line {row.line}"):
-            params = {name: self._param(row, name) for name in self.named_run.variables}
-            try:
-                if _UNLISTED in params.values():
-                    return None
-                x = self._point(params)
-            except ValueError as error:
-                if self.skip_outside:
-                    return None
-                raise ValueError(f"{error}. {_OUTSIDE_REMEDY}") from None
-            result = self._result(row, self.named_run.space.params(x) or {})
-            return ImportedRow(tuple(x.tolist()), result)
+            variables = zip(self.named_run.variables, space.recorded, strict=True)
+            params = {name: self._param(row, name, variable) for name, variable in variables}
+            outside = self._outside(row)
+            if _UNLISTED in params.values():
+                is_asked = outside == "skip"
+                self.skipped["outside the bounds" if is_asked else "with an unknown choice"] += 1
+                return None
+            rounded = self.schema.snap_to_format(params, self.named_run.variables)
+            x, objection = self._point(rounded)
+            if objection and outside == "refuse":
+                raise ValueError(f"{objection}. {_OUTSIDE_REMEDY}")
+            if objection and outside == "skip":
+                self.skipped["outside the bounds"] += 1
+                return None
+            if rounded != params:
+                self.rounded_rows += 1
+            if not (self._is_marked_excluded(row) and self._lacks_a_number(row)):
+                return ImportedRow(tuple(x.tolist()), self._result(row, space.params(x)))
+            if objection and self._lacks_a_number(row, all):  # it had failed
+                return ImportedRow(tuple(x.tolist()), PointResult.failure(self._note(row)))
+            self.skipped["excluded for lack of a number"] += 1
+            return None
 
-    def _point(self, params: Mapping[str, Any]) -> Array:
-        """Return x for `params`, or raise ValueError if it is no point of the problem."""
-        rounded = self.schema.snap_to_format(params, self.named_run.variables)
-        x: Array = self.named_run.space.read("this row", rounded)[0]
+    def _outside(self, row: Row) -> Outside:
+        is_kept = self.outside == "refuse" and self._is_marked_excluded(row)
+        return "keep" if is_kept else self.outside
+
+    def _is_marked_excluded(self, row: Row) -> bool:
+        return self.status is not None and normalised(row.cells[self.status]) == _EXCLUDED
+
+    def _lacks_a_number(self, row: Row, how: Callable[[Iterable[bool]], bool] = any) -> bool:
+        """Whether any, or `all`, of the cells that a success needs are empty."""
+        names = self.needed(self._filled(row))
+        needed = [index for name, index in self.numbers.items() if name in names]
+        return how(not row.cells[index].strip() for index in [*needed, *self.residuals.values()])
+
+    def _filled(self, row: Row) -> frozenset[str]:
+        return frozenset(name for name, index in self.numbers.items() if row.cells[index].strip())
+
+    def _needed(self, filled: frozenset[str]) -> set[str]:
+        """Return the names whose cells must not be empty in a row that has those `filled`."""
+        given = [*self.columns.keys() - {OBJECTIVE}, *filled]
+        return {*self.schema.required, *self.schema.missing_names(given)}
+
+    def _point(self, params: Mapping[str, Any]) -> tuple[Array, str | None]:
+        """Return x for `params`, with the reason if the problem does not allow it."""
+        space = self.named_run.space
+        try:
+            x = space.read("this row", params)[0]
+        except ValueError as error:
+            return space.read("this row", params, strict=False)[0], str(error)
         for name in broken(self.named_run.run.constraints, x):
-            raise ValueError(name_constraints(f"this row breaks {name}", self.schema))
-        if rounded != params:
-            self.rounded_rows += 1
-        return x
+            return x, name_constraints(f"this row breaks {name}", self.schema)
+        return x, None
+
+    def _note(self, row: Row) -> str | None:
+        return None if self.note is None else unescape_cell(row.cells[self.note].strip()) or None
 
     def _result(self, row: Row, params: Mapping[str, Any]) -> PointResult:
-        note = None if self.note is None else unescape_cell(row.cells[self.note].strip()) or None
+        note = self._note(row)
         columns = [self.status, *map(self.numbers.get, self.schema.objectives)]
         if FAILED in (normalised(row.cells[index]) for index in columns if index is not None):
-            return PointResult(None, note=note)
-        numbers = {}
+            return PointResult.failure(note)
+        numbers, needed = {}, self.needed(self._filled(row))
         for name, index in self.numbers.items():
-            if name in self.needed or row.cells[index].strip():
+            if name in needed or row.cells[index].strip():
                 with error_context(self.headings[name]):
                     numbers[name] = self._number(row.cells[index], _FAILURE_REMEDY)
                 if name in self.schema.objectives and not math.isfinite(numbers[name]):
-                    return PointResult(None, note=note)
+                    return PointResult.failure(note)
         residuals = []
         for heading, index in self.residuals.items():
             with error_context(heading):
                 residuals.append(self._number(row.cells[index], _FAILURE_REMEDY))
         return self.schema.result(params, numbers, residuals, note)
 
-    def _param(self, row: Row, name: str) -> Any:
-        text, variable = row.cells[self.columns[name]], self.named_run.variables[name]
+    def _param(self, row: Row, name: str, variable: Variable) -> Any:
+        text = row.cells[self.columns[name]]
         with error_context(name):
             if isinstance(variable, Choice):
-                return self._choice(text, variable)
+                return self._choice(row, text, variable)
             if not math.isfinite(number := self._number(text)):
                 raise ValueError(f"{text.strip()!r} is no finite number")
             return number
@@ -202,7 +254,7 @@ class _RowReader:
             raise ValueError(f"the cell is empty{remedy}")
         return self.cells.read(text)
 
-    def _choice(self, text: str, choice: Choice) -> Any:
+    def _choice(self, row: Row, text: str, choice: Choice) -> Any:
         """Find the choice in `text`: exactly, or ignoring spacing and case, or as a number."""
         spellings = [
             escape_cell(value).replace("\r\n", "\n").replace("\r", "\n") for value in choice.values
@@ -219,7 +271,7 @@ class _RowReader:
         numeric = any(type(value) in (int, float) for value in choice.values)
         if numeric and (positions := choice.positions(self.cells.read(text))):
             return choice.values[positions[0]]
-        if self.skip_outside:
+        if self._outside(row) != "refuse":
             return _UNLISTED
         raise ValueError(unknown("choice", text[:60], map(format_value, choice.values)))
 

@@ -2,16 +2,18 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from asktell.errors import expected, unknown
+from asktell.study.definition.variables import read_value
 from asktell.study.files.numerals import read_number
 from asktell.study.files.text import error_context, read_text
-from asktell.study.schema import PointResult
+from asktell.study.schema import PointResult, StudySchema
 from asktell.study.simulator.folder_reader import Readings
 from asktell.study.simulator.json_values import unique_keys
 from asktell.study.study_run import StudyRun
@@ -32,6 +34,7 @@ class ReportedResult:
     outputs: Mapping[str, float] = attrs.Factory(dict)
     note: str | None = None
     folder: Path | None = None  # if given, all numbers are read from the files there
+    actual: Mapping[str, Any] = attrs.Factory(dict)  # the variables that had other values
 
 
 def result_from_arguments(
@@ -40,14 +43,23 @@ def result_from_arguments(
     constraints: Sequence[str],
     outputs: Sequence[str],
     note: str | None,
+    actual: Mapping[str, str],
 ) -> ReportedResult:
     """Parse the command's words. Each list holds only numbers, or only name=number pairs."""
     lists = {"value": values, "constraints": constraints, "outputs": outputs}
-    entry: dict[str, Any] = {"id": id, "note": note}
+    entry: dict[str, Any] = {"id": id, "note": note, "actual": actual}
     for key, words in lists.items():
         pairs = (each.partition("=")[::2] for each in words)
         entry[key] = unique_keys(pairs) if any("=" in each for each in words) else list(words)
     return _from_json(entry)
+
+
+def named_words(option: str, words: Sequence[str]) -> dict[str, str]:
+    """Parse the NAME=VALUE words of a command's `option`."""
+    for word in words:
+        if "=" not in word:
+            raise ValueError(expected(f"each of {option}", "NAME=VALUE", word))
+    return unique_keys(each.partition("=")[::2] for each in words)
 
 
 def results_from_json(path: Path | None) -> list[ReportedResult]:
@@ -66,13 +78,41 @@ def tell_all(named_run: StudyRun, results: Sequence[ReportedResult]) -> None:
     """Tell all the results, or none if one is refused."""
     with named_run.transaction():
         for reported in results:
-            if (params := _params(named_run, reported.id)) is None:
-                result = PointResult(None)  # the optimizer deals with an unknown id
-            elif reported.folder is not None:
+            if (asked := _params(named_run, reported.id)) is None:
+                named_run.optimizer.tell(reported.id, None)  # it deals with an unknown id
+                continue
+            params = actual_params(named_run, asked, reported.actual)
+            if reported.folder is not None:
                 result = _read_folder(named_run, params, reported.folder, reported.note)
             else:
                 result = _result(named_run, params, reported)
-            named_run.optimizer.tell(reported.id, result.value, **result.keywords)
+            x = None if params == asked else named_run.space.read("x", params, strict=False)
+            named_run.optimizer.tell(reported.id, x=x, **named_run.arguments_for(result))
+    warn_of_excluded(named_run, [each.id for each in results if each.actual])
+
+
+def actual_params(
+    named_run: StudyRun, asked: Mapping[str, Any], actual: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the point that was `asked` for, with the `actual` values that the user has given."""
+    params, variables = dict(asked), named_run.variables
+    for name, given in actual.items():
+        if name not in variables:
+            raise ValueError(unknown("variable", name, variables))
+        params[name] = read_value(name, variables[name], given)
+    return named_run.schema().snap_to_format(params, variables) if actual else params
+
+
+def warn_of_excluded(named_run: StudyRun, ids: Sequence[int]) -> None:
+    """Warn of those among `ids` whose results are excluded."""
+    if ids:
+        history = named_run.optimizer.history
+        for id in sorted(set(ids) & set(history.ids[history.excluded].tolist())):
+            warnings.warn(
+                f"the study does not allow the point of {id}. Its result is kept as excluded: "
+                "it informs the search, but cannot be the best",
+                stacklevel=1,
+            )
 
 
 def _params(named_run: StudyRun, id: int) -> dict[str, Any] | None:
@@ -89,34 +129,65 @@ def _result(
     named_run: StudyRun, params: Mapping[str, Any], reported: ReportedResult
 ) -> PointResult:
     """Check reported numbers against the run's schema, and convert them."""
-    values = reported.values.values() if isinstance(reported.values, Mapping) else reported.values
-    if not all(map(math.isfinite, values)):
-        return PointResult(None, (), reported.outputs, reported.note)
-    schema = named_run.schema(len(reported.measured))
-    computed = schema.formulas.expressions
-    reserved = {*params, *schema.required, *schema.formulas.constants}
-    for name in reported.outputs:
-        if name in reserved:
-            raise ValueError(f"{name} is no output: the study has that name for something else")
-    residuals, objectives = (list(values), ()) if named_run.is_fit else ([], reported.values)
-    if named_run.is_fit:
-        if isinstance(reported.values, Mapping):
-            raise ValueError("residuals have no names: give them in the order of the measurements")
-        if len(residuals) != (count := named_run.residual_count or len(residuals) or 1):
-            raise ValueError(expected("the number of residuals", str(count), len(residuals)))
+    schema = named_run.told_schema(len(reported.measured))
     limited = [each.name for each in schema.limits]
+    values, measured = reported.values, reported.measured
+    if isinstance(values, Mapping) and (isinstance(measured, Mapping) or not measured):
+        # Constraints that have names may stand among the objectives.
+        others = {*limited} - {*schema.objectives}
+        among = {name: each for name, each in values.items() if name in others}
+        if among:
+            named = measured.items() if isinstance(measured, Mapping) else ()
+            measured = unique_keys([*among.items(), *named])
+            values = {name: each for name, each in values.items() if name not in among}
+    if is_failure(values):
+        return PointResult.failure(reported.note, reported.outputs)
+    check_outputs(schema, params, reported.outputs)
+    computed = schema.formulas.expressions.keys()
+    residuals = read_residuals(named_run, values) if named_run.is_fit else []
     numbers = {
         **reported.outputs,
-        **_by_name("objective", objectives, schema.objectives, computed),
-        **_by_name("constraint", reported.measured, limited, computed),
+        **by_name("objective", () if named_run.is_fit else values, schema.objectives, computed),
+        **by_name("constraint", measured, limited, {*computed, *schema.objectives}),
     }
+    return complete_result(schema, reported.id, params, numbers, residuals, reported.note)
+
+
+def is_failure(values: Numbers) -> bool:
+    return not all(map(math.isfinite, values.values() if isinstance(values, Mapping) else values))
+
+
+def check_outputs(schema: StudySchema, params: Mapping[str, Any], names: Iterable[str]) -> None:
+    reserved = {*params, *schema.required, *schema.formulas.constants}
+    for name in names:
+        if name in reserved:
+            raise ValueError(f"{name} is no output: the study has that name for something else")
+
+
+def read_residuals(named_run: StudyRun, values: Numbers) -> list[float]:
+    if isinstance(values, Mapping):
+        raise ValueError("residuals have no names: give them in the order of the measurements")
+    if len(values) != (count := named_run.residual_count or len(values) or 1):
+        raise ValueError(expected("the number of residuals", str(count), len(values)))
+    return list(values)
+
+
+def complete_result(
+    schema: StudySchema,
+    id: int,
+    params: Mapping[str, Any],
+    numbers: Mapping[str, float],
+    residuals: Sequence[float],
+    note: str | None,
+) -> PointResult:
+    """`schema.result`, after a check that the `numbers` of `id` are enough for it."""
     if missing_names := schema.missing_names([*params, *numbers]):
-        raise ValueError(f"the result of {reported.id} lacks the output {', '.join(missing_names)}")
-    return schema.result(params, numbers, residuals, reported.note)
+        raise ValueError(f"the result of {id} lacks the output {', '.join(missing_names)}")
+    return schema.result(params, numbers, residuals, note)
 
 
-def _by_name(
-    kind: str, numbers: Numbers, names: Sequence[str], computed: Mapping[str, object]
+def by_name(
+    kind: str, numbers: Numbers, names: Sequence[str], computed: Container[str]
 ) -> Mapping[str, float]:
     """Match `numbers` to `names`. Those that are `computed` by an expression may be left out."""
     told = [name for name in names if name not in computed]
@@ -145,29 +216,40 @@ def _read_folder(
     try:
         named_run.study.reader.read(folder, params, readings)
     except ValueError as error:
-        return PointResult(None, note=": ".join(filter(None, [note, str(error)])))
-    return named_run.schema().result(params, readings.values, readings.residuals, note)
+        return PointResult.failure(": ".join(filter(None, [note, str(error)])))
+    if missing := (schema := named_run.schema()).missing_names([*params, *readings.values]):
+        raise ValueError(
+            f"the run needs {missing[0]}, which the study no longer reads. Use asktell revise first"
+        )
+    return schema.result(params, readings.values, readings.residuals, note)
 
 
 def _from_json(entry: Any) -> ReportedResult:
     keys = set(entry) if isinstance(entry, dict) else set()
     if "id" not in keys or not keys & {"value", "residuals", "outputs"}:
         raise ValueError(expected("each result", 'an object with "id" and "value"', entry))
-    id, note, outputs = _number("id", entry["id"]), entry.get("note"), entry.get("outputs") or {}
-    if not id.is_integer() or abs(id) > 2**53:
-        raise ValueError(expected("id", "one that ask has given", entry["id"]))
+    id, note, outputs = read_id(entry["id"]), entry.get("note"), entry.get("outputs") or {}
     if not isinstance(outputs, dict):
         raise ValueError(expected("outputs", "numbers with names", outputs))
     if note is not None and not isinstance(note, str):
         raise ValueError(expected("note", "a text", note))
-    constraints = entry.get("constraints")
+    constraints, actual = entry.get("constraints"), entry.get("actual") or {}
+    if not isinstance(actual, dict):
+        raise ValueError(expected("actual", "the values of variables by name", actual))
     return ReportedResult(
-        int(id),
+        id,
         _numbers("value", entry.get("residuals", entry.get("value", []))),
         _numbers("constraints", [] if constraints is None else constraints),
         {name: _number(name, each) for name, each in outputs.items()},
         note,
+        actual=actual,
     )
+
+
+def read_id(given: object) -> int:
+    if not (id := _number("id", given)).is_integer() or abs(id) > 2**53:
+        raise ValueError(expected("id", "one that ask has given", given))
+    return int(id)
 
 
 def _numbers(key: str, given: object) -> Numbers:

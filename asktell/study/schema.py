@@ -1,5 +1,6 @@
 """A study's schema: how its numbers become a result for the optimizer, and how it is stored."""
 
+import functools
 import json
 import math
 import zlib
@@ -10,41 +11,35 @@ import attrs
 import numpy as np
 
 from asktell.errors import expected
-from asktell.problems.results.limits import Limit, constraint_values
+from asktell.problems.results.limits import Limit
 from asktell.problems.results.measurements import Measurements
 from asktell.problems.results.schema import OBJECTIVE, ResultSchema
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
 from asktell.study.formulas.graph import Formulas
 
-# The keys of the notes in a stored run, which refuses to resume if a note has changed. They are
-# part of the file format, and appear in its messages.
+# The keys of the notes in a stored run. They are part of the file format.
 _LIMITS, _OBJECTIVES = "the list of constraints", "the list of objectives"
-_TOLERANCE, _CONSTANT = "the tolerance of ", "the constant "
+TOLERANCE, _CONSTANT = "the tolerance of ", "the constant "
 _EXPRESSION, _OUTPUT = "the expression of ", "the output "
 _KNOWN = "the list of constraints with keep_feasible"
 _CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
 ORIGINAL_BOUNDS = "the bounds of the rounded variables"
+SOURCES, REVISIONS = "where the numbers are read", "the number of revisions"
 
 
 @attrs.frozen
 class PointResult:
-    """The arguments of `tell` or `add` for one point. A failure has the value None."""
+    """The numbers of one point by name, and the residuals of a fit. A failure may have some too."""
 
-    value: float | tuple[float, ...] | None
-    constraints: tuple[float, ...] = ()
-    outputs: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+    numbers: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+    residuals: tuple[float, ...] = ()
     note: str | None = None
+    failed: bool = False
 
-    @property
-    def failed(self) -> bool:
-        return self.value is None
-
-    @property
-    def keywords(self) -> dict[str, Any]:
-        """The keyword arguments of `tell`."""
-        constraints = None if self.failed else self.constraints
-        return {"constraints": constraints, "outputs": self.outputs, "note": self.note}
+    @classmethod
+    def failure(cls, note: str | None = None, numbers: Mapping[str, float] | None = None) -> Self:
+        return cls(numbers or {}, note=note, failed=True)
 
 
 @attrs.frozen(kw_only=True)
@@ -54,17 +49,30 @@ class StudySchema(ResultSchema):
     formulas: Formulas = attrs.Factory(Formulas)
     # [low, high] as written in the study, for each variable whose step comes from a field's format.
     original_bounds: Mapping[str, Sequence[float]] = attrs.Factory(dict)
+    # Where each quantity is in the simulator's files, as a text. It lacks those that are only told.
+    sources: Mapping[str, str] = attrs.Factory(dict)
+
+    @property
+    def quantities(self) -> list[str]:
+        """The names of the objectives, the constraints and the outputs."""
+        return [*self.required, *self.outputs]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The `objectives` and `limits` of the study's `Optimizer`."""
+        limits = {limit.name: limit for limit in self.limits}
+        return {"objectives": list(self.objectives) or 1, "limits": limits}
 
     def missing_names(self, given: Collection[str]) -> list[str]:
         """Return the names that a result still needs, beyond the variables and numbers `given`."""
         expressions, given = self.formulas.expressions, set(given)
         computed = {name: each for name, each in expressions.items() if name not in given}
         missing = Formulas(self.formulas.constants, computed).inputs_of(self.required) - given
-        return [name for name in [*self.required, *self.outputs] if name in missing]
+        return [name for name in self.quantities if name in missing]
 
     def derived_values(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Return the constants, and the derived values that are defined at `params`."""
-        results = {*self.required, *self.outputs}
+        results = set(self.quantities)
         names = [*self.formulas.constants, *self.formulas.expressions]
         values = self.formulas.values(params, skip_errors=True)
         return {name: values[name] for name in names if name in values and name not in results}
@@ -79,38 +87,53 @@ class StudySchema(ResultSchema):
                 moved[name] = Space([variables[name]]).nearest(np.array([[value]], float)).item()
         return moved
 
+    def computed(
+        self, params: Mapping[str, Any], numbers: Mapping[str, float], *, skip_errors: bool = False
+    ) -> dict[str, float]:
+        """Return `numbers` with the quantities that expressions compute from them at `params`.
+
+        One that is undefined is left out. If it is required, that raises ValueError instead, unless
+        `skip_errors` is set.
+        """
+        required, outputs = self._result_formulas
+        values = required.values({**numbers, **params}, skip_errors=skip_errors)
+        values.update(numbers)  # "objective" may also be the name of a variable
+        for name in () if skip_errors else self.required:
+            if isinstance(values[name], str):
+                raise ValueError(expected(name, "a number", values[name]))
+        values = outputs.values(values, skip_errors=True)
+        return dict(numbers) | {
+            name: float(values[name])
+            for name in self.quantities
+            if name in self.formulas.expressions and isinstance(values.get(name), int | float)
+        }
+
+    @functools.cached_property
+    def _result_formulas(self) -> tuple[Formulas, Formulas]:
+        return self.formulas.subgraph(self.required), self.formulas.subgraph(self.outputs)
+
     def result(
         self,
         params: Mapping[str, Any],
         numbers: Mapping[str, float],
-        residuals: Sequence[float] | None = None,
+        residuals: Sequence[float] = (),
         note: str | None = None,
     ) -> PointResult:
-        """Compute the objectives, constraint values and outputs from the `numbers` at `params`.
+        """Return the result that has these `numbers` at `params`, and those computed from them.
 
         `missing_names` must be empty. A required number that is undefined makes it a failure.
         """
         try:
-            values = self.formulas.subgraph(self.required).values({**numbers, **params})
-            values.update(numbers)  # "objective" may also be the name of a variable
-            for name in self.required:
-                if isinstance(values[name], str):
-                    raise ValueError(expected(name, "a number", values[name]))
+            found = self.computed(params, numbers)
         except ValueError as error:
-            return PointResult(None, note=note or str(error))
-        value = [float(values[name]) for name in self.objectives] or list(residuals or ())
-        measured = [float(values[limit.name]) for limit in self.limits]
-        required = set(self.required)
-        outputs = {name: each for name, each in numbers.items() if name not in required}
-        values = self.formulas.subgraph(self.outputs).values(values, skip_errors=True)
-        for name in self.outputs:
-            if isinstance(found := values.get(name), int | float):
-                outputs[name] = float(found)
-        if not all(map(math.isfinite, value)) or any(map(math.isnan, measured)):
-            return PointResult(None, (), outputs, note)
-        constraints = tuple(constraint_values(self.limits, measured))
-        is_single = len(self.objectives) == 1
-        return PointResult(value[0] if is_single else tuple(value), constraints, outputs, note)
+            return PointResult.failure(note or str(error))
+        values = [*(found[name] for name in self.objectives), *residuals]
+        measured = [found[limit.name] for limit in self.limits]
+        if not all(map(math.isfinite, values)) or any(map(math.isnan, measured)):
+            required = set(self.required)
+            outputs = {name: each for name, each in found.items() if name not in required}
+            return PointResult.failure(note, outputs)
+        return PointResult(found, tuple(residuals), note)
 
     def notes(self) -> dict[str, Any]:
         """Return the schema as JSON values, so that a stored run can be read without the study."""
@@ -119,12 +142,12 @@ class StudySchema(ResultSchema):
         return {
             _LIMITS: [{"name": each.name, "min": each.low, "max": each.high} for each in limits],
             _KNOWN: [attrs.asdict(limit) for limit in self.known_limits],
-            # The checksum is compared first, so that a refusal does not print all the data.
             _CHECKSUM: zlib.crc32(json.dumps(measured).encode()),
             _MEASURED: measured,
             ORIGINAL_BOUNDS: {name: list(ends) for name, ends in self.original_bounds.items()},
+            SOURCES: dict(self.sources),
             _OBJECTIVES: list(self.objectives),
-            **{_TOLERANCE + limit.name: limit.tolerance for limit in limits},
+            **{TOLERANCE + limit.name: limit.tolerance for limit in limits},
             **{_CONSTANT + name: value for name, value in formulas.constants.items()},
             **{
                 _EXPRESSION + name: " ".join(each.text.split())
@@ -132,6 +155,15 @@ class StudySchema(ResultSchema):
             },
             **{_OUTPUT + name: True for name in self.outputs},
         }
+
+    def added_notes(self, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """Return what a run's `stored` notes lack of the edits that need no revision."""
+        kinds = (_CONSTANT, _EXPRESSION, _OUTPUT)
+        notes = self.notes().items()
+        added = {key: each for key, each in notes if key.startswith(kinds) and key not in stored}
+        sources = stored.get(SOURCES, {})
+        is_current = self.sources.items() <= sources.items()
+        return added if is_current else added | {SOURCES: {**sources, **self.sources}}
 
     @classmethod
     def from_notes(cls, notes: Mapping[str, Any], variables: Collection[str]) -> Self | None:
@@ -143,7 +175,7 @@ class StudySchema(ResultSchema):
             own = (key for key in notes if key.startswith(prefix))
             return {key.removeprefix(prefix): notes[key] for key in own}
 
-        tolerances = under(_TOLERANCE)
+        tolerances = under(TOLERANCE)
         limits = tuple(
             Limit(each["name"], each["min"], each["max"], tolerances.get(each["name"], 0.0))
             for each in notes[_LIMITS]
@@ -155,7 +187,8 @@ class StudySchema(ResultSchema):
             known_limits=tuple(Limit(**each) for each in notes.get(_KNOWN, ())),
             measurements=tuple(map(Measurements.from_json, notes.get(_MEASURED, ()))),
             original_bounds=notes.get(ORIGINAL_BOUNDS, {}),
+            sources=notes.get(SOURCES, {}),
         )
-        given = [*variables, *schema.required, *schema.outputs]
+        given = [*variables, *schema.quantities]
         formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)
         return attrs.evolve(schema, formulas=formulas)

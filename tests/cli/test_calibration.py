@@ -85,7 +85,7 @@ def test_residuals_go_through_tell_export_and_add(cli, fit):
 def test_other_measurements_are_another_problem(cli, fit):
     cli("ask", fit)
     Path("measured.csv").write_text(MEASURED.replace("3.9", "3.8"))
-    assert "the checksum of the measurements" in cli("run", status=1).err
+    assert "the measurements of height have other values" in cli("run", status=1).err
 
 
 @pytest.mark.parametrize(

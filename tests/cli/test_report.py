@@ -26,11 +26,8 @@ def test_status_prints_the_findings_of_the_page(cli):
     while not optimizer.done:
         point = optimizer.ask()
         width, height = point.x
-        limits = {
-            "constraints": [400 / width / height**2 - 100],
-            "outputs": {"ratio": height / width},
-        }
-        optimizer.tell(point, width * height, **limits)
+        outputs = {"stress": 400 / width / height**2, "ratio": height / width}
+        optimizer.tell(point, {"objective": width * height, **outputs})
     assert cli("report", "beam.toml").out == "Wrote beam.html\n"
     assert cli("report", "beam.db", "-o", "other").out == "Wrote other.html\n"
     status = " ".join(cli("status", "beam.db").out.split())

@@ -116,7 +116,7 @@ def test_a_study_names_the_constraints_from_python_only_if_they_are_as_many(cli,
         return
     assert shown == {f"g{number}": -number for number in range(1, len(constraints) + 1)}
     before = Path("s.db").read_bytes()
-    assert f"is {len(constraints)} in the file, but 2 here" in cli("ask", "s.toml", status=1).err
+    assert f"values was {len(constraints)}, and is now 2" in cli("ask", "s.toml", status=1).err
     assert Path("s.db").read_bytes() == before
 
 

@@ -272,7 +272,7 @@ def test_no_feasible_point_is_no_success_and_changed_limits_are_refused(cli):
     write_study("echo stress 300; echo 1", budget=2, tables=tables.format(250))
     assert "300 (at most 250: violated)" in cli("run", status=1).out
     write_study("echo stress 300; echo 1", budget=4, tables=tables.format(350))
-    assert "another problem: the list of constraints" in cli("run", status=1).err
+    assert "stress was at most 250, and is now at most 350" in cli("run", status=1).err
     assert len(calls()) == 2
 
 

@@ -8,8 +8,8 @@ from asktell.study.study_run import StudyRun
 
 CLEAN = "länge,metal,value,stress\n0.5,steel,1250.5,243\n2,alu,-0.001,260\n"
 EXPECTED = [
-    ImportedRow((0.5, 0), PointResult(1250.5, (-7,))),
-    ImportedRow((2, 1), PointResult(-0.001, (10,))),
+    ImportedRow((0.5, 0), PointResult({"objective": 1250.5, "stress": 243})),
+    ImportedRow((2, 1), PointResult({"objective": -0.001, "stress": 260})),
 ]
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -61,18 +61,19 @@ def test_options_settle_what_the_file_leaves_open(read):
         == EXPECTED
     )
     ambiguous = "länge;metal;value;stress\n1;alu;1,250;1"
-    assert [read(ambiguous, decimal=mark)[0].result.value for mark in ".,"] == [1250, 1.25]
+    results = [read(ambiguous, decimal=mark)[0].result for mark in ".,"]
+    assert [each.numbers["objective"] for each in results] == [1250, 1.25]
 
 
 def test_rows_outside_the_bounds_can_be_skipped_but_unreadable_ones_cannot(read):
-    assert read(CLEAN + "3,alu,1,1\n1,tin,1,1", skip_outside=True) == EXPECTED
+    assert read(CLEAN + "3,alu,1,1\n1,tin,1,1", outside="skip") == EXPECTED
     with pytest.raises(ValueError, match="line 4: länge: 'x' is not a number"):
-        read(CLEAN + "x,alu,1,1", skip_outside=True)
+        read(CLEAN + "x,alu,1,1", outside="skip")
 
 
 @pytest.mark.parametrize("value", ["failed", "NaN", "inf", "#N/A"])
 def test_a_failure_needs_no_constraints(read, value):
-    assert read(f"{CLEAN}1,alu,{value}")[-1] == ImportedRow((1, 1), PointResult(None))
+    assert read(f"{CLEAN}1,alu,{value}")[-1] == ImportedRow((1, 1), PointResult.failure())
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def read_arguments(
         "x0": _start(top.section("start"), variables, schema),
         "constraints": known_constraints(schema, variables),
         "maximize": maximize,
-        "objectives": len(schema.objectives) or 1,
+        **schema.arguments,
         "residuals": not schema.objectives,
     }
     try:

@@ -10,7 +10,7 @@ from asktell.checks import boolean
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.variables import Choice, Real, Variable, read_bounds
 from asktell.storage.access import stored_problem
-from asktell.storage.problem import arguments
+from asktell.storage.problem import arguments, is_of_study
 from asktell.study.definition import simulator as simulator_table
 from asktell.study.definition.arguments import read_arguments
 from asktell.study.definition.quantities import QuantityTables
@@ -29,6 +29,7 @@ from asktell.study.formulas.graph import Formulas
 from asktell.study.schema import ORIGINAL_BOUNDS, StudySchema
 from asktell.study.simulator.folder_reader import FolderReader
 from asktell.study.simulator.launching import Simulator
+from asktell.study.simulator.outputs import Output
 
 STUDY_MEGABYTES = 1  # the largest study that is read
 
@@ -85,7 +86,13 @@ def load_study(path: Path) -> Study:
         rounding = Rounding.of(variables, simulator)
         stepped = _steps_in_force(store, variables, rounding.stepped(variables))
         schema = attrs.evolve(
-            schema, original_bounds={name: _bounds(variables[name]) for name in stepped}
+            schema,
+            original_bounds={name: _bounds(variables[name]) for name in stepped},
+            sources={
+                name: output.place
+                for name, output in reader.outputs.items()
+                if simulator is not None or output != Output()
+            },
         )
         return Study(
             path=path,
@@ -110,25 +117,28 @@ def _bounds(variable: Variable) -> list[float]:
 
 
 def _steps_in_force(
-    store: Path, variables: Mapping[str, Variable], stepped: Mapping[str, Variable]
+    store: Path, variables: Mapping[str, Variable], stepped: Mapping[str, Real]
 ) -> dict[str, Variable]:
-    """Return `stepped` for a new run. A stored run keeps its steps, even if the formats changed."""
+    """Return `stepped` for a new run. A stored run keeps its steps, even if the formats changed.
+
+    A variable with new bounds gets a step only if all its earlier values lie on the new grid.
+    """
     try:
         problem = stored_problem(store)
     except (OSError, ValueError):  # there is none, or opening it will say what is wrong
         return dict(stepped)
-    kept: dict[str, Variable] = {}
+    if not is_of_study(problem):
+        return {}
     stored = arguments(problem)["bounds"]
+    kept: dict[str, Variable] = {name: each for name, each in stepped.items() if name not in stored}
     for name, ends in problem["notes"].get(ORIGINAL_BOUNDS, {}).items():
-        if (
-            isinstance(own := variables.get(name), Real)
-            and own.step is None
-            and _bounds(own) == ends
-        ):
-            stored_variable = stored[name]
-            kept[name] = attrs.evolve(
-                own, low=stored_variable.low, high=stored_variable.high, step=stored_variable.step
-            )
+        if not isinstance(own := variables.get(name), Real) or own.step is not None:
+            continue
+        old = stored[name]
+        if _bounds(own) == ends:
+            kept[name] = attrs.evolve(own, low=old.low, high=old.high, step=old.step)
+        elif name in stepped and stepped[name].step <= old.step:  # both are powers of ten
+            kept[name] = stepped[name]
     return kept
 
 

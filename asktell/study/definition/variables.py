@@ -8,6 +8,7 @@ import numpy as np
 
 from asktell.checks import boolean
 from asktell.errors import expected, unknown
+from asktell.formatting import format_value
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Choice, Integer, Real, Variable, open_sides
 from asktell.study.definition.sections import (
@@ -18,6 +19,8 @@ from asktell.study.definition.sections import (
     number,
     unquoted,
 )
+from asktell.study.files.numerals import read_number
+from asktell.study.files.text import error_context
 
 _KEYS = ("low", "high", "log", "integer", "step", "scale", "choices")
 
@@ -51,6 +54,23 @@ def read_constants(section: Section) -> dict[str, Any]:
 def read_derived(section: Section) -> dict[str, str]:
     names = section.named("derived value")
     return {name: nonempty_text(section.path(key), section[key]) for name, key in names.items()}
+
+
+def read_value(name: str, variable: Variable, given: object) -> Any:
+    """Return the value of the variable `name` that a command's word or a JSON value stands for."""
+    if not isinstance(variable, Choice):
+        with error_context(name):
+            value = read_number(given) if isinstance(given, str) else given
+        value = number(name, value)
+        return int(value) if isinstance(variable, Integer) and value.is_integer() else value
+    spellings = [format_value(each) for each in variable.values]
+    if positions := variable.positions(given):
+        return variable.values[positions[0]]
+    if given in spellings:
+        return variable.values[spellings.index(str(given))]
+    if positions := variable.positions(unquoted(given)):
+        return variable.values[positions[0]]
+    raise ValueError(f"{name}: {unknown('choice', given, spellings)}")
 
 
 def centre_of(variable: Variable) -> Any:

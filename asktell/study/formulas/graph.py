@@ -54,6 +54,15 @@ class Formulas:
                 found |= expression.names
         return found
 
+    def dependents(self, names: Iterable[str]) -> set[str]:
+        """Return the expressions that use any of `names`, directly or not."""
+        reached, found = set(names), set()
+        for name, expression in self.expressions.items():
+            if not reached.isdisjoint(expression.names):
+                reached.add(name)
+                found.add(name)
+        return found
+
     def inputs_of(self, names: Iterable[str]) -> set[str]:
         used = self.dependencies(names)
         return {

@@ -11,7 +11,6 @@ from typing import Any
 
 from asktell.formatting import format_value
 from asktell.optimizer import Optimizer
-from asktell.problems.results.limits import measured_values
 from asktell.study.definition import Study
 from asktell.study.files.text import quoted
 from asktell.study.running.evaluation import Attempt, Evaluator
@@ -108,16 +107,10 @@ def _readings(study: Study, attempt: Attempt) -> Iterator[str]:
 
 
 def _results(study: Study, attempt: Attempt) -> Iterator[str]:
-    schema, result = study.schema, attempt.result
-    values = result.value if isinstance(result.value, tuple) else (result.value or 0.0,)
+    schema, numbers = study.schema, attempt.result.numbers
     if not schema.objectives:
-        yield f"sum of squares = {sum(each * each for each in values):.10g}"
-    yield from (
-        f"{name} = {each:.10g}" for name, each in zip(schema.objectives, values, strict=False)
-    )
-    for limit, each in zip(
-        schema.limits, measured_values(schema.limits, result.constraints), strict=True
-    ):
-        yield f"{limit.name} = {limit.describe(each)}"
+        yield f"sum of squares = {sum(each * each for each in attempt.result.residuals):.10g}"
+    yield from (f"{name} = {numbers[name]:.10g}" for name in schema.objectives)
+    yield from (f"{limit.name} = {limit.describe(numbers[limit.name])}" for limit in schema.limits)
     for name in schema.outputs:
-        yield f"{name} = {result.outputs[name]:.10g}" if name in result.outputs else f"no {name}"
+        yield f"{name} = {numbers[name]:.10g}" if name in numbers else f"no {name}"

@@ -58,7 +58,7 @@ class Evaluator:
             self.study.reader.read(folder, simulated, readings, copied_outputs)
             result = self.schema.result(simulated, readings.values, readings.residuals)
         except ValueError as error:
-            result = PointResult(None, note=str(error))
+            result = PointResult.failure(str(error))
         if result.failed:
             (folder / FAILURE_FILE).write_text(f"{result.note}\n", "utf-8", "replace")
         return Attempt(folder, as_simulated(result, params, simulated), readings)
@@ -67,9 +67,9 @@ class Evaluator:
 def as_simulated(
     result: PointResult, params: Mapping[str, Any], simulated: Mapping[str, Any]
 ) -> PointResult:
-    """Add to the outputs of `result` each `simulated` value that differs from `params`."""
-    outputs = {name: each for name, each in result.outputs.items() if SIMULATED_PREFIX not in name}
-    outputs |= {
+    """Add to the numbers of `result` each `simulated` value that differs from `params`."""
+    numbers = {name: each for name, each in result.numbers.items() if SIMULATED_PREFIX not in name}
+    numbers |= {
         SIMULATED_PREFIX + name: each for name, each in simulated.items() if each != params[name]
     }
-    return attrs.evolve(result, outputs=outputs)
+    return attrs.evolve(result, numbers=numbers)

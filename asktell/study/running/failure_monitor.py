@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from asktell.core.candidates import Candidate
-from asktell.named_run import NamedRun
 from asktell.study.running.evaluation import Attempt, Evaluator
+from asktell.study.study_run import StudyRun
 
 _ADVICE = "mend the simulator and run the same command again."
 
@@ -21,7 +21,7 @@ class _Failure:
 class FailureMonitor:
     """Tracks the failures of jobs that started after the last successful one."""
 
-    def __init__(self, named_run: NamedRun, evaluator: Evaluator) -> None:
+    def __init__(self, named_run: StudyRun, evaluator: Evaluator) -> None:
         self.named_run, self.optimizer, self.evaluator = named_run, named_run.optimizer, evaluator
         self.check_after = evaluator.study.policy.give_up_after  # so many failures in a row
         self.is_enabled = self.check_after > 0  # With give_up_after = 0, every failure stands.
@@ -53,8 +53,11 @@ class FailureMonitor:
         if not (good := self._good_points()):
             self.withdraw_failures()
             failed = f"first {count} evaluations all" if count > 1 else "first evaluation"
+            has_excluded = self.optimizer.history.excluded.any()
+            remark = ", and the excluded results are not run again" if has_excluded else ""
             raise ValueError(
-                f"the {failed} failed.\n\n{first.explanation}\n\nNo budget was spent: {_ADVICE} "
+                f"the {failed} failed{remark}.\n\n{first.explanation}\n\n"
+                f"No budget was spent: {_ADVICE} "
                 "If failures are this common, raise give_up_after under [simulator]."
             )
         if count == 1 and not self.needs_check:
@@ -79,9 +82,12 @@ class FailureMonitor:
         self.unexplained = {}
 
     def _good_points(self) -> list[dict[str, object]]:
-        """Return the last two successful points. One would not do if failures come at random."""
+        """Return the last two successful points. One would not do if failures come at random.
+
+        An excluded point is not run again, since the study may now forbid it.
+        """
         history = self.optimizer.history
-        rows = np.flatnonzero(~history.failed & ~history.added)[:-3:-1]
+        rows = np.flatnonzero(~(history.failed | history.added | history.excluded))[:-3:-1]
         return [self.named_run.params(history[row]) for row in rows.tolist()]
 
     def _still_works(self, params: dict[str, object]) -> bool:
@@ -99,4 +105,4 @@ class FailureMonitor:
             return
         with self.named_run.transaction():
             self.withdraw_failures()
-            self.optimizer.tell(candidate, attempt.result.value, **attempt.result.keywords)
+            self.optimizer.tell(candidate, **self.named_run.arguments_for(attempt.result))

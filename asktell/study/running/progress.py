@@ -17,7 +17,7 @@ class Progress:
         self.named_run = named_run
         self.bar = tqdm(
             total=named_run.run.budget.total,
-            initial=named_run.run.record.nfev,
+            initial=named_run.run.record.paid,
             postfix=self._summary(),
             unit="eval",
             disable=not shown,
@@ -37,7 +37,7 @@ class Progress:
     def show(self) -> None:
         self.bar.total = self.named_run.run.budget.total  # another process may have extended it
         self.bar.set_postfix_str(self._summary(), refresh=False)
-        self.bar.update(self.named_run.run.record.nfev - self.bar.n)
+        self.bar.update(self.named_run.run.record.paid - self.bar.n)
 
     def _summary(self) -> str:
         record = self.named_run.run.record

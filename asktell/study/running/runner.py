@@ -2,9 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -30,8 +28,10 @@ def run_study(study: Study, *, progress: bool) -> StudyRun:
     simulator = checked_simulator(study)
     named_run = start_run(study)
     folders = Folders.beside(study.store)
-    with _locked(folders.parent, study.path):
-        give_back(named_run.optimizer)
+    # A second `run` would take over this one's pending points.
+    with folders.locked(f"another asktell run is at work on {study.path}"):
+        with named_run.transaction():
+            give_back(named_run.optimizer)
         workers = int(study.arguments.get("workers", 1))
         # The supervisor exits first, which ends the simulators that the threads wait for.
         with (
@@ -96,9 +96,9 @@ class _Runner:
         record = self.named_run.run.record
         if self.monitor.is_enabled and record.nfev == record.failures:
             self.monitor.withdraw_failures()
-            # The user may mend the study by changing its bounds, which a stored run would refuse.
+            # The user may then mend the study in any way, and needs no revision.
             if self.monitor.has_seen_failures and not (
-                self.optimizer.history or self.optimizer.pending
+                self.optimizer.history or self.optimizer.pending or record.log.changes
             ):
                 self.study.store.unlink()
 
@@ -120,7 +120,7 @@ class _Runner:
     def _tell(self, candidate: Candidate, job: Any) -> None:
         # If another process has already told this point, its result stands.
         if self.named_run.run.awaits(candidate.id):
-            self.optimizer.tell(candidate, job.result.value, **job.result.keywords)
+            self.optimizer.tell(candidate, **self.named_run.arguments_for(job.result))
         if job.attempts:
             self.monitor.observe(job.order, candidate, job.attempts[-1])
         self.told[candidate.id] = job
@@ -132,19 +132,3 @@ class _Runner:
         self.warnings.warn(job.warnings)
         self.bar.show()
         return self.monitor.needs_check
-
-
-@contextlib.contextmanager
-def _locked(folder: Path, study: Path) -> Iterator[None]:
-    """Keep a second `run` from taking over this one's pending points. A kill frees the lock."""
-    import fcntl  # not on Windows
-
-    folder.mkdir(exist_ok=True)
-    with (folder / ".lock").open("w") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OSError(f"another asktell run is at work on {study}") from None
-        except OSError:
-            pass  # some network file systems have no such locks
-        yield

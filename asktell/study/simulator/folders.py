@@ -1,12 +1,13 @@
 """The evaluations' folders: making one, finding it again, and reading the ends of its logs."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import attrs
@@ -45,14 +46,34 @@ class Folders:
         return folder
 
     def find(self, id: int, params: Mapping[str, object]) -> Path | None:
-        """Return the folder of the last attempt at `id` that has these `params`, or None."""
+        """Return the folder of the last attempt at `id` that has these `params`, or None.
+
+        A revision may have added or dropped variables since, so only the shared ones are compared.
+        """
         for _, name in sorted(self._attempts.get(id, []), reverse=True):
             try:
-                if json.loads((self.parent / name / PARAMS_FILE).read_bytes()) == params:
-                    return self.parent / name
-            except (OSError, ValueError):
+                written = dict(json.loads((self.parent / name / PARAMS_FILE).read_bytes()))
+            except (OSError, TypeError, ValueError):
                 continue
+            shared = written.keys() & params.keys()
+            if shared and all(written[key] == params[key] for key in shared):
+                return self.parent / name
         return None
+
+    @contextlib.contextmanager
+    def locked(self, refusal: str) -> Iterator[None]:
+        """Hold the lock of `asktell run`, or raise OSError with `refusal`. A kill frees it."""
+        import fcntl  # not on Windows
+
+        self.parent.mkdir(exist_ok=True)
+        with (self.parent / ".lock").open("w") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise OSError(refusal) from None
+            except OSError:
+                pass  # some network file systems have no such locks
+            yield
 
     @functools.cached_property
     def _attempts(self) -> dict[int, list[tuple[int, str]]]:

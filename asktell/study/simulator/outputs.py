@@ -49,6 +49,14 @@ class Output:
     column: Column | None = None
     take: str | None = None
 
+    @property
+    def place(self) -> str:
+        """The keys that say where it is, as one text for messages and for stored runs."""
+        pattern = self.pattern and self.pattern.pattern
+        keys = {"json": self.key, "pattern": pattern, "column": self.column, "take": self.take}
+        stated = [f"{key} = {each!r}" for key, each in keys.items() if each is not None]
+        return f"{self.file} with {' and '.join(stated)}" if stated else f"the end of {self.file}"
+
     def read(self, text: str, decimal: str = ".") -> Reading:
         """Read one finite number from the file's `text`, or raise ValueError."""
         if self.take is None:
