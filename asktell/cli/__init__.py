@@ -13,12 +13,12 @@ import warnings
 from collections.abc import Sequence
 
 import asktell
-from asktell.cli import ask_tell, bench, listings, report, reproduce, results, studies
+from asktell.cli import ask_tell, bench, corrections, listings, report, reproduce, results, studies
 from asktell.errors import Finished
 
 __all__ = ["main"]
 
-_COMMANDS = (studies, ask_tell, results, report, listings, reproduce, bench)
+_COMMANDS = (studies, ask_tell, corrections, results, report, listings, reproduce, bench)
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError, Finished)  # shown as one line
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # exit statuses, as a shell reports SIGINT and SIGPIPE
 
