@@ -1,4 +1,4 @@
-"""`asktell init`, `check` and `run`."""
+"""`asktell init`, `check`, `run` and `revise`."""
 
 import argparse
 import contextlib
@@ -29,7 +29,19 @@ def register(subparsers: Subparsers) -> None:
     run.add_argument("--json", action="store_true", help="print the result as JSON")
     run.set_defaults(handler=_run)
 
-    for parser in init, check, run:
+    revise = subparsers.add_parser("revise", help="let a run go on with its edited study")
+    revise.add_argument("--dry-run", action="store_true", help="only show what would change")
+    revise.add_argument(
+        "--earlier",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the value that a new variable has had so far, or the old name of a quantity",
+    )
+    revise.set_defaults(handler=_revise)
+
+    for parser in init, check, run, revise:
         parser.add_argument(
             "study",
             type=Path,
@@ -76,6 +88,14 @@ def _run(arguments: argparse.Namespace) -> int:
     print_status(named_run, as_json=arguments.json)
     best = named_run.optimizer.best
     return 0 if best is not None and best.maxcv == 0 else 1
+
+
+def _revise(arguments: argparse.Namespace) -> None:
+    from asktell.study.reported_results import named_words
+    from asktell.study.revising.revise import revise_study
+
+    earlier = named_words("--earlier", arguments.earlier)
+    print_text(revise_study(arguments.study, earlier, dry_run=arguments.dry_run))
 
 
 @contextlib.contextmanager

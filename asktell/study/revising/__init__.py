@@ -1,0 +1,1 @@
+"""`asktell revise`: putting the results of a run to its edited study."""
