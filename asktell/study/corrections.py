@@ -90,7 +90,8 @@ def _recorded(named_run: StudyRun, old: Evaluation) -> dict[str, float]:
     if old.failed:
         return dict(old.outputs)
     values = old.value.tolist() if named_run.has_front else [old.value]
-    objectives = dict(zip(named_run.schema().objectives, values, strict=False))
+    pairs = zip(named_run.schema().objectives, values, strict=False)
+    objectives = {name: each for name, each in pairs if not math.isnan(each)}
     measured, limits = named_run.measured(old), named_run.told_schema().limits
     return (
         old.outputs

@@ -221,6 +221,9 @@ def test_results_without_a_later_output_are_excluded_while_it_is_needed(cli, fir
         "[outputs]\nmass.pattern = 'mass'",
     )
     assert "6 without objective" in cli("revise").out
+    assert "lacks the output heat" in cli("correct", "study.toml", 0, "sag=1", status=1).err
+    cli("correct", "study.toml", 0, "heat=1")
+    assert rows(cli)[0]["value"] == first[0]["value"] + 1
     edit("mass + heat", "2 * mass")
     assert "8 of 8 count" in cli("revise").out
     assert [row["value"] for row in rows(cli)[:6]] == [2 * row["value"] for row in first]

@@ -33,30 +33,26 @@ class Outputs:
     Attributes:
         columns: `(k,)` columns that replace recorded ones. A column of NaN removes its name.
         kept: For each name whose old values cannot all be computed again, the output that has them.
-        without_value: The ids of the successes that now lack an objective.
     """
 
     columns: dict[str, Array]
     kept: dict[str, str]
-    without_value: list[int]
 
 
 def revised_outputs(
     old: StudySchema,
     new: StudySchema,
     history: History,
-    successes: Mask,
     points: Points,
     renamed: Mapping[str, str],
 ) -> Outputs:
     """Move, remove and compute the outputs of `history` as the `new` schema needs them.
 
     Args:
-        successes: The rows that did not fail.
         points: The values of the new variables in each row.
         renamed: As `old_names` returns it.
     """
-    gap, recorded = np.full(len(history), np.nan), history.outputs
+    gap, recorded, successes = np.full(len(history), np.nan), history.outputs, ~history.failed
     variables = set(points[0] if points else ())
     stale = _stale_names(old, new, renamed, variables) & recorded.keys()
     simulated = {name for name in recorded if name.startswith(SIMULATED_PREFIX)}
@@ -78,8 +74,7 @@ def revised_outputs(
     for name in new.objectives[:1]:
         if not np.isnan(columns.get(name, gap)[~successes]).all():
             changed[name] = np.where(successes, columns[name], np.nan)
-    has_value = np.all([np.isfinite(columns.get(name, gap)) for name in new.objectives], axis=0)
-    return Outputs(changed, kept, history.ids[successes & ~has_value].tolist())
+    return Outputs(changed, kept)
 
 
 def _computed(

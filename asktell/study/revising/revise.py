@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import attrs
-import numpy as np
 
 from asktell.core.edits.revision import Revision
 from asktell.errors import unknown
@@ -25,8 +24,6 @@ from asktell.study.runs import has_begun, open_run, read_run
 from asktell.study.schema import REVISIONS, StudySchema
 from asktell.study.simulator.folders import Folders
 from asktell.study.study_run import StudyRun
-
-_WITHOUT_VALUE = "the ids of the successes that lack an objective"  # the key of a note
 
 
 def revise_study(path: Path, earlier: Mapping[str, str], *, dry_run: bool) -> str:
@@ -101,12 +98,9 @@ def _revise(
     earlier = earlier_values(old, study, points, stated)
     check_simulator_inputs(old, study, points, earlier)
     renamed = old_names(old, new, history, {it: stated[it] for it in stated if it not in added})
-    # The run has no value for a success that lacks an objective, just as for a failure.
-    without_value = np.isin(history.ids, problem["notes"].get(_WITHOUT_VALUE, []))
-    successes = ~history.failed | (history.excluded & without_value)
     variables = study.arguments["bounds"]
     moved = [{name: each.get(name, earlier.get(name)) for name in variables} for each in points]
-    outputs = revised_outputs(old, new, history, successes, moved, renamed)
+    outputs = revised_outputs(old, new, history, moved, renamed)
     if (change := revised_residuals(old, new)) is not None:
         engine.edit(change)
     sentences = [*sentences, *summary.assumptions(earlier, renamed, outputs.kept)]
@@ -118,8 +112,7 @@ def _revise(
             problem=wanted.problem, earlier=_as_simulated(study, earlier), outputs=outputs.columns
         ),
         {
-            "notes": notes
-            | {REVISIONS: named_run.revisions + 1, _WITHOUT_VALUE: outputs.without_value},
+            "notes": notes | {REVISIONS: named_run.revisions + 1},
             "seed": study.arguments.get("seed", problem["seed"]),
         },
         sentences,
