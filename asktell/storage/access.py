@@ -109,6 +109,14 @@ def read_record(path: object, run: Run) -> None:
         rebuild(run, problem, tables, tables.progress())
 
 
+def add_notes(path: object, notes: Mapping[str, Any], added: Mapping[str, Any]) -> None:
+    """Give the file further notes, unless another process has changed its `notes` meanwhile."""
+    with database.transaction(_absolute("path", path), write=True) as connection:
+        tables = Tables(connection)
+        if (latest := tables.get("problem"))["notes"] == notes:
+            tables.put("problem", latest | {"notes": {**notes, **added}})
+
+
 def read_times(path: object) -> Array:
     """A row for each point that is out or told: its id, when it was asked, and when told or NaN."""
     with database.transaction(_absolute("path", path), write=False) as connection:

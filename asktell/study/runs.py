@@ -10,8 +10,7 @@ import attrs
 
 from asktell.optimizer import Optimizer, engine_of
 from asktell.problems.results.limits import constraint_count
-from asktell.storage import database
-from asktell.storage.access import read_record, stored_problem
+from asktell.storage.access import add_notes, read_record, stored_problem
 from asktell.storage.differences import AnotherProblem
 from asktell.storage.problem import (
     Description,
@@ -22,7 +21,6 @@ from asktell.storage.problem import (
     method_of,
     settings_of,
 )
-from asktell.storage.tables import Tables
 from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
 from asktell.study.differences import (
@@ -83,10 +81,7 @@ def _add_notes(study: Study, problem: Description) -> None:
     assert stored is not None
     for sentence in relocations(stored, study.schema):
         warnings.warn(f"{sentence}. If it is another quantity, name another store", stacklevel=1)
-    with database.transaction(study.store, write=True) as connection:
-        tables = Tables(connection)
-        if (latest := tables.get("problem"))["notes"] == problem["notes"]:
-            tables.put("problem", latest | {"notes": latest["notes"] | added})
+    add_notes(study.store, problem["notes"], added)
 
 
 def open_run(path: Path, *, start: bool = False) -> StudyRun:

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array
 from asktell.core.answers import LACKS_OBJECTIVE
 from asktell.core.edits.constraint_values import recorded_count, values_at
 from asktell.core.edits.facts import Edit, Facts, as_told
@@ -100,14 +100,12 @@ def _results(history: History, x: Array, old: Problem, new: Problem, revision: R
     vectors = _objectives(history, outputs, old.settings, new.settings)
     limited = constraint_table(new.settings.limits, outputs, len(history))
     values = history.values if new.settings.residuals else vectors[:, 0]
-    has_value = np.isfinite(vectors).all(axis=1) & np.isfinite(values)
+    is_failure = history.failed  # it stays one, since its other outputs may be wrong too
+    has_value = np.isfinite(vectors).all(axis=1) & np.isfinite(values) & ~is_failure
     told, on_x = _told_and_on_x(history, x, old, new, revision)
     constraints = np.hstack([limited, told, values_at(on_x, x, has_value, allowed)])
     is_complete = has_value & ~np.isnan(constraints).any(axis=1)
-    # A result that failed for want of an output counts again if that one is no longer needed.
-    is_failure = history.failed & ~(is_complete & _lacks_an_output(history, old.settings))
     constraints[is_failure] = np.nan
-    has_value &= ~is_failure
     is_excluded = ~allowed | ~(is_complete | is_failure)
     is_vector = new.settings.residuals or new.settings.objectives > 1
     return attrs.evolve(
@@ -139,7 +137,9 @@ def _all_outputs(
         for name, column in zip(value_names(old.objectives), columns, strict=False):
             outputs[free_name(name, outputs)] = column
     if not history.failed.all():
-        recorded = [name for name, column in outputs.items() if not np.isnan(column).all()]
+        recorded = [
+            name for name, column in outputs.items() if not np.isnan(column[~history.failed]).all()
+        ]
         for name in new.required:
             if name not in recorded:
                 role = "an objective" if name in new.names else "limited"
@@ -169,14 +169,6 @@ def _objectives(
             else "say which objectives are to stay, as a list of names such as ['value_0']"
         )
     return history.vectors if new.objectives > 1 else history.values[:, None]
-
-
-def _lacks_an_output(history: History, settings: Settings) -> Mask:
-    gap = np.full(len(history), np.nan)
-    lacking = np.zeros(len(history), bool)
-    for name in settings.required:
-        lacking |= ~np.isfinite(history.outputs.get(name, gap))
-    return lacking
 
 
 def _told_and_on_x(

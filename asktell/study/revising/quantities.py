@@ -70,10 +70,6 @@ def revised_outputs(
         for name in new.required:
             if name not in usable:
                 raise ValueError(_never_recorded(name, old, new, usable | variables, renamed))
-    # A failure must not become a success because one of its outputs is now the objective.
-    for name in new.objectives[:1]:
-        if not np.isnan(columns.get(name, gap)[~successes]).all():
-            changed[name] = np.where(successes, columns[name], np.nan)
     return Outputs(changed, kept)
 
 

@@ -145,14 +145,14 @@ class TestObjectivesAndLimits:
         optimizer.add([[0.1], [0.2], [0.3], [0.4]], rows, constraints=None)
         for change, excluded, best in [
             ({"limits": {"cost": (None, 9)}}, [True, False, False, False], -2),
-            ({"objectives": "cost"}, [True, False, False, False], -3),
-            ({"bounds": [(0, 2)]}, [True, False, False, False], -3),
-            ({"objectives": "mass", "limits": {}}, [False, False, True, False], -1),
+            ({"objectives": "cost"}, [True, False, False, False], -2),
+            ({"bounds": [(0, 2)]}, [True, False, False, False], -2),
+            ({"objectives": "mass", "limits": {}}, [False] * 4, -1),
         ]:
             optimizer.revise(**change)
             assert optimizer.again().history.excluded.tolist() == excluded
             assert optimizer.again().best.id == best
-            assert optimizer.again().history.failed[[0, 1, 3]].tolist() == [False, False, True]
+            assert optimizer.again().history.failed.tolist() == [False, False, True, True]
 
     def test_a_failure_with_outputs_stays_one_and_no_other_result_becomes_one(self, begin):
         optimizer = begin([(0, 1)], objectives="mass")
