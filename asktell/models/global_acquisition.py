@@ -87,10 +87,6 @@ class ConstrainedLogEI:
             shortfall = np.maximum(self._min_success_score - t, 0)
             term -= _RISK_PENALTY * shortfall**2
             slope += 2 * _RISK_PENALTY * shortfall
-        elif len(self.gp.equalities):  # An equality must also hold from the other side.
-            is_equality = np.isin(group.columns, self.gp.equalities)
-            term += is_equality * log_ndtr(-t)
-            slope -= is_equality * _log_ndtr_slope(-t)
         return term, -slope / std, -slope * t
 
 

@@ -4,6 +4,6 @@
 its hyperparameters, and `fitting` is the loop that fits them. `exact` and `noisy` put these
 together as a model of the points near a centre, and `failures` models where evaluations fail.
 
-`global_model` is a model of a whole run, with its own `hyperparameters` and `output_warps`. Both
-kinds learn about failures through `classifier`.
+`global_model` is a model of a whole run, with its own `hyperparameters`. Both kinds learn
+about failures through `classifier`.
 """

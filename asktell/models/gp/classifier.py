@@ -15,6 +15,9 @@ _SWEEPS_FROM_SCRATCH, _SWEEPS_FROM_SITES = 6, 2
 # milder test, failures at the edge of a region would count too, and the edge would be lost.
 _OUTLIER_SCORE = 3.0
 _MIN_RANDOM_RATE, _MAX_RANDOM_RATE = 1e-4, 0.5
+# The least probability of success to accept is this multiple of the failure rate, within these
+# limits. The smooth rule `1 - 0.98 (1 - rate) ** 4` did no better on problems with failing regions.
+_CAUTION, _MIN_REQUIRED, _MAX_REQUIRED = 3, 0.02, 0.93
 
 
 def min_success_score(failure_rate: float) -> float:
@@ -24,7 +27,7 @@ def min_success_score(failure_rate: float) -> float:
     """
     from scipy.special import ndtri
 
-    return float(ndtri(min(max(3 * failure_rate, 0.02), 0.93)))
+    return float(ndtri(min(max(_CAUTION * failure_rate, _MIN_REQUIRED), _MAX_REQUIRED)))
 
 
 class FailureClassifier(GaussianProcess):
@@ -52,7 +55,7 @@ class FailureClassifier(GaussianProcess):
         for _ in range(_SWEEPS_FROM_SITES if start else _SWEEPS_FROM_SCRATCH):
             self._update_sites(signs)
 
-    def _solve(self, targets: Array, noise: float | Array) -> None:
+    def _solve(self, targets: Array, noise: float | Array | None) -> None:
         super()._solve(targets, noise)
         self.signal_variance = np.ones(1)
 

@@ -10,7 +10,7 @@ from asktell.models.gp.fitting import ascend_likelihood
 from asktell.models.gp.kernels import matern52, rational_quadratic
 from asktell.models.gp.local import LocalGP
 from asktell.models.gp.process import GaussianProcess
-from asktell.models.gp.warps import candidate_knees, heights_of, log_warp
+from asktell.models.gp.warps import AsinhWarp, candidate_warps, heights_of
 from asktell.models.precision import rounding_error
 
 _NUGGET = 1e-11  # The least noise that keeps the Cholesky factor accurate.
@@ -49,14 +49,13 @@ class ExactLocalGP(LocalGP):
         constraints = np.where(is_binary, np.where(constraints > 0, 1.0, -1.0), constraints)
         self._constraint_scales = np.abs(constraints).max(axis=0) + 1e-300
         constraints = constraints / self._constraint_scales
-        heights, half_range = heights_of(values)
-        self.outputs, self._values = np.column_stack([heights, constraints]), values
+        heights, self._half_range = heights_of(values)
+        self.outputs, self._lowest = np.column_stack([heights, constraints]), values.min()
         # Values that were printed with few digits carry their rounding error as noise.
-        noise = _NUGGET + 0.1 * min(rounding_error(values) / half_range, 0.1) ** 2
+        noise = _NUGGET + 0.1 * min(rounding_error(values) / self._half_range, 0.1) ** 2
         offsets = x - centre
-        process = select_kernel_and_warp(
-            offsets @ metric, heights + linear_fraction, constraints, noise
-        )
+        warps = candidate_warps(heights[:, None], keep_signs=False, linear_range=linear_fraction)
+        process, self._warp = select_kernel_and_warp(offsets @ metric, self.outputs, warps, noise)
         process, metric = ascend_likelihood(process, offsets, metric, steps)
         super().__init__(process, centre, metric, is_binary, failed)
 
@@ -67,34 +66,31 @@ class ExactLocalGP(LocalGP):
 
     def unwarp(self, targets: Array) -> Array:
         """Map predictions of the process's first output back to the objective's own units."""
-        low, high, fitted = self._values.min(), self._values.max(), self.process.targets[:, 0]
-        # A target is the logarithm of a linear function of the value, so two points fix the map.
-        growth = np.expm1(np.minimum(targets - fitted.min(), 50))
-        heights = growth / (np.expm1(np.ptp(fitted)) + 1e-300)
-        values: Array = low + 2 * np.nan_to_num((high / 2 - low / 2) * heights)
-        return values
+        with np.errstate(over="ignore"):
+            values: Array = self._lowest + 2 * (self._half_range * self._warp.unwarp(targets))
+        return np.nan_to_num(values)
 
 
 def select_kernel_and_warp(
-    z: Array, heights: Array, constraints: Array, noise: float
-) -> GaussianProcess:
-    """Return the process whose kernel and log warp make the data most likely.
+    z: Array, outputs: Array, warps: AsinhWarp, noise: float
+) -> tuple[GaussianProcess, AsinhWarp]:
+    """Return the process whose kernel and warp make the data most likely, and that warp.
 
     Args:
         z: `(k, n)` points in model coordinates.
-        heights: `(k,)` values of the objective, scaled to a range of 1 and not negative.
-        constraints: `(k, m)` values, which are not warped but have a say in the kernel.
+        outputs: `(k, 1 + m)` values. The constraints are not warped, but have a say in the kernel.
+        warps: The candidate warps of the objective.
         noise: The noise, as a fraction of the signal variance.
     """
-    knees = candidate_knees(heights)
+    values, constraints, count = outputs[:, None, :1], outputs[:, 1:], len(warps.centre)
     # Each candidate warp is one output, so that one factorisation serves them all.
-    targets = np.column_stack([log_warp(heights[:, None], knees), constraints])
-    log_jacobians = -np.log(heights[:, None] + knees).sum(axis=0)
+    targets = np.column_stack([warps.warp(values)[..., 0], constraints])
     processes = [GaussianProcess(z, targets, matern52, noise)]
     with suppress(np.linalg.LinAlgError):
         processes.append(GaussianProcess(z, targets, rational_quadratic, noise))
     likelihoods = np.array([each.log_likelihoods for each in processes])
-    of_constraints = np.where(np.ptp(constraints, axis=0) > 0, likelihoods[:, len(knees) :], 0)
-    totals = likelihoods[:, : len(knees)] + log_jacobians + of_constraints.sum(axis=1)[:, None]
-    kernel, warp = divmod(int(totals.argmax()), len(knees))
-    return processes[kernel].select_outputs([warp, *range(len(knees), targets.shape[1])])
+    of_objective = likelihoods[:, :count] + warps.log_jacobians(values).T
+    of_constraints = np.where(np.ptp(constraints, axis=0) > 0, likelihoods[:, count:], 0)
+    kernel, row = divmod(int((of_objective + of_constraints.sum(axis=1)[:, None]).argmax()), count)
+    process = processes[kernel].select_outputs([row, *range(count, targets.shape[1])])
+    return process, warps.select(row)

@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.models.constraint_kinds import equality_pairs, flat_where_met
+from asktell.models.constraint_kinds import flat_where_met
 from asktell.models.gp.classifier import FailureClassifier
 from asktell.models.gp.fitting import fit_hyperparameters
 from asktell.models.gp.hyperparameters import Hyperparameters, warp_inputs
 from asktell.models.gp.kernels import matern52
-from asktell.models.gp.output_warps import AsinhWarp, select_warp
 from asktell.models.gp.process import GaussianProcess
+from asktell.models.gp.warps import AsinhWarp, select_warp
 from asktell.models.samples import HUGE
 
 # The constraints that are violated most often get length scales of their own, and the others share
@@ -57,8 +57,6 @@ class GlobalGP:
         objective: The group of the objective.
         constraints: The groups of the constraints that vary.
         failure: The classifier of failures and of violated yes-or-no constraints, if any occur.
-        equalities: The columns that are equalities. Each stands for a pair of constraints, and is
-            0 midway between their limits. The pair's other column is in no group.
     """
 
     def __init__(
@@ -71,8 +69,7 @@ class GlobalGP:
         self._exponents = np.frexp(np.quantile(np.abs(outputs), 0.5, axis=0, method="higher"))[1]
         with np.errstate(over="ignore"):
             self._outputs = np.clip(np.ldexp(outputs, -self._exponents), -HUGE, HUGE)
-        pairs = 1 + equality_pairs(np.clip(outputs[:, 1:], -HUGE, HUGE))
-        self._x, self._columns = x, self._columns_by_group(self._prepare_constraints(*pairs.T))
+        self._x, self._columns = x, self._columns_by_group(self._label_rejections())
         for name in self._columns:
             hyperparameters.add_group(
                 name, "constraints" if name.startswith("constraint") else None
@@ -98,20 +95,17 @@ class GlobalGP:
         with np.errstate(over="ignore"):
             return np.ldexp(predictions, self._exponents)
 
-    def _prepare_constraints(self, first: Indices, second: Indices) -> Indices:
-        """Merge the two columns of each equality, and turn yes-or-no constraints into labels.
+    def _label_rejections(self) -> Indices:
+        """Flag the failures and the violations of yes-or-no constraints, for the classifier.
 
         Return the columns of the constraints that are left for regression.
         """
         outputs = self._outputs
-        opposite = np.ldexp(outputs[:, second], self._exponents[second] - self._exponents[first])
-        outputs[:, first] = (outputs[:, first] - opposite) / 2
-        self.equalities = first
         is_flag = flat_where_met(outputs[:, 1:]) & _has_two_values(outputs[:, 1:])
-        flags = 1 + np.setdiff1d(is_flag.nonzero()[0], [*first - 1, *second - 1])
+        flags = 1 + is_flag.nonzero()[0]
         self._rejected = ~self._succeeded
         self._rejected[self._succeeded] = (outputs[:, flags] > 0).any(axis=1)
-        return np.setdiff1d(np.ptp(outputs, axis=0).nonzero()[0], [0, *second, *flags])
+        return np.setdiff1d(np.ptp(outputs, axis=0).nonzero()[0], [0, *flags])
 
     def _columns_by_group(self, varying: Indices) -> dict[str, Indices]:
         outputs, k = self._outputs, len(self._succeeded)
@@ -154,7 +148,7 @@ class GlobalGP:
             return OutputGroup(name, columns, scales, process, earlier.warp)
         process = GaussianProcess(z, y, matern52, noise)
         warp = select_warp(process, y, keep_signs=name != "objective")
-        process = process.with_targets(warp.warp(y), process.noise)
+        process = process.with_targets(warp.warp(y))
         return OutputGroup(name, columns, scales, process, warp)
 
     def _ascend(self, x: Array, groups: list[OutputGroup]) -> None:

@@ -13,10 +13,18 @@ Kernel: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
 
 def matern52(squared: Array) -> tuple[Array, Array, Array]:
     """The Matérn 5/2 kernel (Rasmussen and Williams 2006, section 4.2). It tolerates kinks."""
-    r = np.sqrt(5 * squared)
-    decay = np.exp(-np.minimum(r, 100))  # The cap avoids subnormal numbers, which are slow.
-    linear = (1 + r) * decay
-    return linear + (5 / 3) * squared * decay, (-5 / 6) * linear, (25 / 12) * decay
+    # Working in place halves the time for large arrays, most of which goes to allocation.
+    linear = np.sqrt(5 * squared)
+    decay = np.minimum(linear, 100)  # The cap avoids subnormal numbers, which are slow.
+    np.exp(np.negative(decay, out=decay), out=decay)
+    linear += 1
+    linear *= decay
+    kernel = (5 / 3) * squared
+    kernel *= decay
+    kernel += linear
+    linear *= -5 / 6
+    decay *= 25 / 12
+    return kernel, linear, decay
 
 
 def rational_quadratic(squared: Array) -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.models.gp.kernels import Kernel, matern52, rational_quadratic
 from asktell.models.gp.process import GaussianProcess
-from asktell.models.gp.warps import ScaledLogWarp, heights_of
+from asktell.models.gp.warps import heights_of
 from asktell.models.samples import Samples
 from asktell.state import state
 
@@ -29,6 +29,35 @@ _STEP, _MIN_GAIN = 0.8, 0.05
 def variance_of_mean(counts: Array) -> Array:
     """The variance of the mean of `counts` samples at one point, as a fraction of one sample's."""
     return IRREDUCIBLE_FRACTION + (1 - IRREDUCIBLE_FRACTION) / counts
+
+
+class ScaledLogWarp(NamedTuple):
+    """The map `knee * log(1 + height / knee)`, whose slope at a height of 0 is 1 for every knee.
+
+    It is the logarithmic case of `AsinhWarp`, in the form that is searched together with the noise.
+
+    Attributes:
+        low: The value whose height is 0.
+        span: The range of the values.
+        knee: The knee, as a height.
+    """
+
+    low: float
+    span: float
+    knee: float
+
+    def warp(self, heights: Array) -> Array:
+        targets: Array = self.knee * np.log1p(heights / self.knee)
+        return targets
+
+    def unwarp(self, targets: Array) -> Array:
+        """The values, in their own units, whose warped heights are `targets`."""
+        return self.low + self.knee * (self.unwarp_slope(targets) - self.span)
+
+    def unwarp_slope(self, targets: Array) -> Array:
+        """The derivative of `unwarp`."""
+        slopes: Array = self.span * np.exp(np.clip(targets / self.knee, -30, 100))
+        return slopes
 
 
 @state("noise hyperparameters")

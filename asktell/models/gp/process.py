@@ -50,8 +50,11 @@ class GaussianProcess:
         self._correlations, self._kernel_slopes, _ = kernel(squared_distances(z, z))
         self._solve(targets, noise)
 
-    def with_targets(self, targets: Array, noise: float | Array) -> Self:
-        """Return a process for other targets at the same points. It reuses the kernel's values."""
+    def with_targets(self, targets: Array, noise: float | Array | None = None) -> Self:
+        """Return a process for other targets at the same points, by default with the same noise.
+
+        It reuses the kernel's values, and without a new `noise` the factor too.
+        """
         other = copy.copy(self)
         other._solve(targets, noise)  # noqa: SLF001 - an instance of this class
         return other
@@ -74,14 +77,16 @@ class GaussianProcess:
         other.signal_variance = self.signal_variance[columns]
         return other
 
-    def _solve(self, targets: Array, noise: float | Array) -> None:
-        self.targets, self.noise, k = targets, noise, len(targets)
-        # The noise is added in place and removed again, which saves a copy of the matrix.
-        self._correlations.flat[:: k + 1] = 1 + noise
-        try:
-            self.factor = cholesky(self._correlations)
-        finally:
-            self._correlations.flat[:: k + 1] = 1
+    def _solve(self, targets: Array, noise: float | Array | None) -> None:
+        self.targets, k = targets, len(targets)
+        if noise is not None:
+            # The noise is added in place and removed again, which saves a copy of the matrix.
+            self.noise = noise
+            self._correlations.flat[:: k + 1] = 1 + noise
+            try:
+                self.factor = cholesky(self._correlations)
+            finally:
+                self._correlations.flat[:: k + 1] = 1
         solved = cholesky_solve(self.factor, np.column_stack([np.ones(k), targets]))
         self.prior_mean: Array = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
         self.weights: Array = solved[:, 1:] - solved[:, :1] * self.prior_mean

@@ -1,67 +1,98 @@
-"""Monotonic transformations that make values easier for a Gaussian process to model.
+"""Warps of the outputs, selected by likelihood (warped Gaussian processes: Snelson et al. 2003).
 
-A *height* is a value minus the lowest one, scaled so that the highest is 1. The log warp is nearly
-linear in heights below its *knee* and logarithmic above it, which flattens steep walls.
+A warp is a monotonic map that makes values easier to model, for example by flattening steep walls.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices
+from asktell.models.gp.process import GaussianProcess
 
-_KNEE_QUANTILES = np.array([0.7, 0.3, 0.1])  # These quantiles of the heights are tried as knees.
-_LINEAR_KNEE = 1e3  # This knee is so far above every height that the warp is almost linear.
+# The pole of a logarithm lies beyond the extreme value by these multiples of the distance from that
+# value to the median.
+_POLE_DISTANCES = np.array([0.03, 0.1, 0.3, 1, 5])[:, None]
+# A warp of both tails is linear within these multiples of the median absolute value.
+_LINEAR_WIDTHS = np.array([0.3, 1, 3])[:, None]
+
+
+class AsinhWarp(NamedTuple):
+    """The map `(arcsinh((y - centre) / width) - shift) / scale` for each of `q` outputs.
+
+    This is Johnson's S_U family. It is a logarithm where `centre` lies outside the values and
+    `width` is small, it compresses both tails where `centre` lies among them, and it is linear
+    where `width` is large. The fields have the shape `(q,)`, or `(w, q)` for `w` candidates.
+    """
+
+    centre: Array
+    width: Array
+    shift: Array
+    scale: Array
+
+    def warp(self, y: Array) -> Array:
+        targets: Array = (np.arcsinh((y - self.centre) / self.width) - self.shift) / self.scale
+        return targets
+
+    def unwarp(self, targets: Array) -> Array:
+        y: Array = self.centre + self.width * np.sinh(
+            np.clip(targets * self.scale + self.shift, -230, 230)
+        )
+        return y
+
+    def log_jacobians(self, y: Array) -> Array:
+        """The logarithm of the slope of `warp`, summed over the first axis of `y`."""
+        ratios = (y - self.centre) / self.width  # The floors on the widths keep its square finite.
+        by_ratios = -0.5 * np.log(1 + ratios * ratios).sum(axis=0)
+        return np.asarray(by_ratios - len(y) * np.log(self.width * self.scale), float)
+
+    def select(self, rows: Indices | int) -> "AsinhWarp":
+        """The candidate in each output's row."""
+        return AsinhWarp(*(field[rows, np.arange(field.shape[1])] for field in self))
+
+
+def select_warp(process: GaussianProcess, y: Array, *, keep_signs: bool) -> AsinhWarp:
+    """The warp of each column of `(k, q)` values that makes it most likely under `process`.
+
+    The warped columns have a standard deviation of 1. With `keep_signs`, 0 is mapped to 0, as a
+    constraint needs.
+    """
+    warps = candidate_warps(y, keep_signs=keep_signs)
+    # Each candidate is one output, so that one factorisation serves them all.
+    targets = warps.warp(y[:, None]).reshape(len(y), -1)
+    likelihoods = process.with_targets(targets).log_likelihoods
+    totals = likelihoods.reshape(-1, y.shape[1]) + warps.log_jacobians(y[:, None])
+    best = warps.select(totals.argmax(axis=0))
+    scales = best.warp(y).std(axis=0)
+    return best._replace(scale=np.where(scales > 0, scales, 1))
+
+
+def candidate_warps(y: Array, *, keep_signs: bool, linear_range: float = 0.0) -> AsinhWarp:
+    """The warps that are worth comparing for `(k, q)` values, with one warp in each row.
+
+    None of them bends much over a range of values that is shorter than `linear_range`.
+    """
+    half = len(y) // 2
+    low, median, high = np.sort(y, axis=0)[[0, half, -1]]
+    if keep_signs:
+        low, high = np.minimum(low, 0), np.maximum(high, 0)
+    span = np.maximum(high - low, 1e-100)
+
+    def positive(length: Array) -> Array:
+        return np.where(length > 1e-50 * span, length, span)
+
+    middle = np.zeros_like(median) if keep_signs else median
+    below = _POLE_DISTANCES * positive(median - low) + linear_range
+    above = _POLE_DISTANCES * positive(high - median) + linear_range
+    linear = _LINEAR_WIDTHS * positive(np.sort(np.abs(y - middle), axis=0)[half]) + linear_range
+    centres = np.vstack([low - below, high + above, middle + 0 * linear, middle])
+    widths = np.vstack([1e-3 * below, 1e-3 * above, linear, 100 * span])
+    shifts = np.arcsinh(-centres / widths) if keep_signs else np.zeros_like(centres)
+    return AsinhWarp(centres, widths, shifts, np.ones_like(widths))
 
 
 def heights_of(values: Array) -> tuple[Array, float]:
-    """The `(k,)` heights of `(k,)` values, and half the values' range."""
+    """`(k,)` values mapped linearly to *heights* from 0 to 1, and half the values' range."""
     excess = values / 2 - values.min() / 2  # Halving prevents an overflow.
     half_range = float(excess.max()) + 1e-300
     return excess / half_range, half_range
-
-
-def candidate_knees(heights: Array) -> Array:
-    """The few knees that are worth comparing for `(k,)` heights. All are positive."""
-    quantiles = np.sort(heights)[(_KNEE_QUANTILES * len(heights)).astype(int)]
-    least = max(heights[heights > 0].min(initial=1), 1e-300)  # Dividing by less would overflow.
-    return np.append(_LINEAR_KNEE, np.maximum(quantiles, least))
-
-
-def log_warp(heights: Array, knee: float | Array) -> Array:
-    """`log(1 + heights / knee)`. Its derivative is `1 / (heights + knee)`."""
-    warped: Array = np.log1p(heights / knee)
-    return warped
-
-
-class ScaledLogWarp(NamedTuple):
-    """The log warp times its knee, so that its slope at a height of 0 is 1 for every knee.
-
-    Attributes:
-        low: The value whose height is 0.
-        span: The range of the values.
-        knee: The knee, as a height.
-    """
-
-    low: float
-    span: float
-    knee: float
-
-    def warp(self, heights: Array) -> Array:
-        return self.knee * log_warp(heights, self.knee)
-
-    def unwarp(self, targets: Array) -> Array:
-        """The values, in their own units, whose warped heights are `targets`."""
-        return self.low + self.knee * (self.unwarp_slope(targets) - self.span)
-
-    def unwarp_slope(self, targets: Array) -> Array:
-        """The derivative of `unwarp`."""
-        slopes: Array = self.span * np.exp(np.clip(targets / self.knee, -30, 100))
-        return slopes
-
-
-def asinh_warp(constraints: Array) -> Array:
-    """Compress `(k, m)` constraint values logarithmically far from 0, and keep their signs."""
-    scales = 3 * np.median(np.abs(constraints), axis=0) + 1e-100
-    warped: Array = np.arcsinh(np.clip(constraints / scales, -1e100, 1e100))
-    return warped

@@ -10,7 +10,6 @@ from asktell.models.gp.exact import ExactLocalGP
 from asktell.models.gp.fitting import ASCENT_STEPS, fit_hyperparameters
 from asktell.models.gp.metric import limit_condition, nearest_first
 from asktell.models.gp.posterior import Posterior
-from asktell.models.gp.warps import asinh_warp
 from asktell.strategies.pareto.selection import feasible_rows, objectives_of
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.training import is_finite, training_size
@@ -19,7 +18,7 @@ from asktell.strategies.surrogate.training import is_finite, training_size
 # far points. Otherwise a cluster where a search converged would crowd out all other points.
 _CELL_WIDTH = 0.05
 _SIZE_FACTOR = 1.2  # A front is spread out, so it needs more training points than a minimum does.
-_LINEAR_FRACTION = 0.1  # The warp stays nearly linear over this fraction of the local front's span.
+_LINEAR_FRACTION = 0.2  # The warp stays nearly linear over this fraction of the local front's span.
 
 
 class LocalFrontModel:
@@ -61,7 +60,9 @@ class LocalFrontModel:
             for values, metric, span in zip(objectives.T, metrics[:-1], spans, strict=True)
         ]
         if known.constraints.size or len(failed):
-            constraints = asinh_warp(known.constraints)
+            # This warp is logarithmic far from 0, and keeps the signs.
+            widths = 3 * np.median(np.abs(known.constraints), axis=0) + 1e-100
+            constraints = np.arcsinh(np.clip(known.constraints / widths, -1e100, 1e100))
             self.gps.append(self._fit(np.zeros(len(known)), constraints, failed, metrics[-1], 0.0))
         fitted = [limit_condition(gp.metric * self.radius) for gp in self.gps]
         self.metrics = fitted + metrics[len(fitted) :]

@@ -4,7 +4,6 @@ Points named `unit` lie in the unit cube. Points named `warped` have passed thro
 input warp, where all steps are taken.
 """
 
-import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -15,15 +14,18 @@ from asktell.arrays import Array, Mask
 from asktell.models.distances import squared_distances
 from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.hyperparameters import Hyperparameters, unwarp_inputs, warp_inputs
-from asktell.models.gp.posterior import Posterior
+from asktell.models.model_minimum import constrained_minimum
 from asktell.problems.space.box import encode_choice
 from asktell.strategies.surrogate.unit_cube import snap
 
-_CANDIDATES = 300  # The random steps from the best point. A quarter as many uniform ones follow.
+# The random steps from the best point. A quarter as many uniform points follow. With 150, the score
+# on applied problems of 59 to 100 variables fell by 0.05.
+_CANDIDATES = 300
 _MAX_MOVED = 20  # A step moves about 1 to this many variables, as in TuRBO (Eriksson et al. 2019).
-_ITERATIONS = 15  # The limit for each gradient method. L-BFGS-B gets more in many variables.
+_STEP_EXPONENTS = (-1.3, 0.5)  # Its deviation is log-uniform between these powers of ten, in radii.
+_LEADERS = 3  # With discrete variables, two more rounds of steps start from so many candidates.
+_EVALUATIONS = 15  # L-BFGS-B gets so many, and one more for every ten coordinates.
 _MAX_SQP_DIMENSION = 50  # The time of SLSQP grows with the cube of the dimension.
-_MARGIN_IN_STDS = 0.5  # The minimum of the mean keeps this far inside each inequality.
 
 
 class GlobalProposer:
@@ -64,28 +66,20 @@ class GlobalProposer:
         if not len(self.values):
             return self.candidates
         for _ in range(0 if box.continuous.all() else 2):  # Discrete variables have no gradient.
-            leading = self.candidates[np.argsort(-self.values)[:3]]
-            self._add(self._steps_from(leading, size // 2, self.radius / 2))
+            self._add(self._steps_from(self._leading(_LEADERS), size // 2, self.radius / 2))
         if self.is_ordered.any():
-            self._add_by_gradients()
+            if (self.gp.constraints or self.gp.failure) and box.dimension <= _MAX_SQP_DIMENSION:
+                self._add(self._with_rounding(self._mean_minimum, self.best))
+            self._add(self._with_rounding(self._climb, self._leading(1)[0]))
         if count == 1:
-            return self.candidates[[self.values.argmax()]]
+            return self._leading(1)
         # A batch also draws on steps about the maximum, which the first rounds may have missed.
-        self._add(self._steps_from(self.candidates[[self.values.argmax()]], size // 2, self.radius))
-        is_forced = self.values == np.inf
-        shortlist = self.candidates[~is_forced][np.argsort(-self.values[~is_forced])[: size // 2]]
-        others = self._batch(np.unique(shortlist, axis=0), count - int(is_forced.sum()))
-        return np.concatenate([self.candidates[is_forced], others])
+        self._add(self._steps_from(self._leading(1), size // 2, self.radius))
+        return self._batch(np.unique(self._leading(size // 2), axis=0), count)
 
-    def _add_by_gradients(self) -> None:
-        gp, count = self.gp, len(self.values)
-        if (gp.constraints or gp.failure) and self.box.dimension <= _MAX_SQP_DIMENSION:
-            self._add(self._with_rounding(self._mean_minimum, self.best))
-            if len(gp.equalities) and len(self.values) > count:
-                # Until an equality has been met, the acquisition function ignores the objective.
-                self.values[-1] = np.inf
-                return
-        self._add(self._with_rounding(self._climb, self.candidates[self.values.argmax()]))
+    def _leading(self, count: int) -> Array:
+        """The `count` candidates with the highest values."""
+        return self.candidates[np.argsort(-self.values, kind="stable")[:count]]
 
     def _batch(self, unit: Array, count: int) -> Array:
         posteriors = self.acquisition.posteriors(self._warp(unit), self.pending)
@@ -118,7 +112,11 @@ class GlobalProposer:
         is_moved = rng.random((count, d)) < min(d, _MAX_MOVED) ** rng.random((count, 1)) / d
         is_moved[np.arange(count), rng.integers(d, size=count)] = True
         is_moved = is_moved[:, self.variable]
-        steps = rng.standard_normal(unit.shape) * radius * 10 ** rng.uniform(-1.3, 0.5, (count, 1))
+        steps = (
+            rng.standard_normal(unit.shape)
+            * radius
+            * 10 ** rng.uniform(*_STEP_EXPONENTS, (count, 1))
+        )
         moved = self._unwarp(self._warp(unit) + steps)
         if box.integers.any():  # Half of the steps that rounding would undo become steps of 1.
             is_short = box.integers & (np.abs(moved - unit) < 1 / box.width)
@@ -159,7 +157,7 @@ class GlobalProposer:
             value, gradient = self.acquisition.value_and_gradient(unit_step * scaled)
             return -value, -unit_step * gradient
 
-        options: Any = {"maxfun": _ITERATIONS + len(start) // 10}
+        options: Any = {"maxfun": _EVALUATIONS + len(start) // 10}
         scaled_bounds: Any = bounds / unit_step
         found = minimize(
             negated,
@@ -171,54 +169,21 @@ class GlobalProposer:
         )
         return unit_step * found.x
 
-    def _mean_minimum(self, start: Array, bounds: Any) -> Array:
-        """The minimum of the objective's posterior mean under those of the constraints, by SLSQP.
+    def _mean_minimum(self, start: Array, bounds: Array) -> Array:
+        """The minimum of the objective's posterior mean under those of the constraints.
 
         Along active constraints the acquisition function is a narrow ridge, which `_climb` alone
         would follow too slowly.
         """
-        from scipy.optimize import minimize
-
         gp = self.gp
         groups = [gp.objective, *gp.constraints, *([gp.failure] if gp.failure else [])]
-        columns = np.concatenate([group.columns if group.warp else [-1] for group in groups])
-        is_equality = np.isin(columns, gp.equalities)
-        is_inequality = ~is_equality & (columns != 0)
 
-        @functools.lru_cache(1)
-        def model(key: bytes) -> tuple[Array, Array]:
-            parts = [
-                each.process.mean_and_gradient(np.frombuffer(key) * each.scales) for each in groups
-            ]
+        def means(step: Array) -> tuple[Array, Array]:
+            warped = start + step
+            parts = [each.process.mean_and_gradient(warped * each.scales) for each in groups]
             gradients = [part[1] * each.scales for part, each in zip(parts, groups, strict=True)]
             return np.concatenate([part[0] for part in parts]), np.vstack(gradients)
 
-        # Each output is scaled by its slope, so that the first step is about one radius long.
-        factors = self.radius / (np.linalg.norm(model(start.tobytes())[1], axis=1) + 1e-12)
-        margins = np.zeros(len(columns))
-
-        def part(rows: Mask | int, sign: float) -> dict[str, Any]:
-            return {
-                "fun": lambda w: (sign * factors * (model(w.tobytes())[0] + margins))[rows],
-                "jac": lambda w: (sign * factors[:, None] * model(w.tobytes())[1])[rows],
-            }
-
-        kinds = {"eq": is_equality, "ineq": is_inequality}
-        limits: Any = [
-            {"type": kind, **part(rows, -1)} for kind, rows in kinds.items() if rows.any()
-        ]
-        # The second solve tightens each inequality by part of its deviation at the first solution.
-        for iterations in (_ITERATIONS, 3):
-            options: Any = {"maxiter": iterations, "ftol": 1e-10}
-            found = minimize(
-                x0=start,
-                **part(0, 1),
-                method="SLSQP",
-                bounds=bounds,
-                constraints=limits,
-                options=options,
-            )
-            start = np.clip(np.nan_to_num(found.x), *bounds.T)
-            stds = [Posterior(each.process, start[None] * each.scales).std[0] for each in groups]
-            margins[:] = _MARGIN_IN_STDS * np.concatenate(stds) * is_inequality
-        return start
+        low, high = bounds.T - start
+        radius = float(np.linalg.norm(np.maximum(-low, high)))  # The ball encloses the bounds.
+        return start + constrained_minimum(means, 0 * start, radius, np.eye(len(start)), low, high)

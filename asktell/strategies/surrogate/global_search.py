@@ -3,10 +3,12 @@
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.models.constraint_kinds import equality_pairs
 from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.classifier import min_success_score
 from asktell.models.gp.global_model import GlobalGP
 from asktell.models.gp.hyperparameters import Hyperparameters
+from asktell.models.samples import HUGE
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.results import Results, outputs_of
@@ -61,7 +63,8 @@ class GlobalSearch:
         training = global_training_set(results, self.box.variable_count)
         steps = min(steps, _FIRST_STEPS) if self.hyperparameters.kernels else _FIRST_STEPS
         gp = GlobalGP(training.x, outputs_of(training), self.hyperparameters, steps)
-        self.has_equalities = bool(len(gp.equalities))
+        constraints = np.clip(training.constraints[is_finite(training)], -HUGE, HUGE)
+        self.has_equalities = bool(len(equality_pairs(constraints)))
         return gp, training
 
     def propose(self, results: Results, count: int, pending: Array) -> Array:

@@ -74,12 +74,23 @@ def test_it_learns_where_evaluations_fail():
     assert np.mean((latent > 0) == (new[:, 0] + new[:, 1] > 1.1)) > 0.9
 
 
-def test_two_limits_that_meet_are_one_output():
+def test_the_acquisition_function_peaks_where_two_limits_meet():
     x = points(20, 3)
     h = x.sum(axis=1) - 1
-    gp, _ = fit(x, x[:, 0], x[:, 1] - 0.5, h - 1e-6, -h - 1e-6, steps=5)
-    assert gp.equalities.tolist() == [2]
-    assert sorted(column for group in gp.constraints for column in group.columns) == [1, 2]
+    gp, _ = fit(x, x[:, 0], h - 1e-6, -h - 1e-6, steps=5)
+    acquisition = ConstrainedLogEI(gp, np.inf, min_success_score=0.0)
+    line = np.linspace(0, 1, 31)[:, None] * np.ones(3)
+    values = acquisition.values(acquisition.posteriors(warp_inputs(line, gp.bends), x[:0]))
+    assert line[values.argmax()].sum() == pytest.approx(1)
+
+
+def test_very_short_length_scales_on_a_cluster_leave_it_finite():
+    x = 0.9 + 1e-10 * points(60, 2)
+    learnt = Hyperparameters(Box(np.zeros(2), np.ones(2)))
+    learnt.add_group("objective")
+    learnt.kernels["objective"].values[:] = -16, 4, 10, 10
+    gp = GlobalGP(x, points(60, 1, seed=1), learnt, 2)
+    assert np.isfinite(gp.predict(x)).all()
 
 
 @pytest.mark.parametrize("wild", [1e9, 1.7e308, -1.7e308])
