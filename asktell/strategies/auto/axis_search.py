@@ -101,6 +101,7 @@ class BrentStep:
         scores: Their `(k,)` scores.
         ends: The least and the greatest coordinate that may be evaluated.
         is_integer: Whether only whole numbers may be.
+        unusable: The coordinates that have no score of their own, such as those that failed.
         last_gain_at: The number of points that it had at its last gain.
     """
 
@@ -108,13 +109,14 @@ class BrentStep:
     scores: Array
     ends: tuple[float, float]
     is_integer: bool
+    unusable: list[float]
     last_gain_at: int
 
     def __init__(self, x: float, score: float, low: float, high: float, is_integer: bool) -> None:
         self.x, self.scores = np.array([x]), np.array([score])
         self.ends = (low + 0.5, high - 0.5) if is_integer else (low, high)
         self.is_integer = is_integer
-        self.last_gain_at = 0
+        self.unusable, self.last_gain_at = [], 0
 
     def propose(self) -> float | None:
         """The next coordinate: an end, a parabola's minimum or STEP's. None if none is left."""
@@ -127,7 +129,7 @@ class BrentStep:
         has_room = widths > (1 if self.is_integer else 0)
         if not has_room.any():
             return None
-        goal = scores.min() - self._min_gain()
+        goal = scores.min() - self.min_gain()
         if len(x) % _GLOBAL_EVERY and len(x) > 2:
             # Brent's step: the lowest parabola through three points that bracket a minimum.
             minimisers, minima = parabola_minimum(x, scores)
@@ -142,20 +144,26 @@ class BrentStep:
         point = self._rounded(x[interval] + widths[interval] / 2)
         return None if point in x else point
 
-    def record(self, x: float, score: float) -> None:
-        if score < self.scores.min() - self._min_gain():
+    def record(self, x: float, score: float | None) -> None:
+        """Add a point. Without a `score` it gets its worse neighbour's, or at an end the worst."""
+        index = int(self.x.searchsorted(x))
+        if score is None:
+            is_between = 0 < index < len(self.x)
+            score = float((self.scores[index - 1 : index + 1] if is_between else self.scores).max())
+            self.unusable.append(x)
+        if score < self.scores.min() - self.min_gain():
             self.last_gain_at = len(self.x)
-        index = self.x.searchsorted(x)
         self.x = np.concatenate([self.x[:index], [x], self.x[index:]])
         self.scores = np.concatenate([self.scores[:index], [score], self.scores[index:]])
 
-    def worse_neighbour_score(self, x: float) -> float:
-        """The worse score of the points on either side of `x`. At an end, the worst of all."""
-        index = int(self.x.searchsorted(x))
-        is_between = 0 < index < len(self.x)
-        return float((self.scores[index - 1 : index + 1] if is_between else self.scores).max())
+    def shift(self, x: float, score: float) -> None:
+        """Offset the scores so that the known `x` has `score`, and forget the unusable points."""
+        kept = ~np.isin(self.x, self.unusable) | (self.x == x)
+        self.scores = self.scores[kept] + (score - self.scores[self.x.searchsorted(x)])
+        self.x, self.unusable = self.x[kept], []
 
-    def _min_gain(self) -> float:
+    def min_gain(self) -> float:
+        """The least fall of the best score that counts as a gain."""
         ranked = np.sort(self.scores)
         return float(_MIN_GAIN * (ranked[len(ranked) // 2] - ranked[0]))
 
@@ -173,6 +181,8 @@ class AxisSearch(Strategy):
     Attributes:
         base: The `(n,)` point in which the lines meet.
         base_score: Its score.
+        best_x: The best `(n,)` point so far.
+        best_score: Its score.
         lines: The search along each continuous or integer axis.
         round: The number of batches so far.
         last_round: The round after which it ends.
@@ -183,6 +193,8 @@ class AxisSearch(Strategy):
 
     base: Array
     base_score: float
+    best_x: Array
+    best_score: float
     lines: dict[int, BrentStep]
     round: int
     last_round: int
@@ -195,6 +207,7 @@ class AxisSearch(Strategy):
         box = self.box
         self.base = box.rounded(base.x[0])
         self.base_score = float(base.scores[0])
+        self.best_x, self.best_score = self.base, self.base_score
         self.lines = {
             axis: BrentStep(
                 float(self.base[axis]),
@@ -234,9 +247,27 @@ class AxisSearch(Strategy):
             line, score = self.lines[axis], float(results.scores[row])
             # A failed or infeasible point, or a substitute from off the line, has no usable score.
             is_usable = abs(score) < FEASIBLE_LIMIT and results.x[row, axis] == x
-            line.record(x, score if is_usable else line.worse_neighbour_score(x))
-        if self.predicted_gain is None:
-            return
-        has_result = (results.x[-1] == self.combined).all() and results.values[-1] < np.inf
-        if has_result and not self.base_score - results.scores[-1] > 0.9 * self.predicted_gain:
-            self.last_round = 0
+            line.record(x, score if is_usable else None)
+            if is_usable and score < self.best_score:
+                self.best_x, self.best_score = self.base.copy(), score
+                self.best_x[axis] = x
+        if self.predicted_gain is not None and (results.x[-1] == self.combined).all():
+            score = float(results.scores[-1])
+            if score < np.inf and not self.base_score - score > 0.9 * self.predicted_gain:
+                self.last_round = 0
+            elif score < self.best_score:
+                self.best_x, self.best_score = self.combined, score
+        if self.round % _COMBINE_EVERY == 0:
+            self._move_base_if_blocked()
+
+    def _move_base_if_blocked(self) -> None:
+        """Let the lines meet in the best point, if some of their points have failed.
+
+        A failing region may hide a coordinate's minimum from one base and not from a better one.
+        On a separable objective the move only adds a constant to the scores of each line.
+        """
+        lines, gain = self.lines.values(), self.base_score - self.best_score
+        if any(line.unusable for line in lines) and any(gain > line.min_gain() for line in lines):
+            self.base, self.base_score = self.best_x, self.best_score
+            for axis, line in self.lines.items():
+                line.shift(self.base[axis], self.base_score)
