@@ -18,8 +18,8 @@ from asktell.strategies.streams import Batched, Interchangeable
 _CMA_GENERATIONS = 45  # CMA-ES needs about 45 sqrt(n) generations on a rugged function.
 # CMA-ES ranks by a quadratic model only within these limits. With a larger population or more
 # variables the model saves little for its time, and with more workers its batches are too narrow.
-_MAX_RANKED_POPULATION, _MAX_RANKED_WORKERS = 24, 3
-_MAX_RANKED_DIMENSION, _MAX_RANKED_DIMENSION_ON_SMALL_BUDGET = 20, 100
+# On a small budget the limit on the variables does not apply.
+_MAX_RANKED_POPULATION, _MAX_RANKED_WORKERS, _MAX_RANKED_DIMENSION = 24, 3, 20
 
 
 @attrs.frozen
@@ -97,9 +97,8 @@ def _first_descent(config: MemberConfig) -> FirstDescent:
     if config.covariance is not None and config.covariance.ndim == 2:
         # The inverse would be the Hessian. Its root guards against a shape learnt from ripples.
         hessian_shape = covariance_power(config.covariance, -0.5, 1e-12)
-    step = 0.05 if run.relies_on_surrogate else 0.2
     # Trying discrete neighbours gains quickest on a small budget. On a large one, populations do.
-    return FirstDescent(config.setup, run.best, step, run.is_small_budget, hessian_shape)
+    return FirstDescent(config.setup, run.best, 0.05, run.is_small_budget, hessian_shape)
 
 
 def _global_cma(config: MemberConfig) -> CMASearch:
@@ -117,14 +116,12 @@ def _cma(config: MemberConfig, size: int, sigma: float, power: float) -> CMASear
     Its population is the multiple of the number of workers that is nearest to `size`.
     """
     box, workers = config.setup.box, config.setup.workers
-    max_dimension = _MAX_RANKED_DIMENSION
-    if config.run.is_small_budget:
-        max_dimension = _MAX_RANKED_DIMENSION_ON_SMALL_BUDGET
-    is_small = box.dimension <= max_dimension and size <= _MAX_RANKED_POPULATION
+    is_worth_time = config.run.is_small_budget or box.dimension <= _MAX_RANKED_DIMENSION
+    is_small = size <= _MAX_RANKED_POPULATION and workers <= _MAX_RANKED_WORKERS
     search = CMAES(
         population=max(4, workers * max(1, round(size / workers))),
         sigma=sigma,
-        surrogate=is_small and workers <= _MAX_RANKED_WORKERS,
+        surrogate=is_small and is_worth_time,
         model_points=workers,
     ).search(config.setup)
     # A covariance learnt on discrete variables reflects their grid more than the objective.

@@ -1,16 +1,16 @@
 """Which member has the next turn, and for how many evaluations.
 
 A run opens with a local search down to a first minimum. On a budget under 300 evaluations a
-variable, multistart follows if that search worked, and then CMA-ES, which hands back to multistart
-only while local search leads. On a larger one, CMA-ES, DE and multistart each get a short first
-turn, called a trial, and the best of them gets most of the rest.
+variable, multistart follows, and then CMA-ES, which hands back to multistart only while local
+search leads. On a larger one, CMA-ES, DE and multistart each get a short first turn, called a
+trial, and the best of them gets most of the rest.
 
 For example, two runs on a rotated Rastrigin function of 5 variables began turns at these counts:
 
-    Budget 500:   0 SURROGATE, 100 AXIS_SEARCH (not separable), 103 FIRST_DESCENT, 179 MULTISTART.
-    Budget 5000:  The same opening. Trials: 201 CMA_ES, 573 DE, 973 MULTISTART. The winner:
-                  1175 CMA_ES. Refining its best point: 4065 LOCAL_DESCENT, 4137 LOCAL_CMA_ES.
-                  The remainder: 4203 CMA_ES, 4601 MULTISTART.
+    Budget 500:   0 SURROGATE, 100 AXIS_SEARCH (not separable), 103 FIRST_DESCENT, 164 MULTISTART.
+    Budget 5000:  The same opening. Trials: 166 CMA_ES, 608 DE, 910 MULTISTART. The winner:
+                  1213 CMA_ES. Refining its best point: 3919 LOCAL_DESCENT, 3976 LOCAL_CMA_ES,
+                  4056 LOCAL_DESCENT. The remainder: 4113 CMA_ES, 4531 MULTISTART.
 
 The constants were set by trial, on other problem instances than those on which the docs report.
 """
@@ -21,25 +21,22 @@ import attrs
 
 from asktell.models.linear_algebra import MAX_DENSE_DIMENSION
 from asktell.state import state
-from asktell.strategies.auto.statistics import GLOBAL_MEMBERS, Member, RunStatistics
+from asktell.strategies.auto.statistics import FINAL_FRACTION, GLOBAL_MEMBERS, Member, RunStatistics
 from asktell.strategies.protocol import Budget
 
-# A trial gets this fraction of the budget, or of 1500 evaluations a variable if that is less.
-_TRIAL_FRACTIONS = {Member.CMA_ES: 0.11, Member.DE: 0.08, Member.MULTISTART: 0.04}
-_MAX_TRIAL_BASE = 1500
-# With constraints, multistart's trial is longer, because only descents use their values.
-_CONSTRAINED_TRIAL_FRACTION = 0.3
-# A long turn gets this fraction of the budget that is left.
-_LONG_TURN_FRACTIONS = {Member.CMA_ES: 0.9, Member.DE: 0.88, Member.MULTISTART: 0.7}
+# A trial gets this fraction of the budget, or of 1500 evaluations a variable if that is less. That
+# of CMA-ES is longer, because its next turn starts from the covariance that it has learnt. With
+# 0.08 for all, five rugged BBOB functions of 10 variables lost 0.13.
+_TRIAL_FRACTION, _CMA_TRIAL_FRACTION, _MAX_TRIAL_BASE = 0.06, 0.13, 1500
+_RESERVE_FRACTION = 0.02  # A population leaves this fraction of the budget for a last descent.
+_LOCAL_CMA_LENGTH = 200  # The evaluations for each variable in a turn of `LOCAL_CMA_ES`.
 _MAX_DESCENT_WORKERS = 2  # With more workers, a descent's line searches leave most of them idle.
 
 # The rest are relative budgets: evaluations for each variable, or each worker if those are more.
 _SURROGATE_OPENING = 20  # After this many, a descent gains as fast and takes far less time.
 _SHORT_OPENING = 8  # The opening is this long if descents must do the converging.
 _MIN_FOR_DESCENT = 50  # On a smaller whole budget, a surrogate that can converge does better.
-_MIN_FOR_AXIS_SEARCH, _MIN_FOR_CMA_ES = 25, 20  # These members need at least so much to be left.
-_MAX_FOR_SURROGATE_ALONE = 90  # On a larger whole budget, the surrogate leaves some for CMA-ES.
-_SURROGATE_TURN = 30  # Its turns before that of CMA-ES are then this long.
+_MIN_LEFT = 20  # The axis search and CMA-ES need at least so much to be left.
 
 
 @state("turn")
@@ -125,18 +122,18 @@ def _surrogate_replaces_descent(run: RunStatistics) -> bool:
 
 
 def _small_budget_member(run: RunStatistics) -> Member:
-    """Choose without trials: multistart comes first if local search has worked, else CMA-ES."""
+    """Choose without trials: multistart comes first, or CMA-ES if there are many workers."""
     turns, last, left = run.turns, run.last, run.relative_budget_left
     if run.has_equalities:  # The other members would hardly ever find a feasible point.
         return Member.MULTISTART
-    if not turns[Member.AXIS_SEARCH] and left >= _MIN_FOR_AXIS_SEARCH:
+    if not turns[Member.AXIS_SEARCH] and left >= _MIN_LEFT:
         return Member.AXIS_SEARCH
     if run.best_is_unrefined and last not in (Member.SURROGATE, Member.LOCAL_DESCENT):
         return Member.SURROGATE if run.relies_on_surrogate else Member.LOCAL_DESCENT
-    if run.relies_on_surrogate and left < _MIN_FOR_CMA_ES:
+    if run.relies_on_surrogate and left < _MIN_LEFT:
         return Member.MULTISTART
     is_first_choice = not (turns[Member.MULTISTART] or turns[Member.CMA_ES])
-    if is_first_choice and run.local_search_worked and run.workers <= _MAX_DESCENT_WORKERS:
+    if is_first_choice and run.workers <= _MAX_DESCENT_WORKERS:
         return Member.MULTISTART
     return Member.MULTISTART if run.local_search_leads and last is Member.CMA_ES else Member.CMA_ES
 
@@ -170,13 +167,10 @@ def _large_budget_member(run: RunStatistics) -> Member:
 
 
 def _trial_winner(run: RunStatistics) -> Member:
-    if run.local_search_leads:
+    # Multistart only draws discrete variables at random, so it would seldom get further with them.
+    if run.local_search_leads and run.box.continuous.all():
         return Member.MULTISTART
-    # DE starts more slowly than CMA-ES, so it wins a near tie: if it trails by at most 0.2% of the
-    # gain of CMA-ES since the start, and by at most 30 times the lead of CMA-ES over multistart.
-    cma, de, multistart = map(run.best_score_of, GLOBAL_MEMBERS)
-    tie = min(0.002 * (run.initial_score - cma), 30 * (multistart - cma))
-    return Member.CMA_ES if de - cma > max(0, tie) else Member.DE
+    return min((Member.DE, Member.CMA_ES), key=run.best_score_of)
 
 
 def _turn_length(run: RunStatistics, member: Member) -> int:
@@ -184,42 +178,34 @@ def _turn_length(run: RunStatistics, member: Member) -> int:
     if member is Member.RANDOM:
         if run.has_x0 and not budget.spent:  # The user's `x0` takes the place of random points.
             return 1
-        return max(run.workers, min(3 * n, 30, budget.total // 8))
-    if member is Member.SURROGATE:
-        if not (turns[Member.AXIS_SEARCH] or _surrogate_replaces_descent(run)):
-            return _SURROGATE_OPENING * run.budget_unit
-        if run.relative_budget > _MAX_FOR_SURROGATE_ALONE and not turns[Member.CMA_ES]:
-            return _SURROGATE_TURN * run.budget_unit
+        return max(run.workers, min(30, budget.total // 8))
+    is_opening = not (turns[Member.AXIS_SEARCH] or _surrogate_replaces_descent(run))
+    if member is Member.SURROGATE and is_opening:
+        return _SURROGATE_OPENING * run.budget_unit
     if member is Member.LOCAL_CMA_ES:
-        return n * (250 if n <= 20 else 100)
-    cma_is_to_come = not turns[Member.CMA_ES] and run.relative_budget_left >= _MIN_FOR_CMA_ES
-    if member is Member.MULTISTART and cma_is_to_come and not run.has_equalities:
-        return int(_LONG_TURN_FRACTIONS[member] * budget.left)
+        return _LOCAL_CMA_LENGTH * n
+    long_turn = int((1 - FINAL_FRACTION) * budget.left)
+    cma_is_to_come = not turns[Member.CMA_ES] and run.relative_budget_left >= _MIN_LEFT
+    if member is Member.MULTISTART and cma_is_to_come:
+        return long_turn
     if member not in GLOBAL_MEMBERS or run.is_small_budget or run.is_nearly_spent:
         return budget.left
     if not turns[member]:
-        fraction = _TRIAL_FRACTIONS[member]
-        if member is Member.MULTISTART and run.best is not None and run.best.constraints.size:
-            fraction = _CONSTRAINED_TRIAL_FRACTION
+        fraction = _CMA_TRIAL_FRACTION if member is Member.CMA_ES else _TRIAL_FRACTION
         return int(fraction * min(budget.total, _MAX_TRIAL_BASE * n))
-    if run.is_early:
-        return budget.spent // 2
-    return int(_LONG_TURN_FRACTIONS[member] * budget.left)
+    return budget.spent // 2 if run.is_early else long_turn
 
 
 def _extended_length(run: RunStatistics, member: Member, length: int) -> int:
     """The most evaluations that a turn of `length` may take if its member keeps gaining."""
-    n, limit = run.box.dimension, run.budget.left
     if member in (Member.SURROGATE, Member.RANDOM):
         return length
-    if member in (Member.CMA_ES, Member.DE, Member.LOCAL_CMA_ES):
-        # A population leaves enough for a last descent, which discrete variables make longer.
-        reserve = min(20 * n, run.budget.total // 20) * (1 if run.box.continuous.all() else 4)
-        if limit > 2 * reserve:
-            limit -= reserve
+    limit, reserve = run.budget.left, int(_RESERVE_FRACTION * run.budget.total)
+    if member in (Member.CMA_ES, Member.DE, Member.LOCAL_CMA_ES) and limit > 2 * reserve:
+        limit -= reserve
     is_trial = not (run.turns[member] or run.is_small_budget)
     if member is Member.DE or (member is Member.CMA_ES and is_trial):
-        return min(limit, length * 6 // 5)
+        return min(limit, length)
     if member is Member.LOCAL_CMA_ES:  # On a kink it could make tiny gains for ever.
-        return min(limit, 400 * n)
+        return min(limit, 2 * length)
     return limit

@@ -9,7 +9,7 @@ import numpy as np
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.protocol import Budget
-from asktell.strategies.results import FEASIBLE_LIMIT, Results, score_of
+from asktell.strategies.results import Results, score_of
 from asktell.strategies.surrogate.training import (
     MAX_CONVERGING_DIMENSION,
     MAX_GLOBAL_DIMENSION,
@@ -18,7 +18,9 @@ from asktell.strategies.surrogate.training import (
 
 _SMALL_BUDGET = 300  # On a smaller `relative_budget` DE cannot get far, and there are no trials.
 _MIN_FOR_TAKEOVER = 15  # On a smaller `relative_budget`, descents never replace the surrogate.
-_FINAL_FRACTION = 0.15  # This last fraction of the budget is too little for a new global search.
+#: This last fraction of the budget is too little for a new global search. A long turn leaves the
+#: same fraction of what is left.
+FINAL_FRACTION = 0.1
 _SAME_POINT = 1e-3  # Points within this fraction of every range are at the same minimum.
 
 
@@ -68,10 +70,7 @@ class RunStatistics:
         told: The number of results so far.
         best: The best successful result.
         worst_score: The worst score of a successful result.
-        initial_score: The best score among about the first 3 n results, or the first feasible one.
         refined_score: The best score at the end of the last turn that converged locally.
-        score_before_turn: The best score at the start of the current turn.
-        local_search_worked: Whether the opening local search gained, and ended by its own rule.
         best_after_local_cma: The best result at the end of the last turn of `LOCAL_CMA_ES`.
         last: The member that had the last completed turn.
         turns: How many turns each member has begun.
@@ -86,18 +85,13 @@ class RunStatistics:
     told: int = 0
     best: Results | None = None
     worst_score: float = -math.inf
-    initial_score: float = math.inf
     refined_score: float = math.inf
-    score_before_turn: float = math.inf
-    local_search_worked: bool = False
     best_after_local_cma: Results | None = None
     last: Member | None = None
     turns: dict[Member, int] = attrs.Factory(lambda: dict.fromkeys(Member, 0))
     best_by_member: dict[Member, Results] = attrs.Factory(dict)
 
     def add(self, results: Results) -> None:
-        if self.told < 3 * self.box.dimension or self.initial_score > FEASIBLE_LIMIT:
-            self.initial_score = min(self.initial_score, float(results.scores.min()))
         self.told += len(results)
         if (successes := results.scores[results.scores < np.inf]).size:
             self.best = results.best(self.best)
@@ -135,13 +129,11 @@ class RunStatistics:
             is_refined = member is Member.LOCAL_DESCENT
         if is_refined:
             self.refined_score = self.best_score
-        if member in (Member.SURROGATE, Member.FIRST_DESCENT) and not self.turns[Member.CMA_ES]:
-            self.local_search_worked = ended_itself and self.best_score < self.score_before_turn
         if member is Member.LOCAL_CMA_ES:
             self.best_after_local_cma = self.best
         if member is Member.AXIS_SEARCH and member in self.best_by_member:
             self.credit(Member.MULTISTART, self.best_by_member[member])
-        self.last, self.score_before_turn = member, self.best_score
+        self.last = member
 
     @property
     def has_surrogate(self) -> bool:
@@ -180,7 +172,7 @@ class RunStatistics:
 
     @property
     def is_nearly_spent(self) -> bool:
-        return self.budget.left < _FINAL_FRACTION * self.budget.total
+        return self.budget.left < FINAL_FRACTION * self.budget.total
 
     @property
     def is_early(self) -> bool:

@@ -17,7 +17,6 @@ _ERROR_WEIGHT = 3.0  # Errors are a less noisy sign than gains. Weights of 3 and
 _MAX_LOG_RATIO = 2.0  # One lucky prediction counts for no more than this.
 _MIN_SHARE, _MAX_SHARE = 0.03, 0.85  # Each kind keeps a share, so that it can recover.
 _SMOOTHING = 0.2  # The weight of the latest result in each moving average.
-_DECAY = 0.97  # Each result of one kind multiplies the other kind's average gain by this.
 _MIN_GAIN = 0.02  # This is added to both average gains, so that two tiny ones count as equal.
 
 
@@ -72,7 +71,6 @@ class Allocation:
         """Credit one `result` with its gain over the `best` before it."""
         gain = self._gain(result, best) if result.scores[0] < best.scores[0] else 0.0
         self.gains[is_global] += _SMOOTHING * (gain - self.gains[is_global])
-        self.gains[not is_global] *= _DECAY
 
     def _gain(self, result: Results, best: Results) -> float:
         if best.violations[0] > 0:  # Halving the violation is a full gain.

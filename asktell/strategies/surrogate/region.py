@@ -26,7 +26,9 @@ _SHRINK = 0.8  # A poor result multiplies the radius by this.
 _EXPAND = 1.15  # Any other multiplies it by this, which balances two poor results in five.
 _MIN_SHRINKAGE = 0.1  # The product of those factors stays between this and 1.
 _MINIMUM_EVERY = 3  # Every third proposal makes its batch begin with the models' minima.
-_STALL_WINDOW = 10  # Abandon a region that gains nothing in 10 (n + 1) evaluations.
+# Abandon a region that gains nothing in 10 (n + 1) evaluations. With 4 it often stopped several
+# digits short of a smooth minimum.
+_STALL_WINDOW = 10
 # Abandon a region that closes under 3% of its gap to the best value in 4 (n + 1) evaluations.
 _SLOW_WINDOW, _MIN_GAP_CLOSED = 4, 0.03
 

@@ -256,7 +256,7 @@ class SurrogateSearch(Streaming):
             inverse_metric = np.linalg.inv(region.metric)
             self.covariance = inverse_metric.T @ inverse_metric
         # A comparison costs a fit, so it is made less often while the global model is far behind.
-        is_compared = self.rng.random() < 0.2 + 2 * self.allocation.global_share
+        is_compared = self.rng.random() < math.sqrt(self.allocation.global_share)
         if not (local_gp and len(points) and is_compared and self._can_model_globally):
             return [Proposal(unit, region) for unit in points]
         known = self.archive.results

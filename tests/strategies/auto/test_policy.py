@@ -12,9 +12,10 @@ from asktell.strategies.results import Results
 OPENING = [Member.SURROGATE, Member.AXIS_SEARCH, Member.FIRST_DESCENT]
 
 
-def play(scores, *, n=10, budget=10_000, workers=1, restart=True):
+def play(scores, *, n=10, budget=10_000, workers=1, restart=True, integers=False):
     """The turns taken when each member finds its score, at a place of its own."""
-    run = RunStatistics(Box(np.zeros(n), np.ones(n)), Budget(budget), workers=workers)
+    box = Box(np.zeros(n), np.ones(n), np.full(n, integers))
+    run = RunStatistics(box, Budget(budget), workers=workers)
     turns = []
     while run.budget.left > 0 and (turn := next_turn(run, restart)):
         member, score = turn.member, scores.get(turn.member, 100.0)
@@ -78,8 +79,11 @@ def test_a_turn_is_extended_while_the_member_gains():
     assert turn.is_over(2)
 
 
-def test_the_initial_score_is_the_first_feasible_one():
-    run = RunStatistics(Box(np.zeros(1), np.ones(1)), Budget(100))
-    for value, constraint in [(1.0, 1.0)] * 4 + [(7.0, -1.0), (2.0, -1.0)]:
-        run.add(Results.of(np.zeros((1, 1)), np.array([value]), np.array([[constraint]])))
-    assert run.initial_score == 7
+def test_with_integers_a_population_goes_on_from_a_minimum_that_no_trial_has_beaten():
+    def longest(integers):
+        turns = play({Member.SURROGATE: 50.0, Member.FIRST_DESCENT: 40.0}, integers=integers)
+        contest = [turn for turn in turns if turn.member in GLOBAL_MEMBERS]
+        return max(contest, key=lambda turn: turn.budget.total).member
+
+    assert longest(integers=False) is Member.MULTISTART
+    assert longest(integers=True) in (Member.CMA_ES, Member.DE)
