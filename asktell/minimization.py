@@ -171,8 +171,13 @@ def minimize(
         if store is not None:
             _keep_in(store, engine, objective, revise)
 
+        measured_count = 0
+
         def tell(job: Job, evaluated: Evaluated) -> None:
+            nonlocal measured_count
             tell_unless_told(optimizer, job, evaluated)
+            if store is not None and evaluated.measured and not measured_count:
+                _note_count(engine, measured_count := evaluated.measured)
             if evaluated.cause is not None:
                 causes.count(evaluated.cause)
 
@@ -216,10 +221,10 @@ def minimize(
 
 def _keep_in(path: FilePath, engine: Engine, objective: Objective, revise: bool) -> None:
     """Begin or resume the stored run, which stops if its variables are revised elsewhere."""
-    from asktell.storage.problem import MEASURED_LIMITS  # only stored runs load SQLite
+    from asktell.storage.problem import notes_on_measured  # only stored runs need it
 
-    limits = [[each.lower.tolist(), each.upper.tolist()] for each in objective.constraints]
-    engine.keep_in(path, {MEASURED_LIMITS: limits}, revise=revise, measured=objective.constraints)
+    measured = objective.constraints
+    engine.keep_in(path, notes_on_measured(measured), revise=revise, measured=measured)
 
     def check_variables() -> None:
         if not objective.space.reads_like(engine.run.space):
@@ -230,3 +235,12 @@ def _keep_in(path: FilePath, engine: Engine, objective: Objective, revise: bool)
 
     assert engine.store is not None
     engine.store.before_asking = check_variables
+
+
+def _note_count(engine: Engine, count: int) -> None:
+    """Keep how many values the constraints on x give, so that a revision can replace them."""
+    from asktell.storage.problem import MEASURED_COUNT
+
+    assert engine.store is not None
+    with engine.transaction():
+        engine.store.put_note(MEASURED_COUNT, count)

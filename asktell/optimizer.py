@@ -10,6 +10,7 @@ import attrs
 from asktell.checks import boolean, whole_number
 from asktell.core.answers import Answers
 from asktell.core.candidates import Batch, Candidate
+from asktell.core.changes import former_objectives
 from asktell.core.edits.corrections import Correction, corrected, discarded
 from asktell.core.edits.revision import Revision, carried_over
 from asktell.core.history import Evaluation, History
@@ -32,7 +33,7 @@ from asktell.core.reading.points import (
     with_known_constraints,
     x_of,
 )
-from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.reader import AnswerReader, row_order
 from asktell.core.reading.remarks import read_notes
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
@@ -259,7 +260,12 @@ class Optimizer:
             answers = reader.read_all(what, len(ids), value, constraints, outputs, note)
         else:
             answers = Answers.of([reader.read(value, constraints, outputs, note)])
-        actual = None if x is None else read_actual_points(run, ids.tolist(), x)
+        actual = None
+        if x is not None:
+            order = (
+                row_order(what, (value, constraints, outputs, note, x)) if len(ids) > 1 else None
+            )
+            actual = read_actual_points(run, ids.tolist(), x, order)
         if actual is not None or run.constraints or run.outside:
             points = [x_of(run, id) for id in ids.tolist()] if actual is None else list(actual)
             answers = at_points(run.problem, points, answers, run.record.m)
@@ -421,7 +427,11 @@ class Optimizer:
             resolve(old.method if method is None else method, options),
             constraints=known,
         )
-        self._engine.revise(Revision(problem=problem, earlier=earlier or {}))
+        self._engine.revise(
+            Revision(
+                problem=problem, earlier=earlier or {}, replaces_constraints=constraints is not None
+            )
+        )
 
     @changes
     def extend(self, k: int) -> None:
@@ -523,4 +533,6 @@ def _reader(run: Run) -> AnswerReader:
     record = run.record
     # The record's count includes the known constraints, so it is checked once they are added.
     told_constraints = None if run.constraints else record.m
-    return AnswerReader(record.settings, told_constraints, record.width, record.log.labels)
+    log = record.log
+    former = former_objectives(log.changes, record.settings.names) if log.changes else None
+    return AnswerReader(record.settings, told_constraints, record.width, log.labels, former)

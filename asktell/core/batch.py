@@ -60,6 +60,10 @@ class OpenBatch:
         """The cache's key for each row."""
         return keys_of(self.x)
 
+    def unanswered_rows(self) -> list[int]:
+        is_missing = np.isnan(self.values).tolist()
+        return [row for row in self.new_rows if is_missing[row]]
+
     def skip_known(self, cache: PointCache, *, wait_for_pending: bool) -> None:
         """Leave out of the new rows every point that the cache has, and every repeat.
 

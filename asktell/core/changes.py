@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import attrs
 
+from asktell.core.history import value_names
+
 
 @attrs.frozen(kw_only=True)
 class Change:
@@ -31,3 +33,10 @@ class Change:
 
 def discarded_ids(changes: list[Change]) -> list[int]:
     return [each.id for each in changes if each.kind == "discard" and each.id is not None]
+
+
+def former_objectives(changes: list[Change], names: tuple[str, ...]) -> list[str] | None:
+    """The objectives that the run began with, or None if they are those with these `names`."""
+    first = next((each.before["objectives"] for each in changes if each.kind == "revise"), names)
+    former = value_names(first) if isinstance(first, int) else list(first)
+    return former if names and former != list(names) else None

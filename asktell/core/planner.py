@@ -103,6 +103,11 @@ class Planner:
             return not self.out
         return batch.is_answered or (bool(self.inbox) and self._is_overdue(batch))
 
+    @property
+    def batches_after_plan(self) -> int:
+        """What `batches` will be after `plan`."""
+        return self.batches + (self.plan_is_due and self._counts_as_batch(self.batch))
+
     def empty_batch(self) -> OpenBatch:
         nothing = self.search.strategy.nothing()
         return OpenBatch(nothing, self.cache.decode(nothing))
@@ -177,13 +182,19 @@ class Planner:
         planned = [key for batch in (self.batch, self.paused) if batch for key in batch.keys]
         return planned + [batch.keys[row] for batch, row in self.out.values()]
 
+    def unanswered_keys(self) -> list[bytes]:
+        """Those of the `planned_keys` that have no result. The others need not be in the space."""
+        batches = filter(None, (self.batch, self.paused))
+        planned = [batch.keys[row] for batch in batches for row in batch.unanswered_rows()]
+        return planned + [batch.keys[row] for batch, row in self.out.values()]
+
     def reserve(self) -> None:
         """Mark the detached points in the cache, so that the search's repeats do not go out.
 
         In a finite space the planned ones are marked too, since they count toward exhausting it.
         """
         if self.record.space.size < math.inf:
-            self.cache.reserve(self.planned_keys())
+            self.cache.reserve(self.unanswered_keys())
         else:
             detached = (each for each in self.out.values() if each[0] is not self.batch)
             self.cache.reserve(batch.keys[row] for batch, row in detached)
@@ -237,8 +248,7 @@ class Planner:
         batch, self.batch = self.batch, None
         if batch is None:
             return
-        if batch.missing < len(batch.new_rows):
-            self.batches += 1
+        self.batches += self._counts_as_batch(batch)
         if batch.held:
             self.paused = batch
             return
@@ -248,6 +258,10 @@ class Planner:
             if batch.missing and not self.search.streams:
                 replace_stragglers(batch, self.inbox)
             self.search.tell(batch)
+
+    @staticmethod
+    def _counts_as_batch(batch: OpenBatch | None) -> bool:
+        return batch is not None and batch.missing < len(batch.new_rows)
 
     def _from_search(self, count: int | None) -> OpenBatch:
         """Give the search the results that it has not seen, and take its next batch."""

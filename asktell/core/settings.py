@@ -58,7 +58,7 @@ class Settings:
             # Each objective that stays keeps its direction, and a new one is minimised.
             old, new = self.names or value_names(self.objectives), _names(arguments["objectives"])
             maximized = [name for name, sign in zip(old, self.signs, strict=True) if sign < 0]
-            flags = [sign < 0 for sign in self.signs]
+            flags = [sign < 0 for sign in self.signs] if self.objectives > 1 else True
             arguments["maximize"] = [name for name in new if name in maximized] if new else flags
         return Settings.read(**arguments)
 

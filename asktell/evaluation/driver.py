@@ -128,7 +128,7 @@ def _next_job(optimizer: Optimizer, batched: bool) -> Job | None:
 
 def tell_unless_told(optimizer: Optimizer, job: Job, evaluated: Evaluated) -> None:
     """Tell a result, except for points that another process on the same store has told already."""
-    value, constraints, cause = evaluated
+    value, constraints, cause, _ = evaluated
     engine = engine_of(optimizer)
     if engine.store is None:
         optimizer.tell(job, value, constraints=constraints, note=cause)

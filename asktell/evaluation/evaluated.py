@@ -10,6 +10,7 @@ class Evaluated(NamedTuple):
     value: Any
     constraints: Any = None
     cause: Any = None  # the reason for a failure as text, if it is known
+    measured: int | None = None  # how many of the constraint values are those of constraints on x
 
 
 class RaisedByObjective(Exception):

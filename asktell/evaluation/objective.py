@@ -12,7 +12,7 @@ from asktell.arrays import Array
 from asktell.core.reading.names import LabelledValues, by_name, labelled_constraints, read_numbers
 from asktell.core.reading.reader import AnswerReader, constraint_rows, row_order
 from asktell.core.reading.values import listed
-from asktell.core.settings import RESIDUALS, Settings
+from asktell.core.settings import Settings
 from asktell.evaluation.evaluated import Evaluated, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
@@ -51,7 +51,8 @@ class Objective:
             return Evaluated(array)
         values = self._reader.value_rows(rows, len(x), values, order)
         each = map(self._evaluated, x, values, constraint_rows(constraints, len(x), order))
-        return Evaluated(*map(list, zip(*each, strict=True)))
+        values, constraints, causes, measured = map(list, zip(*each, strict=True))
+        return Evaluated(values, constraints, causes, next(filter(None, measured), None))
 
     @functools.cached_property
     def _reader(self) -> AnswerReader:
@@ -60,8 +61,7 @@ class Objective:
     def _evaluated(self, x: Array, value: Any, own: Any) -> Evaluated:
         """What `fun` gave for `x`, as plain numbers that keep their names, with all constraints."""
         is_fit, note = self.settings.residuals, None
-        entries = by_name(value) if self._reader.takes_names else None
-        if entries is not None and (RESIDUALS in entries or not is_fit):
+        if self._reader.takes_names(value) and (entries := by_name(value)) is not None:
             value = read_numbers(entries, residuals=is_fit)
         else:
             answer = AnswerReader(self.settings).read_value(value)
@@ -70,7 +70,8 @@ class Objective:
             return Evaluated(value, None, note)
         told = labelled_constraints(own)
         numbers, cause = self._constraints_at(x, told.numbers)
-        return Evaluated(value, LabelledValues(told.labels, numbers), cause or note)
+        measured = None if np.isnan(numbers).any() else len(numbers) - len(told.numbers)
+        return Evaluated(value, LabelledValues(told.labels, numbers), cause or note, measured)
 
     def _split(self, returned: Any) -> tuple[Any, Any]:
         """The value and the constraints, which are None unless `fun` returned both as a pair."""

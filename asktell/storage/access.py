@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from asktell.arrays import Array
+from asktell.core.edits.constraint_values import agree_with_record
 from asktell.core.edits.revision import Revision
 from asktell.core.run import Run
 from asktell.errors import expected
@@ -16,11 +17,11 @@ from asktell.storage import database
 from asktell.storage.differences import Difference, another_problem, differences
 from asktell.storage.problem import (
     MEASURED_LIMITS,
+    MEASURED_MATRICES,
     Description,
     completed,
     describe,
     outline_of,
-    outlined_constraints,
     seed_of,
 )
 from asktell.storage.revisions import described_revision
@@ -55,8 +56,7 @@ def begin_or_resume(
     store.create(given)
     if revise:
         with store.session_of_another_problem():
-            if differences(stored := store.description(), given):
-                _revise(store, stored, given)
+            _revise(store, given)
     store.load(given)
     if m is not None and run.record.m not in (None, m):
         found = [Difference("the number of constraint values", str(run.record.m), str(m))]
@@ -65,17 +65,28 @@ def begin_or_resume(
     return store
 
 
-def _revise(store: Store, stored: Description, given: Description) -> None:
-    """Revise the file's run to the problem of the store's own, which has not begun."""
-    old = outline_of(stored, Auto())  # which takes any problem, and needs none of the user's code
-    revision = Revision(problem=store.run.problem, measured=store.measured)
-    was, now = (each["notes"].get(MEASURED_LIMITS) for each in (stored, given))
-    if now is not None and (was != now or old.constraints):
-        were = outlined_constraints([{"lb": lb, "ub": ub} for lb, ub in was or ()], old.space)
-        revision = attrs.evolve(revision, were_measured=were)
+def _revise(store: Store, given: Description) -> None:
+    """Revise the file's run to the `given` problem of the store's own run, if the two differ."""
+    stored, problem = store.description(), store.run.problem
+    found, constraints = differences(stored, given), [*store.measured, *problem.constraints]
+    if not (found or constraints):
+        return
+    # This method takes any problem, and needs none of the user's code.
+    facts, history = store.facts(outline_of(stored, Auto()))
+    # A file cannot show that a function has changed, except by the values that it has recorded.
+    are_new = any(
+        each.what in ("constraints", MEASURED_LIMITS, MEASURED_MATRICES) for each in found
+    )
+    if constraints and not are_new:
+        are_new = not facts.problem.space.reads_like(problem.space) or not agree_with_record(
+            constraints, history[problem.space.allows(history.x)]
+        )
+    if not (found or are_new):
+        return
+    revision = Revision(problem=problem, replaces_constraints=are_new, measured=store.measured)
     seed = stored["seed"] if given["seed"] is None else given["seed"]
     further = {"notes": stored["notes"] | given["notes"], "seed": seed}
-    store.apply(*described_revision(*store.facts(old), revision, stored, further))
+    store.apply(*described_revision(facts, history, revision, stored, further))
 
 
 def reopen(path: object, run: Run) -> Store:

@@ -26,16 +26,18 @@ from asktell.strategies.method import Method
 from asktell.strategies.registry import METHODS, Custom, MethodLike, resolve
 
 #: A problem as JSON values. In a file it also has the "seed", the "workers", the "notes",
-#: and after a revision the key "revised".
+#: how many "replacements" its constraints have had, and after a revision the key "revised".
 Description: TypeAlias = dict[str, Any]
 
-#: The note in which `minimize` keeps the limits of the constraints that it evaluates itself.
+#: The notes of `minimize` on the constraints that it evaluates itself, and tells with each result.
 MEASURED_LIMITS = "the list of constraint limits"
+MEASURED_MATRICES = "the list of constraint matrices"
+MEASURED_COUNT = "the number of their values"
 _STUDY_NOTE = "the list of constraints"  # every run that a study has begun has this note
 
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
 _SETTINGS = Settings().arguments
-_DEFAULTS = {**_SETTINGS, "constraints": [], "dropped": []}
+_DEFAULTS = {**_SETTINGS, "constraints": [], "dropped": [], "replacements": 0}
 _KEYS = {"names", "variables", "method", "x0", "seed", "notes", "workers", "revised", *_DEFAULTS}
 # Marks an option that JSON cannot hold, and that must therefore be passed again.
 _OPAQUE = "python type"
@@ -53,6 +55,14 @@ def describe(problem: Problem) -> Description:
         "constraints": [_describe_constraint(each) for each in problem.constraints],
         **settings.arguments,
         "limits": limits,
+    }
+
+
+def notes_on_measured(measured: Sequence[Constraint]) -> dict[str, Any]:
+    described = [_describe_constraint(each) for each in measured]
+    return {
+        MEASURED_LIMITS: [[each["lb"], each["ub"]] for each in described],
+        MEASURED_MATRICES: [each.get("A") for each in described],
     }
 
 
@@ -142,13 +152,22 @@ def outlined_constraints(
 
 
 def revised_problem(
-    description: Description, known: Problem, measured: Sequence[Constraint]
+    description: Description, known: Problem, measured: Sequence[Constraint], replacements: int
 ) -> Problem:
     """The problem of a revised run, with the user's code from the problem that is `known` here.
+
+    Args:
+        replacements: How often the constraints had been replaced when that code was given.
 
     Raises:
         ValueError: If it needs other code than that.
     """
+    has_functions = not all("A" in each for each in description["constraints"])
+    if description["replacements"] != replacements and (has_functions or measured):
+        raise ValueError(
+            "the run's constraints have been revised elsewhere: open it again, and pass them as "
+            "constraints="
+        )
     if is_of_study(description) and not known.settings.required:
         description = without_names(description)
     own, method = describe(known), known.method
@@ -158,11 +177,6 @@ def revised_problem(
     constraints = list(outline.constraints)
     for index, stored in enumerate(description["constraints"]):
         if "A" not in stored:
-            if own["constraints"][index : index + 1] != [stored]:
-                raise ValueError(
-                    "the run's constraints have been revised elsewhere, and are functions: "
-                    "open it again, and pass them as constraints="
-                )
             constraints[index] = known.constraints[index]
     space = outline.space
     labels = known.space.labels if len(known.space.variables) == len(space.variables) else None

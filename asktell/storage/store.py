@@ -66,6 +66,7 @@ class Store:
         self._snapshots = Snapshots(run)
         # The problems that this process has had, by the random token that a revision gives each.
         self._problems: dict[int | None, Problem] = {None: run.problem}
+        self._replacements = 0  # of the file's constraints, when this process last gave its own
         self._tables: Tables  # of the session that is open
         self._in_session = False
         self._revision = _UNKNOWN  # the one that `run` is at
@@ -100,14 +101,21 @@ class Store:
         with database.transaction(self.path, write=False) as connection:
             database.check_pages(connection)
             self._tables = Tables(connection)
-            if found := differences(self.description(), description):
+            if found := differences(stored := self.description(), description):
                 raise another_problem(self.path, found, can_revise=True)
+            self._replacements = stored["replacements"]
             self._inherited = self._tables.progress()["issued"] > 0
             self._catch_up(self._tables)
 
     def description(self) -> Description:
         """The file's problem. Like `facts` and `apply`, it needs an open session."""
         return completed(self._tables.get("problem"), self.path)
+
+    def put_note(self, key: str, value: Any) -> None:
+        stored = self._tables.get("problem")
+        if stored["notes"].get(key) != value:
+            self._begin_change(snapshot=False)
+            self._tables.put("problem", stored | {"notes": stored["notes"] | {key: value}})
 
     def facts(self, problem: Problem) -> tuple[Facts, History]:
         """The facts and all the results of the file, whose problem is `problem`."""
@@ -127,6 +135,7 @@ class Store:
         tables.put_told(edit.results[edit.first :], edit.first)
         if description is not None:
             tables.put("problem", description)
+            self._replacements = description["replacements"]
             tables.put_points(edit.facts.untold)
             progress["problem"] = secrets.randbits(52)
             self._problems[progress["problem"]] = run.problem
@@ -316,7 +325,7 @@ class Store:
             "told": run.record.told,
             "withdrawn": len(run.withdrawn),
             "changes": len(run.record.log.changes),
-            "steps": run.planner.batches + int(run.planner.plan_is_due),
+            "steps": run.planner.batches_after_plan,
         }
 
     def _save(self) -> None:
@@ -361,7 +370,8 @@ class Store:
         """Replace the run by an empty one of the file's problem, unless it has that problem."""
         run = self.run
         if token not in self._problems:
-            self._problems[token] = revised_problem(self.description(), run.problem, self.measured)
+            known = (run.problem, self.measured, self._replacements)
+            self._problems[token] = revised_problem(self.description(), *known)
         if (problem := self._problems[token]) is not run.problem:
             run.become(Run(problem, Stops(), Budget(1), run.setup.rng, run.setup.workers))
             self._snapshots = Snapshots(run)

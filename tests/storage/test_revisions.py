@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import asktell
 from asktell import Choice, Optimizer
@@ -70,8 +70,31 @@ class TestACallThatResumes:
         history = limited(0.5).history
         a = history.x[:, 0]
         assert np.array_equal(history.constraints.T, [0 * a - 7, a - 0.5, 2 * a - 0.5])
+        assert limited(0.5, lambda p: 9).history.constraints.tolist() == [[-7, 8.5]] * 12
+        Optimizer.open(path).revise(constraints=[])
+        assert Optimizer.open(path).history.constraints.tolist() == [[-7]] * 12
+
+    @pytest.mark.parametrize("is_linear", [False, True])
+    @pytest.mark.parametrize("kept", [False, True])
+    def test_another_constraint_with_the_same_limits_is_noticed(self, path, is_linear, kept):
+        def limited(row):
+            function = NonlinearConstraint(np.array(row).dot, -np.inf, 1)
+            known = LinearConstraint(row, ub=1) if is_linear else function
+            keywords = {"constraints": known, "keep_feasible": kept, "objectives": 1}
+            return call(path, fun=lambda x: -sum(x), bounds=[(0, 1)] * 2, revise=True, **keywords)
+
+        assert limited([1, 0]).x.sum() > 1
+        assert limited([1, 1]).x.sum() <= 1
+        before = path.read_bytes()
+        limited([1, 1])
+        assert path.read_bytes() == before
+
+    def test_functions_whose_values_cannot_be_told_apart_are_refused(self, path):
+        keywords = {"bounds": [(0, 1)], "store": path, "revise": True}
+        optimizer = Optimizer(**keywords, constraints={"type": "ineq", "fun": sum})
+        optimizer.add([0.5], 1, constraints=[-7])
         with pytest.raises(ValueError, match="cannot tell which"):
-            limited(3, lambda p: 9)
+            Optimizer(**keywords)
 
     def test_a_file_of_the_first_release(self, path):
         shutil.copy(FORMAT_1 / "hsiga.db", path)
@@ -81,6 +104,15 @@ class TestACallThatResumes:
         assert np.array_equal(after.history.x, history.x)
         assert [each.id for each in after.pending] == [each.id for each in pending]
         assert before.ask().id == after.pending[1].id
+
+
+def test_a_batch_that_closes_without_results_leaves_the_snapshot_usable(path):
+    optimizer = Optimizer([(0, 1)], "nelder-mead", seed=0, store=path)
+    for count in range(30):
+        candidate = optimizer.ask()
+        if count != 4:
+            optimizer.tell(candidate, candidate.x[0])
+        assert Optimizer.open(path).result().nit == optimizer.result().nit
 
 
 class TestOtherProcesses:
@@ -98,7 +130,10 @@ class TestOtherProcesses:
         assert other.ask().params["m"] != "x"
 
     def test_one_that_lacks_a_new_function_says_so(self, path):
-        one, other = Optimizer([(0, 1)], store=path), Optimizer.open(path)
+        known = {"type": "ineq", "fun": lambda x: x[0] - 0.5}
+        one, other = (Optimizer([(0, 1)], store=path, constraints=known) for _ in range(2))
+        one.revise([(0, 2)])
+        other.ask()
         one.revise(constraints={"type": "ineq", "fun": lambda x: x[0]})
         with pytest.raises(ValueError, match="revised elsewhere"):
             other.ask()

@@ -8,7 +8,8 @@ import numpy as np
 
 from asktell.arrays import Array, Mask
 from asktell.core.answers import stacked
-from asktell.problems.space.constraints import Constraint
+from asktell.core.history import History
+from asktell.problems.space.constraints import Constraint, broken
 
 
 def values_at(constraints: Sequence[Constraint], x: Array, rows: Mask, allowed: Mask) -> Array:
@@ -21,8 +22,35 @@ def values_at(constraints: Sequence[Constraint], x: Array, rows: Mask, allowed: 
         with suppress(*(() if allowed[row] else (Exception,))):
             values = _values(constraints, x[row])
             found[row] = None if np.isnan(values).any() else values
-    table = stacked(found, np.nan)
-    return np.empty((len(x), 0)) if table is None else table
+    if (table := stacked(found, np.nan)) is not None or not (constraints and rows.any()):
+        return np.empty((len(x), 0)) if table is None else table
+    # Only a value shows how many columns there are.
+    nearest = _values(constraints, constraints[0].space.nearest(x[rows][-1:])[0])
+    if np.isnan(nearest).any():
+        raise ValueError("the constraints are NaN at every recorded point. Check their functions")
+    return np.full((len(x), len(nearest)), np.nan)
+
+
+def agree_with_record(constraints: Sequence[Constraint], history: History) -> bool:
+    """Whether `constraints` seem to be those that the successes in `history` were judged by.
+
+    Those that are not kept feasible may be costly, so they are tried at three points only.
+    """
+    history = history[~(history.failed | history.excluded)]
+    if any(broken(constraints, x) for x in history.x):
+        return False
+    valued = [each for each in constraints if not each.keep_feasible]
+    for row in {0, len(history) // 2, len(history) - 1} if valued and len(history) else ():
+        values, recorded = _values(valued, history.x[row]), history.constraints[row]
+        if not _is_ending_of(values, recorded):
+            return False
+    return True
+
+
+def _is_ending_of(values: Array, recorded: Array) -> bool:
+    """Whether `recorded` ends in `values`, but for rounding."""
+    start = len(recorded) - len(values)
+    return start >= 0 and np.allclose(recorded[start:], values, rtol=1e-6, atol=0)
 
 
 def recorded_count(
@@ -52,13 +80,12 @@ def recorded_count(
             for old, new in zip(before, after, strict=False)
         ]
         values = _values(stand_ins, new_x[row])
-        if len(after) >= len(before) and np.allclose(recorded[row, -len(values) :], values, 1e-4):
+        if len(after) >= len(before) and _is_ending_of(values, recorded[row]):
             return len(values)
     raise ValueError(
         "the file cannot tell which of its constraint values came from the functions that are now "
-        "changed or dropped. Open it with those functions, as in Optimizer.open(path, "
-        "constraints=...), and revise it there. For a run of minimize, give a dropped constraint "
-        "infinite limits"
+        "changed or dropped. Resume it with those functions for one more result, or revise it "
+        "through Optimizer.open(path, constraints=...) with them"
     )
 
 

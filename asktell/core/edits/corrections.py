@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers, Told
-from asktell.core.changes import Change, discarded_ids
+from asktell.core.changes import Change, discarded_ids, former_objectives
 from asktell.core.edits.facts import Edit, Facts, as_told
 from asktell.core.history import Evaluation, History, value_names
 from asktell.core.problem import Problem
@@ -75,14 +75,19 @@ def _read(
         constraints = old.constraints[problem.settings.limit_count : len(old.constraints) - known]
     # A misspelt name would become a new output, and leave the wrong number as it was.
     if problem.settings.names:
-        names = [*history.outputs, *problem.settings.required]
-        for name in sorted(set(by_name(correction.value) or ()).difference(names)):
-            cause = unknown("output", name, names)
+        recorded = [*history.outputs, *problem.settings.required]
+        for name in sorted(set(by_name(correction.value) or ()).difference(recorded)):
+            cause = unknown("output", name, recorded)
             raise ValueError(f"the correction has an {cause}. Give a new one in outputs=")
     further = {} if correction.outputs is None else read_outputs(correction.outputs, 1)[0]
     count, width = None if problem.constraints else total, history.vectors.shape[1] or None
-    reader = AnswerReader(problem.settings, count, width, facts.labels)
-    answer = reader.read(correction.value, constraints, old.outputs | further)
+    names = problem.settings.names
+    # After a revision of the objectives, a plain number could mean either.
+    former: list[str] | None = None if former_objectives(facts.changes, names) is None else []
+    reader = AnswerReader(problem.settings, count, width, facts.labels, former)
+    replaced = names if by_name(correction.value) is None else ()
+    kept = {name: each for name, each in old.outputs.items() if name not in replaced}
+    answer = reader.read(correction.value, constraints, kept | further)
     answer = at_points(problem, [x], Answers.of([answer]), total).at(0)
     if math.isnan(answer.value):
         answer.note = correction.note

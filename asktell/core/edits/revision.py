@@ -29,15 +29,17 @@ class Revision:
         problem: That problem. Its region is made again.
         earlier: The value that each new variable has had so far.
         outputs: `(k,)` columns that are computed from recorded outputs, and replace or join them.
-        measured: Constraints on x whose values are told with each result.
-        were_measured: Those whose values were told so far. If it is None, the recorded values stay.
+        replaces_constraints: Whether the user has given the constraints on x anew.
+        measured: Those of them whose values will be told with each result, as in `minimize`.
+        were_measured: Those that they replace, or the number of their values if that is known.
     """
 
     problem: Problem
     earlier: Mapping[Any, Any] = attrs.Factory(dict)
     outputs: Mapping[str, Array] = attrs.Factory(dict)
+    replaces_constraints: bool = False
     measured: Sequence[Constraint] = ()
-    were_measured: Sequence[Constraint] | None = None
+    were_measured: Sequence[Constraint] | int = ()
 
 
 def revised(facts: Facts, history: History, revision: Revision) -> Edit:
@@ -178,8 +180,11 @@ def _told_and_on_x(
     before, after = (
         [each for each in problem.constraints if not each.keep_feasible] for problem in (old, new)
     )
-    if revision.were_measured is not None:
-        before, after = [*revision.were_measured, *before], [*revision.measured, *after]
-    recorded = history.constraints[:, old.settings.limit_count :]
-    told = recorded.shape[1] - recorded_count(before, after, history.x, x, recorded)
-    return recorded[:, :told], after
+    recorded, were = history.constraints[:, old.settings.limit_count :], revision.were_measured
+    if revision.replaces_constraints:
+        after = [*revision.measured, *after]
+    if isinstance(were, int):
+        count = were
+    else:
+        count = recorded_count([*were, *before], after, history.x, x, recorded)
+    return recorded[:, : recorded.shape[1] - count], after

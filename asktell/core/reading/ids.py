@@ -8,6 +8,7 @@ import numpy as np
 from asktell.arrays import Indices
 from asktell.core.answers import Answer, Answers
 from asktell.core.candidates import Batch, Candidate
+from asktell.core.changes import discarded_ids
 from asktell.core.history import Evaluation, History
 from asktell.core.reading.values import listed
 from asktell.core.run import Run
@@ -64,7 +65,7 @@ def check_releasable(run: Run, ids: list[int]) -> None:
     """Refuse any of `ids` that is not waiting for its result."""
     for id in ids:
         if not run.awaits(id):
-            _check_issued(run, id)
+            _check_kept(run, id)
             raise ValueError(f"id {id} has a result already, so it cannot be released")
 
 
@@ -74,13 +75,19 @@ def retriable(run: Run, ids: list[int] | None) -> list[int]:
     failed = set(log.ids[log.failed & ~log.added & ~log.excluded].tolist())
     wanted = failed if ids is None else set(ids).difference(run.released)
     for id in sorted(wanted - failed):
-        _check_issued(run, id)
+        _check_kept(run, id)
         if run.awaits(id):
             raise ValueError(f"id {id} has no result yet. If its job was lost, release it")
         if id in log.ids[log.excluded]:
             raise ValueError(f"id {id} is excluded from the problem, so it cannot be retried")
         raise ValueError(f"id {id} did not fail, so it cannot be retried")
     return sorted(wanted)
+
+
+def _check_kept(run: Run, id: int) -> None:
+    _check_issued(run, id)
+    if id in discarded_ids(run.record.log.changes):
+        raise ValueError(f"the result of id {id} was discarded. To try its point again, enqueue it")
 
 
 def _check_issued(run: Run, id: int) -> None:

@@ -12,6 +12,7 @@ from asktell.core.answers import Answer, Answers
 from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.errors import expected
+from asktell.labelled import Labels, in_row_order, row_labels
 from asktell.problems.space.constraints import Constraint, broken
 
 
@@ -23,13 +24,19 @@ def x_of(run: Run, id: int) -> Array | None:
     return next(iter(log.x[log.ids == id]), None)
 
 
-def read_actual_points(run: Run, ids: list[int], given: Any) -> Array:
-    """The `(k, n)` x at which `ids` were really run. They need not be allowed."""
+def read_actual_points(run: Run, ids: list[int], given: Any, order: Labels | None) -> Array:
+    """The `(k, n)` x at which `ids` were really run. They need not be allowed.
+
+    Rows that have labels are put in the `order` of these labels.
+    """
     x = run.space.read("x", given, strict=False)
     if len(x) != len(ids):
         raise ValueError(
             expected("the number of points in x", f"{len(ids)}, one for each id", len(x))
         )
+    rows = {label: row for row, label in enumerate(row_labels(given) or ())}
+    if len(rows) == len(x) and (ordered := in_row_order("x", rows, order)) is not rows:
+        x = x[ordered.astype(np.intp)]
     first: dict[int, Array] = {}
     for id, point in zip(ids, x, strict=True):
         known = first.setdefault(id, point) if run.awaits(id) else x_of(run, id)

@@ -23,6 +23,7 @@ from asktell.core.reading.remarks import read_notes, read_outputs, without_nan
 from asktell.core.reading.values import (
     is_by_name,
     listed,
+    read_number,
     read_objectives,
     read_residuals,
     read_value,
@@ -44,17 +45,22 @@ class AnswerReader:
         constraint_count, residual_count: How many of each a success must have. If that is None,
             the first success that is read decides it.
         labels: As in `Log`. It is replaced, and not changed, when the first labels are read.
+        former: The objectives that the run began with, if they have been revised. A plain number
+            keeps that meaning, since it may come from a program that knows of no revision.
     """
 
     settings: Settings
     constraint_count: int | None = None
     residual_count: int | None = None
     labels: dict[str, list[str]] = attrs.Factory(dict)
+    former: list[str] | None = None
 
-    @property
-    def takes_names(self) -> bool:
-        """Whether the names of a value's entries matter."""
-        return self.settings.objectives > 1 or bool(self.settings.names or self.settings.limits)
+    def takes_names(self, value: Any) -> bool:
+        """Whether the names of the entries of `value` matter, if it has any."""
+        settings = self.settings
+        if settings.residuals:
+            return isinstance(value, Mapping) and RESIDUALS in value
+        return settings.objectives > 1 or bool(settings.names or settings.limits)
 
     def read(
         self, value: Any, constraints: Any = None, outputs: Any = None, note: Any = None
@@ -104,7 +110,9 @@ class AnswerReader:
         """The value of each of `count` points, unchecked."""
         # The one label of a series may be that of its point's row, and no name.
         is_single = getattr(values, "shape", None) == (1,)
-        is_named = self.takes_names and not (is_single and row_labels(values) == row_labels(points))
+        is_named = self.takes_names(values) and not (
+            is_single and row_labels(values) == row_labels(points)
+        )
         if is_named and (named := rows_by_name("value", values, count, order)) is not None:
             return named
         values = plain(in_row_order("value", values, order))
@@ -119,7 +127,7 @@ class AnswerReader:
 
     def _read(self, value: Any, constraints: Any, outputs: Outputs | None) -> Answer:
         settings, limited = self.settings, []
-        if settings.names or settings.limits:
+        if settings.names or settings.limits or (settings.residuals and self.takes_names(value)):
             answer, outputs = self._read_named(value, outputs or {})
             if not math.isnan(answer.value):
                 measured = _required(outputs, [each.name for each in settings.limits], "a limit")
@@ -139,18 +147,41 @@ class AnswerReader:
     def _read_named(self, value: Any, outputs: Outputs) -> tuple[Answer, Outputs]:
         """The answer without its constraints, and all the outputs of the result."""
         names, is_fit = self.settings.names, self.settings.residuals
-        if (entries := by_name(value)) is None or (is_fit and RESIDUALS not in entries):
-            answer = self.read_value(value)
-            values = [answer.value] if answer.vector is None else answer.vector.tolist()
-            told = {} if math.isnan(answer.value) else dict(zip(names, values, strict=False))
-            return answer, outputs | told
-        outputs = outputs | read_numbers(entries, residuals=is_fit)
-        if is_fit:
-            return self.read_value(outputs.pop(RESIDUALS)), outputs
+        if (entries := by_name(value) if self.takes_names(value) else None) is not None:
+            outputs = outputs | read_numbers(entries, residuals=is_fit)
+            value = outputs.pop(RESIDUALS) if is_fit else value
+        elif names:
+            if (entries := self._by_position(value, outputs)) is None:
+                return Answer(math.nan), outputs
+            outputs = outputs | dict(entries)
         if not names:
             return self.read_value(value), outputs
         values = _required(outputs, names, "an objective")
         return self.read_value(values if len(names) > 1 else values[0]), outputs
+
+    def _by_position(self, value: Any, outputs: Outputs) -> Outputs | None:
+        """The numbers of a value without names under those of the objectives. None is a failure."""
+        names = list(self.settings.names)
+        numbers = [read_number("value", each) for each in listed(value) or [value]]
+        if not all(map(math.isfinite, numbers)) and len(numbers) in (1, len(names)):
+            return None
+        if self.former is not None and numbers != [outputs.get(name) for name in names]:
+            if not len(self.former) == len(numbers) == 1:
+                raise ValueError(
+                    "the objectives have been revised, so a value without names could be mistaken. "
+                    f"Give a dict that has {', '.join(map(repr, names))}"
+                )
+            names = self.former
+        if len(numbers) != len(names):
+            raise ValueError(
+                expected("value", f"a dict that has {', '.join(map(repr, names))}", value)
+            )
+        for name, number in zip(names, numbers, strict=True):
+            if outputs.get(name, number) != number:
+                raise ValueError(
+                    f"{name!r} is {number} in the value, but {outputs[name]} in outputs"
+                )
+        return dict(zip(names, numbers, strict=True))
 
     def _ordered(self, kind: str, values: LabelledValues) -> Array:
         """The numbers of `values`, in the order in which the run first had their labels."""
@@ -195,7 +226,7 @@ class AnswerReader:
 
     def as_array(self, values: Any, count: int, order: Labels | None) -> Array | None:
         """New `(count,)` values if they can be taken whole, which is far quicker than by rows."""
-        if self.takes_names or self.settings.residuals or self.constraint_count:
+        if self.takes_names(values) or self.settings.residuals or self.constraint_count:
             return None
         data = plain(values if order is None else in_row_order("value", values, order))
         if not (

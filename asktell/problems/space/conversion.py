@@ -82,7 +82,8 @@ def _earlier_value(earlier: Mapping[Any, Any], key: Any, name: str) -> Any:
             f"{name} is new, so the results so far have no value for it. Say which one it had: "
             f"revise(..., earlier={{{key!r}: ...}})"
         )
-    return earlier[key]
+    value = earlier[key]
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _entries_of(values: list[Any], variable: Variable, name: str) -> tuple[Array, list[Any]]:

@@ -275,7 +275,7 @@ class Space:
                 expected(
                     f"{label(self.labels, index)} of {name}" + f" (row {row})" * (len(x) > 1),
                     self._describe_allowed(index),
-                    float(x[row, index]),
+                    self._shown(index, float(x[row, index])),
                 )
             )
         return x
@@ -293,6 +293,12 @@ class Space:
     def allows(self, x: Array) -> Mask:
         """Which of `(k, n)` x lie within the bounds and on the grids."""
         return np.asarray(self.snapped(x)[1].all(axis=1))
+
+    def _shown(self, index: int, entry: float) -> Any:
+        values = getattr(self.recorded[index], "values", ())
+        return (
+            values[int(entry)] if index in self.dropped and entry in range(len(values)) else entry
+        )
 
     def _describe_allowed(self, index: int) -> str:
         if isinstance(choice := self.variables[index], Choice) and index in self.dropped:

@@ -1,6 +1,7 @@
 """`correct`, `discard`, and results at other points than those that were asked for."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import LinearConstraint
 
@@ -92,6 +93,27 @@ class TestDiscard:
 
 
 class TestThePointAsItWasRun:
+    def test_its_rows_follow_their_labels_as_the_values_do(self):
+        optimizer = Optimizer({"a": (0, 1)})
+        batch = optimizer.ask_batch(3)
+        table = pd.DataFrame({"a": [0.5, 0.25, 0.75], "y": [5, 2.5, 7.5]}, batch.ids).sort_values(
+            "a"
+        )
+        optimizer.tell(batch, table["y"], x=table[["a"]])
+        assert [(it.params["a"], it.value) for it in optimizer.history] == [
+            (0.5, 5),
+            (0.25, 2.5),
+            (0.75, 7.5),
+        ]
+
+    def test_one_outside_does_not_exhaust_a_space(self, begin):
+        optimizer = begin([Integer(0, 2)], "de")
+        optimizer.ask()
+        optimizer.tell(optimizer.ask(), 1, x=[9])
+        optimizer.tell(optimizer.ask(), 1)
+        optimizer.extend(1)
+        assert not optimizer.again().done
+
     def test_it_is_recorded_and_cannot_be_changed_by_telling_again(self, begin):
         optimizer = begin({"a": (0, 1), "n": Integer(0, 5)})
         first, second = optimizer.ask_batch(2)

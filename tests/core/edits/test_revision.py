@@ -1,5 +1,7 @@
 """`revise`: another problem, with the same results."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -165,6 +167,27 @@ class TestObjectivesAndLimits:
             assert (result.nfail, [each.failed for each in result.history]) == (1, [0, 0, 1])
         assert result.history.excluded.tolist() == [True, False, False]
 
+    def test_a_plain_value_keeps_the_meaning_that_it_had(self, begin):
+        optimizer = begin([(0, 1)])
+        first, second = optimizer.ask_batch(2)
+        optimizer.tell(first, 100, outputs={"cost": 5})
+        optimizer.revise(objectives="cost")
+        with pytest.raises(ValueError, match="has no 'cost'"):
+            optimizer.again().tell(second, 200)
+        optimizer.again().tell(second, 200, outputs={"cost": 4})
+        assert optimizer.best.outputs == {"cost": 4, "value": 200}
+        optimizer.revise(objectives=["cost", "value"])
+        for call in (optimizer.correct, optimizer.tell):
+            with pytest.raises(ValueError, match="could be mistaken"):
+                call(second, [200, 4])
+
+    def test_a_fit_drops_its_last_limit(self, begin):
+        optimizer = begin([(0, 1)], residuals=True, limits={"sag": (0, 1)})
+        candidate = optimizer.ask()
+        optimizer.revise(limits={})
+        optimizer.tell(candidate, {"residuals": [3, 4], "sag": 9})
+        assert (optimizer.best.value, optimizer.best.outputs) == (25, {"sag": 9})
+
     def test_noise_can_be_declared_and_taken_back(self, begin):
         optimizer = begin([(0, 1)])
         optimizer.add([[0.2]] * 4 + [[0.8]] * 4, [0, 9, 9, 9, 3, 3.1, 2.9, 3])
@@ -190,6 +213,16 @@ class TestKnownConstraints:
         assert optimizer.again().best.constraints.tolist() == [-7, -2]
         optimizer.revise([(0, 1)] * 3, earlier={2: 1})
         assert optimizer.again().best.constraints.tolist() == [-7, -2]
+
+    def test_one_need_not_have_a_value_outside_the_bounds(self, begin):
+        optimizer = begin([(-1, 1)])
+        optimizer.add([-0.5], 1)
+        known = {"type": "ineq", "fun": lambda x: math.sqrt(x[0])}
+        optimizer.revise([(0, 1)], constraints=known)
+        optimizer.add([0.25], 2)
+        assert optimizer.again(constraints=known).best.constraints.tolist() == [-0.5]
+        with pytest.raises(ValueError, match="NaN at every recorded point"):
+            optimizer.revise(constraints={"type": "ineq", "fun": lambda x: math.nan})
 
     def test_one_that_is_kept_feasible_excludes_results(self, run):
         run.revise(constraints=LinearConstraint([1, -1], ub=0, keep_feasible=True))

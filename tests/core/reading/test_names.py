@@ -68,6 +68,7 @@ def test_tell_takes_dicts_tables_and_plain_values():
         ({"mas": 1, "stress": 2}, ValueError, "no 'mass', which is needed for an objective.*'mas'"),
         ({"mass": 1}, ValueError, "no 'stress', which is needed for a limit"),
         (1.0, ValueError, "no 'stress'"),
+        ([1.0, 2.0], ValueError, "a dict that has 'mass'"),
         ({"mass": "1", "stress": 2}, TypeError, "output 'mass' must be a real number"),
         ({"mass": 1, "stress": [1, 2]}, ValueError, "output 'stress' must be a single number"),
     ],
