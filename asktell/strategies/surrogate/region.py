@@ -26,7 +26,9 @@ _SHRINK = 0.8  # A poor result multiplies the radius by this.
 _EXPAND = 1.15  # Any other multiplies it by this, which balances two poor results in five.
 _MIN_SHRINKAGE = 0.1  # The product of those factors stays between this and 1.
 _MINIMUM_EVERY = 3  # Every third proposal makes its batch begin with the models' minima.
-_STALL_WINDOW = 10  # Abandon a region that gains nothing in 10 (n + 1) evaluations.
+# Abandon a region that gains nothing in 10 (n + 1) evaluations. With 4 it often stopped several
+# digits short of a smooth minimum.
+_STALL_WINDOW = 10
 # Abandon a region that closes under 3% of its gap to the best value in 4 (n + 1) evaluations.
 _SLOW_WINDOW, _MIN_GAP_CLOSED = 4, 0.03
 
@@ -114,15 +116,14 @@ class TrustRegion:
         is_too_slow = len(history) > short and history[-short] - score < min_gain
         return self.converged or has_stalled or is_too_slow
 
-    def propose(self, count: int, pending: Array) -> tuple[Array, Array]:
+    def propose(self, count: int, pending: Array) -> tuple[Array, ExactLocalGP | None]:
         """Fit a model and return up to `count` points, away from the `(j, n)` `pending` ones.
 
-        Fewer points mean that the region has converged. The second array has the model's
-        predictions of the objective and the constraints, with a row for each point.
+        Fewer points mean that the region has converged. The model, if any, is returned too.
         """
         if (gp := self._fit(len(pending) + count - 1)) is None:
             self.converged = True
-            return pending[:0], np.empty((0, 1))
+            return pending[:0], None
         proposer = Proposer(gp, self.box, self.rng, pending, self.shrinkage)
         points: list[Array] = []
         until_next_minimum = -self.proposed % _MINIMUM_EVERY
@@ -137,8 +138,7 @@ class TrustRegion:
         self.radius = proposer.subproblem.radius
         if len(points) < count:
             self.converged = True
-        unit = np.reshape(points, (-1, self.box.dimension))
-        return unit, gp.predict(unit)
+        return np.reshape(points, (-1, self.box.dimension)), gp
 
     def _is_near(self, unit: Array) -> Mask:
         return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2
