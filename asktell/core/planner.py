@@ -49,7 +49,9 @@ class Planner:
     batches: int  # how many have been completed
     is_restarted: bool  # whether the search is new, and has yet to be given the record
     search_has_ended: bool
-    has_new_excluded: bool = False  # whether the search has yet to learn of excluded results
+    must_inform: bool = (
+        False  # whether the search has yet to learn of a revision or excluded results
+    )
 
     def __init__(
         self, method: Method, setup: Setup, x0: Array | None, record: Record, cache: PointCache
@@ -65,7 +67,8 @@ class Planner:
         self.search = Search(self.method, self.setup, self.record, self.cache)
         self.batch = self.paused = None
         self.inbox, self.search_has_ended = {}, False
-        self.has_new_excluded = self.record.log.excluded is not None
+        is_revised = any(each.kind == "revise" for each in self.record.log.changes)
+        self.must_inform = is_revised or self.record.log.excluded is not None
 
     @property
     def has_converged(self) -> bool:
@@ -274,7 +277,7 @@ class Planner:
             if self.window is not None:  # added points may lie anywhere
                 results = results[self.window.holds(results.x)]
             self.search.absorb(results)
-        if self.has_new_excluded and (nearest := self._learn_from_excluded()):
+        if self.must_inform and (nearest := self._learn_from_excluded()):
             return nearest
         if not self.search_has_ended and len(batch := self.search.next_batch(count)):
             self._put_exact_x0(batch)
@@ -287,7 +290,7 @@ class Planner:
 
         If one of them beats the best result, that is the allowed point nearest to it.
         """
-        self.has_new_excluded, record = False, self.record
+        self.must_inform, record = False, self.record
         if isinstance(self.search.strategy, Streaming):
             self.search.strategy.inform(record.excluded_results())
         if self.x0 is not None or (x := record.nearest_to_better_excluded()) is None:

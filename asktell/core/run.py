@@ -270,7 +270,7 @@ class Run:
         for row, (id, answer) in enumerate(zip(ids, answers, strict=True)):
             known = self._enter(id, x[row], answer)
             if answer.excluded:
-                self.planner.has_new_excluded = True
+                self.planner.must_inform = True
             else:
                 self.planner.inbox[id] = (points[row], known)
                 self.cache.put(keys[row], known)
@@ -305,7 +305,7 @@ class Run:
         if id in self.planner.out:
             self.planner.deliver(id, *self.planner.out.pop(id), known)
         else:
-            self.planner.has_new_excluded = True
+            self.planner.must_inform = True
 
     def _take(self, batch: OpenBatch, most: int) -> list[int]:
         """Hand out up to `most` rows of `batch` under new ids, and return those rows."""

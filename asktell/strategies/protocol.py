@@ -183,9 +183,10 @@ class Streaming(Strategy):
         """`count` points, or with None as many as suit the idle workers; none at its end."""
 
     def inform(self, results: Results) -> None:
-        """Take all the results that cannot be the answer, which only a model may learn from.
+        """Learn that earlier results were chosen for another problem, and take the excluded ones.
 
-        Their points may lie outside the box. A later call repeats them.
+        There may be none. Only a model may learn from them, and their points may lie outside the
+        box. A later call repeats them.
         """
 
     @final

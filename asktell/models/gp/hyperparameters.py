@@ -134,9 +134,9 @@ class Hyperparameters:
 
 
 def warp_inputs(x: Array, bends: Array) -> Array:
-    """Warp `(..., n)` points of the unit cube by `(n,)` bends."""
-    bends = np.where(np.abs(bends) < 1e-9, 1e-9, bends)
-    warped: Array = np.log1p(np.expm1(bends) * x) / bends
+    """Warp `(..., n)` points by `(n,)` bends. Outside the unit cube the map has a slope of 1."""
+    bends, inside = np.where(np.abs(bends) < 1e-9, 1e-9, bends), x.clip(0, 1)
+    warped: Array = np.log1p(np.expm1(bends) * inside) / bends + (x - inside)
     return warped
 
 

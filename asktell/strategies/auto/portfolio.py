@@ -128,6 +128,11 @@ class Portfolio(Streaming):
                 is_gradient = owner.search is not None and self._are_finite_differences(own.x)
                 self.surrogate.tell(own.best() if is_gradient else own)
 
+    @override
+    def inform(self, results: Results) -> None:
+        if self.surrogate is not None:
+            self.surrogate.inform(results)
+
     def _are_finite_differences(self, x: Array) -> bool:
         return bool((np.ptp(x, axis=0) < _FINITE_DIFFERENCE_WIDTH * self.box.width).all())
 

@@ -1,5 +1,6 @@
 """Bayesian optimisation with the global model, which is fitted to a sample of the whole run."""
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array
@@ -20,6 +21,7 @@ _FIRST_STEPS, _STEPS = 10, 2
 # The radius grows with a new best point and shrinks without, which balances one gain in six.
 _EXPAND, _SHRINK = 1.3, 0.95
 _MIN_RADIUS, _FIRST_RADIUS, _MAX_RADIUS = 0.03, 0.3, 0.6
+_MAX_EXCLUDED = 100  # Excluded results take up at most half of the smallest training set.
 
 
 @state("global search")
@@ -32,6 +34,8 @@ class GlobalSearch:
         failure_rate: A moving average of the fraction of its own points that fail.
         stalled: The number of its own results since the run's last new best.
         has_equalities: Whether the last fit found two constraints that form an equality.
+        excluded: Results that cannot be the answer, and only train the model. Their scores are
+            infinite.
     """
 
     box: Box
@@ -41,11 +45,20 @@ class GlobalSearch:
     failure_rate: float
     stalled: int
     has_equalities: bool
+    excluded: Results
 
     def __init__(self, box: Box, rng: np.random.Generator) -> None:
         self.box, self.rng, self.hyperparameters = box, rng, Hyperparameters(box)
         self.radius, self.failure_rate, self.stalled = _FIRST_RADIUS, 0.2, 0
         self.has_equalities = False
+        self.excluded = Results.of(np.empty((0, box.dimension)), np.empty(0))
+
+    def inform(self, excluded: Results) -> None:
+        """Keep the `excluded` results that are near the unit cube, whose coordinates they have."""
+        distances = np.abs(excluded.x - excluded.x.clip(0, 1)).max(axis=1)
+        rows = distances.argsort(kind="stable")[:_MAX_EXCLUDED]
+        kept = excluded[rows[distances[rows] <= 1]]
+        self.excluded = attrs.evolve(kept, scores=np.full(len(kept), np.inf))
 
     def start_narrow(self) -> None:
         """Begin with short steps, as suits a start that the user has chosen."""
@@ -60,6 +73,7 @@ class GlobalSearch:
 
     def fit(self, results: Results, steps: int = _STEPS) -> tuple[GlobalGP, Results]:
         """A model of `results`, and the part of them that it was fitted to."""
+        results = Results.join([self.excluded, results]) if len(self.excluded) else results
         training = global_training_set(results, self.box.variable_count)
         steps = min(steps, _FIRST_STEPS) if self.hyperparameters.kernels else _FIRST_STEPS
         gp = GlobalGP(training.x, outputs_of(training), self.hyperparameters, steps)
@@ -73,7 +87,8 @@ class GlobalSearch:
         succeeded = training[is_finite(training)]
         # On plateaus and steps the model has noise, so the incumbent is the best smoothed value.
         smoothed = gp.objective.process.training_means()[:, 0]
-        incumbent = float(smoothed[succeeded.violations <= 0].min(initial=np.inf))
+        counts = (succeeded.violations <= 0) & (succeeded.scores < np.inf)
+        incumbent = float(smoothed[counts].min(initial=np.inf))
         acquisition = ConstrainedLogEI(gp, incumbent, min_success_score(self.failure_rate))
         best = succeeded.best().x[0]
         proposer = GlobalProposer(

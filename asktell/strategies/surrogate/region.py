@@ -31,6 +31,7 @@ _MINIMUM_EVERY = 3  # Every third proposal makes its batch begin with the models
 _STALL_WINDOW = 10
 # Abandon a region that closes under 3% of its gap to the best value in 4 (n + 1) evaluations.
 _SLOW_WINDOW, _MIN_GAP_CLOSED = 4, 0.03
+_RIDGE_AFRESH = 0.01  # With this ridge, the first length scales differ by a factor of 10 at most.
 
 
 @state("trust region")
@@ -45,6 +46,7 @@ class TrustRegion:
         rng: The source of randomness.
         centre: The one result to start from.
         known: Results that include `centre`. Better ones belong to other basins and are ignored.
+        is_afresh: Whether the shape of `known` is not to be trusted, as when a variable is new.
 
     Attributes:
         centre: Its best result.
@@ -72,12 +74,20 @@ class TrustRegion:
     proposed: int
     converged: bool
 
-    def __init__(self, box: Box, rng: np.random.Generator, centre: Results, known: Results) -> None:
+    def __init__(
+        self,
+        box: Box,
+        rng: np.random.Generator,
+        centre: Results,
+        known: Results,
+        is_afresh: bool = False,
+    ) -> None:
         self.box, self.rng, self.centre = box, rng, centre
         self.nearby = known[known.scores >= centre.scores[0]]
         self.metric = np.eye(box.dimension)
         self._keep_nearest()
-        self.metric = _initial_metric(self.nearby.x[: training_size(box.dimension)] - centre.x)
+        offsets = self.nearby.x[: training_size(box.dimension)] - centre.x
+        self.metric = _initial_metric(offsets, _RIDGE_AFRESH if is_afresh else 1e-8)
         self.radius, self.shrinkage, self.poor_score = 1.0, 1.0, math.inf
         self.ascent_steps = FIRST_ASCENT_STEPS
         self.history, self.proposed, self.converged = [], 0, False
@@ -183,9 +193,9 @@ def _differ_only_by_rounding(results: Results) -> bool:
     return bool(is_close and np.ptp(values) <= tolerance)
 
 
-def _initial_metric(offsets: Array) -> Array:
+def _initial_metric(offsets: Array, ridge: float) -> Array:
     """A metric in which `(k, n)` offsets are about 1 long. It is isotropic if they are few."""
-    ridge = 1e-8 if len(offsets) >= training_size(offsets.shape[1]) else 1e3
+    ridge = ridge if len(offsets) >= training_size(offsets.shape[1]) else 1e3
     metric = whitening_metric(offsets, relative_ridge=ridge, absolute_ridge=1e-40)
     scaled: Array = metric / math.sqrt(2 * squared_lengths(offsets @ metric).mean() + 1e-30)
     return scaled

@@ -96,6 +96,7 @@ class SurrogateSearch(Streaming):
         results_until_next_region: The number of results that the next region still waits for.
         covariance: The `(n, n)` shape of the basin about the best point, in the unit cube.
         min_points_per_fit: The least number of points to plan from one fit. More saves time.
+        is_revised: Whether its first results were chosen for another problem.
     """
 
     restart: bool
@@ -109,6 +110,7 @@ class SurrogateSearch(Streaming):
     results_until_next_region: int
     covariance: Array | None
     min_points_per_fit: int
+    is_revised: bool
 
     def __init__(self, setup: Setup, restart: bool = True) -> None:
         super().__init__(setup)
@@ -118,7 +120,7 @@ class SurrogateSearch(Streaming):
         self.regions, self.closed_count = [], 0
         self.planned, self.pending = [], Pending()
         self.results_until_next_region = self._results_per_region
-        self.covariance, self.min_points_per_fit = None, 1
+        self.covariance, self.min_points_per_fit, self.is_revised = None, 1, False
 
     @property
     def has_converged(self) -> bool:
@@ -187,6 +189,11 @@ class SurrogateSearch(Streaming):
         else:
             self.results_until_next_region -= _count_exploring([each for each in proposals if each])
 
+    @override
+    def inform(self, results: Results) -> None:
+        self.global_search.inform(attrs.evolve(results, x=self.box.to_unit(results.x)))
+        self.is_revised = True
+
     def close_ended_regions(self, workers: int) -> None:
         """Close each region that has ended, or has entered a basin with a better known point."""
         best_score = score_of(self.archive.best)
@@ -244,6 +251,8 @@ class SurrogateSearch(Streaming):
     @property
     def _can_model_globally(self) -> bool:
         archive = self.archive
+        if archive.best is not None and len(self.global_search.excluded) >= self._design_size:
+            return True
         has_design = archive.told >= self._design_size
         return has_design and not archive.is_flat and int(is_finite(archive.results).sum()) > 2
 
@@ -280,7 +289,10 @@ class SurrogateSearch(Streaming):
             return
         self.results_until_next_region = self._results_per_region
         if start is not None:
-            self.regions.append(TrustRegion(self.box, self.rng, start, archive.results))
+            # Results that cluster where the old problem had its minimum would keep the region tiny.
+            is_afresh = self.is_revised and self._is_before_first_region
+            known = archive.without_clusters() if is_afresh else archive.results
+            self.regions.append(TrustRegion(self.box, self.rng, start, known, is_afresh))
 
     def _units(self, proposals: list[Proposal]) -> Array:
         return np.reshape([each.unit for each in proposals], (-1, self.box.dimension))

@@ -293,6 +293,26 @@ def test_every_method_goes_on_in_the_new_bounds(method):
     assert ((x[12:] >= [0.5, 0]) & (x[12:] <= [2, 1])).all()
 
 
+def test_auto_leaves_the_bound_on_which_it_had_converged():
+    def bowl(x):
+        return (x[0] - 1.3) ** 2 + (x[1] - 0.4) ** 2 + x[0] * x[1] / 4
+
+    optimizer = advance(Optimizer([(0, 1)] * 2, budget=42, seed=0), 30, bowl)
+    optimizer.revise([(0, 2), (0, 1)])
+    assert advance(optimizer, 12, bowl).best.x == pytest.approx([1.27, 0.2413], abs=0.01)
+
+
+def test_excluded_results_teach_the_global_model():
+    def bowl(x):
+        return np.sum((x - [0.6, 0.4, 0.55, 0.45]) ** 2, axis=-1)
+
+    optimizer = Optimizer([(0.3, 0.7)] * 4, seed=0, budget=3)
+    x = np.random.default_rng(0).uniform(0.2, 0.8, (70, 4))
+    x = x[(np.abs(x - 0.5) > 0.2).any(axis=1)]
+    optimizer.add(x, bowl(x), strict=False)
+    assert advance(optimizer, 3, bowl).best.value < 1e-3 * bowl(x).mean()
+
+
 def test_a_fit_has_its_errors_after_a_revision(begin):
     def residuals(x):
         return x[0] + x[1] * np.arange(4) - [1.1, 2.9, 5.1, 6.9]
