@@ -192,12 +192,13 @@ class Optimizer:
         """
         from asktell.storage import problem
         from asktell.storage.access import stored_problem
+        from asktell.storage.methods import method_of
 
         stored = stored_problem(path)
         stored = problem.without_names(stored) if problem.is_of_study(stored) else stored
         keywords = problem.arguments(stored)
         keywords["constraints"] = problem.constraints_of(stored, constraints)
-        optimizer = cls(**keywords, method=problem.method_of(stored, method, options))
+        optimizer = cls(**keywords, method=method_of(stored, method, options))
         optimizer._engine.reopen(path)
         return optimizer
 

@@ -7,13 +7,8 @@ from typing import Any, NamedTuple
 
 from asktell.core.settings import Settings
 from asktell.problems.space.variables import label
-from asktell.storage.problem import (
-    Description,
-    is_of_study,
-    settings_of,
-    without_defaults,
-    without_names,
-)
+from asktell.storage.methods import without_defaults
+from asktell.storage.problem import Description, is_of_study, settings_of, without_names
 
 _ABSENT = "absent"
 _MOST_LISTED = 8  # An error names no more differences than this.

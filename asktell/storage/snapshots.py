@@ -17,7 +17,7 @@ from asktell.core.settings import Stops
 from asktell.storage.classes import Classes, is_own
 from asktell.storage.codec import Outdated, decode, encode
 from asktell.storage.database import Damaged
-from asktell.storage.problem import methods_in
+from asktell.storage.methods import methods_in
 from asktell.storage.tables import Tables
 from asktell.strategies.registry import Custom
 

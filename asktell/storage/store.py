@@ -41,8 +41,8 @@ _MOVES: dict[str, Callable[..., Any]] = {
 }
 # Opening replays the moves made since the snapshot, so they are kept to this many.
 _MOST_MOVES = 500
-# The revision of a run that matches none in the file. A session that ends well saves such a run.
-# Otherwise the next session reads it from the file again.
+# The serial number of a run that matches none in the file. A session that ends well saves such a
+# run. Otherwise the next session reads it from the file again.
 _UNKNOWN = -1
 
 
@@ -50,7 +50,8 @@ class Store:
     """Has the methods that change a `Run`, and writes each change to the file as it makes it.
 
     Such a change is a *move*, and must be made inside `session(write=True)`. The file holds a
-    snapshot and the moves made since, which a reader replays. Each has a *revision* number.
+    snapshot and the moves made since, which a reader replays. Each has a *serial number*, which the
+    file calls "revision".
 
     Planning comes after the commit, so a fault in it costs no result. A replayed plan may round
     differently on another machine, so a snapshot is taken before any newly planned point goes out.
@@ -69,7 +70,7 @@ class Store:
         self._replacements = 0  # of the file's constraints, when this process last gave its own
         self._tables: Tables  # of the session that is open
         self._in_session = False
-        self._revision = _UNKNOWN  # the one that `run` is at
+        self._serial = _UNKNOWN  # the one that `run` is at
         # The file's row of that name. It has the `_counts`, the latest "revision", that of the
         # "snapshot", that of the last change to earlier results ("renumbered"), a random "token"
         # for this run, and that of its "problem".
@@ -176,11 +177,11 @@ class Store:
         with self._transaction(write=True, catch_up=False):
             database.check_pages(self._tables.connection)
             yield
-        self._revision = _UNKNOWN
+        self._serial = _UNKNOWN
 
     def invalidate(self) -> None:
         """Read the run from the file again, whatever was under way."""
-        self._in_session, self._revision = False, _UNKNOWN
+        self._in_session, self._serial = False, _UNKNOWN
 
     @contextmanager
     def _transaction(self, write: bool, catch_up: bool = True) -> Iterator[None]:
@@ -192,26 +193,26 @@ class Store:
                     self._catch_up(self._tables)
                 else:
                     self._progress = self._tables.progress()
-                    self._revision = self._progress["revision"]
+                    self._serial = self._progress["revision"]
                 yield
-                if self._revision == _UNKNOWN:
+                if self._serial == _UNKNOWN:
                     self._save()
-            self._revision = self._progress["revision"]
+            self._serial = self._progress["revision"]
         finally:
             self._in_session = False
 
     def _plan(self) -> None:
         """Plan the next batch. The last commit has already noted this move."""
-        revision, self._revision = self._revision, _UNKNOWN
+        serial, self._serial = self._serial, _UNKNOWN
         try:
             self.run.plan()
         except Exception as error:  # the run has replaced its strategy
-            self._revision, self._snapshot_due = revision, True
+            self._serial, self._snapshot_due = serial, True
             if not self._inherited:
                 raise
             self._warn(f"its strategy raised {error!r}")
             return
-        self._revision, self._planned = revision, True
+        self._serial, self._planned = serial, True
         if self.run.planner.has_converged:  # so that the file says "ended" without a snapshot
             with self._transaction(write=True):
                 self._begin_change(snapshot=True)
@@ -306,7 +307,7 @@ class Store:
 
     def _begin_change(self, *, snapshot: bool) -> None:
         """Mark the run as ahead of the file. With `snapshot`, the change is saved as one."""
-        self._revision = _UNKNOWN  # until the change is on the disk
+        self._serial = _UNKNOWN  # until the change is on the disk
         self._tables.migrate()
         self._snapshot_due |= snapshot
 
@@ -344,19 +345,19 @@ class Store:
         self._snapshot_due = False
 
     def _catch_up(self, tables: Tables) -> None:
-        """Bring the run to the file's revision, from the evaluations alone if need be."""
+        """Bring the run to the file's latest move, from the evaluations alone if need be."""
         progress = tables.progress()
         if progress["token"] != self._progress.get("token", progress["token"]):
             raise ValueError(f"{self.path} has been replaced by another run")
         self._progress = progress
-        if progress["revision"] == self._revision:
+        if progress["revision"] == self._serial:
             return
         # A file that is behind this process has been put back from a copy.
-        behind = progress["revision"] < self._revision
+        behind = progress["revision"] < self._serial
         # Since a retry or an edit, the file's results are no longer those in this process's log.
-        renumbered = progress.get("renumbered", 0) > self._revision
-        since = _UNKNOWN if self._snapshot_due or behind or renumbered else self._revision
-        self._revision, self._snapshot_due = _UNKNOWN, False
+        renumbered = progress.get("renumbered", 0) > self._serial
+        since = _UNKNOWN if self._snapshot_due or behind or renumbered else self._serial
+        self._serial, self._snapshot_due = _UNKNOWN, False
         self._follow_problem(progress["problem"])
         try:
             self._replay(tables, since)
@@ -364,7 +365,7 @@ class Store:
             rebuild(self.run, self.run.problem, tables, progress)
             self._snapshot_due = True
             self._warn(str(reason))
-        self._revision = progress["revision"]
+        self._serial = progress["revision"]
 
     def _follow_problem(self, token: int | None) -> None:
         """Replace the run by an empty one of the file's problem, unless it has that problem."""
@@ -385,7 +386,7 @@ class Store:
         )
 
     def _replay(self, tables: Tables, since: int) -> None:
-        """Apply the snapshot and the moves after revision `since`, and check the outcome."""
+        """Apply the snapshot and the moves after number `since`, and check the outcome."""
         run, progress = self.run, self._progress
         entries = tables.state_since(since)
         first = max(since + 1, progress["snapshot"])

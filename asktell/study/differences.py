@@ -12,7 +12,8 @@ from asktell.optimizer import Optimizer, engine_of
 from asktell.problems.results.limits import Limit
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.storage.differences import differences
-from asktell.storage.problem import Description, describe, outline_of, settings_of, without_defaults
+from asktell.storage.methods import without_defaults
+from asktell.storage.problem import Description, describe, outline_of, settings_of
 from asktell.strategies.auto.options import Auto
 from asktell.study.definition import Study
 from asktell.study.schema import TOLERANCE, StudySchema

@@ -12,15 +12,8 @@ from asktell.optimizer import Optimizer, engine_of
 from asktell.problems.results.limits import constraint_count
 from asktell.storage.access import add_notes, read_record, stored_problem
 from asktell.storage.differences import AnotherProblem
-from asktell.storage.problem import (
-    Description,
-    arguments,
-    constraints_of,
-    is_of_study,
-    method_name,
-    method_of,
-    settings_of,
-)
+from asktell.storage.methods import method_name, method_of
+from asktell.storage.problem import Description, arguments, constraints_of, is_of_study, settings_of
 from asktell.strategies.registry import MethodLike
 from asktell.study.definition import Study, load_study
 from asktell.study.differences import (

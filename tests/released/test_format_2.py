@@ -8,7 +8,7 @@ import pytest
 
 import asktell
 from asktell.storage.access import stored_problem
-from asktell.storage.problem import method_name
+from asktell.storage.methods import method_name
 from tests.released import programs
 
 FORMAT_2 = Path(__file__).with_name("format_2")

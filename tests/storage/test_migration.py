@@ -4,8 +4,6 @@ import json
 import os
 import shutil
 import sqlite3
-import subprocess
-import sys
 import zlib
 from contextlib import closing
 
@@ -14,6 +12,7 @@ import pytest
 from asktell import Optimizer
 from tests.released.programs import seen
 from tests.released.test_stored_runs import FORMAT_1, RUNS
+from tests.storage.killing import killed_at_each_statement
 
 pytestmark = pytest.mark.filterwarnings("error:The snapshot")
 OLD = FORMAT_1 / "hsiga.db"
@@ -42,37 +41,10 @@ def test_only_a_change_migrates(path):
     assert query(path, schema) == query(new, schema)
 
 
-# Life k kills itself before its k-th statement. Its cache is so small that pages reach the file
-# before the commit.
-KILLER = """
-import itertools, os, shutil, signal, sqlite3, sys
-import asktell, asktell.storage.access
-connect = sqlite3.connect
-for life in itertools.count():
-    path = shutil.copy(sys.argv[1], f"{sys.argv[2]}/{life}.db")
-    if not (child := os.fork()):
-        run, statements = asktell.Optimizer.open(path), itertools.count()
-        candidate = run.pending[0]
-        def trace(_):
-            if next(statements) == life:
-                os.kill(os.getpid(), signal.SIGKILL)
-        def traced(*arguments, **keywords):
-            connection = connect(*arguments, **keywords)
-            connection.execute("PRAGMA cache_size = 1")
-            connection.set_trace_callback(trace)
-            return connection
-        sqlite3.connect = traced
-        run.tell(candidate, 1.0, note="long " * 50_000)
-        os._exit(0)
-    if os.waitpid(child, 0)[1] != signal.SIGKILL:
-        break
-"""
-
-
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_at_any_statement_leaves_the_old_file(tmp_path):
-    subprocess.run([sys.executable, "-c", KILLER, OLD, tmp_path], check=True)
-    *killed, finished = sorted(tmp_path.glob("*.db"), key=lambda path: int(path.stem))
+    call = "run.tell(run.pending[0], 1.0, note='long ' * 50_000)"
+    *killed, finished = killed_at_each_statement(OLD, tmp_path, call)
     assert any(path.read_bytes() != OLD.read_bytes() for path in killed)
     for path in killed:
         assert seen(Optimizer.open(path)) == RUNS["hsiga"]["opened"]

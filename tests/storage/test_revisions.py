@@ -2,8 +2,6 @@
 
 import os
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -12,6 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import asktell
 from asktell import Choice, Optimizer
 from tests.released.test_stored_runs import FORMAT_1
+from tests.storage.killing import killed_at_each_statement
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOUNDS = {"a": (0, 1), "m": Choice(["x", "y"])}
@@ -153,33 +152,6 @@ class TestOtherProcesses:
         assert len(Optimizer.open(path).history) == 4
 
 
-# Life k kills itself before its k-th statement. Its cache is so small that pages reach the file
-# before the commit.
-KILLER = """
-import itertools, os, shutil, signal, sqlite3, sys
-import asktell
-connect = sqlite3.connect
-asktell.Optimizer.open(shutil.copy(sys.argv[1], sys.argv[1] + ".first")).revise(noisy=False)
-for life in itertools.count():
-    path = shutil.copy(sys.argv[1], f"{sys.argv[2]}/{life}.life")
-    if not (child := os.fork()):
-        run, statements = asktell.Optimizer.open(path), itertools.count()
-        def trace(_):
-            if next(statements) == life:
-                os.kill(os.getpid(), signal.SIGKILL)
-        def traced(*arguments, **keywords):
-            connection = connect(*arguments, **keywords)
-            connection.execute("PRAGMA cache_size = 1")
-            connection.set_trace_callback(trace)
-            return connection
-        sqlite3.connect = traced
-        eval(sys.argv[3])
-        os._exit(0)
-    if os.waitpid(child, 0)[1] != signal.SIGKILL:
-        break
-"""
-
-
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize(
     "edit",
@@ -198,8 +170,7 @@ def test_a_kill_at_any_statement_leaves_an_edit_undone(path, tmp_path, edit):
 
     run = Optimizer([(0, 1)], "de", seed=0, store=path)
     run.tell(run.ask_batch(4)[:3], [1, 2, 3])
-    subprocess.run([sys.executable, "-c", KILLER, path, tmp_path, edit], check=True)
-    *killed, finished = sorted(tmp_path.glob("*.life"), key=lambda each: int(each.stem))
+    *killed, finished = killed_at_each_statement(path, tmp_path, edit)
     assert any(each.read_bytes() != path.read_bytes() for each in killed)
     undone, done = seen(run.__copy__()), seen(Optimizer.open(finished))
     eval(edit)
