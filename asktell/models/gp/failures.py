@@ -21,7 +21,10 @@ class FailureModel:
 
     def __init__(self, succeeded: Array, failed: Array) -> None:
         z = np.concatenate([succeeded, failed])
-        self._scale = _QUARTILE_DISTANCE / (np.quantile(np.linalg.norm(z, axis=1), 0.25) + 1e-100)
+        distances = np.linalg.norm(z, axis=1)
+        # The quartile is 0 if many points repeat the centre.
+        quartile = np.quantile(distances, 0.25) or distances[distances > 0].min(initial=1)
+        self._scale = _QUARTILE_DISTANCE / (quartile + 1e-100)
         self._process = FailureClassifier(z * self._scale, np.arange(len(z)) >= len(succeeded))
         self._min_score = min_success_score(len(failed) / len(z))
 

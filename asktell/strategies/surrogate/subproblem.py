@@ -46,6 +46,8 @@ class Subproblem:
         self.gp, self.box, self._discrete = gp, box, ~box.continuous
         self.occupied = np.concatenate([gp.to_model(pending), gp.failed_z])
         distances = np.sort(np.sqrt(squared_lengths(np.concatenate([gp.process.z, gp.failed_z]))))
+        # Repeats of the centre would give a radius of 0, so the ball holds one other point.
+        inside = max(inside, int((distances == 0).sum()))
         self.radius: float = max(shrinkage * distances[: inside + 1][-1], 1e-100)
         derivatives = gp.process.mean_gradient_hessian
         self.mean_minimum = self.minimum(
