@@ -246,9 +246,8 @@ class Optimizer:
         if (id := read_id(what)) is not None and x is None and not run.outside:
             answer = reader.read(value, constraints, outputs, note)
             if run.constraints:
-                answer = with_known_constraints(
-                    answer, x_of(run, id), run.constraints, run.record.m
-                )
+                point, total = x_of(run, id), run.record.m
+                answer = with_known_constraints(answer, point, run.constraints, total)
             if run.awaits(id):
                 self._keep_labels(reader)
                 moves.tell_one(id, answer)
@@ -263,9 +262,8 @@ class Optimizer:
             answers = Answers.of([reader.read(value, constraints, outputs, note)])
         actual = None
         if x is not None:
-            order = (
-                row_order(what, (value, constraints, outputs, note, x)) if len(ids) > 1 else None
-            )
+            arguments = (value, constraints, outputs, note, x)
+            order = row_order(what, arguments) if len(ids) > 1 else None
             actual = read_actual_points(run, ids.tolist(), x, order)
         if actual is not None or run.constraints or run.outside:
             points = [x_of(run, id) for id in ids.tolist()] if actual is None else list(actual)

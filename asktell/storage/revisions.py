@@ -43,15 +43,14 @@ def described_revision(
         were = notes.get(MEASURED_COUNT) or outlined_constraints(limits, facts.problem.space)
         revision = attrs.evolve(revision, were_measured=were)
     edit = revised(facts, history, revision)
-    after |= describe(edit.facts.problem) | {
-        "replacements": before.get("replacements", 0) + replaces
-    }
+    after |= describe(edit.facts.problem)
+    after["replacements"] = before.get("replacements", 0) + replaces
     if replaces and (limits or revision.measured):
         count = {MEASURED_COUNT: _measured_count(revision, edit.results)}
         after["notes"] = after["notes"] | notes_on_measured(revision.measured) | count
     if sentences is None:
         sentences = [str(each) for each in differences(before | {"revised": True}, after)]
-        if revision.replaces_constraints and not any("constraint" in each for each in sentences):
+        if replaces and not any("constraint" in each for each in sentences):
             sentences.append("the constraints on x were given anew")
         sentences += [
             f"{name} has been {value!r} so far" for name, value in revision.earlier.items()
