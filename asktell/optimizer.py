@@ -10,6 +10,7 @@ import attrs
 from asktell.checks import boolean, whole_number
 from asktell.core.answers import Answers
 from asktell.core.candidates import Batch, Candidate
+from asktell.core.changes import former_objectives
 from asktell.core.edits.corrections import Correction, corrected, discarded
 from asktell.core.edits.revision import Revision, carried_over
 from asktell.core.history import Evaluation, History
@@ -32,7 +33,7 @@ from asktell.core.reading.points import (
     with_known_constraints,
     x_of,
 )
-from asktell.core.reading.reader import AnswerReader
+from asktell.core.reading.reader import AnswerReader, row_order
 from asktell.core.reading.remarks import read_notes
 from asktell.core.run import Run
 from asktell.core.settings import Settings, Stops
@@ -191,12 +192,13 @@ class Optimizer:
         """
         from asktell.storage import problem
         from asktell.storage.access import stored_problem
+        from asktell.storage.methods import method_of
 
         stored = stored_problem(path)
         stored = problem.without_names(stored) if problem.is_of_study(stored) else stored
         keywords = problem.arguments(stored)
         keywords["constraints"] = problem.constraints_of(stored, constraints)
-        optimizer = cls(**keywords, method=problem.method_of(stored, method, options))
+        optimizer = cls(**keywords, method=method_of(stored, method, options))
         optimizer._engine.reopen(path)
         return optimizer
 
@@ -244,9 +246,8 @@ class Optimizer:
         if (id := read_id(what)) is not None and x is None and not run.outside:
             answer = reader.read(value, constraints, outputs, note)
             if run.constraints:
-                answer = with_known_constraints(
-                    answer, x_of(run, id), run.constraints, run.record.m
-                )
+                point, total = x_of(run, id), run.record.m
+                answer = with_known_constraints(answer, point, run.constraints, total)
             if run.awaits(id):
                 self._keep_labels(reader)
                 moves.tell_one(id, answer)
@@ -259,7 +260,11 @@ class Optimizer:
             answers = reader.read_all(what, len(ids), value, constraints, outputs, note)
         else:
             answers = Answers.of([reader.read(value, constraints, outputs, note)])
-        actual = None if x is None else read_actual_points(run, ids.tolist(), x)
+        actual = None
+        if x is not None:
+            arguments = (value, constraints, outputs, note, x)
+            order = row_order(what, arguments) if len(ids) > 1 else None
+            actual = read_actual_points(run, ids.tolist(), x, order)
         if actual is not None or run.constraints or run.outside:
             points = [x_of(run, id) for id in ids.tolist()] if actual is None else list(actual)
             answers = at_points(run.problem, points, answers, run.record.m)
@@ -421,7 +426,11 @@ class Optimizer:
             resolve(old.method if method is None else method, options),
             constraints=known,
         )
-        self._engine.revise(Revision(problem=problem, earlier=earlier or {}))
+        self._engine.revise(
+            Revision(
+                problem=problem, earlier=earlier or {}, replaces_constraints=constraints is not None
+            )
+        )
 
     @changes
     def extend(self, k: int) -> None:
@@ -523,4 +532,6 @@ def _reader(run: Run) -> AnswerReader:
     record = run.record
     # The record's count includes the known constraints, so it is checked once they are added.
     told_constraints = None if run.constraints else record.m
-    return AnswerReader(record.settings, told_constraints, record.width, record.log.labels)
+    log = record.log
+    former = former_objectives(log.changes, record.settings.names) if log.changes else None
+    return AnswerReader(record.settings, told_constraints, record.width, log.labels, former)

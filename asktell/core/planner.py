@@ -49,7 +49,9 @@ class Planner:
     batches: int  # how many have been completed
     is_restarted: bool  # whether the search is new, and has yet to be given the record
     search_has_ended: bool
-    has_new_excluded: bool = False  # whether the search has yet to learn of excluded results
+    must_inform: bool = (
+        False  # whether the search has yet to learn of a revision or excluded results
+    )
 
     def __init__(
         self, method: Method, setup: Setup, x0: Array | None, record: Record, cache: PointCache
@@ -65,7 +67,8 @@ class Planner:
         self.search = Search(self.method, self.setup, self.record, self.cache)
         self.batch = self.paused = None
         self.inbox, self.search_has_ended = {}, False
-        self.has_new_excluded = self.record.log.excluded is not None
+        is_revised = any(each.kind == "revise" for each in self.record.log.changes)
+        self.must_inform = is_revised or self.record.log.excluded is not None
 
     @property
     def has_converged(self) -> bool:
@@ -102,6 +105,11 @@ class Planner:
         if self.search.streams:  # otherwise it plans when it is asked, on the latest results
             return not self.out
         return batch.is_answered or (bool(self.inbox) and self._is_overdue(batch))
+
+    @property
+    def batches_after_plan(self) -> int:
+        """What `batches` will be after `plan`."""
+        return self.batches + (self.plan_is_due and self._counts_as_batch(self.batch))
 
     def empty_batch(self) -> OpenBatch:
         nothing = self.search.strategy.nothing()
@@ -177,13 +185,19 @@ class Planner:
         planned = [key for batch in (self.batch, self.paused) if batch for key in batch.keys]
         return planned + [batch.keys[row] for batch, row in self.out.values()]
 
+    def unanswered_keys(self) -> list[bytes]:
+        """Those of the `planned_keys` that have no result. The others need not be in the space."""
+        batches = filter(None, (self.batch, self.paused))
+        planned = [batch.keys[row] for batch in batches for row in batch.unanswered_rows()]
+        return planned + [batch.keys[row] for batch, row in self.out.values()]
+
     def reserve(self) -> None:
         """Mark the detached points in the cache, so that the search's repeats do not go out.
 
         In a finite space the planned ones are marked too, since they count toward exhausting it.
         """
         if self.record.space.size < math.inf:
-            self.cache.reserve(self.planned_keys())
+            self.cache.reserve(self.unanswered_keys())
         else:
             detached = (each for each in self.out.values() if each[0] is not self.batch)
             self.cache.reserve(batch.keys[row] for batch, row in detached)
@@ -237,8 +251,7 @@ class Planner:
         batch, self.batch = self.batch, None
         if batch is None:
             return
-        if batch.missing < len(batch.new_rows):
-            self.batches += 1
+        self.batches += self._counts_as_batch(batch)
         if batch.held:
             self.paused = batch
             return
@@ -248,6 +261,10 @@ class Planner:
             if batch.missing and not self.search.streams:
                 replace_stragglers(batch, self.inbox)
             self.search.tell(batch)
+
+    @staticmethod
+    def _counts_as_batch(batch: OpenBatch | None) -> bool:
+        return batch is not None and batch.missing < len(batch.new_rows)
 
     def _from_search(self, count: int | None) -> OpenBatch:
         """Give the search the results that it has not seen, and take its next batch."""
@@ -260,7 +277,7 @@ class Planner:
             if self.window is not None:  # added points may lie anywhere
                 results = results[self.window.holds(results.x)]
             self.search.absorb(results)
-        if self.has_new_excluded and (nearest := self._learn_from_excluded()):
+        if self.must_inform and (nearest := self._learn_from_excluded()):
             return nearest
         if not self.search_has_ended and len(batch := self.search.next_batch(count)):
             self._put_exact_x0(batch)
@@ -273,7 +290,7 @@ class Planner:
 
         If one of them beats the best result, that is the allowed point nearest to it.
         """
-        self.has_new_excluded, record = False, self.record
+        self.must_inform, record = False, self.record
         if isinstance(self.search.strategy, Streaming):
             self.search.strategy.inform(record.excluded_results())
         if self.x0 is not None or (x := record.nearest_to_better_excluded()) is None:
