@@ -97,8 +97,10 @@ def _first_descent(config: MemberConfig) -> FirstDescent:
     if config.covariance is not None and config.covariance.ndim == 2:
         # The inverse would be the Hessian. Its root guards against a shape learnt from ripples.
         hessian_shape = covariance_power(config.covariance, -0.5, 1e-12)
+    # A short opening ends far from a minimum. With 0.05 there too, equalities lost about 0.03.
+    step = 0.05 if run.relies_on_surrogate else 0.2
     # Trying discrete neighbours gains quickest on a small budget. On a large one, populations do.
-    return FirstDescent(config.setup, run.best, 0.05, run.is_small_budget, hessian_shape)
+    return FirstDescent(config.setup, run.best, step, run.is_small_budget, hessian_shape)
 
 
 def _global_cma(config: MemberConfig) -> CMASearch:
