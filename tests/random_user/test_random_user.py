@@ -10,7 +10,7 @@ import pytest
 from tests.random_user.user import User
 
 SEEDS = [
-    pytest.param(seed, marks=[pytest.mark.campaign] if seed >= 20 else [])
+    pytest.param(seed, marks=[pytest.mark.campaign] if seed >= 8 else [])
     for seed in range(int(os.environ.get("RANDOM_USERS", "300")))
 ]
 

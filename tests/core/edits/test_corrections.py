@@ -133,6 +133,7 @@ class TestThePointAsItWasRun:
         ("method", "kind"),
         [*((name, {}) for name in asktell.methods()), ("auto", {"residuals": True})],
     )
+    @pytest.mark.campaign_for(method=["surrogate"])
     def test_a_search_goes_on_when_every_point_is_rounded(self, method, kind):
         optimizer = Optimizer([(-2, 2)] * 2, method, budget=30, seed=0, **kind)
         while not optimizer.done:

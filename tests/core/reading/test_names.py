@@ -33,7 +33,7 @@ def test_names_give_the_run_that_positions_give():
     [
         {"batched": True},
         {"workers": map},
-        {"workers": 2},
+        pytest.param({"workers": 2}, marks=pytest.mark.campaign),
         {"fun": lambda p: pd.Series(beam(p))},
         {"fun": lambda p: pd.DataFrame(beam(p)), "batched": True},
         {"fun": lambda p: (beam(p), [-1.0])},
