@@ -13,8 +13,9 @@ from asktell.core.history import Evaluation
 from asktell.core.reading.values import read_number, read_value
 from asktell.errors import expected
 from asktell.problems.results.limits import Limit
+from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Choice, Integer, Real, Variable, read_bounds
+from asktell.problems.space.variables import Choice, Integer, Real, Variable
 
 
 class Problem:

@@ -10,8 +10,9 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.errors import expected
+from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Real, open_sides, read_bounds
+from asktell.problems.space.variables import Real, open_sides
 
 
 class PlainParameter:

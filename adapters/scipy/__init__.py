@@ -20,9 +20,9 @@ from asktell.adapters.scipy.results import as_scipys
 from asktell.adapters.scipy.stops import Stops, count_limit
 from asktell.errors import expected, unknown
 from asktell.labelled import labels_of, plain
+from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.limits import open_bounds
-from asktell.problems.space.variables import read_bounds
 from asktell.strategies.registry import METHODS
 
 # Keywords of `asktell.minimize` that SciPy's signature lacks, and that are passed as options.

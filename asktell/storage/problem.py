@@ -16,9 +16,10 @@ from asktell.core.problem import Problem
 from asktell.core.settings import Settings
 from asktell.errors import expected
 from asktell.problems.results.limits import Limit
+from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.constraints import Constraint, listed_constraints
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Choice, Integer, Real, Variable, label, read_bounds
+from asktell.problems.space.variables import Choice, Integer, Real, Variable, label
 from asktell.storage.methods import describe_method, is_json, method_of, without_defaults
 from asktell.strategies.method import Method
 

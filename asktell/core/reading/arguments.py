@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asktell.checks import whole_number
+from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.conversion import sources
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.limits import entries_of, open_bounds
-from asktell.problems.space.variables import Integer, Real, read_bounds
+from asktell.problems.space.variables import Integer, Real
 
 Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"

@@ -8,7 +8,8 @@ import attrs
 
 from asktell.checks import boolean
 from asktell.problems.results.schema import OBJECTIVE
-from asktell.problems.space.variables import Choice, Real, Variable, read_bounds
+from asktell.problems.space.bounds import read_bounds
+from asktell.problems.space.variables import Choice, Real, Variable
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments, is_of_study
 from asktell.study.definition import simulator as simulator_table

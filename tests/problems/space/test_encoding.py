@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asktell import Choice, Integer, Real
+from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import read_bounds
 
 MIXED = Space(
     *read_bounds(
