@@ -9,7 +9,7 @@ from asktell.errors import Finished
 from asktell.fitting import least_squares
 from asktell.minimization import minimize
 from asktell.optimizer import Optimizer
-from asktell.problems.space.variables import Choice, Integer, Real
+from asktell.problems.space.variables import Choice, Integer, Ordinal, Real
 from asktell.strategies.auto.options import Auto
 from asktell.strategies.cmaes.search import CMAES
 from asktell.strategies.evolution.de import DE
@@ -58,6 +58,7 @@ __all__ = [
     "Integer",
     "NelderMead",
     "Optimizer",
+    "Ordinal",
     "ParetoDE",
     "QuasiNewton",
     "Real",

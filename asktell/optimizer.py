@@ -83,8 +83,8 @@ class Optimizer:
 
     Args:
         bounds: `(low, high)` pairs, an `(n, 2)` array, a `scipy.optimize.Bounds`, or a dict of
-            name to pair, `Real`, `Integer` or `Choice`. None or an infinity leaves a side open.
-            With no bounds at all, `x0` says what the variables are.
+            name to pair, `Real`, `Integer`, `Ordinal` or `Choice`. None or an infinity leaves a
+            side open. With no bounds at all, `x0` says what the variables are.
         method: A name from `asktell.methods()`, an options object such as `HSIGA(population=80)`,
             or a subclass of `Strategy`.
         budget: The most evaluations to hand out. By default 1,000 for each variable.

@@ -32,9 +32,9 @@ FAILURE: Known = (math.inf, None, None)
 class PointCache:
     """An index of the record's results by the key of their x. A point that is out has None.
 
-    A finite space keeps every point. For a method that `repeats_points`, a continuous space keeps
-    only what `add` has given since the last batch was planned. A noisy run keeps nothing, since a
-    second sample of a point is worth having.
+    A finite space keeps every point. For a method that `repeats_points`, a continuous space without
+    conditions keeps only what `add` has given since the last batch was planned. A noisy run keeps
+    nothing, since a second sample of a point is worth having.
     """
 
     space: Space
@@ -52,7 +52,7 @@ class PointCache:
             self.limit = 0
         elif space.size < math.inf:
             self.limit = math.inf
-        elif repeats_points:
+        elif repeats_points and not space.conditions:
             self.limit = _ROUNDED_LIMIT if space.steps[space.lower < space.upper].any() else 0
         self.known, self.since = {}, 0
         self.region, self.spare, self.used_up = None, None, False

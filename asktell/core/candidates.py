@@ -15,8 +15,10 @@ class Candidate:
 
     Attributes:
         id: What `tell` knows it by.
-        x: `(n,)` floats in the user's units. A `Choice` is its index.
+        x: `(n,)` floats in the user's units. A `Choice` is its index, and an inactive variable is
+            NaN.
         params: The same as plain Python values by name, or None if the variables have no names.
+            Inactive variables are left out.
 
     Examples:
         >>> import asktell

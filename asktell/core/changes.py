@@ -20,6 +20,8 @@ class Change:
         id: The id of that result.
         note: The user's reason.
         time: When it was made, as Unix time.
+        set_aside: The variable, the id and the value of each entry that a revision took out of a
+            point, by a condition. A later one that needs the value puts it back.
     """
 
     kind: Literal["revise", "correct", "discard"]
@@ -29,6 +31,7 @@ class Change:
     id: int | None = None
     note: str | None = None
     time: float = attrs.Factory(time.time)
+    set_aside: list[list[Any]] = attrs.Factory(list)
 
 
 def discarded_ids(changes: list[Change]) -> list[int]:

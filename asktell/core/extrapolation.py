@@ -8,7 +8,7 @@ the strategy sees an ordinary constrained problem, of which it also gets the tru
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, same_points
 from asktell.problems.space.region import Region
 from asktell.state import state
 from asktell.strategies.protocol import Setup
@@ -43,7 +43,7 @@ class BoundaryExtrapolator:
         if self.recent is None and not succeeded.any():
             return told, told[:0]
         asked_x, evaluated_x = region.space.decode(told.x), region.decode(told.x)
-        moved = (asked_x != evaluated_x).any(axis=1) & succeeded
+        moved = ~same_points(asked_x, evaluated_x) & succeeded
         # Coordinates that were not moved keep their place between two discrete values.
         before, after = region.space.encode(asked_x), region.space.encode(evaluated_x)
         points = np.where(before == after, told.x, after)

@@ -178,6 +178,11 @@ class History:
         return pd.DataFrame(table, pd.Index(self.ids.copy(), name="id"), copy=True)
 
 
+def own_count(history: History) -> int:
+    """How many of the results are the run's own, and were not added."""
+    return int((~history.added).sum())
+
+
 def value_names(count: int) -> list[str]:
     """What tables call `count` objectives that have no names."""
     return ["value"] if count == 1 else [f"value_{index}" for index in range(count)]

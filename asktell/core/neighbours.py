@@ -52,21 +52,30 @@ def _random_neighbours(
             axis = int(rng.integers(box.dimension))
             steps = rng.choice([-1, 1]) * (1 + walked // box.dimension)
             yield (point := box.clip(space.shifted(point, axis, steps)))
-    if constrained:
+    if constrained or space.conditions:
         yield from box.uniform(rng, _MOST_DRAWN)
+    for index, required in space.conditions.required.items():
+        if not space.steps[index]:  # It has new values to offer, but may seldom be active.
+            x = space.filled(space.decode(box.uniform(rng, 1)))
+            x[0, list(required)] = [min(entries) for entries in required.values()]
+            moved = box.clip(space.encode(x))
+            yield np.where(box.continuous, box.uniform(rng, 1), moved)[0]
 
 
 def _enumerated(space: Space, box: Box, point: Array, constrained: bool) -> Iterator[Array]:
-    """Each x of a discrete box, from `point` on, the first variable fastest, in one array."""
+    """Each x of a discrete box, from `point` on, in the way in which an odometer counts.
+
+    Children turn faster than their parents, and only while they are active.
+    """
     if (size := space.size_of(box)) == math.inf:
         return
-    x, (lower, upper) = space.decode(point[None])[0], space.corners(box)
+    conditions, (lower, upper) = space.conditions, space.corners(box)
+    x = space.decode(point[None])[0]
     for _ in range(int(min(size, _MOST_ENUMERATED) if constrained else size)):
         yield x
-        for index in range(len(x)):
+        for index in conditions.order:
             if x[index] < upper[index]:
-                x[index] += space.steps[index]
-                if not space.whole[index]:  # the sum is rounded
-                    x = space.nearest(x[None])[0]
+                x[index] = space.adjacent(index, x[index], 1)
                 break
             x[index] = lower[index]
+        x = conditions.masked(x)

@@ -275,7 +275,7 @@ class Planner:
                 results = gather([self.inbox[id] for id in sorted(self.inbox)])
             self.is_restarted, self.inbox = False, {}
             if self.window is not None:  # added points may lie anywhere
-                results = results[self.window.holds(results.x)]
+                results = self.window.inside(results)
             self.search.absorb(results)
         if self.must_inform and (nearest := self._learn_from_excluded()):
             return nearest

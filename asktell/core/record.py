@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, same_points
 from asktell.core.answers import LACKS_OBJECTIVE, Answer, Answers, Told
 from asktell.core.changes import discarded_ids
 from asktell.core.fits.covariance import fields_of_fit, nearest_to_start
@@ -258,7 +258,7 @@ class Record:
         if not self.log.outputs:
             return best
         log = self.log.view()
-        rows = (log.x == best.x).all(axis=1) & ~log.failed
+        rows = same_points(log.x, best.x) & ~log.failed
         columns = {name: each[rows & ~np.isnan(each)] for name, each in log.outputs.items()}
         means = {name: float(each.mean()) for name, each in columns.items() if len(each)}
         estimated = with_implied_outputs(Answer(best.value, best.constraints), self.settings)

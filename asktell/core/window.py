@@ -9,12 +9,13 @@ from typing import Self
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Mask
+from asktell.arrays import Array
 from asktell.core.record import Record
 from asktell.problems.space.box import Box
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.scales import first_box
 from asktell.state import state
+from asktell.strategies.results import Results
 
 _EDGE = 0.1  # The window grows when the best point is within this fraction of a width of a side.
 _NEAR = 0.3  # Coordinates within this fraction then grow too, which saves a restart for each.
@@ -42,16 +43,17 @@ class Window:
         box = first_box(space, x0)
         return None if box is space.box else cls(space, box, first_width=box.width)
 
-    def holds(self, points: Array) -> Mask:
-        """Which of the `(k, d)` points lie inside."""
-        return ~np.asarray(self.box.outside(points).any(axis=1))
+    def inside(self, results: Results) -> Results:
+        """Those of the `results` that lie inside, whatever their inactive coordinates are."""
+        points = np.where(self.box.active(results.x), results.x, self.box.clip(results.x))
+        return attrs.evolve(results, x=points)[~np.asarray(self.box.outside(points).any(axis=1))]
 
     def grow(self, record: Record, wanted: int) -> bool:
         """Grow if the search needs it, or to hold `wanted` points. Return whether it grew."""
         before, limits = self.box, self.space.box
         anchors = self.space.encode(record.anchors())
-        if not len(anchors):
-            anchors = (before.lower + before.width / 2)[None]
+        middle = (before.lower + before.width / 2)[None]
+        anchors = np.where(before.active(anchors), anchors, middle) if len(anchors) else middle
         # The distance in widths from each anchor to each side that can move, of shape (k, 2, d).
         margins = np.stack([anchors - before.lower, before.upper - anchors], axis=1) / before.width
         margins[:, np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf

@@ -5,7 +5,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
+from asktell.arrays import Array, Indices, Mask, same_points
 from asktell.state import state
 
 HUGE = 1e100  # Samples are clipped to this magnitude, so that their squares are finite.
@@ -43,7 +43,7 @@ class Samples:
     def add(self, id: int, x: Array, sample: Array) -> None:
         """Add one `(1 + m,)` sample at the `(n,)` point `x`. A new point is labelled `id`."""
         sample = np.clip(sample, -HUGE, HUGE)
-        for row in np.flatnonzero((self.x == x).all(axis=1)):
+        for row in np.flatnonzero(same_points(self.x, x)):
             change = sample - self.means[row]  # This is Welford's update.
             self.counts[row] += 1
             self.means[row] += change / self.counts[row]

@@ -115,20 +115,28 @@ def _of_named(before: dict[str, str], after: dict[str, str], order: str) -> Iter
 
 def _variable(fields: dict[str, Any]) -> str:
     """A described variable as a phrase, such as "from 1 to 9 in steps of 2"."""
-    if fields["kind"] == "choice":
-        return f"one of {_text(fields['values'])}"
-    low, high = (_number(fields[side]) if side in fields else None for side in ("low", "high"))
-    text = "any number"
-    if low or high:
-        text = (
-            f"from {low} to {high}"
-            if low and high
-            else f"at least {low}"
-            if low
-            else f"at most {high}"
+    conditions = [
+        f"{f'x[{parent}]' if isinstance(parent, int) else repr(parent)} is "
+        + " or ".join(sorted(map(_text, values)))
+        for parent, values in fields.get("when", ())
+    ]
+    return _values(fields) + f" when {' and '.join(sorted(conditions))}" * bool(conditions)
+
+
+def _values(fields: dict[str, Any]) -> str:
+    if "values" in fields:
+        return (
+            f"one of {_text(fields['values'])}{' in order' if fields['kind'] == 'ordinal' else ''}"
         )
+    low, high = (_number(fields[side]) if side in fields else None for side in ("low", "high"))
+    if low and high:
+        text = f"fixed at {low}" if low == high else f"from {low} to {high}"
+    elif low or high:
+        text = f"at least {low}" if low else f"at most {high}"
+    else:
+        text = "any number"
     parts = ["a whole number"] * (fields["kind"] == "integer")
-    parts.append(f"fixed at {low}" if low and low == high else text)
+    parts.append(text)
     parts += [f"in steps of {_number(fields['step'])}"] if "step" in fields else []
     parts += ["on a log scale"] * bool(fields.get("log"))
     parts += [f"with a scale of {_number(fields['scale'])}"] if "scale" in fields else []

@@ -19,7 +19,7 @@ from asktell.problems.results.limits import Limit
 from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.constraints import Constraint, listed_constraints
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Choice, Integer, Real, Variable, label
+from asktell.problems.space.variables import Choice, Integer, Ordinal, Real, Variable, label
 from asktell.storage.methods import describe_method, is_json, method_of, without_defaults
 from asktell.strategies.method import Method
 
@@ -33,21 +33,21 @@ MEASURED_MATRICES = "the list of constraint matrices"
 MEASURED_COUNT = "the number of their values"
 _STUDY_NOTE = "the list of constraints"  # every run that a study has begun has this note
 
-_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice, "ordinal": Ordinal}
 _SETTINGS = Settings().arguments
 _DEFAULTS = {**_SETTINGS, "constraints": [], "dropped": [], "replacements": 0}
 _KEYS = {"names", "variables", "method", "x0", "seed", "notes", "workers", "revised", *_DEFAULTS}
 
 
 def describe(problem: Problem) -> Description:
-    space, settings = problem.space, problem.settings
+    space, settings, x0 = problem.space, problem.settings, problem.x0
     limits = {each.name: [each.low, each.high, each.tolerance] for each in settings.limits}
     return {
         "names": space.names,
         "variables": [_describe_variable(each) for each in space.variables],
         "dropped": [[index, list(values)] for index, values in space.dropped.items()],
         "method": describe_method(problem.method),
-        "x0": None if problem.x0 is None else problem.x0.tolist(),
+        "x0": None if x0 is None else [None if math.isnan(each) else each for each in x0.tolist()],
         "constraints": [_describe_constraint(each) for each in problem.constraints],
         **settings.arguments,
         "limits": limits,
@@ -105,10 +105,9 @@ def without_names(description: Description) -> Description:
 
 def arguments(description: Description) -> dict[str, Any]:
     """The arguments of `Optimizer` that describe the problem, but for its method."""
-    variables = [_restore_variable(each) for each in description["variables"]]
-    names, constraints = description["names"], description["constraints"]
+    constraints = description["constraints"]
     return {
-        "bounds": variables if names is None else dict(zip(names, variables, strict=True)),
+        "bounds": _bounds_of(description),
         **{key: description[key] for key in ("x0", "workers")},
         **settings_of(description).arguments,
         "constraints": [SimpleNamespace(**each) for each in constraints if "A" in each],
@@ -122,8 +121,7 @@ def settings_of(description: Description) -> Settings:
 
 def outline_of(description: Description, method: Method) -> Problem:
     """The problem without a region, and with `method`. Its constraints lack their functions."""
-    variables = read_bounds([_restore_variable(each) for each in description["variables"]])[0]
-    space = Space(variables, description["names"], dropped=dict(description["dropped"]))
+    space = Space(*read_bounds(_bounds_of(description)), dropped=dict(description["dropped"]))
     x0 = None if description["x0"] is None else np.array(description["x0"], float)
     constraints = outlined_constraints(description["constraints"], space)
     return Problem(space, settings_of(description), method, x0, constraints)
@@ -212,11 +210,18 @@ def constraints_of(description: Description, given: Any) -> Any:
     ]
 
 
+def _bounds_of(description: Description) -> Any:
+    variables, names = map(_restore_variable, description["variables"]), description["names"]
+    return list(variables) if names is None else dict(zip(names, variables, strict=True))
+
+
 def _describe_variable(variable: Variable) -> dict[str, Any]:
     def is_stated(field: Any, value: Any) -> bool:
         return value not in (field.default, -math.inf, math.inf)
 
     fields = attrs.asdict(variable, recurse=False, filter=is_stated)
+    if variable.when:  # The keys of a JSON object cannot be indices.
+        fields["when"] = [[parent, list(values)] for parent, values in variable.when.items()]
     return {"kind": type(variable).__name__.lower(), **fields}
 
 
@@ -229,5 +234,7 @@ def _describe_constraint(constraint: Constraint) -> dict[str, Any]:
 
 def _restore_variable(stored: dict[str, Any]) -> Variable:
     fields = {key: value for key, value in stored.items() if key != "kind"}
+    if "when" in fields:
+        fields["when"] = {parent: tuple(values) for parent, values in fields["when"]}
     variable: Variable = _KINDS[stored["kind"]](**fields)
     return variable

@@ -9,7 +9,7 @@ from asktell.core.answers import Told
 from asktell.core.changes import Change
 from asktell.core.edits.facts import Edit, Facts
 from asktell.core.edits.revision import Revision, revised
-from asktell.core.history import History
+from asktell.core.history import History, own_count
 from asktell.storage.differences import differences
 from asktell.storage.problem import (
     MEASURED_COUNT,
@@ -55,8 +55,13 @@ def described_revision(
         sentences += [
             f"{name} has been {value!r} so far" for name, value in revision.earlier.items()
         ]
-    nfev = int((~history.added).sum())
-    change = Change(kind="revise", nfev=nfev, sentences=list(sentences), before=before)
+    change = Change(
+        kind="revise",
+        nfev=own_count(history),
+        sentences=list(sentences),
+        before=before,
+        set_aside=edit.set_aside,
+    )
     facts = attrs.evolve(edit.facts, changes=[*facts.changes, change])
     return attrs.evolve(edit, facts=facts), after
 

@@ -58,7 +58,7 @@ class Protocol(RuleBasedStateMachine):
         fails: bool,
     ) -> None:
         limits = [
-            (0, len(each.values) - 1) if isinstance(each, Choice) else (each.low, each.high)
+            (each.low, each.high) if isinstance(each, Real | Integer) else (0, len(each.values) - 1)
             for each in variables
         ]
         self.space = Space(variables)

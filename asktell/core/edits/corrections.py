@@ -10,14 +10,14 @@ from asktell.arrays import Array
 from asktell.core.answers import Answer, Answers, Told
 from asktell.core.changes import Change, discarded_ids, former_objectives
 from asktell.core.edits.facts import Edit, Facts, as_told
-from asktell.core.history import Evaluation, History, value_names
+from asktell.core.history import Evaluation, History, own_count, value_names
 from asktell.core.problem import Problem
 from asktell.core.reading.names import by_name
 from asktell.core.reading.points import at_points
 from asktell.core.reading.reader import AnswerReader
 from asktell.core.reading.remarks import read_outputs, without_nan
 from asktell.errors import expected, unknown
-from asktell.problems.space.encoding import plain_value
+from asktell.problems.space.variables import plain_value
 
 _MOST_SHOWN = 6  # A sentence shows no more numbers than this.
 
@@ -123,7 +123,7 @@ def _change(
     before: dict[str, Any],
     note: str | None,
 ) -> Change:
-    nfev = int((~history.added).sum())
+    nfev = own_count(history)
     return Change(kind=kind, nfev=nfev, sentences=sentences, before=before, id=result.id, note=note)
 
 
@@ -140,7 +140,10 @@ def _as_json(problem: Problem, x: Array, answer: Answer) -> dict[str, Any]:
             numbers = dict(zip(settings.names or value_names(len(values)), values, strict=True))
     if answer.constraints is not None and len(told := answer.constraints[settings.limit_count :]):
         numbers["the list of constraints"] = told.tolist()
-    point = dict(zip(names, map(plain_value, space.recorded, x.tolist()), strict=True))
+    entries = zip(names, space.recorded, x.tolist(), strict=True)
+    point = {
+        name: plain_value(each, entry) for name, each, entry in entries if not math.isnan(entry)
+    }
     return {"point": point, "numbers": numbers | (answer.outputs or {}), "note": answer.note}
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -57,11 +57,15 @@ class Facts:
 
 @attrs.frozen(eq=False)
 class Edit:
-    """A run's `facts` and all its `results` after a change, which leaves those before `first`."""
+    """A run's `facts` and all its `results` after a change, which leaves those before `first`.
+
+    `set_aside` is as in `Change`.
+    """
 
     facts: Facts
     results: Told
     first: int
+    set_aside: list[list[Any]] = attrs.Factory(list)
 
 
 def rebuilt(facts: Facts, results: Iterable[Told], rng: np.random.Generator, workers: int) -> Run:

@@ -8,6 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.answers import LACKS_OBJECTIVE
+from asktell.core.changes import Change
 from asktell.core.edits.constraint_values import recorded_count, values_at
 from asktell.core.edits.facts import Edit, Facts, as_told
 from asktell.core.history import History, free_name, value_names
@@ -16,7 +17,7 @@ from asktell.core.settings import Settings, Stops
 from asktell.errors import unknown
 from asktell.problems.results.limits import constraint_table
 from asktell.problems.space.constraints import Constraint
-from asktell.problems.space.conversion import convert, sources
+from asktell.problems.space.conversion import Cells, convert, sources
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import label
 
@@ -52,7 +53,9 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     _check_kind(old.settings, new.settings)
     start = [] if old.x0 is None or new.x0 is not None else [old.x0]
     points = np.vstack([history.x, *(x for _, x, _ in facts.untold), *start])
-    points, space = convert(points, old.space, new.space, revision.earlier)
+    ids = [*history.ids.tolist(), *(id for id, _, _ in facts.untold)]
+    restored = _by_row(facts.changes, ids)
+    points, space, set_aside = convert(points, old.space, new.space, revision.earlier, restored)
     x, untold_x = points[: len(history)], points[len(history) : len(points) - len(start)]
     x0 = space.nearest(points[-1:])[0] if start else new.x0
     if x0 is None and space.open.any() and not np.isnan(history.values).all():  # it needs a scale
@@ -74,7 +77,23 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
         budget=max(facts.budget - facts.withdrawn + withdrawn, facts.issued),
         withdrawn=withdrawn,
     )
-    return Edit(after, as_told(results), 0)
+    cells = [
+        [key, ids[row], value]
+        for key, values in set_aside.items()
+        for row, value in values.items()
+        if row < len(ids)
+    ]
+    return Edit(after, as_told(results), 0, cells)
+
+
+def _by_row(changes: list[Change], ids: list[int]) -> Cells:
+    """The values that the `changes` have set aside, by the row of their id among `ids`."""
+    rows, cells = {id: row for row, id in enumerate(ids)}, Cells()
+    for change in changes:
+        for key, id, value in change.set_aside:
+            if id in rows:
+                cells.setdefault(key, {})[rows[id]] = value
+    return cells
 
 
 def carried_over(

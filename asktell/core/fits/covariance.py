@@ -72,7 +72,7 @@ class _FitSummary:
         self.covariance = np.full((len(space.variables),) * 2, np.nan)
         self.remarks: list[str] = []
         self.rows: list[int] = []
-        if best is None or not (count := continuous_variables(space).sum()):
+        if best is None or not (count := continuous_variables(space, best.x).sum()):
             return
         # Huge residuals overflow, and what is not finite then counts as not estimated.
         with np.errstate(all="ignore"):
@@ -124,7 +124,7 @@ class _FitSummary:
                 self.remarks.append("The fit is held by a constraint, and the errors allow for it.")
             self._name("Fixed by constraints, and so without a standard error", fit.pinned)
             is_held = (self.space.steps > 0) & (self.space.lower < self.space.upper)
-            is_held[free] = False
+            is_held[free] = is_held[np.isnan(best.x)] = False
             self._name("The errors assume that these discrete variables are held", is_held)
             self._name_equal_fit(stencil, fit, best)
 

@@ -18,7 +18,7 @@ from asktell.core.history import Evaluation, History
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 from asktell.problems.space.scales import first_box
-from asktell.problems.space.variables import Choice
+from asktell.problems.space.variables import Integer, Real
 
 PROBES = 3  # for each variable
 #: The offset of a variable's first probe, as a fraction of its size.
@@ -27,10 +27,14 @@ _FARTHEST = 0.05  # A result that is farther away than this fraction of a size i
 _MOST_COMPARED = 32  # probes of one variable; of more, one is taken for each power of two
 
 
-def probed_variables(space: Space) -> Mask:
-    """The continuous variables, and the numbers on a grid that have room for their probes."""
-    is_number = np.array([not isinstance(each, Choice) for each in space.variables])
-    mask: Mask = is_number & (space.upper - space.lower > (PROBES - 0.5) * space.steps)
+def probed_variables(space: Space, x: Array) -> Mask:
+    """The continuous variables, and the numbers on a grid that have room for their probes.
+
+    They are active at `x`, and are no parents.
+    """
+    is_number = np.array([isinstance(each, Real | Integer) for each in space.variables])
+    has_room = space.upper - space.lower > (PROBES - 0.5) * space.steps
+    mask: Mask = is_number & has_room & ~np.isnan(x) & ~space.conditions.is_parent
     return mask
 
 
@@ -45,7 +49,8 @@ def variable_sizes(history: History, space: Space, x: Array) -> Array:
     It is the width of the first search box, or the distance travelled if that is more.
     """
     start = history.x[start_row(history)]
-    lower, upper = space.corners(first_box(space, start))
+    start = np.where(np.isnan(start), x, start)
+    lower, upper = space.corners(first_box(space, space.filled(start)))
     sizes = np.maximum(upper - lower, np.abs(x - start))
     sizes = np.where(space.is_log, np.minimum(space.upper - space.lower, 3 * x), sizes)
     return np.where(sizes > 0, sizes, 1.0)  # The size of a fixed variable has no effect.
@@ -54,7 +59,7 @@ def variable_sizes(history: History, space: Space, x: Array) -> Array:
 def differs(x: Array, other: Array, space: Space) -> Mask:
     """Which entries differ by more than rounding, of which a log scale has more."""
     mask: Mask = np.abs(x - other) > np.where(space.is_log, 1e-13, 1e-15) * np.abs(other)
-    return mask
+    return mask | (np.isnan(x) != np.isnan(other)) if space.conditions else mask
 
 
 class Derivative(NamedTuple):
@@ -83,10 +88,10 @@ class Stencil:
         self.history, self.space, self.anchor, self.surface = history, space, anchor, surface
         self.sizes = variable_sizes(history, space, anchor.x)
         self.is_dependent = np.isin(np.arange(len(anchor.x)), surface.dependent)
-        self.is_independent = probed_variables(space) & ~self.is_dependent
+        self.is_independent = probed_variables(space, anchor.x) & ~self.is_dependent
         self._moved = differs(history.x, anchor.x, space) & ~self.is_dependent
         farthest = np.maximum(_FARTHEST * self.sizes, (PROBES + 0.5) * space.steps)
-        is_near = (np.abs(history.x - anchor.x) <= farthest) | self.is_dependent
+        is_near = ~(np.abs(history.x - anchor.x) > farthest) | self.is_dependent
         self._is_near = is_near.all(axis=1) & ~history.failed
         single = np.flatnonzero(self._is_near & (self._moved.sum(axis=1) == 1))
         if surface.region is not None:
@@ -245,7 +250,7 @@ def _possible_anchors(history: History, space: Space, best: Evaluation) -> list[
     before = np.minimum.accumulate(np.concatenate([[np.inf], values[:-1]]))
     rows = np.flatnonzero((values < before) & (history.ids != best.id))[::-1]
     is_shared = np.zeros(len(rows), bool)
-    for index in np.flatnonzero(continuous_variables(space)):
+    for index in np.flatnonzero(continuous_variables(space, best.x)):
         column, own = np.sort(history.x[:, index]), history.x[rows, index]
         rounding = 1e-13 * np.abs(own) if space.is_log[index] else 0
         is_shared |= column.searchsorted(own + rounding, "right") > 1 + column.searchsorted(

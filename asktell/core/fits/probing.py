@@ -11,11 +11,11 @@ from itertools import islice
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, same_points
 from asktell.core.cache import PointCache
 from asktell.core.fits.differences import PILOT, PROBES, Stencil, differs, find_stencil, start_row
 from asktell.core.fits.tangents import continuous_variables
-from asktell.core.history import Evaluation
+from asktell.core.history import Evaluation, own_count
 from asktell.core.record import Record
 from asktell.state import state
 from asktell.strategies.protocol import Setup
@@ -44,7 +44,7 @@ class Prober:
 
     record: Record
     cache: PointCache
-    count: int  # of the continuous variables
+    count: int  # of the continuous variables that are active at the best point
     anchor: Evaluation | None  # the result that is being probed about
     proposed: list[Array]  # the x of each of its probes
     pending: list[Array]  # the x of each probe that has no result yet
@@ -56,7 +56,7 @@ class Prober:
 
     def __init__(self, record: Record, cache: PointCache) -> None:
         self.record, self.cache = record, cache
-        self.count = int(continuous_variables(record.space).sum())
+        self.count = int(continuous_variables(record.space, record.space.lower).sum())
         self.anchor, self.proposed, self.pending = None, [], []
         self.is_complete, self.checked = True, None
         self.last_value, self.gained_at, self.spent = math.inf, 0, 0
@@ -76,6 +76,8 @@ class Prober:
         """
         space, best = self.record.space, self.record.best
         nothing = np.empty((0, setup.box.dimension))
+        if best is not None and space.conditions:
+            self.count = int(continuous_variables(space, best.x).sum())
         if best is None or best.maxcv > 0 or not self.count:
             return nothing
         is_last = ended or left <= self.reserve(setup)
@@ -83,10 +85,10 @@ class Prober:
         if not is_due and self.is_complete:
             return nothing
         history = self.record.log.view()
-        situation = (best.id, self.record.nfev - int((~history.added).sum()))
+        situation = (best.id, self.record.nfev - own_count(history))
         if self.is_complete and situation == self.checked:
             return nothing
-        self.pending = [x for x in self.pending if not (history.x == x).all(axis=1).any()]
+        self.pending = [x for x in self.pending if not same_points(history.x, x).any()]
         with np.errstate(all="ignore"):
             stencil = self._stencil(best, may_move=is_due and left >= self.count)
             if stencil is None:
@@ -181,10 +183,10 @@ class Prober:
 
         A search moves those at random. If the result is the same, this point is the one reported.
         """
-        history, x = stencil.history, best.x.copy()
+        start, x = stencil.history.x[start_row(stencil.history)], best.x.copy()
         for index, rows in stencil.probes.items():
-            if len(rows) > 1 and not stencil.changes(rows).any():
-                x[index] = history.x[start_row(history), index]
+            if len(rows) > 1 and not stencil.changes(rows).any() and not np.isnan(start[index]):
+                x[index] = start[index]
         return x if differs(x, best.x, stencil.space).any() and self._claim(stencil, x) else None
 
     def _claim(self, stencil: Stencil, x: Array) -> bool:

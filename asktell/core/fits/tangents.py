@@ -10,7 +10,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
+from asktell.arrays import Array, Indices, Mask, same_points
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region
 
@@ -23,8 +23,9 @@ _ROUNDING = 1e-13  # relative to the terms of a constraint
 _CORRECTIONS = 8  # Newton iterations, all with one Jacobian
 
 
-def continuous_variables(space: Space) -> Mask:
-    mask: Mask = (space.steps == 0) & (space.lower < space.upper)
+def continuous_variables(space: Space, x: Array) -> Mask:
+    """The continuous variables that are free, and active at `x`."""
+    mask: Mask = (space.steps == 0) & (space.lower < space.upper) & ~np.isnan(x)
     return mask
 
 
@@ -47,7 +48,7 @@ class ActiveSurface:
             return cls(np.empty(0, np.intp))
         values, slack = _values_and_slack(region, x)
         normals = np.zeros((len(values), len(x)))
-        for index in np.flatnonzero(continuous_variables(space)):
+        for index in np.flatnonzero(continuous_variables(space, x)):
             shift = _DIFFERENCE * sizes * (np.arange(len(x)) == index)
             ends = space.nearest(np.stack([x + shift, x - shift]))
             ahead, behind = (_values_and_slack(region, end)[0] for end in ends)
@@ -66,7 +67,7 @@ class ActiveSurface:
             spans[active],
         )
         dependent = _pivots(normals * sizes / spans[:, None], x, space, sizes)
-        rounding = _ROUNDING * np.abs(normals) @ np.abs(x)
+        rounding = _ROUNDING * np.abs(normals) @ np.abs(space.filled(x))
         # An equality is aimed at exactly, and an inequality with room for rounding.
         levels = np.where(slack > 0, -slack, np.minimum(values, -rounding))
         inverse = np.linalg.pinv((normals * sizes / spans[:, None])[:, dependent])
@@ -80,8 +81,8 @@ class ActiveSurface:
 
         It serves a reader that has the record of a run, and not its constraints.
         """
-        continuous = continuous_variables(space)
-        alike = (points == x)[:, ~continuous].all(axis=1)
+        continuous = continuous_variables(space, x)
+        alike = same_points(points[:, ~continuous], x[~continuous])
         offsets = ((points[alike] - x) / np.where(continuous, sizes, 1))[:, continuous]
         if len(offsets) < 3 * continuous.sum():  # So few points may lie in a plane by chance.
             return cls(np.empty(0, np.intp))
@@ -100,7 +101,7 @@ class ActiveSurface:
         x = x.copy()
         for _ in range(_CORRECTIONS):
             x[self.dependent] -= self.correction @ self._excess(x)
-            if not ((x >= space.lower) & (x <= space.upper)).all():
+            if not ((x >= space.lower) & (x <= space.upper))[self.dependent].all():
                 return None
         return x if self.contains(x) else None
 

@@ -86,6 +86,7 @@ class Estimator:
 
     def _to_unit(self, x: Array) -> Array:
         """`(k, n)` x in units of the ranges that the samples span, since the box may be open."""
-        spanned = self.space.encode(self.samples.x)
-        unit: Array = (self.space.encode(x) - spanned[0]) / (np.ptp(spanned, axis=0) + 1e-300)
+        box = self.space.box
+        spanned, points = (box.by_size(self.space.encode(each)) for each in (self.samples.x, x))
+        unit: Array = (points - spanned[0]) / (np.ptp(spanned, axis=0) + 1e-300)
         return unit

@@ -40,11 +40,11 @@ def undeclared_noise(record: Record) -> float | None:
     if best is None or settings.noisy or settings.objectives > 1 or settings.residuals:
         return None
     log = record.log.eligible()
-    x, values = log.x[~log.failed], log.values[~log.failed]
+    x, values = record.space.filled(log.x[~log.failed]), log.values[~log.failed]
     if not len(values):
         return None
     with np.errstate(all="ignore"):
-        unit = (x - best.x) / (np.ptp(x, axis=0) + 1e-300)
+        unit = (x - record.space.filled(best.x)) / (np.ptp(x, axis=0) + 1e-300)
         distances = np.abs(unit).max(axis=1)
         near = distances.argsort()[:_COMPARED]
         scatter = _scatter_of_repeats(values[distances == 0]) or _scatter_of_pairs(

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, same_points
 from asktell.core.answers import Answer, Answers
 from asktell.core.problem import Problem
 from asktell.core.run import Run
@@ -40,7 +40,7 @@ def read_actual_points(run: Run, ids: list[int], given: Any, order: Labels | Non
     first: dict[int, Array] = {}
     for id, point in zip(ids, x, strict=True):
         known = first.setdefault(id, point) if run.awaits(id) else x_of(run, id)
-        if known is not None and (known != point).any():
+        if known is not None and not same_points(known, point):
             raise ValueError(
                 f"id {id} was already told at {known}, got {point}. To move it, use correct"
             )

@@ -1,5 +1,7 @@
 """The box that a strategy searches."""
 
+from typing import NamedTuple
+
 import attrs
 import numpy as np
 
@@ -17,6 +19,28 @@ def encode_choice(chosen: Indices | int, count: int) -> Array:
     return coordinates
 
 
+@state("condition")
+class Condition(NamedTuple):
+    """The coordinates of one variable are active only while a parent lies in certain intervals.
+
+    Attributes:
+        child: The `(start, stop)` range of those coordinates.
+        parent: That of the parent. If it is a choice, its position is that of its largest one.
+        edges: The rising lower and upper ends of the intervals, one after another.
+    """
+
+    child: tuple[int, int]
+    parent: tuple[int, int]
+    edges: Array
+
+    def interval_of(self, points: Array) -> Indices:
+        """For each of `(..., n)` points, how many edges its parent has passed. Odd is inside."""
+        start, stop = self.parent
+        position = points[..., start] if stop - start == 1 else points[..., start:stop].argmax(-1)
+        passed: Indices = self.edges.searchsorted(position, "right")
+        return passed
+
+
 @state("box")
 @attrs.frozen(eq=False)
 class Box:
@@ -24,7 +48,9 @@ class Box:
 
     A strategy may treat every coordinate as continuous. For those that can do better, `integers`
     marks the coordinates that will be rounded, and `choices` lists the `(start, stop)` range of
-    each one-hot code, in which only the position of the largest coordinate matters.
+    each one-hot code, in which only the position of the largest coordinate matters. Only the
+    coordinates that are `active` have an effect. `sizes` has each integer coordinate that is an
+    index into a catalogue, with the sizes that it stands for.
 
     Examples:
         >>> import numpy as np
@@ -40,6 +66,8 @@ class Box:
         default=attrs.Factory(lambda box: np.zeros(len(box.lower), bool), takes_self=True)
     )
     choices: tuple[tuple[int, int], ...] = ()
+    conditions: tuple[Condition, ...] = attrs.field(default=(), kw_only=True)
+    sizes: tuple[tuple[int, Array], ...] = attrs.field(default=(), kw_only=True)
 
     @property
     def dimension(self) -> int:
@@ -61,6 +89,13 @@ class Box:
         for start, stop in self.choices:
             mask[start:stop] = False
         return mask
+
+    def active(self, points: Array) -> Mask:
+        """Which coordinates of `(..., n)` points belong to variables whose conditions hold."""
+        active = np.ones(points.shape, bool)
+        for each in self.conditions:
+            active[..., slice(*each.child)] &= (each.interval_of(points) % 2 == 1)[..., None]
+        return active
 
     def clip(self, points: Array) -> Array:
         """The nearest points inside. A NaN coordinate goes to the lower bound."""
@@ -84,6 +119,26 @@ class Box:
         for start, stop in self.choices:
             chosen = points[:, start:stop].argmax(axis=1)
             points[:, start:stop] = encode_choice(chosen, stop - start)
+        return points
+
+    def by_size(self, points: Array) -> Array:
+        """`(k, n)` points whose indices into catalogues are spaced as the sizes are."""
+        return self._interpolated(points, inverse=False)
+
+    def by_index(self, points: Array) -> Array:
+        """The inverse of `by_size`."""
+        return self._interpolated(points, inverse=True)
+
+    def _interpolated(self, points: Array, inverse: bool) -> Array:
+        """The first and the last index keep their places, and beyond them the slope is 1."""
+        points = points.copy() if self.sizes else points
+        for axis, sizes in self.sizes:
+            indices = np.arange(self.lower[axis] + 0.5, self.upper[axis])
+            places = sizes[indices.astype(np.intp)]
+            places = np.interp(places, places[[0, -1]], indices[[0, -1]])
+            old, new = (places, indices) if inverse else (indices, places)
+            beyond = points[:, axis] - points[:, axis].clip(old[0], old[-1])
+            points[:, axis] = np.interp(points[:, axis], old, new) + beyond
         return points
 
     def outside(self, points: Array) -> Mask:

@@ -15,7 +15,7 @@ from asktell.labelled import Labels, are_names, in_name_order, last_labels, plai
 from asktell.problems.space.box import Box
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.tolerance import tolerances
-from asktell.problems.space.variables import numbers_in
+from asktell.problems.space.variables import label, numbers_in
 
 _SCALE_SAMPLES = 5  # random points from which the scale of an equality is estimated
 _MAX_EXPANDED = 25_000_000  # entries (200 MB) to which a sparse matrix or a Bounds is expanded
@@ -36,6 +36,16 @@ class Constraint:
     labels: Labels | None = None  # of the limits, to match a labelled value with
     keep_feasible: bool = False
     slack: Array | None = None  # the tolerance of each limit, known from the first success
+
+    def __attrs_post_init__(self) -> None:
+        if self.matrix is None or not self.space.conditions:
+            return
+        is_needed = self.jacobian.any(axis=0) & self.space.conditions.is_conditional
+        for index in np.flatnonzero(is_needed).tolist():
+            raise ValueError(
+                f"{self.name} is linear in {label(self.space.labels, index)}, which may be "
+                "inactive. Write it as a function, which can say what holds then"
+            )
 
     @property
     def has_equality(self) -> bool:
@@ -101,7 +111,7 @@ class Constraint:
     def quantities(self, x: Array) -> Array:
         """The checked result of the function, or `matrix @ x`. A failure is a single NaN."""
         if self.function is None:
-            return np.asarray(self.matrix @ x)
+            return np.asarray(self.matrix @ self.space.filled(x))
         raw = self.function(self.space.argument(x), *self.args)
         if self.labels is not None:
             raw = in_name_order(f"the value of {self.name}", raw, self.labels, "limit")

@@ -1,27 +1,32 @@
 """The map between the user's variables and the box that strategies search."""
 
+import functools
 import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Mask
 from asktell.errors import expected
-from asktell.problems.space.box import Box, encode_choice
-from asktell.problems.space.grid import ROUNDING
+from asktell.problems.space.box import Box, Condition, encode_choice
+from asktell.problems.space.conditions import COUNTLESS, Conditions
+from asktell.problems.space.grid import ROUNDING, Catalogue, Grid
 from asktell.problems.space.points import PointReader
 from asktell.problems.space.variables import (
     Choice,
     Integer,
-    Real,
+    Ordinal,
     Variable,
     grid_of,
+    is_indexed,
     label,
     numbers_in,
     open_sides,
+    plain_value,
 )
 
 # The largest magnitude of a real value, and of a grid index, on a side that has no bound.
@@ -39,13 +44,15 @@ class Space:
     coordinates of the box:
         - a fixed variable has none, and a variable on a log scale has its logarithm;
         - an integer has its range and half a unit on each side, so all values are equally likely;
-        - a variable with a step is such an integer: the index of its value;
+        - an ordinal, or a variable with a step, is such an integer: the index of its value;
         - a missing bound is replaced by a very distant one, and only part of that box is searched;
         - a choice has one coordinate for each value, and the largest coordinate selects the value.
 
+    An inactive variable is NaN in an `x`. It keeps its coordinates, which then have no effect.
+
     Labelled input is matched with `labels`, which default to `names`. `dropped` has, by the index
-    of a choice, the values that earlier results have and that it no longer offers. In an `x` they
-    are numbered after its own values, and so lie outside its bounds.
+    of a choice or of an ordinal of texts, the values that earlier results have and that it no
+    longer offers. In an `x` they are numbered after its own values, and so lie outside its bounds.
     """
 
     def __init__(
@@ -56,19 +63,27 @@ class Space:
         dropped: Mapping[int, Sequence[Any]] | None = None,
     ) -> None:
         self.variables, self.dropped = tuple(variables), dict(dropped or {})
-        #: The variables as the record has them: each choice with its dropped values too.
+        #: The variables as the record has them, with their dropped values too.
         self.recorded = tuple(
-            Choice([*each.values, *self.dropped[index]])
-            if isinstance(each, Choice) and index in self.dropped
+            attrs.evolve(each, values=[*each.values, *self.dropped[index]])
+            if index in self.dropped and is_indexed(each)
             else each
             for index, each in enumerate(variables)
         )
         self.names = None if names is None else tuple(names)
         self.labels = self.names if labels is None else tuple(labels)
+        self.conditions = Conditions(variables, self.labels)
         self.lower, self.upper = np.array([_limits(each) for each in variables], float).T.copy()
-        self.whole = np.array([not isinstance(each, Real) for each in variables])
-        #: The spacing of each variable's values, or 0 if it is continuous.
+        #: The sizes of each ordinal of numbers, by its index.
+        self.catalogues = {
+            index: Catalogue(each.values)
+            for index, each in enumerate(variables)
+            if isinstance(each, Ordinal) and not is_indexed(each)
+        }
+        self.whole = np.array([isinstance(it, Integer) or is_indexed(it) for it in variables])
+        #: The least spacing of each variable's values, or 0 if it is continuous.
         self.steps = np.array([getattr(each, "step", 1) or 0 for each in variables], float)
+        self.steps[list(self.catalogues)] = [each.step for each in self.catalogues.values()]
         self.is_log = np.array([getattr(each, "log", False) for each in variables])
         free = self.lower < self.upper
         is_choice = np.array([isinstance(each, Choice) for each in variables])
@@ -80,10 +95,11 @@ class Space:
         # Plain integers need no grid, and are rounded all at once.
         is_integer = self.whole & ~is_choice & (self.steps == 1)
         self._integers = np.flatnonzero(free & is_integer)
-        self._grids = {
+        self._grids: dict[int, Grid | Catalogue] = {
             index: grid
             for index, each in enumerate(variables)
-            if free[index] and not is_integer[index] and (grid := grid_of(each))
+            if free[index] and not is_integer[index]
+            if (grid := self.catalogues.get(index) or grid_of(each))
         }
         self._choices = [
             (index, _canonical_order(each))
@@ -106,13 +122,16 @@ class Space:
             return math.inf
         lower, upper = self.corners(box)
         steps = np.round((upper - lower) / np.where(self.steps > 0, self.steps, 1))
-        if np.log10(steps + 1).sum() > 300:  # no run counts so far, and the product would be slow
-            return 1e300
+        steps[list(self.catalogues)] = [len(each.sizes) - 1 for each in self.catalogues.values()]
+        if self.conditions:
+            return self.conditions.count([int(each) + 1 for each in steps], lower, upper)
+        if np.log10(steps + 1).sum() > 300:  # the product would be slow
+            return COUNTLESS
         return math.prod(int(each) + 1 for each in steps)
 
     def corners(self, box: Box) -> tuple[Array, Array]:
         """The componentwise least and greatest x in `box`, a part of `self.box`."""
-        lower, upper = self.decode(box.rounded(np.stack([box.lower, box.upper])))
+        lower, upper = self._all_values(box.rounded(np.stack([box.lower, box.upper])))
         for index, _ in self._choices:
             lower[index], upper[index] = self.lower[index], self.upper[index]
         return lower, upper
@@ -129,17 +148,52 @@ class Space:
         upper = np.maximum(upper, np.nextafter(lower, np.inf))
         edges = np.cumsum([len(lower), *(len(order) for _, order in self._choices)]).tolist()
         padding = (0, edges[-1] - len(lower))
-        return Box(
+        box = Box(
             np.pad(lower, padding),
             np.pad(upper, padding, constant_values=1),
             integers=np.pad(counted[self.numbers], padding),
             choices=tuple((edges[i], edges[i + 1]) for i in range(len(self._choices))),
+            sizes=tuple(
+                (axis, self.catalogues[index].modelled_sizes())
+                for axis, index in enumerate(self.numbers.tolist())
+                if index in self.catalogues
+            ),
         )
+        return attrs.evolve(box, conditions=self._conditions_in(box)) if self.conditions else box
+
+    def _conditions_in(self, box: Box) -> tuple[Condition, ...]:
+        """The conditions among the free variables, in the coordinates of `box`."""
+        ranges = {index: (axis, axis + 1) for axis, index in enumerate(self.numbers.tolist())}
+        ranges.update(zip((index for index, _ in self._choices), box.choices, strict=True))
+        return tuple(
+            Condition(ranges[index], ranges[ancestor], self._edges(ancestor, sorted(entries)))
+            for index, required in self.conditions.required.items()
+            for ancestor, entries in required.items()
+            if index in ranges and ancestor in ranges
+        )
+
+    def _edges(self, index: int, entries: list[float]) -> Array:
+        """The ends of the intervals in which a variable has these `entries`, as in `Condition`."""
+        values, halves = np.array(entries), np.array([[-0.5], [0.5]])
+        if (order := dict(self._choices).get(index)) is not None:
+            ends = order.argsort()[values.astype(np.intp)] + halves
+        else:
+            if self.is_log[index]:
+                ends = np.log(np.maximum(values + halves * self.steps[index], values / 2))
+            else:
+                ends = (
+                    self._grids[index].index(values) if index in self._grids else values
+                ) + halves
+            ends[0, values == self.lower[index]] = -np.inf
+            ends[1, values == self.upper[index]] = np.inf
+        return np.setxor1d(*ends)  # Intervals that touch become one.
 
     def decode(self, points: Array) -> Array:
         """`(k, n)` values in the user's units for `(k, d)` points inside the box."""
-        if self.plain:
-            return points.copy()
+        return points.copy() if self.plain else self.conditions.masked(self._all_values(points))
+
+    def _all_values(self, points: Array) -> Array:
+        """`decode`, with values for the inactive variables too."""
         x: Array = np.tile(self.lower, (len(points), 1))
         x[:, self.numbers] = points[:, : len(self.numbers)]
         if len(self._logs):
@@ -160,7 +214,19 @@ class Space:
         """`(k, d)` points of the box that decode to `(k, n)` x, up to rounding on a log scale."""
         if self.plain:
             return self.box.clip(x)
-        return self.box.clip(self._coordinates(self._to_index_or_log(x)))
+        return self.box.clip(self._coordinates(self._to_index_or_log(self.filled(x))))
+
+    def filled(self, x: Array) -> Array:
+        """`(..., n)` x with an allowed value in place of the NaN of each inactive variable."""
+        return np.where(np.isnan(x), self._defaults, x) if self.conditions else x
+
+    @functools.cached_property
+    def _defaults(self) -> Array:
+        """The middle of each range. With an open side it is the value nearest to 0, or to 1."""
+        middle = self._all_values((self.box.lower + self.box.width / 2)[None])
+        is_open = [any(open_sides(each)) for each in self.variables]
+        defaults: Array = self._nearest_values(np.where(is_open, self.is_log, middle))[0]
+        return defaults
 
     def embed(self, x: Array) -> tuple[Array, Mask]:
         """Like `encode`, but the points may lie outside the box and between the values of a grid.
@@ -168,12 +234,15 @@ class Space:
         The mask has the rows of `x` that have such a point. The others differ in a fixed variable,
         have a dropped choice, or are not positive on a log scale.
         """
-        is_number = np.isin(np.arange(len(self.variables)), self.numbers)
+        x, is_number = self.filled(x), np.isin(np.arange(len(self.variables)), self.numbers)
+        is_number[list(self.dropped)] = False
         is_inside = (self.lower <= x) & (x <= self.upper)
         rows: Mask = np.where(is_number, ~self.is_log | (x > 0), is_inside).all(axis=1)
         scaled = self._to_index_or_log(x[rows])
         for index, grid in self._grids.items():
-            if not self.is_log[index]:
+            if isinstance(grid, Catalogue):
+                scaled[:, index] = grid.fractional_index(x[rows, index])
+            elif not self.is_log[index]:
                 scaled[:, index] = (x[rows, index] - grid.origin) / grid.step
         return self._coordinates(scaled), rows
 
@@ -193,11 +262,23 @@ class Space:
 
     def nearest(self, x: Array) -> Array:
         """The allowed values that are nearest to `(k, n)` x: within bounds and on their grids."""
+        return self.conditions.masked(self._nearest_values(self.filled(x)))
+
+    def _nearest_values(self, x: Array) -> Array:
+        """`nearest`, with values for the inactive variables too."""
         allowed: Array = np.clip(np.where(self.whole, np.round(x), x), self.lower, self.upper)
         for index, grid in self._grids.items():
             inside = np.clip(np.nan_to_num(x[:, index]), self.lower[index], self.upper[index])
             allowed[:, index] = grid.values(grid.index(inside))
         return np.clip(allowed, self.lower, self.upper) + 0.0  # no negative zeros
+
+    def adjacent(self, index: int, entry: float, direction: int) -> float:
+        """A discrete variable's next value above (1) or below (-1) `entry`, within its bounds."""
+        if (grid := self._grids.get(index)) is None:
+            moved = entry + direction
+        else:
+            moved = grid.values(grid.index(np.array([entry])) + direction)[0]
+        return float(min(max(moved, self.lower[index]), self.upper[index]))
 
     def remainders(self, point: Array) -> Array:
         """For each variable, the fraction of a step by which decoding `point` rounds it down."""
@@ -208,7 +289,10 @@ class Space:
     def reads_like(self, other: "Space") -> bool:
         """Whether each x stands for the same `argument` in both, whatever their bounds are."""
         kinds = [
-            [each if isinstance(each, Choice) else type(each) for each in space.variables]
+            [
+                (each.values if is_indexed(each) else type(each), each.when)
+                for each in space.variables
+            ]
             for space in (self, other)
         ]
         return self.names == other.names and kinds[0] == kinds[1]
@@ -228,19 +312,20 @@ class Space:
         return moved
 
     def params(self, x: Array) -> dict[str, Any]:
-        """One `x` as plain Python values by name, or None if the variables have no names."""
+        """One `x` as plain Python values by name, or None if the variables have no names.
+
+        Inactive variables are left out.
+        """
         if self.names is None:
             return NO_PARAMS
-        return dict(zip(self.names, map(plain_value, self.recorded, x.tolist()), strict=True))
+        params = dict(zip(self.names, map(plain_value, self.recorded, x.tolist()), strict=True))
+        for index in np.flatnonzero(np.isnan(x)) if self.conditions else ():
+            del params[self.names[index]]
+        return params
 
     def columns(self, x: Array) -> list[NDArray[Any]]:
         """`(k, n)` x as one array a variable: of floats, of ints, or of a Choice's values."""
-        return [
-            np.fromiter((plain_value(each, entry) for entry in column), object)
-            if isinstance(each, Choice)
-            else column.astype(int if isinstance(each, Integer) and not any(column % 1) else float)
-            for each, column in zip(self.recorded, x.T, strict=True)
-        ]
+        return [_column(each, column) for each, column in zip(self.recorded, x.T, strict=True)]
 
     def arranged(self, name: str, given: Any) -> Any:
         """The user's argument `name` with its entries in the variables' order, unchecked."""
@@ -265,12 +350,17 @@ class Space:
             )
         x, good = self.snapped(np.atleast_2d(x))
         for index, each in enumerate(() if strict else self.recorded):
-            if isinstance(each, Choice):
-                good[:, index] = np.isin(x[:, index], range(len(each.values)))
+            if is_indexed(each):
+                good[:, index] |= np.isin(x[:, index], range(len(each.values)))
             else:
-                good[:, index] = np.isfinite(x[:, index])
+                good[:, index] |= np.isfinite(x[:, index])
         if not good.all():
             row, index = np.argwhere(~good)[0]
+            if self.conditions.is_conditional[index] and np.isnan(x[row, index]):
+                raise ValueError(
+                    f"{name}{f' (row {row})' * (len(x) > 1)} has no value for "
+                    f"{label(self.labels, index)}, which is active there"
+                )
             raise ValueError(
                 expected(
                     f"{label(self.labels, index)} of {name}" + f" (row {row})" * (len(x) > 1),
@@ -283,12 +373,18 @@ class Space:
     def snapped(self, x: Array) -> tuple[Array, Mask]:
         """`(k, n)` x, and which of its entries are allowed values or miss one only by rounding.
 
-        Those are moved onto the allowed value, and the others stay as they are.
+        Those are moved onto the allowed value, inactive ones become NaN, and the others stay. So do
+        the children of a parent whose value is not allowed, since no condition speaks of it.
         """
-        nearest = self.nearest(x)
+        nearest = self._nearest_values(self.filled(x))
         rounding = np.where(self.whole, 0, ROUNDING * self.steps + 4 * np.spacing(abs(nearest)))
         good = np.abs(x - nearest) <= np.where(self.steps > 0, rounding, 0)
-        return np.where(good, nearest, x), good
+        x = np.where(good, nearest, x)
+        if self.conditions:
+            x[~self.conditions.active(x, is_unknown=~good & ~np.isnan(x))] = np.nan
+            is_absent = np.isnan(x) & ~self.conditions.active(x)
+            x[is_absent], good[is_absent] = np.nan, True  # The cache needs one NaN, bit for bit.
+        return x, good
 
     def allows(self, x: Array) -> Mask:
         """Which of `(k, n)` x lie within the bounds and on the grids."""
@@ -301,18 +397,19 @@ class Space:
         )
 
     def _describe_allowed(self, index: int) -> str:
-        if isinstance(choice := self.variables[index], Choice) and index in self.dropped:
-            return f"one of {list(choice.values)}"
+        if index in self.dropped or index in self.catalogues:
+            return f"one of {list(getattr(self.variables[index], 'values', ()))}"
         kind = "a whole number " if self.whole[index] else ""
-        if (grid := self._grids.get(index)) is not None:
+        if isinstance(grid := self._grids.get(index), Grid):
             kind = f"{grid.origin} plus a multiple of its step {grid.step}, "
         return f"{kind}within its bounds [{self.lower[index]}, {self.upper[index]}]"
 
 
 def _limits(variable: Variable) -> tuple[float, float]:
     """The least and the greatest allowed value, which are finite even on an open side."""
-    if isinstance(variable, Choice):
-        return 0, len(variable.values) - 1
+    if isinstance(variable, Choice | Ordinal):
+        values = range(len(variable.values)) if is_indexed(variable) else variable.values
+        return values[0], values[-1]
     low, high, grid = variable.low, variable.high, grid_of(variable)
     no_low, no_high = open_sides(variable)
     if grid is None:
@@ -326,18 +423,13 @@ def _limits(variable: Variable) -> tuple[float, float]:
     return min(first, last) if no_low else low, max(last, low)
 
 
-def plain_value(variable: Variable, entry: float) -> Any:
-    """The Python value that an entry of `x` stands for."""
-    if isinstance(variable, Choice):
-        return _copy_containers(variable.values[int(entry)])
-    return int(entry) if isinstance(variable, Integer) and not entry % 1 else entry
-
-
-def _copy_containers(value: Any) -> Any:
-    """`value` with new lists and dicts, so that changing them leaves the Choice as it is."""
-    if type(value) is dict:
-        return {key: _copy_containers(each) for key, each in value.items()}
-    return [_copy_containers(each) for each in value] if type(value) is list else value
+def _column(variable: Variable, entries: Array) -> NDArray[Any]:
+    if is_indexed(variable):
+        return np.fromiter((plain_value(variable, entry) for entry in entries), object)
+    is_whole = isinstance(variable, Integer) or (
+        isinstance(variable, Ordinal) and all(isinstance(each, int) for each in variable.values)
+    )
+    return entries.astype(int if is_whole and not any(entries % 1) else float)
 
 
 def _canonical_order(choice: Choice) -> Array:

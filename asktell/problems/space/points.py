@@ -1,5 +1,6 @@
 """Points in the forms that users give them: arrays, dicts, labelled rows and tables."""
 
+import functools
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -12,14 +13,15 @@ from numpy.typing import NDArray
 from asktell import labelled
 from asktell.checks import real_number
 from asktell.errors import expected
-from asktell.problems.space.variables import Choice, Variable, numbers_in
+from asktell.problems.space.variables import Choice, Ordinal, Variable, is_indexed, numbers_in
 
 
 @attrs.frozen
 class PointReader:
     """Orders the entries of the argument `name` by variable, and turns a choice into its index.
 
-    Input without labels is left as it is. The caller checks shapes and bounds.
+    A conditional variable that is left out or empty becomes NaN. Otherwise, input without labels
+    is left as it is. The caller checks shapes and bounds.
     """
 
     name: str
@@ -33,7 +35,7 @@ class PointReader:
 
     def _arranged(self, given: Any) -> Any:
         if not (axes := labelled.labels_of(given)):
-            return labelled.plain(given)
+            return self._with_nan_for_none(labelled.plain(given))
         if isinstance(given, Mapping):
             return self._from_dict(given)
         data, labels = labelled.cells(given), axes[-1]
@@ -44,43 +46,76 @@ class PointReader:
         ):
             data, labels = data.T, axes[0]  # the table had a row for each variable
         if labels is None or self.labels is None or not labelled.says_names(labels, self.labels):
+            return self._with_nan_for_none(data)
+        return self._from_table(data, labels)
+
+    @functools.cached_property
+    def _conditional(self) -> list[Any]:
+        """The labels of the conditional variables, or else their indices."""
+        keys = self.labels or range(len(self.variables))
+        return [key for key, each in zip(keys, self.variables, strict=True) if each.when]
+
+    def _with_nan_for_none(self, data: Any) -> Any:
+        if not self._conditional:
             return data
-        return self._from_table(data[..., labelled.order_of(self.name, labels, self.labels)])
+        if isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
+            return [self._with_nan_for_none(each) for each in data]
+        return math.nan if data is None else data
 
     def _name_the_variables(self, labels: labelled.Labels | None) -> bool:
-        return labels is not None and set(labels) == set(self.labels or ())
+        if not labels:
+            return False
+        return {*labels, *self._conditional} == set(self.labels or ())
+
+    def _order(self, labels: labelled.Labels) -> list[int]:
+        """Each variable's position in `labels`. It lies past their end for one that is left out."""
+        absent = [key for key in self._conditional if key not in labels]
+        return labelled.order_of(self.name, (*labels, *absent), self.labels or ())
 
     def _from_dict(self, given: Mapping[str, Any]) -> Any:
         if self.labels is None:
             raise TypeError(expected(self.name, "an array, since bounds has no names", given))
-        order = labelled.order_of(self.name, tuple(given), self.labels)
-        values = [given[key] for key in self.labels]
-        if all(map(_is_column, self.variables, values)):
-            return self._from_table(labelled.table_of(self.name, given)[:, order])
-        return [self._number(index, value) for index, value in enumerate(values)]
+        self._order(tuple(given))
+        present = [(index, given[key]) for index, key in enumerate(self.labels) if key in given]
+        if all(_is_column(self.variables[index], value) for index, value in present):
+            return self._from_table(labelled.table_of(self.name, given), tuple(given))
+        x = [math.nan] * len(self.variables)
+        for index, value in present:
+            x[index] = self._number(index, value)
+        return x
 
-    def _from_table(self, table: NDArray[Any]) -> NDArray[Any]:
+    def _from_table(self, table: NDArray[Any], labels: labelled.Labels) -> NDArray[Any]:
         rows = table.reshape(-1, table.shape[-1])
-        x = np.empty(rows.shape)
-        for index, (variable, column) in enumerate(zip(self.variables, rows.T, strict=True)):
-            read = numbers_in(column)
-            if read is None or (isinstance(variable, Choice) and not _are_indices(variable, read)):
-                x[:, index] = [self._number(index, value) for value in column]
+        x = np.full((len(rows), len(self.variables)), np.nan)
+        for index, place in enumerate(self._order(labels)):
+            if place >= len(labels):
+                continue
+            variable, read = self.variables[index], numbers_in(rows[:, place])
+            if read is None or (is_indexed(variable) and not _are_indices(variable, read)):
+                x[:, index] = [self._number(index, value) for value in rows[:, place]]
             else:
                 x[:, index] = read
-        return x.reshape(table.shape)
+        return x.reshape(*table.shape[:-1], len(self.variables))
 
     def _number(self, index: int, value: Any) -> float:
         variable = self.variables[index]
         what = f"variable {self.labels and self.labels[index]!r} of {self.name}"
-        if not isinstance(variable, Choice):
-            return real_number(what, labelled.entry(value))
-        if positions := _positions(variable, value):
+        if is_indexed(variable) and (positions := _positions(variable, value)):
             return positions[0]
-        raise ValueError(expected(what, f"one of {list(variable.values)}", value))
+        if variable.when and _is_empty(labelled.entry(value)):
+            return math.nan
+        if is_indexed(variable):
+            raise ValueError(expected(what, f"one of {list(variable.values)}", value))
+        return real_number(what, labelled.entry(value))
 
 
-def _positions(choice: Choice, value: Any) -> list[int]:
+def _is_empty(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or (isinstance(cell, float | np.floating) and math.isnan(cell))
+
+
+def _positions(choice: Choice | Ordinal, value: Any) -> list[int]:
     if any(choice.values[index] is value for index in choice.positions(value)):
         return choice.positions(value)
     value = labelled.entry(value)
@@ -95,10 +130,14 @@ def _is_column(variable: Variable, value: Any) -> bool:
     return not (isinstance(variable, Choice) and _positions(variable, value))
 
 
-def _are_indices(choice: Choice, column: NDArray[Any]) -> bool:
+def _are_indices(choice: Choice | Ordinal, column: NDArray[Any]) -> bool:
     """Whether a column holds indices, as `.x` does, that cannot be mistaken for values."""
-    indices = range(len(choice.values))
-    return bool(np.isin(column, indices).all()) and not any(
-        isinstance(value, numbers.Real) and value in indices and value != index
-        for index, value in enumerate(choice.values)
+    indices, given = range(len(choice.values)), column[~np.isnan(column)] if choice.when else column
+    return (
+        len(given) > 0
+        and bool(np.isin(given, indices).all())
+        and not any(
+            isinstance(value, numbers.Real) and value in indices and value != index
+            for index, value in enumerate(choice.values)
+        )
     )

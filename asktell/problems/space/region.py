@@ -40,7 +40,9 @@ class Region:
                 f"no feasible point was found for {names} in {_TRIES} tries. Check that they can "
                 "be met within the bounds, or pass an x0 that meets them"
             )
-        mean = self.repairer.repaired(space.nearest(np.mean(found, axis=0)[None])[0])
+        mean = self.repairer.repaired(
+            space.nearest(space.filled(np.array(found)).mean(axis=0)[None])[0]
+        )
         self.centre = found[0] if mean is None else mean
         self._kept = [each for each in constraints if each.keep_feasible]
         self._is_finite = np.isfinite(self._all_values(self.centre))
@@ -78,10 +80,11 @@ class Region:
     def _boundary_toward(self, x: Array) -> Array:
         """The last feasible point that bisection finds from `centre` to `x`."""
         best, inside, outside = self.centre, 0.0, 1.0
+        start, end = self.space.filled(self.centre), self.space.filled(x)
         is_feasible: dict[bytes, bool] = {}
         for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
-            trial = self.space.nearest((self.centre + middle * (x - self.centre))[None])[0]
+            trial = self.space.nearest((start + middle * (end - start))[None])[0]
             if (key := trial.tobytes()) not in is_feasible:  # discrete trials repeat
                 is_feasible[key] = self.holds(trial)
             if is_feasible[key]:

@@ -66,13 +66,17 @@ class Repairer:
             jacobian, excess, slack = jacobian[finite], excess[finite], slack[finite]
             # Aim inside an inequality by its rounding error if a continuous variable allows it, and
             # let an equality miss by as much. Failing that, aim at the boundary itself.
-            rounding = _ROUNDING * (np.abs(jacobian) @ np.abs(x) + np.abs(excess))
+            rounding = _ROUNDING * (
+                np.abs(jacobian) @ np.abs(self.space.filled(x)) + np.abs(excess)
+            )
             is_continuous = jacobian[:, self.continuous].any(axis=1)
             margin = np.where(slack > 0, -rounding, np.where(is_continuous, rounding, 0))
             targets = [-(excess + each) for each in (margin, np.minimum(margin, 0))]
             if (moved := self._newton_step(x, jacobian, targets, remainders)) is None:
                 break
-            steps = np.divide(moved - x, self.space.steps, np.zeros(len(x)), where=self.discrete)
+            steps = np.divide(
+                np.nan_to_num(moved - x), self.space.steps, np.zeros(len(x)), where=self.discrete
+            )
             x, remainders = moved, remainders - steps
         return feasible
 
@@ -102,7 +106,7 @@ class Repairer:
     def _least_norm_step(
         self, x: Array, jacobian: Array, limits: Array, free: Mask
     ) -> Array | None:
-        space = self.space
+        space, free = self.space, free & ~np.isnan(x)
         # On a log scale, lengths are relative to the variable's present value.
         is_log = space.is_log & self.continuous
         units = np.where(is_log, np.minimum(self.ranges, 10 * x), self.ranges)[free]
@@ -137,7 +141,7 @@ def _project_onto_linear(
     space: Space, ranges: Array, linear: tuple[Constraint, ...], x: Array
 ) -> Array | None:
     """A point near `x` that meets the `linear` constraints up to rounding, or None if none does."""
-    whole = space.steps > 0
+    whole, x = space.steps > 0, space.filled(x)
     units = np.where(whole, space.steps, np.where(ranges > 0, ranges, 1))
     lower, upper = (space.lower - x) / units, (space.upper - x) / units
     move = least_norm_integer_step(

@@ -11,7 +11,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.problems.space.box import Box
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Choice, Integer, Real, label, open_sides
+from asktell.problems.space.variables import Choice, Integer, Ordinal, Real, label, open_sides
 
 # How far the box reaches on each side of the start. A method's first move is about a tenth of it.
 _SCALES = 5.0  # in scales
@@ -25,23 +25,27 @@ _ROUNDING = 1e-15  # A distance below this fraction of the numbers around it is 
 
 def first_box(space: Space, x0: Array | None) -> Box:
     """The part of `space.box` about the `(n,)` start, or that box itself if it can be searched."""
-    start = space.nearest(np.zeros((1, len(space.variables))))[0] if x0 is None else x0
+    # An inactive variable of `x0` has no start either.
+    has_start = np.zeros(len(space.variables), bool) if x0 is None else ~np.isnan(x0)
+    start = space.filled(
+        space.nearest(np.zeros((1, len(space.variables))))[0] if x0 is None else x0
+    )
     sides, narrowed = np.stack([space.lower, space.upper]), False
     for index, (variable, x) in enumerate(zip(space.variables, start.tolist(), strict=True)):
-        if isinstance(variable, Choice) or variable.low == variable.high:
+        if isinstance(variable, Choice | Ordinal) or variable.low == variable.high:
             continue
         is_open = any(open_sides(variable))
-        if x0 is None and not is_open:
+        if not (has_start[index] or is_open):
             continue
-        if x0 is None and variable.log:
-            name = label(space.labels, index)
-            raise ValueError(f"{name} has an open side on a log scale, so it needs an x0")
+        if not has_start[index] and variable.log:
+            name, needs = label(space.labels, index), " in which it is active" * bool(variable.when)
+            raise ValueError(f"{name} has an open side on a log scale, so it needs an x0{needs}")
         if isinstance(variable, Real) and variable.scale is not None:
             scale: float | None = variable.scale
         elif variable.log:
             scale = x * (_LOG_FACTOR - 1) / _SCALES if is_open else None
         else:
-            scale = max(1.0, abs(x)) if x0 is None else _scale_of_start(variable, x)
+            scale = _scale_of_start(variable, x) if has_start[index] else max(1.0, abs(x))
         if scale is not None:
             sides[:, index], narrowed = _interval(variable, x, scale), True
     if not narrowed:

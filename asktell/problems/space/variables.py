@@ -4,7 +4,7 @@ import functools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import attrs
 import numpy as np
@@ -18,6 +18,9 @@ from asktell.problems.space.grid import Grid
 LARGEST_INTEGER = 2**51
 _NUMBER = (numbers.Real, np.bool_)
 
+#: By the name or the index of each parent, the value or the values that it must have.
+When: TypeAlias = Mapping[Any, Any] | None
+
 
 @attrs.frozen
 class Real:
@@ -27,6 +30,9 @@ class Real:
         log: The search is uniform in the logarithm.
         step: It takes only the values `low`, `low + step`, and so on.
         scale: The size of the first steps from `x0`. By default `x0` and the bounds set it.
+        when: It is active only while other variables have these values, as in
+            `{"metal": ["alu", "brass"]}`. Each of them is a `Choice`, an `Ordinal` or an `Integer`.
+            An inactive variable is absent from `params`, and NaN in `x`.
 
     Examples:
         >>> import asktell
@@ -40,6 +46,7 @@ class Real:
     log: bool = False
     step: float | None = attrs.field(default=None, kw_only=True)
     scale: float | None = attrs.field(default=None, kw_only=True)
+    when: When = attrs.field(default=None, kw_only=True, hash=False)
 
 
 @attrs.frozen
@@ -57,28 +64,22 @@ class Integer:
     high: Any = None
     log: bool = attrs.field(default=False, kw_only=True)
     step: int = attrs.field(default=1, kw_only=True)
+    when: When = attrs.field(default=None, kw_only=True, hash=False)
 
 
 def _listed(values: Iterable[Any]) -> tuple[Any, ...]:
     if isinstance(values, str | bytes | Set) or not isinstance(values, Iterable):
-        raise TypeError(expected("the values of a Choice", "a list", values))
+        raise TypeError(expected("the values of a Choice or an Ordinal", "a list", values))
     values = plain(values) if hasattr(values, "to_pylist") else values  # Arrow wraps each value
     return tuple(each.item() if isinstance(each, np.generic) else each for each in values)
 
 
 @attrs.frozen
-class Choice:
-    """One of `values`, which have no order. In an array it is the index of the value.
-
-    Examples:
-        >>> import asktell
-        >>> price = {"steel": 3, "alu": 2, "titanium": 9}
-        >>> bounds = {"metal": asktell.Choice(list(price))}
-        >>> asktell.minimize(lambda p: price[p["metal"]], bounds=bounds).params
-        {'metal': 'alu'}
-    """
+class _Listed:
+    """A variable that takes one of `values`."""
 
     values: tuple[Any, ...] = attrs.field(converter=_listed)
+    when: When = attrs.field(default=None, kw_only=True, hash=False)
 
     def positions(self, value: object) -> list[int]:
         """The indices at which `value` is listed. True does not match 1, nor False 0."""
@@ -96,6 +97,37 @@ class Choice:
         for index, value in enumerate(self.values):
             indices.setdefault(_hash_of(value), []).append(index)
         return indices
+
+
+@attrs.frozen
+class Choice(_Listed):
+    """One of `values`, which have no order. In an array it is the index of the value.
+
+    See `Real` for `when`.
+
+    Examples:
+        >>> import asktell
+        >>> price = {"steel": 3, "alu": 2, "titanium": 9}
+        >>> bounds = {"metal": asktell.Choice(list(price))}
+        >>> asktell.minimize(lambda p: price[p["metal"]], bounds=bounds).params
+        {'metal': 'alu'}
+    """
+
+
+@attrs.frozen
+class Ordinal(_Listed):
+    """One of `values`, which are all numbers, such as a catalogue's sizes, or all texts in order.
+
+    Numbers are modelled by their size, and arrays and constraints have the number itself. A text
+    is its index in an array. See `Real` for `when`.
+
+    Examples:
+        >>> import asktell
+        >>> bounds = {"ohms": asktell.Ordinal([10, 22, 33, 47])}
+        >>> result = asktell.minimize(lambda p: abs(p["ohms"] - 30), bounds=bounds)
+        >>> result.params, result.x.tolist()
+        ({'ohms': 33}, [33.0])
+    """
 
 
 def _hash_of(value: Any) -> int:
@@ -119,7 +151,37 @@ def _equal(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-Variable: TypeAlias = Real | Integer | Choice
+Variable: TypeAlias = Real | Integer | Choice | Ordinal
+
+
+def is_indexed(variable: Variable) -> TypeGuard[Choice | Ordinal]:
+    """Whether an `x` has the index of the variable's value, and not the value itself."""
+    if isinstance(variable, Ordinal):
+        return isinstance(variable.values[0], str)
+    return isinstance(variable, Choice)
+
+
+def entry_of(variable: Variable, value: Any) -> float:
+    """The entry of `x` that stands for one of a variable's values."""
+    return float(variable.positions(value)[0] if is_indexed(variable) else value)
+
+
+def plain_value(variable: Variable, entry: float) -> Any:
+    """The Python value that an entry of `x` stands for. That of an inactive variable stays NaN."""
+    if math.isnan(entry):
+        return entry
+    if is_indexed(variable):
+        return _copy_containers(variable.values[int(entry)])
+    if isinstance(variable, Ordinal):
+        return next((variable.values[index] for index in variable.positions(entry)), entry)
+    return int(entry) if isinstance(variable, Integer) and not entry % 1 else entry
+
+
+def _copy_containers(value: Any) -> Any:
+    """`value` with new lists and dicts, so that changing them leaves the Choice as it is."""
+    if type(value) is dict:
+        return {key: _copy_containers(each) for key, each in value.items()}
+    return [_copy_containers(each) for each in value] if type(value) is list else value
 
 
 def label(names: Sequence[str] | None, index: int) -> str:
@@ -129,14 +191,14 @@ def label(names: Sequence[str] | None, index: int) -> str:
 
 def open_sides(variable: Variable) -> tuple[bool, bool]:
     """Whether a checked variable lacks a lower bound, and an upper one."""
-    if isinstance(variable, Choice):
+    if isinstance(variable, Choice | Ordinal):
         return False, False
     return variable.low == -math.inf, variable.high == math.inf
 
 
 def grid_of(variable: Variable) -> Grid | None:
     """The grid of a checked variable that has a step. Its origin is a finite bound, or else 0."""
-    if isinstance(variable, Choice) or variable.step is None:
+    if isinstance(variable, Choice | Ordinal) or variable.step is None:
         return None
     bounds = (each for each in (variable.low, variable.high) if math.isfinite(each))
     plain = isinstance(variable, Integer) and variable.step == 1  # each is its own index

@@ -20,7 +20,7 @@ from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.training import is_finite, training_size
-from asktell.strategies.surrogate.unit_cube import to_cube
+from asktell.strategies.surrogate.unit_cube import from_cube, to_cube
 
 _FRONT_SIZE = 200  # A front of twice this many points is thinned to this many.
 _TRAINING_SETS_KEPT = 10  # Besides the front, recent results for so many fits are kept.
@@ -94,7 +94,7 @@ class GapSearch:
         unit, predicted = propose_by_hypervolume_improvement(
             model, box, rng, front, pending, count, beyond_end
         )
-        points = box.from_unit(unit)
+        points = from_cube(box, unit)
         for point, objectives in zip(points, predicted, strict=True):
             self.pending.add(point, objectives)
         return points
@@ -110,7 +110,7 @@ class GapSearch:
             )
             if len(unit):
                 # They are expected to gain nothing, so they take the objectives of the end.
-                self.pending.add_all(points := box.from_unit(unit), front[row])
+                self.pending.add_all(points := from_cube(box, unit), front[row])
                 return points
         return known[:0]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problems.space.box import Box, encode_choice
-from asktell.strategies.surrogate.unit_cube import snap, to_cube
+from asktell.strategies.surrogate.unit_cube import integer_steps, snap, to_cube
 
 # These are fractions of each continuous variable's range.
 _MARGIN = 0.1  # A first design keeps this far from the bounds, where a point teaches less.
@@ -19,14 +19,16 @@ def space_filling_design(box: Box, rng: np.random.Generator, count: int, is_firs
 
 
 def axis_design(box: Box, x0: Array) -> Array:
-    """The box's point `x0`, a short step along each axis, and each other value of each choice."""
+    """The box's point `x0`, a short step along each active axis, and each other choice."""
     start = to_cube(box, x0[None])
     steps = np.diag(np.where(box.integers, np.maximum(_AXIS_STEP, 1 / box.width), _AXIS_STEP))
     steps *= np.where(start > 0.5, -1, 1)
+    for axis, _ in box.sizes:
+        steps[axis] = integer_steps(box, start, np.sign(steps[[axis]]))
     for first, last in box.choices:
         every_value = encode_choice(np.arange(last - first), last - first)
         steps[first:last, first:last] = every_value - start[:, first:last]
-    steps = steps[np.abs(steps).max(axis=1) > 0]
+    steps = steps[(np.abs(steps).max(axis=1) > 0) & box.active(x0)]
     return snap(box, np.vstack([start, start + steps]))
 
 

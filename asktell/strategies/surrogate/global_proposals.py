@@ -16,7 +16,7 @@ from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.hyperparameters import Hyperparameters, unwarp_inputs, warp_inputs
 from asktell.models.model_minimum import constrained_minimum
 from asktell.problems.space.box import encode_choice
-from asktell.strategies.surrogate.unit_cube import snap
+from asktell.strategies.surrogate.unit_cube import integer_steps, snap
 
 # The random steps from the best point. A quarter as many uniform points follow. With 150, the score
 # on applied problems of 59 to 100 variables fell by 0.05.
@@ -119,9 +119,10 @@ class GlobalProposer:
         )
         moved = self._unwarp(self._warp(unit) + steps)
         if box.integers.any():  # Half of the steps that rounding would undo become steps of 1.
-            is_short = box.integers & (np.abs(moved - unit) < 1 / box.width)
+            to_next = integer_steps(box, unit, np.sign(steps))
+            is_short = box.integers & (np.abs(moved - unit) < np.abs(to_next))
             is_lengthened = is_short & (rng.random(unit.shape) < 0.5)
-            moved = np.where(is_lengthened, unit + np.sign(steps) / box.width, moved)
+            moved = np.where(is_lengthened, unit + to_next, moved)
         for start, stop in box.choices:
             values = rng.integers(stop - start, size=count)
             moved[:, start:stop] = encode_choice(values, stop - start)

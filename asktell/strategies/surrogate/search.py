@@ -21,7 +21,7 @@ from asktell.strategies.surrogate.global_search import GlobalSearch
 from asktell.strategies.surrogate.noisy.search import NoisySearch
 from asktell.strategies.surrogate.region import TrustRegion
 from asktell.strategies.surrogate.training import MAX_LOCAL_DIMENSION, is_finite
-from asktell.strategies.surrogate.unit_cube import to_cube
+from asktell.strategies.surrogate.unit_cube import from_cube, to_cube
 
 _MAX_DESIGN = 15  # The global model takes over after at most this many points.
 _RESULTS_PER_VARIABLE = 1.7  # A new region waits for this many for each variable, and two more.
@@ -161,7 +161,7 @@ class SurrogateSearch(Streaming):
             part = min(count - len(self.planned), math.ceil(count / _PARTS_OF_BATCH))
             self.planned += self._plan(max(part, per_fit), workers)
         chosen, self.planned = self.planned[:count], self.planned[count:]
-        points = self.box.from_unit(self._units(chosen))
+        points = from_cube(self.box, self._units(chosen))
         if x0 is not None:
             points[0] = x0
         for point, proposal in zip(points, chosen, strict=True):
@@ -191,7 +191,9 @@ class SurrogateSearch(Streaming):
 
     @override
     def inform(self, results: Results) -> None:
-        self.global_search.inform(attrs.evolve(results, x=self.box.to_unit(results.x)))
+        self.global_search.inform(
+            attrs.evolve(results, x=self.box.to_unit(self.box.by_size(results.x)))
+        )
         self.is_revised = True
 
     def close_ended_regions(self, workers: int) -> None:

@@ -11,7 +11,7 @@ from asktell.strategies.protocol import Setup, Streaming
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.design import local_design, space_filling_design
 from asktell.strategies.surrogate.noisy.region import NoisyRegion
-from asktell.strategies.surrogate.unit_cube import to_cube
+from asktell.strategies.surrogate.unit_cube import from_cube, to_cube
 
 _DESIGN_PER_VARIABLE = 3  # A region's design has this many points for each variable, and two more.
 _LAST_RESTART = 0.5  # New regions are opened only within this first fraction of the budget.
@@ -64,7 +64,7 @@ class NoisySearch(Streaming):
         count = count or max(1, self.setup.workers - len(self.pending))
         if not self.has_started and (x0 := self.setup.x0) is not None:
             design = local_design(self.box, self.rng, x0, self._design_size - 1)
-            self.planned = np.vstack([x0, self.box.from_unit(design)])
+            self.planned = np.vstack([x0, from_cube(self.box, design)])
         self.has_started = True
         while len(self.planned) < count:
             workers = max(self.setup.workers, len(self.pending) + count)
@@ -73,7 +73,7 @@ class NoisySearch(Streaming):
             elif self.region.has_settled(workers, _FINAL_WINDOWS):
                 return self.nothing()
             unit = self._plan(max(count - len(self.planned), workers // 5))
-            self.planned = np.concatenate([self.planned, self.box.from_unit(unit)])
+            self.planned = np.concatenate([self.planned, from_cube(self.box, unit)])
         points, self.planned = self.planned[:count], self.planned[count:]
         self.pending.add_all(points, self.region)
         return points
