@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 
 # Matches before a formula character at the start of a cell, also where a spreadsheet that splits at
 # semicolons or tabs would see one. A leading ' is escaped too, so that escaping can be undone.
@@ -13,6 +14,13 @@ _BEFORE_A_FORMULA = re.compile(
 def format_value(value: object) -> str:
     """Return text unchanged, and any other value as JSON, with every digit."""
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def format_assignments(values: Mapping[str, object]) -> str:
+    """Return `values` as a study has them, such as `section = "tube", ribs = 2`."""
+    return ", ".join(
+        f"{name} = {json.dumps(each, ensure_ascii=False)}" for name, each in values.items()
+    )
 
 
 def escape_cell(value: object) -> str:

@@ -72,14 +72,19 @@ class NamedRun:
     def variables(self) -> dict[str, Variable]:
         space = self.run.space
         names = space.names or [f"x{index + 1}" for index in range(len(space.variables))]
-        return dict(zip(names, space.variables, strict=True))
+        variables = dict(zip(names, space.variables, strict=True))
+        for name, each in variables.items():
+            if each.when and space.names is None:  # Its parents are given by their indices.
+                when = {names[index]: values for index, values in each.when.items()}
+                variables[name] = attrs.evolve(each, when=when)
+        return variables
 
     @property
     @_per_problem
     def space(self) -> Space:
         """The run's space, with a name for every variable."""
         space = self.run.space
-        return Space(space.variables, list(self.variables), dropped=space.dropped)
+        return Space([*self.variables.values()], list(self.variables), dropped=space.dropped)
 
     def folder_of(self, evaluation: Evaluation) -> Path | None:
         """Return the folder that holds a simulator's files for `evaluation`, if there is one."""

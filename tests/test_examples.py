@@ -1,6 +1,8 @@
 """The README's example, and every Python block of the README and the docs."""
 
+import itertools
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -59,3 +61,22 @@ def test_the_call_centre_is_staffed_with_an_honest_estimate(tmp_path):
     output = run(ROOT / "examples/call_centre/staff.py", tmp_path).partition("noisy=True")[2]
     estimate, stderr, truth = map(float, re.findall(r"(?:cost|\+-) ([\d.]+)", output))
     assert abs(estimate - truth) < 2 * stderr < 0.3
+
+
+@pytest.mark.campaign
+def test_the_lightest_cross_section_of_the_catalogue_is_chosen(tmp_path):
+    script = ROOT / "examples/cross_section/choose.py"
+    example, beams = runpy.run_path(str(script)), []
+    variables = example["VARIABLES"]
+    for section in variables["section"].values:
+        own = {
+            name: each.values
+            for name, each in variables.items()
+            if each.when and section in each.when["section"]
+        }
+        sizes = itertools.product(*own.values())
+        beams += [{"section": section, **dict(zip(own, each, strict=True))} for each in sizes]
+    strong = [each for each in beams if example["beam"](each)["stress"] <= 150]
+    lightest = min(strong, key=lambda each: example["beam"](each)["mass"])
+    assert len(beams) == 134
+    assert run(script, tmp_path) == f"{lightest}\n4.906 kg at 140.1 MPa\n"

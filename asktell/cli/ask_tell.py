@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -95,7 +96,12 @@ def _ask(arguments: argparse.Namespace) -> int:
         print(json.dumps(summary(named_run)))
         return _NOTHING_LEFT
     points: list[dict[str, Any]] = [
-        {"id": each.id, "params": named_run.params(each), "x": each.x.tolist()} for each in batch
+        {
+            "id": each.id,
+            "params": named_run.params(each),
+            "x": [None if math.isnan(entry) else entry for entry in each.x.tolist()],
+        }
+        for each in batch
     ]
     for point in points:
         if derived := named_run.schema().derived_values(point["params"]):

@@ -32,7 +32,7 @@ def correct(named_run: StudyRun, reported: ReportedResult) -> list[str]:
         old = history[history.ids == reported.id][0]
         asked = named_run.params(old)
         params = actual_params(named_run, asked, reported.actual)
-        moved = [name for name in params if params[name] != asked[name]]
+        moved = [name for name in asked | params if params.get(name) != asked.get(name)]
         result = _corrected(named_run, old, params, moved, reported)
         keywords = named_run.arguments_for(result)
         # The optimizer keeps each output that is not given, and NaN removes one.
@@ -44,7 +44,8 @@ def correct(named_run: StudyRun, reported: ReportedResult) -> list[str]:
                 name: numbers[name] for name in named_run.run.record.settings.names
             }
         if moved:
-            point = named_run.space.params(old.x) | {name: params[name] for name in moved}
+            kept = named_run.space.params(old.x)
+            point = {name: params[name] if name in moved else kept[name] for name in params}
             keywords["x"] = named_run.space.read("x", point, strict=False)
         named_run.optimizer.correct(reported.id, **keywords)
         made = named_run.run.record.log.changes[count:]
@@ -114,7 +115,7 @@ def _given(
         known = dict.fromkeys([*schema.quantities, *recorded, *named_run.outputs])
         names = {heading: name for name, heading in named_run.headings.items()}
         for name, number in reported.values.items():
-            if name not in known and name in params:
+            if name not in known and name in named_run.variables:
                 raise ValueError(f"{name} is a variable. To correct it, give --x {name}=VALUE")
             if name not in known and name not in names:
                 raise ValueError(unknown("name", name, known))

@@ -18,7 +18,8 @@ from asktell.errors import unknown
 from asktell.formatting import escape_cell, format_value, unescape_cell
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.constraints import broken
-from asktell.problems.space.variables import Choice, Variable
+from asktell.problems.space.variables import Choice, Ordinal, Variable, is_indexed
+from asktell.study.definition.branches import activity_at
 from asktell.study.files.csv_files import (
     CSV_MEGABYTES,
     NumberReader,
@@ -46,7 +47,7 @@ Outside: TypeAlias = Literal["refuse", "skip", "keep"]
 
 @attrs.frozen
 class ImportedRow:
-    x: tuple[float, ...]
+    x: Array = attrs.field(eq=False)
     result: PointResult
 
 
@@ -88,10 +89,10 @@ def add_new(named_run: StudyRun, rows: Sequence[ImportedRow]) -> int:
     objectives = named_run.schema().objectives
     with named_run.transaction():
         history = named_run.optimizer.history
-        recorded = Counter(zip(map(tuple, history.x.tolist()), _told_values(history), strict=True))
+        recorded = Counter(zip(map(_key, history.x), _told_values(history), strict=True))
         new, seen = [], Counter[object]()
         for each in rows:
-            seen[key := (each.x, _value(each.result, objectives))] += 1
+            seen[key := (_key(each.x), _value(each.result, objectives))] += 1
             # In a noisy run, equal rows are replicates, and all count.
             if seen[key] > recorded[key] and (seen[key] == 1 or named_run.is_noisy):
                 new.append(each)
@@ -100,6 +101,11 @@ def add_new(named_run: StudyRun, rows: Sequence[ImportedRow]) -> int:
             columns = {key: [each[key] for each in told] for key in told[0]}
             named_run.optimizer.add(np.array([each.x for each in new]), **columns, strict=False)
     return len(new)
+
+
+def _key(x: Array) -> tuple[float | None, ...]:
+    """Return x with None for an inactive variable, since NaN does not equal itself."""
+    return tuple(None if math.isnan(entry) else entry for entry in x.tolist())
 
 
 def _value(result: PointResult, objectives: Sequence[str]) -> tuple[float, ...] | None:
@@ -143,7 +149,13 @@ class _RowReader:
         outputs = [name for name in named_run.outputs if name not in reserved]
         self.headings = {**headings, **{name: name for name in [*limits, *outputs]}}
         names = [*named_run.variables, *self.headings.values()]
-        self.columns = {name: sheet.column(name, names) for name in named_run.variables}
+        variables = named_run.variables.items()
+        # A conditional variable needs no column unless it is active in some row.
+        self.columns = {
+            name: sheet.column(name, names)
+            for name, variable in variables
+            if not variable.when or sheet.find(name, names) is not None
+        }
         found = {name: sheet.find(heading, names) for name, heading in self.headings.items()}
         self.numbers = {name: index for name, index in found.items() if index is not None}
         for name in schema.missing_names([*self.columns.keys() - {OBJECTIVE}, *self.numbers]):
@@ -152,8 +164,11 @@ class _RowReader:
         self.needed = functools.cache(self._needed)
         self.status = sheet.find(named_run.unique_name("status"), names)
         self.note = sheet.find(named_run.unique_name("note"), names)
-        variables = named_run.variables.items()
-        numeric = [self.columns[name] for name, each in variables if not isinstance(each, Choice)]
+        numeric = [
+            index
+            for name, index in self.columns.items()
+            if not is_indexed(named_run.variables[name])
+        ]
         self.residuals = _residual_columns(named_run, sheet)
         numeric += [*self.numbers.values(), *self.residuals.values()]
         self.rows = sheet.data_rows(numeric)
@@ -164,8 +179,7 @@ class _RowReader:
         """Convert a row, or return None if it is skipped."""
         space = self.named_run.space
         with error_context(f"line {row.line}"):
-            variables = zip(self.named_run.variables, space.recorded, strict=True)
-            params = {name: self._param(row, name, variable) for name, variable in variables}
+            params = self._params(row)
             outside = self._outside(row)
             if _UNLISTED in params.values():
                 is_asked = outside == "skip"
@@ -181,9 +195,9 @@ class _RowReader:
             if rounded != params:
                 self.rounded_rows += 1
             if not (self._is_marked_excluded(row) and self._lacks_a_number(row)):
-                return ImportedRow(tuple(x.tolist()), self._result(row, space.params(x)))
+                return ImportedRow(x, self._result(row, space.params(x)))
             if objection and self._lacks_a_number(row, all):  # it had failed
-                return ImportedRow(tuple(x.tolist()), PointResult.failure(self._note(row)))
+                return ImportedRow(x, PointResult.failure(self._note(row)))
             self.skipped["excluded for lack of a number"] += 1
             return None
 
@@ -240,10 +254,31 @@ class _RowReader:
                 residuals.append(self._number(row.cells[index], _FAILURE_REMEDY))
         return self.schema.result(params, numbers, residuals, note)
 
+    def _params(self, row: Row) -> dict[str, Any]:
+        """Read the variables of a row. The cell of an inactive one may hold anything."""
+        variables, params, errors = self.named_run.variables, {}, {}
+        for name, variable in zip(variables, self.named_run.space.recorded, strict=True):
+            try:
+                params[name] = self._param(row, name, variable)
+            except ValueError as error:
+                if not variable.when:
+                    raise
+                errors[name] = error
+        activity = activity_at(variables, params) if self.named_run.space.conditions else {}
+        for name in filter(activity.get, errors):
+            raise ValueError(f"{errors[name]}. The variable is active in this row")
+        return {
+            name: value
+            for name, value in params.items()
+            if value is not _UNLISTED or activity.get(name, True)
+        }
+
     def _param(self, row: Row, name: str, variable: Variable) -> Any:
+        if name not in self.columns:
+            raise ValueError(f"there is no column {name}")
         text = row.cells[self.columns[name]]
         with error_context(name):
-            if isinstance(variable, Choice):
+            if is_indexed(variable):
                 return self._choice(row, text, variable)
             if not math.isfinite(number := self._number(text)):
                 raise ValueError(f"{text.strip()!r} is no finite number")
@@ -254,7 +289,7 @@ class _RowReader:
             raise ValueError(f"the cell is empty{remedy}")
         return self.cells.read(text)
 
-    def _choice(self, row: Row, text: str, choice: Choice) -> Any:
+    def _choice(self, row: Row, text: str, choice: Choice | Ordinal) -> Any:
         """Find the choice in `text`: exactly, or ignoring spacing and case, or as a number."""
         spellings = [
             escape_cell(value).replace("\r\n", "\n").replace("\r", "\n") for value in choice.values

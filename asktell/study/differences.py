@@ -88,6 +88,10 @@ def schema_differences(problem: Description, old: StudySchema, study: Study) -> 
     variables = {*problem["names"], *study.arguments["bounds"]}
     _compare_definitions(old, new, variables - {OBJECTIVE}, edits)
     edits.refused.extend(
+        f"the inactive value of {name} was {was}, and is now {now}"
+        for name, (was, now) in inactive_edits(old, new).items()
+    )
+    edits.refused.extend(
         f"{_the(name)} is now read where {_the(origin)} was"
         for name, origin in moved_sources(old, new).items()
         if name in old.quantities
@@ -95,6 +99,15 @@ def schema_differences(problem: Description, old: StudySchema, study: Study) -> 
     edits.taken.extend(relocations(old, new))
     edits.refused.extend(_of_measurements(old, new))
     return edits
+
+
+def inactive_edits(old: StudySchema, new: StudySchema) -> dict[str, tuple[str, str]]:
+    """Return the old and the new `inactive` value, as text, of each variable where they differ."""
+    before, after = (
+        {name: "not given" if it is None else _value(it) for name, it in each.inactive.items()}
+        for each in (old.formulas, new.formulas)
+    )
+    return {name: (was, after[name]) for name, was in before.items() if after.get(name, was) != was}
 
 
 def moved_sources(old: StudySchema, new: StudySchema) -> dict[str, str]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from asktell.problems.space.variables import Choice, Variable
+from asktell.problems.space.variables import Variable, is_indexed
 from asktell.study.formulas.graph import Formulas
 from asktell.study.schema import StudySchema
 
@@ -18,12 +18,13 @@ def known_constraints(
     """Return objects like SciPy's linear and nonlinear constraints, which are slow to import."""
     constraints = []
     linear_forms = schema.formulas.linear_forms(limit.name for limit in schema.known_limits)
+    # In a matrix a choice would count by its position, and an inactive variable has no number.
+    numbers = {name for name, each in variables.items() if not (is_indexed(each) or each.when)}
     for limit in schema.known_limits:
         low = -math.inf if limit.low is None else limit.low - limit.tolerance
         high = math.inf if limit.high is None else limit.high + limit.tolerance
         weights = linear_forms[limit.name]
-        # In a matrix a choice would count by its position, and not by its value.
-        if weights is None or any(isinstance(variables.get(name), Choice) for name in weights):
+        if weights is None or not numbers.issuperset(filter(None, weights)):
             function = functools.partial(_value, schema.formulas.subgraph([limit.name]), limit.name)
             form = {"fun": function, "lb": low, "ub": high}
         else:

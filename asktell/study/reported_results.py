@@ -100,7 +100,14 @@ def actual_params(
         if name not in variables:
             raise ValueError(unknown("variable", name, variables))
         params[name] = read_value(name, variables[name], given)
-    return named_run.schema().snap_to_format(params, variables) if actual else params
+    if not actual:
+        return params
+    params = named_run.schema().snap_to_format(params, variables)
+    # Another value of a parent changes which variables are active.
+    active = named_run.space.params(named_run.space.read("the point", params, strict=False)[0])
+    for name in (name for name in actual if name not in active):
+        raise ValueError(f"{name} is inactive at that point, so it can have had no value")
+    return {name: params[name] for name in active}
 
 
 def warn_of_excluded(named_run: StudyRun, ids: Sequence[int]) -> None:
@@ -158,7 +165,7 @@ def is_failure(values: Numbers) -> bool:
 
 
 def check_outputs(schema: StudySchema, params: Mapping[str, Any], names: Iterable[str]) -> None:
-    reserved = {*params, *schema.required, *schema.formulas.constants}
+    reserved = {*params, *schema.required, *schema.formulas.constants, *schema.formulas.inactive}
     for name in names:
         if name in reserved:
             raise ValueError(f"{name} is no output: the study has that name for something else")

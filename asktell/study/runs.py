@@ -145,6 +145,7 @@ def _schema(problem: Description, study: Study | None) -> StudySchema | None:
         fits = not settings.required or (settings.names, settings.limits) == own
         return study.schema if fits else None
     has_same_variables = list(study.arguments["bounds"]) == problem["names"]
+    has_same_variables &= stored.formulas.inactive.keys() == study.schema.formulas.inactive.keys()
     if not has_same_variables or schema_differences(problem, stored, study).refused:
         return stored
     return attrs.evolve(study.schema, limits=stored.limits, original_bounds=stored.original_bounds)

@@ -25,6 +25,7 @@ _EXPRESSION, _OUTPUT = "the expression of ", "the output "
 _KNOWN = "the list of constraints with keep_feasible"
 _CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
 ORIGINAL_BOUNDS = "the bounds of the rounded variables"
+_INACTIVE = "the inactive values of the conditional variables"
 SOURCES, REVISIONS = "where the numbers are read", "the number of revisions"
 
 
@@ -71,9 +72,10 @@ class StudySchema(ResultSchema):
         return [name for name in self.quantities if name in missing]
 
     def derived_values(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the constants, and the derived values that are defined at `params`."""
+        """Return the `inactive` values, constants and derived values that hold at `params`."""
         results = set(self.quantities)
-        names = [*self.formulas.constants, *self.formulas.expressions]
+        inactive = [name for name in self.formulas.inactive if name not in params]
+        names = [*inactive, *self.formulas.constants, *self.formulas.expressions]
         values = self.formulas.values(params, skip_errors=True)
         return {name: values[name] for name in names if name in values and name not in results}
 
@@ -83,8 +85,9 @@ class StudySchema(ResultSchema):
         """Round each value that is within its `original_bounds` to its variable's grid."""
         moved = dict(params)
         for name, (low, high) in self.original_bounds.items():
-            if isinstance(value := params[name], int | float) and low <= value <= high:
-                moved[name] = Space([variables[name]]).nearest(np.array([[value]], float)).item()
+            if isinstance(value := params.get(name), int | float) and low <= value <= high:
+                space = Space([attrs.evolve(variables[name], when=None)])
+                moved[name] = space.nearest(np.array([[value]], float)).item()
         return moved
 
     def computed(
@@ -101,7 +104,9 @@ class StudySchema(ResultSchema):
         for name in () if skip_errors else self.required:
             if isinstance(values[name], str):
                 raise ValueError(expected(name, "a number", values[name]))
-        values = outputs.values(values, skip_errors=True)
+        inactive = self.formulas.inactive.keys() - params.keys()
+        given = {name: each for name, each in values.items() if name not in inactive}
+        values = outputs.values(given, skip_errors=True)
         return dict(numbers) | {
             name: float(values[name])
             for name in self.quantities
@@ -154,6 +159,7 @@ class StudySchema(ResultSchema):
                 for name, each in formulas.expressions.items()
             },
             **{_OUTPUT + name: True for name in self.outputs},
+            **({_INACTIVE: dict(formulas.inactive)} if formulas.inactive else {}),
         }
 
     def added_notes(self, stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -190,5 +196,5 @@ class StudySchema(ResultSchema):
             sources=notes.get(SOURCES, {}),
         )
         given = [*variables, *schema.quantities]
-        formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given)
+        formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given, notes.get(_INACTIVE))
         return attrs.evolve(schema, formulas=formulas)

@@ -53,8 +53,10 @@ class Rounding:
 
     def applied(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Return `params` as the simulator gets them."""
-        fields = self.fields.items()
-        return {**params, **{name: field.rounded(params[name]) for name, field in fields}}
+        return {
+            name: self.fields[name].rounded(value) if name in self.fields else value
+            for name, value in params.items()
+        }
 
 
 def _stepped(variable: Variable, field: Field) -> Real | None:

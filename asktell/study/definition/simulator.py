@@ -1,8 +1,9 @@
 """A study's [simulator]: how it is started, how its results are read, and how often it is tried."""
 
+import functools
 import re
 import shlex
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,13 @@ KEYS = (
 )
 _KEEP_CHOICES = ("all", "best", "failed", "none")
 _SHELL_OPERATORS = {"<", ">", ">>", "2>", "2>&1", "&>", "|", "||", "&&"}
+# While a command is split into words, characters that no text has stand for spaces and quotes.
+_HIDE_QUOTES = str.maketrans("'\"", "\ufdd0\ufdd1")
+_UNHIDE = str.maketrans("\0\ufdd0\ufdd1", " '\"")
 
 # Example values for each name that a field may have, to check the field's format on.
 Samples = Mapping[str, Sequence[Any]]
+TemplateReader = Callable[[str], Template]  # makes a template of a text, and checks it
 
 
 @attrs.frozen
@@ -84,7 +89,8 @@ def read_folder_reader(
             raise ValueError(f"{item.path('expression')} takes no other key")
         else:
             with error_context(section.path("fail_if")):
-                conditions.append(parse(nonempty_text("expression", item["expression"]), names))
+                text = nonempty_text("expression", item["expression"])
+                conditions.append(parse(text, names, formulas.inactive))
     reached = formulas.dependencies(
         [*required, *(name for each in conditions for name in each.names)]
     )
@@ -105,12 +111,13 @@ def read_simulator(
 ) -> Simulator:
     """Read the commands and their inputs. `home` is the study's folder, as an absolute path."""
     samples = {"id": [0], "study": [""], **samples}
-    templates = _templates(section.section("templates"), home, samples)
+    read = functools.partial(_template, samples, reader.formulas.inactive)
+    templates = _templates(section.section("templates"), home, read)
     names = as_list(section["copy"]) if "copy" in section else []
     copies = [_source(home, nonempty_text(section.path("copy"), name)) for name in names]
     inputs = [*templates, *(source.name for source in copies)]
     _check_files(inputs, reader)
-    commands = _commands(section, samples)
+    commands = _commands(section, samples, read)
     if commands[0].stdin not in (None, PARAMS_FILE, *inputs):
         what = f"one of {[PARAMS_FILE, *inputs]}"
         raise ValueError(expected("simulator.stdin", what, commands[0].stdin))
@@ -118,13 +125,19 @@ def read_simulator(
         home=home,
         commands=commands,
         templates=templates,
-        env=_env(section.section("env"), samples),
+        env=_env(section.section("env"), read),
         copies=copies,
         outputs=reader.files,
         formulas=reader.formulas,
         timeout=section.get("timeout", sections.positive),
         output_limit=reader.megabytes,
     )
+
+
+def _template(samples: Samples, conditional: Collection[str], text: str) -> Template:
+    template = Template.read(text, samples, conditional)
+    template.check(samples)
+    return template
 
 
 def _keep(name: str, value: object) -> set[str]:
@@ -141,18 +154,18 @@ def _failure_pattern(item: Section) -> FailurePattern:
     return FailurePattern(pattern, item.get("file", file_in_folder))
 
 
-def _commands(section: Section, samples: Samples) -> list[Command]:
+def _commands(section: Section, samples: Samples, read: TemplateReader) -> list[Command]:
     if "commands" not in section:
         written = section["command"]
         with error_context("simulator.command"):
-            commands = [Command(_words(written, samples))]
+            commands = [Command(_words(written, samples, read))]
     elif "command" in section:
         raise ValueError("simulator.command and simulator.commands exclude each other")
     else:
         entries = as_list(section["commands"])
         if not entries:
             raise ValueError("simulator.commands is empty")
-        commands = [_command(index, each, samples) for index, each in enumerate(entries, 1)]
+        commands = [_command(index, each, samples, read) for index, each in enumerate(entries, 1)]
     if (stdin := section.get("stdin", file_in_folder)) is not None:
         if len(commands) > 1:
             raise ValueError(
@@ -163,27 +176,30 @@ def _commands(section: Section, samples: Samples) -> list[Command]:
     return commands
 
 
-def _command(index: int, entry: object, samples: Samples) -> Command:
+def _command(index: int, entry: object, samples: Samples, read: TemplateReader) -> Command:
     with error_context(f"command {index} of simulator.commands"):
         table = entry if isinstance(entry, dict) else {"command": entry}
         item = Section("", table, ("command", "stdin"))
-        return Command(_words(item["command"], samples), item.get("stdin", file_in_folder))
+        return Command(_words(item["command"], samples, read), item.get("stdin", file_in_folder))
 
 
-def _words(written: object, samples: Samples) -> list[Template]:
+def _words(written: object, samples: Samples, read: TemplateReader) -> list[Template]:
     """Split a command, given as one text or as a list, into a template for each word."""
     if isinstance(written, str):
+        # The quotes in a block's condition belong to its expression.
+        if "endif" in written:
+            tags = r"\{\{\s*(?:el|else\s*)?if\b[^{}]*\}\}"
+            written = re.sub(tags, lambda tag: tag[0].translate(_HIDE_QUOTES), written)
         # A field stays one word, whatever spaces it has.
         written = shlex.split(re.sub(r"\{\{[^{}]*\}\}", lambda f: f[0].replace(" ", "\0"), written))
-        written = [word.replace("\0", " ") for word in written]
+        written = [word.translate(_UNHIDE) for word in written]
     if not isinstance(written, list) or not written or not all(map(is_scalar, written)):
         several = isinstance(written, list) and any(isinstance(each, list) for each in written)
         hint = " (several are commands)" if several else ""
         what = 'a list such as ["./simulate", "{{length}}"]' + hint
         raise TypeError(expected("it", what, written))
-    command = [Template(str(word)) for word in written]
+    command = [read(str(word)) for word in written]
     for word in command:
-        word.check(samples)
         if word.text in _SHELL_OPERATORS:
             raise ValueError(
                 f"there is no shell to act on {word.text!r}. Output goes to {STANDARD_OUTPUT}, "
@@ -195,19 +211,18 @@ def _words(written: object, samples: Samples) -> list[Template]:
     return command
 
 
-def _env(section: Section, samples: Samples) -> dict[str, Template]:
+def _env(section: Section, read: TemplateReader) -> dict[str, Template]:
     env = {}
     for name in section:
         if not re.fullmatch(r"[^=\0]+", name) or not is_scalar(section[name]):
             what = "a name without = and a text or a number"
             raise TypeError(expected(section.path(name), what, section[name]))
-        env[name] = Template(format_value(section[name]))
         with error_context(section.path(name)):
-            env[name].check(samples)
+            env[name] = read(format_value(section[name]))
     return env
 
 
-def _templates(section: Section, home: Path, samples: Samples) -> dict[str, Template]:
+def _templates(section: Section, home: Path, read: TemplateReader) -> dict[str, Template]:
     templates = {}
     for name in section:
         if isinstance(section[name], dict):  # TOML takes the dot of a bare key for nesting
@@ -217,8 +232,7 @@ def _templates(section: Section, home: Path, samples: Samples) -> dict[str, Temp
             # Bytes of a legacy code page, as in a comment, reach the simulator as they are.
             text = read_text(path, TEMPLATE_MEGABYTES, errors="surrogateescape")
             # Fortran's READ and the shell's take a last line without an end for the end of input.
-            template = Template(text.removesuffix("\n") + "\n")
-            template.check(samples)
+            template = read(text.removesuffix("\n") + "\n")
             if not template.names and not any(template.non_fields()):
                 raise ValueError("it has no {{name}} to fill in. List such a file under copy")
         templates[file_in_folder("a key of simulator.templates", name)] = template

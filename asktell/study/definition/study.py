@@ -1,6 +1,6 @@
 """Loading a whole study from its TOML file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,12 @@ import attrs
 from asktell.checks import boolean
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.bounds import read_bounds
-from asktell.problems.space.variables import Choice, Real, Variable
+from asktell.problems.space.variables import Real, Variable
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments, is_of_study
 from asktell.study.definition import simulator as simulator_table
 from asktell.study.definition.arguments import read_arguments
+from asktell.study.definition.branches import Branch, branches_of, without_inactive
 from asktell.study.definition.quantities import QuantityTables
 from asktell.study.definition.residuals import read_curves
 from asktell.study.definition.rounding import Rounding
@@ -24,9 +25,16 @@ from asktell.study.definition.simulator import (
     read_policy,
     read_simulator,
 )
-from asktell.study.definition.variables import read_constants, read_derived, read_variables, samples
-from asktell.study.files.text import error_context, read_text
+from asktell.study.definition.variables import (
+    read_constants,
+    read_derived,
+    read_inactive,
+    read_variables,
+    samples,
+)
+from asktell.study.files.text import error_context, quoted, read_text
 from asktell.study.formulas.graph import Formulas
+from asktell.study.formulas.reachability import Reachability
 from asktell.study.schema import ORIGINAL_BOUNDS, StudySchema
 from asktell.study.simulator.folder_reader import FolderReader
 from asktell.study.simulator.launching import Simulator
@@ -54,6 +62,7 @@ class Study:
     policy: RunPolicy
     rounding: Rounding
     samples: Mapping[str, list[Any]]  # example values of each variable, constant and derived value
+    branches: Sequence[Branch]  # none unless it has conditional variables
 
 
 def load_study(path: Path) -> Study:
@@ -65,7 +74,8 @@ def load_study(path: Path) -> Study:
         curves = read_curves(top, home)
         quantities = QuantityTables.of(top, bool(curves))
         formulas = _formulas(top, variables, quantities)
-        values = _samples(variables, formulas)
+        branches = branches_of(variables)
+        values = _samples(variables, formulas, branches)
         limits, known = quantities.limits(values, bool(top.get("keep_feasible", boolean)))
         measured = [curve.measured for curve in curves if curve.measured is not None]
         schema = StudySchema(
@@ -81,6 +91,7 @@ def load_study(path: Path) -> Study:
         reader = read_folder_reader(
             section, quantities.sources(), curves, formulas, schema.required, names
         )
+        _check_formulas(schema, reader, branches)
         simulator = None
         if "simulator" in top:
             simulator = read_simulator(section, home.absolute(), values, reader)
@@ -106,6 +117,7 @@ def load_study(path: Path) -> Study:
             policy=read_policy(section),
             rounding=rounding,
             samples=values,
+            branches=branches,
         )
 
 
@@ -114,7 +126,7 @@ def _checked(variables: Mapping[str, Variable]) -> dict[str, Variable]:
 
 
 def _bounds(variable: Variable) -> list[float]:
-    return [] if isinstance(variable, Choice) else [variable.low, variable.high]
+    return [variable.low, variable.high] if isinstance(variable, Real) else []
 
 
 def _steps_in_force(
@@ -165,7 +177,9 @@ def _formulas(
             if name in owners and not (is_free and name in variables):
                 raise ValueError(f"the {kind} {name!r} needs a name of its own: {owners[name]}")
             owners[name] = f"there is a {kind} of that name".replace("a o", "an o")
-    formulas = Formulas.read(constants, derived | expressions, [*variables, *quantities.sections])
+    inputs = [*variables, *quantities.sections]
+    inactive = read_inactive(top.section("variables"), variables)
+    formulas = Formulas.read(constants, derived | expressions, inputs, inactive)
     computable = formulas.computable_from(variables)
     for name in derived:
         if name not in computable:
@@ -176,13 +190,41 @@ def _formulas(
     return formulas
 
 
-def _samples(variables: Mapping[str, Variable], formulas: Formulas) -> dict[str, list[Any]]:
+def _check_formulas(schema: StudySchema, reader: FolderReader, branches: Sequence[Branch]) -> None:
+    """Refuse an objective, a constraint or a `fail_if` that may need an inactive variable."""
+    required = [*schema.required, *(limit.name for limit in schema.known_limits)]
+    expressions = schema.formulas.expressions
+    users = {
+        f"the expression of {name}": expressions[name] for name in required if name in expressions
+    }
+    users |= {f"simulator.fail_if: {quoted(each.text)}": each for each in reader.conditions}
+    formulas = schema.formulas.subgraph(name for each in users.values() for name in each.names)
+    for branch in branches if None in formulas.inactive.values() else ():
+        reachability = Reachability(formulas, branch.parents, branch.activity)
+        for user, expression in users.items():
+            if name := reachability.needed_by(expression.tree):
+                raise ValueError(
+                    f"{user} needs {name}, which is inactive where {branch}. Give {name} a value "
+                    "for that case, such as inactive = 0, or use it only where it is active, as in "
+                    f'"... if active({name}) else 0"'
+                )
+
+
+def _samples(
+    variables: Mapping[str, Variable], formulas: Formulas, branches: Sequence[Branch]
+) -> dict[str, list[Any]]:
     """Return example values of each name that is known before the simulator runs."""
     found = {name: samples(variable) for name, variable in variables.items()}
     points = [
         {name: values[index % len(values)] for name, values in found.items()}
         for index in range(max(map(len, found.values())))
     ]
+    if branches:  # one branch for each set of active variables
+        distinct = {tuple(each.activity.items()): each.parents for each in branches}.values()
+        spread = [points[0], points[len(points) // 2], points[-1]]
+        points += [{**point, **parents} for parents in distinct for point in spread]
+        points = [without_inactive(variables, point) for point in points]
+    found |= {name: [*found[name], it] for name, it in formulas.inactive.items() if it is not None}
     found |= {name: [value] for name, value in formulas.constants.items()}
     # An expression with no value at a point is left out: evaluating that point would say why.
     computed = [formulas.values(point, skip_errors=True) for point in points]

@@ -13,6 +13,7 @@ import attrs
 
 from asktell.errors import unknown
 from asktell.study.files.text import quoted
+from asktell.study.formulas.values import NoValue, activity_name
 
 MAX_LENGTH = 2000  # characters
 MAX_DEPTH = 100  # nested operations
@@ -23,6 +24,7 @@ _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 _TOKEN = re.compile(
     r"""(?P<text>"[^"\\\n]*"|'[^'\\\n]*')"""
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?)"
+    r"|active\s*\(\s*(?P<asked>[^\W\d][\w.]*)\s*\)"
     r"|(?P<name>[^\W\d][\w.]*)|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),])|\s+|(?P<other>.)",
     re.DOTALL,
 )
@@ -93,20 +95,24 @@ class Expression:
     names: frozenset[str] = attrs.field(eq=False)
 
     def value(self, values: Mapping[str, Any]) -> Any:
-        """Return a finite number, a boolean or text. `values` must have all of `names`."""
+        """Return a finite number, a boolean or text. Only the names that it reaches are read."""
         try:
             return evaluate(self.tree, values)
         except ValueError as error:
             raise ValueError(f"{quoted(self.text)}: {error}") from None
 
 
-def parse(text: str, known: Collection[str]) -> Expression:
-    """Parse an expression that may use the `known` names. Anything but arithmetic is refused."""
+def parse(text: str, known: Collection[str], conditional: Collection[str] = ()) -> Expression:
+    """Parse an expression that may use the `known` names. Anything but arithmetic is refused.
+
+    It may ask whether one of the `conditional` variables is active, as in `active(wall)`.
+    """
     if len(text) > MAX_LENGTH:
         raise ValueError(
             f"an expression may have {MAX_LENGTH} characters, and this has {len(text)}"
         )
-    source, names = _as_python(unicodedata.normalize("NFC", text).translate(_LOOKALIKES), known)
+    plain = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+    source, names = _as_python(plain, known, conditional)
     try:
         tree = ast.parse(source, mode="eval").body
     except (SyntaxError, RecursionError, MemoryError) as error:  # the last two for depth
@@ -114,7 +120,8 @@ def parse(text: str, known: Collection[str]) -> Expression:
             raise _too_deep() from None
         raise _malformed(text) from None
     _check(tree, names, text, 1)
-    return Expression(text, tree, frozenset(names.values()))
+    used = (name.removeprefix("active(").removesuffix(")") for name in names.values())
+    return Expression(text, tree, frozenset(used))
 
 
 def evaluate(tree: ast.expr, values: Mapping[str, Any]) -> Any:
@@ -130,7 +137,7 @@ def evaluate(tree: ast.expr, values: Mapping[str, Any]) -> Any:
     except TypeError:
         raise ValueError("a function has the wrong number or kind of arguments") from None
     except ValueError as error:
-        if "is text" in str(error):
+        if isinstance(error, NoValue) or "is text" in str(error):
             raise
         raise ValueError("a root, power, logarithm or angle has no real value") from None
 
@@ -142,7 +149,9 @@ def names_in(tree: ast.expr) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
-def _as_python(text: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
+def _as_python(
+    text: str, known: Collection[str], conditional: Collection[str]
+) -> tuple[str, dict[str, str]]:
     """Translate `text` to Python, and return it with a map from placeholders to names.
 
     Names become _0, _1 and so on, since a study may use names such as `lambda` and `a.b`.
@@ -159,6 +168,13 @@ def _as_python(text: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
             if number == math.inf:
                 raise ValueError(f"{quoted(word)} is too large")
             word = repr(int(number) if word.isdigit() and number <= _MAX_EXACT_INTEGER else number)
+        elif token["asked"] in conditional:
+            names[f"_{len(names)}"], word = activity_name(token["asked"]), f"_{len(names)}"
+        elif token["asked"] or (is_called and word == "active"):
+            raise ValueError(
+                f"{quoted(text)}: active takes the name of a variable that has a when. "
+                f"Those are: {', '.join(conditional) or 'none'}"
+            )
         elif token["name"] and word not in _KEYWORDS:
             if is_called:
                 if word not in _FUNCTIONS:

@@ -10,6 +10,7 @@ import attrs
 
 from asktell.study.files.text import error_context
 from asktell.study.formulas.expressions import Expression, evaluate, names_in, parse
+from asktell.study.formulas.values import Values
 
 LinearForm = dict[str, float]  # coefficients by name. That of "" is the constant term
 
@@ -23,16 +24,22 @@ class Formulas:
 
     constants: Mapping[str, Any] = attrs.Factory(dict)
     expressions: Mapping[str, Expression] = attrs.Factory(dict)  # in topological order
+    # For each conditional variable, the value that stands in for it while inactive, or None.
+    inactive: Mapping[str, Any] = attrs.Factory(dict)
 
     @classmethod
     def read(
-        cls, constants: Mapping[str, Any], texts: Mapping[str, str], inputs: Collection[str]
+        cls,
+        constants: Mapping[str, Any],
+        texts: Mapping[str, str],
+        inputs: Collection[str],
+        inactive: Mapping[str, Any] | None = None,
     ) -> Self:
         """Parse the expressions in `texts`, which may use each other, `constants` and `inputs`."""
         parsed, known = {}, dict.fromkeys([*inputs, *constants, *texts])
         for name, text in texts.items():
             with error_context(f"the expression of {name}"):
-                parsed[name] = parse(text, known)
+                parsed[name] = parse(text, known, inactive or ())
         uses = {
             name: sorted(used for used in expression.names if used in parsed)
             for name, expression in parsed.items()
@@ -42,7 +49,7 @@ class Formulas:
         except graphlib.CycleError as error:
             circle = " needs ".join(reversed(error.args[1]))
             raise ValueError(f"expressions go round in a circle: {circle}") from None
-        return cls(constants, {name: parsed[name] for name in order})
+        return cls(constants, {name: parsed[name] for name in order}, inactive or {})
 
     def dependencies(self, names: Iterable[str]) -> set[str]:
         """Return `names` and every name that their expressions use, directly or not."""
@@ -86,28 +93,54 @@ class Formulas:
         return Formulas(
             {name: self.constants[name] for name in used if name in self.constants},
             {name: self.expressions[name] for name in used if name in self.expressions},
+            {name: self.inactive[name] for name in used if name in self.inactive},
         )
 
-    def values(self, given: Mapping[str, Any], *, skip_errors: bool = False) -> dict[str, Any]:
+    def inputs(self, given: Mapping[str, Any], activity: Mapping[str, bool]) -> Values:
+        """Return `given`, the constants, and the `inactive` values of the inactive variables."""
+        values = Values({**self.constants, **given}, activity)
+        for name, stand_in in self.inactive.items():
+            if activity.get(name, True):
+                continue
+            if stand_in is None:
+                values.causes[name] = f"{name} is inactive"
+            else:
+                values[name] = stand_in
+        return values
+
+    def values(self, given: Mapping[str, Any], *, skip_errors: bool = False) -> Values:
         """Return `given`, the constants, and every expression that can be computed from them.
 
         An expression that has no value, as after a division by zero, raises ValueError. With
         `skip_errors` it is left out instead, and so are those that use it.
+
+        A conditional variable that is not `given` is inactive. An expression that uses one and has
+        no value is always left out, and that is an error only where its value is looked up.
         """
-        values = {**self.constants, **given}
+        values = self.inputs(given, {name: name in given for name in self.inactive})
+        optional = {name for name in self.inactive if name not in given}
         for name, expression in self.expressions.items():
-            if name not in values and expression.names <= values.keys():
-                try:
-                    values[name] = expression.value(values)
-                except ValueError as error:
-                    if not skip_errors:
-                        raise ValueError(f"no {name}: {error}") from error
+            if name in values:
+                continue
+            if lacking := [
+                it for it in expression.names if it not in values and it not in optional
+            ]:
+                values.causes[name] = values.causes.get(min(lacking), f"there is no {min(lacking)}")
+                continue
+            if not optional.isdisjoint(expression.names):
+                optional.add(name)
+            try:
+                values[name] = expression.value(values)
+            except ValueError as error:
+                values.causes[name] = f"no {name}: {error}"
+                if not (skip_errors or name in optional):
+                    raise ValueError(values.causes[name]) from error
         return values
 
     def linear_forms(self, names: Iterable[str]) -> dict[str, LinearForm | None]:
         """Return the linear forms of `names` and of what they use, or None where nonlinear."""
         formulas = self.subgraph(names)
-        constants = formulas.values({})
+        constants = attrs.evolve(formulas, inactive={}).values({})
         forms: dict[str, LinearForm | None] = {}
         for name, expression in formulas.expressions.items():
             forms[name] = _linear_form(expression.tree, constants, forms)
@@ -115,8 +148,9 @@ class Formulas:
 
     @functools.cached_property
     def _ranks(self) -> dict[str, int]:
-        """The position of each constant and expression in the order of evaluation."""
-        return {name: rank for rank, name in enumerate([*self.constants, *self.expressions])}
+        """The position of each name in the order of evaluation."""
+        names = [*self.inactive, *self.constants, *self.expressions]
+        return {name: rank for rank, name in enumerate(names)}
 
 
 def _linear_form(

@@ -1,7 +1,7 @@
 """The objectives, constraints and outputs of the edited study, from the recorded numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import attrs
 import numpy as np
@@ -10,7 +10,7 @@ from asktell.arrays import Array, Mask
 from asktell.core.history import History, free_name
 from asktell.errors import unknown
 from asktell.named_run import SIMULATED_PREFIX
-from asktell.study.differences import definitions, moved_sources
+from asktell.study.differences import definitions, inactive_edits, moved_sources
 from asktell.study.revising.inputs import Points
 from asktell.study.schema import StudySchema
 
@@ -45,16 +45,20 @@ def revised_outputs(
     history: History,
     points: Points,
     renamed: Mapping[str, str],
+    switched: Collection[str],
 ) -> Outputs:
     """Move, remove and compute the outputs of `history` as the `new` schema needs them.
 
     Args:
         points: The values of the new variables in each row.
         renamed: As `old_names` returns it.
+        switched: The variables that have become active or inactive in some row.
     """
     gap, recorded, successes = np.full(len(history), np.nan), history.outputs, ~history.failed
-    variables = set(points[0] if points else ())
-    stale = _stale_names(old, new, renamed, variables) & recorded.keys()
+    variables = {*(points[0] if points else ()), *new.formulas.inactive}
+    stale = _stale_names(old, new, renamed, variables)
+    stale |= new.formulas.dependents([*switched, *inactive_edits(old, new)])
+    stale &= recorded.keys()
     simulated = {name for name in recorded if name.startswith(SIMULATED_PREFIX)}
     changed = dict.fromkeys(stale | simulated - {SIMULATED_PREFIX + it for it in variables}, gap)
     changed |= {name: recorded.get(origin, gap) for name, origin in renamed.items()}

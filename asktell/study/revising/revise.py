@@ -3,11 +3,13 @@
 import contextlib
 import os
 import shlex
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
 import attrs
 
+from asktell.core.edits.facts import Facts
 from asktell.core.edits.revision import Revision
 from asktell.errors import unknown
 from asktell.optimizer import Optimizer, engine_of
@@ -17,7 +19,12 @@ from asktell.study.definition import Study, load_study
 from asktell.study.differences import edits_of
 from asktell.study.known_constraints import name_constraints
 from asktell.study.revising import summary
-from asktell.study.revising.inputs import check_simulator_inputs, earlier_values
+from asktell.study.revising.inputs import (
+    Points,
+    check_dropped,
+    check_simulator_inputs,
+    earlier_values,
+)
 from asktell.study.revising.quantities import old_names, revised_outputs
 from asktell.study.revising.residuals import revised_residuals
 from asktell.study.runs import has_begun, open_run, read_run
@@ -90,20 +97,36 @@ def _revise(
         )
     facts, history = engine.facts()
     space = facts.problem.space
-    added = [name for name in study.arguments["bounds"] if name not in problem["names"]]
+    variables, before = study.arguments["bounds"], named_run.variables
+    added = [name for name in variables if name not in before or before[name].when]
     for name in stated:
         if name not in (known := [*added, *new.quantities]):
             raise ValueError(f"--earlier has an {unknown('new variable or quantity', name, known)}")
     points = [space.params(x) for x in [*history.x, *(x for _, x, _ in facts.untold)]]
-    earlier = earlier_values(old, study, points, stated)
-    check_simulator_inputs(old, study, points, earlier)
+    check_dropped(before, old, study, points)
+    ids = [*history.ids.tolist(), *(id for id, _, _ in facts.untold)]
+    earlier, moved = earlier_values(old, study, _with_set_aside(points, ids, facts), stated)
+    check_simulator_inputs(before, old, study, points, moved)
     renamed = old_names(old, new, history, {it: stated[it] for it in stated if it not in added})
-    variables = study.arguments["bounds"]
-    moved = [{name: each.get(name, earlier.get(name)) for name in variables} for each in points]
-    outputs = revised_outputs(old, new, history, moved, renamed)
+    pairs = list(zip(points, moved, strict=True))
+    deactivated = Counter(
+        name
+        for name in new.formulas.inactive
+        for was, now in pairs
+        if name not in now and (name in was or name in old.formulas.constants)
+    )
+    activated = [
+        name
+        for name in old.formulas.inactive
+        if any(name in now and name not in was for was, now in pairs)
+    ]
+    outputs = revised_outputs(old, new, history, moved, renamed, [*activated, *deactivated])
     if (change := revised_residuals(old, new)) is not None:
         engine.edit(change)
-    sentences = [*sentences, *summary.assumptions(earlier, renamed, outputs.kept)]
+    sentences = [
+        *sentences,
+        *summary.assumptions(earlier, activated, deactivated, renamed, outputs.kept),
+    ]
     # Places are remembered for as long as the values that were read from them stay.
     kept = {name: place for name, place in old.sources.items() if name not in outputs.columns}
     notes = attrs.evolve(new, sources=kept | dict(new.sources)).notes()
@@ -123,6 +146,15 @@ def _revise(
         engine.run.budget.total = max(wanted.budget.total, engine.run.budget.spent)
         engine.run.record.stop_by(wanted.record.stops)
     return attrs.evolve(named_run, declared=new, study=study)
+
+
+def _with_set_aside(points: Points, ids: list[int], facts: Facts) -> Points:
+    """Return the points of these `ids` with the values that earlier conditions have taken out."""
+    restored: dict[int, dict[str, object]] = {id: {} for id in ids}
+    for change in facts.changes:
+        for name, id, value in change.set_aside:
+            restored.get(id, {})[name] = value
+    return [{**restored[id], **point} for id, point in zip(ids, points, strict=True)]
 
 
 def _as_simulated(study: Study, earlier: Mapping[str, object]) -> dict[str, object]:

@@ -1,7 +1,7 @@
 """What `asktell revise` prints."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,24 @@ _MOST_VARIABLES = 8  # how many are shown of a best point
 
 
 def assumptions(
-    earlier: Mapping[str, Any], renamed: Mapping[str, str], kept: Mapping[str, str]
+    earlier: Mapping[str, Any],
+    activated: Collection[str],
+    deactivated: Mapping[str, int],
+    renamed: Mapping[str, str],
+    kept: Mapping[str, str],
 ) -> list[str]:
     """Say what the earlier results have for each new name, and where replaced values go."""
     return [
-        *(f"{name} has been {format_value(value)} so far" for name, value in earlier.items()),
+        *(
+            f"{name} has been {format_value(value)} "
+            + ("where it was inactive" if name in activated else "so far")
+            for name, value in earlier.items()
+        ),
+        *(
+            f"{name} is now inactive in {count} of the points, "
+            "whose results are taken not to depend on it"
+            for name, count in deactivated.items()
+        ),
         *(f"{name} has the values that were recorded as {was}" for name, was in renamed.items()),
         *(f"the values that were told for {name} stay as {now}" for name, now in kept.items()),
     ]

@@ -9,9 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from asktell.formatting import format_value
+from asktell.formatting import format_assignments, format_value
 from asktell.optimizer import Optimizer
 from asktell.study.definition import Study
+from asktell.study.definition.branches import without_inactive
+from asktell.study.definition.variables import centre_of
 from asktell.study.files.text import quoted
 from asktell.study.running.evaluation import Attempt, Evaluator
 from asktell.study.running.input_checks import checked_simulator
@@ -21,6 +23,7 @@ from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.processes import Supervisor
 
 _MAX_FIELDS = 60  # how many filled fields are listed
+_MAX_BRANCHES = 12  # how many other branches are shown
 _LONGEST_LINE = 120  # characters that are quoted of a simulator's line
 
 
@@ -32,10 +35,7 @@ def dry_run(study: Study, *, keep: bool) -> Iterator[str]:
     simulator = checked_simulator(study)
     params = Optimizer(**study.arguments).ask().params or {}
     simulated = study.rounding.applied(params)
-    values = simulated | study.schema.derived_values(simulated)
-    yield from _block(
-        "Point", [f"{name} = {format_value(value)}" for name, value in values.items()]
-    )
+    yield from _block("Point", list(_point(study, simulated)))
     with contextlib.suppress(ValueError):  # the attempt fails likewise, and says why
         yield from _inputs(simulator, simulator.values(0, simulated))
     # Work beside the run's own folders, which a cluster's nodes and relative paths can reach.
@@ -57,6 +57,38 @@ def dry_run(study: Study, *, keep: bool) -> Iterator[str]:
     finally:
         if not keep:
             shutil.rmtree(parent, ignore_errors=True)
+    yield from _other_branches(study, simulator, simulated)
+
+
+def _point(study: Study, params: Mapping[str, Any]) -> Iterator[str]:
+    values = {**params, **study.schema.derived_values(params)}
+    inactive = [name for name in study.schema.formulas.inactive if name not in params]
+    for name, value in values.items():
+        yield f"{name} = {format_value(value)}" + " (inactive)" * (name in inactive)
+    yield from (f"{name} is inactive" for name in inactive if name not in values)
+
+
+def _other_branches(study: Study, simulator: Simulator, first: Mapping[str, Any]) -> Iterator[str]:
+    """Fill in the inputs for each set of active variables but that of the `first` point."""
+    variables = study.arguments["bounds"]
+    base = {name: first.get(name, centre_of(each)) for name, each in variables.items()}
+    others: dict[tuple[str, ...], tuple[str, dict[str, Any]]] = {}
+    for branch in study.branches:
+        params = study.rounding.applied(without_inactive(variables, {**base, **branch.parents}))
+        if params.keys() != first.keys():
+            others.setdefault(tuple(params), (str(branch), params))
+    for title, params in list(others.values())[:_MAX_BRANCHES]:
+        yield ""
+        yield from _block("Branch", [f"{title}, which is filled in but not run"])
+        try:
+            values = simulator.values(0, params)
+            for template in simulator.templates.values():
+                template.fill(values)
+            yield from _inputs(simulator, values)
+        except ValueError as error:
+            yield from _block("Fails", [f"at {format_assignments(params)}: {error}"])
+    if len(others) > _MAX_BRANCHES:
+        yield from ["", f"There are {len(others) - _MAX_BRANCHES} more branches."]
 
 
 def _block(title: str, lines: Sequence[str]) -> Iterator[str]:
@@ -76,7 +108,7 @@ def _inputs(simulator: Simulator, values: Mapping[str, Any]) -> Iterator[str]:
     fields = [
         (f"{name}, {template.place(field.start)}", field)
         for name, template in simulator.templates.items()
-        for field in template.fields
+        for field in template.fields_at(values)
     ]
     lines = [
         f"{place}{field.written} is {field.filled(values[field.name])!r}"

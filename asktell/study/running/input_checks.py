@@ -12,6 +12,8 @@ from asktell.problems.space.variables import Real
 from asktell.study.definition import Study
 from asktell.study.files.text import error_context
 from asktell.study.formulas.expressions import parse
+from asktell.study.formulas.reachability import Reachability
+from asktell.study.simulator.blocks import Guard
 from asktell.study.simulator.folders import PARAMS_FILE
 from asktell.study.simulator.launching import Simulator
 from asktell.study.simulator.templates import NAME, Field, Template
@@ -45,10 +47,11 @@ def checked_simulator(study: Study) -> Simulator:
 def _issues(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
     for place, template in simulator.texts():
         for start, issue in [
-            *_non_field_issues(template, study.samples),
+            *_non_field_issues(template, study.samples, simulator.formulas.inactive),
             *_field_issues(template, study),
         ]:
             yield attrs.evolve(issue, text=f"{place}: {template.place(start)}{issue.text}")
+    yield from _inactive_issues(study, simulator)
     yield from _unused(study, simulator)
     for measured in study.schema.measurements:
         if measured.gaps:
@@ -62,8 +65,41 @@ def _issues(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
                 )
 
 
+def _inactive_issues(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
+    """Find the fields and the conditions that may need a variable while it is inactive."""
+    formulas = simulator.formulas.subgraph(simulator.names)
+    found: dict[str, str] = {}
+    for branch in study.branches if None in formulas.inactive.values() else ():
+        reachability = Reachability(formulas, branch.parents, branch.activity)
+        for place, template in simulator.texts():
+            for user, name in _inactive_uses(template, reachability):
+                found.setdefault(
+                    f"{place}: {template.place(user.start)}{user.written}",
+                    f"needs {name}, which is inactive where {branch}. Give {name} a value for that "
+                    "case, such as inactive = 0, or put this between "
+                    f"{{{{if active({name})}}}} and {{{{endif}}}}",
+                )
+    return (InputIssue(f"{user} {cause}", is_error=True) for user, cause in found.items())
+
+
+def _inactive_uses(
+    template: Template, reachability: Reachability
+) -> Iterator[tuple[Field | Guard, str]]:
+    for segment in template.segments:
+        for guard in segment.guards:
+            if name := reachability.needed_by(guard.condition.tree):
+                yield guard, name
+                break
+            if reachability.truth(guard.condition.tree) is (not guard.truth):
+                break
+        else:
+            for field in template.fields_in(segment):
+                if name := reachability.needs.get(field.name):
+                    yield field, name
+
+
 def _non_field_issues(
-    template: Template, names: Collection[str]
+    template: Template, names: Collection[str], conditional: Collection[str]
 ) -> Iterator[tuple[int, InputIssue]]:
     """Find double braces that mention one of `names` but are no field. Yield their offsets too."""
     for match in template.non_fields():
@@ -71,7 +107,7 @@ def _non_field_issues(
         if not any(word in names for word in NAME.findall(inside) + re.findall(r"\w+", inside)):
             continue
         try:
-            parse(inside, names)
+            parse(inside, names, conditional)
         except ValueError:
             text = f"{match[0]} is no field, and is written as it stands"
             yield match.start(), InputIssue(text)
@@ -117,7 +153,9 @@ def _unused(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
     conditions = [name for condition in reader.conditions for name in condition.names]
     known = [limit.name for limit in schema.known_limits]
     used = schema.formulas.dependencies([*simulator.names, *schema.required, *known, *conditions])
-    variables = [name for name in study.arguments["bounds"] if name not in used]
+    bounds = study.arguments["bounds"]
+    parents = {parent for variable in bounds.values() for parent in variable.when or ()}
+    variables = [name for name in bounds if name not in used and name not in parents]
     if variables and not simulator.mentions_params_file():
         for name in variables:
             yield InputIssue(

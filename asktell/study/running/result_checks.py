@@ -76,7 +76,7 @@ class ResultWarnings:
         """Return a warning for each objective that has had one value at every point."""
         history = self.named_run.optimizer.history
         good = history[~history.failed & ~history.added]
-        if len(np.unique(good.x, axis=0)) < _MIN_POINTS:
+        if len(np.unique(self.named_run.space.filled(good.x), axis=0)) < _MIN_POINTS:
             return {}
         return {
             f"constant {name}": (

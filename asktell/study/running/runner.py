@@ -109,7 +109,7 @@ class _Runner:
         """Simulate a candidate in a worker thread, unless its rounded input is already known."""
         params = self.named_run.params(candidate)
         simulated = self.study.rounding.applied(params)
-        if known := self.by_rounded_input.get(key := tuple(simulated.values())):
+        if known := self.by_rounded_input.get(key := tuple(simulated.items())):
             return _Job(order, as_simulated(known, params, simulated), [], {})
         attempts = self.evaluator.evaluate(candidate.id, params)
         last = attempts[-1]

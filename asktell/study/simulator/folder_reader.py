@@ -128,7 +128,10 @@ class FolderReader:
             if not condition.names <= values.keys():
                 self.formulas.subgraph(condition.names).values(given)  # raises the cause
             if condition.value(values):
-                shown = ", ".join(f"{name} = {values[name]}" for name in sorted(condition.names))
+                shown = ", ".join(
+                    f"{name} = {values[name]}" if name in values else values.causes[name]
+                    for name in sorted(condition.names)
+                )
                 raise ValueError(f"fail_if holds: {condition.text}, with {shown}")
 
 

@@ -52,7 +52,7 @@ class Simulator:
 
     @property
     def names(self) -> set[str]:
-        """The names that the fields of all templates use."""
+        """The names that the fields and the blocks of all templates use."""
         return {name for _, template in self.texts() for name in template.names}
 
     def mentions_params_file(self) -> bool:
@@ -86,9 +86,20 @@ class Simulator:
                 raise ValueError(message)
 
     def values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the value of every field's name, for the evaluation `id` at `params`."""
-        derived = self.formulas.subgraph(self.names).values(params)
-        return {"id": id, "study": str(self.home), **derived}
+        """Return the value of every field's name, for the evaluation `id` at `params`.
+
+        Raises:
+            ValueError: If a field that is to be written has no value.
+        """
+        values = self.formulas.subgraph(self.names).values(params, skip_errors=True)
+        for name, value in ("id", id), ("study", str(self.home)):
+            if name not in values.causes:
+                values.setdefault(name, value)
+        for _, template in self.texts():
+            for field in template.fields_at(values):
+                if field.name not in values:
+                    raise ValueError(values.causes[field.name])
+        return values
 
     def write_inputs(self, folder: Path, values: Mapping[str, Any]) -> None:
         for source in self.copies:
@@ -103,7 +114,10 @@ class Simulator:
             (folder / name).write_text(text, "utf-8", "surrogateescape")
 
     def words(self, command: Command, values: Mapping[str, Any]) -> list[str]:
-        return [self._word(word, values) for word in command.words]
+        """Fill in a command. An argument of which its blocks leave nothing is left out."""
+        program, *arguments = command.words
+        kept = [word for word in arguments if not word.has_blocks or word.fill(values)]
+        return [self._word(word, values) for word in [program, *kept]]
 
     def run(self, folder: Path, values: Mapping[str, Any], supervisor: Supervisor) -> None:
         """Run the commands in order, or raise ValueError with the cause of the first failure."""

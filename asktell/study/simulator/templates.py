@@ -1,14 +1,17 @@
 """Text with {{name}} where a value goes: input files, and the words of a command."""
 
+import bisect
 import functools
+import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import attrs
 
 from asktell.errors import unknown
 from asktell.formatting import format_value
-from asktell.study.files.text import line_at
+from asktell.study.formulas.expressions import parse
+from asktell.study.simulator.blocks import Segment, place_in, segments_of
 
 NAME = re.compile(r"[^\W\d][\w.-]*")
 # CalculiX and Abaqus read this many characters of a number, and silently drop the rest.
@@ -73,23 +76,59 @@ class Field:
 
 @attrs.frozen
 class Template:
-    """Text with fields. {{{{ stands for a literal {{."""
+    """Text with fields, in one segment unless it has blocks. {{{{ stands for a literal {{."""
 
     text: str
+    segments: Sequence[Segment] = attrs.Factory(
+        lambda self: [Segment(0, len(self.text))], takes_self=True
+    )
+
+    @classmethod
+    def read(cls, text: str, names: Collection[str], conditional: Collection[str]) -> "Template":
+        """Find the blocks of `text`, in a study with these `names` and `conditional` variables.
+
+        A study from before there were blocks may have {{if ...}} as text for its simulator. It has
+        no conditional variable, and no {{else}} or {{endif}} unless that is one of its names.
+        """
+        plain = cls(text)
+        if not (conditional or {"else", "endif"}.difference(names) & plain.names):
+            return plain
+        return cls(text, segments_of(text, lambda each: parse(each, names, conditional)))
 
     @functools.cached_property
     def fields(self) -> list[Field]:
-        return [_field(each) for each in _FIELD.finditer(self.text) if each["name"]]
+        found = (_FIELD.finditer(self.text, each.start, each.end) for each in self.segments)
+        return [_field(each) for each in itertools.chain(*found) if each["name"]]
+
+    def fields_in(self, segment: Segment) -> list[Field]:
+        first, last = (
+            bisect.bisect_left(self.fields, offset, key=lambda field: field.start)
+            for offset in (segment.start, segment.end)
+        )
+        return self.fields[first:last]
+
+    def fields_at(self, values: Mapping[str, object]) -> list[Field]:
+        """Return the fields that are written at `values`."""
+        written = (segment for segment in self.segments if segment.is_written(values))
+        return [field for segment in written for field in self.fields_in(segment)]
+
+    @property
+    def has_blocks(self) -> bool:
+        return len(self.segments) > 1
 
     @property
     def names(self) -> set[str]:
-        return {field.name for field in self.fields}
+        """The names in its fields, and in the conditions of its blocks."""
+        tested = (guard.condition.names for each in self.segments for guard in each.guards)
+        return {field.name for field in self.fields}.union(*tested)
 
     @functools.cached_property
     def packed_fields(self) -> set[Field]:
-        """The fixed-width fields that touch another or a digit, and so must not overflow."""
+        """The fixed-width fields that touch another, a tag or a digit, and so must not overflow."""
         columns = [field for field in self.fields if field.width]
         edges = {field.start for field in columns} & {field.end for field in columns}
+        edges |= {it.start for it in self.segments if self.text.endswith("}}", 0, it.start)}
+        edges |= {it.end for it in self.segments if self.text.startswith("{{", it.end)}
         return {
             field
             for field in columns
@@ -101,12 +140,14 @@ class Template:
     def non_fields(self) -> Iterator[re.Match[str]]:
         """Yield text in double braces that is no field, and so is written unchanged."""
         starts = {field.start for field in self.fields}
-        found = _BRACES.finditer(self.text)
+        found = (
+            it for each in self.segments for it in _BRACES.finditer(self.text, each.start, each.end)
+        )
         return (each for each in found if each["inside"] and each.start() not in starts)
 
     def place(self, position: int) -> str:
         """Return "line N: " for an offset, or "" if the template is a single word."""
-        return f"line {line_at(self.text, position)}: " if "\n" in self.text else ""
+        return place_in(self.text, position)
 
     def check(self, samples: Mapping[str, Iterable[object]]) -> None:
         """Refuse a name that `samples` lacks, and a format that does not suit its values."""
@@ -122,19 +163,23 @@ class Template:
     def fill(self, values: Mapping[str, object]) -> str:
         """Return the text with its fields filled in. Fields inside a value are not expanded."""
 
-        def filled(match: re.Match[str]) -> str:
+        def filled(offset: int, match: re.Match[str]) -> str:
             if not match["name"]:
                 return "{{"
-            field, value = _field(match), values[match["name"]]
+            field, value = _field(match, offset), values[match["name"]]
             if field.name != "id" and field in self.packed_fields and field.overflows(value):
                 raise ValueError(f"{field.filled(value)} is too wide for {field.written}")
             return field.filled(value)
 
-        return _FIELD.sub(filled, self.text)
+        return "".join(
+            _FIELD.sub(functools.partial(filled, each.start), self.text[each.start : each.end])
+            for each in self.segments
+            if each.is_written(values)
+        )
 
 
-def _field(match: re.Match[str]) -> Field:
-    return Field(match[0], match.start(), match["name"], (match["format"] or "").strip())
+def _field(match: re.Match[str], offset: int = 0) -> Field:
+    return Field(match[0], offset + match.start(), match["name"], (match["format"] or "").strip())
 
 
 def _format_float(number: float) -> str:
