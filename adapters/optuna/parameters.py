@@ -2,35 +2,43 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
 from typing import Any
 
+import attrs
+import numpy as np
 from optuna.distributions import (
     BaseDistribution,
     CategoricalDistribution,
     FloatDistribution,
     IntDistribution,
 )
-from optuna.trial import FrozenTrial
 
+from asktell.arrays import Array
 from asktell.errors import expected
 from asktell.problems.space.variables import LARGEST_INTEGER, Choice, Integer, Real, Variable
 
+_MAX_PARENT_VALUES = 1000  # A condition lists its values, so a wider integer is no parent.
 
-def settled_space(complete: Sequence[FrozenTrial]) -> dict[str, BaseDistribution]:
-    """The parameters that all `complete` trials have, each with its latest range.
 
-    A range must have held for as many trials as it has had changes. So one that the user edits is
-    followed at once, and one that depends on other parameters is left out.
-    """
-    space = {}
-    for name, latest in sorted(complete[-1].distributions.items()) if complete else ():
-        ranges = [trial.distributions.get(name) for trial in complete]
-        changes = [at for at in range(1, len(ranges)) if ranges[at] != ranges[at - 1]]
-        is_settled = not changes or len(ranges) - changes[-1] >= len(changes)
-        if is_settled and all(ranges) and not latest.single():
-            space[name] = latest
-    return space
+@attrs.frozen
+class Parameter:
+    """A parameter to search. `when` has the entries of x that each parent must have, by name."""
+
+    name: str
+    distribution: BaseDistribution
+    when: dict[str, tuple[int, ...]] = attrs.Factory(dict)
+
+
+def parent_entries(given: BaseDistribution) -> Array | None:
+    """All the entries of x for a parameter on which others can depend, and otherwise None."""
+    if given.single():
+        return None
+    if isinstance(given, CategoricalDistribution):
+        return np.arange(len(given.choices), dtype=float)
+    if not isinstance(given, IntDistribution) or _is_too_fine(given):
+        return None
+    values = range(given.low, given.high + 1, given.step)
+    return np.array(values, float) if len(values) <= _MAX_PARENT_VALUES else None
 
 
 def variable_of(name: str, given: BaseDistribution) -> Variable:

@@ -10,21 +10,22 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 from typing_extensions import override
 
-from asktell.adapters.optuna.parameters import settled_space
-from asktell.adapters.optuna.search import Problem, Search
+from asktell.adapters.optuna.inference import inferred_parameters
+from asktell.adapters.optuna.parameters import Parameter
+from asktell.adapters.optuna.search import Problem, Search, all_trials
 from asktell.checks import whole_number
 from asktell.errors import expected
 from asktell.strategies.registry import MethodLike, resolve
 
 
 class AsktellSampler(BaseSampler):
-    """An Optuna sampler that jointly chooses the parameters which every complete trial has.
+    """An Optuna sampler that chooses the parameters of a trial together, conditional ones too.
 
     Args:
         budget: How many trials the study will have in all. Methods fit their schedules to it, but
             it ends nothing. By default they plan for 100, and then for twice as many each time.
-        independent_sampler: For the first trial, and for parameters that come and go or whose
-            range keeps changing. By default Optuna's `TPESampler`.
+        independent_sampler: For a parameter that is new, or whose presence or range no categorical
+            or integer parameter explains. By default Optuna's `TPESampler`.
 
     The other arguments are those of `asktell.Optimizer`.
 
@@ -62,7 +63,7 @@ class AsktellSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        return settled_space(study.get_trials(deepcopy=False, states=[TrialState.COMPLETE]))
+        return {each.name: each.distribution for each in inferred_parameters(_ended(study))}
 
     @override
     def sample_relative(
@@ -73,8 +74,16 @@ class AsktellSampler(BaseSampler):
         if not search_space or not enqueued.isdisjoint(search_space):
             return {}
         with self._lock:
-            ended = [each for each in study.get_trials(deepcopy=False) if each.state.is_finished()]
-            problem, search = Problem.of(study, search_space, ended), self._search
+            ended = _ended(study)
+            # A sampler that wraps this one may have taken parameters out, or put new ones in.
+            parameters = inferred_parameters(ended, search_space) + [
+                Parameter(name, distribution)
+                for name, distribution in search_space.items()
+                if not any(name in each.params for each in ended)
+            ]
+            if not parameters:
+                return {}
+            problem, search = Problem.of(study, parameters, ended), self._search
             if search is None or not search.follow(problem, trial):
                 search = Search(problem, self._method, self._budget, self._seed, trial.number)
                 self._search = search
@@ -82,8 +91,11 @@ class AsktellSampler(BaseSampler):
                 search.learn(each)
             params = search.ask(study, trial)
         return params or {
-            name: self._independent.sample_independent(study, trial, name, each)
-            for name, each in search_space.items()
+            each.name: self._independent.sample_independent(
+                study, trial, each.name, each.distribution
+            )
+            for each in parameters
+            if not each.when
         }
 
     @override
@@ -121,3 +133,7 @@ class AsktellSampler(BaseSampler):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
+
+
+def _ended(study: Study) -> list[FrozenTrial]:
+    return [each for each in all_trials(study) if each.state.is_finished()]

@@ -1,6 +1,8 @@
 """An `Optimizer` that follows an Optuna study, and can be rebuilt from its trials at any time."""
 
+import functools
 import hashlib
+import itertools
 import math
 from typing import Any, Self
 
@@ -10,10 +12,17 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from asktell.adapters.optuna.parameters import entry_of, reads_alike, value_of, variable_of
+from asktell.adapters.optuna.parameters import (
+    Parameter,
+    entry_of,
+    reads_alike,
+    value_of,
+    variable_of,
+)
 from asktell.arrays import Array
 from asktell.errors import Finished
 from asktell.optimizer import Optimizer
+from asktell.problems.space.conditions import Conditions
 from asktell.problems.space.variables import Variable
 from asktell.strategies.method import Method
 
@@ -21,46 +30,72 @@ _FIRST_BUDGET = 100  # Optuna does not tell a sampler its `n_trials`, and this i
 _CLAIM = "asktell:point"  # the system attribute that holds the key of a trial's proposed point
 
 
+def all_trials(study: Study) -> list[FrozenTrial]:
+    """The study's trials. Under Hyperband, `get_trials` gives a sampler only one bracket."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)  # noqa: SLF001
+
+
 @attrs.frozen
 class Problem:
     """The parameters, directions and constraints of a study. They may change at any trial."""
 
     study: str
-    distributions: dict[str, BaseDistribution]
+    parameters: list[Parameter]
     maximize: list[bool]
     constraints: list[str]
 
     @classmethod
-    def of(cls, study: Study, space: dict[str, BaseDistribution], ended: list[FrozenTrial]) -> Self:
+    def of(cls, study: Study, parameters: list[Parameter], ended: list[FrozenTrial]) -> Self:
         complete = [trial for trial in ended if trial.state is TrialState.COMPLETE]
         return cls(
             study.study_name,
-            dict(sorted(space.items())),
+            parameters,
             [direction is StudyDirection.MAXIMIZE for direction in study.directions],
             sorted({name for trial in complete for name in trial.constraints}),
         )
 
-    @property
+    @functools.cached_property
     def variables(self) -> list[Variable]:
-        return [variable_of(name, each) for name, each in self.distributions.items()]
+        places = {each.name: index for index, each in enumerate(self.parameters)}
+        return [
+            attrs.evolve(
+                variable_of(each.name, each.distribution),
+                when={places[parent]: values for parent, values in each.when.items()} or None,
+            )
+            for each in self.parameters
+        ]
+
+    @functools.cached_property
+    def conditions(self) -> Conditions:
+        return Conditions(self.variables, None)
 
     def differs_only_in_ranges(self, other: "Problem") -> bool:
         """Whether `other` is this problem, but for the ranges and steps of its parameters."""
-        own, others = self.distributions, other.distributions
+        own, others = self.parameters, other.parameters
         return (
-            attrs.evolve(self, distributions=others) == other
-            and own.keys() == others.keys()
-            and all(reads_alike(own[name], others[name]) for name in own)
+            attrs.evolve(self, parameters=others) == other
+            and [(it.name, it.when) for it in own] == [(it.name, it.when) for it in others]
+            and all(
+                reads_alike(old.distribution, new.distribution)
+                for old, new in zip(own, others, strict=True)
+            )
         )
 
     def params(self, x: Array) -> dict[str, Any]:
-        pairs = zip(self.distributions.items(), x.tolist(), strict=True)
-        return {name: value_of(each, entry) for (name, each), entry in pairs}
+        """The values of the active parameters."""
+        return {
+            each.name: value_of(each.distribution, entry)
+            for each, entry in zip(self.parameters, x.tolist(), strict=True)
+            if not math.isnan(entry)
+        }
 
     def point(self, params: dict[str, Any]) -> Array:
-        """The inverse of `params`, with NaN for a parameter that is missing or of another kind."""
-        pairs = self.distributions.items()
-        return np.array([entry_of(d, params[n]) if n in params else np.nan for n, d in pairs])
+        """The inverse of `params`, with NaN for what is inactive, missing or of another kind."""
+        entries = [
+            entry_of(each.distribution, params[each.name]) if each.name in params else np.nan
+            for each in self.parameters
+        ]
+        return self.conditions.masked(np.array(entries))
 
     def key(self, params: dict[str, Any]) -> str:
         """A digest of the point, short enough for any storage."""
@@ -111,7 +146,9 @@ class Search:
     def proposal(self, number: int, name: str, distribution: BaseDistribution) -> dict[str, Any]:
         """The parameters proposed for trial `number`, if `name` was to have this distribution."""
         params, problem = self.proposed.get(number, ({}, self.problem))
-        return params if problem.distributions.get(name) == distribution else {}
+        active = itertools.compress(problem.parameters, ~np.isnan(problem.point(params)))
+        own = [each.distribution for each in active if each.name == name]
+        return params if own[-1:] == [distribution] else {}
 
     def ask(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
         """The parameters for `trial`, or an empty dict if no new point is left."""
@@ -148,8 +185,8 @@ class Search:
                 self.optimizer.release(id)
         if all(key != expected_key for _, expected_key in awaited):
             x = self.problem.point(trial.params)
-            if not np.isfinite(x).all():  # it lacks a parameter, or has one of another kind
-                return
+            if not np.isfinite(x[self.problem.conditions.active(x)]).all():
+                return  # It lacks a parameter, or has one of another kind.
             self.optimizer.add(x, **self._result(trial), strict=False)
             self.added[key] = trial
 
@@ -159,7 +196,7 @@ class Search:
         It writes before it reads, so of two simultaneous claims at least one sees the other.
         """
         study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, key)  # noqa: SLF001
-        for other in study.get_trials(deepcopy=False):
+        for other in all_trials(study):
             if (number := other.number) not in self.learnt and number not in self.proposed:
                 keys = other.system_attrs.get(_CLAIM), self.problem.key(other.params)
                 if number != trial.number and key in keys:
