@@ -15,7 +15,7 @@ from asktell.errors import expected
 from asktell.problems.results.limits import Limit
 from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import Choice, Integer, Real, Variable
+from asktell.problems.space.variables import Choice, Integer, Ordinal, Real, Variable
 
 
 class Problem:
@@ -38,7 +38,7 @@ class Problem:
         }
         self.observables = list(vocs.observables)
         self.constants = {name: constant.value for name, constant in vocs.constants.items()}
-        #: The sorted values of each discrete numeric variable. The search sees an index.
+        #: The sorted values of each set of numbers.
         self.sorted_values: dict[str, list[Any]] = {}
         self.bounds = {name: self._variable(name, each) for name, each in vocs.variables.items()}
         self.space = Space(*read_bounds(self.bounds))
@@ -49,7 +49,7 @@ class Problem:
                 # A set's own order changes from one process to the next.
                 return Choice(sorted(given.values, key=repr))
             self.sorted_values[name] = sorted(given.values)
-            return Integer(0, len(given.values) - 1)
+            return _set_of_numbers(self.sorted_values[name])
         contextual = isinstance(given, standard.ContextualVariable)
         if contextual or not isinstance(given, standard.ContinuousVariable):
             what = "a range or a set of values, which the generator may choose from"
@@ -58,8 +58,7 @@ class Problem:
 
     def point(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The Optimizer's `params` as the standard's point: variables and constants."""
-        chosen = {name: values[params[name]] for name, values in self.sorted_values.items()}
-        return {**params, **chosen, **self.constants}
+        return {**params, **self.constants}
 
     def params(self, name: str, point: Mapping[str, Any]) -> dict[str, Any]:
         """The reverse of `point`, checked. Errors call it `name`."""
@@ -68,7 +67,7 @@ class Problem:
             if params[key] not in values:
                 what = f"one of {values}"
                 raise ValueError(expected(f"variable {key!r} of {name}", what, params[key]))
-            params[key] = values.index(params[key])
+            params[key] = values[values.index(params[key])]  # A table may have changed its type.
         self.space.read(name, params)
         return params
 
@@ -96,6 +95,15 @@ class Problem:
                 )
             outputs[key] = _number(name, result, key)
         return outputs | objectives
+
+
+def _set_of_numbers(values: list[Any]) -> Ordinal | Choice:
+    """An ordinal, unless it would refuse or change the values, such as booleans or fractions."""
+    with contextlib.suppress(ValueError):
+        (checked,), _, _ = read_bounds([Ordinal(values)])
+        if checked == Ordinal(values):
+            return Ordinal(values)
+    return Choice(values)
 
 
 def _is_maximised(name: str, objective: Any) -> bool:

@@ -3,6 +3,7 @@ import pickle
 import re
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import gest_api
@@ -111,6 +112,26 @@ def test_an_objective_may_have_a_constraint():
     generator = Generator(problem(constraints={"f": ["GREATER_THAN", 1]}), "de", seed=0)
     generator.ingest([{"x": 0, "y": f, "f": f} for f in (0, 1, 2)])
     assert generator.best["f"] == 2
+
+
+def test_a_set_of_numbers_is_modelled_by_their_size():
+    generator = Generator(problem(variables={"ohms": {47, 10, 2.2}}), "de", seed=0)
+    generator.ingest([{"ohms": 47.0, "f": 1}])
+    assert generator._optimizer.history.x.tolist() == [[47]]
+    assert type(generator.best["ohms"]) is int
+    with pytest.raises(ValueError, match=r"one of \[2.2, 10, 47\]"):
+        generator.ingest([{"ohms": 2, "f": 1}])
+
+
+@pytest.mark.parametrize(
+    "values", [{5}, {False, True}, {1, np.inf}, {0.3, 0.1 + 0.2}, {0, 2**60}, {Fraction(1, 3), 1}]
+)
+def test_any_set_of_numbers_gives_its_own_values(values):
+    generator = Generator(problem(variables={"a": values, "b": {0, 1}}), "de", seed=0)
+    points = generator.suggest(2 * len(values))
+    assert {repr(each["a"]) for each in points} == set(map(repr, values))
+    generator.ingest([{"a": max(values) + 0, "b": 0, "f": 1}])
+    assert generator.best["a"] == max(values)
 
 
 def test_default_values_come_first():
