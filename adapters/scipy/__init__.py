@@ -175,9 +175,11 @@ def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:
     if start.dtype.kind not in "biuf" or len(start) != len(space.variables):
         return start, bounds  # the Optimizer will refuse it
     start = np.where(space.whole, np.round(start), start).astype(float)
-    if ((start < space.lower) | (start > space.upper)).any():
+    nearest = space.nearest(start[None])[0]
+    if (((start < space.lower) | (start > space.upper)) & ~np.isnan(nearest)).any():
         _warn("Initial guess is not within the specified bounds", OptimizeWarning, depth=1)
-    return space.nearest(start[None])[0], bounds
+    # The Optimizer refuses a NaN, unless its variable is inactive.
+    return np.where(np.isnan(start), np.nan, nearest), bounds
 
 
 def _plain_pair(entry: Any) -> Any:

@@ -19,6 +19,7 @@ from asktell.arrays import Array
 from asktell.checks import whole_number
 from asktell.errors import expected
 from asktell.evaluation.watch import Watch
+from asktell.problems.space.variables import Variable
 
 _SCIPY_METHODS = ("trf", "dogbox", "lm")
 _ON_BOUND = 1e-10  # A variable is on a bound within this fraction of its size or of its whole move.
@@ -168,6 +169,9 @@ def _read_bounds(bounds: Any, start: Array) -> tuple[Array, Array]:
     if start.ndim != 1:
         raise ValueError(expected("x0", "of one dimension", start))
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+    if isinstance(sides, Mapping) or any(isinstance(side, Variable) for side in sides):
+        what = "(lows, highs). For names and other kinds of variable, call asktell.least_squares"
+        raise TypeError(expected("bounds", what, bounds))
     if len(sides) != 2 or any(np.size(side) not in (1, len(start)) for side in sides):
         what = f"(lows, highs), each one number or {len(start)}"
         raise ValueError(expected("bounds", what, bounds))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
+import asktell
 from asktell.adapters.scipy import least_squares
 
 TIMES = np.linspace(0, 4, 30)
@@ -100,3 +101,8 @@ def test_workers_are_a_number_or_a_map(workers):
 def test_bad_input_is_named(settings, message):
     with pytest.raises(ValueError, match=message):
         least_squares(**{"fun": residuals, "x0": START, "method": "auto"} | settings)
+
+
+def test_other_kinds_of_variable_are_refused():
+    with pytest.raises(TypeError, match=r"call asktell\.least_squares"):
+        least_squares(lambda x: x, [1, 1], bounds=[asktell.Ordinal([1, 2])] * 2, method="auto")

@@ -247,3 +247,20 @@ def test_as_the_polish_of_differential_evolution():
         bowl, BOX, maxiter=1, polish=polish, seed=0, integrality=[True, False]
     )
     assert result.fun == pytest.approx(0.25, abs=1e-10)
+
+
+WIRE = [asktell.Choice(["bare", "coated"]), asktell.Ordinal([1, 2.5, 4], when={0: "coated"})]
+
+
+@pytest.mark.parametrize(
+    ("x0", "first"), [([0, np.nan], [0, np.nan]), ([0, 0], [0, np.nan]), ([1, 2.2], [1, 2.5])]
+)
+def test_ordinals_and_conditions(x0, first):
+    result = minimize(lambda x: abs(x[1] - 3) if x[0] else 9, x0, method="de", bounds=WIRE)
+    assert np.array_equal(result.history.x[0], first, equal_nan=True)
+    assert (result.x.tolist(), result.nfev) == ([1, 2.5], 4)
+
+
+def test_an_active_variable_needs_a_start():
+    with pytest.raises(ValueError, match="x0 has no value for variable 1"):
+        minimize(sum, [1, np.nan], method="de", bounds=WIRE)
