@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import run_state_machine_as_test
 
-from asktell import Choice, Integer, Optimizer, Real, Reason
+from asktell import Choice, Integer, Optimizer, Ordinal, Real, Reason
 from asktell.arrays import Array
 from asktell.strategies.registry import MethodLike
 from asktell.testing.machine import Protocol
@@ -251,6 +251,21 @@ class Conformance:
         bounds = {"a": Choice(["x", "y", "z"]), "b": Choice([1, 2.5, None])}
         result = finish(self.start(bounds, budget=20), lambda x: x.sum(axis=1)).result()
         assert (result.nfev, result.reason) == (9, Reason.EXHAUSTED)
+
+    def test_every_value_of_an_ordinal_is_reached(self) -> None:
+        sizes = [0.5, 1, 2.2, 47, 1000]
+        optimizer = finish(self.start([Ordinal(sizes)], budget=20), lambda x: x[:, 0])
+        assert sorted(optimizer.history.x[:, 0]) == sizes
+
+    def test_points_that_differ_in_inactive_variables_are_one(self) -> None:
+        bounds = [
+            Choice(["x", "y", "z"]),
+            Integer(1, 3, when={0: "x"}),
+            Integer(1, 2, when={0: "y"}),
+        ]
+        result = finish(self.start(bounds, budget=20), lambda x: np.nansum(x, axis=1)).result()
+        assert (result.nfev, result.reason) == (6, Reason.EXHAUSTED)
+        assert np.array_equal(result.x, [0, 1, np.nan], equal_nan=True)
 
     def test_a_feasible_point_beats_any_other(self) -> None:
         optimizer = self.start([Integer(0, 1)] * 3, maximize=True)
