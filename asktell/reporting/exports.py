@@ -16,12 +16,12 @@ def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None
     headings = named_run.headings or {OBJECTIVE: named_run.unique_name("value")}
     # An objective that has a limit gets one column.
     limits = [each.name for each in named_run.limits if each.name not in named_run.named_objectives]
-    outputs = named_run.outputs
+    variables, outputs = named_run.variables, named_run.outputs
     extra = ["front"] if named_run.has_front else []
     extra += [key for key in ("note", "folder") if any(key in row for row in rows)]
     residual_count = named_run.residual_count if named_run.is_fit else None
     residuals = named_run.residual_headings(residual_count or 0)
-    header = [*map(named_run.unique_name, ("id", "status")), *named_run.variables]
+    header = [*map(named_run.unique_name, ("id", "status")), *variables]
     taken = set(header)
     for name in [*headings.values(), *limits, *outputs, *map(named_run.unique_name, extra)]:
         while name in taken:  # a program may tell outputs of any name
@@ -35,7 +35,7 @@ def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None
         # A result without a value may still have some of the objectives and limited quantities.
         numbers = {name: each for name, each in recorded.items() if name not in outputs}
         numbers |= row["constraints"]
-        cells = [row["id"], row["status"], *row["params"].values()]
+        cells = [row["id"], row["status"], *(row["params"].get(name, "") for name in variables)]
         if value is None:
             cells += [numbers.get(name, "") for name in headings]
         else:

@@ -11,6 +11,7 @@ from asktell.core.outcome import reason_of
 from asktell.formatting import format_value
 from asktell.named_run import NamedRun
 from asktell.problems.results.schema import OBJECTIVE
+from asktell.reporting.analysis.branches import condition_of
 from asktell.reporting.analysis.changes import change_counts, change_phrases
 from asktell.reporting.analysis.failures import failures_by_cause
 from asktell.reporting.analysis.findings import findings
@@ -31,7 +32,8 @@ _ALL_EXCLUDED = "finished, but every result is excluded or has failed. Raise the
 _MAX_CAUSES, _MAX_IDS = 5, 5  # causes of failure that are listed, and ids for each
 _FRONT_ROWS, _FRONT_VARIABLES = 10, 6  # the size of the front's table
 _LONGEST_NOTE = 200  # characters
-_TOPICS_IN_TABLE = ("Best", "Fit", "Excluded", "Failures")  # findings that would repeat the table
+# Findings that would repeat the table.
+_TOPICS_IN_TABLE = ("Best", "Inactive", "Fit", "Excluded", "Failures")
 
 
 def summary(named_run: NamedRun) -> dict[str, Any]:
@@ -66,7 +68,7 @@ def _best(named_run: NamedRun) -> dict[str, Any] | None:
         described["stderr"] = _finite(best.stderr)
     if named_run.is_fit:
         errors, described["remarks"] = named_run.standard_errors()
-        described["x_stderr"] = {name: _finite(error) for name, error in errors.items()}
+        described["x_stderr"] = {name: _finite(errors[name]) for name in described["params"]}
     return described
 
 
@@ -134,10 +136,13 @@ def _best_rows(
             if limit := limits.pop(name, None):
                 remark += f", {limit}" + ": violated" * (max(limit.violations(value)) > 0)
             rows.append((f"  {objective.name}", f"{value:.10g} ({remark})"))
-    for name, (key, value) in zip(run_data.names, best["params"].items(), strict=True):
+    for index, (name, key) in enumerate(zip(run_data.names, named_run.variables, strict=True)):
+        if key not in best["params"]:
+            rows.append((f"  {name}", f"inactive (active {condition_of(run_data, index)})"))
+            continue
         error = best.get("x_stderr", {}).get(key)
         margin = "" if error is None else f" +- {error:.2g}"
-        rows.append((f"  {name}", format_value(value) + margin))
+        rows.append((f"  {name}", format_value(best["params"][key]) + margin))
     for name, limit in limits.items():
         rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][name]))))
     known = {limit.name: f" ({limit})" for limit in named_run.schema().known_limits}
@@ -155,7 +160,8 @@ def _front_rows(run_data: RunData, front: History, compromise: int) -> list[tupl
     names = [each.name for each in run_data.objectives]
     table = [["id", *names, *run_data.names[:_FRONT_VARIABLES]]]
     for each in shown:
-        values = [each.id, *each.value.tolist(), *run_data.params(each).values()][: len(table[0])]
+        params = dict.fromkeys(run_data.names, "inactive") | run_data.params(each)
+        values = [each.id, *each.value.tolist(), *params.values()][: len(table[0])]
         table.append([f"{it:.6g}" if isinstance(it, float) else format_value(it) for it in values])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     count = f"{len(front)} points" if len(front) > 1 else "1 point"

@@ -1,6 +1,6 @@
 """Which variables of the best point lie on a bound."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _MIN_NEIGHBOURS = 10
 class ActiveBound(NamedTuple):
     name: str
     side: str  # "lower" or "upper"
-    bound: float
+    bound: Any  # as the variable's value
     is_exact: bool
 
 
@@ -33,17 +33,17 @@ def active_bounds(run_data: RunData) -> list[ActiveBound]:
     distances = np.linalg.norm(run_data.offsets(run_data.unit_x, unit), axis=1)
     rows = run_data.ranked if run_data.front is None else distances.argsort(kind="stable")
     neighbours = rows[distances[rows] > 0][: max(_MIN_NEIGHBOURS, 2 * len(unit), len(rows) // 10)]
-    scatter = np.abs(run_data.unit_x[neighbours] - unit).max(axis=0, initial=0.0)
+    scatter = np.fmax.reduce(np.abs(run_data.unit_x[neighbours] - unit), initial=0.0)
     resolution = np.where(space.steps > 0, 0, np.minimum(2 * scatter, _NEAR))
     # A variable with two values is always at one end, which says nothing.
     is_ranged = ~run_data.is_choice & (space.upper - space.lower > 1.5 * space.steps)
     found = []
-    for index in np.flatnonzero(is_ranged):
+    for index in np.flatnonzero(is_ranged & ~np.isnan(best.x)).tolist():
         sides = ("lower", "upper"), (space.lower, space.upper), open_sides(space.variables[index])
         for end, (side, bounds, is_open) in enumerate(zip(*sides, strict=True)):
             gap = abs(unit[index] - end)
             if not is_open and gap <= max(resolution[index], _ROUNDING):
-                bound, is_exact = float(bounds[index]), bool(gap <= _ROUNDING)
+                bound, is_exact = run_data.value(index, bounds[index]), bool(gap <= _ROUNDING)
                 found.append(ActiveBound(run_data.names[index], side, bound, is_exact))
                 break
     return found

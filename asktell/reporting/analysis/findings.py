@@ -8,11 +8,13 @@ import numpy as np
 from asktell.core.history import Evaluation
 from asktell.core.outcome import Reason, reason_of, runaways
 from asktell.reporting.analysis.bounds import active_bounds
+from asktell.reporting.analysis.branches import branches_of, condition_of
 from asktell.reporting.analysis.changes import revision_positions
 from asktell.reporting.analysis.constraints import Activity, ConstraintStatus, constraint_statuses
 from asktell.reporting.analysis.failures import failures_by_cause
 from asktell.reporting.analysis.run_data import RunData
 from asktell.reporting.analysis.wording import (
+    assignments,
     count_of,
     join_words,
     name_of_id,
@@ -22,6 +24,7 @@ from asktell.reporting.analysis.wording import (
 )
 
 _MAX_CAUSES = 5  # how many causes of failure are listed
+_MAX_CONDITIONS, _MAX_PARENTS = 5, 3  # how many are put into sentences
 _SIGNIFICANCE = 0.001  # the chance that random failures would show a pattern that is reported
 _FINAL_REASONS = {
     Reason.TARGET: "The target was reached.",
@@ -51,8 +54,10 @@ def findings(run_data: RunData) -> list[Finding]:
     else:
         found = [
             _best(run_data, best),
+            *_inactive(run_data, best),
+            *_branches(run_data),
             *_fit(run_data),
-            *_bounds(run_data),
+            *_bounds(run_data, best),
             *_constraints(run_data),
             _progress(run_data, best),
         ]
@@ -61,13 +66,9 @@ def findings(run_data: RunData) -> list[Finding]:
 
 
 def _best(run_data: RunData, best: Evaluation) -> Finding:
-    params = run_data.params(best)
-    point = join_words(
-        [f"{one_line(name, 80)} = {short_value(value)}" for name, value in params.items()]
-    )
     pairs = zip(run_data.objectives, np.atleast_1d(best.value), strict=True)
     values = join_words([f"{objective.name} = {short_number(value)}" for objective, value in pairs])
-    where = f"at {point} ({name_of_id(best.id)})"
+    where = f"at {assignments(run_data.params(best))} ({name_of_id(best.id)})"
     if best.maxcv > 0:
         text = f"No point meets the constraints. The nearest to doing so has {values}, {where}."
         return Finding("Best", text, warns=True)
@@ -82,6 +83,42 @@ def _best(run_data: RunData, best: Evaluation) -> Finding:
     error = error if np.isfinite(best.stderr) else "an error that is not known yet"
     text = f"The {extreme} is estimated at {short_number(best.value)} with {error}, {where}."
     return Finding("Best", f"{text} Single samples may be better by luck.")
+
+
+def _inactive(run_data: RunData, best: Evaluation) -> Iterator[Finding]:
+    by_condition: dict[str, list[str]] = {}
+    for index in np.flatnonzero(np.isnan(best.x)).tolist():
+        by_condition.setdefault(condition_of(run_data, index), []).append(run_data.names[index])
+    if not by_condition:
+        return
+    groups = [f"{join_words(names)} (active {when})" for when, names in by_condition.items()]
+    if rest := sum(map(len, list(by_condition.values())[_MAX_CONDITIONS:])):
+        groups[_MAX_CONDITIONS:] = [f"and {rest:,} more"]
+    yield Finding("Inactive", f"Inactive at that point: {'; '.join(groups)}.")
+
+
+def _branches(run_data: RunData) -> Iterator[Finding]:
+    """Compare the values of the first parents. Single samples of a noisy run would mislead."""
+    if run_data.front is not None or run_data.settings.noisy:
+        return
+    (objective,), sentences = run_data.objectives, []
+    for index, branches in list(branches_of(run_data).items())[:_MAX_PARENTS]:
+        bests = {
+            rows[0]: f"{short_number(objective.values[rows[0]])} with {short_value(each.value)}"
+            for each in branches
+            if len(rows := each.feasible)
+        }
+        order = run_data.ranked[np.isin(run_data.ranked, list(bests))]
+        lacking = [
+            f"{each.why_no_best} with {short_value(each.value)}"
+            for each in branches
+            if not len(each.feasible)
+        ]
+        if bests:
+            listed = join_words([*(bests[row] for row in order), *lacking])
+            sentences.append(f"The best {objective.name} by {run_data.names[index]}: {listed}.")
+    if sentences:
+        yield Finding("Branches", " ".join(sentences))
 
 
 def _fit(run_data: RunData) -> Iterator[Finding]:
@@ -101,12 +138,12 @@ def _fit(run_data: RunData) -> Iterator[Finding]:
     yield Finding("Fit", f"{text} {remarks}", warns=bool(remarks))
 
 
-def _bounds(run_data: RunData) -> Iterator[Finding]:
+def _bounds(run_data: RunData, best: Evaluation) -> Iterator[Finding]:
     if runaway := runaways(run_data.named_run.run):
         yield Finding("Bounds", runaway, warns=True)
     found = [
         f"{each.name} lies {'on' if each.is_exact else 'very near'} its {each.side} bound "
-        f"({short_number(each.bound)})"
+        f"({short_value(each.bound)})"
         for each in active_bounds(run_data)
     ]
     start = "" if run_data.front is None else "At the compromise, "
@@ -114,7 +151,7 @@ def _bounds(run_data: RunData) -> Iterator[Finding]:
         how = _WIDEN_IN_PYTHON if run_data.named_run.declared is None else _WIDEN_A_STUDY
         advice = f"A wider range may hold a better point. To widen it and keep the results, {how}."
         yield Finding("Bounds", f"{start}{join_words(found)}. {advice}", warns=True)
-    elif not runaway and (run_data.is_free & ~run_data.is_choice).any():
+    elif not runaway and (run_data.is_free & ~run_data.is_choice & ~np.isnan(best.x)).any():
         yield Finding("Bounds", f"{start}no variable lies on a bound.".capitalize())
 
 
@@ -217,11 +254,12 @@ def _failing_ranges(run_data: RunData) -> Iterator[Finding]:
     worked, failed = history.x[~history.failed], history.x[history.failed]
     if not len(worked) or not len(failed):
         return
-    ends = np.stack([worked.min(axis=0), worked.max(axis=0)])
+    ends = np.stack([np.fmin.reduce(worked), np.fmax.reduce(worked)])
     beyond = (np.stack([failed < ends[0], failed > ends[1]]) & ~run_data.is_choice).sum(axis=1)
     side, index = np.unravel_index(beyond.argmax(), beyond.shape)
     count = int(beyond[side, index])
-    if 2 * count >= len(failed) and beyond.size * history.failed.mean() ** count < _SIGNIFICANCE:
-        threshold = short_number(float(ends[side, index]))
+    outcomes = history.failed[~np.isnan(history.x[:, index])]  # where the variable is active
+    if 2 * count >= len(failed) and beyond.size * outcomes.mean() ** count < _SIGNIFICANCE:
+        threshold = short_value(run_data.value(int(index), float(ends[side, index])))
         where = f"{run_data.names[index]} {('below', 'above')[side]} {threshold}"
         yield Finding("Where", f"All {count:,} evaluations with {where} failed.", warns=True)

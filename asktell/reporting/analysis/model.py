@@ -28,6 +28,8 @@ class TooFewPoints(Exception):
 class LocalModel:
     """A model for predictions near one point, fitted to results that are spread about it.
 
+    It knows only the results in which the same variables are active as at that point.
+
     Args:
         run_data: The run's results and variables.
         objective: The objective to model.
@@ -35,6 +37,7 @@ class LocalModel:
         unit_radii: The `(n,)` half-widths of the region to model, as fractions of the ranges.
 
     Attributes:
+        is_modelled: The `(n,)` flags of the variables that can move in that branch.
         fitted: The rows of the history that it is fitted to, nearest first.
         rows: The nearest of those, on which it is cross-validated.
         predicted: The leave-one-out predictions of the objective at `rows`.
@@ -46,11 +49,12 @@ class LocalModel:
     ) -> None:
         self.run_data, self.sign = run_data, objective.sign
         self.centre, self.unit_radii = centre, unit_radii
+        self.is_modelled = movable_variables(run_data, centre)
         if self._coordinates(centre[None]).shape[1] > MAX_METRIC_DIMENSION:
             raise TooFewPoints
         self.fitted, validated = self._select_training_rows()
         rows, points = self.fitted, self._coordinates(run_data.history.x[self.fitted])
-        if len(rows) < max(10, 2 * (run_data.is_free.sum() + 1)):
+        if len(rows) < max(10, 2 * (self.is_modelled.sum() + 1)):
             raise TooFewPoints
         constraints = run_data.history.constraints[rows]
         if constraints.shape[1] > _MAX_CONSTRAINTS or not np.isfinite(constraints).all():
@@ -86,8 +90,8 @@ class LocalModel:
         """Offsets from the centre over `unit_radii`. A choice has a flag for each other value."""
         run_data = self.run_data
         offsets = (run_data.to_unit(x) - run_data.to_unit(self.centre)) / self.unit_radii
-        parts = [offsets[:, run_data.is_free & ~run_data.is_choice]]
-        for index in np.flatnonzero(run_data.is_choice):
+        parts = [offsets[:, self.is_modelled & ~run_data.is_choice]]
+        for index in np.flatnonzero(self.is_modelled & run_data.is_choice):
             values = np.arange(run_data.space.upper[index] + 1)
             parts.append(x[:, [index]] == values[values != self.centre[index]])
         return np.hstack(parts)
@@ -98,8 +102,9 @@ class LocalModel:
         A search crowds its points about the best one. Those would all be predicted well and show
         nothing of the surroundings, so the rows are spread out by farthest-point sampling.
         """
-        run_data, rows = self.run_data, np.flatnonzero(~self.run_data.history.failed)
-        points = self._coordinates(run_data.history.x[rows])
+        run_data, history = self.run_data, self.run_data.history
+        rows = np.flatnonzero(~history.failed & run_data.in_branch_of(self.centre, history.x))
+        points = self._coordinates(history.x[rows])
         distances, n = np.abs(points).max(axis=1), points.shape[1]
         inside = np.flatnonzero(distances <= 2)
         is_central = distances[inside] < _MIN_SPACING
@@ -116,6 +121,15 @@ class LocalModel:
             chosen = np.concatenate([chosen, further])
         chosen = chosen[distances[chosen].argsort(kind="stable")]
         return rows[chosen], max(inside_count, 10 + 2 * n)
+
+
+def movable_variables(run_data: RunData, centre: Array) -> Mask:
+    """The free variables that are active at `centre`, but for parents that its branch fixes."""
+    x = run_data.history.x
+    has_moved = (x[run_data.in_branch_of(centre, x)] != centre).any(axis=0)
+    is_held = run_data.space.conditions.is_parent & ~has_moved
+    movable: Mask = run_data.is_free & ~np.isnan(centre) & ~is_held
+    return movable
 
 
 def _fit(samples: Samples) -> NoisyLocalGP:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.models.distances import nearest_better
 from asktell.reporting.analysis.run_data import RunData
 
@@ -29,11 +29,12 @@ def other_optima(run_data: RunData) -> list[Optimum]:
     if run_data.front is not None or run_data.settings.noisy or not (len(rows) and is_number.any()):
         return []
     # A search crowds its points, so only the best of each small cell is compared.
-    cells = np.floor(run_data.unit_x[rows] / (_MIN_SEPARATION / 2)).astype(np.int8)
+    unit_x = np.nan_to_num(run_data.unit_x, nan=-1)  # An inactive variable is far from any value.
+    cells = np.floor(unit_x[rows] / (_MIN_SEPARATION / 2)).astype(np.int8)
     keys = np.ascontiguousarray(cells).view(f"V{cells.shape[1]}").ravel()
     cell_bests = rows[np.sort(np.unique(keys, return_index=True)[1])[:_MAX_COMPARED]]
     ranks = np.arange(len(cell_bests), dtype=float)
-    isolation = nearest_better(run_data.unit_x[cell_bests], ranks)
+    isolation = nearest_better(unit_x[cell_bests], ranks)
     furthest = (-isolation).argsort(kind="stable")[1 : _MAX_TESTED + 1]
     found = []
     for row in cell_bests[np.sort(furthest[isolation[furthest] >= _MIN_SEPARATION**2])].tolist():
@@ -44,7 +45,7 @@ def other_optima(run_data: RunData) -> list[Optimum]:
 
 
 def _is_surrounded(run_data: RunData, row: int, offsets: Array) -> bool:
-    """Whether each variable has a worse point or a bound close by, on either side."""
+    """Whether each active variable has a worse point, a bound or another branch on each side."""
     (objective,) = run_data.objectives
     values = np.where(run_data.feasible, objective.sign * objective.values, np.inf)
     distances, worse = np.abs(offsets).max(axis=1), values > values[row]
@@ -56,7 +57,19 @@ def _is_surrounded(run_data: RunData, row: int, offsets: Array) -> bool:
     if isolation < _MIN_SEPARATION or (is_near & is_better).any():
         return False
     near, unit = offsets[is_near & worse], run_data.unit_x[row]
-    below = (near < 0).any(axis=0) | (unit <= 0)
-    above = (near > 0).any(axis=0) | (unit >= 1)
-    is_number = run_data.is_free & ~run_data.is_choice
-    return bool(len(near) >= is_number.sum() and (below & above)[is_number].all())
+    below = (near < 0).any(axis=0) | (unit <= 0) | _leaves_branch(run_data, row, -1)
+    above = (near > 0).any(axis=0) | (unit >= 1) | _leaves_branch(run_data, row, 1)
+    is_number = run_data.is_free & ~run_data.is_choice & ~np.isnan(unit)
+    is_searched = len(near) >= max(1, (is_number & ~run_data.space.conditions.is_parent).sum())
+    return bool(is_searched and is_number.any() and (below & above)[is_number].all())
+
+
+def _leaves_branch(run_data: RunData, row: int, direction: int) -> Mask:
+    """For each variable, whether a step in `direction` changes which variables are active."""
+    space, x = run_data.space, run_data.history.x[row]
+    leaves: Mask = space.conditions.is_parent & ~np.isnan(x)
+    for index in np.flatnonzero(leaves).tolist():
+        moved = x.copy()
+        moved[index] = space.adjacent(index, x[index], direction)
+        leaves[index] = not run_data.in_branch_of(x, moved[None])[0]
+    return leaves

@@ -13,7 +13,7 @@ from asktell.named_run import NamedRun
 from asktell.optimizer import engine_of
 from asktell.problems.results.limits import Limit
 from asktell.problems.results.schema import OBJECTIVE
-from asktell.problems.space.variables import Choice, open_sides
+from asktell.problems.space.variables import Choice, open_sides, plain_value
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +30,8 @@ class RunData:
     """A run's history, best point and front at one moment. A "row" is an index into `history`.
 
     `x` is in the user's units. "Unit" coordinates run from 0 to 1 over each variable's range,
-    logarithmically on a log scale. An open side of a range ends at the furthest value tried.
+    logarithmically on a log scale. An open side of a range ends at the furthest value tried. An
+    ordinal's values are evenly spaced. An inactive variable is NaN in both.
 
     Attributes:
         told: Every result, in the order told.
@@ -55,6 +56,7 @@ class RunData:
         self.names = list(record.space.labels or (f"x[{index}]" for index in indices))
         self.is_choice: Mask = np.array([isinstance(it, Choice) for it in self.space.variables])
         self.is_free: Mask = self.space.lower < self.space.upper  # not fixed by equal bounds
+        self._catalogues = {at: it for at, it in self.space.catalogues.items() if self.is_free[at]}
 
     @cached_property
     def objectives(self) -> list[Objective]:
@@ -85,8 +87,18 @@ class RunData:
         return [name if labels.get(name, name) in others else labels[name] for name in numbered]
 
     def params(self, evaluation: Evaluation) -> dict[str, Any]:
-        """Return the values of an evaluation's variables, by their `names`."""
-        return dict(zip(self.names, self.named_run.params(evaluation).values(), strict=True))
+        """Return the values of an evaluation's active variables, by their `names`."""
+        params = self.named_run.params(evaluation)
+        pairs = zip(self.names, self.named_run.variables, strict=True)
+        return {name: params[key] for name, key in pairs if key in params}
+
+    def value(self, index: int, entry: float) -> Any:
+        """Return the value of variable `index` that an entry of `x` stands for."""
+        return plain_value(self.space.variables[index], float(entry))
+
+    def in_branch_of(self, centre: Array, x: Array) -> Mask:
+        """Return which of `(k, n)` x have the same active variables as `centre`."""
+        return np.asarray((self.space.conditions.active(x) != np.isnan(centre)).all(axis=1))
 
     def further_outputs(self, evaluation: Evaluation) -> dict[str, Any]:
         """Return the outputs that are not objectives, limited quantities or copies of variables."""
@@ -137,30 +149,47 @@ class RunData:
         low, width = self._extent
         x = low + unit * width
         x[:, self.space.is_log] = np.exp(x[:, self.space.is_log])
+        for index, catalogue in self._catalogues.items():
+            x[:, index] = catalogue.values(np.nan_to_num(x[:, index]).round())
         return self.space.nearest(x)
 
     def steps_at(self, x: Array) -> Array:
-        """Return each variable's step at `x` in unit coordinates, or 0 if continuous."""
-        return self.to_unit(x + self.space.steps) - self.to_unit(x)
+        """Return each variable's step at `x` in unit coordinates: 0 if continuous or inactive."""
+        steps = self.to_unit(x + self.space.steps) - self.to_unit(x)
+        ordinals = list(self._catalogues)
+        steps[ordinals] = 1 / self._extent[1][ordinals]
+        return np.where(np.isnan(x), 0, steps)
 
     def offsets(self, unit: Array, origin: Array) -> Array:
-        """Return `unit - origin`, except that any two values of a choice differ by 1."""
-        return np.where(self.is_choice, unit != origin, unit - origin)
+        """Return `unit - origin`, except that any two values of a choice differ by 1.
+
+        So do a value and an inactive variable. Two inactive ones do not differ.
+        """
+        offsets = np.where(self.is_choice, np.sign(abs(unit - origin)), unit - origin)
+        return np.where(np.isnan(offsets), np.isnan(unit) != np.isnan(origin), offsets)
 
     @cached_property
-    def _extent(self) -> tuple[Array, Array]:
-        """The lower end and the width of each variable's range, on its own scale."""
+    def ends(self) -> Array:
+        """The `(2, n)` ends of the ranges. An open side is NaN if the variable was never active."""
         space = self.space
         tried = np.vstack([self.history.x, *([] if self.best is None else [self.best.x])])
         ends = np.stack([space.lower, space.upper])
         if len(tried):
             is_open = np.array([open_sides(each) for each in space.variables]).T
-            ends = np.where(is_open, [tried.min(axis=0), tried.max(axis=0)], ends)
-        low, high = self._scaled(ends)
+            ends = np.where(is_open, [np.fmin.reduce(tried), np.fmax.reduce(tried)], ends)
+        return ends
+
+    @cached_property
+    def _extent(self) -> tuple[Array, Array]:
+        """The lower end and the width of each variable's range, on its own scale."""
+        low, high = self._scaled(self.ends)
         return low, np.where(high > low, high - low, 1.0)
 
     def _scaled(self, x: Array) -> Array:
-        return np.log(x, out=np.array(x, float), where=self.space.is_log)
+        scaled: Array = np.log(x, out=np.array(x, float), where=self.space.is_log)
+        for index, catalogue in self._catalogues.items():
+            scaled[..., index] = catalogue.fractional_index(x[..., index])
+        return scaled
 
 
 def needs_log_scale(values: Array) -> bool:

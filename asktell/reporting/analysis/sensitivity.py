@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Array, Mask
-from asktell.reporting.analysis.model import LocalModel, TooFewPoints
+from asktell.reporting.analysis.model import LocalModel, TooFewPoints, movable_variables
 from asktell.reporting.analysis.run_data import Objective, RunData
 
 MIN_R2 = 0.8  # the share of the variance that leave-one-out predictions must explain
@@ -63,18 +63,21 @@ class NoSensitivity(NamedTuple):
 def sensitivity_of(run_data: RunData, objective: Objective) -> Sensitivity | NoSensitivity:
     """Use the first of `_RADII` that gives a good model, or say why there is none."""
     assert run_data.best is not None
-    if run_data.space.box.dimension > _MAX_COORDINATES:
+    centre, r2 = run_data.best.x, []
+    movable = np.flatnonzero(movable_variables(run_data, centre))
+    if np.where(run_data.is_choice, run_data.space.upper + 1, 1)[movable].sum() > _MAX_COORDINATES:
         return NoSensitivity(objective, "there are too many variables and choices to model")
     values = objective.values[~run_data.history.failed]
     if len(values) > 1 and values.min() == values.max():
         return NoSensitivity(objective, "every evaluation gave the same value")
-    centre, r2 = run_data.best.x, []
-    for radius in _RADII if run_data.is_free.any() else ():
+    if run_data.is_free.any() and not len(movable):
+        return NoSensitivity(objective, "no other result has the same active variables")
+    for radius in _RADII if len(movable) else ():
         unit_radii = np.maximum(radius, run_data.steps_at(centre))
         try:
             with np.errstate(all="ignore"):
                 model = LocalModel(run_data, objective, centre, unit_radii)
-                slices = [_slice(model, int(at)) for at in np.flatnonzero(run_data.is_free)]
+                slices = [_slice(model, int(at)) for at in movable]
         except (TooFewPoints, np.linalg.LinAlgError):
             continue
         r2.append(float(np.nan_to_num(model.r2, nan=0.0, neginf=0.0)))
@@ -110,4 +113,5 @@ def _slice(model: LocalModel, index: int) -> Slice:
     values = np.union1d(values, centre[index])
     x = np.tile(centre, (len(values), 1))
     x[:, index] = values
-    return Slice(index, values, *model.predict(x))
+    x = x[run_data.in_branch_of(centre, x)]  # A parent may move only within the branch.
+    return Slice(index, x[:, index], *model.predict(x))

@@ -1,6 +1,6 @@
 """Formatting numbers, values and lists for sentences."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from asktell.formatting import format_value
 
@@ -33,11 +33,16 @@ def one_line(text: str, length: int = 200) -> str:
     )
 
 
-def join_words(items: Sequence[str]) -> str:
+def join_words(items: Sequence[str], conjunction: str = "and") -> str:
     """Join items as "a, b and c". A long list ends with "and N more"."""
     if len(items) > _MAX_LISTED + 1:
         items = [*items[:_MAX_LISTED], f"{len(items) - _MAX_LISTED:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def assignments(params: Mapping[str, object]) -> str:
+    """Write a point as "a = 1 and b = 2"."""
+    return join_words([f"{one_line(name, 80)} = {short_value(it)}" for name, it in params.items()])
 
 
 def count_of(count: int, noun: str) -> str:

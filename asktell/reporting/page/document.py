@@ -10,7 +10,7 @@ from asktell.reporting.analysis.changes import change_counts
 from asktell.reporting.analysis.findings import findings
 from asktell.reporting.analysis.run_data import RunData
 from asktell.reporting.analysis.wording import count_of
-from asktell.reporting.page import changes, effects, fit_and_front, search, variables
+from asktell.reporting.page import branches, changes, effects, fit_and_front, search, variables
 from asktell.reporting.page.tooltips import Tooltips
 
 try:
@@ -24,6 +24,7 @@ _SECTIONS = (
     variables.best_point,
     fit_and_front.fit,
     fit_and_front.front,
+    branches.branches,
     search.convergence,
     changes.changes,
     effects.effects,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asktell.problems.space.variables import Choice
+from asktell.problems.space.variables import is_indexed
 from asktell.reporting.analysis.run_data import RunData
 from asktell.reporting.analysis.sensitivity import NoSensitivity, Sensitivity, Slice, sensitivity_of
 from asktell.reporting.analysis.wording import join_words, short_number, short_value
@@ -55,7 +55,7 @@ def _text(run_data: RunData, found: Sensitivity) -> str:
     lead = "matters most" if len(top) == 1 else "matter most, and about equally"
     centre = "best point" if run_data.front is None else name_of_best(run_data)
     moves = f"by up to {found.radius:.0%} of its range"
-    if run_data.space.steps.any():
+    if run_data.space.steps[model.is_modelled].any():
         moves += ", by a step or to another choice"
     text = (
         f"Near the {centre}, {join_words(top)} {lead}. The bars show how much "
@@ -68,6 +68,8 @@ def _text(run_data: RunData, found: Sensitivity) -> str:
         text += " Grey parts clearly break a constraint, and others may."
     elif run_data.named_run.limits:
         text += " These moves may break a constraint."
+    if run_data.space.conditions:
+        text += " Moves that change which variables are active are left out."
     if found.unknown:
         names = join_words([run_data.names[index] for index in found.unknown])
         text += f" Too little was tried to tell the effect of {names}."
@@ -104,11 +106,12 @@ def _slice_chart(
 ) -> Chart:
     variable, name = run_data.space.variables[part.variable], run_data.names[part.variable]
     scale: Json
-    if isinstance(variable, Choice):
+    if is_indexed(variable):
         texts = [label(short_value(variable.values[int(at)]), 14) for at in part.x]
         scale = {"tickvals": json_numbers(part.x), "ticktext": texts}
     else:
-        scale = {"type": "log"} if variable.log and part.x[-1] > 10 * part.x[0] else {}
+        is_log = run_data.space.is_log[part.variable] and part.x[-1] > 10 * part.x[0]
+        scale = {"type": "log"} if is_log else {}
         scale |= (
             {"tickvals": json_numbers(part.x)}
             if run_data.space.steps[part.variable] and len(part.x) < 8

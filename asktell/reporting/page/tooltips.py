@@ -61,7 +61,7 @@ class Tooltips:
         values = np.atleast_1d(evaluation.value).tolist()
         texts = ["" if np.isnan(value) else short_value(value, _DIGITS) for value in values]
         texts += texts_of(described["constraints"], self._limits)
-        texts += texts_of(params, list(params)[:_MAX_VARIABLES])
+        texts += texts_of(params, list(self.run_data.named_run.variables)[:_MAX_VARIABLES])
         texts += texts_of(outputs, self._outputs)
         status = "" if described["status"] == "ok" else f", {described['status']}"
         optional = {"note": one_line(evaluation.note or ""), "folder": described.get("folder")}

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.problems.space.variables import Choice
+from asktell.problems.space.variables import Choice, Ordinal
 from asktell.reporting.analysis.bounds import active_bounds
+from asktell.reporting.analysis.branches import condition_of
 from asktell.reporting.analysis.constraints import constraint_statuses
 from asktell.reporting.analysis.optima import other_optima
 from asktell.reporting.analysis.run_data import RunData, spread_out
@@ -50,9 +51,12 @@ def best_point(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
                 allowed, remark = f"{allowed}, {status.limit}", status.activity.value
                 statuses.remove(status)
         goals.append((each.name, short_number(value, 10), allowed, remark))
+    params = run_data.params(best)
     variables = [
-        (name, short_value(value, 10), _allowed(run_data, index), at_bound.get(name, ""))
-        for index, (name, value) in enumerate(run_data.params(best).items())
+        (name, short_value(params[name], 10), _allowed(run_data, index), at_bound.get(name, ""))
+        if name in params
+        else (name, "", _allowed(run_data, index), "inactive")
+        for index, name in enumerate(run_data.names)
     ]
     others = [
         (limit.name, "" if np.isnan(value) else short_number(value, 10), str(limit), activity.value)
@@ -73,10 +77,12 @@ def best_point(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
 
 def _allowed(run_data: RunData, index: int) -> str:
     variable = run_data.space.variables[index]
-    if isinstance(variable, Choice):
-        return one_line(", ".join(map(short_value, variable.values)), 100)
-    text = f"{short_number(variable.low)} to {short_number(variable.high)}"
-    return f"{text}, log scale" if variable.log else text
+    if isinstance(variable, Choice | Ordinal):
+        text = one_line(", ".join(map(short_value, variable.values)), 100)
+    else:
+        text = f"{short_number(variable.low)} to {short_number(variable.high)}"
+        text += ", log scale" if variable.log else ""
+    return ", ".join(filter(None, [text, condition_of(run_data, index)]))
 
 
 def optima(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
@@ -88,8 +94,9 @@ def optima(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
         [run_data.objectives[0].name, *(short_number(each.value) for each in evaluations)],
         ["distance", "", *(f"{each.distance:.0%}" for each in found)],
         *(
-            [name, *(short_value(each[name]) for each in params)]
+            [name, *(short_value(each.get(name, "inactive")) for each in params)]
             for name in run_data.names[:_MAX_ROWS]
+            if any(name in each for each in params)
         ),
     ]
     ids = [str(each.id) if each.id >= 0 else "added" for each in evaluations]
@@ -104,15 +111,14 @@ def optima(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
 
 
 def parallel_coordinates(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
-    free = np.flatnonzero(run_data.is_free)
+    free = np.flatnonzero(run_data.is_free & ~np.isnan(run_data.history.x).all(axis=0))
     if run_data.best is None or len(run_data.history) < 2 or len(free) < 2:
         return
     indices, groups = free[:_MAX_AXES], _groups(run_data, min(_MAX_LINES, tooltips.max_points // 2))
     objectives = run_data.objectives[:MAX_OBJECTIVES]
     names = [run_data.names[index] for index in indices]
     columns = [run_data.unit_x[:, index] for index in indices]
-    lows, highs = run_data.from_unit(np.tile([[0.0], [1.0]], len(run_data.names)))
-    marks = [_marks(run_data, index, lows[index], highs[index]) for index in indices]
+    marks = [_marks(run_data, index) for index in indices]
     for each in objectives:
         # By rank, since a few far values would press the rest into one place.
         known = np.unique(each.values[~run_data.history.failed])
@@ -148,6 +154,8 @@ def parallel_coordinates(run_data: RunData, tooltips: Tooltips) -> Iterator[Sect
         "Each line is an evaluation, across the range of each variable. Where the good lines "
         "bunch, the search has narrowed a variable down. Objectives are spaced by rank."
     )
+    if run_data.space.conditions:
+        text += " A line has a gap where a variable is inactive."
     if (count := sum(len(rows) for *_, rows in groups)) < len(run_data.history):
         text += f" {count:,} of the {len(run_data.history):,} are drawn."
     if len(indices) < len(free):
@@ -187,10 +195,11 @@ def _lines(table: Array, name: str, colour: str, ids: list[int]) -> Json:
     return points | {"mode": "lines+markers", "line": stroke, "opacity": opacity}
 
 
-def _marks(run_data: RunData, index: int, low: float, high: float) -> dict[float, str]:
+def _marks(run_data: RunData, index: int) -> dict[float, str]:
     """Return the labels along a variable's axis, by their normalised position."""
     variable = run_data.space.variables[index]
-    if not isinstance(variable, Choice):
+    if not isinstance(variable, Choice | Ordinal):
+        low, high = run_data.ends[:, index]
         return {0.0: short_number(low, 4), 1.0: short_number(high, 4)}
     last = len(variable.values) - 1
     return {

@@ -7,6 +7,7 @@ import numpy as np
 
 from asktell.errors import missing_extra
 from asktell.named_run import NamedRun
+from asktell.reporting.analysis.branches import condition_of
 from asktell.reporting.analysis.fits import fit_residuals
 from asktell.reporting.analysis.run_data import RunData
 
@@ -63,7 +64,8 @@ def overview(named_run: NamedRun) -> Figure:
                 place = number * (rows // len(objectives)) * columns + index + 1
                 panel = bottom.add_subplot(rows, columns, place, sharey=progress_panels[number])
                 ylabel = panels.title_of(objective, run_data) if index % columns == 0 else ""
-                panel.set(xlabel=axes.title(name), ylabel=ylabel)
+                lines = filter(None, [name, condition_of(run_data, index)])
+                panel.set(xlabel="\n".join(map(axes.title, lines)), ylabel=ylabel)
                 panels.points(
                     panel, told.x[:, index], panels.all_values(objective, run_data), run_data
                 )

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from asktell.arrays import Array
 from asktell.core.history import History
 from asktell.formatting import format_value
-from asktell.problems.space.variables import Choice, Integer, Variable
+from asktell.problems.space.variables import Choice, Integer, Ordinal, Variable, is_indexed
 from asktell.reporting.analysis.run_data import needs_log_scale
 from asktell.reporting.analysis.wording import one_line
 
@@ -34,7 +34,7 @@ def format_count_axis(panel: Axes, counts: Array, history: History) -> None:
 
 def choice_labels(variable: Variable) -> dict[int, str]:
     """Return distinct short labels, by index, for as many of a choice's values as have room."""
-    if not isinstance(variable, Choice):
+    if not is_indexed(variable):
         return {}
     texts = [format_value(value) for value in variable.values]
     long = [text for text in texts if len(text) > _LONGEST_LABEL]
@@ -54,7 +54,7 @@ def title(name: str) -> str:
 
 
 def format_variable_axis(panel: Axes, variable: Variable) -> None:
-    if isinstance(variable, Choice):
+    if is_indexed(variable):
         shown = choice_labels(variable)
         upright = len(shown) * max(map(len, shown.values())) > 24
         style: dict[str, Any] = {"rotation": 90, "fontsize": 8} if upright else {}
@@ -63,8 +63,13 @@ def format_variable_axis(panel: Axes, variable: Variable) -> None:
         return
     if isinstance(variable, Integer):
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if variable.log:
-        panel.set_xscale("log")
-    for bound in filter(math.isfinite, (variable.low, variable.high)):
+    if isinstance(variable, Choice | Ordinal):
+        ends = variable.values[0], variable.values[-1]
+        panel.set_xscale(scale_for(np.array(ends, float)))
+    else:
+        ends = variable.low, variable.high
+        if variable.log:
+            panel.set_xscale("log")
+    for bound in filter(math.isfinite, ends):
         panel.update_datalim([(bound, 0)], updatey=False)
     panel.autoscale_view()
