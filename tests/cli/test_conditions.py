@@ -203,6 +203,12 @@ def test_a_known_constraint_is_linear_in_an_ordinal_but_not_in_a_conditional_var
     assert set(values(cli)) == {("bar", 22), ("tube", 10, 1), ("tube", 22, 1), ("tube", 22, 2.5)}
 
 
+def test_a_format_is_checked_on_the_values_of_every_branch(cli):
+    write(template="{{if active(wall)}}{{bore:d}}{{endif}}\n")
+    edit("[1, 2.5]", "[2.5]")
+    assert "line 1: {{bore:d}}: Unknown format code" in cli("check", status=1).err
+
+
 def test_a_format_gives_a_conditional_variable_its_step(cli):
     template = "echo mass {{if active(wall)}}{{wall:.1f}}{{else}}{{size}}{{endif}}\n"
     start = '[start]\nkind = "tube"\nwall = 1.13\n[derived]'

@@ -49,8 +49,9 @@ def _start(
     start = without_inactive(variables, start)
     for name, variable in variables.items():
         is_log = isinstance(variable, Real) and variable.log
-        if is_log and any(open_sides(variable)) and name in start and name not in given:
-            raise ValueError(f"{name} has an open side on a log scale: give it a [start]")
+        if is_log and any(open_sides(variable)) and not (name in given and name in start):
+            where = " in which it is active" if variable.when else ""
+            raise ValueError(f"{name} has an open side on a log scale: give it a [start]{where}")
     if not given:
         return None
     start = schema.snap_to_format(start, variables)

@@ -14,7 +14,7 @@ from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments, is_of_study
 from asktell.study.definition import simulator as simulator_table
 from asktell.study.definition.arguments import read_arguments
-from asktell.study.definition.branches import Branch, branches_of, without_inactive
+from asktell.study.definition.branches import Branch, branches_of, is_active, without_inactive
 from asktell.study.definition.quantities import QuantityTables
 from asktell.study.definition.residuals import read_curves
 from asktell.study.definition.rounding import Rounding
@@ -219,15 +219,24 @@ def _samples(
         {name: values[index % len(values)] for name, values in found.items()}
         for index in range(max(map(len, found.values())))
     ]
-    if branches:  # one branch for each set of active variables
-        distinct = {tuple(each.activity.items()): each.parents for each in branches}.values()
-        spread = [points[0], points[len(points) // 2], points[-1]]
-        points += [{**point, **parents} for parents in distinct for point in spread]
-        points = [without_inactive(variables, point) for point in points]
     found |= {name: [*found[name], it] for name, it in formulas.inactive.items() if it is not None}
     found |= {name: [value] for name, value in formulas.constants.items()}
     # An expression with no value at a point is left out: evaluating that point would say why.
-    computed = [formulas.values(point, skip_errors=True) for point in points]
+    computed = [
+        formulas.values(without_inactive(variables, point), skip_errors=True) for point in points
+    ]
+    # One branch for each set of active variables gives values to the expressions that need them.
+    for branch in {tuple(each.activity.items()): each for each in branches}.values():
+        own = formulas.subgraph(formulas.dependents(branch.activity))
+        names = own.inputs_of(own.expressions)
+        for point in points[0], points[len(points) // 2], points[-1]:
+            params = {**point, **branch.parents}
+            active = {
+                name: params[name]
+                for name in names & params.keys()
+                if is_active(variables, name, params)
+            }
+            computed.append(own.values(active, skip_errors=True))
     computable = formulas.computable_from(variables)
     for name in formulas.expressions:
         if name in computable:

@@ -25,10 +25,13 @@ class Reachability:
     ) -> None:
         self.values = formulas.inputs(parents, activity)
         self.needs = {name: name for name in self.values.causes}
+        affected = formulas.dependents([*parents, *activity])
         for name, expression in formulas.expressions.items():
-            with contextlib.suppress(ValueError):
-                self.values[name] = expression.value(self.values)
-            if variable := self.needed_by(expression.tree):
+            # Any other expression has no value that is known here.
+            if name in affected or expression.names <= self.values.keys():
+                with contextlib.suppress(ValueError):
+                    self.values[name] = expression.value(self.values)
+            if name in affected and (variable := self.needed_by(expression.tree)):
                 self.needs[name] = variable
 
     def needed_by(self, node: ast.expr) -> str | None:

@@ -44,7 +44,8 @@ def earlier_values(
         rows = [row for row, point in enumerate(moved) if name not in point]
         if variables[name].when:
             rows = [row for row in rows if is_active(variables, name, moved[row])]
-        if rows:
+        # The old [start] may need a stated value that no point needs.
+        if rows or (name in stated and name in old.formulas.inactive):
             lacking = [points[row] for row in rows]
             earlier[name] = _earlier_value(name, variables[name], old, lacking, stated.get(name))
         for row in rows:

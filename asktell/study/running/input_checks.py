@@ -86,6 +86,10 @@ def _inactive_uses(
     template: Template, reachability: Reachability
 ) -> Iterator[tuple[Field | Guard, str]]:
     for segment in template.segments:
+        fields = template.fields_in(segment)
+        names = {it.name for it in fields}.union(*(it.condition.names for it in segment.guards))
+        if reachability.needs.keys().isdisjoint(names):
+            continue
         for guard in segment.guards:
             if name := reachability.needed_by(guard.condition.tree):
                 yield guard, name
@@ -93,7 +97,7 @@ def _inactive_uses(
             if reachability.truth(guard.condition.tree) is (not guard.truth):
                 break
         else:
-            for field in template.fields_in(segment):
+            for field in fields:
                 if name := reachability.needs.get(field.name):
                     yield field, name
 
