@@ -1,5 +1,6 @@
 """Finding a point that has not been evaluated, as near as may be to one that has."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -8,6 +9,7 @@ import numpy as np
 from asktell.arrays import Array
 from asktell.problems.space.box import Box
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.enumeration import odometer
 from asktell.problems.space.region import Region
 
 # Random steps of continuous variables, as fractions of the ranges: from rounding to the whole box.
@@ -15,6 +17,7 @@ _STEP_LENGTHS = 4.0 ** np.arange(-24, 1)
 # Known constraints may leave few points of a vast space. So the search for one gives up after this
 # many uniform points, and this many that are enumerated.
 _MOST_DRAWN, _MOST_ENUMERATED = 300, 50_000
+_MOST_REPEATS = 50  # In a continuous region it also gives up if so many in a row give no other x.
 
 
 def find_unused(
@@ -29,14 +32,30 @@ def find_unused(
 
     It tries ever longer random steps, and in a discrete box then every point in turn.
     """
-    for near in _random_neighbours(space, box, rng, point, region is not None):
-        if is_unused((region or space).decode(near[None])[0]):
+    is_finite = space.size_of(box) < math.inf
+    neighbours = _random_neighbours(space, box, rng, point, region is not None)
+    seen, repeats = set[bytes](), 0
+    for near in [point] if is_finite and _has_list(region) else neighbours:
+        if is_unused(x := (region or space).decode(near[None])[0]):
             return near
-    for x in _enumerated(space, box, near, region is not None):
+        repeats = repeats + 1 if x.tobytes() in seen else 0
+        seen.add(x.tobytes())
+        if repeats == _MOST_REPEATS and not (space.steps.any() or region is None):
+            break
+    for x in _enumerated(space, region, box, near) if is_finite else ():
         if is_unused(x) and (region is None or region.holds(x)):
             unused: Array = space.encode(x[None])[0]
             return unused
     return None
+
+
+def _has_list(region: Region | None) -> bool:
+    """Whether `region` can list its points, and repairs would mostly lead to the same few."""
+    if region is None:
+        return False
+    has_equality = any(each.has_equality for each in region.repairer.constraints)
+    is_uneven = bool(has_equality or region.space.catalogues or region.space.conditions)
+    return region.repairer.is_tabulated or (region.is_small and is_uneven)
 
 
 def _random_neighbours(
@@ -62,20 +81,19 @@ def _random_neighbours(
             yield np.where(box.continuous, box.uniform(rng, 1), moved)[0]
 
 
-def _enumerated(space: Space, box: Box, point: Array, constrained: bool) -> Iterator[Array]:
-    """Each x of a discrete box, from `point` on, in the way in which an odometer counts.
-
-    Children turn faster than their parents, and only while they are active.
-    """
-    if (size := space.size_of(box)) == math.inf:
-        return
-    conditions, (lower, upper) = space.conditions, space.corners(box)
-    x = space.decode(point[None])[0]
-    for _ in range(int(min(size, _MOST_ENUMERATED) if constrained else size)):
-        yield x
-        for index in conditions.order:
-            if x[index] < upper[index]:
-                x[index] = space.adjacent(index, x[index], 1)
-                break
-            x[index] = lower[index]
-        x = conditions.masked(x)
+def _enumerated(space: Space, region: Region | None, box: Box, point: Array) -> Iterator[Array]:
+    """Each x of a discrete box, but for some that break the linear constraints of `region`."""
+    corners, x = space.corners(box), space.decode(point[None])[0]
+    if region is None:
+        return odometer(space, corners, x)
+    if region.is_small and _has_list(region) and not region.repairer.is_tabulated:
+        listed = region.nearest_first(point)
+        return iter(listed[~((listed < corners[0]) | (listed > corners[1])).any(axis=1)])
+    if (linear := region.repairer.linear) is None or (table := linear.table) is None:
+        return itertools.islice(odometer(space, corners, x), _MOST_ENUMERATED)
+    lower, upper = (each[linear.columns] for each in corners)
+    margin = space.steps[linear.columns] / 2  # The table's values are not rounded to their grids.
+    table = table[((table > lower - margin) & (table < upper + margin)).all(axis=1)]
+    starts = linear.in_order(table, space.filled(x), space.remainders(point))
+    points = (odometer(space, corners, each, set(linear.columns.tolist())) for each in starts)
+    return itertools.islice(itertools.chain.from_iterable(points), len(table) + _MOST_ENUMERATED)

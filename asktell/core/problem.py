@@ -10,8 +10,8 @@ from asktell.core.settings import Settings
 from asktell.errors import NoFeasiblePoint
 from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.linear import contradiction
 from asktell.problems.space.region import Region, region_of
-from asktell.problems.space.repairing import contradiction
 from asktell.problems.space.scales import first_box
 from asktell.strategies.method import Method
 from asktell.strategies.registry import require
@@ -37,6 +37,11 @@ class Problem:
     def __attrs_post_init__(self) -> None:
         if self.settings.objectives > 1:
             require(self.method, "objectives")
+        if self.settings.limits:
+            space = self.space
+            is_discrete = bool(((space.steps > 0) | (space.lower == space.upper)).all())
+            limits = tuple(each.forgiving_rounding(is_discrete) for each in self.settings.limits)
+            object.__setattr__(self, "settings", attrs.evolve(self.settings, limits=limits))
 
     def constrained(self, known: Sequence[Constraint], measured: Sequence[Constraint] = ()) -> Self:
         """This problem under the `known` constraints, which may have been read for another space.
@@ -55,6 +60,8 @@ class Problem:
             )
             for constraints in (known, measured)
         )
+        for each in known + measured:
+            each.check_conditions()
         if known and (cause := contradiction(space, box, known)):
             raise NoFeasiblePoint(f"no feasible point exists: {cause}")
         region = region_of(space, box, known + measured, self.x0)

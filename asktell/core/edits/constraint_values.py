@@ -43,7 +43,10 @@ def agree_with_record(constraints: Sequence[Constraint], history: History) -> bo
     for row in {0, len(history) // 2, len(history) - 1} if valued and len(history) else ():
         values, recorded = _values(valued, history.x[row]), history.constraints[row]
         if not _is_ending_of(values, recorded):
-            return False
+            # Earlier releases recorded a miss by rounding as it was.
+            exact = [each.values(history.x[row], exact=True) for each in valued]
+            if not _is_ending_of(np.concatenate(exact), recorded):
+                return False
     return True
 
 

@@ -12,11 +12,12 @@ from asktell.arrays import Array
 from asktell.checks import real_number
 from asktell.errors import expected
 from asktell.problems.space.limits import pair_of
+from asktell.problems.space.tolerance import is_rounding_of
 
 _EQUALITY_TOLERANCE = 1e-6  # relative to the required value, or absolute if that is 0
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Limit:
     """A named quantity must stay in [low - tolerance, high + tolerance]. None is an open end."""
 
@@ -25,12 +26,23 @@ class Limit:
     high: float | None = 0.0
     tolerance: float = 0.0
 
+    def __eq__(self, other: object) -> bool:
+        """Whether both state the same, however they treat rounding."""
+        return isinstance(other, Limit) and attrs.astuple(self) == attrs.astuple(other)
+
+    def __hash__(self) -> int:
+        return hash(attrs.astuple(self))
+
     def __str__(self) -> str:
         ends = {"at least": self.low, "at most": self.high}
         if self.low == self.high:
             ends = {"equal to": self.low}
         text = ", ".join(f"{word} {end:.15g}" for word, end in ends.items() if end is not None)
         return f"{text}, within {self.tolerance:.3g}" if self.tolerance > 0 else text
+
+    def forgiving_rounding(self, forgives: bool) -> "Limit":
+        """This limit, which a miss in the last bits breaks unless it `forgives`."""
+        return (_ForgivingLimit if forgives else Limit)(*attrs.astuple(self))
 
     def describe(self, measured: float) -> str:
         """Return text such as "300 (at most 250: violated)"."""
@@ -58,6 +70,20 @@ class Limit:
         """Return (-1, lowest allowed) and (1, highest allowed), for the ends that are given."""
         ends = [(-1, self.low), (1, self.high)]
         return [(sign, end + sign * self.tolerance) for sign, end in ends if end is not None]
+
+
+class _ForgivingLimit(Limit):
+    """A limit in a wholly discrete space, where no search can exploit the last bits."""
+
+    def violations(self, measured: Any) -> list[Any]:
+        values = super().violations(measured)
+        for place, (_, end) in enumerate(self._ends()):
+            # An end that takes all 17 digits is meant to the last bit, as in a strict inequality.
+            if float(f"{end:.15g}") == end:
+                is_met = (values[place] > 0) & is_rounding_of(measured, end)
+                value = np.where(is_met, 0.0, values[place])
+                values[place] = value if value.ndim else float(value)
+        return values
 
 
 def read_limits(given: Any) -> tuple[Limit, ...]:

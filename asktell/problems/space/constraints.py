@@ -1,6 +1,8 @@
 """Constraints in SciPy's forms, converted to values `g(x)` that are feasible at <= 0."""
 
+import functools
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -14,8 +16,9 @@ from asktell.errors import expected
 from asktell.labelled import Labels, are_names, in_name_order, last_labels, plain, row_labels
 from asktell.problems.space.box import Box
 from asktell.problems.space.encoding import Space
+from asktell.problems.space.rounding import FunctionRounding, linear_rounding
 from asktell.problems.space.tolerance import tolerances
-from asktell.problems.space.variables import label, numbers_in
+from asktell.problems.space.variables import Choice, label, numbers_in
 
 _SCALE_SAMPLES = 5  # random points from which the scale of an equality is estimated
 _MAX_EXPANDED = 25_000_000  # entries (200 MB) to which a sparse matrix or a Bounds is expanded
@@ -36,8 +39,15 @@ class Constraint:
     labels: Labels | None = None  # of the limits, to match a labelled value with
     keep_feasible: bool = False
     slack: Array | None = None  # the tolerance of each limit, known from the first success
+    rounding: FunctionRounding | None = None  # Copies for the same space share its sample.
 
     def __attrs_post_init__(self) -> None:
+        is_stale = self.rounding is None or self.rounding.space is not self.space
+        if self.function is not None and is_stale:
+            self.rounding = FunctionRounding(self.space, self.box, self.quantities)
+
+    def check_conditions(self) -> None:
+        """Refuse a matrix that has a weight on a variable that may be inactive."""
         if self.matrix is None or not self.space.conditions:
             return
         is_needed = self.jacobian.any(axis=0) & self.space.conditions.is_conditional
@@ -57,16 +67,59 @@ class Constraint:
         lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, self.matrix[:, 0])
         return np.vstack([-self.matrix[np.isfinite(lower)], self.matrix[np.isfinite(upper)]])
 
-    def values(self, x: Array) -> Array:
+    @functools.cached_property
+    def _may_forgive(self) -> bool:
+        """Whether it may have a row that depends on no continuous variable."""
+        is_continuous = (self.space.steps == 0) & (self.space.lower < self.space.upper)
+        if self.function is None:
+            return not self.matrix[:, is_continuous].any(axis=1).all()
+        return not is_continuous.all()
+
+    def values(self, x: Array, *, exact: bool = False) -> Array:
         """`g(x)`, with one entry for each finite limit: first the lower limits, then the upper.
 
-        An equality gives two inequalities, which unlike its absolute value are smooth.
+        An equality gives two inequalities, which unlike its absolute value are smooth. Unless
+        `exact`, a row of discrete variables that misses a limit only by rounding has 0 there.
         """
-        return self.sides(x)[0]
+        return self.sides(x, exact=exact)[0]
 
-    def sides(self, x: Array) -> tuple[Array, Array]:
-        """The `values` at `x`, and the tolerance that is included in each."""
+    def sides(self, x: Array, *, exact: bool = False) -> tuple[Array, Array]:
+        """The `values` at `x`, and the tolerance of an equality that is included in each."""
         middle = self.quantities(x)
+        lower, upper, middle, slack = self._rows(middle)
+        with np.errstate(over="ignore", invalid="ignore"):
+            under, over = (lower - slack) - middle, middle - (upper + slack)
+            if self._may_forgive and not exact and ((misses := np.fmax(under, over)) > 0).any():
+                if self.function is None or self.rounding is None:
+                    is_met = misses <= linear_rounding(self.space, self.matrix, x)
+                else:
+                    limits = np.where(under > 0, lower, upper)
+                    is_met = self.rounding.forgives(x, middle, limits, misses)
+                under[is_met & (under > 0)], over[is_met & (over > 0)] = 0, 0
+        below, above = np.isfinite(lower), np.isfinite(upper)
+        values = np.concatenate([under[below], over[above]])
+        return values, np.concatenate([slack[below], slack[above]])
+
+    def ends(self, x: Array) -> Array:
+        """The `(2, m)` limits with their tolerances, which `x` sets if they are not yet known."""
+        lower, upper, _, slack = self._rows(self.quantities(x))
+        return np.stack([lower - slack, upper + slack])
+
+    def settle(self) -> None:
+        """Take the samples for tolerances and rounding now, so that no worker has to."""
+        rounding = self.rounding if self._may_forgive else None
+        if not (self.has_equality or (rounding and 0 in (*self.lower, *self.upper))):
+            return
+        for x in self._sample_points():
+            # An exception will be raised again by the run's own calls.
+            with suppress(Exception):
+                if self.slack is None:
+                    self.sides(x, exact=True)
+        if rounding and self.slack is not None:
+            rounding.sample(len(self.slack))
+
+    def _rows(self, middle: Array) -> tuple[Array, Array, Array, Array]:
+        """The lower and the upper limit, the quantity and the tolerance of each row."""
         lower, upper = self.lower, self.upper
         if len(middle) != len(lower):
             lower, upper, middle = np.broadcast_arrays(lower, upper, middle)
@@ -75,17 +128,7 @@ class Constraint:
         slack = self.slack
         if slack is None or len(slack) != len(middle):  # the function failed
             slack = np.zeros(len(middle))
-        below, above = np.isfinite(lower), np.isfinite(upper)
-        values = [(lower - slack)[below] - middle[below], middle[above] - (upper + slack)[above]]
-        return np.concatenate(values), np.concatenate([slack[below], slack[above]])
-
-    def settle(self) -> None:
-        """Compute the tolerances of equalities now, so that all workers use the same ones."""
-        for x in self._sample_points() if self.has_equality else ():
-            if self.slack is None:
-                # An exception will be raised again by the run's own calls.
-                with suppress(Exception):
-                    self.sides(x)
+        return lower, upper, middle, slack
 
     def _sample_points(self) -> Array:
         """The x nearest to zero, then a fixed random sample of the box."""
@@ -152,8 +195,29 @@ def read_constraints(
         fields = given if isinstance(given, Mapping) else {}
         own = fields.get("keep_feasible", getattr(given, "keep_feasible", False))
         constraint.keep_feasible = keep_all or bool(np.any(own))
+        constraint.check_conditions()
+        _warn_of_choices(constraint)
         read.append(constraint)
     return tuple(read)
+
+
+def _warn_of_choices(constraint: Constraint) -> None:
+    """Warn if its matrix has a weight on a Choice whose values are not its indices."""
+    space, matrix = constraint.space, constraint.matrix
+    for index in () if matrix is None else np.flatnonzero(matrix.any(axis=0)).tolist():
+        if isinstance(choice := space.variables[index], Choice) and not _lists_its_indices(choice):
+            warnings.warn(
+                f"{constraint.name} has a weight on {label(space.labels, index)}, which is a "
+                "Choice. A matrix acts on its index (0, 1, ...), and not on its value. For numbers "
+                "that are to count by their size, use Ordinal",
+                stacklevel=4,
+            )
+            return
+
+
+def _lists_its_indices(choice: Choice) -> bool:
+    values = enumerate(choice.values)
+    return all(isinstance(value, int | float) and value == index for index, value in values)
 
 
 def _read(name: str, given: Any, space: Space, box: Box) -> Constraint:

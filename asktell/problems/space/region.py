@@ -1,7 +1,9 @@
 """The feasible region of the constraints that are known in advance, and a map into it."""
 
+import functools
 from contextlib import suppress
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array
@@ -9,12 +11,17 @@ from asktell.errors import NoFeasiblePoint
 from asktell.problems.space.box import Box
 from asktell.problems.space.constraints import Constraint, broken
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.repairing import MAX_VARIABLES, Repairer, contradiction
+from asktell.problems.space.enumeration import odometer
+from asktell.problems.space.linear import contradiction
+from asktell.problems.space.projection import MAX_VARIABLES
+from asktell.problems.space.repairing import Repairer
+from asktell.problems.space.slopeless import repairs_without_slope
 
 _TRIES = 2000  # random points that are tried in the search for feasible ones
 _REPAIRED_TRIES = 40  # the first so many of them are also projected onto the constraints
+_LINEAR_TRIES = 6  # If so many of those fail on linear constraints alone, so would the others.
+_MOST_LISTED = 5000  # points of a finite space, which are then all tried once if need be
 _CENTRE_SAMPLES = 12  # feasible points whose mean is the centre
-_BISECTIONS = 40
 _CACHE_SIZE = 10_000  # decoded points
 
 
@@ -33,7 +40,7 @@ class Region:
         self._cache: dict[bytes, Array] = {}
         if cause := contradiction(space, box, constraints):
             raise NoFeasiblePoint(f"no feasible point exists: {cause}")
-        found = self._sample_feasible(box, x0)
+        found = self._sample_feasible(box, x0) or self._any_feasible(box)
         if not found:
             names = ", ".join(each.name for each in constraints)
             raise NoFeasiblePoint(
@@ -72,26 +79,49 @@ class Region:
         for row, point in enumerate(points):
             if (key := point.tobytes()) not in self._cache:
                 x_repaired = self.repairer.repaired(x[row], self.space.remainders(point))
-                feasible = self._boundary_toward(x[row]) if x_repaired is None else x_repaired
+                feasible = self._fallback(point) if x_repaired is None else x_repaired
                 self._cache[key] = feasible.copy()
             x[row] = self._cache[key]
         return x
 
-    def _boundary_toward(self, x: Array) -> Array:
-        """The last feasible point that bisection finds from `centre` to `x`."""
-        best, inside, outside = self.centre, 0.0, 1.0
-        start, end = self.space.filled(self.centre), self.space.filled(x)
-        is_feasible: dict[bytes, bool] = {}
-        for _ in range(_BISECTIONS):
-            middle = (inside + outside) / 2
-            trial = self.space.nearest((start + middle * (end - start))[None])[0]
-            if (key := trial.tobytes()) not in is_feasible:  # discrete trials repeat
-                is_feasible[key] = self.holds(trial)
-            if is_feasible[key]:
-                best, inside = trial, middle
-            else:
-                outside = middle
-        return best
+    @functools.cached_property
+    def _unconditional(self) -> Space:
+        """The same box, in which inactive variables have values too, for a change of a parent."""
+        return Space([attrs.evolve(each, when=None) for each in self.space.variables])
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the space has so few points that `nearest_first` can list the feasible ones."""
+        return self.space.size <= _MOST_LISTED
+
+    def nearest_first(self, point: Array) -> Array:
+        """All feasible x of a space that `is_small`, by their distance from `point`."""
+        distances = self.repairer.distance(self._unconditional.decode(point[None])[0], self._listed)
+        return self._listed[distances.argsort(kind="stable")]
+
+    @functools.cached_property
+    def _listed(self) -> Array:
+        space = self.space
+        points = odometer(space, (space.lower, space.upper), space.lower)
+        return np.array([x.copy() for x in points if self.holds(x)]).reshape(-1, len(space.lower))
+
+    def _fallback(self, point: Array) -> Array:
+        """The nearest feasible x that is found without slopes, or on the way from `centre`."""
+        if self.is_small and len(self._listed):
+            return np.asarray(self.nearest_first(point)[0])
+        repairer, values = self.repairer, self._unconditional.decode(point[None])[0]
+        x = self.space.conditions.masked(values)
+        found = [repairer.boundary(self.centre, x), *repairs_without_slope(repairer, values)]
+        return found[repairer.distance(values, np.array(found)).argmin()]
+
+    def _any_feasible(self, box: Box) -> list[Array]:
+        """One feasible x, or none, for constraints that no random point could be moved to."""
+        if self.is_small:
+            return list(self._listed[:1])
+        for x in self._unconditional.decode(box.uniform(np.random.default_rng(0), _CENTRE_SAMPLES)):
+            for near in repairs_without_slope(self.repairer, x):
+                return [near]
+        return []
 
     def _sample_feasible(self, box: Box, x0: Array | None) -> list[Array]:
         rng, found = np.random.default_rng(0), []
@@ -103,7 +133,9 @@ class Region:
             x = self.space.decode(self.space.box.clip(point[None]))[0]
             if attempt == 0 and x0 is not None:
                 x = x0
-            if attempt < _REPAIRED_TRIES:
+            if attempt < (
+                _REPAIRED_TRIES if found or self.repairer.has_function else _LINEAR_TRIES
+            ):
                 if (near := self.repairer.repaired(x)) is not None:
                     found.append(near)
             elif self.holds(x):
@@ -133,7 +165,7 @@ def region_of(
         each
         for each in constraints
         if each.function is None and each.has_equality and not each.keep_feasible
-        if not each.matrix[:, space.steps == 0].any()
+        if not each.matrix[:, (space.steps == 0) & (space.lower < space.upper)].any()
     )
     if equalities and not contradiction(space, box, kept + equalities):
         with suppress(NoFeasiblePoint):

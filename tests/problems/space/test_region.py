@@ -80,7 +80,9 @@ def test_the_few_feasible_points_among_many_integers_come_once_each(total):
 def test_mixed_variables_with_awkward_weights():
     bounds = [Integer(0, 40), Integer(0, 40), Real(0, 5, step=0.5), Real(1e-3, 9, log=True)]
     rows = LinearConstraint([[7, 11, 0, 0, 0], [0, 1, 1, 1, 1]], [200, 0], [200, 9])
-    optimizer = Optimizer([*bounds, Choice(["a", "b"])], "de", constraints=rows, keep_feasible=True)
+    bounds.append(Choice(["a", "b"]))
+    with pytest.warns(UserWarning, match="use Ordinal"):
+        optimizer = Optimizer(bounds, "de", constraints=rows, keep_feasible=True)
     x = optimizer.ask_batch(20).x
     assert (x[:, :2] @ [7, 11] == 200).all()
     assert (x[:, 1:].sum(axis=1) <= 9).all()
