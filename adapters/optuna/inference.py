@@ -4,6 +4,7 @@ Optuna's objectives state no conditions. The ones inferred here agree with every
 are inferred again after each trial, so a wrong one lasts only until a trial contradicts it.
 """
 
+import itertools
 from collections.abc import Container, Sequence
 
 import attrs
@@ -28,8 +29,9 @@ def inferred_parameters(
     evidence = _Evidence(ended)
     if not evidence.is_complete.any():
         return []
-    seen = {name for trial in ended for name in trial.params if names is None or name in names}
-    has = {name: np.array([name in trial.params for trial in ended]) for name in seen}
+    shown = evidence.distributions
+    seen = [name for name in set().union(*shown) if names is None or name in names]
+    has = {name: np.array([name in each for each in shown]) for name in seen}
     found = []
     # A parent is in every trial that has its child, so parents come first in this order.
     for name in sorted(seen, key=lambda name: (-has[name].sum(), name)):
@@ -78,13 +80,14 @@ class _Evidence:
 
     def __init__(self, ended: Sequence[FrozenTrial]) -> None:
         self.trials = ended
+        self.distributions = [trial.distributions for trial in ended]
         self.is_complete: Mask = np.array([it.state is TrialState.COMPLETE for it in ended], bool)
         self.parents: list[_Parent] = []
 
     def parameters(self, name: str, present: Mask) -> list[Parameter]:
         """The name's parameter, or one for each branch if its range differs by branch, or none."""
         shown = present & self.is_complete if (present & self.is_complete).any() else present
-        ranges = [self.trials[row].distributions[name] for row in np.flatnonzero(shown).tolist()]
+        ranges = [each[name] for each in itertools.compress(self.distributions, shown.tolist())]
         changes = [at for at in range(1, len(ranges)) if ranges[at] != ranges[at - 1]]
         if changes and (branches := self._by_branch(name, [ranges[at] for at in (0, *changes)])):
             return branches
@@ -111,7 +114,7 @@ class _Evidence:
                 return []
         found = []
         for each in distinct if len(distinct) < len(succession) else ():
-            present = np.array([trial.distributions.get(name) == each for trial in self.trials])
+            present = np.array([own.get(name) == each for own in self.distributions])
             if not (when := self._condition(name, present)):
                 return []
             found.append(Parameter(name, each, when))

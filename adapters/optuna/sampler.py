@@ -57,13 +57,16 @@ class AsktellSampler(BaseSampler):
             raise TypeError(expected("independent_sampler", what, independent_sampler))
         self._independent = independent_sampler
         self._search: Search | None = None
+        self._inferred: tuple[FrozenTrial, list[Parameter]] | None = None  # for the latest trial
         self._lock = threading.Lock()  # with `n_jobs`, threads share the sampler
 
     @override
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        return {each.name: each.distribution for each in inferred_parameters(_ended(study))}
+        parameters = inferred_parameters(_ended(study))
+        self._inferred = trial, parameters
+        return {each.name: each.distribution for each in parameters}
 
     @override
     def sample_relative(
@@ -75,13 +78,7 @@ class AsktellSampler(BaseSampler):
             return {}
         with self._lock:
             ended = _ended(study)
-            # A sampler that wraps this one may have taken parameters out, or put new ones in.
-            parameters = inferred_parameters(ended, search_space) + [
-                Parameter(name, distribution)
-                for name, distribution in search_space.items()
-                if not any(name in each.params for each in ended)
-            ]
-            if not parameters:
+            if not (parameters := self._parameters(trial, search_space, ended)):
                 return {}
             problem, search = Problem.of(study, parameters, ended), self._search
             if search is None or not search.follow(problem, trial):
@@ -127,12 +124,22 @@ class AsktellSampler(BaseSampler):
     def reseed_rng(self) -> None:
         self._independent.reseed_rng()
 
+    def _parameters(
+        self, trial: FrozenTrial, space: dict[str, BaseDistribution], ended: list[FrozenTrial]
+    ) -> list[Parameter]:
+        """The parameters of `space`, which a sampler that wraps this one may have changed."""
+        latest, parameters = self._inferred or (None, [])
+        if latest is trial and {each.name for each in parameters} == space.keys():
+            return parameters
+        new = [name for name in space if not any(name in each.params for each in ended)]
+        return inferred_parameters(ended, space) + [Parameter(name, space[name]) for name in new]
+
     def __getstate__(self) -> dict[str, Any]:
         # Copies of one search would propose the same points, so each copy builds its own.
-        return vars(self) | {"_search": None, "_lock": None}
+        return vars(self) | {"_search": None, "_inferred": None, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        vars(self).update(state, _inferred=None, _lock=threading.Lock())
 
 
 def _ended(study: Study) -> list[FrozenTrial]:
