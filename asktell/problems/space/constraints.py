@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.checks import boolean
 from asktell.errors import expected
 from asktell.labelled import Labels, are_names, in_name_order, last_labels, plain, row_labels
@@ -61,7 +61,7 @@ class Constraint:
     def has_equality(self) -> bool:
         return bool((self.lower == self.upper).any())
 
-    @property
+    @functools.cached_property
     def jacobian(self) -> Array:
         """The constant Jacobian of a linear constraint's `values`: one row for each."""
         lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, self.matrix[:, 0])
@@ -74,6 +74,20 @@ class Constraint:
         if self.function is None:
             return not self.matrix[:, is_continuous].any(axis=1).all()
         return not is_continuous.all()
+
+    @functools.cached_property
+    def _most_rounding(self) -> Array | float:
+        """The largest miss of each row that may be forgiven, which spares most points the test."""
+        if self.function is not None:
+            return np.inf
+        return linear_rounding(
+            self.space, self.matrix, np.fmax(self.space.upper, -self.space.lower)
+        )
+
+    def _is_rounding(self, x: Array, middle: Array, limits: Array, misses: Array) -> Mask:
+        if self.function is None or self.rounding is None:
+            return misses <= linear_rounding(self.space, self.matrix, x)
+        return self.rounding.forgives(x, middle, limits, misses)
 
     def values(self, x: Array, *, exact: bool = False) -> Array:
         """`g(x)`, with one entry for each finite limit: first the lower limits, then the upper.
@@ -89,13 +103,11 @@ class Constraint:
         lower, upper, middle, slack = self._rows(middle)
         with np.errstate(over="ignore", invalid="ignore"):
             under, over = (lower - slack) - middle, middle - (upper + slack)
-            if self._may_forgive and not exact and ((misses := np.fmax(under, over)) > 0).any():
-                if self.function is None or self.rounding is None:
-                    is_met = misses <= linear_rounding(self.space, self.matrix, x)
-                else:
-                    limits = np.where(under > 0, lower, upper)
-                    is_met = self.rounding.forgives(x, middle, limits, misses)
-                under[is_met & (under > 0)], over[is_met & (over > 0)] = 0, 0
+            if self._may_forgive and not exact:
+                misses = np.fmax(under, over)
+                if np.count_nonzero((misses > 0) & (misses <= self._most_rounding)):
+                    is_met = self._is_rounding(x, middle, np.where(under > 0, lower, upper), misses)
+                    under[is_met & (under > 0)], over[is_met & (over > 0)] = 0, 0
         below, above = np.isfinite(lower), np.isfinite(upper)
         values = np.concatenate([under[below], over[above]])
         return values, np.concatenate([slack[below], slack[above]])

@@ -1,5 +1,6 @@
 """Projection of a point onto the known constraints, by Newton's method."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -67,7 +68,7 @@ class Repairer:
         solution = linear.solution_near(x)
         return None if solution is None else self._newton(solution, none)
 
-    @property
+    @functools.cached_property
     def is_tabulated(self) -> bool:
         """Whether there is an equality of discrete variables, with a table of all its solutions."""
         linear = self.linear
@@ -153,7 +154,7 @@ class Repairer:
                 # Aim inside an inequality by its rounding error if a continuous variable allows it,
                 # and let an equality miss by as much. Failing that, aim at the boundary itself.
                 sizes = np.abs(jacobian) @ np.abs(self.space.filled(x)) + np.abs(excess)
-                rounding = _ROUNDING * np.nan_to_num(sizes)
+                rounding = _ROUNDING * np.where(sizes < np.inf, sizes, 0)
                 is_continuous = jacobian[:, self.continuous & free].any(axis=1)
                 margin = np.where(slack > 0, -rounding, np.where(is_continuous, rounding, 0))
                 targets = [-(excess + each) for each in (margin, np.minimum(margin, 0))]
@@ -161,7 +162,9 @@ class Repairer:
                     targets.append(-excess + np.where(is_continuous, -margin, rounding))
                 if (moved := self._newton_step(x, jacobian, targets, remainders, free)) is None:
                     break
-                x, remainders = moved, remainders - self._in_steps(x, np.nan_to_num(moved - x))
+                move = moved - x
+                remainders = remainders - self._in_steps(x, np.where(np.isnan(move), 0, move))
+                x = moved
         return feasible
 
     def _newton_step(
@@ -222,7 +225,7 @@ class Repairer:
 
     def _difference_steps(self, x: Array) -> Array:
         ranges = np.where(self.space.is_log, x, np.fmax(self.ranges, 1e-3 * np.abs(x)))
-        return _DIFFERENCE_STEP * np.nan_to_num(ranges)
+        return _DIFFERENCE_STEP * np.fmax(ranges, 0)  # An inactive variable has 0.
 
     def _jacobian(self, constraint: Constraint, x: Array, values: Array, free: Mask) -> Array:
         """The Jacobian of its `values`, by central differences between allowed points."""

@@ -37,6 +37,7 @@ class _Sample:
     """What a few calls show of the m rows of a function."""
 
     values: Array  # (k, m), at random points
+    scales: Array  # (m,) their usual size
     is_continuous: Mask  # (m,) whether a continuous variable has an effect
 
 
@@ -58,18 +59,18 @@ class FunctionRounding:
         """Which rows, whose values at `x` are `middle`, miss their `limits` only by rounding."""
         suspect: Mask = (misses > 0) & (misses < np.inf)
         suspect &= (limits == 0) | (misses <= _SUSPECT * np.abs(limits))
-        if not suspect.any() or (sample := self.sample(len(middle))) is None:
+        if not np.count_nonzero(suspect) or (sample := self.sample(len(middle))) is None:
             return np.zeros(len(middle), bool)
         if (self._is_continuous & ~np.isnan(x)).any():
             suspect &= ~sample.is_continuous
+        is_constant = (sample.values == middle).all(axis=0)
+        suspect &= (limits != 0) | is_constant | (misses <= _SUSPECT * sample.scales)
+        if not np.count_nonzero(suspect):
+            return suspect
         errors = np.where(is_rounding_of(middle, limits), misses, 0.0)
-        if (suspect & (is_constant := (sample.values == middle).all(axis=0))).any():
+        if (suspect & is_constant).any():
             errors += is_constant * RELATIVE_ROUNDING * self._size_of_fixed_terms(x, middle)
         is_open = suspect & (misses > errors)
-        for row in np.flatnonzero(is_open & (limits == 0)).tolist():
-            others = np.abs(sample.values[:, row])
-            others = others[others > misses[row]]
-            is_open[row] = len(others) and misses[row] <= _SUSPECT * positive_median(others)
         if is_open.any():
             errors += self._error_of_terms(x, middle, np.where(is_open, misses, 0.0))
         return suspect & (misses <= errors)
@@ -87,7 +88,11 @@ class FunctionRounding:
                     is_continuous |= (here != there) & ~(np.isnan(here) & np.isnan(there))
                 if is_continuous.all() and not self.space.conditions:
                     break
-            self._sample = _Sample(np.array(rows), is_continuous)
+            # Points on the limit differ from 0 only by rounding, and say nothing of the scale.
+            sizes = np.abs(rows).T
+            is_telling = sizes > _SUSPECT * np.fmax.reduce(sizes, axis=1, keepdims=True)
+            scales = [positive_median(each) for each in np.where(is_telling, sizes, 0)]
+            self._sample = _Sample(np.array(rows), np.array(scales), is_continuous)
         return self._sample if len(self._sample.is_continuous) == count else None
 
     def _error_of_terms(self, x: Array, middle: Array, enough: Array) -> Array:

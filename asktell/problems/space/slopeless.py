@@ -73,7 +73,11 @@ def _other_branches(repairer: Repairer, x: Array) -> Iterator[tuple[int, Array]]
 def _on_bounds(repairer: Repairer, x: Array) -> list[Array]:
     """Feasible points with some variables held: at 0, on their lower, upper or nearer bounds."""
     space, found = repairer.space, list[Array]()
-    if not repairer.has_function or repairer.movable.sum() > _MOST_HELD:
+    functions = [each for each in repairer.constraints if each.function is not None]
+    # Holding discrete variables leaves an equality only fewer solutions.
+    has_inequality = any((each.lower < each.upper).any() for each in functions)
+    can_help = has_inequality or (functions and repairer.continuous.any())
+    if not can_help or repairer.movable.sum() > _MOST_HELD:
         return found
     zero = space.filled(space.nearest(np.zeros((1, len(x))))[0])
     zero = np.where(space.conditions.is_conditional, np.clip(0, space.lower, space.upper), zero)
