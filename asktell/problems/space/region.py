@@ -124,7 +124,7 @@ class Region:
         return []
 
     def _sample_feasible(self, box: Box, x0: Array | None) -> list[Array]:
-        rng, found = np.random.default_rng(0), []
+        rng, found = np.random.default_rng(0), list[Array]()
         middle = box.lower + box.width / 2
         for attempt in range(_TRIES):
             # The second half of the tries samples ever larger boxes, for open bounds.
