@@ -60,6 +60,7 @@ nav:
       - studies.md
       - study-simulators.md
       - study-results.md
+      - study-conditions.md
       - study-revisions.md
       - command-line.md
   - Switch:

@@ -25,7 +25,7 @@ from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
 from asktell.optimizer import Directions, Limits, Objectives, Optimizer, Seed, engine_of
 from asktell.problems.space.constraints import read_constraints
-from asktell.problems.space.repairing import contradiction
+from asktell.problems.space.linear import contradiction
 from asktell.strategies.polish import Polished
 from asktell.strategies.registry import MethodLike, resolve
 

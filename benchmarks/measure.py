@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+Conditions = dict[int, dict[int, list[int]]]  # by a variable's index, as `when` has them
 
 # Errors of 1e2 ... 1e-8, five a decade, as in COCO.
 TARGETS = tuple(10 ** (k / 5) for k in range(10, -41, -1))
@@ -38,6 +39,7 @@ class Task:
     free_repeats: bool = False  # a point that was evaluated before costs nothing
     integrality: NDArray[np.bool_] | None = None
     choices: NDArray[np.bool_] | None = None  # the whole variables that are labels, from 0 up
+    conditions: Conditions = attrs.Factory(dict)  # an inactive variable is NaN in x
     constrained: bool = False
     tolerance: float = FEASIBLE  # a constraint holds at or under this
     equalities: int = 0  # the constraints end with this many `h - tol`, then as many `-h - tol`
@@ -104,13 +106,14 @@ class Meter:
             raise RunOver
         if self.task.integrality is not None:
             x = np.where(self.task.integrality, np.round(x), x)
-        if self.task.free_repeats and tuple(x) in self._known:
+        key = tuple(np.nan_to_num(x, nan=math.inf)) if self.task.free_repeats else None
+        if key in self._known:
             self.repeats += 1
-            return self._known[tuple(x)]
+            return self._known[key]
         self.evaluations += 1
         outcome = self._simulate(x)
-        if self.task.free_repeats:
-            self._known[tuple(x)] = outcome
+        if key is not None:
+            self._known[key] = outcome
         self._note(x, *(outcome if self.task.constrained else (outcome, ())))
         return outcome
 
@@ -127,7 +130,8 @@ class Meter:
             self._improve(float(error))
 
     def _admits(self, x: Vector, constraints: Sequence[float]) -> bool:
-        inside = ((self.task.lower <= x) & (x <= self.task.upper)).all()
+        is_inactive = np.isnan(x) & np.isin(np.arange(len(x)), list(self.task.conditions))
+        inside = ((self.task.lower <= x) & (x <= self.task.upper) | is_inactive).all()
         return bool(inside) and all(g <= self.task.tolerance for g in constraints)
 
     def _improve(self, error: float) -> None:

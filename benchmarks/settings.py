@@ -8,8 +8,8 @@ from typing import Literal
 import attrs
 
 from benchmarks.measure import APPLIED_TARGETS, COARSE_TARGETS, TARGETS, Task
-from benchmarks.tasks import applied, bbob, cec, classic, equalities, fits, fronts
-from benchmarks.tasks.suites import SUITES
+from benchmarks.tasks import applied, bbob, cec, classic, conditional, equalities, fits, fronts
+from benchmarks.tasks.suites import CONDITIONAL, SUITES
 
 
 @attrs.frozen
@@ -49,6 +49,22 @@ def _applied(name: str, held_out: bool) -> Setting:
         targets=APPLIED_TARGETS,
         with_error=True,
     )
+
+
+def _conditional(held_out: bool) -> dict[str, Setting]:
+    return {
+        f"{name}{'-held-out' * held_out}{'' if stated else '-unstated'}": Setting(
+            f"{suite.title}, {suite.budget} evaluations{'' if stated else ', conditions left out'}",
+            partial(conditional.task, suite.budget, stated),
+            ("optuna-tpe",) if stated else (),
+            functions=suite.held_out if held_out else suite.problems,
+            instances=range(11, 21),
+            targets=APPLIED_TARGETS,
+            with_error=True,
+        )
+        for name, suite in CONDITIONAL.items()
+        for stated in (True, False)
+    }
 
 
 def _bbob(n: int, budget: int, peers: Sequence[str]) -> Setting:
@@ -125,6 +141,8 @@ GROUPS = {
     "Applied problems, held out": {
         f"applied-{name}-held-out": _applied(name, True) for name in SUITES
     },
+    "Conditional variables": _conditional(held_out=False),
+    "Conditional variables, held out": _conditional(held_out=True),
     "Few evaluations": {
         "bbob-2-50": _bbob(2, 50, _SMALL),
         "bbob-5-100": _bbob(5, 100, _SMALL),

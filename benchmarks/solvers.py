@@ -90,9 +90,12 @@ def _optimizer(
 
 def _variable(task: Task, i: int) -> asktell.Real | asktell.Integer | asktell.Choice:
     low, high = task.bounds[i].tolist()
+    when = {f"x{parent}": values for parent, values in task.conditions.get(i, {}).items()} or None
     if task.choices[i]:
-        return asktell.Choice(range(int(high) + 1))
-    return asktell.Integer(int(low), int(high)) if task.whole[i] else asktell.Real(low, high)
+        return asktell.Choice(range(int(high) + 1), when=when)
+    if task.whole[i]:
+        return asktell.Integer(int(low), int(high), when=when)
+    return asktell.Real(low, high, when=when)
 
 
 def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:

@@ -77,11 +77,23 @@ def optuna(sampler: str, meter: Meter, rng: Generator) -> None:
         directions=["minimize"] * task.objectives,
     )
     while meter.remaining:
-        trial = study.ask(space)
-        x = np.array([trial.params[name] for name in space], dtype=float)
+        trial = study.ask(None if task.conditions else space)
+        x = np.array([_suggested(trial, task, space, i) for i in range(len(space))], dtype=float)
         value, limits = simulate(x) if task.objectives == 1 else (meter(x), ())
         trial.set_user_attr("g", list(limits))
         study.tell(trial, np.ravel(value).tolist())
+
+
+def _suggested(trial: Any, task: Task, space: dict[str, Any], i: int) -> float:
+    """A variable's value, or NaN if it is inactive. As users do, it suggests only active ones."""
+    for parent, values in task.conditions.get(i, {}).items():
+        if _suggested(trial, task, space, parent) not in values:
+            return np.nan
+    name, distribution = f"x{i}", space[f"x{i}"]
+    if hasattr(distribution, "choices"):
+        return trial.suggest_categorical(name, distribution.choices)
+    suggest = trial.suggest_int if task.whole[i] else trial.suggest_float
+    return suggest(name, distribution.low, distribution.high)
 
 
 def _distributions(task: Task) -> dict[str, Any]:

@@ -80,3 +80,26 @@ SUITES = {
         ),
     ),
 }
+
+#: Each of these is run with its conditions stated, and with them left out.
+CONDITIONAL = {
+    "hierarchical": Suite(
+        "SBArchOpt's hierarchical problems",
+        100,
+        problems=(
+            *_named("hierarchical.", "Jenatton", "HierarchicalGoldstein", "HierarchicalRosenbrock"),
+            *_named("hierarchical.", "HierBranin", "NeuralNetwork"),
+            "hidden_constraints.HierMueller02",
+        ),
+        held_out=(
+            *("gnc.SOMDGNCNoAct", "rocket.SOLCRocketArch", "hierarchical.HierCantileveredBeam"),
+            *_named("hidden_constraints.", "HierAlimo", "HierarchicalRosenbrockHC"),
+        ),
+    ),
+    "trees": Suite(
+        "Trees of quadratics",
+        80,
+        problems=("tree-3x3", "tree-5x2", "deep-2x3", "mixed-3x2"),
+        held_out=("tree-2x5", "tree-6x3", "deep-3x2", "mixed-4x3"),
+    ),
+}

@@ -134,9 +134,10 @@ class Hyperparameters:
 
 
 def warp_inputs(x: Array, bends: Array) -> Array:
-    """Warp `(..., n)` points by `(n,)` bends. Outside the unit cube the map has a slope of 1."""
+    """Warp `(..., n)` points by `(n,)` bends. Outside the unit cube it follows its tangent."""
     bends, inside = np.where(np.abs(bends) < 1e-9, 1e-9, bends), x.clip(0, 1)
-    warped: Array = np.log1p(np.expm1(bends) * inside) / bends + (x - inside)
+    stretched = np.expm1(bends) * inside
+    warped: Array = (np.log1p(stretched) + np.expm1(bends) * (x - inside) / (1 + stretched)) / bends
     return warped
 
 

@@ -131,7 +131,9 @@ def _stated_requirements(
     stated: dict[int, Requirements] = {}
     for index, variable in enumerate(variables):
         if variable.when:
-            parents = {places.get(key, key): values for key, values in variable.when.items()}
+            parents: dict[Any, Any] = {
+                places.get(key, key): values for key, values in variable.when.items()
+            }
             stated[index] = {
                 parent: frozenset(entry_of(variables[parent], value) for value in values)
                 for parent, values in parents.items()

@@ -42,9 +42,9 @@ class Catalogue:
     """Rising `sizes`, with the methods of a `Grid`. Its `step` is the least gap between two."""
 
     def __init__(self, sizes: Sequence[float]) -> None:
-        self.sizes = np.array(sizes, float) + 0.0
+        self.sizes: Array = np.array(sizes, float) + 0.0
         self.step = float(np.diff(self.sizes).min()) if len(sizes) > 1 else 1.0
-        self._midpoints = self.sizes[:-1] + np.diff(self.sizes) / 2
+        self._midpoints: Array = self.sizes[:-1] + np.diff(self.sizes) / 2
 
     def index(self, values: Array) -> Array:
         """The indices of the nearest sizes."""

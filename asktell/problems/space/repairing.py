@@ -10,7 +10,6 @@ from asktell.problems.space.box import Box
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.linear import LinearSystem
-from asktell.problems.space.linear import contradiction as contradiction
 from asktell.problems.space.projection import least_norm_step
 
 _BISECTIONS = 40

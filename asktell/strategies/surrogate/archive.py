@@ -13,7 +13,6 @@ _ISOLATED_KEPT = 100  # So many points are kept because they lie far from any be
 _MAX_COMPARED = 1000  # Those are chosen from this many of the best points.
 _MAX_REMEMBERED = 200  # The most minima that are remembered, and the most starting points.
 _BASIN_RADIUS = 0.02  # Points share a basin if their root mean square difference is below this.
-_CLUSTER_RADIUS = 0.01  # After a revision of an engineering design, 0.05 did about as well.
 
 
 @state("archive")
@@ -85,16 +84,6 @@ class Archive:
         start = known[rows].best()
         self.starts = np.concatenate([self.starts, start.x])[-_MAX_REMEMBERED:]
         return start
-
-    def without_clusters(self) -> Results:
-        """The results, less each that lies within `_CLUSTER_RADIUS` of a better one that stays."""
-        results = self.results[self.results.scores.argsort(kind="stable")]
-        is_close = squared_distances(results.x, results.x) < _CLUSTER_RADIUS**2
-        kept: list[int] = []
-        for row in range(len(results)):
-            if not is_close[row, kept].any():
-                kept.append(row)
-        return results[kept]
 
     def _thin(self) -> None:
         """Keep one model's training points about the best result, and the most isolated points."""

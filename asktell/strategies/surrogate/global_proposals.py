@@ -16,6 +16,7 @@ from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.hyperparameters import Hyperparameters, unwarp_inputs, warp_inputs
 from asktell.models.model_minimum import constrained_minimum
 from asktell.problems.space.box import encode_choice
+from asktell.strategies.surrogate.branch import Branch
 from asktell.strategies.surrogate.unit_cube import integer_steps, snap
 
 # The random steps from the best point. A quarter as many uniform points follow. With 150, the score
@@ -39,6 +40,7 @@ class GlobalProposer:
         radius: Gradient methods move each warped coordinate at most this far from `best`.
         known: `(k, n)` points that must not be proposed again.
         pending: `(j, n)` points that are being evaluated.
+        is_allowed: Flags those of `(c, n)` points that may be proposed. None allows all.
     """
 
     def __init__(
@@ -50,11 +52,12 @@ class GlobalProposer:
         radius: float,
         known: Array,
         pending: Array,
+        is_allowed: Callable[[Array], Mask] | None = None,
     ) -> None:
         self.acquisition, self.gp, self.rng = acquisition, acquisition.gp, rng
         self.box = hyperparameters.box
         self.variable, self.is_ordered = hyperparameters.variable, hyperparameters.is_ordered
-        self.best, self.radius = best, radius
+        self.best, self.radius, self.is_allowed = best, radius, is_allowed
         self.known, self.pending = np.concatenate([known, pending]), self._warp(pending)
         self.candidates, self.values = known[:0], np.empty(0)
 
@@ -92,7 +95,8 @@ class GlobalProposer:
         return unit[chosen]
 
     def _add(self, unit: Array) -> None:
-        """Add those of `(c, n)` points that are new to the candidates."""
+        """Add those of `(c, n)` points that are new and allowed to the candidates."""
+        unit = unit if self.is_allowed is None else unit[self.is_allowed(unit)]
         nearest = self.known[squared_distances(unit, self.known).argmin(axis=1)]
         if len(unit := unit[np.abs(unit - nearest).max(axis=1) > 1e-9]):
             posteriors = self.acquisition.posteriors(self._warp(unit), self.pending)
@@ -137,6 +141,9 @@ class GlobalProposer:
         stages: list[Mask] = [self.is_ordered]
         if continuous.any() and (self.is_ordered != continuous).any():
             stages.append(continuous)
+        if self.box.conditions:
+            movable = np.isin(np.arange(len(unit)), Branch(self.box, unit).axes)
+            stages = [stage & movable for stage in stages]
         for is_free in stages:
             start = self._warp(unit)
             low = np.where(is_free, np.clip(centre - self.radius, 0, start), start)

@@ -1,9 +1,11 @@
 """Bayesian optimisation with the global model, which is fitted to a sample of the whole run."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 from asktell.models.constraint_kinds import equality_pairs
 from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.classifier import min_success_score
@@ -14,7 +16,7 @@ from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.results import Results, outputs_of
 from asktell.strategies.surrogate.global_proposals import GlobalProposer
-from asktell.strategies.surrogate.training import global_training_set, is_finite
+from asktell.strategies.surrogate.training import global_training_set, is_finite, without_clusters
 
 # The first fit takes this many steps in the hyperparameters, and each later one this many.
 _FIRST_STEPS, _STEPS = 10, 2
@@ -22,6 +24,9 @@ _FIRST_STEPS, _STEPS = 10, 2
 _EXPAND, _SHRINK = 1.3, 0.95
 _MIN_RADIUS, _FIRST_RADIUS, _MAX_RADIUS = 0.03, 0.3, 0.6
 _MAX_EXCLUDED = 100  # Excluded results take up at most half of the smallest training set.
+# They are kept this far apart, as a root mean square. A cluster at the old minimum would set the
+# warps for that place: a narrowed design then took 24 evaluations, and with 0.03 to 0.2 it took 19.
+_EXCLUDED_SPACING = 0.1
 
 
 @state("global search")
@@ -54,10 +59,11 @@ class GlobalSearch:
         self.excluded = Results.of(np.empty((0, box.dimension)), np.empty(0))
 
     def inform(self, excluded: Results) -> None:
-        """Keep the `excluded` results that are near the unit cube, whose coordinates they have."""
+        """Keep some `excluded` results that are near the unit cube, whose coordinates they have."""
         distances = np.abs(excluded.x - excluded.x.clip(0, 1)).max(axis=1)
-        rows = distances.argsort(kind="stable")[:_MAX_EXCLUDED]
-        kept = excluded[rows[distances[rows] <= 1]]
+        rows = distances.argsort(kind="stable")[: 10 * _MAX_EXCLUDED]
+        spacing = _EXCLUDED_SPACING * self.box.dimension**0.5
+        kept = without_clusters(excluded[rows[distances[rows] <= 1]], spacing)[:_MAX_EXCLUDED]
         self.excluded = attrs.evolve(kept, scores=np.full(len(kept), np.inf))
 
     def start_narrow(self) -> None:
@@ -81,8 +87,20 @@ class GlobalSearch:
         self.has_equalities = bool(len(equality_pairs(constraints)))
         return gp, training
 
-    def propose(self, results: Results, count: int, pending: Array) -> Array:
-        """Up to `count` points that are neither among `results` nor the `(j, n)` `pending` ones."""
+    def propose(
+        self,
+        results: Results,
+        count: int,
+        pending: Array,
+        is_allowed: Callable[[Array], Mask] | None = None,
+        centre: Array | None = None,
+    ) -> Array:
+        """Up to `count` points that are neither among `results` nor the `(j, n)` `pending` ones.
+
+        Args:
+            is_allowed: Flags those of `(c, n)` points that may be proposed, if not all may.
+            centre: The `(n,)` point to search about, if that is not the best one.
+        """
         gp, training = self.fit(results, _STEPS + count // 2)  # Larger batches mean fewer fits.
         succeeded = training[is_finite(training)]
         # On plateaus and steps the model has noise, so the incumbent is the best smoothed value.
@@ -90,14 +108,14 @@ class GlobalSearch:
         counts = (succeeded.violations <= 0) & (succeeded.scores < np.inf)
         incumbent = float(smoothed[counts].min(initial=np.inf))
         acquisition = ConstrainedLogEI(gp, incumbent, min_success_score(self.failure_rate))
-        best = succeeded.best().x[0]
         proposer = GlobalProposer(
             acquisition,
             self.hyperparameters,
             self.rng,
-            best,
-            self.radius,
+            succeeded.best().x[0] if centre is None else centre,
+            self.radius if is_allowed is None else _FIRST_RADIUS,
             results.x,
             pending,
+            is_allowed,
         )
         return proposer.propose(count)

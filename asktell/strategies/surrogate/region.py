@@ -96,6 +96,11 @@ class TrustRegion:
     def score(self) -> float:
         return score_of(self.centre)
 
+    @property
+    def best(self) -> Results:
+        """The `centre`, in the coordinates in which it is told results."""
+        return self.centre
+
     def tell(self, results: Results, own: Mask, followed: Mask) -> None:
         """Learn from `results`, of which `own` flags those that this region proposed.
 
@@ -126,10 +131,11 @@ class TrustRegion:
         is_too_slow = len(history) > short and history[-short] - score < min_gain
         return self.converged or has_stalled or is_too_slow
 
-    def propose(self, count: int, pending: Array) -> tuple[Array, ExactLocalGP | None]:
+    def propose(self, count: int, pending: Array) -> tuple[Array, Array | None]:
         """Fit a model and return up to `count` points, away from the `(j, n)` `pending` ones.
 
-        Fewer points mean that the region has converged. The model, if any, is returned too.
+        Fewer points mean that the region has converged. The model's predictions for them are
+        returned too, if there is one.
         """
         if (gp := self._fit(len(pending) + count - 1)) is None:
             self.converged = True
@@ -148,7 +154,8 @@ class TrustRegion:
         self.radius = proposer.subproblem.radius
         if len(points) < count:
             self.converged = True
-        return np.reshape(points, (-1, self.box.dimension)), gp
+        unit = np.reshape(points, (-1, self.box.dimension))
+        return unit, gp.predict(unit) if points else None
 
     def _is_near(self, unit: Array) -> Mask:
         return squared_lengths((unit - self.centre.x) @ self.metric) <= (2 * self.radius) ** 2

@@ -1,5 +1,6 @@
 """The method `surrogate`: an initial design, then a global model beside local ones."""
 
+import functools
 import math
 from typing import ClassVar
 
@@ -16,11 +17,13 @@ from asktell.strategies.protocol import Setup, Strategy, Streaming
 from asktell.strategies.results import Results, outputs_of, score_of
 from asktell.strategies.surrogate.allocation import Allocation
 from asktell.strategies.surrogate.archive import Archive
+from asktell.strategies.surrogate.branch import Branch, BranchRegion, mean_active_count
+from asktell.strategies.surrogate.branch_search import BranchSearch
 from asktell.strategies.surrogate.design import axis_design, local_design, space_filling_design
 from asktell.strategies.surrogate.global_search import GlobalSearch
 from asktell.strategies.surrogate.noisy.search import NoisySearch
 from asktell.strategies.surrogate.region import TrustRegion
-from asktell.strategies.surrogate.training import MAX_LOCAL_DIMENSION, is_finite
+from asktell.strategies.surrogate.training import MAX_LOCAL_DIMENSION, is_finite, without_clusters
 from asktell.strategies.surrogate.unit_cube import from_cube, to_cube
 
 _MAX_DESIGN = 15  # The global model takes over after at most this many points.
@@ -28,6 +31,7 @@ _RESULTS_PER_VARIABLE = 1.7  # A new region waits for this many for each variabl
 _POINTS_PER_FIT = 0.2  # One fit gives at least this many points for each worker.
 _PARTS_OF_BATCH = 3  # A batch is planned in up to this many parts, each from one source.
 _WORKERS_PER_VARIABLE = 4  # One region can make good use of 4 (n + 1) workers.
+_CLUSTER_RADIUS = 0.01  # After a revision of an engineering design, 0.05 did about as well.
 
 
 @state("surrogate")
@@ -72,7 +76,7 @@ class Proposal:
     """
 
     unit: Array
-    source: TrustRegion | GlobalSearch | None = None
+    source: TrustRegion | GlobalSearch | BranchSearch | None = None
     predictions: Array | None = None
 
 
@@ -88,6 +92,7 @@ class SurrogateSearch(Streaming):
         restart: Whether to go on in other basins once the best point is at a local minimum.
         archive: A bounded set of the results.
         global_search: The search with the model of the whole run.
+        branch_search: With conditional variables, the search of the branches besides the best.
         regions: The active trust regions.
         allocation: How the evaluations are shared between those two kinds.
         closed_count: The number of regions that have ended.
@@ -111,12 +116,16 @@ class SurrogateSearch(Streaming):
     covariance: Array | None
     min_points_per_fit: int
     is_revised: bool
+    branch_search: BranchSearch | None = None
 
     def __init__(self, setup: Setup, restart: bool = True) -> None:
         super().__init__(setup)
         self.restart = restart
         self.archive = Archive(self.box.dimension)
         self.global_search, self.allocation = GlobalSearch(self.box, self.rng), Allocation()
+        self.branch_search = (
+            BranchSearch(self.box, self.rng, self.global_search) if self.box.conditions else None
+        )
         self.regions, self.closed_count = [], 0
         self.planned, self.pending = [], Pending()
         self.results_until_next_region = self._results_per_region
@@ -132,9 +141,10 @@ class SurrogateSearch(Streaming):
             return self.global_search.stalled > self.box.dimension
         return self.closed_count > 0 and not self.archive.best_beats_minima
 
-    @property
+    @functools.cached_property
     def _results_per_region(self) -> int:
-        return int(_RESULTS_PER_VARIABLE * self.box.dimension) + 2
+        n = mean_active_count(self.box) if self.box.conditions else self.box.dimension
+        return int(_RESULTS_PER_VARIABLE * n) + 2
 
     @property
     def _design_size(self) -> int:
@@ -173,7 +183,7 @@ class SurrogateSearch(Streaming):
         proposals = self.pending.pop_all(results.x, None)
         results, best = attrs.evolve(results, x=to_cube(self.box, results.x)), self.archive.best
         for row, proposal in enumerate(proposals):
-            if proposal and proposal.source and best:
+            if proposal and proposal.source not in (None, self.branch_search) and best:
                 self._credit(proposal, results[row : row + 1], best)
         self.archive.add(results)
         if self.archive.best is not best:
@@ -184,6 +194,8 @@ class SurrogateSearch(Streaming):
             # The leading region follows the global search, and so keeps the metric it has learnt.
             followed = is_global & (region.score <= score_of(best))
             region.tell(results, np.array([each is region for each in sources]), followed)
+        if self.branch_search is not None:
+            self.branch_search.tell(results, np.array([it is self.branch_search for it in sources]))
         if self._is_before_first_region:  # Results from elsewhere count toward the first only.
             self.results_until_next_region -= int(is_finite(results).sum())
         else:
@@ -201,11 +213,11 @@ class SurrogateSearch(Streaming):
         best_score = score_of(self.archive.best)
         for region in list(self.regions):
             has_ended = region.has_ended(workers // len(self.regions), best_score)
-            better = [other.centre for other in self.regions if other.score < region.score]
-            if has_ended or self.archive.has_better_in_basin(region.centre, better):
+            better = [other.best for other in self.regions if other.score < region.score]
+            if has_ended or self.archive.has_better_in_basin(region.best, better):
                 self.regions.remove(region)
                 self.planned = [each for each in self.planned if each.source is not region]
-                self.archive.add_minimum(region.centre)
+                self.archive.add_minimum(region.best)
                 self.closed_count += 1
 
     def _credit(self, proposal: Proposal, result: Results, best: Results) -> None:
@@ -234,6 +246,12 @@ class SurrogateSearch(Streaming):
         max_regions = math.ceil(workers / (_WORKERS_PER_VARIABLE * (self.box.dimension + 1)))
         self._open_region_if_due(max_regions)
         unanswered = [*(proposal for _, proposal in self.pending), *self.planned]
+        if self.branch_search and self._can_model_globally and not self._is_before_first_region:
+            points = self.branch_search.propose(
+                self.archive.results, count, self._units(unanswered)
+            )
+            if len(points):
+                return [Proposal(unit, self.branch_search) for unit in points]
         is_short_of_results = self.results_until_next_region > _count_exploring(unanswered)
         must_explore = not self.regions or (len(self.regions) < max_regions and is_short_of_results)
         if not (must_explore or (self._can_model_globally and self.allocation.take_turn())):
@@ -262,17 +280,17 @@ class SurrogateSearch(Streaming):
         """Up to `count` proposals of the least busy region."""
         region = min(self.regions, key=lambda each: len(_from(each, unanswered)))
         avoided = _from(region, unanswered) if len(self.regions) > 1 else unanswered
-        points, local_gp = region.propose(count, self._units(avoided))
-        if region.score <= score_of(self.archive.best):
+        points, predictions = region.propose(count, self._units(avoided))
+        if region.score <= score_of(self.archive.best) and not self.box.conditions:
             inverse_metric = np.linalg.inv(region.metric)
             self.covariance = inverse_metric.T @ inverse_metric
         # A comparison costs a fit, so it is made less often while the global model is far behind.
         is_compared = self.rng.random() < math.sqrt(self.allocation.global_share)
-        if not (local_gp and len(points) and is_compared and self._can_model_globally):
+        if predictions is None or not (is_compared and self._can_model_globally):
             return [Proposal(unit, region) for unit in points]
         known = self.archive.results
         gp, _ = self.global_search.fit(known[is_finite(known)])  # This spares the classifier.
-        pairs = np.stack([local_gp.predict(points), gp.predict(points)], axis=1)
+        pairs = np.stack([predictions, gp.predict(points)], axis=1)
         return [Proposal(unit, region, pair) for unit, pair in zip(points, pairs, strict=True)]
 
     def _open_region_if_due(self, max_regions: int) -> None:
@@ -286,15 +304,24 @@ class SurrogateSearch(Streaming):
                 self.regions.remove(max(self.regions, key=lambda region: region.score))
             start: Results | None = best
         elif len(self.regions) < max_regions and self.results_until_next_region <= 0:
-            start = archive.take_start([region.centre for region in self.regions])
+            start = archive.take_start([region.best for region in self.regions])
         else:
             return
         self.results_until_next_region = self._results_per_region
         if start is not None:
-            # Results that cluster where the old problem had its minimum would keep the region tiny.
-            is_afresh = self.is_revised and self._is_before_first_region
-            known = archive.without_clusters() if is_afresh else archive.results
+            self._open_region(start)
+
+    def _open_region(self, start: Results) -> None:
+        # Results that cluster where the old problem had its minimum would keep the region tiny.
+        is_afresh, known = self.is_revised and self._is_before_first_region, self.archive.results
+        known = without_clusters(known, _CLUSTER_RADIUS) if is_afresh else known
+        if not self.box.conditions:
             self.regions.append(TrustRegion(self.box, self.rng, start, known, is_afresh))
+        elif len((branch := Branch(self.box, start.x[0])).axes):
+            self.regions.append(BranchRegion(branch, self.rng, start, known, is_afresh))
+        else:  # The branch is a single point.
+            self.archive.add_minimum(start)
+            self.closed_count += 1
 
     def _units(self, proposals: list[Proposal]) -> Array:
         return np.reshape([each.unit for each in proposals], (-1, self.box.dimension))

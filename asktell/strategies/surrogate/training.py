@@ -3,6 +3,7 @@
 import numpy as np
 
 from asktell.arrays import Mask
+from asktell.models.distances import squared_distances
 from asktell.strategies.results import Results
 
 #: Above this many coordinates a local model learns too slowly to converge on a minimum.
@@ -40,6 +41,17 @@ def global_training_set(results: Results, d: int) -> Results:
     others = np.setdiff1d(rows, kept)
     spread = others[np.linspace(0, len(others) - 1, size - len(kept)).astype(int)]
     return results[np.union1d(kept, spread)]
+
+
+def without_clusters(results: Results, radius: float) -> Results:
+    """The results from the best on, less each within `radius` of a better one that stays."""
+    results = results[results.scores.argsort(kind="stable")]
+    is_close = squared_distances(results.x, results.x) < radius**2
+    is_kept = np.ones(len(results), bool)
+    for row in range(len(results)):
+        if is_kept[row]:
+            is_kept[row + 1 :] &= ~is_close[row, row + 1 :]
+    return results[is_kept]
 
 
 def progress_unit(n: int, workers: int) -> int:
