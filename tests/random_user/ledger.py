@@ -10,6 +10,10 @@ PAPERS = set(asktell.methods()) - {"auto", "surrogate", "cmaes", "de", "pareto-d
 PAPERS -= {"quasi-newton", "nelder-mead"}
 
 
+def same(x, other):
+    return np.array_equal(x, other, equal_nan=True)
+
+
 class Entry(NamedTuple):
     x: np.ndarray
     value: Any  # as it was told; None for a failure
@@ -45,10 +49,10 @@ class Ledger:
         assert id not in self.results
         assert problem.allows(x)
         if self.due:
-            assert np.array_equal(self.released.pop(id), x), "released points go out first"
+            assert same(self.released.pop(id), x), "released points go out first"
         elif problem.kind != "noisy" and problem.arguments["method"] not in PAPERS:
             known = [*self.out.values(), *(entry.x for entry in self.results.values())]
-            assert not any(np.array_equal(x, other) for other in known), "a point is paid twice"
+            assert not any(same(x, other) for other in known), "a point is paid twice"
         self.out[id] = x
 
     def enter(self, id, x, value, constraints):
@@ -66,8 +70,8 @@ class Ledger:
 
     def check(self, optimizer):
         result, own, problem = optimizer.result(), self.own, self.problem
-        assert {each.id: each.x.tolist() for each in optimizer.pending} == {
-            id: x.tolist() for id, x in self.out.items()
+        assert {each.id: each.x.tobytes() for each in optimizer.pending} == {
+            id: x.tobytes() for id, x in self.out.items()
         }
         assert result.nfev == len(own) + sum(id >= 0 for id in self.discarded)
         assert optimizer.remaining == self.budget - result.nfev - len(self.out) >= 0
@@ -75,7 +79,7 @@ class Ledger:
         if problem.arguments["history"]:
             history, points = optimizer.history, [entry.x for entry in self.results.values()]
             assert history.ids.tolist() == list(self.results)
-            assert history.x.tolist() == [x.tolist() for x in points]
+            assert [x.tobytes() for x in history.x] == [x.tobytes() for x in points]
             assert history.excluded.tolist() == [not problem.allows(x) for x in points]
         self._check_best(optimizer)
 
@@ -90,7 +94,7 @@ class Ledger:
         if best is None:
             return
         assert best.id in ranks
-        assert np.array_equal(best.x, self.results[best.id].x)
+        assert same(best.x, self.results[best.id].x)
         if problem.kind == "noisy":  # the best point is an estimate
             return
         assert np.array_equal(problem.signs * best.value, ranks[best.id][1])

@@ -1,5 +1,6 @@
 """A problem drawn from all of asktell's features. A new feature gets its draw here."""
 
+import functools
 import zlib
 
 import attrs
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import asktell
-from asktell import Choice, Integer, Real
+from asktell import Choice, Integer, Ordinal, Real
 
 # Each kind of variable, with a few values that it can take. The first is the least of those.
 CONTINUOUS = [
@@ -23,6 +24,8 @@ DISCRETE = [
     (Integer(1, 50, log=True), [1, 7, 50]),
     (Real(0, 1, step=0.25), [0.0, 0.5, 1.0]),
     (Choice(["tin", "zinc", "lead"]), [0, 1, 2]),
+    (Ordinal([1.5, 2, 22, 470]), [1.5, 2, 470]),
+    (Ordinal(["low", "mid", "high"]), [0, 1, 2]),
     (Real(2, 2), [2.0]),
 ]
 # Half of the draws go to the methods that most users choose.
@@ -39,8 +42,9 @@ class Problem:
         drawn = [self.pick(kinds[:-1] if kinds is DISCRETE else CONTINUOUS)]
         drawn += [self.pick(kinds) for _ in range(rng.integers(3))]
         self.variables, self.examples = map(list, zip(*drawn, strict=True))
-        self.first_variables = list(self.variables)
+        self.condition = None  # the indices of a child and its parent, and the parent's entries
         self.centre = self.some_point()
+        self._draw_condition()
         self.scales = np.array([np.ptp(values) or 1.0 for values in self.examples])
         self.kind = self.pick(["value", "value", "residuals", "objectives", "noisy"])
         self.objectives = int(rng.integers(2, 4)) if self.kind == "objectives" else 1
@@ -50,9 +54,11 @@ class Problem:
         self.limit = 1.0 if self.has_names and self.chance(0.5) else None
         self.tells_constraints, self.fails = self.chance(0.3), self.chance(0.3)
         self.known = self._known_constraint() if self.chance(0.3) else None
-        named = dict(zip("abc", self.variables, strict=False))
         # A constraint that is a function would get a dict if the variables had names.
         is_dict = self.chance(0.5) and not isinstance(self.known, NonlinearConstraint)
+        self._state_condition("abc" if is_dict else range(3))
+        self.first_variables = list(self.variables)
+        named = dict(zip("abc", self.variables, strict=False))
         self.arguments = {
             "bounds": named if is_dict else list(self.variables),
             "method": self.pick(["auto", "pareto-de"] if self.objectives > 1 else METHODS),
@@ -84,10 +90,24 @@ class Problem:
     def some_point(self):
         """A point that the first problem allowed, and that has no dropped choice."""
         x = np.array([self.pick(values) for values in self.examples], float)
-        last = [
-            len(each.values) - 1 if isinstance(each, Choice) else np.inf for each in self.variables
-        ]
-        return np.minimum(x, last)
+        last = [len(each.values) - 1 if is_indexed(each) else np.inf for each in self.variables]
+        x = np.minimum(x, last)
+        if self.condition and x[self.condition[1]] not in self.condition[2]:
+            x[self.condition[0]] = np.nan
+        return x
+
+    def _draw_condition(self):
+        child, parent = (self.rng.permutation(3) % len(self.variables)).tolist()[:2]
+        if child != parent and not isinstance(self.variables[parent], Real) and self.chance(0.8):
+            self.condition = child, parent, {self.pick(self.examples[parent]) for _ in range(2)}
+
+    def _state_condition(self, keys):
+        if self.condition:
+            child, parent, entries = self.condition
+            if is_indexed(variable := self.variables[parent]):
+                entries = [variable.values[each] for each in entries]
+            when = {keys[parent]: entries}
+            self.variables[child] = attrs.evolve(self.variables[child], when=when)
 
     def revise(self):
         """Draw a change, take it into `arguments`, and return the arguments of `revise` for it."""
@@ -106,10 +126,13 @@ class Problem:
         index = int(self.rng.integers(len(self.first_variables)))
         first, values = self.first_variables[index], self.examples[index]
         low, high = sorted([self.centre[index], self.pick(values)])
-        if self.chance(0.4) or low == high:
+        if self.chance(0.4) or low == high or (self.condition and index == self.condition[1]):
             self.variables[index] = first
-        elif isinstance(first, Choice):
-            self.variables[index] = Choice(first.values[: int(high) + 1])
+        elif is_indexed(first):
+            self.variables[index] = attrs.evolve(first, values=first.values[: int(high) + 1])
+        elif isinstance(first, Ordinal):
+            sizes = [each for each in first.values if low <= each <= high]
+            self.variables[index] = attrs.evolve(first, values=sizes)
         else:
             self.variables[index] = attrs.evolve(first, low=low, high=high)
         return {"bounds": self._bounds()}
@@ -144,7 +167,10 @@ class Problem:
         return {"objectives": names, "maximize": flags, **self._other_method()}
 
     def allows(self, x):
-        is_inside = all(map(can_take, self.variables, x))
+        inside = list(map(can_take, self.variables, x))
+        if self.condition and x[self.condition[1]] not in self.condition[2]:
+            inside[self.condition[0]] = np.isnan(x[self.condition[0]])
+        is_inside = all(inside)
         return is_inside and not (self.keeps_feasible() and self.excess(x) > 0)
 
     def simulate(self, x, id):
@@ -152,7 +178,7 @@ class Problem:
         x = x[: len(self.centre)]
         if self.fails and zlib.crc32(x.tobytes()) % 5 == 0:
             return None, None
-        u = np.arcsinh((x - self.centre) / self.scales - 0.2)
+        u = np.arcsinh(np.nan_to_num(x - self.centre) / self.scales - 0.2)
         constraints = [0.1 - u[0], u @ u - 4] if self.tells_constraints else None
         if self.kind == "residuals":
             return [*u, u.sum() - 0.1, np.sin(u[0]) + 0.05], constraints
@@ -176,7 +202,7 @@ class Problem:
     def excess(self, x):
         """By how much `x` exceeds the known constraint."""
         if isinstance(self.known, LinearConstraint):
-            return float((self.known.A @ x - self.known.ub)[0])
+            return float((self.known.A @ np.nan_to_num(x) - self.known.ub)[0])
         return float(self.known.fun(x) - self.known.ub)
 
     def keeps_feasible(self):
@@ -185,15 +211,29 @@ class Problem:
     def _known_constraint(self):
         """An upper limit on a weighted sum of the numbers, which `centre` meets."""
         weights = [not isinstance(each, Choice) for each in self.variables] / self.scales
+        is_linear = self.chance(0.5)
+        if self.condition:  # An inactive variable counts as 0, and a matrix may not weigh it.
+            child = self.condition[0]
+            weights[child] *= not is_linear and self.centre[child] >= 0
         limit, kept = weights @ self.centre + 0.3, self.chance(0.6)
-        if self.chance(0.5):
+        if is_linear:
             return LinearConstraint(weights, ub=limit, keep_feasible=kept)
-        return NonlinearConstraint(weights.dot, -np.inf, limit, keep_feasible=kept)
+        return NonlinearConstraint(
+            functools.partial(weighted_sum, weights), -np.inf, limit, keep_feasible=kept
+        )
+
+
+def weighted_sum(weights, x):
+    return weights @ np.nan_to_num(x)
+
+
+def is_indexed(variable):
+    return isinstance(variable, Choice | Ordinal) and isinstance(variable.values[0], str)
 
 
 def can_take(variable, value):
-    if isinstance(variable, asktell.Choice):
-        return value in range(len(variable.values))
+    if isinstance(variable, Choice | Ordinal):
+        return value in (range(len(variable.values)) if is_indexed(variable) else variable.values)
     low = -np.inf if variable.low is None else variable.low
     high = np.inf if variable.high is None else variable.high
     is_on_grid = variable.step is None or (value - low) % variable.step == 0

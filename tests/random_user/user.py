@@ -113,7 +113,7 @@ class User:
         x, id = self.problem.some_point(), self.ledger.next_added_id
         value, constraints = self.problem.simulate(x, id)
         if not (strict := self.problem.allows(x)):
-            with pytest.raises(ValueError, match=r"keep_feasible|within its bounds"):
+            with pytest.raises(ValueError, match=r"keep_feasible|within its bounds|must be one of"):
                 self.stored.add(x, value, constraints=constraints)
         self._both(lambda run: run.add(x, value, constraints=constraints, strict=strict))
         self.ledger.enter(id, x, value, constraints)
@@ -184,7 +184,7 @@ class User:
 
     def _hand_out(self, ask):
         for candidate, twin in zip(*(both := self._both(ask)), strict=True):
-            assert (candidate.id, candidate.x.tolist()) == (twin.id, twin.x.tolist())
+            assert (candidate.id, candidate.x.tobytes()) == (twin.id, twin.x.tobytes())
             self.ledger.hand_out(candidate)
         return len(both[0])
 

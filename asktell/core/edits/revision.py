@@ -51,7 +51,7 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     """
     old, new = facts.problem, revision.problem
     _check_kind(old.settings, new.settings)
-    start = [] if old.x0 is None or new.x0 is not None else [old.x0]
+    start = [] if old.x0 is None or new.x0 is not None else [old.space.filled(old.x0)]
     points = np.vstack([history.x, *(x for _, x, _ in facts.untold), *start])
     ids = [*history.ids.tolist(), *(id for id, _, _ in facts.untold)]
     restored = _by_row(facts.changes, ids)
