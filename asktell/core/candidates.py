@@ -6,7 +6,8 @@ from typing import Any, overload
 import attrs
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.problems.space.encoding import NO_PARAMS, Space
+from asktell.problems.space.domain import NO_PARAMS
+from asktell.problems.space.encoding import Space
 
 
 @attrs.define(eq=False)

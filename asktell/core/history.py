@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from asktell.arrays import Array, Indices, Mask
 from asktell.core.answers import LACKS_OBJECTIVE
 from asktell.errors import missing_extra
-from asktell.problems.space.encoding import NO_PARAMS, Space
+from asktell.problems.space.domain import NO_PARAMS
+from asktell.problems.space.encoding import Space
 from asktell.state import state
 
 if TYPE_CHECKING:
