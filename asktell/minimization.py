@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from asktell.checks import boolean
 from asktell.core.outcome import Reason
+from asktell.core.reading.arguments import check_revise
 from asktell.core.settings import Settings
 from asktell.engine import Engine, FilePath
 from asktell.errors import expected
@@ -123,8 +124,7 @@ def minimize(
         if Settings.read(objectives, False, None).objectives > 1:
             raise ValueError("polish cannot be combined with objectives: it refines one value")
         method, options = Polished(method=resolve(method, options)), None
-    if boolean("revise", revise) and store is None:
-        raise ValueError("revise=True needs the store= whose run is to be revised")
+    check_revise(revise, store)
     watch = Watch(callback, max_time, progress)
     mapper = workers if callable(workers) else None
     with connect(1 if mapper else workers) as pool, closing(watch):

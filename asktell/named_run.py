@@ -93,7 +93,7 @@ class NamedRun:
     @property
     def maximize(self) -> bool | list[bool]:
         """One flag, or one for each objective if they differ."""
-        flags = [sign < 0 for sign in self.run.record.settings.signs]
+        flags = self.run.record.settings.maximized
         return flags if len(set(flags)) > 1 else flags[0]
 
     @property

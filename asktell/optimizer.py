@@ -17,7 +17,7 @@ from asktell.core.history import Evaluation, History
 from asktell.core.outcome import limit_of
 from asktell.core.problem import Problem
 from asktell.core.reading.arguments import Seed as Seed
-from asktell.core.reading.arguments import read_revised_space, read_seed, read_space
+from asktell.core.reading.arguments import check_revise, read_revised_space, read_seed, read_space
 from asktell.core.reading.ids import (
     check_releasable,
     check_repeat,
@@ -160,8 +160,7 @@ class Optimizer:
         settings = Settings.read(
             objectives, maximize, limits, history=history, residuals=residuals, noisy=noisy
         )
-        if boolean("revise", revise) and store is None:
-            raise ValueError("revise=True needs the store= whose run is to be revised")
+        check_revise(revise, store)
         problem = Problem(space, settings, method, None if start is None else start[0])
         known = read_constraints(constraints, space, first_box(space, problem.x0), keep_feasible)
         run = Run(

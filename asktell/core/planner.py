@@ -49,9 +49,7 @@ class Planner:
     batches: int  # how many have been completed
     is_restarted: bool  # whether the search is new, and has yet to be given the record
     search_has_ended: bool
-    must_inform: bool = (
-        False  # whether the search has yet to learn of a revision or excluded results
-    )
+    must_inform: bool = False  # whether the search has yet to learn of a revision or exclusions
 
     def __init__(
         self, method: Method, setup: Setup, x0: Array | None, record: Record, cache: PointCache

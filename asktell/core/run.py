@@ -65,7 +65,7 @@ class Run:
         if problem.region is not None:
             self.cache.keep_to(problem.region)
             self.record.log.region = problem.region
-            self.planner.start_search()
+            self.planner.start_search()  # The search that it has begun knows nothing of the region.
 
     def become(self, other: "Run") -> None:
         """Take the whole state of `other`, so that whoever holds this run stays current."""

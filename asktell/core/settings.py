@@ -1,5 +1,6 @@
 """The arguments of `Optimizer` that say what a run's results mean, and when it stops."""
 
+import itertools
 from collections.abc import Set
 from typing import Any, Self
 
@@ -57,8 +58,8 @@ class Settings:
         if maximize is None and isinstance(self.maximize, tuple):
             # Each objective that stays keeps its direction, and a new one is minimised.
             old, new = self.names or value_names(self.objectives), _names(arguments["objectives"])
-            maximized = [name for name, sign in zip(old, self.signs, strict=True) if sign < 0]
-            flags = [sign < 0 for sign in self.signs] if self.objectives > 1 else True
+            maximized = list(itertools.compress(old, self.maximized))
+            flags = self.maximized if self.objectives > 1 else True
             arguments["maximize"] = [name for name in new if name in maximized] if new else flags
         return Settings.read(**arguments)
 
@@ -94,14 +95,18 @@ class Settings:
         }
 
     @property
+    def maximized(self) -> list[bool]:
+        """For each objective, whether it is maximised."""
+        if not isinstance(self.maximize, tuple):
+            return [self.maximize] * self.objectives
+        if self.names:
+            return [name in self.maximize for name in self.names]
+        return list(map(bool, self.maximize))
+
+    @property
     def signs(self) -> tuple[float, ...]:
         """For each objective, the factor that makes it one to minimise."""
-        flags: Any = self.maximize
-        if not isinstance(flags, tuple):
-            flags = [flags] * self.objectives
-        elif self.names:
-            flags = [name in flags for name in self.names]
-        return tuple(-1.0 if flag else 1.0 for flag in flags)
+        return tuple(-1.0 if flag else 1.0 for flag in self.maximized)
 
     @property
     def required(self) -> list[str]:

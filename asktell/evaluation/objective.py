@@ -78,9 +78,7 @@ class Objective:
         if not isinstance(returned, tuple) or len(returned) != 2:
             return returned, None
         first, second = returned
-        if (
-            self.settings.objectives == 1
-        ):  # two plain numbers are left whole, to be refused as a value
+        if self.settings.objectives == 1:  # Two plain numbers stay whole, to be refused as a value.
             is_pair = second is None or (is_column(second) and not isinstance(second, Mapping))
         elif (items := listed(first)) is None:  # two plain numbers are two objectives
             is_pair = is_column(second)

@@ -97,7 +97,7 @@ def _of_results(stored: Description, given: Description) -> Iterator[Difference]
 
 
 def _directions(settings: Settings, by_name: bool) -> str:
-    flags = [sign < 0 for sign in settings.signs]
+    flags = settings.maximized
     if by_name:
         return ", ".join(map(repr, itertools.compress(settings.names, flags))) or "nothing"
     return _text(flags if len(set(flags)) > 1 else flags[0])

@@ -98,7 +98,7 @@ def without_names(description: Description) -> Description:
 
     Since release 0.1, a program may work in that way on the run of a study.
     """
-    flags = [sign < 0 for sign in settings_of(description).signs]
+    flags = settings_of(description).maximized
     maximize = flags if len(flags) > 1 else flags[0]
     return description | {"objectives": len(flags), "maximize": maximize, "limits": {}}
 

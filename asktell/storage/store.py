@@ -247,24 +247,25 @@ class Store:
 
     def tell(self, ids: Indices, answers: Answers, rows: object = None) -> None:
         """`Run.tell`. It ignores `rows`, since a stored move has only the ids."""
-        if rows := self._first_awaited(ids):
-            if len(rows) < len(ids):
-                ids, answers = ids[rows], Answers.of([answers.at(row) for row in rows])
-            x, first = np.array([self.run.x_of(id) for id in ids.tolist()]), self.run.record.told
-            self._move("tell", ids, answers)
-            self._tables.put_told(Told(ids, x, answers), first)
+        self._tell(ids, None, answers)
 
     def tell_at(self, ids: Indices, x: Array, answers: Answers) -> None:
-        if rows := self._first_awaited(ids):
-            told = Told(ids[rows], x[rows], Answers.of([answers.at(row) for row in rows]))
-            first = self.run.record.told
-            self._move("tell at", told.ids, told.x, told.answers)
-            self._tables.put_told(told, first)
+        self._tell(ids, x, answers)
 
-    def _first_awaited(self, ids: Indices) -> list[int]:
-        """The first row of each of `ids` that has no result yet."""
+    def _tell(self, ids: Indices, actual: Array | None, answers: Answers) -> None:
+        """Take the first result of each awaited id, at its `actual` x if those are given."""
         firsts = np.sort(np.unique(ids, return_index=True)[1])
-        return [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]
+        if not (rows := [row for row in firsts.tolist() if self.run.awaits(int(ids[row]))]):
+            return
+        if len(rows) < len(ids):
+            ids, answers = ids[rows], Answers.of([answers.at(row) for row in rows])
+        first = self.run.record.told
+        if actual is None:
+            x = np.array([self.run.x_of(id) for id in ids.tolist()])
+            self._move("tell", ids, answers)
+        else:
+            self._move("tell at", ids, x := actual[rows], answers)
+        self._tables.put_told(Told(ids, x, answers), first)
 
     def release(self, ids: list[int]) -> None:
         if ids:

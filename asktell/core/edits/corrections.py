@@ -74,7 +74,7 @@ def _read(
         )
         constraints = old.constraints[problem.settings.limit_count : len(old.constraints) - known]
     # A misspelt name would become a new output, and leave the wrong number as it was.
-    if problem.settings.names:
+    if problem.settings.names and not old.failed:
         recorded = [*history.outputs, *problem.settings.required]
         for name in sorted(set(by_name(correction.value) or ()).difference(recorded)):
             cause = unknown("output", name, recorded)
@@ -82,7 +82,7 @@ def _read(
     further = {} if correction.outputs is None else read_outputs(correction.outputs, 1)[0]
     count, width = None if problem.constraints else total, history.vectors.shape[1] or None
     names = problem.settings.names
-    # After a revision of the objectives, a plain number could mean either.
+    # After a revision of the objectives, a plain number could mean either, so it stands for none.
     former: list[str] | None = None if former_objectives(facts.changes, names) is None else []
     reader = AnswerReader(problem.settings, count, width, facts.labels, former)
     replaced = names if by_name(correction.value) is None else ()

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from asktell.checks import whole_number
+from asktell.checks import boolean, whole_number
 from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.conversion import sources
 from asktell.problems.space.encoding import Space
@@ -45,6 +45,11 @@ def read_revised_space(bounds: Any, old: Space) -> Space:
         for origin, entry in zip(sources(old, space), entries, strict=True)
     ]
     return Space(*read_bounds(bounds, whole, len(whole)))
+
+
+def check_revise(revise: Any, store: Any) -> None:
+    if boolean("revise", revise) and store is None:
+        raise ValueError("revise=True needs the store= whose run is to be revised")
 
 
 def read_seed(seed: Seed) -> np.random.Generator:

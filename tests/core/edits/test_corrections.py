@@ -179,3 +179,10 @@ class TestEnqueue:
         known = LinearConstraint([1], ub=0.5, keep_feasible=True)
         with pytest.raises(ValueError, match=message):
             Optimizer([(0, 1)], budget=1, constraints=known).enqueue(points)
+
+
+def test_a_failure_is_corrected_with_outputs_that_no_result_has_had():
+    optimizer = Optimizer([(0, 1)], "de", objectives="mass")
+    optimizer.tell(candidate := optimizer.ask(), None)
+    optimizer.correct(candidate, {"mass": 2, "cost": 3})
+    assert optimizer.best.outputs == {"mass": 2, "cost": 3}
