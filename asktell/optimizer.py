@@ -154,14 +154,12 @@ class Optimizer:
         space = read_space(bounds, integrality, x0)
         method = resolve(method, options)
         total = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables) if budget is None else budget
-        start = None if x0 is None else space.read("x0", x0)
-        if start is not None and len(start) != 1:
-            raise ValueError(expected("x0", "one point (pass known results to add)", x0))
+        start = None if x0 is None else space.read_start(x0)
         settings = Settings.read(
             objectives, maximize, limits, history=history, residuals=residuals, noisy=noisy
         )
         check_revise(revise, store)
-        problem = Problem(space, settings, method, None if start is None else start[0])
+        problem = Problem(space, settings, method, start)
         known = read_constraints(constraints, space, first_box(space, problem.x0), keep_feasible)
         run = Run(
             problem.constrained(known),

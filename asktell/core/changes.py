@@ -21,7 +21,9 @@ class Change:
         note: The user's reason.
         time: When it was made, as Unix time.
         set_aside: The variable, the id and the value of each entry that a revision took out of a
-            point, by a condition. A later one that needs the value puts it back.
+            result by a condition, and whether the result had failed. A later revision that needs
+            the value puts it back.
+        is_move: Whether a correction changed the result's point.
     """
 
     kind: Literal["revise", "correct", "discard"]
@@ -32,6 +34,7 @@ class Change:
     note: str | None = None
     time: float = attrs.Factory(time.time)
     set_aside: list[list[Any]] = attrs.Factory(list)
+    is_move: bool = False
 
 
 def discarded_ids(changes: list[Change]) -> list[int]:

@@ -17,6 +17,7 @@ _STEP_LENGTHS = 4.0 ** np.arange(-24, 1)
 # Known constraints may leave few points of a vast space. So the search for one gives up after this
 # many uniform points, and this many that are enumerated.
 _MOST_DRAWN, _MOST_ENUMERATED = 300, 50_000
+_MOST_CONDITIONAL_STEPS = 30
 _MOST_REPEATS = 50  # In a continuous region it also gives up if so many in a row give no other x.
 
 
@@ -63,15 +64,17 @@ def _random_neighbours(
 ) -> Iterator[Array]:
     """`point`, and then some others of `box` that lie ever farther from it."""
     yield point
-    if space.size_of(box) == math.inf:
+    if is_infinite := space.size_of(box) == math.inf:
         for length in _STEP_LENGTHS:
             yield box.clip(point + length * box.width * rng.standard_normal(box.dimension))
     else:
-        for walked in range(20 * box.dimension):
-            axis = int(rng.integers(box.dimension))
-            steps = rng.choice([-1, 1]) * (1 + walked // box.dimension)
+        axes = np.flatnonzero(box.active(point))
+        # Enumeration follows, which is far quicker than a long walk among few active points.
+        for walked in range(_MOST_CONDITIONAL_STEPS if space.conditions else 20 * len(axes)):
+            axis = int(axes[rng.integers(len(axes))])
+            steps = rng.choice([-1, 1]) * (1 + walked // len(axes))
             yield (point := box.clip(space.shifted(point, axis, steps)))
-    if constrained or space.conditions:
+    if constrained or (space.conditions and is_infinite):
         yield from box.uniform(rng, _MOST_DRAWN)
     for index, required in space.conditions.required.items():
         if not space.steps[index]:  # It has new values to offer, but may seldom be active.

@@ -302,6 +302,7 @@ class Planner:
         x0, self.x0, row, region = self.x0, None, batch.new_rows[0], self.cache.region
         if x0 is None or (batch.points[row] != self.setup.x0).any():
             return
+        x0 = self.record.space.conditions.masked(x0)
         if region is None or not region.is_broken_by(x0):
             batch.x[row], batch.keys[row] = x0, key_of(x0)
 

@@ -23,6 +23,7 @@ class Problem:
 
     Attributes:
         x0: The `(n,)` start, or None. It also sets the scale of a variable with an open side.
+            An inactive variable may have a value here, which is its start once it is active.
         constraints: Those on x alone that the run evaluates itself, or keeps feasible.
         region: The points that may be handed out, unless that is all of `space`.
     """

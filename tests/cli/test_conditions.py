@@ -166,7 +166,6 @@ def test_an_argument_of_which_a_block_leaves_nothing_is_left_out(cli):
         ("[10, 22, 33]", "[10], log = true", "variables.size is an ordinal, so it takes no other"),
         ("[10, 22, 33]", "[10], inactive = 0", "variables.size.inactive needs a when"),
         ('"tube" } }', '"tube" }, inactive = nan }', "variables.wall.inactive must be a finite"),
-        ("[derived]", "[start]\nwall = 1\n[derived]", "[start] has wall, which is inactive there"),
         ("[derived]", "[start]\nsize = 11\n[derived]", "must be one of [10, 22, 33], got 11"),
         ("pattern = 'mass'", 'expression = "2 * bore"', "of objective needs wall, which is inac"),
         ("[simulator]", '[simulator]\nfail_if.expression = "bore < 0"', "'bore < 0' needs wall"),
@@ -175,6 +174,18 @@ def test_an_argument_of_which_a_block_leaves_nothing_is_left_out(cli):
 def test_a_mistake_is_named(cli, old, new, message):
     write(old, new)
     assert message in cli("check", status=1).err
+
+
+def test_an_inactive_variable_has_its_start_for_when_it_is_active(cli):
+    wall = "{ low = 0, high = inf, log = true, when"
+    write("{ ordinal = [1, 2.5], when", wall, "[derived]", "[start]\nwall = 1e-3\n[derived]")
+    cli("check")
+    for _ in range(2):
+        cli("run", "--quiet")
+    history = asktell.Optimizer.open(load_study(Path("study.toml")).store).history
+    walls = [each.params["wall"] for each in history[:15] if "wall" in each.params]
+    assert "wall" not in history[0].params
+    assert 1e-4 <= walls[0] <= 1e-2
 
 
 def test_an_expression_may_have_no_value_in_a_branch_that_is_not_taken(cli):

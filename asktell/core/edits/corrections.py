@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, same_points
 from asktell.core.answers import Answer, Answers, Told
 from asktell.core.changes import Change, discarded_ids, former_objectives
 from asktell.core.edits.facts import Edit, Facts, as_told
@@ -58,6 +58,7 @@ def corrected(facts: Facts, history: History, correction: Correction) -> Edit | 
     if not (sentences := _differences(before, _as_json(problem, points[row], answers[row]))):
         return None
     change = _change("correct", history[row], history, sentences, before, correction.note)
+    change = attrs.evolve(change, is_move=not same_points(points[row], told.x[row]))
     facts = attrs.evolve(facts, changes=[*facts.changes, change], labels=labels)
     return Edit(facts, Told(told.ids, points, Answers.of(answers)), row)
 

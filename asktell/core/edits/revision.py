@@ -19,7 +19,7 @@ from asktell.problems.results.limits import constraint_table
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.conversion import Cells, convert, sources
 from asktell.problems.space.encoding import Space
-from asktell.problems.space.variables import label
+from asktell.problems.space.variables import is_indexed, label
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -53,13 +53,12 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     _check_kind(old.settings, new.settings)
     start = [] if old.x0 is None or new.x0 is not None else [old.space.filled(old.x0)]
     points = np.vstack([history.x, *(x for _, x, _ in facts.untold), *start])
-    ids = [*history.ids.tolist(), *(id for id, _, _ in facts.untold)]
-    restored = _by_row(facts.changes, ids)
+    restored = _set_aside_so_far(facts.changes, history)
     points, space, set_aside = convert(points, old.space, new.space, revision.earlier, restored)
     x, untold_x = points[: len(history)], points[len(history) : len(points) - len(start)]
-    x0 = space.nearest(points[-1:])[0] if start else new.x0
-    if x0 is None and space.open.any() and not np.isnan(history.values).all():  # it needs a scale
-        x0 = space.nearest(x[[np.nanargmin(old.settings.signs[0] * history.values)]])[0]
+    x0 = new.x0
+    if x0 is None and (start or (space.open.any() and not np.isnan(history.values).all())):
+        x0 = _start(old, space, points[len(points) - len(start) :], x, history.values)
     new = attrs.evolve(new, space=space, x0=x0).constrained(new.constraints, revision.measured)
     results = _results(history, x, old, new, revision)
 
@@ -77,8 +76,10 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
         budget=max(facts.budget - facts.withdrawn + withdrawn, facts.issued),
         withdrawn=withdrawn,
     )
+    ids, failed = history.ids.tolist(), history.failed.tolist()
+    # A point that has no result yet may be run with the value or without it, so it keeps none.
     cells = [
-        [key, ids[row], value]
+        [key, ids[row], value, failed[row]]
         for key, values in set_aside.items()
         for row, value in values.items()
         if row < len(ids)
@@ -86,13 +87,38 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     return Edit(after, as_told(results), 0, cells)
 
 
-def _by_row(changes: list[Change], ids: list[int]) -> Cells:
-    """The values that the `changes` have set aside, by the row of their id among `ids`."""
-    rows, cells = {id: row for row, id in enumerate(ids)}, Cells()
+def _start(old: Problem, space: Space, carried: Array, x: Array, values: Array) -> Array:
+    """The start in `space`, by which its open sides get their scales.
+
+    Each variable takes its value from the old start, if that is `carried` over, or else from the
+    best of the results at `x` in which it is active.
+    """
+    stated = np.full(len(space.variables), np.nan)
+    old_start = np.full(len(old.space.variables), np.nan) if old.x0 is None else old.x0
+    for index, origin in enumerate(sources(old.space, space)):
+        if origin is not None and not is_indexed(old.space.variables[origin]):
+            stated[index] = np.nan if is_indexed(space.variables[index]) else old_start[origin]
+    points = np.vstack(
+        [*carried, stated, x[np.argsort(old.settings.signs[0] * values, kind="stable")]]
+    )
+    first = points[np.isnan(points).argmin(axis=0), np.arange(len(stated))]
+    start: Array = space.nearest_values(space.filled(first[None]))[0]
+    return start
+
+
+def _set_aside_so_far(changes: list[Change], history: History) -> Cells:
+    """The values that the `changes` have set aside, by their rows in `history`.
+
+    They no longer hold for a result that has been moved, or a failure that has been run again.
+    """
+    rows, failed = {id: row for row, id in enumerate(history.ids.tolist())}, history.failed
+    cells = Cells()
     for change in changes:
-        for key, id, value in change.set_aside:
-            if id in rows:
+        for key, id, value, had_failed in change.set_aside:
+            if id in rows and (failed[rows[id]] or not had_failed):
                 cells.setdefault(key, {})[rows[id]] = value
+        for values in cells.values() if change.is_move and change.id in rows else ():
+            values.pop(rows[change.id or 0], None)
     return cells
 
 

@@ -17,6 +17,7 @@ from asktell.arrays import Array, Mask
 from asktell.problems.space.variables import Variable, entry_of, label
 
 _MAX_ANCESTORS = 100  # The count of points recurses once for each.
+_MAX_SUBPROBLEMS = 2000  # It gives up after about a second.
 #: A count that stands for more points than any run will have.
 COUNTLESS = 1e300
 
@@ -50,9 +51,9 @@ class Conditions:
         self.is_parent: Mask = np.isin(indices, [each for own in stated.values() for each in own])
         self.order = [*reversed(self.required), *indices[~self.is_conditional].tolist()]
         self._entries = [
-            (index, ancestor, np.array(sorted(entries)))
-            for index, own in self.required.items()
-            for ancestor, entries in own.items()
+            (index, parent, np.array(sorted(entries)))
+            for index in self.required
+            for parent, entries in stated[index].items()
         ]
 
     def __bool__(self) -> bool:
@@ -61,12 +62,11 @@ class Conditions:
     def active(self, x: Array, is_unknown: Mask | None = None) -> Mask:
         """Which entries of `(..., n)` x are active. One that `is_unknown` meets any condition."""
         active = np.ones(x.shape, bool)
-        for index, ancestor, entries in self._entries:
-            column = x[..., ancestor]
-            is_met = entries[entries[:-1].searchsorted(column)] == column
-            active[..., index] &= (
-                is_met if is_unknown is None else is_met | is_unknown[..., ancestor]
-            )
+        for index, parent, entries in self._entries:  # Parents come before their children.
+            is_met = entries[entries[:-1].searchsorted(x[..., parent])] == x[..., parent]
+            if is_unknown is not None:
+                is_met |= is_unknown[..., parent]
+            active[..., index] &= is_met & active[..., parent]
         return active
 
     def masked(self, x: Array) -> Array:
@@ -74,12 +74,19 @@ class Conditions:
         return np.where(self.active(x), x, np.nan) if self.required else x
 
     def count(self, sizes: Sequence[int], lower: Array, upper: Array) -> float:
-        """How many different points there are if variable i has `sizes[i]` values in its limits."""
+        """How many different points there are if variable i has `sizes[i]` values in its limits.
+
+        Unrelated variables multiply. Related ones are summed over the values of one parent, which
+        leaves a smaller problem for each. That is quick for trees. Where many variables each have
+        several parents it is not, and there are then so many points that they go uncounted.
+        """
         if sum(math.log10(size) for at, size in enumerate(sizes) if at not in self.required) > 18:
             return COUNTLESS
 
         @functools.cache
         def count_of(family: _Family) -> int:
+            if count_of.cache_info().misses > len(sizes) * 2 + _MAX_SUBPROBLEMS:
+                raise OverflowError
             required = {index: dict(own) for index, own in family}
             children = Counter(parent for own in required.values() for parent in own)
             if not children:
@@ -102,7 +109,10 @@ class Conditions:
             )
 
         everything = {index: self.required.get(index, {}) for index in range(len(sizes))}
-        return min(count_of(_frozen(everything)), COUNTLESS)
+        try:
+            return min(count_of(_frozen(everything)), COUNTLESS)
+        except OverflowError:
+            return COUNTLESS
 
     def _with_inherited(
         self, index: int, stated: Requirements, labels: Sequence[str] | None

@@ -215,7 +215,7 @@ def read_constraints(
 
 def _warn_of_choices(constraint: Constraint) -> None:
     """Warn if its matrix has a weight on a Choice whose values are not its indices."""
-    space, matrix = constraint.space, constraint.matrix
+    space, matrix = constraint.space, None if constraint.matrix is None else constraint.jacobian
     for index in () if matrix is None else np.flatnonzero(matrix.any(axis=0)).tolist():
         if isinstance(choice := space.variables[index], Choice) and not _lists_its_indices(choice):
             warnings.warn(

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
@@ -13,7 +14,7 @@ from asktell.arrays import Array, Mask
 from asktell.errors import expected
 from asktell.problems.space.conditions import Conditions
 from asktell.problems.space.grid import ROUNDING, Catalogue, Grid
-from asktell.problems.space.points import PointReader
+from asktell.problems.space.points import UNLISTED, PointReader
 from asktell.problems.space.variables import (
     Choice,
     Integer,
@@ -91,21 +92,22 @@ class Domain:
     @functools.cached_property
     def _defaults(self) -> Array:
         """The middle of each range. With an open side it is the value nearest to 0, or to 1."""
-        lower, upper = np.where(self.is_log, np.sqrt(np.abs([self.lower, self.upper])), 1)
-        middle = np.where(self.is_log, lower * upper, self.lower / 2 + self.upper / 2)
+        middle = self.lower / 2 + self.upper / 2
         for index, each in enumerate(self.variables):
             if isinstance(each, Choice):
                 middle[index] = canonical_order(each)[0]
             elif any(open_sides(each)):
-                middle[index] = self.is_log[index]
-        defaults: Array = self._nearest_values(middle[None])[0]
+                middle[index] = 1 if self.is_log[index] else 0
+            elif self.is_log[index]:
+                middle[index] = math.sqrt(self.lower[index]) * math.sqrt(self.upper[index])
+        defaults: Array = self.nearest_values(middle[None])[0]
         return defaults
 
     def nearest(self, x: Array) -> Array:
         """The allowed values that are nearest to `(k, n)` x: within bounds and on their grids."""
-        return self.conditions.masked(self._nearest_values(self.filled(x)))
+        return self.conditions.masked(self.nearest_values(self.filled(x)))
 
-    def _nearest_values(self, x: Array) -> Array:
+    def nearest_values(self, x: Array) -> Array:
         """`nearest`, with values for the inactive variables too."""
         allowed: Array = np.clip(np.where(self.whole, np.round(x), x), self.lower, self.upper)
         for index, grid in self._grids.items():
@@ -181,10 +183,12 @@ class Domain:
                 good[:, index] |= np.isfinite(x[:, index])
         if not good.all():
             row, index = np.argwhere(~good)[0]
-            if self.conditions.is_conditional[index] and np.isnan(x[row, index]):
+            if self.conditions.is_conditional[index] and not x[row, index] > UNLISTED:
+                listed = getattr(self.variables[index], "values", None)
                 raise ValueError(
                     f"{name}{f' (row {row})' * (len(x) > 1)} has no value for "
                     f"{label(self.labels, index)}, which is active there"
+                    + (f". It must be one of {list(listed)}" if listed else "")
                 )
             raise ValueError(
                 expected(
@@ -195,13 +199,22 @@ class Domain:
             )
         return x
 
+    def read_start(self, given: Any) -> Array:
+        """The user's `(n,)` x0. An inactive variable keeps any value within its bounds."""
+        if len(x := self.read("x0", given)) != 1:
+            raise ValueError(expected("x0", "one point (pass known results to add)", given))
+        stated = np.reshape(np.asarray(numbers_in(self.arranged("x0", given))), x.shape)
+        is_kept = np.isnan(x) & (self.lower <= stated) & (stated <= self.upper)
+        start: Array = np.where(is_kept, self.nearest_values(self.filled(stated)), x)[0]
+        return start
+
     def snapped(self, x: Array) -> tuple[Array, Mask]:
         """`(k, n)` x, and which of its entries are allowed values or miss one only by rounding.
 
         Those are moved onto the allowed value, inactive ones become NaN, and the others stay. So do
         the children of a parent whose value is not allowed, since no condition speaks of it.
         """
-        nearest = self._nearest_values(self.filled(x))
+        nearest = self.nearest_values(self.filled(x))
         rounding = np.where(self.whole, 0, ROUNDING * self.steps + 4 * np.spacing(abs(nearest)))
         good = np.abs(x - nearest) <= np.where(self.steps > 0, rounding, 0)
         x = np.where(good, nearest, x)

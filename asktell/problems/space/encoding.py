@@ -69,7 +69,8 @@ class Space(Domain):
         if not self._finite:
             return math.inf
         lower, upper = self.corners(box)
-        steps = np.round((upper - lower) / np.where(self.steps > 0, self.steps, 1))
+        with np.errstate(over="ignore"):  # The gaps of a catalogue may differ by any factor.
+            steps = np.round((upper - lower) / np.where(self.steps > 0, self.steps, 1))
         steps[list(self.catalogues)] = [len(each.sizes) - 1 for each in self.catalogues.values()]
         if self.conditions:
             return self.conditions.count([int(each) + 1 for each in steps], lower, upper)
@@ -134,7 +135,7 @@ class Space(Domain):
                 ) + halves
             ends[0, values == self.lower[index]] = -np.inf
             ends[1, values == self.upper[index]] = np.inf
-        return np.setxor1d(*ends)  # Intervals that touch become one.
+        return np.setxor1d(*ends)  # Neighbours share an end to the last bit, and become one.
 
     def decode(self, points: Array) -> Array:
         """`(k, n)` values in the user's units for `(k, d)` points inside the box."""

@@ -15,6 +15,9 @@ from asktell.checks import real_number
 from asktell.errors import expected
 from asktell.problems.space.variables import Choice, Ordinal, Variable, is_indexed, numbers_in
 
+#: The entry for a value that a conditional variable does not list. It is an error only if active.
+UNLISTED = -math.inf
+
 
 @attrs.frozen
 class PointReader:
@@ -35,7 +38,7 @@ class PointReader:
 
     def _arranged(self, given: Any) -> Any:
         if not (axes := labelled.labels_of(given)):
-            return self._with_nan_for_none(labelled.plain(given))
+            return self._with_nan_for_gaps(labelled.plain(given))
         if isinstance(given, Mapping):
             return self._from_dict(given)
         data, labels = labelled.cells(given), axes[-1]
@@ -46,7 +49,7 @@ class PointReader:
         ):
             data, labels = data.T, axes[0]  # the table had a row for each variable
         if labels is None or self.labels is None or not labelled.says_names(labels, self.labels):
-            return self._with_nan_for_none(data)
+            return self._with_nan_for_gaps(data)
         return self._from_table(data, labels)
 
     @functools.cached_property
@@ -55,12 +58,12 @@ class PointReader:
         keys = self.labels or range(len(self.variables))
         return [key for key, each in zip(keys, self.variables, strict=True) if each.when]
 
-    def _with_nan_for_none(self, data: Any) -> Any:
+    def _with_nan_for_gaps(self, data: Any) -> Any:
         if not self._conditional:
             return data
         if isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
-            return [self._with_nan_for_none(each) for each in data]
-        return math.nan if data is None else data
+            return [self._with_nan_for_gaps(each) for each in data]
+        return math.nan if _is_empty(data) else data
 
     def _name_the_variables(self, labels: labelled.Labels | None) -> bool:
         if not labels:
@@ -105,6 +108,8 @@ class PointReader:
         if variable.when and _is_empty(labelled.entry(value)):
             return math.nan
         if is_indexed(variable):
+            if variable.when:
+                return UNLISTED
             raise ValueError(expected(what, f"one of {list(variable.values)}", value))
         return real_number(what, labelled.entry(value))
 
@@ -132,7 +137,9 @@ def _is_column(variable: Variable, value: Any) -> bool:
 
 def _are_indices(choice: Choice | Ordinal, column: NDArray[Any]) -> bool:
     """Whether a column holds indices, as `.x` does, that cannot be mistaken for values."""
-    indices, given = range(len(choice.values)), column[~np.isnan(column)] if choice.when else column
+    may_have_gaps = choice.when and not choice.positions(None)  # Tables store None as NaN.
+    indices = range(len(choice.values))
+    given = column[~np.isnan(column)] if may_have_gaps else column
     return (
         len(given) > 0
         and bool(np.isin(given, indices).all())

@@ -132,7 +132,7 @@ class Region:
             point = middle + expansion * box.width * (rng.random(box.dimension) - 0.5)
             x = self.space.decode(self.space.box.clip(point[None]))[0]
             if attempt == 0 and x0 is not None:
-                x = x0
+                x = self.space.conditions.masked(x0)
             if attempt < (
                 _REPAIRED_TRIES if found or self.repairer.has_function else _LINEAR_TRIES
             ):

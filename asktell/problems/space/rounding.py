@@ -27,9 +27,10 @@ _FIXED_SHIFT = 1e-9  # the relative change that shows the effect of a fixed vari
 def linear_rounding(space: Space, matrix: Array, x: Array) -> Array:
     """The rounding error that is forgiven in each row of `matrix @ x`."""
     is_free, weights = space.lower < space.upper, np.abs(matrix)
-    errors = RELATIVE_ROUNDING * np.abs(space.filled(x))
-    errors = np.where(is_free, np.minimum(errors, _MOST_OF_A_STEP * space.steps), errors)
-    return np.where(weights[:, is_free & (space.steps == 0)].any(axis=1), 0.0, weights @ errors)
+    errors = weights @ (RELATIVE_ROUNDING * np.abs(space.filled(x)))
+    # The least effect of one step is 0 in a row with a continuous variable.
+    least = (weights * space.steps).min(axis=1, where=is_free & (weights > 0), initial=np.inf)
+    return np.asarray(np.minimum(errors, _MOST_OF_A_STEP * least))
 
 
 @attrs.frozen(eq=False)

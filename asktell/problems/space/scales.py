@@ -25,7 +25,6 @@ _ROUNDING = 1e-15  # A distance below this fraction of the numbers around it is 
 
 def first_box(space: Space, x0: Array | None) -> Box:
     """The part of `space.box` about the `(n,)` start, or that box itself if it can be searched."""
-    # An inactive variable of `x0` has no start either.
     has_start = np.zeros(len(space.variables), bool) if x0 is None else ~np.isnan(x0)
     start = space.filled(
         space.nearest(np.zeros((1, len(space.variables))))[0] if x0 is None else x0
@@ -38,8 +37,8 @@ def first_box(space: Space, x0: Array | None) -> Box:
         if not (has_start[index] or is_open):
             continue
         if not has_start[index] and variable.log:
-            name, needs = label(space.labels, index), " in which it is active" * bool(variable.when)
-            raise ValueError(f"{name} has an open side on a log scale, so it needs an x0{needs}")
+            name, detail = label(space.labels, index), " with a value for it" * (x0 is not None)
+            raise ValueError(f"{name} has an open side on a log scale, so it needs an x0{detail}")
         if isinstance(variable, Real) and variable.scale is not None:
             scale: float | None = variable.scale
         elif variable.log:

@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.problems.space.box import Box, encode_choice
-from asktell.strategies.surrogate.unit_cube import integer_steps, snap, to_cube
+from asktell.strategies.surrogate.unit_cube import integer_steps, positions, snap
 
 # These are fractions of each continuous variable's range.
 _MARGIN = 0.1  # A first design keeps this far from the bounds, where a point teaches less.
@@ -20,7 +20,7 @@ def space_filling_design(box: Box, rng: np.random.Generator, count: int, is_firs
 
 def axis_design(box: Box, x0: Array) -> Array:
     """The box's point `x0`, a short step along each active axis, and each other choice."""
-    start = to_cube(box, x0[None])
+    start = positions(box, x0[None])
     steps = np.diag(np.where(box.integers, np.maximum(_AXIS_STEP, 1 / box.width), _AXIS_STEP))
     steps *= np.where(start > 0.5, -1, 1)
     for axis, _ in box.sizes:
@@ -35,7 +35,7 @@ def axis_design(box: Box, x0: Array) -> Array:
 def local_design(box: Box, rng: np.random.Generator, x0: Array, count: int) -> Array:
     """A `(count, n)` Latin hypercube about the box's point `x0`, wide enough to outweigh noise."""
     offsets = _latin_hypercube(rng, count, box.dimension) - 0.5
-    return snap(box, to_cube(box, x0[None]) + np.where(box.continuous, _LOCAL_WIDTH, 1) * offsets)
+    return snap(box, positions(box, x0[None]) + np.where(box.continuous, _LOCAL_WIDTH, 1) * offsets)
 
 
 def _latin_hypercube(rng: np.random.Generator, count: int, n: int) -> Array:

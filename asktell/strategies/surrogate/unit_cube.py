@@ -13,8 +13,12 @@ from asktell.problems.space.box import Box, encode_choice
 
 def to_cube(box: Box, points: Array) -> Array:
     """Map `(k, n)` points of the box to their positions in the cube."""
-    discrete = points if box.continuous.all() else box.by_size(box.canonical(points))
-    return _imputed(box, box.to_unit(discrete), points)
+    return _imputed(box, positions(box, points), points)
+
+
+def positions(box: Box, points: Array) -> Array:
+    """`to_cube`, but inactive variables keep their values."""
+    return box.to_unit(points if box.continuous.all() else box.by_size(box.canonical(points)))
 
 
 def from_cube(box: Box, unit: Array) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from asktell.formatting import format_assignments
 from asktell.optimizer import Optimizer
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Real, Variable, open_sides
@@ -46,20 +45,13 @@ def _start(
     """Return x0 from [start], with the centre for variables that it omits, or None if empty."""
     given = read_start(section, variables)
     start = {name: given.get(name, centre_of(variable)) for name, variable in variables.items()}
-    start = without_inactive(variables, start)
+    start = without_inactive(variables, start) | given  # An inactive one may have its start too.
     for name, variable in variables.items():
         is_log = isinstance(variable, Real) and variable.log
-        if is_log and any(open_sides(variable)) and not (name in given and name in start):
-            where = " in which it is active" if variable.when else ""
-            raise ValueError(f"{name} has an open side on a log scale: give it a [start]{where}")
+        if is_log and any(open_sides(variable)) and name not in given:
+            raise ValueError(f"{name} has an open side on a log scale: give it a [start]")
     if not given:
         return None
     start = schema.snap_to_format(start, variables)
     Space(list(variables.values()), list(variables)).read("[start]", start)
-    for name in (name for name in given if name not in start):
-        needed = {parent: values[0] for parent, values in (variables[name].when or {}).items()}
-        raise ValueError(
-            f"[start] has {name}, which is inactive there. Leave it out, or start with values "
-            f"that make it active, such as {format_assignments(needed)}"
-        )
     return start

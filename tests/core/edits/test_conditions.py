@@ -96,3 +96,20 @@ def test_an_ordinal_can_replace_another_kind_and_change_its_values(
     assert [each["size"] for each in points()] == values
     assert optimizer.history.excluded.tolist() == excluded
     assert optimizer.ask().params["size"] not in values
+
+
+@pytest.mark.parametrize("way", ["enqueued", "retried", "moved"])
+def test_a_value_is_not_put_back_into_a_point_that_was_run_without_it(begin, way):
+    everywhere = {"kind": Choice(["plain", "ribbed", "flat"]), "height": Real(1, 5)}
+    optimizer, points = begin(everywhere, POINTS[1:])
+    optimizer.enqueue({"kind": "plain", "height": 4})
+    if way != "enqueued":
+        optimizer.tell(optimizer.ask(), None if way == "retried" else 1.0)
+    optimizer.revise(everywhere | {"height": RIBBED["height"]})
+    optimizer.retry()
+    if way == "moved":
+        optimizer.correct(0, 1.0, x={"kind": "flat"})
+    else:
+        optimizer.tell(optimizer.ask(), 1.0)
+    optimizer.revise(everywhere, earlier={"height": 1})
+    assert points()[-1]["height"] == 1

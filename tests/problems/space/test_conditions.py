@@ -269,3 +269,46 @@ def test_a_window_takes_results_in_which_its_variable_is_inactive():
     while not optimizer.done:
         optimizer.tell(optimizer.ask(), 0.0)
     assert not optimizer.history[-1].params["on"]
+
+
+def decay_fit(**options):
+    t = np.linspace(0, 4000, 20)
+    bounds = {
+        "law": Choice(["line", "decay"]),
+        "height": Real(),
+        "slope": Real(when={"law": "line"}),
+        "rate": Real(0, None, log=True, when={"law": "decay"}),
+    }
+
+    def residuals(p):
+        model = p["height"] * np.exp(-p.get("rate", 0) * t) + p.get("slope", 0) * t
+        return model - 2 * np.exp(-7e-4 * t)
+
+    x0 = {"law": "line", "height": 1, "slope": -1e-4, "rate": 1e-3}
+    return asktell.least_squares(residuals, x0, bounds=bounds, seed=0, **options)
+
+
+def test_the_start_of_an_inactive_variable_sets_its_scale(tmp_path):
+    first = decay_fit(budget=3, store=tmp_path / "run")
+    assert first.history[0].params == {"law": "line", "height": 1, "slope": -1e-4}
+    Optimizer.open(tmp_path / "run").revise(options={"restart": True})
+    result = decay_fit(budget=120, store=tmp_path / "run")
+    assert result.params == pytest.approx({"law": "decay", "height": 2, "rate": 7e-4})
+
+
+def test_a_space_that_is_too_tangled_to_count_is_searched():
+    flags = {f"p{i}": Integer(0, 1) for i in range(20)}
+    pairs = {a + b: Integer(0, 2, when={a: 1, b: 1}) for a, b in itertools.combinations(flags, 2)}
+    assert len(Optimizer(flags | pairs, "de", seed=0).ask_batch(5)) == 5
+
+
+def test_a_table_may_have_none_as_a_value_and_anything_for_an_inactive_choice():
+    bounds = {"kind": Choice(["a", "b"]), "mode": Choice([None, 1, 2], when={"kind": "a"})}
+    rows = [{"kind": "a", "mode": None}, {"kind": "a", "mode": 2}, {"kind": "b", "mode": 9}]
+    optimizer = Optimizer(bounds, "de")
+    optimizer.add(pd.DataFrame(rows), [1, 2, 3])
+    assert [each.params for each in optimizer.history] == [*rows[:2], {"kind": "b"}]
+    with pytest.raises(
+        ValueError, match=r"'mode', which is active there. It must be one of \[None"
+    ):
+        optimizer.add({"kind": "a", "mode": 9}, 4)

@@ -66,3 +66,9 @@ def test_a_stored_run_keeps_the_values_and_their_types(tmp_path):
     result = asktell.minimize(lambda p: p["ohms"], bounds=WIRE, method="de", store=tmp_path / "run")
     history = Optimizer.open(tmp_path / "run").history
     assert repr([each.params for each in history]) == repr([each.params for each in result.history])
+
+
+@pytest.mark.filterwarnings("error")
+def test_gaps_of_any_size_give_no_warning():
+    result = asktell.minimize(sum, bounds=[Ordinal([0, 1e-300, 1e300])], method="de", seed=0)
+    assert (result.nfev, result.fun) == (3, 0)

@@ -126,3 +126,10 @@ def test_a_limit_on_an_output_follows_the_stored_and_revised_variables(tmp_path)
     assert Optimizer([STEP], "de", **keywords).best.maxcv == 0
     optimizer.revise([(0, 1)])
     assert optimizer.best.maxcv > 0
+
+
+def test_a_large_term_excuses_no_step_of_a_small_one():
+    limit = LinearConstraint([1e14, 1], -np.inf, 1e14 + 2)
+    optimizer = asktell.Optimizer([Integer(0, 1), Integer(0, 20)], "de", constraints=limit)
+    optimizer.add([[1, 2], [1, 3]], [1.0, 0.0])
+    assert optimizer.best.x.tolist() == [1, 2]
