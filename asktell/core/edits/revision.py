@@ -53,7 +53,7 @@ def revised(facts: Facts, history: History, revision: Revision) -> Edit:
     _check_kind(old.settings, new.settings)
     start = [] if old.x0 is None or new.x0 is not None else [old.space.filled(old.x0)]
     points = np.vstack([history.x, *(x for _, x, _ in facts.untold), *start])
-    restored = _set_aside_so_far(facts.changes, history)
+    restored = set_aside_so_far(facts.changes, history)
     points, space, set_aside = convert(points, old.space, new.space, revision.earlier, restored)
     x, untold_x = points[: len(history)], points[len(history) : len(points) - len(start)]
     x0 = new.x0
@@ -106,7 +106,7 @@ def _start(old: Problem, space: Space, carried: Array, x: Array, values: Array) 
     return start
 
 
-def _set_aside_so_far(changes: list[Change], history: History) -> Cells:
+def set_aside_so_far(changes: list[Change], history: History) -> Cells:
     """The values that the `changes` have set aside, by their rows in `history`.
 
     They no longer hold for a result that has been moved, or a failure that has been run again.

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import attrs
 
-from asktell.core.edits.facts import Facts
-from asktell.core.edits.revision import Revision
+from asktell.core.edits.revision import Revision, set_aside_so_far
 from asktell.errors import unknown
 from asktell.optimizer import Optimizer, engine_of
+from asktell.problems.space.conversion import Cells
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import Description
 from asktell.study.definition import Study, load_study
@@ -104,8 +104,8 @@ def _revise(
             raise ValueError(f"--earlier has an {unknown('new variable or quantity', name, known)}")
     points = [space.params(x) for x in [*history.x, *(x for _, x, _ in facts.untold)]]
     check_dropped(before, old, study, points)
-    ids = [*history.ids.tolist(), *(id for id, _, _ in facts.untold)]
-    earlier, moved = earlier_values(old, study, _with_set_aside(points, ids, facts), stated)
+    restored = _with_set_aside(points, set_aside_so_far(facts.changes, history))
+    earlier, moved = earlier_values(old, study, restored, stated)
     check_simulator_inputs(before, old, study, points, moved)
     renamed = old_names(old, new, history, {it: stated[it] for it in stated if it not in added})
     pairs = list(zip(points, moved, strict=True))
@@ -148,13 +148,12 @@ def _revise(
     return attrs.evolve(named_run, declared=new, study=study)
 
 
-def _with_set_aside(points: Points, ids: list[int], facts: Facts) -> Points:
-    """Return the points of these `ids` with the values that earlier conditions have taken out."""
-    restored: dict[int, dict[str, object]] = {id: {} for id in ids}
-    for change in facts.changes:
-        for name, id, value in change.set_aside:
-            restored.get(id, {})[name] = value
-    return [{**restored[id], **point} for id, point in zip(ids, points, strict=True)]
+def _with_set_aside(points: Points, cells: Cells) -> Points:
+    """Return the points with the values that earlier conditions have taken out."""
+    return [
+        {**{name: values[row] for name, values in cells.items() if row in values}, **point}
+        for row, point in enumerate(points)
+    ]
 
 
 def _as_simulated(study: Study, earlier: Mapping[str, object]) -> dict[str, object]:
