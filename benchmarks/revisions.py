@@ -1,6 +1,6 @@
 """Measure how many evaluations `auto` needs after a revision, beside two ways without one.
 
-    python -m benchmarks.revisions [--seeds 3] [--changes wider,narrower]
+    python -m benchmarks.revisions [--seeds 5] [--changes wider,narrower]
 
 A first run spends `BEFORE` evaluations on a held-out engineering design. The problem is then
 changed, and each of three runs gets `AFTER` evaluations: the revised run, a new one that is given
@@ -99,7 +99,7 @@ def evaluations_needed(task: Task, change: Change, seed: int) -> list[int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=count, default=3)
+    parser.add_argument("--seeds", type=count, default=5)
     parser.add_argument("--changes", type=names, default=list(CHANGES))
     settings = parser.parse_args()
     tasks = [applied.task(AFTER, name, 0) for name in SUITES["designs"].held_out]

@@ -45,7 +45,7 @@ def _applied(name: str, held_out: bool) -> Setting:
         partial(applied.task, suite.budget),
         (*_APPLIED[name], "uniform"),
         functions=suite.held_out if held_out else suite.problems,
-        instances=range(11, 16),
+        instances=range(11, 16 if held_out or name in ("choices", "large") else 31),
         targets=APPLIED_TARGETS,
         with_error=True,
     )
@@ -202,7 +202,7 @@ GROUPS = {
             partial(equalities.smooth, 30),
             ("slsqp",),
             functions=tuple(equalities.OPTIMA),
-            instances=range(11, 16),
+            instances=range(11, 31),
             with_error=True,
         ),
         "designs": Setting(

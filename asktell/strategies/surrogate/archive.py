@@ -63,6 +63,12 @@ class Archive:
         minima = Results.join([self.minima, minimum])
         self.minima = minima[minima.scores.argsort(kind="stable")[:_MAX_REMEMBERED]]
 
+    def repeats_outputs(self, result: Results, continuous: Mask) -> bool:
+        """Whether a result that differs in a `continuous` coordinate has all the same outputs."""
+        alike = self.results[self.results.values == result.values[0]]
+        is_same = (alike.constraints == result.constraints).all(axis=1)
+        return bool((alike.x != result.x)[is_same][:, continuous].any())
+
     def has_better_in_basin(self, result: Results, others: list[Results]) -> bool:
         """Whether a known minimum, or one of `others`, is close to `result` and better than it."""
         known = Results.join([self.minima, *others])

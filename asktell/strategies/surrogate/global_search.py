@@ -1,5 +1,6 @@
 """Bayesian optimisation with the global model, which is fitted to a sample of the whole run."""
 
+import functools
 from collections.abc import Callable
 
 import attrs
@@ -7,6 +8,7 @@ import numpy as np
 
 from asktell.arrays import Array, Mask
 from asktell.models.constraint_kinds import equality_pairs
+from asktell.models.distances import squared_distances
 from asktell.models.global_acquisition import ConstrainedLogEI
 from asktell.models.gp.classifier import min_success_score
 from asktell.models.gp.global_model import GlobalGP
@@ -27,6 +29,10 @@ _MAX_EXCLUDED = 100  # Excluded results take up at most half of the smallest tra
 # They are kept this far apart, as a root mean square. A cluster at the old minimum would set the
 # warps for that place: a narrowed design then took 24 evaluations, and with 0.03 to 0.2 it took 19.
 _EXCLUDED_SPACING = 0.1
+# On a plateau, expected improvement keeps asking for points next to the best, which repeat its
+# value. So each repeat doubles the least distance from all results, as a root mean square, between
+# these limits, and other results shrink it. On tuning problems, 0.02 to 0.15 did about as well.
+_FIRST_SPACING, _MAX_SPACING, _SPACING_SHRINK, _MIN_SPACING = 0.04, 0.3, 0.85, 0.01
 
 
 @state("global search")
@@ -41,6 +47,7 @@ class GlobalSearch:
         has_equalities: Whether the last fit found two constraints that form an equality.
         excluded: Results that cannot be the answer, and only train the model. Their scores are
             infinite.
+        spacing: How far its points keep from all results. It is 0 unless they have met a plateau.
     """
 
     box: Box
@@ -51,11 +58,12 @@ class GlobalSearch:
     stalled: int
     has_equalities: bool
     excluded: Results
+    spacing: float = 0.0
 
     def __init__(self, box: Box, rng: np.random.Generator) -> None:
         self.box, self.rng, self.hyperparameters = box, rng, Hyperparameters(box)
         self.radius, self.failure_rate, self.stalled = _FIRST_RADIUS, 0.2, 0
-        self.has_equalities = False
+        self.has_equalities, self.spacing = False, 0.0
         self.excluded = Results.of(np.empty((0, box.dimension)), np.empty(0))
 
     def inform(self, excluded: Results) -> None:
@@ -76,6 +84,15 @@ class GlobalSearch:
         self.radius = min(max(self.radius, _MIN_RADIUS), _MAX_RADIUS)
         self.failure_rate += 0.15 * (failed - self.failure_rate)
         self.stalled = 0 if gained else self.stalled + 1
+
+    def adapt_spacing(self, gained: bool, repeated: bool) -> None:
+        """Learn whether a result was a new best, or has `repeated` that of another point."""
+        if repeated:
+            self.spacing = min(max(2 * self.spacing, _FIRST_SPACING), _MAX_SPACING)
+        elif gained or self.spacing * _SPACING_SHRINK < _MIN_SPACING:
+            self.spacing = 0.0
+        else:
+            self.spacing *= _SPACING_SHRINK
 
     def fit(self, results: Results, steps: int = _STEPS) -> tuple[GlobalGP, Results]:
         """A model of `results`, and the part of them that it was fitted to."""
@@ -108,14 +125,27 @@ class GlobalSearch:
         counts = (succeeded.violations <= 0) & (succeeded.scores < np.inf)
         incumbent = float(smoothed[counts].min(initial=np.inf))
         acquisition = ConstrainedLogEI(gp, incumbent, min_success_score(self.failure_rate))
+        radius = _FIRST_RADIUS if is_allowed else max(self.radius, 2 * self.spacing)
+        if self.spacing and not is_allowed:
+            is_allowed = functools.partial(self._is_apart, results.x, gp.objective.scales)
         proposer = GlobalProposer(
             acquisition,
             self.hyperparameters,
             self.rng,
             succeeded.best().x[0] if centre is None else centre,
-            self.radius if is_allowed is None else _FIRST_RADIUS,
+            radius,
             results.x,
             pending,
             is_allowed,
         )
         return proposer.propose(count)
+
+    def _is_apart(self, known: Array, scales: Array, unit: Array) -> Mask:
+        """Which of `(c, n)` points keep the `spacing` from `known` ones.
+
+        Variables count by the roots of their inverse length `scales`: less if they matter little.
+        """
+        weights = np.sqrt(scales / scales.mean())
+        nearest = squared_distances(unit * weights, known * weights).min(axis=1)
+        is_apart: Mask = nearest > self.spacing**2 * self.box.variable_count
+        return is_apart

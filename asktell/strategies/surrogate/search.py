@@ -223,8 +223,12 @@ class SurrogateSearch(Streaming):
     def _credit(self, proposal: Proposal, result: Results, best: Results) -> None:
         """Let the allocation and the global search learn from the `result` of a model's point."""
         is_global, succeeded = proposal.source is self.global_search, bool(is_finite(result)[0])
+        gained = succeeded and score_of(result) < score_of(best)
+        repeated = succeeded and self.archive.repeats_outputs(result, self.box.continuous)
+        if is_global or repeated or gained:
+            self.global_search.adapt_spacing(gained, repeated)
         if is_global:
-            self.global_search.tell(succeeded and score_of(result) < score_of(best), not succeeded)
+            self.global_search.tell(gained, not succeeded)
         self.allocation.add_result(is_global, result if succeeded else best, best)
         if proposal.predictions is not None and succeeded:
             self.allocation.add_predictions(proposal.predictions, outputs_of(result)[0])

@@ -118,3 +118,12 @@ def test_a_stored_run_in_many_variables_resumes_exactly(tmp_path):
 
     run(tmp_path / "broken.db", 13)
     assert (run(tmp_path / "broken.db", 4) == run(tmp_path / "whole.db", 17)).all()
+
+
+def test_the_search_does_not_stay_on_a_plateau():
+    def terraces(x):
+        return float(np.floor(4 * np.abs(x - 0.3)).sum())
+
+    result = asktell.minimize(terraces, bounds=[(0, 1)] * 3, method="surrogate", budget=45, seed=1)
+    assert result.fun == 0
+    assert (result.history.values == 0).sum() < 23  # Expected improvement alone puts 30 there.
