@@ -113,6 +113,7 @@ def test_every_method_takes_conditions_and_pays_for_no_point_twice(method):
     assert (exhausted.nfev, exhausted.reason) == (13, asktell.Reason.EXHAUSTED)
 
 
+@pytest.mark.campaign
 def test_a_variable_that_is_seldom_active_is_found_before_any_point_is_repeated():
     bounds = {f"p{i}": Integer(0, 1, when={f"p{i - 1}": 1} if i else None) for i in range(14)}
     bounds["x"] = Real(0, 1, when={"p13": 1})
@@ -219,14 +220,15 @@ def test_known_constraints_hold_whatever_is_active(keep_feasible):
         assert each.params["skin"] >= 1.2
 
 
+@pytest.mark.campaign
 def test_a_stored_run_goes_on_as_an_unbroken_one(tmp_path):
-    def run(budget, **more):
+    def run(**more):
         x0 = {"kind": "plain", "skin": 2}
-        return asktell.minimize(plate, x0, bounds=PLATE, budget=budget, seed=0, **more)
+        return asktell.minimize(plate, x0, (), "surrogate", bounds=PLATE, budget=40, seed=0, **more)
 
-    run(20, store=tmp_path / "run", method="surrogate")
-    resumed = run(30, store=tmp_path / "run", method="surrogate")
-    assert resumed.history.x.tobytes() == run(30, method="surrogate").history.x.tobytes()
+    run(store=tmp_path / "run", callback=lambda intermediate_result: intermediate_result.nfev > 28)
+    resumed = run(store=tmp_path / "run")
+    assert resumed.history.x.tobytes() == run().history.x.tobytes()
     assert Optimizer.open(tmp_path / "run").best.params == resumed.params
     other = PLATE | {"height": Real(1, 5, when={"ribs": [2, 3]})}
     with pytest.raises(ValueError, match="'height' is from 1 to 5 when 'ribs' is 1 or 2 or 3 in"):
@@ -296,6 +298,7 @@ def test_the_start_of_an_inactive_variable_sets_its_scale(tmp_path):
     assert result.params == pytest.approx({"law": "decay", "height": 2, "rate": 7e-4})
 
 
+@pytest.mark.campaign
 def test_a_space_that_is_too_tangled_to_count_is_searched():
     flags = {f"p{i}": Integer(0, 1) for i in range(20)}
     pairs = {a + b: Integer(0, 2, when={a: 1, b: 1}) for a, b in itertools.combinations(flags, 2)}
