@@ -32,12 +32,14 @@ class Allocation:
         largest_reduction: The largest recent reduction of the best value, which halves at each
             later one. It is the unit of the gains.
         credit: The turns that the global model is owed.
+        reserved: The fraction of the turns that it gets besides those that it earns.
     """
 
     log_error_ratio: float = 0.0
     gains: list[float] = attrs.Factory(lambda: [0.3, 0.3])
     largest_reduction: float = 0.0
     credit: float = 0.0
+    reserved: float = 0.0
 
     @property
     def global_share(self) -> float:
@@ -47,7 +49,7 @@ class Allocation:
 
     def take_turn(self) -> bool:
         """Whether the global model makes the next proposal."""
-        self.credit += self.global_share
+        self.credit += self.reserved + (1 - self.reserved) * self.global_share
         if is_global := self.credit >= 0.5:
             self.credit -= 1
         return is_global

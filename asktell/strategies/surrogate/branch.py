@@ -27,13 +27,12 @@ def branch_keys(box: Box, unit: Array) -> list[bytes]:
     ]
 
 
-def own_variable_counts(box: Box, unit: Array) -> Indices:
-    """For each of `(k, n)` points, how many active variables are neither choices nor parents."""
+def active_numbers(box: Box, unit: Array) -> Mask:
+    """The active coordinates of `(k, n)` points, less those of choices and of parents."""
     active = box.active(from_cube(box, unit))
     for start, stop in [*box.choices, *(each.parent for each in box.conditions)]:
         active[:, start:stop] = False
-    counts: Indices = active.sum(axis=1)
-    return counts
+    return active
 
 
 def mean_active_count(box: Box) -> float:

@@ -9,12 +9,13 @@ import numpy as np
 from asktell.arrays import Array, Mask
 from asktell.problems.space.box import Box
 from asktell.state import state
+from asktell.strategies.protocol import Budget, Setup
 from asktell.strategies.results import Results
 from asktell.strategies.surrogate.branch import (
     Branch,
     BranchRegion,
+    active_numbers,
     branch_keys,
-    own_variable_counts,
 )
 from asktell.strategies.surrogate.global_search import GlobalSearch
 from asktell.strategies.surrogate.training import is_finite
@@ -25,14 +26,16 @@ from asktell.strategies.surrogate.training import is_finite
 _WINDOW, _MIN_GAIN, _MIN_GAP_CLOSED = 1.5, 0.01, 0.1
 _SPREAD_SAMPLES = 30
 _SHARE = 0.85  # The rest of the points go on refining the best one.
+_LAST_PART = 0.12  # So do all the points in this last fraction of the budget.
 
 
 @state("branch search")
 class BranchSearch:
     """Proposes points of the unit cube outside the branches that have stalled.
 
-    Half of them go to the best of the other branches, which gets a trust region once it has enough
-    results. The rest are the global model's choice among all those branches, also new ones.
+    Half of them go to the best branch that has a variable which the stalled ones lack. It gets a
+    trust region once it has enough results. The rest are the global model's choice among all the
+    other branches, also new ones.
 
     Attributes:
         local_counts: By a branch's key, how many points its trust regions have proposed.
@@ -40,13 +43,14 @@ class BranchSearch:
 
     box: Box
     rng: np.random.Generator
+    budget: Budget
     global_search: GlobalSearch
     region: BranchRegion | None
     local_counts: dict[bytes, int]
 
-    def __init__(self, box: Box, rng: np.random.Generator, global_search: GlobalSearch) -> None:
-        self.box, self.rng, self.global_search, self.region = box, rng, global_search, None
-        self.local_counts = {}
+    def __init__(self, setup: Setup, global_search: GlobalSearch) -> None:
+        self.box, self.rng, self.budget = setup.box, setup.rng, setup.budget
+        self.global_search, self.region, self.local_counts = global_search, None, {}
 
     def tell(self, results: Results, own: Mask) -> None:
         """Learn from `results`, of which `own` flags those that this search proposed."""
@@ -56,7 +60,7 @@ class BranchSearch:
     def propose(self, results: Results, count: int, pending: Array) -> Array:
         """Up to `count` points, or none if it is the best branch's turn. `results` are in order."""
         stalled, start = self._stalled_and_next(results)
-        if not stalled or self.rng.random() > _SHARE:
+        if not stalled or self.budget.progress() > 1 - _LAST_PART or self.rng.random() > _SHARE:
             return pending[:0]
         if start is None or self.rng.random() < 0.5:
 
@@ -81,11 +85,12 @@ class BranchSearch:
         rows_by_key: dict[bytes, list[int]] = {}
         for row, key in enumerate(keys := branch_keys(self.box, results.x)):
             rows_by_key.setdefault(key, []).append(row)
-        stalled, sizes = set[bytes](), own_variable_counts(self.box, results.x).tolist()
+        stalled, active = set[bytes](), active_numbers(self.box, results.x)
+        is_searched = np.zeros(self.box.dimension, bool)
         for row in scores.argsort(kind="stable")[: len(values)].tolist():
-            if keys[row] in stalled:
+            if stalled and not (active[row] & ~is_searched).any():
                 continue
-            own, n = scores[rows_by_key[keys[row]]], sizes[row]
+            own, n = scores[rows_by_key[keys[row]]], int(active[row].sum())
             window = int(_WINDOW * (n + 1))
             needed = max(min_gain, _MIN_GAP_CLOSED * (scores[row] - scores[best]))
             # Scattered points that gain nothing do not show that a local search would not.
@@ -94,4 +99,5 @@ class BranchSearch:
             if n and (is_young or own[:-window].min() - scores[row] > needed):
                 return stalled, results[[row]]
             stalled.add(keys[row])
+            is_searched |= active[row]
         return stalled, None
