@@ -47,13 +47,16 @@ PENALISED = {
 }
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("name", PENALISED)
-@pytest.mark.campaign_except(name=["in the middle"])
 def test_a_penalty_spoils_neither_the_front_nor_the_compromise(name):
     """With NaN for the penalty the hypervolume is 0.65. The true compromise has x0 = 0.38."""
-    result = minimize(PENALISED[name], bounds=[(0, 1)] * 3, objectives=2, budget=120, seed=0)
-    assert moocore.hypervolume(result.front.values, ref=1) > 0.63
-    assert 0.1 < result.x[0] < 0.6
+    results = [
+        minimize(PENALISED[name], bounds=[(0, 1)] * 3, objectives=2, budget=120, seed=seed)
+        for seed in range(3)
+    ]
+    assert np.mean([moocore.hypervolume(each.front.values, ref=1) for each in results]) > 0.63
+    assert all(0.1 < each.x[0] < 0.6 for each in results)
 
 
 @pytest.mark.campaign
