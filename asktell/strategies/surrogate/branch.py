@@ -86,11 +86,11 @@ class Branch:
     def lift(self, unit: Array) -> Array:
         """The inverse of `restrict`."""
         points = np.tile(self.origin, (len(unit), 1))
-        # The upper end of a parent's interval belongs to the next one.
-        upper = self.box.upper
-        is_cut = upper < self.whole.upper[self.axes]
-        limits = np.where(is_cut, upper - 1e-9 * self.box.width, upper)
-        points[:, self.axes] = np.minimum(from_cube(self.box, unit), limits)
+        box, whole = self.box, self.whole
+        # Either end of a parent's interval may round to the value beyond it.
+        is_cut = box.lower > whole.lower[self.axes], box.upper < whole.upper[self.axes]
+        below, above = 1e-9 * box.width * np.array(is_cut)
+        points[:, self.axes] = from_cube(box, unit).clip(box.lower + below, box.upper - above)
         return to_cube(self.whole, points)
 
 
