@@ -141,7 +141,11 @@ class Planner:
             points = self.search.sample(self.batch, count)
             if points is None:
                 points = points_about_batch(self.setup, self.record, self.batch, count)
-        points = self.cache.unused_near(points, self.setup, set(self.planned_keys()))
+        # A finite space has every result in the cache. A row of the batch may still name a point
+        # that was run elsewhere in the end, and that may be the last one left.
+        is_finite = self.record.space.size < math.inf
+        taken = self.unanswered_keys() if is_finite else self.planned_keys()
+        points = self.cache.unused_near(points, self.setup, set(taken))
         speculative = OpenBatch(points, self.cache.decode(points))
         self.cache.reserve(speculative.keys)
         self.cache.ensure_spare(self.setup, self.batch.keys)

@@ -250,6 +250,7 @@ class Run:
             if answer.excluded:
                 self.outside[id] = point
             self.tell_one(id, answer)
+        self.planner.reserve()  # Another id may be out at a point that one of these has left.
         self.planner.skip_added()
 
     def block_of(self, ids: Indices) -> slice | list[int] | None:

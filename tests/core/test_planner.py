@@ -151,3 +151,18 @@ def test_many_objectives_are_served(method, count):
 def test_more_objectives_are_refused_at_the_start():
     with pytest.raises(ValueError, match="objectives must be at most 255"):
         Optimizer([(0, 1)], objectives=256)
+
+
+def test_a_point_that_was_run_elsewhere_can_be_the_last_one_left():
+    optimizer = asktell.Optimizer([asktell.Integer(0, 2)], "de", seed=0)
+    first, second, _ = (optimizer.ask() for _ in range(3))
+    optimizer.tell(first, 1.0, x=second.x)
+    assert optimizer.ask().x == first.x
+
+
+def test_a_point_stays_taken_while_another_id_is_out_at_it():
+    optimizer = asktell.Optimizer([asktell.Integer(0, 2)], "de", seed=0)
+    first, second, _ = (optimizer.ask() for _ in range(3))
+    optimizer.enqueue(first.x)
+    optimizer.tell(optimizer.ask(), 1.0, x=second.x)
+    assert optimizer.done
