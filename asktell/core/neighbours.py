@@ -17,7 +17,7 @@ _STEP_LENGTHS = 4.0 ** np.arange(-24, 1)
 # Known constraints may leave few points of a vast space. So the search for one gives up after this
 # many uniform points, and this many that are enumerated.
 _MOST_DRAWN, _MOST_ENUMERATED = 300, 50_000
-_MOST_CONDITIONAL_STEPS = 30
+_MOST_CONDITIONAL_STEPS = 30  # With conditions, the random walk has this many steps.
 _MOST_REPEATS = 50  # In a continuous region it also gives up if so many in a row give no other x.
 
 

@@ -39,8 +39,7 @@ class Problem:
         if self.settings.objectives > 1:
             require(self.method, "objectives")
         if self.settings.limits:
-            space = self.space
-            is_discrete = bool(((space.steps > 0) | (space.lower == space.upper)).all())
+            is_discrete = not self.space.is_continuous.any()
             limits = tuple(each.forgiving_rounding(is_discrete) for each in self.settings.limits)
             object.__setattr__(self, "settings", attrs.evolve(self.settings, limits=limits))
 

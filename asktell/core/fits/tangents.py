@@ -25,7 +25,7 @@ _CORRECTIONS = 8  # Newton iterations, all with one Jacobian
 
 def continuous_variables(space: Space, x: Array) -> Mask:
     """The continuous variables that are free, and active at `x`."""
-    mask: Mask = (space.steps == 0) & (space.lower < space.upper) & ~np.isnan(x)
+    mask: Mask = space.is_continuous & ~np.isnan(x)
     return mask
 
 

@@ -70,7 +70,7 @@ class Constraint:
     @functools.cached_property
     def _may_forgive(self) -> bool:
         """Whether it may have a row that depends on no continuous variable."""
-        is_continuous = (self.space.steps == 0) & (self.space.lower < self.space.upper)
+        is_continuous = self.space.is_continuous
         if self.function is None:
             return not self.matrix[:, is_continuous].any(axis=1).all()
         return not is_continuous.all()

@@ -76,6 +76,8 @@ class Domain:
         #: The least spacing of each variable's values, or 0 if it is continuous.
         self.steps = np.array([getattr(each, "step", 1) or 0 for each in variables], float)
         self.steps[list(self.catalogues)] = [each.step for each in self.catalogues.values()]
+        #: Flags the variables that are neither discrete nor fixed.
+        self.is_continuous: Mask = (self.steps == 0) & (self.lower < self.upper)
         self.is_log = np.array([getattr(each, "log", False) for each in variables])
         # Indices and plain integers need no grid, and are rounded all at once.
         needs_grid = (self.lower < self.upper) & ~(self.whole & (self.steps == 1))

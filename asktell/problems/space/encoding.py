@@ -55,8 +55,7 @@ class Space(Domain):
             if isinstance(each, Choice) and free[index]
         ]
         #: Whether encoding is the identity: all variables are free, continuous and linear.
-        self.plain = bool((free & (self.steps == 0) & ~self.is_log).all())
-        self._finite = bool(((self.steps > 0) | ~free).all())
+        self.plain = bool((self.is_continuous & ~self.is_log).all())
         self.box = self._make_box()
         is_open = np.array([any(open_sides(each)) for each in variables])
         #: For each coordinate of the box, whether it has an open side.
@@ -66,7 +65,7 @@ class Space(Domain):
 
     def size_of(self, box: Box) -> float:
         """How many different x lie in `box`, a part of `self.box`."""
-        if not self._finite:
+        if self.is_continuous.any():
             return math.inf
         lower, upper = self.corners(box)
         with np.errstate(over="ignore"):  # The gaps of a catalogue may differ by any factor.

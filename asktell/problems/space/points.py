@@ -78,7 +78,7 @@ class PointReader:
     def _from_dict(self, given: Mapping[str, Any]) -> Any:
         if self.labels is None:
             raise TypeError(expected(self.name, "an array, since bounds has no names", given))
-        self._order(tuple(given))
+        self._order(tuple(given))  # This refuses a name that is unknown or missing.
         present = [(index, given[key]) for index, key in enumerate(self.labels) if key in given]
         if all(_is_column(self.variables[index], value) for index, value in present):
             return self._from_table(labelled.table_of(self.name, given), tuple(given))

@@ -165,7 +165,7 @@ def region_of(
         each
         for each in constraints
         if each.function is None and each.has_equality and not each.keep_feasible
-        if not each.matrix[:, (space.steps == 0) & (space.lower < space.upper)].any()
+        if not each.matrix[:, space.is_continuous].any()
     )
     if equalities and not contradiction(space, box, kept + equalities):
         with suppress(NoFeasiblePoint):

@@ -52,7 +52,7 @@ class FunctionRounding:
     def __init__(self, space: Space, box: Box, quantities: Callable[[Array], Array]) -> None:
         self.space, self.box, self.quantities = space, box, quantities
         self._is_free = space.lower < space.upper
-        self._is_continuous = self._is_free & (space.steps == 0)
+        self._is_continuous = space.is_continuous
         self._sample: _Sample | None = None
         self._fixed_terms: Array | None = None
 

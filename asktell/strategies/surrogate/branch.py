@@ -96,7 +96,7 @@ class Branch:
 
 @state("trust region in a branch")
 class BranchRegion(TrustRegion):
-    """A trust region in the branch of its first centre. Its methods speak of the whole cube."""
+    """A trust region in the branch of its first centre. It is told points of the whole cube."""
 
     branch: Branch
 

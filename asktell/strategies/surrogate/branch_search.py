@@ -24,7 +24,7 @@ from asktell.strategies.surrogate.training import is_finite
 # gained under 1% of the way from the run's first values to its best, or closed under 10% of the
 # branch's gap to the best score. These were set on seeded trees of functions.
 _WINDOW, _MIN_GAIN, _MIN_GAP_CLOSED = 1.5, 0.01, 0.1
-_SPREAD_SAMPLES = 30
+_SPREAD_SAMPLES = 30  # The median of this many results stands for the run's first values.
 _SHARE = 0.85  # The rest of the points go on refining the best one.
 _LAST_PART = 0.12  # So do all the points in this last fraction of the budget.
 
