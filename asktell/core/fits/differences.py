@@ -159,7 +159,7 @@ class Stencil:
         is_among = (np.abs(move) <= 2.01 * reach) & (self.space.steps == 0)
         if is_among[moved].all() and self.surface.contains(result.x):
             return True
-        if not self.derivatives.keys() >= set(np.flatnonzero(moved).tolist()):
+        if not self.derivatives or set(np.flatnonzero(moved).tolist()) - self.derivatives.keys():
             return False
         assert result.vector is not None
         assert self.anchor.vector is not None

@@ -302,3 +302,18 @@ def test_a_few_rows_give_the_same_errors():
     optimizer = asktell.Optimizer(BOUNDS, residuals=True)
     optimizer.add(kept.x, kept.vectors)
     assert optimizer.result().x_stderr == pytest.approx(result.x_stderr, rel=1e-9)
+
+
+def test_a_best_point_that_has_left_the_only_active_constraint_gets_no_standard_error():
+    below_three = NonlinearConstraint(lambda x: x[0] ** 2, -np.inf, 9)
+    optimizer = asktell.Optimizer(
+        [(0, 10), asktell.Choice(["tin", "zinc"])],
+        residuals=True,
+        constraints=below_three,
+        keep_feasible=True,
+    )
+    for x in (3.0, 3.0, 1.75):  # The repeat makes the first point an anchor of differences.
+        optimizer.add([x, 0], [x - 1, x - 2, x - 1.5])
+    result = optimizer.result()
+    assert result.x.tolist() == [1.75, 0]
+    assert np.isnan(result.x_stderr).all()
