@@ -1,7 +1,7 @@
 """The measures of search quality, and the meters that take them as a solver calls its function."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -17,12 +17,23 @@ COARSE_TARGETS = TARGETS[:21]  # down to 1e-2
 APPLIED_TARGETS = tuple(10 ** (k / 10) for k in range(-5, -36, -1))  # 10**-0.5 ... 10**-3.5
 FEASIBLE = 1e-8
 MOST_CALLS = 10  # times the budget; this ends a run that only repeats free points
+FRESH_SEEDS = 2**31  # the seeds from here up are left to the meter
 
 
 @attrs.frozen
 class Noise:
     sample: Callable[[float], float]  # from the true error
     mean: Callable[[float], float]  # of those samples
+
+
+@attrs.frozen
+class Replications:
+    """Noise that depends on the point, and perhaps on a seed. The task's function is the mean."""
+
+    sample: Callable[[Vector, int], Any]  # from a point and a seed
+    seeded: bool = False  # the solver may choose the seeds
+    truth_stderr: Callable[[Vector], float] = lambda x: 0.0  # if the function is itself an estimate
+    source: Any = None  # the problem as its own library has it, for that library's solvers
 
 
 @attrs.frozen(kw_only=True)
@@ -40,12 +51,13 @@ class Task:
     integrality: NDArray[np.bool_] | None = None
     choices: NDArray[np.bool_] | None = None  # the whole variables that are labels, from 0 up
     conditions: Conditions = attrs.Factory(dict)  # an inactive variable is NaN in x
+    variables: Mapping[str, Any] | None = None  # as asktell takes them, if they have steps or logs
     constrained: bool = False
     tolerance: float = FEASIBLE  # a constraint holds at or under this
     equalities: int = 0  # the constraints end with this many `h - tol`, then as many `-h - tol`
     x0: Vector | None = None
     residuals: bool = False  # the value is a vector, judged by its sum of squares
-    noise: Noise | None = None
+    noise: Noise | Replications | None = None
     ideal: Vector | None = None  # with several objectives, the least value of each
     nadir: Vector | None = None  # and the greatest on the front
 
@@ -56,6 +68,10 @@ class Task:
     @property
     def whole(self) -> NDArray[np.bool_]:
         return np.zeros(len(self.lower), bool) if self.integrality is None else self.integrality
+
+    @property
+    def seeded(self) -> bool:
+        return isinstance(self.noise, Replications) and self.noise.seeded
 
     @property
     def objectives(self) -> int:
@@ -160,12 +176,17 @@ class NoisyMeter(Meter):
         self.deviation = math.nan
         if x is not None and self._admits(x, ()):
             self._improve(self._true_error(x))
-            gap = estimate - self.task.noise.mean(self.error)
+            gap, stderr = self._gap(x, estimate, stderr)
             with np.errstate(divide="ignore"):
                 self.deviation = 0.0 if gap == stderr == 0 else float(np.divide(gap, stderr))
 
+    def _gap(self, x: Vector, estimate: float, stderr: float) -> tuple[float, float]:
+        """The estimate less the true mean, and the standard error of that difference."""
+        return estimate - self.task.noise.mean(self.error), stderr
+
     def _true_error(self, x: Vector) -> float:
-        return self.task.function(x) - self.task.optimum
+        error = (self.task.function(x) - self.task.optimum) / self.task.scale
+        return math.inf if math.isnan(error) else error
 
     def _simulate(self, x: Vector) -> float:
         return self.task.noise.sample(self._true_error(x))
@@ -173,6 +194,22 @@ class NoisyMeter(Meter):
     def _note(self, x: Vector, value: float, constraints: Sequence[float]) -> None:
         if value < self._lowest[0]:
             self._lowest = value, np.array(x)
+
+
+class ReplicationMeter(NoisyMeter):
+    """Each call is one replication: on the solver's seed, or else on one that is never reused."""
+
+    _seed = 0
+
+    def __call__(self, x: Vector, seed: int | None = None) -> Any:
+        self._seed = FRESH_SEEDS + self.evaluations if seed is None else seed
+        return super().__call__(x)
+
+    def _gap(self, x: Vector, estimate: float, stderr: float) -> tuple[float, float]:
+        return estimate - self.task.function(x), math.hypot(stderr, self.task.noise.truth_stderr(x))
+
+    def _simulate(self, x: Vector) -> float:
+        return self.task.noise.sample(x, self._seed)
 
 
 class FrontMeter(Meter):
@@ -195,5 +232,10 @@ class FrontMeter(Meter):
 
 
 def meter_for(task: Task, targets: Sequence[float] = TARGETS, workers: int = 1) -> Meter:
-    kind = NoisyMeter if task.noise else FrontMeter if task.objectives > 1 else Meter
+    if task.objectives > 1:
+        kind = FrontMeter
+    elif isinstance(task.noise, Replications):
+        kind = ReplicationMeter
+    else:
+        kind = NoisyMeter if task.noise else Meter
     return kind(task, targets, workers)

@@ -6,6 +6,7 @@ The score is the share of the targets 1e2 ... 1e-8 that a run reaches. `engineer
 optima and shows medians; `designs` shows the share of runs within 0.01% of the best known value.
 With several objectives the score is the hypervolume. The applied settings have 31 targets, from
 10**-0.5 to 10**-3.5 of the way between the two values that benchmarks/references.py explains.
+`laboratory` has one target, so its score is the share of runs within 15% of the best yield.
 benchmarks/settings.py lists the settings.
 """
 
@@ -24,7 +25,7 @@ from benchmarks import records, scores
 from benchmarks.arguments import count, names, numbers
 from benchmarks.peers import PEERS
 from benchmarks.records import Run
-from benchmarks.settings import SETTINGS
+from benchmarks.settings import SETTINGS, Setting
 from benchmarks.solvers import solve
 
 
@@ -87,15 +88,22 @@ def measure(name: str, args: argparse.Namespace) -> None:
 
     results = {solver: records.load(path, functions, instances) for solver, path in paths.items()}
     for solver, runs in results.items():
-        figure = "" if setting.measure == "median" else f"{scores.score(setting, runs):.3f}  "
-        if setting.with_error and (error := scores.standard_error(setting, runs)) is not None:
-            figure += f"stderr {error:.3f}  "
-        if (covered := scores.coverage(runs)) is not None:
-            figure += f"{covered:.0%} within two standard errors  "
+        figure = _figures(setting, runs)
         effort = f"{len(seconds[solver])} new in {sum(seconds[solver]):.0f} s of CPU"
         print(f"{name:24} {solver:16} {figure}({len(runs)} runs, {effort})", flush=True)
+        for kind, own in scores.by_kind(runs).items() if setting.by_kind else ():
+            print(f"  {kind:39} {_figures(setting, own)}({len(own)} runs)", flush=True)
     if args.detail or setting.by_function:
         _print_detail(name, results, functions)
+
+
+def _figures(setting: Setting, runs: Sequence[Run]) -> str:
+    figure = "" if setting.measure == "median" else f"{scores.score(setting, runs):.3f}  "
+    if setting.with_error and (error := scores.standard_error(setting, runs)) is not None:
+        figure += f"stderr {error:.3f}  "
+    if (covered := scores.coverage(runs)) is not None:
+        figure += f"{covered:.0%} within two standard errors  "
+    return figure
 
 
 def _print_detail(name: str, results: scores.Results, functions: Sequence[str]) -> None:

@@ -2,7 +2,8 @@
 
 `best` is the best known value. `typical` is the median of random feasible points, or twice the
 best where hardly any random point is feasible. A run's error is its value less `best`, as a share
-of the way to `typical`. `source` says where `best` comes from:
+of the way to `typical`. On SimOpt's problems `typical` is the value of the start, and both values
+are means of the 200 replications that judge a run. `source` says where `best` comes from:
 
 - `published`: the optimum that the problem's package states, which a search here has confirmed.
 - `SciPy DE`, `SLSQP` or `pycma`: the best that this solver found in a few seconds, with restarts.

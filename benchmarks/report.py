@@ -10,6 +10,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import attrs
+
 from benchmarks import plots, records, scores
 from benchmarks.peers import PEERS, ours_first
 from benchmarks.records import Run
@@ -64,6 +66,16 @@ def score_table(names: Sequence[str], saved: Saved, method: str) -> str:
     return markdown(["setting", "runs", *solvers], rows)
 
 
+def kind_table(setting: Setting, results: Results) -> str:
+    """A row a kind and a column a solver."""
+    columns = [scores.by_kind(runs) for runs in results.values()]
+    rows = []
+    for kind, runs in columns[0].items():
+        part = attrs.evolve(setting, functions=tuple({run.function for run in runs}))
+        rows.append([kind, *(cell(part, column[kind]) for column in columns)])
+    return markdown([setting.title, *results], rows)
+
+
 def function_section(setting: Setting, results: Results, method: str) -> Iterator[str]:
     count = len(setting.instances)
     yield f"### {setting.title}: {MEASURES[setting.measure]}, {count} runs each"
@@ -99,6 +111,8 @@ def sections(saved: Saved, method: str) -> Iterator[str]:
             yield f"The {MEASURES[group[names[0]].measure]}."
             yield score_table(names, saved, method)
         for name, setting in group.items():
+            if setting.by_kind and saved[name]:
+                yield kind_table(setting, saved[name])
             if setting.by_function:
                 yield from function_section(setting, saved[name], method)
     if wins := [row for name in saved for row in peer_wins(SETTINGS[name], saved[name], method)]:

@@ -49,6 +49,14 @@ def by_function(setting: Setting, runs: Sequence[Run]) -> dict[str, float]:
     return {f: score(setting, [run for run in runs if run.function == f]) for f in functions}
 
 
+def by_kind(runs: Sequence[Run]) -> dict[str, list[Run]]:
+    """The runs of each kind, where functions are named `kind/...`."""
+    kinds = defaultdict(list)
+    for run in runs:
+        kinds[run.function.partition("/")[0]].append(run)
+    return dict(kinds)
+
+
 def at_least_as_good(ours: float, theirs: float) -> bool:
     return ours <= theirs + TIE * max(1.0, abs(theirs))
 

@@ -8,8 +8,20 @@ from typing import Literal
 import attrs
 
 from benchmarks.measure import APPLIED_TARGETS, COARSE_TARGETS, TARGETS, Task
-from benchmarks.tasks import applied, bbob, cec, classic, conditional, equalities, fits, fronts
-from benchmarks.tasks.suites import CONDITIONAL, SUITES
+from benchmarks.tasks import (
+    applied,
+    bbob,
+    cec,
+    classic,
+    conditional,
+    equalities,
+    fits,
+    fronts,
+    laboratory,
+    noise_kinds,
+    simopt,
+)
+from benchmarks.tasks.suites import CONDITIONAL, SIMOPT, SUITES
 
 
 @attrs.frozen
@@ -26,6 +38,9 @@ class Setting:
     workers: int = 1  # more than one run on the simulated clock
     in_step: bool = False  # the next batch is asked for when the last is all back
     added: int = 0  # this much of the budget goes to an earlier run, whose results are added
+    batch: int | None = None  # the size of every batch, if the method is not to choose it
+    declared: bool = True  # asktell is told of any noise
+    by_kind: bool = False  # its functions are named `kind/...`, and each kind is reported too
     by_function: bool = False  # its few problems are reported one by one
     with_error: bool = False  # its score is reported with a standard error
 
@@ -65,6 +80,47 @@ def _conditional(held_out: bool) -> dict[str, Setting]:
         for name, suite in CONDITIONAL.items()
         for stated in (True, False)
     }
+
+
+def _simopt(seeded: bool, held_out: bool) -> Setting:
+    return Setting(
+        f"{SIMOPT.title}{', held out' * held_out}, {SIMOPT.budget} replications"
+        f"{', with seeds' * seeded}",
+        partial(simopt.task, SIMOPT.budget, seeded),
+        ("astro-df", "simopt-nelder-mead"),
+        functions=SIMOPT.held_out if held_out else SIMOPT.problems,
+        instances=range(11, 16 if held_out else 21),
+        targets=APPLIED_TARGETS,
+        with_error=True,
+    )
+
+
+def _laboratory(declared: bool) -> Setting:
+    """With one target, the score is the share of runs that reach it."""
+    return Setting(
+        f"6 batches of 8, runs within 15% of the best{'' if declared else ', noise undeclared'}",
+        partial(laboratory.task, 6 * 8),
+        peers=(),
+        functions=tuple(laboratory.EXPERIMENTS),
+        instances=range(11, 27),
+        targets=(laboratory.NEAR_THE_BEST,),
+        batch=8,
+        declared=declared,
+        with_error=True,
+    )
+
+
+def _noise_kinds(title: str, functions: Sequence[str]) -> Setting:
+    return Setting(
+        f"{title}, 100 to 200 evaluations",
+        noise_kinds.task,
+        ("pycma-mean",),
+        functions=functions,
+        instances=range(11, 21),
+        targets=APPLIED_TARGETS,
+        by_kind=True,
+        with_error=True,
+    )
 
 
 def _bbob(n: int, budget: int, peers: Sequence[str]) -> Setting:
@@ -250,6 +306,21 @@ GROUPS = {
         "noise-relative": Setting(
             f"{_size(5, 500)}, relative noise", partial(bbob.relative_noise, 5, 500), _NOISY
         ),
+    },
+    "Kinds of noise": {
+        "noise-kinds": _noise_kinds("Seven kinds of noise", noise_kinds.FUNCTIONS),
+        "noise-kinds-seeded": _noise_kinds("Four effects of a seed", noise_kinds.SEEDED_FUNCTIONS),
+    },
+    "Stochastic simulations": {
+        "simopt": _simopt(seeded=False, held_out=False),
+        "simopt-seeded": _simopt(seeded=True, held_out=False),
+        # For confirmation only: nothing may be tuned on these.
+        "simopt-held-out": _simopt(seeded=False, held_out=True),
+        "simopt-seeded-held-out": _simopt(seeded=True, held_out=True),
+    },
+    "Laboratory experiments": {
+        "laboratory": _laboratory(declared=True),
+        "laboratory-undeclared": _laboratory(declared=False),
     },
     "Several objectives": {
         "pairs-150": _pairs(150, (*_FRONTS, "optuna-tpe", "optuna-gp")),

@@ -6,6 +6,7 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.random import Generator
 
@@ -45,33 +46,38 @@ def parse_method(solver: str) -> tuple[str, dict[str, Any]]:
 
 def _run_asktell(solver: str, setting: Setting, meter: Meter, rng: Generator) -> None:
     task = meter.task
-    optimizer = _optimizer(solver, task, task.budget - setting.added, setting.workers, rng)
+    optimizer = _optimizer(solver, task, task.budget - setting.added, setting, rng)
     if setting.added:
-        earlier = _optimizer("auto", task, setting.added, 1, rng)
+        earlier = _optimizer("auto", task, setting.added, attrs.evolve(setting, workers=1), rng)
         _run_in_batches(earlier, meter)
         optimizer.add(earlier.history.x, earlier.history.values)
     if setting.workers == 1:
-        _run_in_batches(optimizer, meter)
+        _run_in_batches(optimizer, meter, setting.batch)
     else:
         run = _run_in_step if setting.in_step else _run_asynchronously
         run(optimizer, meter, Workers(meter, rng))
     if task.noise:
         result = optimizer.result()
-        meter.recommend(result.x, result.fun, result.stderr)
+        if setting.declared:
+            meter.recommend(result.x, result.fun, result.stderr)
+        else:
+            meter.recommend(result.x)
 
 
 def _optimizer(
-    solver: str, task: Task, budget: int, workers: int, rng: Generator
+    solver: str, task: Task, budget: int, setting: Setting, rng: Generator
 ) -> asktell.Optimizer:
     name, options = parse_method(solver)
     kind: dict[str, Any] = {}
     if task.residuals:
         kind["residuals"] = True
-    if task.noise:
-        kind["noisy"] = True
+    if task.noise and setting.declared:
+        kind["seeded" if task.seeded else "noisy"] = True
     if task.objectives > 1:
         kind["objectives"] = task.objectives
-    if task.choices is None:
+    if task.variables:
+        bounds = task.variables
+    elif task.choices is None:
         bounds = None if np.isinf(task.bounds).all() else task.bounds
         kind["integrality"] = task.integrality
     else:
@@ -82,7 +88,7 @@ def _optimizer(
         options=options or None,
         budget=budget,
         seed=int(rng.integers(2**32)),
-        workers=workers,
+        workers=setting.workers,
         x0=task.x0,
         **kind,
     )
@@ -98,10 +104,13 @@ def _variable(task: Task, i: int) -> asktell.Real | asktell.Integer | asktell.Ch
     return asktell.Real(low, high, when=when)
 
 
-def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter) -> None:
+def _run_in_batches(optimizer: asktell.Optimizer, meter: Meter, size: int | None = None) -> None:
     while not optimizer.done:
-        batch = _next_batch(optimizer)
-        outcomes = [meter(x) for x in batch.x]
+        batch = _next_batch(optimizer, size)
+        if meter.task.seeded:
+            outcomes = [meter(candidate.x, candidate.seed) for candidate in batch]
+        else:
+            outcomes = [meter(x) for x in batch.x]
         if meter.task.constrained:
             values, constraints = zip(*outcomes, strict=True)
             optimizer.tell(batch, np.array(values), constraints=np.array(constraints))
@@ -125,8 +134,8 @@ def _run_in_step(optimizer: asktell.Optimizer, meter: Meter, workers: Workers) -
             _evaluate(optimizer, meter, workers.wait())
 
 
-def _next_batch(optimizer: asktell.Optimizer) -> asktell.Batch:
-    batch = optimizer.ask_batch()
+def _next_batch(optimizer: asktell.Optimizer, size: int | None = None) -> asktell.Batch:
+    batch = optimizer.ask_batch(size)
     if not len(batch):
         raise RuntimeError("ask_batch() gave no point, though none is out and the run is not done")
     return batch

@@ -7,7 +7,15 @@ except for tolerances that would stop a run short of the last target, and as com
 from collections.abc import Iterable
 from functools import partial
 
-from benchmarks.peers import from_nomad, from_pycma, from_scipy, models, populations, workarounds
+from benchmarks.peers import (
+    from_nomad,
+    from_pycma,
+    from_scipy,
+    from_simopt,
+    models,
+    populations,
+    workarounds,
+)
 from benchmarks.peers.common import Peer, random_point
 
 PEERS: dict[str, Peer] = {
@@ -34,6 +42,9 @@ PEERS: dict[str, Peer] = {
     "pybads": models.pybads,
     "optuna-tpe": partial(models.optuna, "TPESampler"),
     "optuna-gp": partial(models.optuna, "GPSampler"),
+    "astro-df": partial(from_simopt.solve, "ASTRODF"),
+    # Its default of 30 replications a point would not pay for a simplex in 13 variables.
+    "simopt-nelder-mead": partial(from_simopt.solve, "NELDMD", r=5),
     "bobyqa-each": partial(workarounds.on_each_worker, models.bobyqa),
     "weighted-sums": workarounds.weighted_sums,
     "uniform": lambda meter, rng: meter(random_point(meter.task, rng)),

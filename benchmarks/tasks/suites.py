@@ -81,6 +81,14 @@ SUITES = {
     ),
 }
 
+#: These are run with independent replications, and with seeds that the solver chooses.
+SIMOPT = Suite(
+    "SimOpt",
+    400,
+    problems=("CNTNEWS-1", "PARAMESTI-1", "SAN-1", "FIXEDSAN-1", "SSCONT-1", "IRONORECONT-1"),
+    held_out=("AMBULANCE-1", "DUALSOURCING-1", "DYNAMNEWS-1", "EXAMPLE-2", "MM1-1"),
+)
+
 #: Each of these is run with its conditions stated, and with them left out.
 CONDITIONAL = {
     "hierarchical": Suite(

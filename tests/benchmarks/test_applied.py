@@ -16,7 +16,7 @@ from benchmarks.settings import SETTINGS
 from benchmarks.solvers import solve
 from benchmarks.tasks import applied
 from benchmarks.tasks.applied import Problem, Variable
-from benchmarks.tasks.suites import CONDITIONAL, SUITES
+from benchmarks.tasks.suites import CONDITIONAL, SIMOPT, SUITES
 
 VARIABLES = [
     Variable("real", 0.0, 1.0),
@@ -157,13 +157,14 @@ def test_each_peer_spends_its_budget_among_choices_constraints_and_failures(peer
 def test_each_problem_is_in_one_setting_and_has_its_reference_values():
     known = references.load()
     names = [name for suite in SUITES.values() for name in (*suite.problems, *suite.held_out)]
+    names += SIMOPT.problems
     hierarchical = {*CONDITIONAL["hierarchical"].problems, *CONDITIONAL["hierarchical"].held_out}
     assert sorted([*names, *hierarchical.difference(names)]) == sorted(known)
     assert all(reference.scale > 0 and reference.source for reference in known.values())
 
 
 def test_the_settings_can_be_listed_without_the_packages_that_hold_the_problems():
-    absent = ["bocode", "sb_arch_opt", "torch", "pymoo", "PyNomad", "cma", "optuna"]
+    absent = ["bocode", "sb_arch_opt", "torch", "pymoo", "PyNomad", "cma", "optuna", "simopt"]
     code = f"import sys; sys.modules.update(dict.fromkeys({absent})); import benchmarks.settings"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)
 
