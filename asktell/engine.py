@@ -31,15 +31,15 @@ class Engine:
     it only through `moves`, which is the run itself, or the store that also writes each change.
 
     Args:
-        budgeted, seeded: Whether the user chose the budget and the seed. If not, those of a stored
-            run hold.
+        budgeted, has_seed: Whether the user chose the budget and the seed. If not, those of a
+            stored run hold.
     """
 
-    def __init__(self, run: Run, *, budgeted: bool, seeded: bool) -> None:
+    def __init__(self, run: Run, *, budgeted: bool, has_seed: bool) -> None:
         self.run = run
         self.store: Store | None = None
         self.moves: Run | Store = run
-        self._stated = (budgeted, seeded)
+        self._stated = (budgeted, has_seed)
         self.make_lock()
 
     def make_lock(self) -> None:

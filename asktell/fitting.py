@@ -45,6 +45,6 @@ vars(least_squares)["__signature__"] = _SIGNATURE.replace(
     parameters=[
         each
         for name, each in _SIGNATURE.parameters.items()
-        if name not in ("residuals", "maximize", "objectives", "noisy")
+        if name not in ("residuals", "maximize", "objectives", "noisy", "seeded")
     ]
 )

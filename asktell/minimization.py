@@ -20,8 +20,8 @@ from asktell.evaluation.driver import (
     give_back,
     tell_unless_told,
 )
-from asktell.evaluation.evaluated import Evaluated
-from asktell.evaluation.objective import Objective, forgiving
+from asktell.evaluation.evaluated import Evaluated, task_of
+from asktell.evaluation.objective import Objective, check_takes_seed, forgiving
 from asktell.evaluation.watch import Watch
 from asktell.evaluation.workers import connect
 from asktell.optimizer import Directions, Limits, Objectives, Optimizer, Seed, engine_of
@@ -70,6 +70,7 @@ def minimize(
     keep_feasible: bool = False,
     limits: Limits | None = None,
     revise: bool = False,
+    seeded: bool = False,
 ) -> "Result":
     """Minimise `fun(x, *args)` from `x0` or in `bounds`. See `Optimizer` for what they share.
 
@@ -89,6 +90,8 @@ def minimize(
         polish: End with a local search from the best point, inside the budget.
         batched: `fun` takes `(k, n)` points, one a row, and returns `(k,)` values. With names it
             takes a dict of `(k,)` arrays.
+        seeded: `fun` is a noisy simulator, and is called as `fun(x, *args, seed=seed)` with an int.
+            If it is `batched`, `seed` is a `(k,)` array. It implies `noisy`.
         progress: Show a progress bar.
         asynchronous: Give a worker a new point as soon as it is free, instead of waiting for a
             batch to end. The run then depends on which results come first.
@@ -124,6 +127,9 @@ def minimize(
         if Settings.read(objectives, False, None).objectives > 1:
             raise ValueError("polish cannot be combined with objectives: it refines one value")
         method, options = Polished(method=resolve(method, options)), None
+    args = args if isinstance(args, tuple) else (args,)
+    if boolean("seeded", seeded) and not residuals:  # a fit is refused below, for its own reason
+        check_takes_seed(fun, args)
     check_revise(revise, store)
     watch = Watch(callback, max_time, progress)
     mapper = workers if callable(workers) else None
@@ -140,6 +146,7 @@ def minimize(
             integrality=integrality,
             maximize=maximize,
             noisy=noisy,
+            seeded=seeded,
             history=history,
             residuals=residuals,
             objectives=objectives,
@@ -161,7 +168,7 @@ def minimize(
             each.settle()
         objective = Objective(
             fun,
-            args if isinstance(args, tuple) else (args,),
+            args,
             measured,
             run.space,
             run.record.settings,
@@ -197,7 +204,7 @@ def minimize(
                 with pool.evaluating(evaluate) as submit:
                     drive(
                         optimizer,
-                        lambda job: submit(job.x),
+                        lambda job: submit(task_of(job)),
                         pool.count,
                         asynchronous=asynchronous,
                         batched=batched,
@@ -231,6 +238,11 @@ def _keep_in(path: FilePath, engine: Engine, objective: Objective, revise: bool)
             raise ValueError(
                 f"the variables of {path} have been revised by another process. No result is "
                 "lost: call minimize again with the new bounds"
+            )
+        if (seeded := engine.run.record.settings.seeded) != objective.settings.seeded:
+            raise ValueError(
+                f"{path} has been revised to seeded={seeded} by another process. No result is "
+                "lost: call minimize again with that setting"
             )
 
     assert engine.store is not None

@@ -107,6 +107,8 @@ class Optimizer:
             open, and equal ends are an equality.
         noisy: Values and constraints are samples. Points may be evaluated again, and `best` is
             the point with the best estimated mean.
+        seeded: The values come from a noisy simulator that takes a seed. Each candidate then has
+            the `seed` to run it on, and points that are compared share one. It implies `noisy`.
         patience: Stop once this many results in a row have together gained no more than `tol`.
         tol: 0 by default. Given alone, the patience is half of the run, and at least 100 (n + 3)
             results.
@@ -150,14 +152,14 @@ class Optimizer:
         keep_feasible: bool = False,
         limits: Limits | None = None,
         revise: bool = False,
+        seeded: bool = False,
     ) -> None:
         space = read_space(bounds, integrality, x0)
         method = resolve(method, options)
         total = DEFAULT_BUDGET_PER_VARIABLE * len(space.variables) if budget is None else budget
         start = None if x0 is None else space.read_start(x0)
-        settings = Settings.read(
-            objectives, maximize, limits, history=history, residuals=residuals, noisy=noisy
-        )
+        flags = {"history": history, "residuals": residuals, "noisy": noisy, "seeded": seeded}
+        settings = Settings.read(objectives, maximize, limits, **flags)
         check_revise(revise, store)
         problem = Problem(space, settings, method, start)
         known = read_constraints(constraints, space, first_box(space, problem.x0), keep_feasible)
@@ -168,7 +170,7 @@ class Optimizer:
             read_seed(seed),
             whole_number("workers", workers, 1),
         )
-        self._engine = Engine(run, budgeted=budget is not None, seeded=seed is not None)
+        self._engine = Engine(run, budgeted=budget is not None, has_seed=seed is not None)
         if store is not None:
             self._engine.keep_in(store, {}, revise=revise)
 
@@ -217,7 +219,7 @@ class Optimizer:
         ids, x = self._engine.moves.hand_out(None if k is None else whole_number("k", k, 1))
         if k is not None and not len(ids):
             raise self._finished()
-        return Batch(ids, x, self._engine.run.space)
+        return Batch(ids, x, self._engine.run.space, self._engine.run.seeds_of(ids))
 
     @changes
     def tell(
@@ -229,6 +231,7 @@ class Optimizer:
         outputs: Any = None,
         note: Any = None,
         x: Any = None,
+        stderr: Any = None,
     ) -> None:
         """Report the result of a candidate or id, or one for each point of a batch or list.
 
@@ -237,11 +240,15 @@ class Optimizer:
         point. `outputs` are further numbers by name, and `note` is a text such as the cause of a
         failure. `x` is the point as it was really run, if that is not the one that was asked for.
         Telling the same result again is harmless.
+
+        In a noisy run, `stderr` is the standard error of the value, if that is known: one for all
+        points or one for each. With several objectives it is a list, or a dict by their names. None
+        or NaN means that it is unknown, and 0 that the value is exact.
         """
         run, moves = self._engine.run, self._engine.moves
         reader = _reader(run)
         if (id := read_id(what)) is not None and x is None and not run.outside:
-            answer = reader.read(value, constraints, outputs, note)
+            answer = reader.read(value, constraints, outputs, note, stderr)
             if run.constraints:
                 point, total = x_of(run, id), run.record.m
                 answer = with_known_constraints(answer, point, run.constraints, total)
@@ -254,12 +261,12 @@ class Optimizer:
             return
         ids = read_ids(what)
         if id is None:
-            answers = reader.read_all(what, len(ids), value, constraints, outputs, note)
+            answers = reader.read_all(what, len(ids), value, constraints, outputs, note, stderr)
         else:
-            answers = Answers.of([reader.read(value, constraints, outputs, note)])
+            answers = Answers.of([reader.read(value, constraints, outputs, note, stderr)])
         actual = None
         if x is not None:
-            arguments = (value, constraints, outputs, note, x)
+            arguments = (value, constraints, outputs, note, stderr, x)
             order = row_order(what, arguments) if len(ids) > 1 else None
             actual = read_actual_points(run, ids.tolist(), x, order)
         if actual is not None or run.constraints or run.outside:
@@ -299,6 +306,7 @@ class Optimizer:
         constraints: Any = None,
         outputs: Any = None,
         note: Any = None,
+        stderr: Any = None,
         strict: bool = True,
     ) -> None:
         """Inform the search of one or many evaluations from elsewhere. They cost no budget.
@@ -308,7 +316,7 @@ class Optimizer:
         run = self._engine.run
         points = run.space.read("x", x, strict=boolean("strict", strict))
         answers = (reader := _reader(run)).read_all(
-            x, len(points), value, constraints, outputs, note
+            x, len(points), value, constraints, outputs, note, stderr
         )
         if strict:
             check_feasible(run, "x", points)
@@ -350,11 +358,12 @@ class Optimizer:
         outputs: Any = None,
         note: str | None = None,
         x: Any = None,
+        stderr: Any = None,
     ) -> None:
         """Replace one result, as if it had been told so. The arguments are those of `tell`.
 
-        Outputs, constraints and the point stay unless they are given. `note` says why it was
-        corrected. The search begins again from the results.
+        Outputs, constraints, the point and `stderr` stay unless they are given, and the seed always
+        does. `note` says why it was corrected. The search begins again from the results.
 
         Examples:
             >>> import asktell
@@ -367,7 +376,7 @@ class Optimizer:
         """
         if (id := read_id(what)) is None:
             raise TypeError(expected("what", "one candidate, evaluation or id", what))
-        correction = Correction(id, value, constraints, outputs, read_notes(note, 1)[0], x)
+        correction = Correction(id, value, constraints, outputs, read_notes(note, 1)[0], x, stderr)
         self._engine.edit(functools.partial(corrected, correction=correction))
 
     @changes
@@ -389,6 +398,7 @@ class Optimizer:
         limits: Limits | None = None,
         constraints: Any = None,
         noisy: bool | None = None,
+        seeded: bool | None = None,
         method: MethodLike | None = None,
         options: Mapping[str, Any] | None = None,
         earlier: Mapping[Any, Any] | None = None,
@@ -398,7 +408,8 @@ class Optimizer:
         An argument that is left out stays. One that is given replaces the old one wholly, so
         `bounds` has all the variables and `limits={}` removes all limits. `earlier` has the value
         that each new variable has had so far. Results that cannot be the answer to the new problem
-        are `history.excluded`. Points that are out can still be told.
+        are `history.excluded`. Points that are out can still be told. `noisy=False` also ends
+        `seeded`, while `seeded=False` leaves the run noisy.
 
         Examples:
             >>> import asktell
@@ -419,7 +430,7 @@ class Optimizer:
             raise TypeError(expected("earlier", "a dict of each new variable's value", earlier))
         problem = Problem(
             space,
-            old.settings.revised(objectives, maximize, limits, noisy),
+            old.settings.revised(objectives, maximize, limits, noisy, seeded),
             resolve(old.method if method is None else method, options),
             constraints=known,
         )
@@ -507,8 +518,9 @@ class Optimizer:
         return copy.deepcopy(self)
 
     def _candidate(self, id: int) -> Candidate:
-        x = self._engine.run.x_of(id).copy()
-        return Candidate(id, x, self._engine.run.space.params(x))
+        run = self._engine.run
+        x = run.x_of(id).copy()
+        return Candidate(id, x, run.space.params(x), run.seed_of(id))
 
     def _keep_labels(self, reader: AnswerReader) -> None:
         if reader.labels is not self._engine.run.record.log.labels:

@@ -14,11 +14,13 @@ Outputs: TypeAlias = dict[str, float]
 
 #: The `excluded` of a result that has no value only because the objective was revised.
 LACKS_OBJECTIVE = 2
+#: In a column of seeds, this stands for a result that has none.
+NO_SEED = -1
 
 
 @attrs.define(eq=False)
 class Answer:
-    """The result of one point, in the user's sign. A failure has no constraints and no vector.
+    """The result of one point, in the user's sign. A failure has no constraints, vector or stderr.
 
     Attributes:
         value: The objective, the sum of the squared residuals, or the first of several objectives.
@@ -28,6 +30,8 @@ class Answer:
         note: A text that is only recorded.
         excluded: Whether it cannot be the answer to the run's problem, as in `History`. It is 0, 1
             or `LACKS_OBJECTIVE`.
+        seed: The seed with which the point was handed out. The run fills it in.
+        stderr: `(p,)` standard errors that were told for the objectives, NaN where unknown.
     """
 
     value: float
@@ -36,6 +40,8 @@ class Answer:
     outputs: Outputs | None = None
     note: str | None = None
     excluded: int = 0
+    seed: int | None = None
+    stderr: Array | None = None
 
 
 @state("answers")
@@ -49,6 +55,8 @@ class Answers:
     outputs: list[Outputs | None] | None = None
     notes: list[str | None] | None = None
     excluded: list[int] | None = None
+    seeds: Indices | None = None
+    stderrs: Array | None = None
 
     @classmethod
     def of(cls, rows: Sequence[Answer]) -> Self:
@@ -59,6 +67,8 @@ class Answers:
             _unless_empty([row.outputs for row in rows]),
             _unless_empty([row.note for row in rows]),
             _unless_empty([row.excluded for row in rows]),
+            seed_column([row.seed for row in rows]),
+            stacked([row.stderr for row in rows], np.nan),
         )
 
     def __len__(self) -> int:
@@ -82,6 +92,8 @@ class Answers:
             None if self.outputs is None else self.outputs[row],
             None if self.notes is None else self.notes[row],
             excluded,
+            None if self.seeds is None or self.seeds[row] == NO_SEED else int(self.seeds[row]),
+            None if failed or self.stderrs is None else _unless_unknown(self.stderrs[row]),
         )
 
 
@@ -113,6 +125,17 @@ def stacked(rows: Sequence[Array | None], gap: float) -> Array | None:
         if row is not None:
             table[index] = row
     return table
+
+
+def seed_column(seeds: Sequence[int | None]) -> Indices | None:
+    """The `seeds` as an array, with `NO_SEED` for None. None if all of them are."""
+    if seeds.count(None) == len(seeds):
+        return None
+    return np.array([NO_SEED if each is None else each for each in seeds], np.intp)
+
+
+def _unless_unknown(stderr: Array) -> Array | None:
+    return None if np.isnan(stderr).all() else stderr
 
 
 def _unless_empty(column: list[Any]) -> list[Any] | None:

@@ -20,6 +20,8 @@ class Candidate:
             NaN.
         params: The same as plain Python values by name, or None if the variables have no names.
             Inactive variables are left out.
+        seed: With `seeded=True`, the seed on which to run the simulator, and otherwise None. It is
+            at least 1 and below 900,000,000.
 
     Examples:
         >>> import asktell
@@ -32,13 +34,15 @@ class Candidate:
     id: int
     x: Array
     params: dict[str, Any] = NO_PARAMS
+    seed: int | None = None
 
 
 @attrs.frozen(eq=False)
 class Batch:
     """Points to evaluate together: `(k,)` ids and `(k, n)` x. It iterates as candidates.
 
-    A slice, a mask or an array of rows picks a smaller batch.
+    A slice, a mask or an array of rows picks a smaller batch. With `seeded=True`, `seeds` has the
+    `(k,)` seeds of the points, and otherwise it is None.
 
     Examples:
         >>> import asktell
@@ -52,6 +56,7 @@ class Batch:
     ids: Indices
     x: Array
     _space: Space = attrs.field(repr=False)
+    seeds: Indices | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -62,9 +67,10 @@ class Batch:
     def __getitem__(self, index: slice | Indices | Mask) -> "Batch": ...
     def __getitem__(self, index: int | slice | Indices | Mask) -> "Candidate | Batch":
         ids, x = self.ids[index], self.x[index].copy()
+        seeds = None if self.seeds is None else self.seeds[index]
         if x.ndim > 1:
-            return Batch(ids, x, self._space)
-        return Candidate(int(ids), x, self._space.params(x))
+            return Batch(ids, x, self._space, seeds)
+        return Candidate(int(ids), x, self._space.params(x), None if seeds is None else int(seeds))
 
     def __iter__(self) -> Iterator[Candidate]:
         return (self[index] for index in range(len(self)))

@@ -1,6 +1,7 @@
 """What users are shown of the evaluations: one `Evaluation`, and a `History` of many."""
 
-from collections.abc import Container, Iterator
+import math
+from collections.abc import Container, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.core.answers import LACKS_OBJECTIVE
+from asktell.core.answers import LACKS_OBJECTIVE, NO_SEED
 from asktell.errors import missing_extra
 from asktell.problems.space.domain import NO_PARAMS
 from asktell.problems.space.encoding import Space
@@ -25,9 +26,10 @@ class Evaluation:
 
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
     `vector` holds the residuals of a fit. With several objectives, both it and `value` are an
-    array of them. In the `best` of a noisy run, `value` and `constraints`
-    are estimated means, and `stderr` is the standard error of `value`. `History` says what
-    `excluded` means.
+    array of them. In the `best` of a noisy run, `value` and `constraints` are estimated means, and
+    `stderr` is the standard error of `value`. In a history, `stderr` is the one that was told, or 0
+    if none was, and `seed` is the one that the point was handed out with, or None. `History` says
+    what `excluded` means.
 
     Examples:
         >>> import asktell
@@ -46,8 +48,9 @@ class Evaluation:
     vector: Array | None = None
     outputs: dict[str, float] = attrs.Factory(dict)
     note: str | None = None
-    stderr: float = 0.0
+    stderr: Any = 0.0
     _exclusion: int = 0
+    seed: int | None = None
 
     @property
     def failed(self) -> bool:
@@ -77,6 +80,9 @@ class History:
     slice, a mask or an array of rows picks a smaller history. With several objectives, the
     values have a column for each.
 
+    `seeds` has the `(k,)` seeds of a run with `seeded=True`, and -1 for a result without one.
+    `stderrs` has the standard errors that were told, in the shape of the values, and NaN elsewhere.
+
     `excluded` flags the results that cannot be the answer to the run's present problem. They lie
     outside its bounds, off a grid or outside a constraint that is kept feasible, or they lack an
     output that it needs. One that lacks the objective has NaN as its value, and has not `failed`.
@@ -102,6 +108,8 @@ class History:
     notes: NDArray[Any] = attrs.field(default=_filled_with((), None))
     _exclusions: NDArray[Any] = attrs.field(default=_filled_with((), 0))  # as `Answer.excluded`
     _names: tuple[str, ...] = ()  # of the objectives
+    seeds: Indices = attrs.field(default=_filled_with((), NO_SEED))
+    stderrs: Array = attrs.field(default=_filled_with((), np.nan))
 
     @property
     def failed(self) -> Mask:
@@ -130,9 +138,14 @@ class History:
         outputs = {name: column[index] for name, column in self.outputs.items()}
         notes: Any = self.notes[index]
         exclusions: Any = self._exclusions[index]
+        seeds, stderrs = self.seeds[index], self.stderrs[index]
         if x.ndim > 1:
-            columns = (vectors, outputs, notes, exclusions)
-            return History(ids, x, values, constraints, self._space, *columns, self._names)
+            columns = (vectors, outputs, notes, exclusions, self._names, seeds, stderrs)
+            return History(ids, x, values, constraints, self._space, *columns)
+        if stderrs.ndim:
+            stderr = 0.0 if np.isnan(stderrs).all() else stderrs.copy()
+        else:
+            stderr = 0.0 if math.isnan(stderrs) else float(stderrs)
         return Evaluation(
             int(ids),
             x.copy(),
@@ -142,7 +155,9 @@ class History:
             vectors.copy() if len(vectors) else None,
             {name: float(each) for name, each in outputs.items() if not np.isnan(each)},
             notes,
-            exclusion=int(exclusions),
+            stderr,
+            int(exclusions),
+            None if seeds == NO_SEED else int(seeds),
         )
 
     def __iter__(self) -> Iterator[Evaluation]:
@@ -157,8 +172,9 @@ class History:
 
         Its columns are the variables (`x0` for `x[0]` and so on, if they have no names), the
         objectives (`value`, or `value_0` and so on, if they have none), `constraint_0` and so on,
-        the other outputs, `failed`, `note`, and `excluded` if any result is. A name that an earlier
-        column has taken gets an underscore at its end.
+        the other outputs, `failed`, `note`, and `excluded` if any result is. If any result has one,
+        there is also a `seed`, and a `stderr` (`mass_stderr` and so on, for several objectives). A
+        name that an earlier column has taken gets an underscore at its end.
         """
         try:
             import pandas as pd
@@ -167,13 +183,18 @@ class History:
         names = self._space.labels or [f"x{index}" for index in range(self.x.shape[1])]
         table = dict(zip(names, self._space.columns(self.x), strict=True))
         objectives = np.atleast_2d(self.values.T)
+        headings = self._names or value_names(len(objectives))
+        seeds = pd.arrays.IntegerArray(self.seeds.astype(np.int64), self.seeds == NO_SEED)
+        stderrs = zip(stderr_names(headings), np.atleast_2d(self.stderrs.T), strict=False)
         for name, column in [
-            *zip(self._names or value_names(len(objectives)), objectives, strict=False),
+            *zip(headings, objectives, strict=False),
             *((f"constraint_{index}", each) for index, each in enumerate(self.constraints.T)),
             *(each for each in self.outputs.items() if each[0] not in self._names),
             ("failed", self.failed),
             ("note", self.notes),
             *([("excluded", self.excluded)] if self.excluded.any() else []),
+            *([("seed", seeds)] if (self.seeds != NO_SEED).any() else []),
+            *(each for each in stderrs if not np.isnan(each[1]).all()),
         ]:
             table[free_name(name, table)] = column
         return pd.DataFrame(table, pd.Index(self.ids.copy(), name="id"), copy=True)
@@ -187,6 +208,11 @@ def own_count(history: History) -> int:
 def value_names(count: int) -> list[str]:
     """What tables call `count` objectives that have no names."""
     return ["value"] if count == 1 else [f"value_{index}" for index in range(count)]
+
+
+def stderr_names(objectives: Sequence[str]) -> list[str]:
+    """What tables call the standard errors of the `objectives`."""
+    return ["stderr"] if len(objectives) == 1 else [f"{name}_stderr" for name in objectives]
 
 
 def free_name(name: str, taken: Container[str]) -> str:

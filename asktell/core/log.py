@@ -1,12 +1,13 @@
 """The facts of a run: each evaluated point with all that was told about it, as growing columns."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.core.answers import Answer, Answers
+from asktell.core.answers import NO_SEED, Answer, Answers
 from asktell.core.changes import Change
 from asktell.core.history import History
 from asktell.core.retention import rows_to_retain
@@ -18,6 +19,7 @@ from asktell.problems.space.region import Region
 #: With `history=False`, at least this many of the latest results are kept.
 RECENT = 1024
 _SMALL_BYTES = 2**24
+_COLUMNS = ("ids", "x", "values", "constraints", "vectors", "notes", "excluded", "seeds", "stderrs")
 
 
 class Log:
@@ -46,6 +48,8 @@ class Log:
         self.outputs: dict[str, Array] = {}
         self.notes: Any = None
         self.excluded: Any = None
+        self.seeds: Indices | None = None
+        self.stderrs: Array | None = None  # a column for each objective
         self.changes: list[Change] = []
         self.labels: dict[str, list[str]] = {}
         self._required = frozenset(settings.required)
@@ -56,7 +60,7 @@ class Log:
     def __getstate__(self) -> dict[str, Any]:
         """Copies and pickles leave out the room for later rows."""
         state = dict(vars(self))
-        for name in ("ids", "x", "values", "constraints", "vectors", "notes", "excluded"):
+        for name in _COLUMNS:
             state[name] = None if state[name] is None else state[name][: self.length]
         state["outputs"] = {name: each[: self.length] for name, each in self.outputs.items()}
         return state
@@ -70,6 +74,8 @@ class Log:
             self._put_arrays(row, answer.constraints, answer.vector)
         if answer.outputs or answer.note or answer.excluded or self._required:
             self._put_remarks(row, answer)
+        if answer.seed is not None or answer.stderr is not None:
+            self._put_noise(row, answer.seed, answer.stderr)
         self.length += 1
 
     def append(self, ids: Indices, x: Array, answers: Answers) -> None:
@@ -78,6 +84,8 @@ class Log:
         rows = slice(self.length, self.length + len(ids))
         self.ids[rows], self.x[rows], self.values[rows] = ids, x, answers.values
         self._put_arrays(rows, answers.constraints, answers.vectors)
+        if answers.seeds is not None or answers.stderrs is not None:
+            self._put_noise(rows, answers.seeds, answers.stderrs)
         if answers.outputs or answers.notes or answers.excluded or self._required:
             for row, answer in enumerate(answers, self.length):
                 self._put_remarks(row, answer)
@@ -91,8 +99,27 @@ class Log:
     def find(self, id: int) -> Answer | None:
         """The numbers told for `id`, if they are still kept."""
         for row in np.flatnonzero(self.ids[: self.length] == id):
-            return Answer(float(self.values[row]), self.constraints[row], self.vectors[row])
+            answer = Answer(float(self.values[row]), self.constraints[row], self.vectors[row])
+            answer.stderr = None if self.stderrs is None else self.stderrs[row]
+            return answer
         return None
+
+    def seeds_and_stderrs(self, ids: Sequence[int | None]) -> tuple[Indices | None, Array | None]:
+        """These two columns for `ids`, as in `Results`. An id that is not kept has neither."""
+        if self.seeds is None and self.stderrs is None:
+            return None, None
+        found = np.flatnonzero(np.isin(self.ids[: self.length], [e for e in ids if e is not None]))
+        row_of: dict[int | None, int] = dict(
+            zip(self.ids[found].tolist(), found.tolist(), strict=True)
+        )
+        rows = np.array([row_of.get(id, -1) for id in ids], np.intp)
+        is_kept = rows >= 0
+        return (
+            None if self.seeds is None else np.where(is_kept, self.seeds[rows], NO_SEED),
+            None
+            if self.stderrs is None
+            else np.where(is_kept[:, None], self.stderrs[rows], np.nan),
+        )
 
     def positions(self) -> Indices:
         """For each row, how many results were told before it."""
@@ -115,6 +142,12 @@ class Log:
         def filled_or(gap: Any, column: Any) -> Any:
             return np.broadcast_to(np.array(gap), self.length) if column is None else filled(column)
 
+        if self.settings.objectives == 1:
+            stderrs = filled_or(np.nan, None if self.stderrs is None else self.stderrs[:, 0])
+        elif self.stderrs is None:
+            stderrs = np.broadcast_to(np.nan, (self.length, self.settings.objectives))
+        else:
+            stderrs = filled(self.stderrs)
         return History(
             filled(self.ids),
             filled(self.x),
@@ -126,6 +159,8 @@ class Log:
             filled_or(None, self.notes),
             filled_or(0, self.excluded),
             self.settings.names,
+            filled_or(NO_SEED, self.seeds),
+            stderrs,
         )
 
     def eligible(self) -> History:
@@ -149,6 +184,18 @@ class Log:
             if not self.vectors.shape[1]:
                 self.vectors = np.full((len(self.ids), vectors.shape[-1]), np.nan)
             self.vectors[rows] = vectors
+
+    def _put_noise(
+        self, rows: int | slice, seeds: int | Indices | None, stderrs: Array | None
+    ) -> None:
+        if seeds is not None:
+            if self.seeds is None:
+                self.seeds = np.full(len(self.ids), NO_SEED, np.intp)
+            self.seeds[rows] = seeds
+        if stderrs is not None:
+            if self.stderrs is None:
+                self.stderrs = np.full((len(self.ids), stderrs.shape[-1]), np.nan)
+            self.stderrs[rows] = stderrs
 
     def _put_remarks(self, row: int, answer: Answer) -> None:
         outputs = answer.outputs or {}
@@ -202,6 +249,8 @@ class Log:
         self.outputs = {name: moved(column, np.nan) for name, column in self.outputs.items()}
         self.notes = None if self.notes is None else moved(self.notes, None)
         self.excluded = None if self.excluded is None else moved(self.excluded)
+        self.seeds = None if self.seeds is None else moved(self.seeds, NO_SEED)
+        self.stderrs = None if self.stderrs is None else moved(self.stderrs, np.nan)
         if count < self.length:
             self.layout += 1
         self.length = count

@@ -260,9 +260,8 @@ class Planner:
         if batch.missing:
             self._detach(batch)
         if not batch.are_probes:
-            if batch.missing and not self.search.streams:
-                replace_stragglers(batch, self.inbox)
-            self.search.tell(batch)
+            is_cut_short = batch.missing and not self.search.streams
+            self.search.tell(batch, replace_stragglers(batch, self.inbox) if is_cut_short else None)
 
     @staticmethod
     def _counts_as_batch(batch: OpenBatch | None) -> bool:
@@ -274,7 +273,10 @@ class Planner:
             if self.is_restarted:
                 results = self.record.results(self.method.reads_vectors)
             else:  # by id, so that the order of the tells does not matter
-                results = gather([self.inbox[id] for id in sorted(self.inbox)])
+                ids = sorted(self.inbox)
+                results = gather([self.inbox[id] for id in ids])
+                if self.setup.noisy:
+                    results.seeds, results.stderrs = self.record.log.seeds_and_stderrs(ids)
             self.is_restarted, self.inbox = False, {}
             if self.window is not None:  # added points may lie anywhere
                 results = self.window.inside(results)

@@ -240,12 +240,15 @@ class Record:
         self.progress, self.front, self.target_met = again.progress, again.front, again.target_met
 
     def _as_results(self, points: Array, log: History, with_vectors: bool) -> Results:
-        return Results.of(
+        results = Results.of(
             points,
             np.fmin(self.sign * log.values, np.inf),
             np.fmin(log.constraints, np.inf),
             np.fmin(log.vectors, np.inf) if with_vectors and log.vectors.size else None,
         )
+        if self.settings.noisy:
+            results.seeds, results.stderrs = self.log.seeds_and_stderrs(log.ids.tolist())
+        return results
 
     def _with_implied_outputs(self, best: Evaluation) -> Evaluation:
         if best.outputs.keys() >= set(self.settings.required):
@@ -352,5 +355,12 @@ def _evaluation(id: int, x: Array, answer: Answer) -> Evaluation:
     vector = None if answer.vector is None else answer.vector.copy()
     outputs = answer.outputs or {}
     return Evaluation(
-        id, x.copy(), answer.value, constraints, vector=vector, outputs=outputs, note=answer.note
+        id,
+        x.copy(),
+        answer.value,
+        constraints,
+        vector=vector,
+        outputs=outputs,
+        note=answer.note,
+        seed=answer.seed,
     )

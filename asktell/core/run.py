@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import Answer, Answers, Told
+from asktell.core.answers import Answer, Answers, Told, seed_column
 from asktell.core.batch import OpenBatch
 from asktell.core.cache import Known, PointCache, key_of, keys_of
 from asktell.core.changes import discarded_ids
+from asktell.core.noise.seeds import SeedSchedule
 from asktell.core.planner import Planner
 from asktell.core.problem import Problem
 from asktell.core.record import Record
@@ -37,6 +38,7 @@ class Run:
     released: list[int]  # ids that go out again, before any new one
     outside: dict[int, Array]  # the x of each awaited id that the problem does not allow
     withdrawn: list[int]  # those of them that were released, for each of which the budget has grown
+    seeds: SeedSchedule | None = None  # if the run is seeded, or has been before a revision
 
     def __init__(
         self, problem: Problem, stops: Stops, budget: Budget, rng: np.random.Generator, workers: Any
@@ -53,8 +55,10 @@ class Run:
             rng=rng,
             residuals=settings.residuals,
             noisy=settings.noisy,
+            seeded=settings.seeded,
             signs=settings.signs,
         )
+        self.seeds = SeedSchedule.from_rng(rng) if settings.seeded else None
         self.planner = Planner(problem.method, setup, x0, self.record, self.cache)
         self.released, self.outside, self.withdrawn = [], {}, []
         self.constrain(problem)
@@ -126,10 +130,20 @@ class Run:
         x: Array = batch.x[row]
         return x
 
+    def seed_of(self, id: int) -> int | None:
+        """The seed of an awaited id, if it has gone out with one."""
+        return None if self.seeds is None else self.seeds.awaited.get(id)
+
+    def seeds_of(self, ids: Indices) -> Indices | None:
+        """The `(k,)` seeds of awaited `ids`, or None if none of them has one."""
+        if self.seeds is None:
+            return None
+        return seed_column([self.seeds.awaited.get(id) for id in ids.tolist()])
+
     def hand_out_one(self) -> int | None:
         """The next id, or None if the run is done. It is `hand_out(1)`, but quicker."""
         batch = self.planner.batch
-        if batch is not None and batch.left and not (self.released or self.done):
+        if batch is not None and batch.left and not (self.released or self.seeds or self.done):
             id = self.budget.spent
             self.planner.out[id] = (batch, batch.new_rows[len(batch.ids)])
             batch.ids.append(id)
@@ -156,10 +170,14 @@ class Run:
             self._fill_request(first, most, has_some=bool(again or rows))
         del self.released[:count]
         if not again and len(rows) == self.budget.spent - first == len(batch):
-            return np.arange(first, self.budget.spent), batch.x.copy()
-        ids = [*again, *range(first, self.budget.spent)]
-        x = np.array([self.x_of(id) for id in ids]).reshape(len(ids), len(self.space.variables))
-        return np.array(ids, np.intp), x
+            ids, x = np.arange(first, self.budget.spent), batch.x.copy()
+        else:
+            ids = np.array([*again, *range(first, self.budget.spent)], np.intp)
+            x = np.array([self.x_of(id) for id in ids.tolist()])
+            x = x.reshape(len(ids), len(self.space.variables))
+        if self.seeds is not None:
+            self.seeds.assign(ids.tolist(), x, planner)
+        return ids, x
 
     def release(self, ids: list[int]) -> None:
         """Hand out `ids` again. One that is `outside` is withdrawn, and the budget grows by one."""
@@ -199,6 +217,8 @@ class Run:
         for id, x in zip(failed.ids.tolist(), failed.x, strict=True):
             self.cache.forget_failure(key_of(x))
             self.planner.await_again(id, x)
+        if self.seeds is not None:
+            self.seeds.awaited |= {each.id: each.seed for each in failed if each.seed is not None}
         self.planner.reserve()
         self.release(ids)
 
@@ -208,6 +228,8 @@ class Run:
             self.released.remove(id)
         elif self.withdrawn and id in self.withdrawn:
             self.withdrawn.remove(id)
+        if self.seeds is not None:
+            answer.seed = self.seeds.awaited.pop(id, None)
         if answer.excluded:
             self._tell_outside(id, answer)
             return
@@ -230,6 +252,8 @@ class Run:
         else:
             for id in ids.tolist():
                 del out[id]
+        if self.seeds is not None:
+            answers.seeds = seed_column([self.seeds.awaited.pop(id, None) for id in ids.tolist()])
         minimised = self.record.enter_block(ids, batch.x[rows], answers)
         vectors = answers.vectors if self.method.reads_vectors else None
         batch.fill_block(rows, minimised, answers.constraints, vectors)

@@ -76,9 +76,16 @@ class Search:
         unused = cache.unused_near(batch.points[-(count or 1) :], self.setup, taken)
         return self.batch_of(np.concatenate([new, unused]))
 
-    def tell(self, batch: OpenBatch) -> None:
-        """Give the strategy the results of `batch`. Only a stream's may be incomplete."""
+    def tell(self, batch: OpenBatch, stand_ins: dict[int, int] | None = None) -> None:
+        """Give the strategy the results of `batch`. Only a stream's may be incomplete.
+
+        `stand_ins` has the id of each result that fills the row of an overdue point.
+        """
         results = batch.results(self.record.m)
+        if self.setup.noisy:
+            id_of = dict(zip(batch.new_rows, batch.ids, strict=False)) | (stand_ins or {})
+            ids = [id_of.get(row) for row in range(len(batch))]
+            results.seeds, results.stderrs = self.record.log.seeds_and_stderrs(ids)
         if self.streams:
             is_unknown = np.isnan(results.values)
             for row in sorted(set(is_unknown.nonzero()[0].tolist()).difference(batch.new_rows)):

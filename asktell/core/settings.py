@@ -26,6 +26,7 @@ class Settings:
         names: Their names among the outputs, or nothing if they have none.
         maximize: One flag for all objectives, a flag for each, or the names of those to maximise.
         limits: The limits on outputs. Their constraint values come before all others.
+        seeded: Whether each point goes out with a seed for the simulator. It implies `noisy`.
     """
 
     objectives: int = 1
@@ -35,6 +36,7 @@ class Settings:
     history: bool = checks.flag(True)
     residuals: bool = checks.flag(False)
     noisy: bool = checks.flag(False)
+    seeded: bool = checks.flag(False)
 
     @classmethod
     def read(cls, objectives: Any, maximize: Any, limits: Any, **flags: Any) -> Self:
@@ -51,9 +53,16 @@ class Settings:
             **flags,
         )
 
-    def revised(self, objectives: Any, maximize: Any, limits: Any, noisy: Any) -> "Settings":
+    def revised(
+        self, objectives: Any, maximize: Any, limits: Any, noisy: Any, seeded: Any
+    ) -> "Settings":
         """These settings with the arguments of `revise` that are not None."""
-        given = {"objectives": objectives, "maximize": maximize, "limits": limits, "noisy": noisy}
+        if noisy is not None and not checks.boolean("noisy", noisy):
+            if seeded is not None and checks.boolean("seeded", seeded):
+                raise ValueError("a run with seeded=True is noisy: leave out noisy=False")
+            seeded = False  # exact values need no seeds
+        given = {"objectives": objectives, "maximize": maximize, "limits": limits}
+        given |= {"noisy": noisy, "seeded": seeded}
         arguments = self.arguments | {key: each for key, each in given.items() if each is not None}
         if maximize is None and isinstance(self.maximize, tuple):
             # Each objective that stays keeps its direction, and a new one is minimised.
@@ -70,6 +79,13 @@ class Settings:
             )
         if self.residuals and self.maximize:
             raise ValueError("a sum of squared residuals is minimised: leave out maximize")
+        if self.seeded and self.residuals:
+            raise ValueError(
+                "seeded=True cannot be combined with residuals. Give the simulator one fixed seed, "
+                "or minimise the sum of squares as a plain value with seeded=True"
+            )
+        if self.seeded:
+            object.__setattr__(self, "noisy", True)
         if self.noisy and self.residuals:
             raise ValueError(
                 "noisy=True cannot be combined with residuals, and scatter in the data does not "
@@ -92,6 +108,7 @@ class Settings:
             "history": self.history,
             "residuals": self.residuals,
             "noisy": self.noisy,
+            "seeded": self.seeded,
         }
 
     @property

@@ -25,14 +25,17 @@ def points_about_batch(setup: Setup, record: Record, batch: OpenBatch, count: in
     return box.clip(sample_near(rng, cloud, count) + jitter / (4 * math.sqrt(box.dimension)))
 
 
-def replace_stragglers(batch: OpenBatch, inbox: dict[int, tuple[Array, Known]]) -> None:
+def replace_stragglers(batch: OpenBatch, inbox: dict[int, tuple[Array, Known]]) -> dict[int, int]:
     """Complete `batch` with the best speculative results, in place of the points that are overdue.
 
-    `inbox` has points with their results, by id. Those that are used are taken out of it.
+    `inbox` has points with their results, by id. Those that are used are taken out of it. Return
+    the id that stands in for each row.
     """
     spares = sorted(id for id in inbox if id >= batch.first_id)
     ranks = gather([inbox[id] for id in spares]).scores.argsort(kind="stable")
     overdue = [row for row in batch.new_rows if np.isnan(batch.values[row])]
-    for row, rank in zip(overdue, ranks, strict=False):
-        batch.points[row], known = inbox.pop(spares[rank])
+    stand_ins = {row: spares[rank] for row, rank in zip(overdue, ranks, strict=False)}
+    for row, id in stand_ins.items():
+        batch.points[row], known = inbox.pop(id)
         batch.fill(row, *known)
+    return stand_ins

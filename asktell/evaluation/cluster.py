@@ -13,23 +13,23 @@ from typing import Any
 
 import distributed
 
-from asktell.arrays import Array
+from asktell.evaluation.evaluated import Task
 from asktell.evaluation.pickling import pack, unpack
 
 
 class ClusterFunction:
     """A context in which every worker holds `function`. Dask futures inside it are resolved."""
 
-    def __init__(self, client: Any, executor: Executor, function: Callable[[Array], Any]) -> None:
+    def __init__(self, client: Any, executor: Executor, function: Callable[[Task], Any]) -> None:
         self.client = client
         self.executor = executor
         self.name = f"asktell-{secrets.token_hex(8)}"
         self.pickled, self.futures = pack(function, exclude=(distributed.Future,))
 
-    def submit(self, x: Array) -> Future[Any]:
-        return self.executor.submit(_evaluate, self.name, x, *self.futures)
+    def submit(self, task: Task) -> Future[Any]:
+        return self.executor.submit(_evaluate, self.name, task, *self.futures)
 
-    def __enter__(self) -> Callable[[Array], Future[Any]]:
+    def __enter__(self) -> Callable[[Task], Future[Any]]:
         self.client.register_plugin(_CleanupPlugin(self.name, self.client.id), name=self.name)
         with suppress(OSError):  # a worker died meanwhile, and the others have it
             self.client.register_plugin(_FunctionPlugin(self.pickled), name=self.name)
@@ -67,8 +67,8 @@ def _remove(name: str, dask_scheduler: Any) -> None:
     dask_scheduler.loop.add_callback(dask_scheduler.unregister_worker_plugin, None, name)
 
 
-def _evaluate(name: str, x: Array, *resolved: Any) -> Any:
+def _evaluate(name: str, task: Task, *resolved: Any) -> Any:
     plugin: Any = distributed.get_worker().plugins[name]
     if not hasattr(plugin.local, "function"):
         plugin.local.function, _ = unpack(plugin.pickled, resolved)
-    return plugin.local.function(x)
+    return plugin.local.function(task)

@@ -10,10 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from asktell.arrays import Array
 from asktell.core.candidates import Batch
 from asktell.errors import Finished
-from asktell.evaluation.evaluated import Evaluated, RaisedByObjective
+from asktell.evaluation.evaluated import Evaluated, RaisedByObjective, Task, task_of
 from asktell.evaluation.interrupts import Interrupts
 from asktell.optimizer import Optimizer, engine_of
 
@@ -74,7 +73,7 @@ def drive(
 
 def drive_here(
     optimizer: Optimizer,
-    evaluate: Callable[[Array], Evaluated],
+    evaluate: Callable[[Task], Evaluated],
     *,
     batched: bool,
     tell: Tell,
@@ -85,7 +84,7 @@ def drive_here(
     with Interrupts() as interrupts:
         try:
             while (job := _next_job(optimizer, batched)) is not None:
-                tell(job, interrupts.allow(evaluate, job.x))
+                tell(job, interrupts.allow(evaluate, task_of(job)))
                 if interrupts.allow(after_tell, job):
                     break
         except BaseException:
@@ -96,7 +95,7 @@ def drive_here(
 
 def drive_by_map(
     optimizer: Optimizer,
-    evaluate: Callable[[Array], Evaluated],
+    evaluate: Callable[[Task], Evaluated],
     mapper: Callable[..., Iterable[Evaluated]],
     *,
     batched: bool,
@@ -109,7 +108,7 @@ def drive_by_map(
         try:
             while not stopping and (batch := _next_job(optimizer, batched=True)) is not None:
                 jobs = [batch] if batched else list(batch)
-                results = iter(interrupts.allow(mapper, evaluate, [job.x for job in jobs]))
+                results = iter(interrupts.allow(mapper, evaluate, list(map(task_of, jobs))))
                 for job in jobs:
                     tell(job, interrupts.allow(next, results))
                     stopping |= bool(interrupts.allow(after_tell, job))

@@ -1,7 +1,29 @@
-"""The result of a job, and the exceptions that it can send back."""
+"""What a worker is given, the result of its job, and the exceptions that it can send back."""
 
 import traceback
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import attrs
+
+from asktell.arrays import Array, Indices
+from asktell.core.candidates import Batch, Candidate
+
+
+@attrs.frozen(eq=False)
+class SeededPoints:
+    """One x with its seed, or `(k, n)` x with their `(k,)` seeds."""
+
+    x: Array
+    seed: int | Indices
+
+
+Task: TypeAlias = Array | SeededPoints
+
+
+def task_of(job: Candidate | Batch) -> Task:
+    """All that a worker needs to evaluate `job`."""
+    seed = job.seeds if isinstance(job, Batch) else job.seed
+    return job.x if seed is None else SeededPoints(job.x, seed)
 
 
 class Evaluated(NamedTuple):

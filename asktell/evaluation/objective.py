@@ -1,6 +1,8 @@
 """The user's functions, as one call from a point to its value and constraints."""
 
+import copy
 import functools
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,7 +15,7 @@ from asktell.core.reading.names import LabelledValues, by_name, labelled_constra
 from asktell.core.reading.reader import AnswerReader, constraint_rows, row_order
 from asktell.core.reading.values import listed
 from asktell.core.settings import Settings
-from asktell.evaluation.evaluated import Evaluated, cause_of
+from asktell.evaluation.evaluated import Evaluated, SeededPoints, Task, cause_of
 from asktell.labelled import is_column
 from asktell.problems.space.constraints import Constraint
 from asktell.problems.space.encoding import Space
@@ -30,18 +32,20 @@ class Objective:
     settings: Settings
     forgiving: bool = False  # whether an exception from them is a failed evaluation
 
-    def at(self, x: Array) -> Evaluated:
+    def at(self, task: Task) -> Evaluated:
         """The value and constraints of one `(n,)` point."""
+        x, keywords = _unpacked(task)
         try:
-            returned = self.fun(self.space.argument(x), *self.args)
+            returned = self.fun(self.space.argument(x), *self.args, **keywords)
         except self._caught as error:
             return Evaluated(math.nan, None, cause_of(error))
         return self._evaluated(x, *self._split(returned))
 
-    def at_all(self, x: Array) -> Evaluated:
+    def at_all(self, task: Task) -> Evaluated:
         """The values and constraints of `(k, n)` points, from one call of a batched `fun`."""
+        x, keywords = _unpacked(task)
         try:
-            returned = self.fun(self._columns(x), *self.args)
+            returned = self.fun(self._columns(x), *self.args, **keywords)
         except self._caught as error:
             return Evaluated(np.full(len(x), np.nan), None, [cause_of(error)] * len(x))
         (values, constraints), rows = self._split(returned), range(len(x))
@@ -104,6 +108,32 @@ class Objective:
         if self.space.names is None:
             return x.copy()
         return dict(zip(self.space.names, self.space.columns(x), strict=True))
+
+
+def _unpacked(task: Task) -> tuple[Array, dict[str, Any]]:
+    """The x of a task, and the keywords that `fun` gets with it."""
+    if isinstance(task, SeededPoints):
+        return task.x, {"seed": copy.copy(task.seed)}
+    return task, {}
+
+
+def check_takes_seed(fun: Callable[..., Any], args: tuple[Any, ...]) -> None:
+    """Refuse a `fun` whose signature shows that it cannot be called as a seeded run calls it."""
+    try:
+        signature = inspect.signature(fun, follow_wrapped=False)
+        kinds = {each.kind for each in signature.parameters.values()}
+        if "seed" not in signature.parameters and inspect.Parameter.VAR_KEYWORD in kinds:
+            # A decorator passes the seed on, but it may change the other arguments.
+            inspect.signature(fun).bind_partial(seed=1)
+        signature.bind(None, *args, seed=1)
+    except ValueError:  # it is built in, and has no signature
+        return
+    except TypeError as error:
+        raise TypeError(
+            f"with seeded=True, fun is called as fun(x, {'*args, ' * bool(args)}seed=seed), which "
+            f"it cannot take ({error}). Give it a parameter named seed, or pass noisy=True in "
+            "place of seeded=True if the simulator's seed cannot be set"
+        ) from None
 
 
 def forgiving(constraint: Constraint, report: Callable[[str], None]) -> Constraint:

@@ -14,7 +14,7 @@ from typing import Any
 from loky import ProcessPoolExecutor
 from loky.backend import get_context
 
-from asktell.arrays import Array
+from asktell.evaluation.evaluated import Task
 from asktell.evaluation.pickling import pack, unpack
 from asktell.evaluation.script import Script
 
@@ -28,22 +28,22 @@ class Processes:
     cannot say which job caused it.
     """
 
-    def __init__(self, function: Callable[[Array], Any]) -> None:
+    def __init__(self, function: Callable[[Task], Any]) -> None:
         self.pickled, _ = pack(function)
         self.workers: list[_Worker] = []
 
-    def submit(self, x: Array) -> Future[Any]:
+    def submit(self, task: Task) -> Future[Any]:
         for worker in [worker for worker in self.workers if worker.idle]:
             try:
-                return worker.submit(x)
+                return worker.submit(task)
             except BrokenExecutor:
                 self.workers.remove(worker)
                 worker.kill()
                 worker.close()
         self.workers.append(_Worker(self.pickled))
-        return self.workers[-1].submit(x)
+        return self.workers[-1].submit(task)
 
-    def __enter__(self) -> Callable[[Array], Future[Any]]:
+    def __enter__(self) -> Callable[[Task], Future[Any]]:
         return self.submit
 
     def __exit__(self, *_: object) -> None:
@@ -74,12 +74,12 @@ class _Worker:
     def idle(self) -> bool:
         return self.job.done()
 
-    def submit(self, x: Array) -> Future[Any]:
+    def submit(self, task: Task) -> Future[Any]:
         self._read_pids()  # or the pipe would fill
         # loky cannot shut down while it holds a cancelled future, so the caller gets a proxy.
         outer: Future[Any] = Future()
         outer.set_running_or_notify_cancel()
-        self.job = self.pool.submit(_evaluate, x)
+        self.job = self.pool.submit(_evaluate, task)
         self.job.add_done_callback(functools.partial(_copy_outcome, outer))
         return outer
 
@@ -132,5 +132,5 @@ def _function() -> Any:
     return function
 
 
-def _evaluate(x: Array) -> Any:
-    return _function()(x)
+def _evaluate(task: Task) -> Any:
+    return _function()(task)

@@ -15,12 +15,11 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from asktell.arrays import Array
 from asktell.checks import whole_number
 from asktell.errors import expected, missing_extra
-from asktell.evaluation.evaluated import RaisedByObjective, cause_of
+from asktell.evaluation.evaluated import RaisedByObjective, Task, cause_of
 
-Submit: TypeAlias = Callable[[Array], Future[Any]]
+Submit: TypeAlias = Callable[[Task], Future[Any]]
 
 _RECOUNT_SECONDS = 1.0  # how long a count of a cluster's workers is reused
 _NO_SCRIPT = (
@@ -42,8 +41,8 @@ class Workers:
         """How many evaluations can run at once now."""
         return self.size
 
-    def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
-        """A context that gives a function to submit one x for evaluation."""
+    def evaluating(self, function: Callable[[Task], Any]) -> AbstractContextManager[Submit]:
+        """A context that gives a function to submit one task for evaluation."""
         from asktell.evaluation.processes import Processes  # loky is slow to import
 
         return Processes(_Remote(function))
@@ -58,9 +57,9 @@ class _UserExecutor(Workers):
         super().__init__(next((size for size in sizes if size), os.cpu_count() or 1))
         self.executor = executor
 
-    def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
+    def evaluating(self, function: Callable[[Task], Any]) -> AbstractContextManager[Submit]:
         remote = _Remote(function)
-        return nullcontext(lambda x: self.executor.submit(remote, x))
+        return nullcontext(lambda task: self.executor.submit(remote, task))
 
 
 class _Cluster(_UserExecutor):
@@ -82,7 +81,7 @@ class _Cluster(_UserExecutor):
             self.counted = time.monotonic()
         return self.size
 
-    def evaluating(self, function: Callable[[Array], Any]) -> AbstractContextManager[Submit]:
+    def evaluating(self, function: Callable[[Task], Any]) -> AbstractContextManager[Submit]:
         from asktell.evaluation.cluster import ClusterFunction
 
         return ClusterFunction(self.client, self.executor, _Remote(function, self.given_up))
@@ -119,13 +118,13 @@ def connect(workers: Any) -> AbstractContextManager[Workers | None]:
 class _Remote:
     """Wraps a function so that its exceptions can be pickled, and differ from a worker's death."""
 
-    function: Callable[[Array], Any]
+    function: Callable[[Task], Any]
     given_up: tuple[type[BaseException], ...] = ()
     caller_pid: int = attrs.field(factory=os.getpid)  # the calling process
 
-    def __call__(self, x: Array) -> Any:
+    def __call__(self, task: Task) -> Any:
         try:
-            return self.function(x)
+            return self.function(task)
         except Exception as error:
             if os.getpid() != self.caller_pid:
                 if not _is_picklable(error):  # it would break its pool

@@ -35,7 +35,7 @@ def begin_or_resume(
     path: object,
     run: Run,
     budgeted: bool,
-    seeded: bool,
+    has_seed: bool,
     notes: Mapping[str, Any],
     m: int | None,
     revise: bool,
@@ -43,9 +43,9 @@ def begin_or_resume(
 ) -> Store:
     """Store `run`, which has not begun, or turn it into the stored run: see `Engine.keep_in`.
 
-    `budgeted` and `seeded` say whether the user chose these. If not, the file's own hold.
+    `budgeted` and `has_seed` say whether the user chose these. If not, the file's own hold.
     """
-    seed = seed_of(run.setup.rng) if seeded else None
+    seed = seed_of(run.setup.rng) if has_seed else None
     given = describe(run.problem) | {
         "seed": seed,
         "notes": dict(notes),

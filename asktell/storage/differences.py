@@ -53,7 +53,7 @@ def differences(stored: Description, given: Description) -> list[Difference]:
     if not has_names and (is_of_study(stored) or is_of_study(given)):
         stored, given = without_names(stored), without_names(given)
     found = [each for each in _of_variables(stored, given) if each.before != each.after]
-    keys = ["noisy", "residuals", "constraints"]
+    keys = ["noisy", "seeded", "residuals", "constraints"]
     if given.get("seed") is not None:
         keys.append("seed")
     if not found and "revised" not in stored:  # a revision moves the start with the variables

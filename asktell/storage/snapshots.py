@@ -11,6 +11,7 @@ import numpy as np
 
 from asktell.core.edits.facts import Facts, rebuilt
 from asktell.core.log import Log
+from asktell.core.noise.seeds import SeedSchedule
 from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.core.settings import Stops
@@ -88,6 +89,9 @@ class Snapshots:
 
 def stored_facts(problem: Problem, tables: Tables, progress: dict[str, Any]) -> Facts:
     """The facts of the file's run, whose row "progress" has been read already."""
+    seeds = None
+    if "seed_key" in progress:
+        seeds = SeedSchedule(progress["seed_key"], progress["seeds_drawn"], tables.untold_seeds())
     return Facts(
         problem=problem,
         stops=Stops(**{key: progress[key] for key in attrs.fields_dict(Stops)}),
@@ -98,6 +102,7 @@ def stored_facts(problem: Problem, tables: Tables, progress: dict[str, Any]) -> 
         batches=progress["steps"],
         changes=tables.changes(progress["changes"]),
         labels=progress["labels"],
+        seeds=seeds,
     )
 
 

@@ -239,7 +239,7 @@ class Store:
         owners = (run.planner.out[id][0] for id in range(first, run.budget.spent))
         are_new = run.planner.batch is not batch or any(each is not batch for each in owners)
         self._snapshot_due |= self._planned or are_new
-        self._tables.put_pending(ids, x)
+        self._tables.put_pending(ids, x, run.seeds_of(ids))
         return ids, x
 
     def tell_one(self, id: int, answer: Answer) -> None:
@@ -260,6 +260,7 @@ class Store:
         if len(rows) < len(ids):
             ids, answers = ids[rows], Answers.of([answers.at(row) for row in rows])
         first = self.run.record.told
+        answers = attrs.evolve(answers, seeds=self.run.seeds_of(ids))
         if actual is None:
             x = np.array([self.run.x_of(id) for id in ids.tolist()])
             self._move("tell", ids, answers)
@@ -275,7 +276,7 @@ class Store:
     def enqueue(self, x: Array) -> list[int]:
         self._begin_change(snapshot=True)
         ids = self.run.enqueue(x)
-        self._tables.put_pending(np.array(ids), x)
+        self._tables.put_pending(np.array(ids), x, None)
         self._tables.put_released(ids)
         return ids
 
@@ -328,6 +329,7 @@ class Store:
             "withdrawn": len(run.withdrawn),
             "changes": len(run.record.log.changes),
             "steps": run.planner.batches_after_plan,
+            **({"seed_key": run.seeds.key, "seeds_drawn": run.seeds.drawn} if run.seeds else {}),
         }
 
     def _save(self) -> None:
@@ -408,7 +410,8 @@ class Store:
             [(id, x.tobytes(), released) for id, x, released in each.untold()]
             for each in (tables, run)
         )
-        if not self._counts().items() <= progress.items() or stored != own:
+        has_seeds = run.seeds is None or run.seeds.awaited == tables.untold_seeds()
+        if not self._counts().items() <= progress.items() or stored != own or not has_seeds:
             raise Outdated("it disagrees with the evaluations")
 
     def _replay_move(self, kind: str, arguments: tuple[Any, ...]) -> None:

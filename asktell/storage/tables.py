@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.answers import LACKS_OBJECTIVE, Answers, Told
+from asktell.core.answers import LACKS_OBJECTIVE, Answers, Told, seed_column
 from asktell.core.changes import Change
 from asktell.core.settings import Stops
 from asktell.storage.database import Damaged
@@ -64,9 +64,9 @@ _TO_FORMAT_3 = (
 _MIGRATIONS = {1: _TO_FORMAT_2, 2: _TO_FORMAT_3}
 # What a reader takes for the columns that came with each format.
 _NEWER_COLUMNS = {
-    1: "NULL, NULL, NULL, NULL",
-    2: "vector, CAST(outputs AS BLOB), CAST(note AS BLOB), NULL",
-    3: "vector, CAST(outputs AS BLOB), CAST(note AS BLOB), CAST(excluded AS BLOB)",
+    1: "NULL, NULL, NULL, NULL, NULL, NULL",
+    2: "vector, CAST(outputs AS BLOB), CAST(note AS BLOB), NULL, NULL, NULL",
+    3: "vector, CAST(outputs AS BLOB), CAST(note AS BLOB), CAST(excluded AS BLOB), seed, stderr",
 }
 _FLOAT = "<f8"
 _BLOCK = 1000  # rows read at once, each of which may hold a long vector
@@ -141,18 +141,21 @@ class Tables:
         row = (revision, kind, data, zlib.crc32(data))
         self.connection.execute("INSERT INTO state VALUES (?, ?, ?, ?)", row)
 
-    def put_pending(self, ids: Indices, x: Array) -> None:
-        now, points = time.time(), zip(ids.tolist(), map(_pack, x), strict=True)
+    def put_pending(self, ids: Indices, x: Array, seeds: Indices | None) -> None:
+        column = [None] * len(ids) if seeds is None else seeds.tolist()
+        now, points = time.time(), zip(ids.tolist(), map(_pack, x), column, strict=True)
         self.connection.executemany(
-            "INSERT INTO evaluations (id, status, x, asked, checksum) "
-            "VALUES (?, 'pending', ?, ?, ?) "
-            "ON CONFLICT (id) DO UPDATE SET status = 'pending', asked = excluded.asked",
-            ((id, point, now, _checksum(id, point)) for id, point in points),
+            "INSERT INTO evaluations (id, status, x, asked, seed, checksum) "
+            "VALUES (?, 'pending', ?, ?, ?, ?) "
+            "ON CONFLICT (id) DO UPDATE SET status = 'pending', x = excluded.x, "
+            "asked = excluded.asked, seed = excluded.seed, checksum = excluded.checksum",
+            ((id, point, now, seed, _checksum(id, point, seed=seed)) for id, point, seed in points),
         )
 
     def put_points(self, untold: list[tuple[int, Array, bool]]) -> None:
         """Write the x of points that have no result, after the variables have been revised."""
-        rows = [(point := _pack(x), _checksum(id, point), id) for id, x, _ in untold]
+        seeds, points = self.untold_seeds(), [(id, _pack(x)) for id, x, _ in untold]
+        rows = [(point, _checksum(id, point, seed=seeds.get(id)), id) for id, point in points]
         self.connection.executemany("UPDATE evaluations SET x = ?, checksum = ? WHERE id = ?", rows)
 
     def delete(self, ids: list[int]) -> None:
@@ -177,16 +180,19 @@ class Tables:
             texts = (json.dumps(answer.outputs) if answer.outputs else None, answer.note)
             excluded = f"{answer.excluded:d}" if answer.excluded else None
             encoded = (text and text.encode() for text in (*texts, excluded))
-            checksum = _checksum(id, *numbers, *encoded)
+            seed, stderr = answer.seed, _stderr_cell(answer.stderr)
+            checksum = _checksum(id, *numbers, *encoded, seed=seed, stderr=stderr)
             status = "failed" if failed and answer.excluded != LACKS_OBJECTIVE else "ok"
-            rows.append((id, now, position, status, *numbers, *texts, excluded, checksum))
+            cells = (*numbers, *texts, excluded, seed, stderr)
+            rows.append((id, now, position, status, *cells, checksum))
         columns = (
-            "position, status, x, value, constraints, vector, outputs, note, excluded, checksum"
+            "position, status, x, value, constraints, vector, outputs, note, excluded, seed, "
+            "stderr, checksum"
         )
         # In SQLite's upsert, the table "excluded" is the row that was to be inserted.
         changes = ", ".join(f"{name} = excluded.{name}" for name in columns.split(", "))
         self.connection.executemany(
-            f"INSERT INTO evaluations (id, told, {columns}) VALUES ({', '.join('?' * 12)}) "
+            f"INSERT INTO evaluations (id, told, {columns}) VALUES ({', '.join('?' * 14)}) "
             f"ON CONFLICT (id) DO UPDATE SET told = coalesce(told, excluded.told), {changes}",
             rows,
         )
@@ -196,14 +202,14 @@ class Tables:
         execute, first = self.connection.execute, math.inf
         for id in ids:
             execute("INSERT INTO retried SELECT * FROM evaluations WHERE id = ?", [id])
-            position, x = execute(
-                "SELECT position, x FROM evaluations WHERE id = ?", [id]
+            position, x, seed = execute(
+                "SELECT position, x, seed FROM evaluations WHERE id = ?", [id]
             ).fetchone()
             first = min(first, position)
             execute(
                 "UPDATE evaluations SET status = 'released', position = NULL, outputs = NULL, "
                 "note = NULL, told = NULL, checksum = ? WHERE id = ?",
-                (_checksum(id, x), id),
+                (_checksum(id, x, seed=seed), id),
             )
         later = execute("SELECT id FROM evaluations WHERE position > ? ORDER BY position", [first])
         self.connection.executemany(
@@ -223,8 +229,8 @@ class Tables:
             if len(rows) != last - first:
                 raise Damaged("some of its evaluations are missing")
             for row in rows:
-                _verify_evaluation(*row)
-            _, ids, x, values, constraints, vectors, outputs, notes, excluded = zip(
+                _verify_evaluation(*row[:-2], seed=row[-2], stderr=row[-1])
+            _, ids, x, values, constraints, vectors, outputs, notes, excluded, seeds, stderrs = zip(
                 *rows, strict=True
             )
             answers = Answers(
@@ -234,6 +240,8 @@ class Tables:
                 [each and json.loads(each) for each in outputs] if any(outputs) else None,
                 [each and each.decode() for each in notes] if any(notes) else None,
                 [int(each or 0) for each in excluded] if any(excluded) else None,
+                seed_column(seeds),
+                _table([_stderr_bytes(each) for each in stderrs]),
             )
             yield Told(np.array(ids, np.intp), _unpack(x), answers)
 
@@ -247,13 +255,20 @@ class Tables:
 
     def untold(self) -> list[tuple[int, Array, bool]]:
         """The id and x of each point without a result, and whether it is released."""
+        return [(id, _unpack([x])[0], bool(released)) for id, x, released, _ in self._untold()]
+
+    def untold_seeds(self) -> dict[int, int]:
+        """The seed of each point without a result that has gone out with one."""
+        return {id: seed for id, _, _, seed in self._untold() if seed is not None}
+
+    def _untold(self) -> list[tuple[int, bytes, int, int | None]]:
         rows = self.connection.execute(
-            "SELECT id, x, status = 'released', checksum FROM evaluations "
-            "WHERE position IS NULL ORDER BY id"
+            f"SELECT checksum, id, x, status = 'released', {'seed' if self.format > 2 else 'NULL'} "
+            "FROM evaluations WHERE position IS NULL ORDER BY id"
         ).fetchall()
-        for id, x, _, checksum in rows:
-            _verify_evaluation(checksum, id, x)
-        return [(id, _unpack([x])[0], bool(released)) for id, x, released, _ in rows]
+        for checksum, id, x, _, seed in rows:
+            _verify_evaluation(checksum, id, x, seed=seed)
+        return [row[1:] for row in rows]
 
 
 def _pack(numbers: Array) -> bytes:
@@ -272,14 +287,37 @@ def _table(rows: Any) -> Array | None:
     return _unpack([each or failure for each in rows])
 
 
-def _checksum(id: int, x: bytes, value: float | None = None, *rest: Any) -> int:
-    head = struct.pack("<qd", id, math.inf if value is None else value)
-    return zlib.crc32(b"".join([head, x, *filter(None, rest)]))
+def _stderr_cell(stderr: Array | None) -> float | bytes | None:
+    """A number for one objective, and packed numbers for several."""
+    if stderr is None:
+        return None
+    return float(stderr[0]) if len(stderr) == 1 else _pack(stderr)
 
 
-def _verify_evaluation(checksum: Any, id: int, *columns: Any) -> None:
+def _stderr_bytes(cell: float | bytes | None) -> bytes | None:
+    return cell if cell is None or isinstance(cell, bytes) else struct.pack("<d", cell)
+
+
+def _checksum(
+    id: int,
+    x: bytes,
+    value: float | None = None,
+    *rest: Any,
+    seed: int | None = None,
+    stderr: float | bytes | None = None,
+) -> int:
+    """The checksum of a row. An empty column has no part in it, so older rows keep theirs."""
+    parts = [struct.pack("<qd", id, math.inf if value is None else value), x, *filter(None, rest)]
+    if seed is not None:
+        parts += [b"seed", struct.pack("<q", seed)]
+    if (packed := _stderr_bytes(stderr)) is not None:
+        parts += [b"stderr", packed]
+    return zlib.crc32(b"".join(parts))
+
+
+def _verify_evaluation(checksum: Any, id: int, *columns: Any, **noise: Any) -> None:
     try:
-        intact = _checksum(id, *columns) == checksum
+        intact = _checksum(id, *columns, **noise) == checksum
     except (TypeError, struct.error):
         intact = False
     if not intact:

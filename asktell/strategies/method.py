@@ -30,6 +30,9 @@ class Method(ABC):
     repeats_points: ClassVar[bool] = False
     #: Whether it needs `Results.vectors`. Without them, its snapshots are smaller.
     reads_vectors: ClassVar[bool] = False
+    #: Whether it compares the values of one batch with those of another. In a seeded run, all its
+    #: points then need the same seed, unless it is a stream, which allows for each result's seed.
+    compares_batches: ClassVar[bool] = True
     #: Holds "objectives" if the method can serve several.
     abilities: ClassVar[frozenset[str]] = frozenset()
 

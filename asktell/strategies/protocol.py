@@ -59,6 +59,7 @@ class Setup:
         residuals: Whether each value is the sum of the squares of its `Results.vectors`.
         signs: One for each objective. With several, `Results.vectors` times these are minimised.
         noisy: Whether results are samples. A point that is asked for again is then evaluated again.
+        seeded: Whether the run gives the simulator its seeds, which are then in `Results.seeds`.
 
     Examples:
         >>> import asktell
@@ -79,6 +80,7 @@ class Setup:
     residuals: bool = False
     signs: tuple[float, ...] = (1.0,)
     noisy: bool = False
+    seeded: bool = False
 
     @property
     def workers(self) -> int:

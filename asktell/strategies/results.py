@@ -1,7 +1,7 @@
 """Evaluated points as strategies see them, and the one rule that ranks them."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -30,6 +30,10 @@ class Results:
             then infeasible ones by violation, then failures. Without constraints, the values.
         vectors: `(k, p)` residuals or objectives, as they were told; infinity where the
             evaluation failed. None if no row has any, or the method does not read them.
+        seeds: `(k,)` seeds of the simulator, and -1 where a result has none. Results that have the
+            same seed share much of their noise. None if the run has no seeds, or is not noisy.
+        stderrs: `(k, p)` standard errors that were told for the objectives, and NaN where none
+            was. None if the run has none, or is not noisy.
 
     Examples:
         >>> import numpy as np
@@ -45,6 +49,8 @@ class Results:
     constraints: Array
     scores: Array
     vectors: Array | None = None
+    seeds: Indices | None = None
+    stderrs: Array | None = None
 
     @classmethod
     def of(
@@ -71,16 +77,23 @@ class Results:
             np.concatenate([part.values for part in parts]),
             np.concatenate([widened(part.constraints, m) for part in parts]),
             np.concatenate([part.scores for part in parts]),
-            _joined_vectors(parts),
+            _joined(parts, [part.vectors for part in parts], np.inf),
+            _joined(parts, [part.seeds for part in parts], -1),
+            _joined(parts, [part.stderrs for part in parts], np.nan),
         )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice | Indices | Mask | list[int]) -> "Results":
-        vectors = None if self.vectors is None else self.vectors[rows]
         return Results(
-            self.x[rows], self.values[rows], self.constraints[rows], self.scores[rows], vectors
+            self.x[rows],
+            self.values[rows],
+            self.constraints[rows],
+            self.scores[rows],
+            None if self.vectors is None else self.vectors[rows],
+            None if self.seeds is None else self.seeds[rows],
+            None if self.stderrs is None else self.stderrs[rows],
         )
 
     @property
@@ -111,12 +124,15 @@ def widened(constraints: Array, m: int) -> Array:
     return constraints if constraints.shape[1] == m else np.full((len(constraints), m), np.inf)
 
 
-def _joined_vectors(parts: Sequence[Results]) -> Array | None:
-    for part in parts:
-        if part.vectors is not None:
-            gap = np.full(part.vectors.shape[1], np.inf)
+def _joined(parts: Sequence[Results], columns: list[Any], gap: float) -> Any:
+    """An optional column of each of the `parts`, end to end, with `gap` where a part lacks it."""
+    for column in columns:
+        if column is not None:
             return np.concatenate(
-                [np.tile(gap, (len(e), 1)) if e.vectors is None else e.vectors for e in parts]
+                [
+                    np.full((len(part), *column.shape[1:]), gap) if each is None else each
+                    for part, each in zip(parts, columns, strict=True)
+                ]
             )
     return None
 

@@ -43,6 +43,7 @@ class Correction:
     outputs: Any
     note: str | None
     x: Any
+    stderr: Any = None
 
 
 def corrected(facts: Facts, history: History, correction: Correction) -> Edit | None:
@@ -54,7 +55,7 @@ def corrected(facts: Facts, history: History, correction: Correction) -> Edit | 
         if len(actual := problem.space.read("x", correction.x, strict=False)) != 1:
             raise ValueError(expected("x", "one point", correction.x))
         points[row] = actual[0]
-    answers[row], labels = _read(correction, facts, history, row, points[row])
+    answers[row], labels = _read(correction, facts, history, row, points[row], answers[row].stderr)
     if not (sentences := _differences(before, _as_json(problem, points[row], answers[row]))):
         return None
     change = _change("correct", history[row], history, sentences, before, correction.note)
@@ -64,7 +65,7 @@ def corrected(facts: Facts, history: History, correction: Correction) -> Edit | 
 
 
 def _read(
-    correction: Correction, facts: Facts, history: History, row: int, x: Array
+    correction: Correction, facts: Facts, history: History, row: int, x: Array, stderr: Array | None
 ) -> tuple[Answer, dict[str, list[str]]]:
     """The new answer at `x`, with the old one's numbers that are not replaced, and the labels."""
     problem, old, constraints = facts.problem, history[row], correction.constraints
@@ -88,7 +89,10 @@ def _read(
     reader = AnswerReader(problem.settings, count, width, facts.labels, former)
     replaced = names if by_name(correction.value) is None else ()
     kept = {name: each for name, each in old.outputs.items() if name not in replaced}
-    answer = reader.read(correction.value, constraints, kept | further)
+    answer = reader.read(correction.value, constraints, kept | further, stderr=correction.stderr)
+    answer.seed = old.seed
+    if correction.stderr is None:
+        answer.stderr = stderr
     answer = at_points(problem, [x], Answers.of([answer]), total).at(0)
     if math.isnan(answer.value):
         answer.note = correction.note
@@ -139,6 +143,11 @@ def _as_json(problem: Problem, x: Array, answer: Answer) -> dict[str, Any]:
             numbers = {"the sum of squares": answer.value, "the list of residuals": values}
         else:
             numbers = dict(zip(settings.names or value_names(len(values)), values, strict=True))
+    if answer.stderr is not None:
+        objectives = settings.names or value_names(settings.objectives)
+        for name, error in zip(objectives, answer.stderr.tolist(), strict=True):
+            if not math.isnan(error):
+                numbers[f"the standard error of {name}"] = error
     if answer.constraints is not None and len(told := answer.constraints[settings.limit_count :]):
         numbers["the list of constraints"] = told.tolist()
     entries = zip(names, space.recorded, x.tolist(), strict=True)

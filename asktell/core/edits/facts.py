@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.answers import LACKS_OBJECTIVE, Answers, Outputs, Told
+from asktell.core.answers import LACKS_OBJECTIVE, NO_SEED, Answers, Outputs, Told
 from asktell.core.changes import Change
 from asktell.core.history import History
+from asktell.core.noise.seeds import SeedSchedule
 from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.core.settings import Stops
@@ -28,6 +29,7 @@ class Facts:
         issued: How many ids have been given.
         batches: How many batches the method has completed.
         changes, labels: As in `Log`.
+        seeds: The seeds that are used up, and those of the points that have no result yet.
     """
 
     problem: Problem
@@ -39,6 +41,7 @@ class Facts:
     batches: int
     changes: list[Change]
     labels: dict[str, list[str]]
+    seeds: SeedSchedule | None
 
     @classmethod
     def of(cls, run: Run) -> Self:
@@ -52,6 +55,7 @@ class Facts:
             batches=run.planner.batches,
             changes=run.record.log.changes,
             labels=run.record.log.labels,
+            seeds=run.seeds,
         )
 
 
@@ -73,6 +77,8 @@ def rebuilt(facts: Facts, results: Iterable[Told], rng: np.random.Generator, wor
     run = Run(facts.problem, facts.stops, Budget(facts.budget, facts.issued), rng, workers)
     run.record.log.changes, run.record.log.labels = facts.changes, facts.labels
     run.planner.batches = facts.batches
+    if facts.seeds is not None:
+        run.seeds = facts.seeds.restarted()
 
     def remembered() -> Iterator[Told]:
         for told in results:
@@ -110,6 +116,8 @@ def as_told(history: History) -> Told:
         _rows_of(history.outputs, len(history)) if history.outputs else None,
         history.notes.tolist() if any(history.notes) else None,
         exclusions.tolist() if exclusions.any() else None,
+        history.seeds if (history.seeds != NO_SEED).any() else None,
+        None if np.isnan(history.stderrs).all() else history.stderrs.reshape(len(history), -1),
     )
     return Told(history.ids, history.x, answers)
 

@@ -162,8 +162,26 @@ def _results(history: History, x: Array, old: Problem, new: Problem, revision: R
         constraints=constraints if (~is_failure).any() else constraints[:, :0],
         vectors=np.where(has_value[:, None], vectors, np.nan) if is_vector else vectors[:, :0],
         outputs=outputs,
+        stderrs=np.where(has_value[:, None], _stderrs(history, old, new, revision), np.nan),
         exclusions=np.where(has_value | is_failure, is_excluded, LACKS_OBJECTIVE),
     )
+
+
+def _stderrs(history: History, old: Problem, new: Problem, revision: Revision) -> Array:
+    """The `(k, p)` standard errors of the new objectives. Only one that stays keeps its own."""
+    before, after = old.settings, new.settings
+    columns = history.stderrs.reshape(len(history), before.objectives).T
+    if not after.names:
+        is_same = before.objectives == after.objectives
+        return columns.T if is_same else np.full((len(history), after.objectives), np.nan)
+    taken = {*history.outputs, *revision.outputs}
+    names = before.names or [free_name(name, taken) for name in value_names(before.objectives)]
+    known = dict(zip(names, columns, strict=True))
+    for name, column in revision.outputs.items():
+        if name in known:  # The error of a value that has been computed anew is not known.
+            known[name] = np.where(column == history.outputs.get(name), known[name], np.nan)
+    gap = np.full(len(history), np.nan)
+    return np.column_stack([known.get(name, gap) for name in after.names])
 
 
 def _check_kind(old: Settings, new: Settings) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 
 import numpy as np
 
-from asktell.arrays import Indices
+from asktell.arrays import Indices, same_points
 from asktell.core.answers import Answer, Answers
 from asktell.core.candidates import Batch, Candidate
 from asktell.core.changes import discarded_ids
@@ -50,6 +50,13 @@ def check_repeat(run: Run, id: int, answer: Answer, first: Answer | None = None)
                 f"id {id} was already told the {name} {then}, got {now}. To replace that "
                 "result, use correct"
             )
+    if answer.stderr is not None and not (
+        first.stderr is not None and same_points(first.stderr, answer.stderr)
+    ):
+        raise ValueError(
+            f"id {id} was already told without the stderr {answer.stderr}. To give it that "
+            "standard error, use correct"
+        )
 
 
 def check_repeats(run: Run, ids: list[int], answers: Answers) -> None:

@@ -81,7 +81,7 @@ def with_known_constraints(
         x: None for an id that the run will refuse or pass over.
         total: How many constraint values each of the run's successes has, if it has had one.
     """
-    failure = attrs.evolve(answer, value=math.nan, constraints=None, vector=None)
+    failure = attrs.evolve(answer, value=math.nan, constraints=None, vector=None, stderr=None)
     if x is None or math.isnan(answer.value):
         return failure
     told = np.empty(0) if answer.constraints is None else answer.constraints

@@ -20,6 +20,7 @@ from asktell.core.reading.names import (
     rows_by_name,
 )
 from asktell.core.reading.remarks import read_notes, read_outputs, without_nan
+from asktell.core.reading.stderrs import read_stderrs
 from asktell.core.reading.values import (
     is_by_name,
     listed,
@@ -63,13 +64,21 @@ class AnswerReader:
         return settings.objectives > 1 or bool(settings.names or settings.limits)
 
     def read(
-        self, value: Any, constraints: Any = None, outputs: Any = None, note: Any = None
+        self,
+        value: Any,
+        constraints: Any = None,
+        outputs: Any = None,
+        note: Any = None,
+        stderr: Any = None,
     ) -> Answer:
         """The answer for one point."""
         further = None if outputs is None else read_outputs(outputs, 1)[0]
         answer = self._read(value, constraints, further)
         if note is not None:
             answer.note = read_notes(note, 1)[0] or answer.note
+        if stderr is not None:
+            stderrs = self._read_stderrs(stderr, np.array([answer.value]), None)
+            answer.stderr = None if stderrs is None else stderrs[0]
         return answer
 
     def read_all(
@@ -80,14 +89,15 @@ class AnswerReader:
         constraints: Any = None,
         outputs: Any = None,
         notes: Any = None,
+        stderrs: Any = None,
     ) -> Answers:
         """The answers for `count` points, from arguments that have one row a point.
 
         `points` is what the user passed to name the points, or the `range` of a batch's rows.
         Rows that have labels are matched with it.
         """
-        is_plain = constraints is outputs is notes is None and type(values) is np.ndarray
-        arguments = (values, constraints, outputs, notes)
+        is_plain = constraints is outputs is notes is stderrs is None and type(values) is np.ndarray
+        arguments = (values, constraints, outputs, notes, stderrs)
         order = None if is_plain or count < 2 else row_order(points, arguments)
         if constraints is None and (array := self.as_array(values, count, order)) is not None:
             answers = Answers(array)
@@ -102,6 +112,8 @@ class AnswerReader:
             told = read_notes(in_row_order("note", notes, order), count)
             pairs = zip(told, answers.notes or told, strict=True)
             answers.notes = [users or own for users, own in pairs]
+        if stderrs is not None:
+            answers.stderrs = self._read_stderrs(stderrs, answers.values, order)
         return answers
 
     def value_rows(
@@ -124,6 +136,14 @@ class AnswerReader:
             came = values if rows is None else len(rows)
             raise ValueError(expected("the number of values", f"{what}, one for each point", came))
         return rows
+
+    def _read_stderrs(self, given: Any, values: Array, order: Labels | None) -> Array | None:
+        """The `(k, p)` standard errors of results with these `values`. A failure has none."""
+        labels = self.labels.get("objectives", ()) if self.settings.objectives > 1 else ()
+        if (stderrs := read_stderrs(given, len(values), self.settings, labels, order)) is None:
+            return None
+        stderrs[np.isnan(values)] = np.nan
+        return None if np.isnan(stderrs).all() else stderrs
 
     def _read(self, value: Any, constraints: Any, outputs: Outputs | None) -> Answer:
         settings, limited = self.settings, []

@@ -64,6 +64,10 @@ class CMAES(Method):
     surrogate: bool = checks.flag(False)
     model_points: int = checks.count(1)
 
+    @property
+    def compares_batches(self) -> bool:  # type: ignore[override]
+        return self.surrogate  # without its model, it only ranks each generation
+
     @override
     def search(self, setup: Setup) -> "CMASearch":
         if self.surrogate or self.diagonal is False:

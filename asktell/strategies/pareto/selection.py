@@ -1,5 +1,6 @@
 """Survivor selection for several objectives, and access to the objectives of results."""
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
@@ -17,7 +18,7 @@ def minimised(setup: Setup, results: Results) -> Results:
         vectors = np.tile(results.values[:, None], len(setup.signs))
     else:
         vectors = np.where(results.values[:, None] < np.inf, results.vectors * setup.signs, np.inf)
-    return Results(results.x, results.values, results.constraints, results.scores, vectors)
+    return attrs.evolve(results, vectors=vectors)
 
 
 def objectives_of(results: Results) -> Array:
@@ -43,7 +44,7 @@ def penalties_as_failures(results: Results) -> Results:
     rows = (objectives >= least).any(axis=1)
     values, vectors, scores = results.values.copy(), objectives.copy(), results.scores.copy()
     values[rows] = vectors[rows] = scores[rows] = np.inf
-    return Results(results.x, values, results.constraints, scores, vectors)
+    return attrs.evolve(results, values=values, scores=scores, vectors=vectors)
 
 
 def _least_penalties(objectives: Array) -> Array:
