@@ -32,7 +32,8 @@ class Replications:
 
     sample: Callable[[Vector, int], Any]  # from a point and a seed
     seeded: bool = False  # the solver may choose the seeds
-    truth_stderr: Callable[[Vector], float] = lambda x: 0.0  # if the function is itself an estimate
+    # Where the true mean is unknown: fresh samples at a point, to check a solver's estimate with.
+    check: Callable[[Vector], Vector] | None = None
     source: Any = None  # the problem as its own library has it, for that library's solvers
 
 
@@ -206,7 +207,14 @@ class ReplicationMeter(NoisyMeter):
         return super().__call__(x)
 
     def _gap(self, x: Vector, estimate: float, stderr: float) -> tuple[float, float]:
-        return estimate - self.task.function(x), math.hypot(stderr, self.task.noise.truth_stderr(x))
+        if math.isnan(estimate):
+            return estimate, stderr
+        if self.task.noise.check is None:
+            return estimate - self.task.function(x), stderr
+        samples = self.task.noise.check(x)
+        mean, own_stderr = samples.mean(), samples.std(ddof=1) / math.sqrt(len(samples))
+        rounding = 1e-12 * mean  # a simulation may have no noise at all at some points
+        return estimate - mean, math.hypot(stderr, own_stderr, rounding)
 
     def _simulate(self, x: Vector) -> float:
         return self.task.noise.sample(x, self._seed)
@@ -231,9 +239,39 @@ class FrontMeter(Meter):
             self._values.append(np.array(value))
 
 
+class NoisyFrontMeter(FrontMeter):
+    """It gives samples, and scores the true values of the points that the solver recommends.
+
+    A solver that recommends none is scored on the points whose samples no other sample dominates.
+    """
+
+    def __init__(self, *terms: Any) -> None:
+        super().__init__(*terms)
+        self._samples: list[tuple[Vector, Vector]] = []
+        self._recommended: Vector | None = None
+
+    def recommend(self, points: Vector) -> None:
+        self._recommended = np.array(points)
+
+    def finish(self) -> None:
+        import moocore
+
+        if self._recommended is None:
+            points, samples = map(np.array, zip(*self._samples, strict=True))
+            self.recommend(points[moocore.is_nondominated(samples)])
+        self._values = [self.task.function(x) for x in self._recommended if self._admits(x, ())]
+        super().finish()
+
+    def _simulate(self, x: Vector) -> Vector:
+        return self.task.noise.sample(x, FRESH_SEEDS + self.evaluations)
+
+    def _note(self, x: Vector, value: Vector, constraints: Sequence[float]) -> None:
+        self._samples.append((np.array(x), np.array(value)))
+
+
 def meter_for(task: Task, targets: Sequence[float] = TARGETS, workers: int = 1) -> Meter:
     if task.objectives > 1:
-        kind = FrontMeter
+        kind = NoisyFrontMeter if task.noise else FrontMeter
     elif isinstance(task.noise, Replications):
         kind = ReplicationMeter
     else:

@@ -8,6 +8,7 @@ are means of the 200 replications that judge a run. `source` says where `best` c
 - `published`: the optimum that the problem's package states, which a search here has confirmed.
 - `SciPy DE`, `SLSQP` or `pycma`: the best that this solver found in a few seconds, with restarts.
 - `earlier runs`: the best known when the suite was put together, whatever had found it.
+- `longer runs`: the best of a few runs of three solvers, with at least 750 replications each.
 - `a saved run`: a measured run beat the value, and `benchmarks.rescore` lowered it.
 """
 

@@ -3,6 +3,7 @@
     python -m benchmarks.rescore applied-large-held-out --folders my-runs
 
 This rewrites references.csv and the settings' saved runs, so name every folder that holds any.
+Settings with the same problems share their references, and are scored again together.
 The new scores are exact. The evaluation at which a target was reached becomes an upper bound.
 """
 
@@ -38,7 +39,10 @@ def rescored(run: Run, old: Reference, new: Reference) -> Run:
 
 
 def rescore(name: str, folders: Sequence[Path]) -> None:
-    paths = {path.resolve() for folder in folders for path in (folder / name).glob("*.csv")}
+    functions = SETTINGS[name].functions
+    twins = [twin for twin, setting in SETTINGS.items() if setting.functions == functions]
+    places = [folder / twin for folder in folders for twin in twins]
+    paths = {path.resolve() for place in places for path in place.glob("*.csv")}
     saved = {path: records.load_all(path) for path in sorted(paths)}
     old, lowered = references.load(), {}
     for run in sorted((run for runs in saved.values() for run in runs), key=lambda run: run.error):

@@ -161,6 +161,19 @@ def _pairs(budget: int, peers: Sequence[str]) -> Setting:
     return Setting(title, task, peers, fronts.PAIRS, measure="hypervolume")
 
 
+def _noisy_pairs(declared: bool) -> Setting:
+    return Setting(
+        f"6 pairs, {_size(5, 200)}, noise{'' if declared else ' undeclared'}",
+        partial(fronts.noisy_pair, 5, 200),
+        ("nsga2", "uniform") if declared else (),
+        functions=fronts.NOISY_PAIRS,
+        instances=range(11, 21),
+        measure="hypervolume",
+        declared=declared,
+        with_error=True,
+    )
+
+
 def _pymoo(title: str, functions: Iterable[str], budget: int) -> Setting:
     return Setting(
         f"{title}, {budget:,} evaluations",
@@ -325,6 +338,8 @@ GROUPS = {
     "Several objectives": {
         "pairs-150": _pairs(150, (*_FRONTS, "optuna-tpe", "optuna-gp")),
         "pairs-2000": _pairs(2000, _FRONTS),
+        "noise-fronts": _noisy_pairs(declared=True),
+        "noise-fronts-undeclared": _noisy_pairs(declared=False),
         "front-designs-1000": _pymoo("Constrained designs", fronts.DESIGNS, 1000),
         "front-designs-4000": _pymoo("Constrained designs", fronts.DESIGNS, 4000),
         "front-zdt": _pymoo("ZDT2 and ZDT3, 10 variables", fronts.ZDT, 2000),

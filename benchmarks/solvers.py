@@ -58,7 +58,9 @@ def _run_asktell(solver: str, setting: Setting, meter: Meter, rng: Generator) ->
         run(optimizer, meter, Workers(meter, rng))
     if task.noise:
         result = optimizer.result()
-        if setting.declared:
+        if task.objectives > 1:
+            meter.recommend(result.front.x)
+        elif setting.declared:
             meter.recommend(result.x, result.fun, result.stderr)
         else:
             meter.recommend(result.x)

@@ -2,9 +2,10 @@
 
 from itertools import combinations_with_replacement
 
+import attrs
 import numpy as np
 
-from benchmarks.measure import Task, Vector
+from benchmarks.measure import Replications, Task, Vector
 from benchmarks.tasks.bbob import problem_of
 from benchmarks.tasks.cec import evaluate_pymoo
 
@@ -13,6 +14,8 @@ PAIRS = tuple(
     f"{first}+{second}"
     for first, second in combinations_with_replacement([1, 2, 6, 8, 13, 14, 15, 17, 20, 21], 2)
 )
+NOISY_PAIRS = ("1+1", "1+2", "1+8", "1+14", "1+21", "14+14")
+NOISE = 0.1  # the standard deviation, as a share of the way from the ideal to the nadir
 
 # The ideal and the nadir: the ends, rounded outwards, of the fronts that pymoo's NSGA-II finds in
 # two runs of 30,000 evaluations. They only fix the scale on which solvers are compared.
@@ -41,6 +44,15 @@ def pair(n: int, budget: int, function: str, instance: int) -> Task:
         ideal=np.array([first.optimum.y, second.optimum.y]),
         nadir=np.array([first(second.optimum.x), second(first.optimum.x)]),
     )
+
+
+def noisy_pair(n: int, budget: int, function: str, instance: int) -> Task:
+    """A pair with independent normal noise added to each objective."""
+    exact = pair(n, budget, function, instance)
+    rng = np.random.default_rng([*map(int, function.split("+")), instance])
+    spread = NOISE * (exact.nadir - exact.ideal)
+    noise = Replications(lambda x, seed: rng.normal(exact.function(x), spread))
+    return attrs.evolve(exact, noise=noise)
 
 
 def from_pymoo(budget: int, function: str, instance: int) -> Task:

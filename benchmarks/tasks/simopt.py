@@ -1,12 +1,13 @@
 """SimOpt's stochastic simulations, from their own starts and with their own bounds.
 
-An evaluation is one replication. The true mean at a point is taken to be that of 200 further
-replications, which are the same in every run and which no solver sees.
+An evaluation is one replication. A point is scored on the mean of 200 further replications, which
+are the same in every run and which no solver sees. Their error is the same in every run too: on
+CNTNEWS-1 it is nearly two standard errors. So an estimate is checked against others, which each
+instance has for itself.
 """
 
 import math
 import os
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ import numpy as np
 from benchmarks import references
 from benchmarks.measure import Replications, Task, Vector
 
-JUDGING_REPLICATIONS = 200
-JUDGING_STREAM = 0
+JUDGING_STREAM, JUDGING_REPLICATIONS = 0, 200
+CHECKING_STREAM, CHECKING_REPLICATIONS = 1, 1000
 FIRST_STREAM = 3  # SimOpt reserves the streams before this one
 
 
@@ -23,12 +24,15 @@ def task(budget: int, seeded: bool, function: str, instance: int) -> Task:
     problem, reference = load(function, budget), references.load()[function]
     stream = FIRST_STREAM + instance
 
-    @lru_cache(maxsize=1)
-    def judged(point: tuple[float, ...]) -> Vector:
-        return replicate(problem, np.array(point), JUDGING_STREAM, 0, JUDGING_REPLICATIONS)
+    def judge(x: Vector) -> float:
+        return float(replicate(problem, x, JUDGING_STREAM, 0, JUDGING_REPLICATIONS).mean())
+
+    def check(x: Vector) -> Vector:
+        first = instance * CHECKING_REPLICATIONS
+        return replicate(problem, x, CHECKING_STREAM, first, CHECKING_REPLICATIONS)
 
     return Task(
-        function=lambda x: float(judged(tuple(x)).mean()),
+        function=judge,
         lower=np.array(problem.lower_bounds, float),
         upper=np.array(problem.upper_bounds, float),
         x0=np.array(problem.factors["initial_solution"], float),
@@ -40,7 +44,7 @@ def task(budget: int, seeded: bool, function: str, instance: int) -> Task:
         noise=Replications(
             sample=lambda x, seed: float(replicate(problem, x, stream, seed)[0]),
             seeded=seeded,
-            truth_stderr=lambda x: judged(tuple(x)).std(ddof=1) / math.sqrt(JUDGING_REPLICATIONS),
+            check=check,
             source=problem,
         ),
     )

@@ -157,7 +157,7 @@ def test_each_peer_spends_its_budget_among_choices_constraints_and_failures(peer
 def test_each_problem_is_in_one_setting_and_has_its_reference_values():
     known = references.load()
     names = [name for suite in SUITES.values() for name in (*suite.problems, *suite.held_out)]
-    names += SIMOPT.problems
+    names += [*SIMOPT.problems, *SIMOPT.held_out]
     hierarchical = {*CONDITIONAL["hierarchical"].problems, *CONDITIONAL["hierarchical"].held_out}
     assert sorted([*names, *hierarchical.difference(names)]) == sorted(known)
     assert all(reference.scale > 0 and reference.source for reference in known.values())

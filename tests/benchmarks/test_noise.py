@@ -28,8 +28,8 @@ def test_a_replication_has_the_solvers_seed_or_else_a_fresh_one():
 
 
 def test_the_deviation_allows_for_the_error_of_the_true_mean():
-    meter = meter_of(truth_stderr=lambda x: 0.04)
-    meter.recommend(HERE, estimate=0.3, stderr=0.03)
+    meter = meter_of(check=lambda x: np.array([0.26, 0.34]))
+    meter.recommend(HERE, estimate=0.4, stderr=0.03)
     meter.finish()
     assert (meter.error, meter.deviation) == pytest.approx((0.05, 2))
 
@@ -39,6 +39,27 @@ def test_a_recommended_point_that_fails_reaches_no_target():
     meter.recommend(HERE, estimate=0.3, stderr=0.03)
     meter.finish()
     assert (meter.error, meter.hits) == (math.inf, [])
+
+
+def test_rounding_is_no_deviation_where_a_simulation_has_no_noise():
+    meter = meter_of(check=lambda x: np.full(2, 0.2))
+    meter.recommend(HERE, estimate=np.nextafter(0.2, 1), stderr=0.0)
+    meter.finish()
+    assert abs(meter.deviation) < 0.01
+
+
+@pytest.mark.parametrize(("recommended", "volume"), [(None, 0.3 * 0.6), ([HERE], 0.8 * 0.1)])
+def test_a_noisy_front_is_scored_on_the_true_values_of_its_points(recommended, volume):
+    """The true values are the point itself, and the sample at THERE dominates the other."""
+    noise = Replications(lambda x, seed: np.full(2, -x[0]))
+    corners = {"lower": np.zeros(2), "upper": np.ones(2), "ideal": np.zeros(2), "nadir": np.ones(2)}
+    meter = meter_for(Task(function=lambda x: x, **corners, budget=9, noise=noise))
+    meter(HERE)
+    meter(THERE)
+    if recommended:
+        meter.recommend(recommended)
+    meter.finish()
+    assert 1 - meter.error == pytest.approx(volume)
 
 
 def samples(function, x, count=2000):

@@ -24,3 +24,13 @@ def test_a_beaten_value_is_lowered_and_every_run_is_scored_against_it(tmp_path, 
         beaten, infeasible, other = records.load_all(theirs)
         assert (beaten.error, beaten.hits) == (pytest.approx(0.109), (3,) * 5)
         assert (infeasible.error, infeasible.hits, other) == (math.inf, (), untouched)
+
+
+def test_a_setting_with_the_same_problems_is_scored_again_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(references, "PATH", tmp_path / "references.csv")
+    references.save({"a": Reference(1, 2, "longer runs")})
+    plain, seeded = (records.path_of(tmp_path, s, "auto") for s in ("simopt", "simopt-seeded"))
+    records.append(plain, Run("a", 11, 50, -1.0, (50,) * 31, 0.5))
+    records.append(seeded, Run("a", 11, 50, 0.0, (50,) * 31, 0.5))
+    rescore.rescore("simopt", [tmp_path])
+    assert records.load_all(seeded) == [Run("a", 11, 50, 0.5, (), 0.5)]

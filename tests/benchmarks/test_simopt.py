@@ -6,6 +6,7 @@ import pytest
 from benchmarks.settings import SETTINGS
 from benchmarks.solvers import solve
 from benchmarks.tasks import simopt
+from benchmarks.tasks.suites import SIMOPT
 
 pytestmark = [
     pytest.mark.campaign,  # importing SimOpt takes over a second
@@ -13,7 +14,7 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize("name", SETTINGS["simopt"].functions)
+@pytest.mark.parametrize("name", [*SIMOPT.problems, *SIMOPT.held_out])
 def test_the_start_has_an_error_of_one(name):
     task = simopt.task(400, False, name, 11)
     assert task.function(task.x0) == pytest.approx(task.optimum + task.scale)
