@@ -12,7 +12,7 @@ import numpy as np
 
 from asktell.arrays import Array
 from asktell.core.candidates import Candidate
-from asktell.core.history import Evaluation, History
+from asktell.core.history import Evaluation, History, stderr_names
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
 from asktell.problems.results.limits import Limit, constraint_count
@@ -200,6 +200,26 @@ class NamedRun:
         names = self.objectives
         return {name: self.unique_name("value") if name == OBJECTIVE else name for name in names}
 
+    @property
+    def stderr_headings(self) -> dict[str, str]:
+        """The column heading of each objective's standard error, by the objective's name."""
+        headings, outputs = {}, self.outputs
+        for name, heading in zip(self.objectives, stderr_names(self.objectives), strict=False):
+            headings[name] = self.unique_name(heading)
+            while headings[name] in outputs:
+                headings[name] = self.unique_name(f"_{headings[name]}")
+        return headings
+
+    def recorded_stderrs(self) -> dict[int, dict[str, float]]:
+        """Return the standard errors that were told, by the result's id and then by objective."""
+        history = self.optimizer.history
+        table = np.atleast_2d(history.stderrs.T).T
+        found: dict[int, dict[str, float]] = {}
+        for row, column in np.argwhere(~np.isnan(table)).tolist():
+            errors = found.setdefault(int(history.ids[row]), {})
+            errors[self.objectives[column]] = float(table[row, column])
+        return found
+
     def best_evaluations(self) -> list[Evaluation]:
         """Return the Pareto front, or else the best evaluation if there is one."""
         front = list(self.optimizer.front) if self.has_front else []
@@ -227,7 +247,7 @@ class NamedRun:
         return set(map(str.casefold, names))
 
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
-        """Return an evaluation as JSON values. Empty outputs, note and folder are left out."""
+        """Return an evaluation as JSON values, less any empty outputs, seed, note or folder."""
         status, folder = status_of(evaluation), self.folder_of(evaluation)
         value = None if np.isnan(evaluation.value).any() else evaluation.value
         if value is not None and self.has_front:
@@ -238,6 +258,7 @@ class NamedRun:
         outputs = self._without_simulated(evaluation.outputs)
         optional = {
             "outputs": _as_json({name: it for name, it in outputs.items() if name not in shown}),
+            "seed": evaluation.seed,
             "note": evaluation.note,
             "folder": folder and str(folder),
         }

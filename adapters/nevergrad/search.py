@@ -69,6 +69,11 @@ class Search:
         self.parametrization = self._layout.root
         options = dict(options)
         self._noisy = boolean("noisy", options.pop("noisy", False))
+        if boolean("seeded", options.pop("seeded", False)):
+            raise ValueError(
+                "seeded=True cannot be used here, since nevergrad's calls have no place for a "
+                "seed. Pass noisy=True, or use asktell.minimize or asktell.Optimizer"
+            )
         self._options = resolve(method, options)
         # It is made at first use, since programs seed the parametrization after the constructor.
         self._optimizer: Optimizer | None = None

@@ -151,8 +151,13 @@ class _ValueOnly:
 
     fun: Callable[..., Any]
 
-    def __call__(self, *args: Any) -> Any:
-        return self.fun(*args)[0]
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self.fun(*args, **keywords)[0]
+
+    @property
+    def __wrapped__(self) -> Callable[..., Any]:
+        """The function whose signature shows whether it takes a seed."""
+        return self.fun
 
 
 def _read_start(x0: Any, bounds: Any, integrality: Any) -> tuple[Any, Any]:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from asktell.checks import whole_number
 from asktell.cli.arguments import Subparsers
 from asktell.errors import Finished
@@ -40,6 +42,12 @@ def add_result_options(parser: argparse.ArgumentParser) -> None:
             "--outputs",
             "NAME=NUMBER",
             "further numbers, to be recorded or for the study's expressions",
+        ),
+        (
+            "--stderr",
+            "ERROR",
+            "in a noisy run, the standard error of the value; for several objectives, one for each "
+            "or NAME=NUMBER",
         ),
         ("--x", "NAME=VALUE", "the variables that had other values than ask gave them"),
     ):
@@ -100,6 +108,7 @@ def _ask(arguments: argparse.Namespace) -> int:
             "id": each.id,
             "params": named_run.params(each),
             "x": [None if math.isnan(entry) else entry for entry in each.x.tolist()],
+            **({} if each.seed is None else {"seed": each.seed}),
         }
         for each in batch
     ]
@@ -113,7 +122,6 @@ def _ask(arguments: argparse.Namespace) -> int:
 def _tell(arguments: argparse.Namespace) -> None:
     from asktell.reporting.status import summary
     from asktell.study.reported_results import (
-        ReportedResult,
         named_words,
         result_from_arguments,
         results_from_json,
@@ -123,9 +131,11 @@ def _tell(arguments: argparse.Namespace) -> None:
 
     id, note, folder = arguments.id, arguments.note, arguments.folder
     numbers = arguments.value, arguments.constraints, arguments.outputs
-    actual = named_words("--x", arguments.x)
+    actual, stderr = named_words("--x", arguments.x), arguments.stderr
     if arguments.json is not None:
-        is_valid = id is None and note is None and folder is None and not (any(numbers) or actual)
+        is_valid = (
+            id is None and note is None and folder is None and not any([*numbers, actual, stderr])
+        )
     else:
         is_valid = id is not None and any(numbers) == (folder is None)
     if not is_valid:
@@ -135,10 +145,9 @@ def _tell(arguments: argparse.Namespace) -> None:
         )
     if arguments.json is not None:
         results = results_from_json(None if arguments.json == "-" else Path(arguments.json))
-    elif folder is not None:
-        results = [ReportedResult(id, note=note, folder=folder, actual=actual)]
     else:
-        results = [result_from_arguments(id, *numbers, note, actual)]
+        reported = result_from_arguments(id, *numbers, note, actual, stderr)
+        results = [attrs.evolve(reported, folder=folder)]
     named_run = open_run(arguments.run)
     tell_all(named_run, results)
     print(json.dumps(summary(named_run)))

@@ -31,9 +31,11 @@ def _correct(arguments: argparse.Namespace) -> None:
 
     numbers = arguments.value, arguments.constraints, arguments.outputs
     actual = named_words("--x", arguments.x)
-    if not (any(numbers) or actual):
+    if not (any(numbers) or actual or arguments.stderr):
         raise ValueError("correct takes an ID and what is to change: a VALUE, or NAME=NUMBER")
-    reported = result_from_arguments(arguments.id, *numbers, arguments.note, actual)
+    reported = result_from_arguments(
+        arguments.id, *numbers, arguments.note, actual, arguments.stderr
+    )
     changes = correct(open_run(arguments.run), reported)
     print(json.dumps({"corrected": arguments.id, "changes": changes}))
 

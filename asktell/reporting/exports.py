@@ -18,12 +18,14 @@ def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None
     limits = [each.name for each in named_run.limits if each.name not in named_run.named_objectives]
     variables, outputs = named_run.variables, named_run.outputs
     extra = ["front"] if named_run.has_front else []
-    extra += [key for key in ("note", "folder") if any(key in row for row in rows)]
+    extra += [key for key in ("seed", "note", "folder") if any(key in row for row in rows)]
+    stderrs = named_run.stderr_headings if any("stderr" in row for row in rows) else {}
     residual_count = named_run.residual_count if named_run.is_fit else None
     residuals = named_run.residual_headings(residual_count or 0)
     header = [*map(named_run.unique_name, ("id", "status")), *variables]
     taken = set(header)
-    for name in [*headings.values(), *limits, *outputs, *map(named_run.unique_name, extra)]:
+    numeric = [*headings.values(), *stderrs.values(), *limits, *outputs]
+    for name in [*numeric, *map(named_run.unique_name, extra)]:
         while name in taken:  # a program may tell outputs of any name
             name = f"_{name}"
         taken.add(name)
@@ -40,6 +42,8 @@ def write_csv(named_run: NamedRun, file: TextIO, *, front: bool = False) -> None
             cells += [numbers.get(name, "") for name in headings]
         else:
             cells += value.values() if isinstance(value, dict) else [value]
+        errors = row.get("stderr", {})
+        cells += [errors.get(name, "") if isinstance(errors, dict) else errors for name in stderrs]
         cells += [numbers.get(name, "") for name in limits]
         cells += [recorded.get(name, "") for name in outputs]
         cells += [row.get(key, "") for key in extra]
@@ -57,8 +61,11 @@ def write_json(named_run: NamedRun, file: TextIO, *, front: bool = False) -> Non
 def _rows(named_run: NamedRun, only_front: bool) -> Iterator[dict[str, Any]]:
     optimizer = named_run.optimizer
     front = set(optimizer.front.ids.tolist()) if named_run.has_front else None
+    stderrs = named_run.recorded_stderrs()
     for evaluation in optimizer.front if only_front else optimizer.history:
         row = named_run.describe(evaluation)
+        if errors := stderrs.get(evaluation.id):
+            row["stderr"] = errors if named_run.has_front else errors[named_run.objectives[0]]
         if front is not None:
             row["front"] = evaluation.id in front
         if named_run.is_fit and evaluation.vector is not None and not evaluation.failed:

@@ -17,6 +17,7 @@ from asktell.study.reported_results import (
     complete_result,
     is_failure,
     read_residuals,
+    told_stderrs,
     warn_of_excluded,
 )
 from asktell.study.schema import PointResult, StudySchema
@@ -80,9 +81,16 @@ def _corrected(
         raise ValueError(f"the result of {old.id} has no residuals, so give them too")
     else:
         residuals = old.vector.tolist()
+    stderrs = told_stderrs(named_run, reported.stderr)
     stale = schema.formulas.dependents([*given, *moved])
+    if replaced := [schema.stderrs[name] for name in stderrs if name in schema.stderrs]:
+        stale |= {*replaced, *schema.formulas.dependents(replaced)}
     numbers = {name: each for name, each in numbers.items() if name not in stale} | given
-    result = complete_result(schema, old.id, params, numbers, residuals, None)
+    if stderrs or schema.stderrs:  # The optimizer replaces the errors of all objectives together.
+        kept_errors = named_run.recorded_stderrs().get(old.id, {})
+        own = {name: each for name, each in kept_errors.items() if name not in schema.stderrs}
+        stderrs = {**own, **stderrs}
+    result = complete_result(schema, old.id, params, numbers, residuals, None, stderrs)
     return attrs.evolve(result, note=reported.note or result.note)
 
 

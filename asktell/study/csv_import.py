@@ -170,7 +170,13 @@ class _RowReader:
             if not is_indexed(named_run.variables[name])
         ]
         self.residuals = _residual_columns(named_run, sheet)
+        self.stderrs = {
+            name: (heading, index)
+            for name, heading in named_run.stderr_headings.items()
+            if named_run.is_noisy and (index := sheet.find(heading, names)) is not None
+        }
         numeric += [*self.numbers.values(), *self.residuals.values()]
+        numeric += [index for _, index in self.stderrs.values()]
         self.rows = sheet.data_rows(numeric)
         self.cells = NumberReader.of(sheet, numeric, decimal, _DECIMAL_REMEDY)
         self.rounded_rows = 0
@@ -252,7 +258,12 @@ class _RowReader:
         for heading, index in self.residuals.items():
             with error_context(heading):
                 residuals.append(self._number(row.cells[index], _FAILURE_REMEDY))
-        return self.schema.result(params, numbers, residuals, note)
+        stderrs = {}
+        for name, (heading, index) in self.stderrs.items():
+            if row.cells[index].strip():
+                with error_context(heading):
+                    stderrs[name] = self._number(row.cells[index])
+        return self.schema.result(params, numbers, residuals, note, stderrs)
 
     def _params(self, row: Row) -> dict[str, Any]:
         """Read the variables of a row. The cell of an inactive one may hold anything."""

@@ -96,6 +96,12 @@ def schema_differences(problem: Description, old: StudySchema, study: Study) -> 
         for name, origin in moved_sources(old, new).items()
         if name in old.quantities
     )
+    edits.refused.extend(
+        f"the standard error of {_the(name)} was {was}, and is now {now}"
+        for name in new.objectives
+        if (was := old.stderrs.get(name, "not given"))
+        != (now := new.stderrs.get(name, "not given"))
+    )
     edits.taken.extend(relocations(old, new))
     edits.refused.extend(_of_measurements(old, new))
     return edits
@@ -276,8 +282,9 @@ def _of_settings(problem: Description, given: Description, seed: int | None) -> 
     before, after = without_defaults(problem["method"]), given["method"]
     if before != after:
         yield f"the method was {_method(before)}, and is now {_method(after)}"
-    if problem["noisy"] != given["noisy"]:
-        yield f"noisy was {_value(problem['noisy'])}, and is now {_value(given['noisy'])}"
+    for key in "noisy", "seeded":
+        if problem[key] != given[key]:
+            yield f"{key} was {_value(problem[key])}, and is now {_value(given[key])}"
     if seed not in (None, problem["seed"]):
         was = "not given" if problem["seed"] is None else problem["seed"]
         yield f"the seed was {was}, and is now {seed}"

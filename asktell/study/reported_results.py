@@ -35,6 +35,7 @@ class ReportedResult:
     note: str | None = None
     folder: Path | None = None  # if given, all numbers are read from the files there
     actual: Mapping[str, Any] = attrs.Factory(dict)  # the variables that had other values
+    stderr: Any = None  # as it was given, since only `told_stderrs` knows what the run takes
 
 
 def result_from_arguments(
@@ -44,9 +45,10 @@ def result_from_arguments(
     outputs: Sequence[str],
     note: str | None,
     actual: Mapping[str, str],
+    stderr: Sequence[str] = (),
 ) -> ReportedResult:
     """Parse the command's words. Each list holds only numbers, or only name=number pairs."""
-    lists = {"value": values, "constraints": constraints, "outputs": outputs}
+    lists = {"value": values, "constraints": constraints, "outputs": outputs, "stderr": stderr}
     entry: dict[str, Any] = {"id": id, "note": note, "actual": actual}
     for key, words in lists.items():
         pairs = (each.partition("=")[::2] for each in words)
@@ -83,7 +85,7 @@ def tell_all(named_run: StudyRun, results: Sequence[ReportedResult]) -> None:
                 continue
             params = actual_params(named_run, asked, reported.actual)
             if reported.folder is not None:
-                result = _read_folder(named_run, params, reported.folder, reported.note)
+                result = _read_folder(named_run, params, reported.folder, reported)
             else:
                 result = _result(named_run, params, reported)
             x = None if params == asked else named_run.space.read("x", params, strict=False)
@@ -157,7 +159,25 @@ def _result(
         **by_name("objective", () if named_run.is_fit else values, schema.objectives, computed),
         **by_name("constraint", measured, limited, {*computed, *schema.objectives}),
     }
-    return complete_result(schema, reported.id, params, numbers, residuals, reported.note)
+    stderrs = told_stderrs(named_run, reported.stderr)
+    return complete_result(schema, reported.id, params, numbers, residuals, reported.note, stderrs)
+
+
+def told_stderrs(named_run: StudyRun, given: Any) -> Mapping[str, float]:
+    """Return the standard errors that are `given`, by the objectives' names."""
+    # Scripts for earlier releases, which ignored this key, may put a simulator's log under it.
+    if given is None or given == [] or (isinstance(given, str) and not named_run.is_noisy):
+        return {}
+    stderrs, objectives = _numbers("stderr", given), named_run.objectives
+    if not named_run.is_noisy:
+        remedy = "Set noisy = true in its study, and use asktell revise"
+        remedy = "A fit takes its measurements' uncertainties" if named_run.is_fit else remedy
+        raise ValueError(f"a standard error is only for a noisy run, which this is not. {remedy}")
+    if isinstance(stderrs, Mapping):
+        names = {heading: name for name, heading in named_run.headings.items()}
+        stderrs = {names.get(key, key): each for key, each in stderrs.items()}
+        return by_name("objective", stderrs, objectives, objectives)
+    return by_name("standard error", stderrs, objectives, ())
 
 
 def is_failure(values: Numbers) -> bool:
@@ -186,11 +206,12 @@ def complete_result(
     numbers: Mapping[str, float],
     residuals: Sequence[float],
     note: str | None,
+    stderrs: Mapping[str, float],
 ) -> PointResult:
     """`schema.result`, after a check that the `numbers` of `id` are enough for it."""
     if missing_names := schema.missing_names([*params, *numbers]):
         raise ValueError(f"the result of {id} lacks the output {', '.join(missing_names)}")
-    return schema.result(params, numbers, residuals, note)
+    return schema.result(params, numbers, residuals, note, stderrs)
 
 
 def by_name(
@@ -210,7 +231,7 @@ def by_name(
 
 
 def _read_folder(
-    named_run: StudyRun, params: Mapping[str, Any], folder: Path, note: str | None
+    named_run: StudyRun, params: Mapping[str, Any], folder: Path, reported: ReportedResult
 ) -> PointResult:
     """Read a result as the study says. If a number cannot be read, the result is a failure."""
     if named_run.study is None:
@@ -219,7 +240,7 @@ def _read_folder(
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder")
     named_run.study.reader.check_distinct_sources()
-    readings = Readings()
+    readings, note, stderrs = Readings(), reported.note, told_stderrs(named_run, reported.stderr)
     try:
         named_run.study.reader.read(folder, params, readings)
     except ValueError as error:
@@ -228,7 +249,7 @@ def _read_folder(
         raise ValueError(
             f"the run needs {missing[0]}, which the study no longer reads. Use asktell revise first"
         )
-    return schema.result(params, readings.values, readings.residuals, note)
+    return schema.result(params, readings.values, readings.residuals, note, stderrs)
 
 
 def _from_json(entry: Any) -> ReportedResult:
@@ -250,6 +271,7 @@ def _from_json(entry: Any) -> ReportedResult:
         {name: _number(name, each) for name, each in outputs.items()},
         note,
         actual=actual,
+        stderr=entry.get("stderr"),
     )
 
 

@@ -26,6 +26,7 @@ _KNOWN = "the list of constraints with keep_feasible"
 _CHECKSUM, _MEASURED = "the checksum of the measurements", "the measurements"
 ORIGINAL_BOUNDS = "the bounds of the rounded variables"
 _INACTIVE = "the inactive values of the conditional variables"
+_STDERRS = "the outputs that are standard errors"
 SOURCES, REVISIONS = "where the numbers are read", "the number of revisions"
 
 
@@ -37,6 +38,8 @@ class PointResult:
     residuals: tuple[float, ...] = ()
     note: str | None = None
     failed: bool = False
+    # The standard errors of the objectives by their names. NaN says that one is not known.
+    stderrs: Mapping[str, float] = attrs.field(factory=dict, hash=False)
 
     @classmethod
     def failure(cls, note: str | None = None, numbers: Mapping[str, float] | None = None) -> Self:
@@ -52,6 +55,8 @@ class StudySchema(ResultSchema):
     original_bounds: Mapping[str, Sequence[float]] = attrs.Factory(dict)
     # Where each quantity is in the simulator's files, as a text. It lacks those that are only told.
     sources: Mapping[str, str] = attrs.Factory(dict)
+    # The name of the output that is an objective's standard error, by the objective's name.
+    stderrs: Mapping[str, str] = attrs.Factory(dict)
 
     @property
     def quantities(self) -> list[str]:
@@ -123,11 +128,17 @@ class StudySchema(ResultSchema):
         numbers: Mapping[str, float],
         residuals: Sequence[float] = (),
         note: str | None = None,
+        stderrs: Mapping[str, float] | None = None,
     ) -> PointResult:
         """Return the result that has these `numbers` at `params`, and those computed from them.
 
         `missing_names` must be empty. A required number that is undefined makes it a failure.
+        `stderrs` are told by the objectives' names, and also stand for the outputs that hold them.
+
+        Raises:
+            ValueError: If a standard error is negative or infinite, or is told in two ways.
         """
+        numbers = self._with_stderr_outputs(numbers, stderrs or {})
         try:
             found = self.computed(params, numbers)
         except ValueError as error:
@@ -138,7 +149,26 @@ class StudySchema(ResultSchema):
             required = set(self.required)
             outputs = {name: each for name, each in found.items() if name not in required}
             return PointResult.failure(note, outputs)
-        return PointResult(found, tuple(residuals), note)
+        errors = dict(stderrs or {})
+        errors |= {name: found.get(output, math.nan) for name, output in self.stderrs.items()}
+        for name, number in errors.items():
+            if number < 0 or number == math.inf:
+                what = f"the standard error {self.stderrs.get(name, f'of {name}')}"
+                raise ValueError(expected(what, "a finite number of at least 0", number))
+        return PointResult(found, tuple(residuals), note, stderrs=errors)
+
+    def _with_stderr_outputs(
+        self, numbers: Mapping[str, float], stderrs: Mapping[str, float]
+    ) -> Mapping[str, float]:
+        for name, output in self.stderrs.items():
+            if math.isnan(told := stderrs.get(name, math.nan)):
+                continue
+            if numbers.get(output, told) != told:
+                raise ValueError(
+                    f"the standard error is given as {told:g}, but {output} as {numbers[output]:g}"
+                )
+            numbers = {**numbers, output: told}
+        return numbers
 
     def notes(self) -> dict[str, Any]:
         """Return the schema as JSON values, so that a stored run can be read without the study."""
@@ -160,6 +190,7 @@ class StudySchema(ResultSchema):
             },
             **{_OUTPUT + name: True for name in self.outputs},
             **({_INACTIVE: dict(formulas.inactive)} if formulas.inactive else {}),
+            **({_STDERRS: dict(self.stderrs)} if self.stderrs else {}),
         }
 
     def added_notes(self, stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -194,6 +225,7 @@ class StudySchema(ResultSchema):
             measurements=tuple(map(Measurements.from_json, notes.get(_MEASURED, ()))),
             original_bounds=notes.get(ORIGINAL_BOUNDS, {}),
             sources=notes.get(SOURCES, {}),
+            stderrs=notes.get(_STDERRS, {}),
         )
         given = [*variables, *schema.quantities]
         formulas = Formulas.read(under(_CONSTANT), under(_EXPRESSION), given, notes.get(_INACTIVE))

@@ -54,7 +54,8 @@ class StudyRun(NamedRun):
         """Return the keyword arguments with which the optimizer takes `result`."""
         settings, numbers = self.run.record.settings, dict(result.numbers)
         if result.failed:
-            return {"value": None, "constraints": None, "outputs": numbers, "note": result.note}
+            nothing = dict.fromkeys(["value", "constraints", "stderr"])
+            return nothing | {"outputs": numbers, "note": result.note}
         # A run that was begun from Python takes by position whatever it has no names for.
         unnamed = self.limits[len(settings.limits) : len(self.limits) - self._computed_count]
         if not self.has_constraint_count:
@@ -66,7 +67,13 @@ class StudyRun(NamedRun):
             value, numbers = numbers, {}
         elif not self.is_fit:
             value = [numbers.pop(name) for name in self.schema().objectives]
-        return {"value": value, "constraints": constraints, "outputs": numbers, "note": result.note}
+        return {
+            "value": value,
+            "constraints": constraints,
+            "outputs": numbers,
+            "note": result.note,
+            "stderr": list(map(result.stderrs.get, self.objectives)) if result.stderrs else None,
+        }
 
     @override
     def schema(self, count_if_unknown: int = 0) -> StudySchema:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import asktell
+from asktell.core.noise.replication import final_replicates
 
 PAPERS = set(asktell.methods()) - {"auto", "surrogate", "cmaes", "de", "pareto-de"}
 PAPERS -= {"quasi-newton", "nelder-mead"}
@@ -25,6 +26,8 @@ class Ledger:
         self.problem, self.budget = problem, problem.arguments["budget"]
         self.out, self.released, self.results = {}, {}, {}
         self.discarded = []
+        self.seeds, self.stderrs = {}, {}  # by id
+        self.ended_seeds = set()  # those from before the latest edit, which no new point may get
 
     @property
     def own(self):
@@ -53,9 +56,33 @@ class Ledger:
         elif problem.kind != "noisy" and problem.arguments["method"] not in PAPERS:
             known = [*self.out.values(), *(entry.x for entry in self.results.values())]
             assert not any(same(x, other) for other in known), "a point is paid twice"
-        self.out[id] = x
+        self._check_seed(candidate)
+        self.out[id], self.seeds[id] = x, candidate.seed
 
-    def enter(self, id, x, value, constraints):
+    def _check_seed(self, candidate):
+        id, seed = candidate.id, candidate.seed
+        assert (seed is not None) == self.problem.seeded
+        if seed is None:
+            return
+        if self.seeds.get(id) is not None:
+            assert seed == self.seeds[id], "a point that goes out again keeps its seed"
+            return
+        assert 0 < seed < 900_000_000
+        assert seed not in self.ended_seeds
+        points = self.out | self.released | {id: each.x for id, each in self.results.items()}
+        sharing = [other for other, each in self.seeds.items() if each == seed]
+        assert not any(same(points[other], candidate.x) for other in sharing), "a seed comes twice"
+        total = self.budget + len(self.released) - len(self.due)
+        assert not sharing or id < total - final_replicates(total), "a final replicate is fresh"
+
+    def end_seeds(self):
+        self.ended_seeds.update(self.seeds.values())
+
+    def enter(self, id, x, value, constraints, stderr=None):
+        if value is None:
+            self.stderrs.pop(id, None)
+        elif stderr is not None:
+            self.stderrs[id] = stderr
         self.out.pop(id, None)
         if id in self.released and not self.problem.allows(self.released[id]):
             self.budget += 1  # another point has been allowed in its place
@@ -73,6 +100,7 @@ class Ledger:
         assert {each.id: each.x.tobytes() for each in optimizer.pending} == {
             id: x.tobytes() for id, x in self.out.items()
         }
+        assert all(each.seed == self.seeds[each.id] for each in optimizer.pending)
         assert result.nfev == len(own) + sum(id >= 0 for id in self.discarded)
         assert optimizer.remaining == self.budget - result.nfev - len(self.out) >= 0
         assert result.nfail == sum(entry.value is None for entry in own.values())
@@ -81,6 +109,9 @@ class Ledger:
             assert history.ids.tolist() == list(self.results)
             assert [x.tobytes() for x in history.x] == [x.tobytes() for x in points]
             assert history.excluded.tolist() == [not problem.allows(x) for x in points]
+            assert history.seeds.tolist() == [self.seeds.get(id) or -1 for id in self.results]
+            for id, recorded in zip(self.results, history.stderrs, strict=True):
+                np.testing.assert_array_equal(recorded, self.stderrs.get(id, np.nan))
         self._check_best(optimizer)
 
     def _check_best(self, optimizer):

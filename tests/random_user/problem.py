@@ -47,6 +47,7 @@ class Problem:
         self._draw_condition()
         self.scales = np.array([np.ptp(values) or 1.0 for values in self.examples])
         self.kind = self.pick(["value", "value", "residuals", "objectives", "noisy"])
+        self.seeded = self.kind == "noisy" and self.chance(0.6)
         self.objectives = int(rng.integers(2, 4)) if self.kind == "objectives" else 1
         flags = [self.kind != "residuals" and self.chance(0.3) for _ in range(self.objectives)]
         self.signs = np.where(flags, -1.0, 1.0)
@@ -73,6 +74,7 @@ class Problem:
             "objectives": OUTPUTS[: self.objectives] if self.has_names else self.objectives,
             "limits": None if self.limit is None else {"size": (None, self.limit)},
             "noisy": self.kind == "noisy",
+            "seeded": self.seeded,
             "patience": 15 if self.chance(0.15) else None,
             "target": 0.1 * self.signs[0] if self.objectives == 1 and self.chance(0.15) else None,
             "constraints": self.known,
@@ -116,6 +118,8 @@ class Problem:
             draws.append(self._new_variable)
         if self.has_names:
             draws += [self._other_limit] + [self._other_objectives] * (self.kind != "noisy")
+        if self.kind == "noisy":
+            draws.append(self._other_seeding)
         change = self.pick(draws)()
         self.arguments |= {key: each for key, each in change.items() if key != "earlier"}
         self.arguments["x0"] = None
@@ -154,6 +158,10 @@ class Problem:
         names = ["auto", "pareto-de"] if self.objectives > 1 else METHODS
         return {"method": self.pick(names), "options": {"restart": True}}
 
+    def _other_seeding(self):
+        self.seeded = not self.seeded
+        return {"seeded": self.seeded}
+
     def _other_limit(self):
         self.limit = self.pick([None, 0.3, 2.0])
         return {"limits": {} if self.limit is None else {"size": (None, self.limit)}}
@@ -189,6 +197,12 @@ class Problem:
             return dict(zip(OUTPUTS, values, strict=True)) | {"size": abs(u[0])}, constraints
         values = self.signs * values[: self.objectives]
         return (values if self.objectives > 1 else values[0]), constraints
+
+    def stderr(self, id):
+        """The standard error to tell for `id`, which is often unknown."""
+        if self.kind != "noisy" or (error := [None, 0.1, None, 0.0, 0.3][id % 5]) is None:
+            return None
+        return error if self.objectives == 1 else [error] * self.objectives
 
     def rank(self, x, value, constraints):
         """The violation of a success, and its objectives to minimise."""

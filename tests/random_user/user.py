@@ -74,8 +74,9 @@ class User:
         if awaited := self.ledger.out | self.ledger.released:
             id = self.problem.pick(sorted(awaited))
             value, constraints = self.problem.simulate(awaited[id], id)
-            self._both(lambda run: run.tell(id, value, constraints=constraints))
-            self.ledger.enter(id, awaited[id], value, constraints)
+            stderr = self.problem.stderr(id)
+            self._both(lambda run: run.tell(id, value, constraints=constraints, stderr=stderr))
+            self.ledger.enter(id, awaited[id], value, constraints, stderr)
 
     def tell_several(self):
         ids = self.rng.permutation(sorted(self.ledger.out)).tolist()
@@ -115,15 +116,17 @@ class User:
         if not (strict := self.problem.allows(x)):
             with pytest.raises(ValueError, match=r"keep_feasible|within its bounds|must be one of"):
                 self.stored.add(x, value, constraints=constraints)
-        self._both(lambda run: run.add(x, value, constraints=constraints, strict=strict))
-        self.ledger.enter(id, x, value, constraints)
+        told = {"constraints": constraints, "stderr": self.problem.stderr(id)}
+        self._both(lambda run: run.add(x, value, **told, strict=strict))
+        self.ledger.enter(id, x, value, **told)
 
     def tell_elsewhere(self):
         if awaited := self.ledger.out | self.ledger.released:
             id, x = self.problem.pick(sorted(awaited)), self.problem.some_point()
             value, constraints = self.problem.simulate(x, id)
-            self._both(lambda run: run.tell(id, value, constraints=constraints, x=x))
-            self.ledger.enter(id, x, value, constraints)
+            told = {"constraints": constraints, "stderr": self.problem.stderr(id)}
+            self._both(lambda run: run.tell(id, value, **told, x=x))
+            self.ledger.enter(id, x, value, **told)
 
     def enqueue(self):
         x = self.problem.some_point()
@@ -135,6 +138,7 @@ class User:
         other, change = self._another_process(), self.problem.revise()
         self.unbroken.revise(**change)
         other.revise(**change)
+        self.ledger.end_seeds()
         for value in change.get("earlier", {}).values():
             self.ledger.append_variable(value)
         # Released points that are allowed again go out, even if others have taken their budget.
@@ -147,9 +151,10 @@ class User:
         if self.ledger.results:
             id = self.problem.pick(sorted(self.ledger.results))
             value, constraints = self.problem.simulate(self.problem.some_point(), id)
-            self.unbroken.correct(id, value, constraints=constraints)
-            self._another_process().correct(id, value, constraints=constraints)
-            self.ledger.enter(id, self.ledger.results[id].x, value, constraints)
+            told = {"constraints": constraints, "stderr": self.problem.stderr(id + 1)}
+            self.unbroken.correct(id, value, **told)
+            self._another_process().correct(id, value, **told)
+            self.ledger.enter(id, self.ledger.results[id].x, value, **told)
 
     def discard(self):
         if self.ledger.results:
@@ -158,6 +163,7 @@ class User:
             self._another_process().discard(id)
             del self.ledger.results[id]
             self.ledger.discarded.append(id)
+            self.ledger.end_seeds()
 
     def extend(self):
         count = int(self.rng.integers(15))
@@ -185,6 +191,7 @@ class User:
     def _hand_out(self, ask):
         for candidate, twin in zip(*(both := self._both(ask)), strict=True):
             assert (candidate.id, candidate.x.tobytes()) == (twin.id, twin.x.tobytes())
+            assert candidate.seed == twin.seed
             self.ledger.hand_out(candidate)
         return len(both[0])
 
@@ -193,9 +200,10 @@ class User:
             return
         answers = [self.problem.simulate(self.ledger.out[id], id) for id in ids]
         values, constraints = map(list, zip(*answers, strict=True))
-        self._both(lambda run: run.tell(ids, values, constraints=constraints))
-        for id, answer in zip(ids, answers, strict=True):
-            self.ledger.enter(id, self.ledger.out[id], *answer)
+        stderrs = list(map(self.problem.stderr, ids))
+        self._both(lambda run: run.tell(ids, values, constraints=constraints, stderr=stderrs))
+        for id, answer, stderr in zip(ids, answers, stderrs, strict=True):
+            self.ledger.enter(id, self.ledger.out[id], *answer, stderr)
 
     def _from_the_record_alone(self):
         path = shutil.copy(self.path, self.path.with_name("record.db"))
@@ -210,4 +218,5 @@ def reported(optimizer):
     fields = {name: each for name, each in optimizer.result().items() if name != "history"}
     if "front" in fields:
         fields["front"] = fields["front"].ids
+    fields |= {"seeds": optimizer.history.seeds, "stderrs": optimizer.history.stderrs}
     return fields | {"done": optimizer.done, "remaining": optimizer.remaining}

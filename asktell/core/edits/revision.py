@@ -30,6 +30,7 @@ class Revision:
         problem: That problem. Its region is made again.
         earlier: The value that each new variable has had so far.
         outputs: `(k,)` columns that are computed from recorded outputs, and replace or join them.
+        stderrs: `(k,)` standard errors that replace those of the objectives with these names.
         replaces_constraints: Whether the user has given the constraints on x anew.
         measured: Those of them whose values will be told with each result, as in `minimize`.
         were_measured: Those that they replace, or the number of their values if that is known.
@@ -38,6 +39,7 @@ class Revision:
     problem: Problem
     earlier: Mapping[Any, Any] = attrs.Factory(dict)
     outputs: Mapping[str, Array] = attrs.Factory(dict)
+    stderrs: Mapping[str, Array] = attrs.Factory(dict)
     replaces_constraints: bool = False
     measured: Sequence[Constraint] = ()
     were_measured: Sequence[Constraint] | int = ()
@@ -176,10 +178,7 @@ def _stderrs(history: History, old: Problem, new: Problem, revision: Revision) -
         return columns.T if is_same else np.full((len(history), after.objectives), np.nan)
     taken = {*history.outputs, *revision.outputs}
     names = before.names or [free_name(name, taken) for name in value_names(before.objectives)]
-    known = dict(zip(names, columns, strict=True))
-    for name, column in revision.outputs.items():
-        if name in known:  # The error of a value that has been computed anew is not known.
-            known[name] = np.where(column == history.outputs.get(name), known[name], np.nan)
+    known = {**dict(zip(names, columns, strict=True)), **revision.stderrs}
     gap = np.full(len(history), np.nan)
     return np.column_stack([known.get(name, gap) for name in after.names])
 

@@ -21,7 +21,13 @@ def read_arguments(
     """Return the keyword arguments of `Optimizer`, from the study's top-level table `top`."""
     options = top.section("options")
     arguments: dict[str, Any] = {key: unquoted(top[key]) for key in _NUMBERS if key in top}
-    arguments |= {key: top[key] for key in ("method", "noisy") if key in top}
+    arguments |= {key: top[key] for key in ("method", "noisy", "seeded") if key in top}
+    if arguments.get("seeded") is True and arguments.get("noisy") is False:
+        raise ValueError("a study with seeded = true is noisy: leave out noisy = false")
+    if schema.stderrs and not (arguments.get("noisy") or arguments.get("seeded")):
+        raise ValueError(
+            "an objective with a stderr is an estimate: set noisy = true above the first [table]"
+        )
     arguments |= {
         "bounds": variables,
         "budget": unquoted(top["budget"]),

@@ -1,6 +1,7 @@
 """A study's [objective], [objectives], [constraints] and [outputs]."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -24,6 +25,7 @@ from asktell.study.simulator.outputs import REDUCTIONS, STANDARD_OUTPUT, Output
 
 SOURCE_KEYS = ("file", "pattern", "json", "column")
 _KEYS = (*SOURCE_KEYS, "take", "expression")
+_OBJECTIVE_KEYS = (*_KEYS, "stderr")
 _MAX_UNNAMED = 100  # the largest N in `objectives = N`
 _LIMIT_KEYS = ("min", "max", "tolerance", "keep_feasible")
 
@@ -81,6 +83,24 @@ class QuantityTables:
         flags = [boolean("maximize", stated) if flag is None else flag for flag in own]
         return flags if len(flags) > 1 else flags[0]
 
+    def stderrs(self) -> dict[str, str]:
+        """Return the output that is the standard error of each objective that names one."""
+        found = {}
+        for objective, section in self.objectives.items():
+            if "stderr" not in section:
+                continue
+            key, written = section.path("stderr"), section["stderr"]
+            if not isinstance(written, str):
+                advice = '. For a fixed error, give that output one, as in expression = "0.1"'
+                raise TypeError(expected(key, "the name of an output, in quotes", written) + advice)
+            if (name := unicodedata.normalize("NFC", written.strip())) not in self.outputs:
+                raise ValueError(
+                    f"{key} names an {unknown('output', name, self.outputs)}. Say where the "
+                    "standard error is found in a table of its own, such as [outputs.error]"
+                )
+            found[objective] = name
+        return found
+
     def expressions(self) -> dict[str, str]:
         found = {}
         for name, section in self.sections.items():
@@ -131,7 +151,7 @@ def _objectives(top: Section, is_fit: bool) -> dict[str, Section]:
     if is_fit:
         return {}
     if "objectives" in top and isinstance(top["objectives"], dict):
-        tables = _tables(top.section("objectives"), "objective", (*_KEYS, "maximize"))
+        tables = _tables(top.section("objectives"), "objective", (*_OBJECTIVE_KEYS, "maximize"))
         if not tables or "objective" in top:
             raise ValueError("give either [objective], or an [objectives.NAME] for each of several")
         return tables
@@ -140,7 +160,8 @@ def _objectives(top: Section, is_fit: bool) -> dict[str, Section]:
         objective_count > 1 and {"objective", "simulator"} & {*top}
     ):
         raise ValueError("say where each objective is, in a table such as [objectives.mass]")
-    return dict.fromkeys(default_objectives(objective_count), top.section("objective", _KEYS))
+    section = top.section("objective", _OBJECTIVE_KEYS)
+    return dict.fromkeys(default_objectives(objective_count), section)
 
 
 def _tables(section: Section, kind: str, keys: tuple[str, ...]) -> dict[str, Section]:

@@ -21,7 +21,7 @@ T = TypeVar("T")
 # The keys that stand above the first table.
 SETTINGS = (
     *("method", "budget", "seed", "target", "patience", "tol", "maximize", "keep_feasible"),
-    *("noisy", "objectives", "residuals", "workers", "asynchronous", "store"),
+    *("noisy", "seeded", "objectives", "residuals", "workers", "asynchronous", "store"),
 )
 
 # Advice for common mistakes that TOML rejects without explanation, by a pattern for the line.

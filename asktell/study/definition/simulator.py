@@ -25,7 +25,7 @@ from asktell.study.formulas.graph import Formulas
 from asktell.study.simulator.curves import Curve
 from asktell.study.simulator.folder_reader import FailurePattern, FolderReader
 from asktell.study.simulator.folders import OWN_FILES, PARAMS_FILE
-from asktell.study.simulator.launching import Command, Simulator
+from asktell.study.simulator.launching import SEED, Command, Simulator
 from asktell.study.simulator.outputs import STANDARD_OUTPUT, Output
 from asktell.study.simulator.templates import Template
 
@@ -136,6 +136,11 @@ def read_simulator(
 
 def _template(samples: Samples, conditional: Collection[str], text: str) -> Template:
     template = Template.read(text, samples, conditional)
+    if SEED in template.names and SEED not in samples:
+        raise ValueError(
+            "{{seed}} needs seeded = true above the first [table]. The run then chooses a seed for "
+            "each evaluation"
+        )
     template.check(samples)
     return template
 

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from asktell.checks import boolean
+from asktell.core.noise.seeds import MODULUS
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.problems.space.bounds import read_bounds
 from asktell.problems.space.variables import Real, Variable
@@ -37,7 +38,7 @@ from asktell.study.formulas.graph import Formulas
 from asktell.study.formulas.reachability import Reachability
 from asktell.study.schema import ORIGINAL_BOUNDS, StudySchema
 from asktell.study.simulator.folder_reader import FolderReader
-from asktell.study.simulator.launching import Simulator
+from asktell.study.simulator.launching import SEED, Simulator
 from asktell.study.simulator.outputs import Output
 
 STUDY_MEGABYTES = 1  # the largest study that is read
@@ -61,7 +62,7 @@ class Study:
     simulator: Simulator | None  # None in a study that is driven by `ask` and `tell`
     policy: RunPolicy
     rounding: Rounding
-    samples: Mapping[str, list[Any]]  # example values of each variable, constant and derived value
+    samples: Mapping[str, list[Any]]  # examples of each variable, constant, derived value and seed
     branches: Sequence[Branch]  # none unless it has conditional variables
 
 
@@ -84,6 +85,7 @@ def load_study(path: Path) -> Study:
             outputs=(*(limit.name for limit in known), *quantities.outputs),
             known_limits=known,
             formulas=formulas,
+            stderrs=quantities.stderrs(),
             measurements=measured if len(measured) == len(curves) else (),
         )
         section = top.section("simulator", simulator_table.KEYS)
@@ -93,8 +95,16 @@ def load_study(path: Path) -> Study:
         )
         _check_formulas(schema, reader, branches)
         simulator = None
+        if is_seeded := bool(top.get("seeded", boolean)):
+            values = _with_seed(values)
         if "simulator" in top:
             simulator = read_simulator(section, home.absolute(), values, reader)
+            if is_seeded and SEED not in simulator.names:
+                raise ValueError(
+                    "seeded = true, but no command, template or env has {{seed}}, so the seed "
+                    "would not reach the simulator. Put it there, or if the simulator takes no "
+                    "seed, write noisy = true instead"
+                )
         rounding = Rounding.of(variables, simulator)
         stepped = _steps_in_force(store, variables, rounding.stepped(variables))
         schema = attrs.evolve(
@@ -119,6 +129,16 @@ def load_study(path: Path) -> Study:
             samples=values,
             branches=branches,
         )
+
+
+def _with_seed(values: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+    """Return the example `values` of a seeded study, with its least and its largest seed."""
+    if SEED in values:
+        raise ValueError(
+            "with seeded = true, {{seed}} is the seed that the run chooses for each evaluation. "
+            "Remove or rename the study's own variable, constant or expression of that name"
+        )
+    return {**values, SEED: [1, MODULUS - 1]}
 
 
 def _checked(variables: Mapping[str, Variable]) -> dict[str, Variable]:

@@ -77,6 +77,31 @@ def revised_outputs(
     return Outputs(changed, kept)
 
 
+def revised_stderrs(
+    old: StudySchema,
+    new: StudySchema,
+    history: History,
+    changed: Mapping[str, Array],
+    renamed: Mapping[str, str],
+) -> dict[str, Array]:
+    """Return the `(k,)` standard errors of each of the `new` objectives.
+
+    They are the values of the output that it names. Where that has none, an error that was told
+    stays as long as the objective's value does. `changed` has the columns of `revised_outputs`.
+    """
+    gap, columns = np.full(len(history), np.nan), {**history.outputs, **changed}
+    recorded = dict(zip(old.objectives, np.atleast_2d(history.stderrs.T), strict=False))
+    told = {name: column for name, column in recorded.items() if name not in old.stderrs}
+    found = {}
+    for name in new.objectives:
+        origin = renamed.get(name, name)
+        is_same = columns.get(name, gap) == history.outputs.get(origin, gap)
+        kept = np.where(is_same, told.get(origin, gap), np.nan)
+        named = columns.get(new.stderrs[name], gap) if name in new.stderrs else gap
+        found[name] = np.where((named >= 0) & (named < np.inf), named, kept)
+    return found
+
+
 def _computed(
     schema: StudySchema, columns: Mapping[str, Array], rows: Mask, points: Points
 ) -> dict[str, Array]:

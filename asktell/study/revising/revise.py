@@ -25,7 +25,7 @@ from asktell.study.revising.inputs import (
     check_simulator_inputs,
     earlier_values,
 )
-from asktell.study.revising.quantities import old_names, revised_outputs
+from asktell.study.revising.quantities import old_names, revised_outputs, revised_stderrs
 from asktell.study.revising.residuals import revised_residuals
 from asktell.study.runs import has_begun, open_run, read_run
 from asktell.study.schema import REVISIONS, StudySchema
@@ -132,7 +132,10 @@ def _revise(
     notes = attrs.evolve(new, sources=kept | dict(new.sources)).notes()
     engine.revise(
         Revision(
-            problem=wanted.problem, earlier=_as_simulated(study, earlier), outputs=outputs.columns
+            problem=wanted.problem,
+            earlier=_as_simulated(study, earlier),
+            outputs=outputs.columns,
+            stderrs=revised_stderrs(old, new, history, outputs.columns, renamed),
         ),
         {
             "notes": notes | {REVISIONS: named_run.revisions + 1},

@@ -1,6 +1,7 @@
 """`asktell check`: one evaluation, explained step by step and not stored."""
 
 import contextlib
+import math
 import shlex
 import shutil
 import tempfile
@@ -33,17 +34,19 @@ def dry_run(study: Study, *, keep: bool) -> Iterator[str]:
     The evaluation's folder is deleted unless `keep` is set.
     """
     simulator = checked_simulator(study)
-    params = Optimizer(**study.arguments).ask().params or {}
+    first = Optimizer(**study.arguments).ask()
+    params, seed = first.params or {}, first.seed
     simulated = study.rounding.applied(params)
     yield from _block("Point", list(_point(study, simulated)))
+    yield from _block("Seed", [] if seed is None else [str(seed)])
     with contextlib.suppress(ValueError):  # the attempt fails likewise, and says why
-        yield from _inputs(simulator, simulator.values(0, simulated))
+        yield from _inputs(simulator, simulator.values(0, simulated, seed))
     # Work beside the run's own folders, which a cluster's nodes and relative paths can reach.
     parent = Path(tempfile.mkdtemp(".check", f"{study.store.stem}.", study.store.parent))
     try:
         with Supervisor() as supervisor:
             evaluator = Evaluator(study, simulator, study.schema, Folders(parent), supervisor)
-            attempt = evaluator.evaluate(0, params)[-1]
+            attempt = evaluator.evaluate(0, params, seed)[-1]
         yield from _block("Read", list(_readings(study, attempt)))
         if keep:
             yield from _block("Folder", [str(attempt.folder)])
@@ -57,7 +60,7 @@ def dry_run(study: Study, *, keep: bool) -> Iterator[str]:
     finally:
         if not keep:
             shutil.rmtree(parent, ignore_errors=True)
-    yield from _other_branches(study, simulator, simulated)
+    yield from _other_branches(study, simulator, simulated, seed)
 
 
 def _point(study: Study, params: Mapping[str, Any]) -> Iterator[str]:
@@ -68,7 +71,9 @@ def _point(study: Study, params: Mapping[str, Any]) -> Iterator[str]:
     yield from (f"{name} is inactive" for name in inactive if name not in values)
 
 
-def _other_branches(study: Study, simulator: Simulator, first: Mapping[str, Any]) -> Iterator[str]:
+def _other_branches(
+    study: Study, simulator: Simulator, first: Mapping[str, Any], seed: int | None
+) -> Iterator[str]:
     """Fill in the inputs for each set of active variables but that of the `first` point."""
     variables = study.arguments["bounds"]
     base = {name: first.get(name, centre_of(each)) for name, each in variables.items()}
@@ -81,7 +86,7 @@ def _other_branches(study: Study, simulator: Simulator, first: Mapping[str, Any]
         yield ""
         yield from _block("Branch", [f"{title}, which is filled in but not run"])
         try:
-            values = simulator.values(0, params)
+            values = simulator.values(0, params, seed)
             for template in simulator.templates.values():
                 template.fill(values)
             yield from _inputs(simulator, values)
@@ -142,7 +147,10 @@ def _results(study: Study, attempt: Attempt) -> Iterator[str]:
     schema, numbers = study.schema, attempt.result.numbers
     if not schema.objectives:
         yield f"sum of squares = {sum(each * each for each in attempt.result.residuals):.10g}"
-    yield from (f"{name} = {numbers[name]:.10g}" for name in schema.objectives)
+    for name in schema.objectives:
+        stderr = attempt.result.stderrs.get(name, math.nan)
+        remark = "" if math.isnan(stderr) else f", with the standard error {stderr:.10g}"
+        yield f"{name} = {numbers[name]:.10g}{remark}"
     yield from (f"{limit.name} = {limit.describe(numbers[limit.name])}" for limit in schema.limits)
     for name in schema.outputs:
         yield f"{name} = {numbers[name]:.10g}" if name in numbers else f"no {name}"

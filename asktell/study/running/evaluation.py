@@ -38,20 +38,24 @@ class Evaluator:
     folders: Folders
     supervisor: Supervisor
 
-    def evaluate(self, id: int, params: Mapping[str, Any], label: str = "") -> list[Attempt]:
+    def evaluate(
+        self, id: int, params: Mapping[str, Any], seed: int | None, label: str = ""
+    ) -> list[Attempt]:
         """Make attempts until one succeeds or `policy.attempts` is reached, and return them all."""
-        attempts = [self.attempt(id, params, label)]
+        attempts = [self.attempt(id, params, seed, label)]
         while attempts[-1].result.failed and len(attempts) < self.study.policy.attempts:
-            attempts.append(self.attempt(id, params, label))
+            attempts.append(self.attempt(id, params, seed, label))
         return attempts
 
-    def attempt(self, id: int, params: Mapping[str, Any], label: str = "") -> Attempt:
+    def attempt(
+        self, id: int, params: Mapping[str, Any], seed: int | None, label: str = ""
+    ) -> Attempt:
         """Run the simulator once, in a new folder that is named by `label` or else by `id`."""
         folder, readings = self.folders.new(label or id), Readings()
         simulated = self.study.rounding.applied(params)
         write_params(folder, simulated)
         try:
-            values = self.simulator.values(id, simulated)
+            values = self.simulator.values(id, simulated, seed)
             self.simulator.write_inputs(folder, values)
             copied_outputs = self.study.reader.copied_outputs(folder)
             self.simulator.run(folder, values, self.supervisor)

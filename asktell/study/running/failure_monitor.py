@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from asktell.core.candidates import Candidate
+from asktell.core.history import Evaluation
 from asktell.study.running.evaluation import Attempt, Evaluator
 from asktell.study.study_run import StudyRun
 
@@ -81,25 +82,29 @@ class FailureMonitor:
             self.optimizer.retry(sorted(ids & set(history.ids[history.failed].tolist())))
         self.unexplained = {}
 
-    def _good_points(self) -> list[dict[str, object]]:
+    def _good_points(self) -> list[Evaluation]:
         """Return the last two successful points. One would not do if failures come at random.
 
         An excluded point is not run again, since the study may now forbid it.
         """
         history = self.optimizer.history
         rows = np.flatnonzero(~(history.failed | history.added | history.excluded))[:-3:-1]
-        return [self.named_run.params(history[row]) for row in rows.tolist()]
+        return [history[row] for row in rows.tolist()]
 
-    def _still_works(self, params: dict[str, object]) -> bool:
+    def _still_works(self, good: Evaluation) -> bool:
+        run, params = self.named_run.run, self.named_run.params(good)
+        # A result from before the study was seeded has no seed, and then any will do.
+        seed = (good.seed or 1) if run.record.settings.seeded else None
         # Use a new id, so that no file from the first time can be mistaken for a result.
-        attempts = self.evaluator.evaluate(self.named_run.run.budget.spent, params, "rerun")
+        attempts = self.evaluator.evaluate(run.budget.spent, params, seed, "rerun")
         for attempt in attempts:
             shutil.rmtree(attempt.folder, ignore_errors=True)
         return not attempts[-1].result.failed
 
     def _retry_one(self, candidate: Candidate) -> None:
         """Rerun one failed point. If it works now, the outage is over, so retry them all."""
-        attempt = self.evaluator.attempt(candidate.id, self.named_run.params(candidate))
+        params = self.named_run.params(candidate)
+        attempt = self.evaluator.attempt(candidate.id, params, candidate.seed)
         if attempt.result.failed:
             shutil.rmtree(attempt.folder, ignore_errors=True)
             return

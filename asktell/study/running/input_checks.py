@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -15,7 +15,7 @@ from asktell.study.formulas.expressions import parse
 from asktell.study.formulas.reachability import Reachability
 from asktell.study.simulator.blocks import Guard
 from asktell.study.simulator.folders import PARAMS_FILE
-from asktell.study.simulator.launching import Simulator
+from asktell.study.simulator.launching import SEED, Simulator
 from asktell.study.simulator.templates import NAME, Field, Template
 
 _MAX_ROUNDING = 0.01  # the relative change of a continuous value that gets no warning
@@ -47,7 +47,7 @@ def checked_simulator(study: Study) -> Simulator:
 def _issues(study: Study, simulator: Simulator) -> Iterator[InputIssue]:
     for place, template in simulator.texts():
         for start, issue in [
-            *_non_field_issues(template, study.samples, simulator.formulas.inactive),
+            *_non_field_issues(template, study),
             *_field_issues(template, study),
         ]:
             yield attrs.evolve(issue, text=f"{place}: {template.place(start)}{issue.text}")
@@ -102,21 +102,22 @@ def _inactive_uses(
                     yield field, name
 
 
-def _non_field_issues(
-    template: Template, names: Collection[str], conditional: Collection[str]
-) -> Iterator[tuple[int, InputIssue]]:
-    """Find double braces that mention one of `names` but are no field. Yield their offsets too."""
+def _non_field_issues(template: Template, study: Study) -> Iterator[tuple[int, InputIssue]]:
+    """Find double braces that mention a name of the study but are no field, with their offsets."""
+    names, conditional = study.samples, study.schema.formulas.inactive
     for match in template.non_fields():
         inside = match["inside"].partition(":")[0].strip()
         if not any(word in names for word in NAME.findall(inside) + re.findall(r"\w+", inside)):
             continue
         try:
-            parse(inside, names, conditional)
+            used = parse(inside, names, conditional).names
         except ValueError:
             text = f"{match[0]} is no field, and is written as it stands"
             yield match.start(), InputIssue(text)
         else:
             text = f'{match[0]} is an expression. Name it under [derived], as in part = "{inside}"'
+            if SEED in used and study.arguments.get("seeded"):
+                text = f"{match[0]} is an expression, and the seed can only be passed as it is"
             yield match.start(), InputIssue(text, is_error=True)
 
 

@@ -111,7 +111,7 @@ class _Runner:
         simulated = self.study.rounding.applied(params)
         if known := self.by_rounded_input.get(key := tuple(simulated.items())):
             return _Job(order, as_simulated(known, params, simulated), [], {})
-        attempts = self.evaluator.evaluate(candidate.id, params)
+        attempts = self.evaluator.evaluate(candidate.id, params, candidate.seed)
         last = attempts[-1]
         if self.study.rounding.fields and not (last.result.failed or self.named_run.is_noisy):
             self.by_rounded_input[key] = last.result

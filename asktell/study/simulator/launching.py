@@ -16,6 +16,8 @@ from asktell.study.simulator.outputs import STANDARD_ERROR
 from asktell.study.simulator.processes import Supervisor
 from asktell.study.simulator.templates import Template
 
+SEED = "seed"  # In a seeded study, the field of this name is the evaluation's seed.
+
 _SCRIPTS = {".bash", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh", ".tcl"}
 _LONGEST_CAUSE = 200  # characters of a failure's note
 _SEARCHED_BYTES = 20_000_000  # how much of each file is searched for "params.json"
@@ -85,8 +87,8 @@ class Simulator:
                     message += ". Give each word of the command as an item of its own"
                 raise ValueError(message)
 
-    def values(self, id: int, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the value of every field's name, for the evaluation `id` at `params`.
+    def values(self, id: int, params: Mapping[str, Any], seed: int | None) -> dict[str, Any]:
+        """Return the value of every field's name, for the evaluation `id` at `params` on `seed`.
 
         Raises:
             ValueError: If a field that is to be written has no value.
@@ -95,6 +97,8 @@ class Simulator:
         for name, value in ("id", id), ("study", str(self.home)):
             if name not in values.causes:
                 values.setdefault(name, value)
+        if seed is not None:
+            values[SEED] = seed
         for _, template in self.texts():
             for field in template.fields_at(values):
                 if field.name not in values:
