@@ -20,11 +20,21 @@ def continued(name, folder):
     return midway.go_on(asktell.Optimizer.open(shutil.copy(FOLDER / f"{name}.db", folder)), name)
 
 
-@pytest.mark.parametrize("name", sorted(LATER.keys() - {"residuals"}))
+@pytest.mark.parametrize("name", sorted(LATER.keys() - {"residuals", "noisy"}))
 @pytest.mark.campaign_except(name=["discrete", "objectives"])
 def test_the_same_points_follow(tmp_path, name):
     # Not to the bit, since processors round differently.
     np.testing.assert_allclose(continued(name, tmp_path), LATER[name], atol=1e-6)
+
+
+@pytest.mark.campaign
+def test_a_noisy_method_goes_on_with_the_same_points(tmp_path):
+    """The estimate chooses the replicates, and it is not that of 0.2. So they are left out."""
+    found, expected = (
+        x[np.sort(np.unique(x.round(9), axis=0, return_index=True)[1])]
+        for x in (continued("noisy", tmp_path), np.array(LATER["noisy"]))
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_a_batch_that_was_paused_for_probes_is_finished(tmp_path):
