@@ -8,14 +8,13 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.samples import NO_SEED
 from asktell.state import state
 
 Outputs: TypeAlias = dict[str, float]
 
 #: The `excluded` of a result that has no value only because the objective was revised.
 LACKS_OBJECTIVE = 2
-#: In a column of seeds, this stands for a result that has none.
-NO_SEED = -1
 
 
 @attrs.define(eq=False)

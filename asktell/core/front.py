@@ -1,12 +1,13 @@
 """The part of a record that serves several objectives: the Pareto front, and what it has gained."""
 
 import functools
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices
-from asktell.core.history import History
+from asktell.core.history import Evaluation, History
 from asktell.models.dominance import (
     hypervolume,
     hypervolume_subset,
@@ -83,6 +84,12 @@ class Front:
             scaled = normalized_by(pool[ordinary_rows(pool)], pool)
             self.total_gain += _gain_of_last(scaled, rows)
             self.subset, self.subset_x = pool[rows], np.vstack([self.subset_x, x])[rows]
+
+    def replace(self, front: Sequence[Evaluation]) -> None:
+        """Under noise, take the latest estimate of the front in place of all earlier points."""
+        if front:
+            objectives = np.array([each.value for each in front]) * self.signs
+            self.subset, self.subset_x = objectives, np.array([each.x for each in front])
 
     def rows_in(self, history: History, layout: int) -> Indices:
         """The rows of the exact front in a log's `history`, from the best first objective on.

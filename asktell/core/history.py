@@ -1,7 +1,7 @@
 """What users are shown of the evaluations: one `Evaluation`, and a `History` of many."""
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 import attrs
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.core.answers import LACKS_OBJECTIVE, NO_SEED
+from asktell.core.answers import LACKS_OBJECTIVE
 from asktell.errors import missing_extra
+from asktell.models.samples import NO_SEED
 from asktell.problems.space.domain import NO_PARAMS
 from asktell.problems.space.encoding import Space
 from asktell.state import state
@@ -27,9 +28,9 @@ class Evaluation:
     `id` is negative for a point given to `add`. `value` and `constraints` are NaN for a failure.
     `vector` holds the residuals of a fit. With several objectives, both it and `value` are an
     array of them. In the `best` of a noisy run, `value` and `constraints` are estimated means, and
-    `stderr` is the standard error of `value`. In a history, `stderr` is the one that was told, or 0
-    if none was, and `seed` is the one that the point was handed out with, or None. `History` says
-    what `excluded` means.
+    `stderr` and `constraint_stderr` are their standard errors. In a history, `stderr` is the one
+    that was told, or 0 if none was, and `seed` is the one that the point was handed out with, or
+    None. `History` says what `excluded` means.
 
     Examples:
         >>> import asktell
@@ -51,6 +52,7 @@ class Evaluation:
     stderr: Any = 0.0
     _exclusion: int = 0
     seed: int | None = None
+    constraint_stderr: Array | None = None
 
     @property
     def failed(self) -> bool:
@@ -198,6 +200,27 @@ class History:
         ]:
             table[free_name(name, table)] = column
         return pd.DataFrame(table, pd.Index(self.ids.copy(), name="id"), copy=True)
+
+
+def history_of(estimates: Iterable[Evaluation], log: History) -> History:
+    """A table of the `estimates` of several objectives, of a run that has this `log`."""
+    rows = list(estimates)
+
+    def column(name: str, like: Array) -> Array:
+        return np.reshape([getattr(row, name) for row in rows], (len(rows), like.shape[1]))
+
+    values = column("value", log.vectors)
+    return History(
+        np.array([row.id for row in rows], np.intp),
+        column("x", log.x),
+        values,
+        column("constraints", log.constraints),
+        log._space,  # noqa: SLF001 - it makes an instance of the same class
+        values,
+        {name: np.array([row.outputs.get(name, np.nan) for row in rows]) for name in log.outputs},
+        names=log._names,  # noqa: SLF001
+        stderrs=column("stderr", log.vectors),
+    )
 
 
 def own_count(history: History) -> int:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
-from asktell.core.answers import NO_SEED, Answer, Answers
+from asktell.core.answers import Answer, Answers
 from asktell.core.changes import Change
 from asktell.core.history import History
 from asktell.core.retention import rows_to_retain
 from asktell.core.settings import Settings
+from asktell.models.samples import NO_SEED
 from asktell.problems.results.limits import measured_values
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.region import Region

@@ -14,7 +14,7 @@ from asktell.core.answers import LACKS_OBJECTIVE, Answer, Answers, Told
 from asktell.core.changes import discarded_ids
 from asktell.core.fits.covariance import fields_of_fit, nearest_to_start
 from asktell.core.front import Front
-from asktell.core.history import Evaluation, History
+from asktell.core.history import Evaluation, History, history_of
 from asktell.core.log import Log, with_implied_outputs
 from asktell.core.missing_residuals import always_missing
 from asktell.core.noise.estimator import Estimator, Recommendation
@@ -26,8 +26,8 @@ from asktell.state import state
 from asktell.strategies.results import Results
 
 # An estimate costs a fit, so a noisy run renews `best` only when the results have grown by a
-# factor. The smaller one holds if a target or an open bound depends on the best point.
-_RENEW_SELDOM, _RENEW_OFTEN = 1.6, 1.04
+# factor: the first if the run has a target, the second if an open bound follows the best point.
+_RENEW_FOR_TARGET, _RENEW_FOR_BOUND, _RENEW_SELDOM = 1.04, 1.15, 1.6
 
 
 @state("record")
@@ -57,7 +57,9 @@ class Record:
     renewed: Recommendation | None = None  # under noise, the last estimate that `best` was set from
     renewal_due: float = 0  # the number of results at which it is made again
 
-    def __init__(self, space: Space, settings: Settings, stops: Stops) -> None:
+    def __init__(
+        self, space: Space, settings: Settings, stops: Stops, x0: Array | None = None
+    ) -> None:
         if settings.objectives > 1 and stops.target is not None:
             raise ValueError(
                 "target cannot be combined with objectives, since a front has no one value. "
@@ -71,7 +73,7 @@ class Record:
         self.target, self.target_met = stops.target, False
         self.progress = Progress(n, stops.patience, stops.tol)
         self.front = Front(settings.signs, n) if settings.objectives > 1 else None
-        self.estimator = Estimator(space, self.sign) if settings.noisy else None
+        self.estimator = Estimator(space, settings.signs, x0) if settings.noisy else None
         self.renewed, self.renewal_due = None, 0
 
     @property
@@ -144,6 +146,8 @@ class Record:
         """A copy of the evaluations on the front, from the best first objective on."""
         assert self.front is not None
         log = self.log.view()
+        if (recommendation := self.estimate()) is not None:
+            return history_of(map(self._with_mean_outputs, recommendation.front), log)
         return self._for_users(log[self.front.rows_in(log, self.log.layout)])
 
     def anchors(self) -> Array:
@@ -264,7 +268,8 @@ class Record:
         rows = same_points(log.x, best.x) & ~log.failed
         columns = {name: each[rows & ~np.isnan(each)] for name, each in log.outputs.items()}
         means = {name: float(each.mean()) for name, each in columns.items() if len(each)}
-        estimated = with_implied_outputs(Answer(best.value, best.constraints), self.settings)
+        answer = Answer(float(np.ravel(best.value)[0]), best.constraints, best.vector)
+        estimated = with_implied_outputs(answer, self.settings)
         return attrs.evolve(best, outputs=means | estimated)
 
     def _for_users(self, history: History) -> History:
@@ -311,7 +316,7 @@ class Record:
         if answer.excluded:
             return
         if self.estimator is not None:
-            self.estimator.add(id, x, answer.value, constraints)
+            self.estimator.add(id, x, answer)
             return
         violation = 0.0 if constraints is None else float(constraints.max(initial=0.0))
         rank = (violation, self.sign * answer.value, id)
@@ -337,16 +342,18 @@ class Record:
         """Under noise, make `best`, the progress and `target_met` follow a new estimate."""
         if self.estimator is None or (recommendation := self.estimate()) is None:
             return
-        self.renewed = recommendation
-        self.best = best = recommendation.best
-        value = self.sign * best.value
+        self.renewed, best = recommendation, recommendation.best
+        if self.front is not None:
+            self.front.replace(recommendation.front)
+            best = attrs.evolve(best, value=float(best.value[0]), stderr=float(best.stderr[0]))
+        self.best, value = best, self.sign * best.value
         self.best_rank = (best.maxcv, value, best.id)
         self.progress = attrs.evolve(self.current_progress(), violation=best.maxcv, value=value)
         # The target is tested again and again, so a bare estimate would at last meet it by luck.
-        has_replicates = bool(self.estimator.samples.counts.max() > 1)
+        has_replicates = self.estimator.knows_noise
         self.target_met = has_replicates and self._meets_target(best.maxcv, value + 2 * best.stderr)
-        is_watched = self.target is not None or self.space.open.any()
-        self.renewal_due = self.told * (_RENEW_OFTEN if is_watched else _RENEW_SELDOM)
+        growth = _RENEW_FOR_BOUND if self.space.open.any() else _RENEW_SELDOM
+        self.renewal_due = self.told * (growth if self.target is None else _RENEW_FOR_TARGET)
 
 
 def _evaluation(id: int, x: Array, answer: Answer) -> Evaluation:

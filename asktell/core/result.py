@@ -32,6 +32,7 @@ class Result(OptimizeResult):
         maxcv: With constraints: the largest violation at `x`.
         front: With several objectives: the feasible evaluations that no other dominates.
         stderr: With `noisy=True`: the standard error of `fun`, which is then an estimated mean.
+        constraint_stderr: With `noisy=True` and constraints: the standard errors of their means.
         residuals: In a fit: the residuals at `x`.
         jac: In a fit: their derivatives, one column a variable, or None if not measured.
         covariance: In a fit: the estimated covariance of `x`.
@@ -61,6 +62,7 @@ class Result(OptimizeResult):
     maxcv: float
     front: History
     stderr: float
+    constraint_stderr: Array
     residuals: Array
     covariance: Array
     jac: Array | None
@@ -95,6 +97,8 @@ def result_of(run: Run, interruption: Reason | None = None) -> Result:
             result["fun"] = np.full(record.settings.objectives, np.nan)
     if record.settings.noisy:
         result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
+        if record.m and shown is not None:
+            result["constraint_stderr"] = np.array(shown.constraint_stderr, float)
     if record.settings.residuals:
         fields, remarks = record.fit_fields()
         result.update(fields, message=result["message"] + remarks)

@@ -45,7 +45,7 @@ class Run:
     ) -> None:
         space, settings, x0 = problem.space, problem.settings, problem.x0
         self.budget = budget
-        self.record = Record(space, settings, stops)
+        self.record = Record(space, settings, stops, x0)
         self.cache = PointCache(space, problem.method.repeats_points, settings.noisy)
         setup = Setup(
             box=space.box,

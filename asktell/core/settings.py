@@ -92,11 +92,6 @@ class Settings:
                 "call for it. For a stochastic simulator, fix its seed, or minimise the sum of "
                 "squares as a plain value with noisy=True"
             )
-        if self.noisy and self.objectives > 1:
-            raise ValueError(
-                "noisy=True needs one objective: combine the objectives, or make constraints of "
-                "all but one"
-            )
 
     @property
     def arguments(self) -> dict[str, Any]:

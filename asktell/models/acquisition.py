@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Mask
 
 
 def expected_improvement(mean: Array, std: Array, incumbent: float) -> Array:
@@ -49,13 +49,37 @@ def probability_of_feasibility(mean: Array, std: Array, min_z_score: float = -8.
     return probability
 
 
+def most_informative(
+    covariance: Array,
+    noise: Array,
+    gaps: Array,
+    best: int,
+    feasibility: Array,
+    worth: Array,
+    is_greedy: Mask,
+) -> list[int]:
+    """Choose a candidate for each of `is_greedy`, as if those before it had been sampled.
+
+    A greedy choice counts its `own_gap_only`. `information_about_minimum` has the other arguments.
+    """
+    chosen = []
+    for own_gap_only in is_greedy:
+        information = information_about_minimum(
+            covariance, noise, gaps, best, feasibility, worth, own_gap_only
+        )
+        chosen.append(row := int(information.argmax()))
+        total = max(covariance[row, row], 0) + noise[row]
+        covariance = covariance - np.outer(covariance[row], covariance[row] / total)
+    return chosen
+
+
 def information_about_minimum(
     covariance: Array,
     noise: Array,
     gaps: Array,
     best: int,
     feasibility: Array,
-    success: Array,
+    worth: Array,
     own_gap_only: bool,
 ) -> Array:
     """How much one noisy sample at each candidate would help to tell which candidate is best.
@@ -71,7 +95,7 @@ def information_about_minimum(
         gaps: `(c,)` posterior means of the gaps, not negative.
         best: The index of the candidate that now seems best.
         feasibility: `(c,)` probabilities of a feasible and successful evaluation.
-        success: `(c,)` probabilities of a successful evaluation.
+        worth: `(c,)` factors on what a sample tells of others, such as its chance of success.
         own_gap_only: Count a sample only for its own candidate. That favours small gaps.
     """
     with_gaps = covariance - covariance[best]  # Row i: the covariance of gap i with values.
@@ -83,5 +107,5 @@ def information_about_minimum(
     if own_gap_only:
         information = weights * gap_std**2 * covariance.diagonal() / sample_variance
     else:
-        information = success * np.sqrt(feasibility) * (weights @ with_gaps**2) / sample_variance
+        information = worth * np.sqrt(feasibility) * (weights @ with_gaps**2) / sample_variance
     return np.asarray(np.nan_to_num(information), float)

@@ -13,11 +13,12 @@ from asktell.arrays import Array
 from asktell.core.batch import OpenBatch
 from asktell.core.fits.probing import Prober
 from asktell.core.front import Front
-from asktell.core.noise.estimator import Estimator
+from asktell.core.noise.estimator import Estimator, Recommendation
 from asktell.core.planner import Planner
 from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.core.search import Search
+from asktell.models.samples import NO_SEED
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import WorkerCount
 from asktell.strategies.results import Results
@@ -62,9 +63,20 @@ def upgrade(tag: str, old: dict[str, Any], shared: dict[str, Any]) -> dict[str, 
     elif tag == "no cache":
         new["noisy"] = True
     elif tag == "noisy record":
-        fields = {name: new.pop(name) for name in ("samples", "latest")}
-        new["estimator"] = _made(Estimator, space=old["space"], sign=old["sign"], **fields)
+        fields = {"signs": np.array([old["sign"]]), "start": None, "set_aside": [], "latest": None}
+        new["estimator"] = _made(
+            Estimator, space=old["space"], samples=new.pop("samples"), **fields
+        )
+        del new["latest"]
+        if old["renewed"] is not None:  # It had only four of today's fields.
+            told, best, contender, since = old["renewed"]
+            new["renewed"] = Recommendation(told, best, [best], contender[None], since, False, [])
         new["renewal_due"] = new.pop("due")
+    elif tag == "samples":
+        new["spread"] = np.sqrt(new.pop("scatter"))
+        new["seeds"], new["stderrs"] = np.full(len(old["x"]), NO_SEED), np.nan * old["means"]
+    elif tag == "replicates" and old["x"] is not None:
+        new["x"] = old["x"][None]
     elif tag == "front record":
         was, signs = new.pop("coverage"), np.array(old["settings"].signs)
         new["front"] = _made(

@@ -8,13 +8,14 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.core.answers import LACKS_OBJECTIVE, NO_SEED, Answers, Outputs, Told
+from asktell.core.answers import LACKS_OBJECTIVE, Answers, Outputs, Told
 from asktell.core.changes import Change
 from asktell.core.history import History
 from asktell.core.noise.seeds import SeedSchedule
 from asktell.core.problem import Problem
 from asktell.core.run import Run
 from asktell.core.settings import Stops
+from asktell.models.samples import NO_SEED
 from asktell.strategies.protocol import Budget
 
 

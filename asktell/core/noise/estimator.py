@@ -1,66 +1,89 @@
-"""The part of a record that serves a noisy run: the point with the best estimated mean."""
+"""The part of a record that serves a noisy run: the points with the best estimated means."""
 
-import math
+import functools
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from asktell.arrays import Array
+from asktell.arrays import Array, Indices, same_points
+from asktell.core.answers import Answer, seed_column
 from asktell.core.history import Evaluation
-from asktell.models.distances import squared_lengths
-from asktell.models.estimation import estimate_means
-from asktell.models.samples import HUGE, Samples, feasibility_order
+from asktell.models.distances import squared_distances
+from asktell.models.dominance import compromise
+from asktell.models.estimation import Estimates
+from asktell.models.recommendation import contenders, recommended
+from asktell.models.samples import Samples
+from asktell.models.whole_run import RunModel
 from asktell.problems.space.encoding import Space
 from asktell.state import state
 
-# Past the first number of distinct points, the samples are thinned to the second.
-_MOST_POINTS, _THINNED_POINTS = 1000, 600
+# Past the first number of rows, replicates are merged and the rest are thinned to the second.
+_MOST_ROWS, _THINNED_ROWS = 1000, 600
 
 
 @state("recommendation")
 class Recommendation(NamedTuple):
-    """The outcome of one estimate.
+    """The outcome of one estimate. Its evaluations hold estimates, in the user's signs.
 
     Attributes:
         told: How many results the run had then.
-        best: The point whose estimated mean plus standard error is best, with those estimates.
-        contender: The x with the best estimated mean, however uncertain that is.
-        since: The count of evaluations at which a point that is as good as `best`, within its
-            standard error, was first tried.
+        best: The recommended point, which on a front is the compromise.
+        front: All the recommended points, if they are feasible.
+        contenders: The `(j, n)` x with the best estimated means, however uncertain those are.
+        since: The count of evaluations by which points had been tried that are as good as the
+            recommended ones, within their standard errors.
+        is_start: Whether `best` is the start, since no point has been shown to be better.
+        outliers: The ids of the results that are left out, since the model cannot explain them.
     """
 
     told: int
     best: Evaluation
-    contender: Array
+    front: list[Evaluation]
+    contenders: Array
     since: int
+    is_start: bool
+    outliers: list[int]
 
 
 @state("estimator")
 class Estimator:
-    """Groups a run's successes by point, and estimates their means with a Gaussian process.
+    """Keeps a bounded number of a run's successes, and estimates their means with a model.
 
-    It depends on the results alone, whatever the method, and keeps a bounded number of points.
+    It depends on the results alone, whatever the method.
     """
 
     space: Space
-    sign: float  # the factor that turns the objective into one to minimise
+    signs: Array  # (p,) factors that turn the objectives into ones to minimise
+    start: Array | None  # the user's x0
     samples: Samples
+    set_aside: list[int]  # the outliers that are no longer among the samples
     latest: Recommendation | None  # kept until the next result, since an estimate costs a fit
 
-    def __init__(self, space: Space, sign: float) -> None:
-        self.space, self.sign = space, sign
-        self.samples = Samples.empty(len(space.variables))
+    def __init__(self, space: Space, signs: tuple[float, ...], x0: Array | None) -> None:
+        self.space, self.signs = space, np.array(signs)
+        self.start = None if x0 is None else space.nearest(x0[None])[0]
+        self.samples, self.set_aside = Samples.empty(len(space.variables)), []
         self.latest = None
 
-    def add(self, id: int, x: Array, value: float, constraints: Array | None) -> None:
-        """Take one sample, whose `value` is in the user's sign."""
-        sample = np.append(self.sign * value, [] if constraints is None else constraints)
-        self.samples.add(id, x, sample)
-        if len(self.samples) > _MOST_POINTS:
-            centre = self._estimate(told=0, tol=0.0).best.x
-            offsets = self._to_unit(self.samples.x) - self._to_unit(centre[None])
-            self.samples = self.samples.thinned(squared_lengths(offsets), _THINNED_POINTS)
+    @property
+    def knows_noise(self) -> bool:
+        """Whether replicates or the user's standard errors show how large the noise is."""
+        samples = self.samples
+        has_replicates = len(samples.merged()) < samples.counts.sum()
+        return bool(has_replicates or np.isfinite(samples.stderrs).any())
+
+    def add(self, id: int, x: Array, answer: Answer) -> None:
+        """Take one success."""
+        objectives = self.signs * (answer.value if answer.vector is None else answer.vector)
+        outputs = np.append(objectives, [] if answer.constraints is None else answer.constraints)
+        stderrs = None if answer.stderr is None else answer.stderr[None]
+        row = Samples.of(
+            x[None].copy(), outputs[None], np.array([id]), seed_column([answer.seed]), stderrs
+        )
+        self.samples = self.samples.joined(row)
+        if len(self.samples) > _MOST_ROWS:
+            self._compress()
 
     def recommend(self, told: int, tol: float | None) -> Recommendation | None:
         """The estimate after `told` results, or None before the first success.
@@ -71,22 +94,69 @@ class Estimator:
             self.latest = self._estimate(told, tol or 0.0)
         return self.latest
 
-    def _estimate(self, told: int, tol: float) -> Recommendation:
-        estimates = estimate_means(attrs.evolve(self.samples, x=self._to_unit(self.samples.x)))
-        points, row = self.samples[estimates.rows], estimates.order()[0]
-        (value, *constraints), error = estimates.means[row].tolist(), float(estimates.errors[row])
-        if math.isnan(error) or abs(value) > 1e-3 * HUGE:  # some of its samples may be clipped
-            error = math.inf
-        id, x = int(points.ids[row]), points.x[row]
-        best = Evaluation(id, x, self.sign * value, np.array(constraints), stderr=error)
-        violations = estimates.means[:, 1:].max(axis=1, initial=0.0)
-        as_good = (estimates.means[:, 0] <= value + max(tol, error)) & (violations <= best.maxcv)
-        since = max(0, int(points.ids[as_good].min()) + 1)
-        return Recommendation(told, best, points.x[feasibility_order(estimates.means)[0]], since)
+    @functools.cached_property
+    def _model(self) -> RunModel:
+        return RunModel(self.space.box, len(self.signs))
 
-    def _to_unit(self, x: Array) -> Array:
-        """`(k, n)` x in units of the ranges that the samples span, since the box may be open."""
-        box = self.space.box
-        spanned, points = (box.by_size(self.space.encode(each)) for each in (self.samples.x, x))
-        unit: Array = (points - spanned[0]) / (np.ptp(spanned, axis=0) + 1e-300)
-        return unit
+    def _estimate(self, told: int, tol: float) -> Recommendation:
+        samples, p = self.samples, len(self.signs)
+        start_x = np.inf if self.start is None else self.start
+        at_start = np.flatnonzero(same_points(samples.x, np.asarray(start_x)))
+        first = int(at_start[0]) if len(at_start) else None
+        sized = attrs.evolve(samples, x=self._sized(samples.x))
+        estimates, outliers = self._model.estimate(sized, first)
+        start = next(iter(np.flatnonzero(np.isin(estimates.rows, at_start)).tolist()), None)
+        rows = recommended(estimates, p, start)
+        found = [self._evaluation(estimates, row) for row in rows]
+        return Recommendation(
+            told,
+            found[compromise(estimates.means[rows, :p])],
+            [each for each in found if not each.maxcv],
+            samples.x[estimates.rows[contenders(estimates.means, estimates.stds, p)]],
+            self._since(estimates, rows, tol),
+            p == 1 and rows[0] == start,
+            self.set_aside + samples.ids[outliers].tolist(),
+        )
+
+    def _evaluation(self, estimates: Estimates, row: int) -> Evaluation:
+        p, first = len(self.signs), estimates.rows[row]
+        means, errors = (
+            estimates.means[row],
+            np.nan_to_num(estimates.errors[row], False, np.inf, np.inf),
+        )
+        values = self.signs * means[:p]
+        return Evaluation(
+            int(self.samples.ids[first]),
+            self.samples.x[first].copy(),
+            values if p > 1 else float(values[0]),
+            means[p:],
+            vector=values if p > 1 else None,
+            stderr=errors[:p] if p > 1 else float(errors[0]),
+            constraint_stderr=errors[p:],
+        )
+
+    def _since(self, estimates: Estimates, rows: Indices, tol: float) -> int:
+        p, ids = len(self.signs), self.samples.ids[estimates.rows]
+        values, violations = estimates.means[:, :p], estimates.means[:, p:].max(axis=1, initial=0.0)
+        worst = values + np.fmax(np.nan_to_num(estimates.errors[:, :p]), tol if p == 1 else 0)
+        earliest = [
+            ids[(values <= worst[row]).all(axis=1) & (violations <= violations[row])].min()
+            for row in rows
+        ]
+        return max(0, int(max(earliest)) + 1)
+
+    def _compress(self) -> None:
+        found = self._estimate(told=0, tol=0.0)
+        self.set_aside = found.outliers
+        kept = self.samples[~np.isin(self.samples.ids, found.outliers)]
+        is_recent = np.arange(len(kept)) >= len(kept) - _THINNED_ROWS // 4
+        kept = kept.merged(is_recent & kept.shares_seed())
+        points = self._sized(kept.x)
+        centres = self._sized(np.vstack([found.best.x, found.contenders]))
+        unit = (self._model.to_unit(each, points) for each in (points, centres))
+        self.samples = kept.thinned(squared_distances(*unit).min(axis=1), _THINNED_ROWS)
+        del self._model  # Its checkpoint counts rows that have now moved.
+
+    def _sized(self, x: Array) -> Array:
+        """`(k, n)` x as points of the box, in which an ordinal has its size."""
+        return self.space.box.by_size(self.space.encode(x))

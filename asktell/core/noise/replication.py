@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
+from asktell.core.noise.estimator import Recommendation
 from asktell.core.record import Record
 from asktell.state import state
 from asktell.strategies.protocol import Setup
@@ -30,7 +31,7 @@ class Replicates:
     setup: Setup
     record: Record
     due: float  # the number of results at which the next replicates during the search come
-    x: Array | None  # the point of the present round of final replicates
+    x: Array | None  # the `(j, n)` points of the present round of final replicates
     left_in_round: int
 
     def __init__(self, setup: Setup, record: Record) -> None:
@@ -40,26 +41,35 @@ class Replicates:
     def due_within(self, count: int) -> Array:
         """The `(k, d)` replicates that should be among the next `count` points, or precede them."""
         budget, record = self.setup.budget, self.record
-        last = final_replicates(budget.total)
+        last, nothing = final_replicates(budget.total), np.empty((0, self.setup.box.dimension))
         # During the search the record's last estimate is used, since a new one costs a fit.
         if (renewed := record.renewed) is None or not budget.spent:
-            return self._copies(None, 0)
+            return nothing
         if (owed := min(last - (budget.left - count), last, count)) > 0:
             if self.left_in_round <= 0:
                 recommendation = record.estimate()
                 assert recommendation is not None
-                # The first round has the lowest mean, however uncertain. Later ones take `best`.
-                self.x = recommendation.contender if self.x is None else recommendation.best.x
+                self.x = self._next_points(recommendation)
                 self.left_in_round = math.ceil(last / _FINAL_ROUNDS)
+            assert self.x is not None
+            rows = self.left_in_round - np.arange(owed)
             self.left_in_round -= owed
-            return self._copies(self.x, owed)
+            return self._encoded(self.x[rows % len(self.x)])
         self.x, self.left_in_round = None, 0  # the budget may have been extended
         if renewed.told < self.due:
-            return self._copies(None, 0)
+            return nothing
         self.due = renewed.told * _GROWTH
-        return self._copies(renewed.contender, _EACH_TIME)
+        return self._encoded(renewed.contenders[np.arange(_EACH_TIME) % len(renewed.contenders)])
 
-    def _copies(self, x: Array | None, count: int) -> Array:
-        if x is None:
-            return np.empty((0, self.setup.box.dimension))
-        return self.setup.box.clip(self.record.space.encode(np.tile(x, (count, 1))))
+    def _next_points(self, recommendation: Recommendation) -> Array:
+        """The `(j, n)` x of the next round of final replicates.
+
+        The first round has the best means, however uncertain. A later one stays with the
+        recommended point if that is the start, which the contender has yet to beat.
+        """
+        if self.x is not None and recommendation.is_start:
+            return recommendation.best.x[None]
+        return self.setup.rng.permutation(recommendation.contenders)
+
+    def _encoded(self, x: Array) -> Array:
+        return self.setup.box.clip(self.record.space.encode(x))

@@ -18,7 +18,7 @@ from asktell.models.samples import HUGE
 # The constraints that are violated most often get length scales of their own, and the others share
 # theirs. Each set costs a factorisation, so there are fewer beyond 100 points, and none
 # beyond 200.
-_MAX_OWN_KERNELS = 4
+MAX_OWN_KERNELS = 4
 
 
 @attrs.define(eq=False)
@@ -64,12 +64,12 @@ class GlobalGP:
     ) -> None:
         self._hyperparameters = hyperparameters
         self._succeeded: Mask = np.asarray(np.isfinite(outputs).all(axis=1))
-        # Powers of two bring the outputs to about 1 without rounding. Wild ones are then clipped.
         outputs = outputs[self._succeeded]
-        self._exponents = np.frexp(np.quantile(np.abs(outputs), 0.5, axis=0, method="higher"))[1]
+        self._exponents = scaling_exponents(outputs)
         with np.errstate(over="ignore"):
             self._outputs = np.clip(np.ldexp(outputs, -self._exponents), -HUGE, HUGE)
-        self._x, self._columns = x, self._columns_by_group(self._label_rejections())
+        own = min(MAX_OWN_KERNELS, MAX_OWN_KERNELS * 100**2 // len(x) ** 2)
+        self._x, self._columns = x, self._columns_by_group(self._label_rejections(), own)
         for name in self._columns:
             hyperparameters.add_group(
                 name, "constraints" if name.startswith("constraint") else None
@@ -92,8 +92,11 @@ class GlobalGP:
             assert group.warp is not None
             means = group.process.mean(warped * group.scales)
             predictions[:, group.columns] = group.warp.unwarp(means)
+        return self._unscaled(predictions)
+
+    def _unscaled(self, outputs: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.ldexp(predictions, self._exponents)
+            return np.ldexp(outputs, self._exponents)
 
     def _label_rejections(self) -> Indices:
         """Flag the failures and the violations of yes-or-no constraints, for the classifier.
@@ -107,13 +110,13 @@ class GlobalGP:
         self._rejected[self._succeeded] = (outputs[:, flags] > 0).any(axis=1)
         return np.setdiff1d(np.ptp(outputs, axis=0).nonzero()[0], [0, *flags])
 
-    def _columns_by_group(self, varying: Indices) -> dict[str, Indices]:
-        outputs, k = self._outputs, len(self._succeeded)
+    def _columns_by_group(self, varying: Indices, own: int) -> dict[str, Indices]:
+        """Group the `varying` constraints, of which up to `own` get a group to themselves."""
+        outputs = self._outputs
         # Constraints are ranked by their recent violations, and then by their highest recent value.
         later = outputs[len(outputs) * 3 // 4 :, varying]
         closeness = later.max(axis=0) / np.ptp(outputs[:, varying], axis=0)
         ranked = varying[np.lexsort([-closeness, -(later > 0).sum(axis=0)])]
-        own = min(_MAX_OWN_KERNELS, _MAX_OWN_KERNELS * 100**2 // k**2)
         columns = {"objective": np.zeros(1, np.intp)}
         if len(ranked) > own:
             columns["constraints"] = ranked[own:]
@@ -155,7 +158,7 @@ class GlobalGP:
         """Take one step in all hyperparameters. The failures have no say in the input warp."""
         by_warped = np.zeros(self._outputs.shape[:1] + x.shape[1:])
         for group in groups:
-            by_points, by_log_noise = group.process.likelihood_gradients()
+            by_points, by_log_noise = self._gradients(group)
             by_log_scales = (by_points * group.process.z).sum(axis=0)
             self._hyperparameters.ascend_kernel(group.name, by_log_scales, by_log_noise)
             if group.warp is not None:
@@ -163,6 +166,15 @@ class GlobalGP:
         x, change = x[self._succeeded], 1e-4
         slopes = (warp_inputs(x, self.bends + change) - warp_inputs(x, self.bends)) / change
         self._hyperparameters.ascend_warping((by_warped * slopes).sum(axis=0))
+
+    def _gradients(self, group: OutputGroup) -> tuple[Array, float]:
+        return group.process.likelihood_gradients()
+
+
+def scaling_exponents(outputs: Array) -> Indices:
+    """The powers of two that bring each of `(k, q)` outputs to about 1, without rounding."""
+    exponents: Indices = np.frexp(np.quantile(np.abs(outputs), 0.5, axis=0, method="higher"))[1]
+    return exponents
 
 
 def _has_two_values(y: Array) -> Mask:

@@ -5,6 +5,7 @@ although it has a coordinate for each of its values.
 """
 
 import math
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -52,11 +53,8 @@ class Parameters:
 # The median length scale is this times the root of d, since distances in the cube grow like that
 # root (Hvarfner et al. 2024).
 _LENGTH_SCALE = 0.5
-_LOG_NOISE = -8.0  # The prior's median for the logarithm of the noise.
-# The deviations of the priors, all on logarithmic scales. With 1.5 for a variable's own scale, the
-# model was far slower to find a few variables that matter among a hundred.
-_NOISE_STD, _COMMON_SCALE_STD, _OWN_SCALE_STD = 4.0, 1.0, 2.5
-_COMMON_BEND_STD, _OWN_BEND_STD = 2.0, 1.0
+# The deviations of the priors, all on logarithmic scales.
+_NOISE_STD, _COMMON_SCALE_STD, _COMMON_BEND_STD = 4.0, 1.0, 2.0
 _MIN_NOISE = 1e-10  # With less, the Cholesky factor loses its accuracy.
 _MAX_BEND = 9.0  # The warp of a variable whose upper bound is 8,000 times its lower one.
 
@@ -82,6 +80,12 @@ class Hyperparameters:
             scale, and then that of each variable. All are relative to the medians of the priors.
     """
 
+    LOG_NOISE: ClassVar[float] = -8.0  # The prior's median for the logarithm of the noise.
+    # The deviations of the priors of a variable's own scale and bend. With 1.5 for the scale, the
+    # model was far slower to find a few variables that matter among a hundred.
+    OWN_SCALE_STD: ClassVar[float] = 2.5
+    OWN_BEND_STD: ClassVar[float] = 1.0
+
     box: Box
     variable: Indices
     spacing: Array
@@ -97,19 +101,19 @@ class Hyperparameters:
         self.variable = np.unique(first_coordinate, return_inverse=True)[1]
         self.is_ordered = box.continuous | (box.integers & (box.width > 2))
         self.warping = Parameters(
-            np.append(_COMMON_BEND_STD, np.full(box.dimension, _OWN_BEND_STD))
+            np.append(_COMMON_BEND_STD, np.full(box.dimension, self.OWN_BEND_STD))
         )
         self.kernels = {}
 
     def add_group(self, group: str, like: str | None = None) -> None:
         """Give a new group of outputs its parameters, which start as those of `like` if any."""
         if group not in self.kernels:
-            own = np.full(self.box.variable_count, _OWN_SCALE_STD)
+            own = np.full(self.box.variable_count, self.OWN_SCALE_STD)
             fresh = Parameters(np.append([_NOISE_STD, _COMMON_SCALE_STD], own))
             self.kernels[group] = attrs.evolve(self.kernels.get(like or "", fresh))
 
     def noise(self, group: str) -> float:
-        return max(math.exp(_LOG_NOISE + self.kernels[group].values[0]), _MIN_NOISE)
+        return max(math.exp(self.LOG_NOISE + self.kernels[group].values[0]), _MIN_NOISE)
 
     def scales(self, group: str) -> Array:
         """The `(n,)` inverse length scales of the warped coordinates."""

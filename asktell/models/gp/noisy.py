@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.models.distances import squared_lengths
 from asktell.models.gp.fitting import ascend_likelihood
 from asktell.models.gp.local import LocalGP
 from asktell.models.gp.metric import nearest_first
@@ -17,8 +18,11 @@ from asktell.models.samples import Samples, feasibility_order
 MIN_SIGNAL_TO_NOISE = 2.0
 #: The most training points that are worth a fit's time, which grows with their cube.
 MAX_TRAINING_POINTS = 150
+#: With more coordinates, the points of one fit are too few to learn a metric through the noise.
+MAX_NOISY_LOCAL_DIMENSION = 20
 # The noise levels that are compared for each constraint, as fractions of its signal variance.
 _CONSTRAINT_NOISES = 10.0 ** np.array([-10, -5, -4, -3, -2, -1, 0, 1])
+_MARGIN = 0.75  # Its errors must be under this fraction of another model's to beat it.
 
 
 class NoisyLocalGP(LocalGP):
@@ -107,6 +111,17 @@ class NoisyLocalGP(LocalGP):
         factors = self._averaging_factors
         others = [each.noise * each.signal_variance / factors for each in self._constraints]
         return means, loo_variance, np.column_stack([variances, *others])
+
+    def beats(self, errors: Array) -> bool:
+        """Whether it predicts its inner points clearly better than a model with these `errors`.
+
+        They are the `(k,)` leave-one-out errors at its training points, and NaN where unknown.
+        Its metric has been fitted to those very points, which flatters it: hence the margin.
+        """
+        own = self.leave_one_out()[0][:, 0] - self.samples.means[:, 0]
+        order = squared_lengths(self.process.z).argsort(kind="stable")
+        inner = order[~np.isnan(errors[order])][: len(order) // 2]
+        return bool(np.abs(own[inner]).sum() < _MARGIN * np.abs(errors[inner]).sum())
 
     def _fit_constraint(self, means: Array) -> GaussianProcess:
         """The process of one constraint's `(k,)` sample means, at its most likely noise level."""

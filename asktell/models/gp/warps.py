@@ -40,6 +40,11 @@ class AsinhWarp(NamedTuple):
         )
         return y
 
+    def slope(self, y: Array) -> Array:
+        """The derivative of `warp`."""
+        slopes: Array = 1 / (np.hypot(self.width, y - self.centre) * self.scale)
+        return slopes
+
     def log_jacobians(self, y: Array) -> Array:
         """The logarithm of the slope of `warp`, summed over the first axis of `y`."""
         ratios = (y - self.centre) / self.width  # The floors on the widths keep its square finite.

@@ -60,7 +60,7 @@ class LocalModel:
         if constraints.shape[1] > _MAX_CONSTRAINTS or not np.isfinite(constraints).all():
             constraints = constraints[:, :0]
         means = np.column_stack([objective.sign * objective.values[rows], constraints])
-        self._gp = _fit(Samples(points, rows, np.ones(len(rows)), means, np.zeros_like(means)))
+        self._gp = _fit(Samples.of(points, means, rows))
 
         self.rows, constraints = rows[:validated], constraints[:validated]
         loo_mean = self._gp.leave_one_out()[0][:validated]

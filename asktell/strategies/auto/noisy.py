@@ -13,9 +13,8 @@ from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Budget, Setup, Streaming
 from asktell.strategies.results import Results
 from asktell.strategies.streams import Interchangeable
-from asktell.strategies.surrogate.noisy.search import NoisySearch
+from asktell.strategies.surrogate.noisy.search import NoisySearch, fits_global_model
 
-_MAX_SURROGATE_DIMENSION = 20  # Above it, the points of one fit are too few to average the noise.
 _OPENING, _CLOSING = 200, 100  # The surrogate gets the first 200 n and the last 100 n evaluations.
 _CMA_GENERATIONS = 60  # The population of CMA-ES is sized for 60 sqrt(n) generations.
 
@@ -46,7 +45,7 @@ class NoisyPortfolio(Streaming):
         super().__init__(setup)
         self.restart, self.surrogate_budget = restart, Budget(setup.budget.total)
         self.surrogate = None
-        if self.box.dimension <= _MAX_SURROGATE_DIMENSION:
+        if fits_global_model(self.box):
             self.surrogate = NoisySearch(attrs.evolve(setup, budget=self.surrogate_budget), restart)
         self.cma, self.cma_pending, self.best_added = None, Pending(), None
 

@@ -13,6 +13,7 @@ from asktell.strategies.auto.portfolio import Portfolio
 from asktell.strategies.method import Method
 from asktell.strategies.pareto.search import FrontSearch
 from asktell.strategies.protocol import Setup, Strategy
+from asktell.strategies.surrogate.noisy.search import NoisySearch, fits_global_model
 
 
 @state("auto")
@@ -40,10 +41,12 @@ class Auto(Method):
 
     @override
     def search(self, setup: Setup) -> Strategy:
+        if setup.noisy and len(setup.signs) == 1:
+            return NoisyPortfolio(setup, self.restart)
+        if setup.noisy and fits_global_model(setup.box):
+            return NoisySearch(setup, restart=True)
         if len(setup.signs) > 1:
             return FrontSearch(setup, lambda own: Portfolio(own, restart=True))
-        if setup.noisy:
-            return NoisyPortfolio(setup, self.restart)
         if setup.residuals and setup.box.dimension <= MAX_DENSE_DIMENSION:
             portfolio = Portfolio(setup.starting_at(None), restart=True) if self.restart else None
             return LeastSquaresPortfolio(setup, portfolio)

@@ -94,7 +94,6 @@ def test_an_early_best_outlasts_a_long_run_in_bounded_memory():
     assert len(engine_of(optimizer).run.record.estimator.samples) <= 1000
 
 
-@pytest.mark.parametrize("other", [{"residuals": True}, {"objectives": 2}])
-def test_what_cannot_be_noisy_is_refused(other):
+def test_a_fit_cannot_be_noisy():
     with pytest.raises(ValueError, match="noisy=True"):
-        Optimizer(BOX, noisy=True, **other)
+        Optimizer(BOX, noisy=True, residuals=True)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from asktell.arrays import Array
-from asktell.models.acquisition import information_about_minimum, probability_of_feasibility
+from asktell.models.acquisition import most_informative, probability_of_feasibility
 from asktell.models.distances import squared_distances
 from asktell.models.gp.noise import variance_of_mean
 from asktell.models.gp.noisy import NoisyLocalGP
@@ -74,16 +74,8 @@ class NoisyProposer:
         discrete_fraction = (~self.box.continuous).mean()
         untried_variance = np.where(precision == 1, discrete_fraction * sample_variance, 0)
         covariance = posterior.relative_covariance() + np.diag(untried_variance)
-        chosen = []
-        for _ in range(count):
-            own_gap_only = self.rng.random() < max(_GREEDY_FRACTION, discrete_fraction / 2)
-            information = information_about_minimum(
-                covariance, noise, gaps, best, feasible, success, own_gap_only
-            )
-            chosen.append(row := int(information.argmax()))
-            total = max(covariance[row, row], 0) + noise[row]
-            covariance -= np.outer(covariance[row], covariance[row] / total)
-        return unit[chosen]
+        is_greedy = self.rng.random(count) < max(_GREEDY_FRACTION, discrete_fraction / 2)
+        return unit[most_informative(covariance, noise, gaps, best, feasible, success, is_greedy)]
 
     def _added_precision(self, z: Array) -> Array:
         """The precision that one more sample adds at each of `(c, n)` points. A first adds 1."""

@@ -19,9 +19,7 @@ from asktell.models.precision import RESOLUTION
 from asktell.models.samples import Samples, feasibility_order
 from asktell.problems.space.box import Box
 from asktell.state import state
-from asktell.strategies.results import Results
-from asktell.strategies.surrogate.noisy.proposals import NoisyProposer
-from asktell.strategies.surrogate.training import is_finite, progress_unit, training_size
+from asktell.strategies.surrogate.training import progress_unit, training_size
 
 _MIN_SIZE_FACTOR = 1.2  # A fit has at least this multiple of the points of a fit without noise.
 _MAX_THINNING = 3  # A fit's area holds at most this multiple of the points that it can use.
@@ -43,7 +41,7 @@ class Incumbent(NamedTuple):
 
 @state("noisy region")
 class NoisyRegion:
-    """Fits a noisy Gaussian process about its centre in the unit cube, and proposes points.
+    """Fits a noisy Gaussian process about its centre in the unit cube.
 
     While nearby values differ by much more than the noise, it fits few points and so contracts.
     As the differences shrink toward the noise, it fits ever more.
@@ -63,7 +61,6 @@ class NoisyRegion:
     """
 
     box: Box
-    rng: np.random.Generator
     samples: Samples
     failed: Array
     centre: Array
@@ -76,9 +73,9 @@ class NoisyRegion:
     value_range: float
     needs_recentring: bool
 
-    def __init__(self, box: Box, rng: np.random.Generator) -> None:
+    def __init__(self, box: Box) -> None:
         n = box.dimension
-        self.box, self.rng = box, rng
+        self.box = box
         self.samples, self.failed = Samples.empty(n), np.empty((0, n))
         self.centre, self.metric = np.full(n, 0.5), np.eye(n) / math.sqrt(n)
         self.hyperparameters = NoiseHyperparameters()
@@ -126,38 +123,36 @@ class NoisyRegion:
         gain, gap = then.value - now.value, now.value - best_value
         return not gain > max(self.noise_std, rounding) or gain < _MIN_GAP_CLOSED * gap
 
-    def tell(self, results: Results) -> None:
-        finite = is_finite(results)
-        outputs = np.column_stack([results.values, results.constraints])
-        for x, sample in zip(results.x[finite], outputs[finite], strict=True):
-            self.samples.add(0, x, sample)
-            if len(self.samples) > 5 * self._max_size:
-                self._thin()
-        self.failed = np.concatenate([self.failed, results.x[~finite]])[-2 * self._max_size :]
-        self.told += len(results)
+    def tell(self, samples: Samples) -> None:
+        succeeded = samples.succeeded
+        self.samples = self.samples.joined(samples[succeeded].scaled(0)).merged()
+        if len(self.samples) > 5 * self._max_size:
+            self._thin()
+        self.failed = np.concatenate([self.failed, samples.x[~succeeded]])[-2 * self._max_size :]
+        self.told += len(samples)
 
-    def tell_foreign(self, results: Results) -> None:
+    def tell_foreign(self, samples: Samples) -> None:
         """Take results that it did not ask for, and recentre if one is better beyond luck."""
-        self.tell(results)
+        self.tell(samples)
         violation, value = self.incumbent
         to_beat = math.inf if violation else value - _MAX_LUCK * self.noise_std
-        if (results.values[is_finite(results) & (results.violations == 0)] < to_beat).any():
+        if ((samples.means[:, 0] < to_beat) & (samples.means[:, 1:] <= 0).all(axis=1)).any():
             self.needs_recentring = True
 
     def merge(self, other: "NoisyRegion") -> None:
         """Take over the results of a region that is being abandoned."""
-        self.samples = self.samples.joined(other.samples)
+        self.samples = other.samples.joined(self.samples)
         self.failed = np.concatenate([other.failed, self.failed])
         self._thin()
 
-    def propose(self, count: int, pending: Array) -> Array | None:
-        """`(count, n)` points, given the `(j, n)` `pending` ones, or None if the fit fails."""
+    def fit(self) -> NoisyLocalGP | None:
+        """A new model about its centre, or None if the fit fails. It keeps what that has learnt."""
         try:
             gp = self._fit()
         except np.linalg.LinAlgError:
             return None
         self._update_from(gp)
-        return NoisyProposer(gp, self.box, self.rng, pending).propose(count)
+        return gp
 
     def _fit(self) -> NoisyLocalGP:
         samples = self.samples

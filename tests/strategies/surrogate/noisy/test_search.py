@@ -130,4 +130,4 @@ def test_auto_gives_the_middle_of_a_large_budget_to_cma_es():
     # The surrogate then goes on from what CMA-ES has found, without a new design.
     portfolio.propose(1)
     assert not portfolio.cma_pending
-    assert bowl(setup.box.from_unit(portfolio.surrogate.region.centre)) < 0.5
+    assert bowl(setup.box.from_unit(portfolio.surrogate.global_search.centres[0])) < 0.5

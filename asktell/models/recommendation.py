@@ -1,0 +1,60 @@
+"""Which of a noisy run's points to recommend, given the estimates of their means.
+
+Means are `(k, p + m)`: `p` objectives to minimise, and constraints that are feasible at <= 0.
+"""
+
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.models.dominance import nondominated
+from asktell.models.estimation import Estimates
+
+#: A search aims this many of the model's deviations inside each constraint, for a chance of 95%.
+CONSTRAINT_MARGIN = 1.64
+# A point must beat the start by this many deviations of their difference, for a chance of 90%.
+_LEAD_OVER_START = 1.28
+_HEDGE, _STD_HEDGE = 1.0, 0.0
+
+
+def best_rows(means: Array, p: int) -> Indices:
+    """The nondominated feasible rows, by their first objective, or else the least infeasible."""
+    violations = np.maximum(means[:, p:], 0).sum(axis=1)
+    order: Indices = np.lexsort((*means[:, :p].T[::-1], violations))
+    if p == 1 or violations[order[0]] > 0:
+        return order[:1]
+    order = order[violations[order] == 0]
+    return order[nondominated(means[order, :p])]
+
+
+def contenders(means: Array, stds: Array, p: int) -> Indices:
+    """The rows with the best means, however uncertain, among those that are likely feasible."""
+    margins = CONSTRAINT_MARGIN * np.nan_to_num(stds, posinf=0)
+    margins[:, :p] = 0
+    return _best_with_margins(means, margins, p)
+
+
+def recommended(estimates: Estimates, p: int, start: int | None) -> Indices:
+    """The rows that are best when each mean is worse by its standard error.
+
+    So of two points alike, the better known wins. With one objective, the row `start` is
+    recommended unless that point has been shown to be better, or the start is infeasible. On a
+    front only the constraints have such margins, which would otherwise leave gaps in it.
+    """
+    _, means, stds, errors = estimates
+    margins = np.nan_to_num(errors, posinf=0)
+    margins[:, 0] = _HEDGE * margins[:, 0] + _STD_HEDGE * np.nan_to_num(stds[:, 0], posinf=0)
+    if p > 1:
+        margins[:, :p] = 0
+    elif start is not None and ((means + margins)[start, 1:] <= 0).all():
+        lead = means[start, 0] - means[:, 0]
+        is_better = lead > _LEAD_OVER_START * np.hypot(stds[start, 0], stds[:, 0])
+        rows = np.append(np.flatnonzero(is_better), start)
+        return rows[_best_with_margins(means[rows], margins[rows], p)]
+    return _best_with_margins(means, margins, p)
+
+
+def _best_with_margins(means: Array, margins: Array, p: int) -> Indices:
+    """`best_rows` of the means plus margins. A row whose means are feasible beats all others."""
+    is_feasible = (means[:, p:] <= 0).all(axis=1)
+    rows = np.flatnonzero(is_feasible) if is_feasible.any() else np.arange(len(means))
+    return rows[best_rows((means + margins)[rows], p)]

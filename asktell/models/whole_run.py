@@ -1,0 +1,130 @@
+"""Fitting models to all the samples of a noisy run, from no earlier fit.
+
+The outcome depends on the samples alone, so every reader of a run finds the same estimates. Most of
+a fit's time goes to the hyperparameters, and a few more samples hardly change them. So they are
+fitted to the samples up to a *checkpoint*, and kept until the run has reached the next one.
+"""
+
+import copy
+from contextlib import suppress
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Array, Indices
+from asktell.models.estimation import Estimates, global_estimates, local_estimates, sample_means
+from asktell.models.gp.global_model import scaling_exponents
+from asktell.models.gp.metric import MAX_METRIC_DIMENSION
+from asktell.models.gp.noisy import MAX_NOISY_LOCAL_DIMENSION
+from asktell.models.gp.noisy_centres import local_models
+from asktell.models.gp.noisy_global import NoisyGlobalGP, training_set
+from asktell.models.gp.sample_noise import NoisyHyperparameters
+from asktell.models.recommendation import best_rows, contenders, recommended
+from asktell.models.samples import Samples
+from asktell.problems.space.box import Box
+
+_MIN_POINTS = 4  # With fewer, no model is fitted.
+_FIRST_CHECKPOINT, _GROWTH = 24, 1.3  # Up to the first one, every count is a checkpoint.
+# The rounds of fitting: on at most so many rows spread over the run, then on all the rows up to the
+# checkpoint, and then on all samples.
+_FIRST_ROWS, _FIRST_ROUNDS, _CHECKPOINT_ROUNDS, _LAST_ROUNDS = 100, 18, 8, 3
+_CENTRES = 8  # Until there is a model, the best points are sought near so many of the best samples.
+
+
+class RunModel:
+    """Estimates the means of a growing table of samples.
+
+    Args:
+        box: The space of the samples' points, in which an ordinal has its size.
+        p: The number of objectives.
+    """
+
+    def __init__(self, box: Box, p: int) -> None:
+        self._box, self._p = box, p
+        self._checkpoint: tuple[int, NoisyHyperparameters, Array] | None = None
+
+    def estimate(self, samples: Samples, start: int | None) -> tuple[Estimates, Indices]:
+        """The estimates at the points that may be best, and the rows that are outliers.
+
+        The estimates' `rows` are those of each point's first sample, and one is the row `start`
+        if that is no outlier. There must be at least one sample.
+        """
+        exponents = scaling_exponents(samples.means)
+        unit = self.to_unit(samples.x, samples.x)
+        scaled = attrs.evolve(samples.scaled(exponents), x=unit, ids=np.arange(len(samples)))
+        points, outliers = scaled.merged(), np.zeros(len(samples), bool)
+        found = sample_means(points)
+        with np.errstate(all="ignore"):
+            if self._box.dimension <= 2 * MAX_METRIC_DIMENSION and np.ptp(
+                scaled.means[:, : self._p], axis=0
+            ).any() | (scaled.means.shape[1] > self._p):
+                with suppress(np.linalg.LinAlgError):  # A failed fit must not make `tell` fail.
+                    hyperparameters, centres = self._at_checkpoint(samples)
+                    centres = self.to_unit(centres, samples.x)
+                    training, flags = training_set(scaled, hyperparameters, centres)
+                    kept = scaled[~flags].merged()
+                    found = self._from_models(kept, training, hyperparameters, start)
+                    points, outliers = kept, flags
+            found = found._replace(rows=points.ids[found.rows])
+            return found.scaled(exponents), np.flatnonzero(outliers)
+
+    def to_unit(self, x: Array, spanning: Array) -> Array:
+        """`(k, n)` points in units of the ranges that others span, since the box may be open."""
+        unit: Array = (x - spanning.min(axis=0)) / (np.ptp(spanning, axis=0) + 1e-300)
+        for first, last in self._box.choices:
+            unit[:, first:last] = x[:, first:last]
+        return unit
+
+    def _from_models(
+        self,
+        points: Samples,
+        training: Samples,
+        hyperparameters: NoisyHyperparameters,
+        start: int | None,
+    ) -> Estimates:
+        """The global model's estimates, unless a local one predicts the best points far better."""
+        if len(points) < _MIN_POINTS:
+            return sample_means(points)
+        gp = NoisyGlobalGP(training, hyperparameters, _LAST_ROUNDS, self._p)
+        everywhere = global_estimates(gp, points)
+        if self._p > 1 or self._box.dimension > MAX_NOISY_LOCAL_DIMENSION:
+            return everywhere
+        models = {each: local_estimates(each) for each in local_models(points)}
+        leaders = [each.select(recommended(each, 1, None)) for each in models.values()]
+        if not leaders:
+            return everywhere
+        hedged = np.vstack([each.means + each.errors for each in leaders])
+        local = list(models)[best_rows(hedged, 1)[0]]
+        if not local.beats(gp.errors_at(local.samples.x)):
+            return everywhere
+        missing = np.setdiff1d(np.flatnonzero(points.ids == start), models[local].rows)
+        return models[local].joined(everywhere.select(missing))
+
+    def _at_checkpoint(self, samples: Samples) -> tuple[NoisyHyperparameters, Array]:
+        """A copy of the hyperparameters at the last checkpoint, and the points that were best."""
+        count = min(len(samples), _FIRST_CHECKPOINT)
+        while int(_GROWTH * count) <= len(samples) >= _FIRST_CHECKPOINT:
+            count = int(_GROWTH * count)
+        if self._checkpoint is None or self._checkpoint[0] != count:
+            self._checkpoint = (count, *self._fit_from_prior(samples[:count]))
+        _, hyperparameters, centres = self._checkpoint
+        # The latest results may have found a better place.
+        latest = samples[count:]
+        if len(latest):
+            centres = np.vstack([centres, latest.x[best_rows(latest.means, self._p)]])
+        return copy.deepcopy(hyperparameters), centres
+
+    def _fit_from_prior(self, samples: Samples) -> tuple[NoisyHyperparameters, Array]:
+        hyperparameters, p = NoisyHyperparameters(self._box), self._p
+        unit = attrs.evolve(samples, x=self.to_unit(samples.x, samples.x))
+        unit = unit.scaled(scaling_exponents(samples.means))
+        best = best_rows(samples.means, p)
+        # Runs of neighbouring rows keep together the results that share a seed.
+        stride = -(-len(samples) // _FIRST_ROWS)
+        spread = unit[np.arange(len(samples)) // 10 % stride == 0]
+        for part, rounds in [(spread, _FIRST_ROUNDS), (unit, _CHECKPOINT_ROUNDS)]:
+            training = training_set(part, hyperparameters, unit.x[best])[0]
+            if len(training) >= _MIN_POINTS:
+                gp = NoisyGlobalGP(training, hyperparameters, rounds, p)
+                best = contenders(*gp.means_at(unit.x)[:2], p) if part is unit else best
+        return hyperparameters, samples.x[best]
