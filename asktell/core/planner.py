@@ -226,6 +226,7 @@ class Planner:
 
     def _next_batch(self, count: int | None) -> OpenBatch:
         """Close the open batch and open the next, of `count` points if that can be chosen."""
+        is_first = self.batch is None
         try:
             # Failures and huge values overflow in the strategies' sums, which allow for it.
             with np.errstate(all="ignore"):
@@ -234,6 +235,8 @@ class Planner:
                 if self.window and self.window.grow(self.record, self._points_with(count or 1)):
                     self.restart()
                 batch = self._probes(count) or self._resumed() or self._from_search(count)
+                if is_first and not len(batch):
+                    batch = self._point_near_best()
         except BaseException:
             self.restart()  # the strategy may be half changed
             raise
@@ -288,6 +291,17 @@ class Planner:
             return batch
         self.search_has_ended = True
         return self._probes(count) or self.empty_batch()
+
+    def _point_near_best(self) -> OpenBatch:
+        """One new point in place of a new search that the earlier results have ended at once.
+
+        Nothing is planned before the first ask, so the run has said that it is not done.
+        """
+        box, best = self.setup.box, self.record.best
+        centre = (box.lower + box.width / 2)[None]
+        start = centre if best is None else box.clip(self.record.space.encode(best.x[None]))
+        taken = set(self.unanswered_keys())
+        return self.search.batch_of(self.cache.unused_near(start, self.setup, taken))
 
     def _learn_from_excluded(self) -> OpenBatch | None:
         """Pass the excluded results to the search's models, and return any point that they suggest.

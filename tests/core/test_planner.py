@@ -166,3 +166,15 @@ def test_a_point_stays_taken_while_another_id_is_out_at_it():
     optimizer.enqueue(first.x)
     optimizer.tell(optimizer.ask(), 1.0, x=second.x)
     assert optimizer.done
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_new_search_that_ends_at_once_still_has_the_point_that_done_promised(noisy):
+    bounds, options = [Integer(0, 27)], {"restart": False}
+    optimizer = Optimizer(bounds, "quasi-newton", options=options, noisy=noisy, seed=0)
+    for _ in range(3):
+        assert not optimizer.done
+        while not optimizer.done:
+            candidate = optimizer.ask()
+            optimizer.tell(candidate, abs(candidate.x[0] - 9))
+        optimizer.correct(candidate, -1)
