@@ -15,7 +15,7 @@ from asktell.core.candidates import Candidate
 from asktell.core.history import Evaluation, History, stderr_names
 from asktell.core.run import Run
 from asktell.optimizer import Optimizer, engine_of
-from asktell.problems.results.limits import Limit, constraint_count
+from asktell.problems.results.limits import Limit, constraint_count, measured_stderrs
 from asktell.problems.results.schema import OBJECTIVE, ResultSchema, default_objectives
 from asktell.problems.space.encoding import Space
 from asktell.problems.space.variables import Variable
@@ -58,6 +58,11 @@ class NamedRun:
     def run(self) -> Run:
         """The core's state. Do not keep its parts: a change by another process replaces them."""
         return engine_of(self.optimizer).run
+
+    @property
+    def path(self) -> Path | None:
+        """The file by which a command can name the run, if it is stored."""
+        return self.store
 
     def transaction(self) -> AbstractContextManager[None]:
         """Store all calls to the optimizer inside this context together, or none of them."""
@@ -160,6 +165,20 @@ class NamedRun:
         return self.optimizer.best
 
     @property
+    def outliers(self) -> list[int]:
+        """The ids of the results that a noisy run leaves out, as its model cannot explain them."""
+        with engine_of(self.optimizer).transaction(write=False):
+            estimate = self.run.record.estimate()
+        return [] if estimate is None else list(estimate.outliers)
+
+    @property
+    def recommends_start(self) -> bool:
+        """Whether a noisy run has shown no point to be better than its start."""
+        with engine_of(self.optimizer).transaction(write=False):
+            estimate = self.run.record.estimate()
+        return bool(estimate and estimate.is_start)
+
+    @property
     def is_fit(self) -> bool:
         return self.run.record.settings.residuals
 
@@ -247,7 +266,10 @@ class NamedRun:
         return set(map(str.casefold, names))
 
     def describe(self, evaluation: Evaluation) -> dict[str, Any]:
-        """Return an evaluation as JSON values, less any empty outputs, seed, note or folder."""
+        """Return an evaluation as JSON values, less any empty outputs, seed, note or folder.
+
+        An estimate also has its standard errors, with None for one that is not known.
+        """
         status, folder = status_of(evaluation), self.folder_of(evaluation)
         value = None if np.isnan(evaluation.value).any() else evaluation.value
         if value is not None and self.has_front:
@@ -269,7 +291,21 @@ class NamedRun:
             "value": value,
             "constraints": _as_json(measured),
             **{key: each for key, each in optional.items() if each},
+            **self._errors_of(evaluation),
         }
+
+    def _errors_of(self, evaluation: Evaluation) -> dict[str, Any]:
+        if evaluation.constraint_stderr is None:  # It is no estimate.
+            return {}
+        errors = list(map(finite_or_none, np.atleast_1d(evaluation.stderr).tolist()))
+        stderr = dict(zip(self.objectives, errors, strict=True)) if self.has_front else errors[0]
+        limited = {key: finite_or_none(it) for key, it in self.measured_stderrs(evaluation).items()}
+        return {"stderr": stderr} | ({"constraint_stderr": limited} if limited else {})
+
+    def measured_stderrs(self, evaluation: Evaluation) -> dict[str, float]:
+        """Return the standard error of each `measured` quantity. Only an estimate's is not 0."""
+        errors = measured_stderrs(self.limits, evaluation.constraints, evaluation.constraint_stderr)
+        return {limit.name: error for limit, error in zip(self.limits, errors, strict=True)}
 
     def measured(self, evaluation: Evaluation) -> dict[str, float]:
         """Return the quantity of each limit in its own units, but for those that are missing."""
@@ -302,6 +338,10 @@ def status_of(evaluation: Evaluation) -> str:
     if evaluation.excluded:
         return "excluded"
     return "failed" if evaluation.failed else "infeasible" if evaluation.maxcv > 0 else "ok"
+
+
+def finite_or_none(number: float) -> float | None:
+    return number if math.isfinite(number) else None
 
 
 def _as_json(numbers: Mapping[str, float]) -> dict[str, float | str]:

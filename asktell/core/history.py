@@ -84,6 +84,9 @@ class History:
 
     `seeds` has the `(k,)` seeds of a run with `seeded=True`, and -1 for a result without one.
     `stderrs` has the standard errors that were told, in the shape of the values, and NaN elsewhere.
+    The `front` of a noisy run has one row a point, under the id of its first sample. Its values and
+    constraints are estimated means, whose errors are `stderrs` and the `(k, m)`
+    `constraint_stderrs`. In any other history the latter is None.
 
     `excluded` flags the results that cannot be the answer to the run's present problem. They lie
     outside its bounds, off a grid or outside a constraint that is kept feasible, or they lack an
@@ -112,6 +115,7 @@ class History:
     _names: tuple[str, ...] = ()  # of the objectives
     seeds: Indices = attrs.field(default=_filled_with((), NO_SEED))
     stderrs: Array = attrs.field(default=_filled_with((), np.nan))
+    constraint_stderrs: Array | None = None
 
     @property
     def failed(self) -> Mask:
@@ -141,8 +145,9 @@ class History:
         notes: Any = self.notes[index]
         exclusions: Any = self._exclusions[index]
         seeds, stderrs = self.seeds[index], self.stderrs[index]
+        errors = None if self.constraint_stderrs is None else self.constraint_stderrs[index].copy()
         if x.ndim > 1:
-            columns = (vectors, outputs, notes, exclusions, self._names, seeds, stderrs)
+            columns = (vectors, outputs, notes, exclusions, self._names, seeds, stderrs, errors)
             return History(ids, x, values, constraints, self._space, *columns)
         if stderrs.ndim:
             stderr = 0.0 if np.isnan(stderrs).all() else stderrs.copy()
@@ -160,6 +165,7 @@ class History:
             stderr,
             int(exclusions),
             None if seeds == NO_SEED else int(seeds),
+            errors,
         )
 
     def __iter__(self) -> Iterator[Evaluation]:
@@ -176,7 +182,8 @@ class History:
         objectives (`value`, or `value_0` and so on, if they have none), `constraint_0` and so on,
         the other outputs, `failed`, `note`, and `excluded` if any result is. If any result has one,
         there is also a `seed`, and a `stderr` (`mass_stderr` and so on, for several objectives). A
-        name that an earlier column has taken gets an underscore at its end.
+        noisy front also has `constraint_0_stderr` and so on. A name that an earlier column has
+        taken gets an underscore at its end.
         """
         try:
             import pandas as pd
@@ -188,6 +195,7 @@ class History:
         headings = self._names or value_names(len(objectives))
         seeds = pd.arrays.IntegerArray(self.seeds.astype(np.int64), self.seeds == NO_SEED)
         stderrs = zip(stderr_names(headings), np.atleast_2d(self.stderrs.T), strict=False)
+        errors = () if self.constraint_stderrs is None else self.constraint_stderrs.T
         for name, column in [
             *zip(headings, objectives, strict=False),
             *((f"constraint_{index}", each) for index, each in enumerate(self.constraints.T)),
@@ -197,6 +205,7 @@ class History:
             *([("excluded", self.excluded)] if self.excluded.any() else []),
             *([("seed", seeds)] if (self.seeds != NO_SEED).any() else []),
             *(each for each in stderrs if not np.isnan(each[1]).all()),
+            *((f"constraint_{index}_stderr", each) for index, each in enumerate(errors)),
         ]:
             table[free_name(name, table)] = column
         return pd.DataFrame(table, pd.Index(self.ids.copy(), name="id"), copy=True)
@@ -220,6 +229,7 @@ def history_of(estimates: Iterable[Evaluation], log: History) -> History:
         {name: np.array([row.outputs.get(name, np.nan) for row in rows]) for name in log.outputs},
         names=log._names,  # noqa: SLF001
         stderrs=column("stderr", log.vectors),
+        constraint_stderrs=column("constraint_stderr", log.constraints),
     )
 
 

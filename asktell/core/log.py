@@ -36,7 +36,10 @@ class Log:
         changes: The run's revisions and corrections, in order.
         labels: The labels of the first "objectives" or "constraints" that were told with labels.
             Later ones are put in their order.
+        pinned: Ids that are not dropped: a noisy run's recommended points and outliers.
     """
+
+    pinned: Sequence[int] = ()
 
     def __init__(self, space: Space, settings: Settings, region: Region | None = None) -> None:
         self.space, self.settings, self.region = space, settings, region
@@ -228,6 +231,7 @@ class Log:
             self._move(slice(None), growth * self.length + count)
             return
         kept = rows_to_retain(self.view(), self.space, self.settings, self.region)
+        kept |= np.isin(self.ids[: self.length], self.pinned)
         kept[-RECENT:] = True
         newly_dropped = np.column_stack([~kept, ~kept & (self.ids[: self.length] >= 0)])
         self._dropped = (self._dropped_before() + newly_dropped.cumsum(axis=0))[kept]

@@ -2,9 +2,14 @@
 
 import enum
 import math
+from typing import NamedTuple
 
+from asktell.core.caveats import caveats
+from asktell.core.history import Evaluation
 from asktell.core.noise.undeclared import undeclared_noise
 from asktell.core.run import Run
+from asktell.core.uncertainty import format_estimate
+from asktell.problems.results.limits import measured_stderrs
 from asktell.problems.space.variables import label, open_sides
 
 
@@ -58,12 +63,17 @@ def reason_of(run: Run, interruption: Reason | None = None) -> Reason:
         return interruption
     if not run.done and interruption is None:
         return Reason.RUNNING
-    best = run.record.recommended() if run.record.settings.noisy else run.record.best
+    best = _best_of(run)
     if best is None or best.maxcv > 0:
         if interruption is None and run.pending():  # it is too early to call the run a failure
             return Reason.RUNNING
         return Reason.NO_FINITE_VALUE if best is None else Reason.INFEASIBLE
     return interruption if interruption is not None and not run.done else limit_of(run)
+
+
+def _best_of(run: Run) -> Evaluation | None:
+    """The best result. Under noise the record's own may rest on an earlier estimate."""
+    return run.record.recommended() if run.record.settings.noisy else run.record.best
 
 
 def limit_of(run: Run) -> Reason:
@@ -100,35 +110,55 @@ def message_of(run: Run, reason: Reason) -> str:
             f"The values look noisy: they scatter by about {scatter:.1g} at almost the same point, "
             "so the best one is probably luck. If they are samples, pass noisy=True."
         )
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, *caveats(run.record)]))
 
 
 def _broken_limits(run: Run) -> str:
     """A sentence that names the outputs that break their limits at the best point."""
-    best = run.record.recommended()
+    if (best := run.record.recommended()) is None:
+        return ""
+    limits = run.record.settings.limits
+    errors = measured_stderrs(limits, best.constraints, best.constraint_stderr)
     broken = [
-        f"{limit.name} is {best.outputs[limit.name]:.6g} and must be {limit}"
-        for limit in run.record.settings.limits
-        if best is not None and max(limit.violations(best.outputs.get(limit.name, math.nan))) > 0
+        f"{limit.name} is {format_estimate(best.outputs[limit.name], error)} and must be {limit}"
+        for limit, error in zip(limits, errors, strict=True)
+        if max(limit.violations(best.outputs.get(limit.name, math.nan))) > 0
     ]
     return f"There, {'; '.join(broken)}." if broken else ""
 
 
 def _advice(run: Run, reason: Reason) -> str:
     """Whether the run was still gaining, in the cases where more evaluations could be had."""
-    record, progress = run.record, run.record.current_progress()
     if reason is Reason.EXHAUSTED and run.cache.used_up:
         return "That is, every feasible one that could be found."
     if reason not in (Reason.BUDGET, Reason.MAX_TIME, Reason.STALLED, Reason.INFEASIBLE):
         return ""
-    goal = "best value" if record.front is None else "front"
-    what = "violation" if reason is Reason.INFEASIBLE else goal
-    if reason is Reason.STALLED or not progress.is_gaining(record.nfev):
-        gain = f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note"
-        quiet = record.nfev - progress.gained_at
-        return f"The {what} gained {gain} in the last {quiet} evaluations."
+    trend = trend_of(run, reason)
+    if not trend.is_gaining:
+        return f"The {trend.subject} gained {trend.gain} in the last {trend.quiet} evaluations."
     advice = "allow more time" if reason is Reason.MAX_TIME else "extend the budget"
-    return f"The {what} was still gaining: to search further, {advice}."
+    return f"The {trend.subject} was still gaining: to search further, {advice}."
+
+
+class Trend(NamedTuple):
+    """Whether a run still gains. The message, the status and the report all take it from here."""
+
+    subject: str  # what should gain: the best value, the front or the violation
+    is_gaining: bool
+    quiet: int  # the evaluations since the last gain
+    gain: str  # how little those have gained, in words
+
+
+def trend_of(run: Run, reason: Reason) -> Trend:
+    record, progress = run.record, run.record.current_progress()
+    goal = "best value" if record.front is None else "front"
+    best = _best_of(run)
+    return Trend(
+        "violation" if best is not None and best.maxcv > 0 else goal,
+        reason is not Reason.STALLED and progress.is_gaining(record.nfev),
+        record.nfev - progress.gained_at,
+        f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note",
+    )
 
 
 def runaways(run: Run) -> str:

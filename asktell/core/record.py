@@ -1,5 +1,6 @@
 """The record of a run: the log of its results, and all that follows from them."""
 
+import copy
 import itertools
 import math
 import sys
@@ -262,6 +263,7 @@ class Record:
 
     def _with_mean_outputs(self, best: Evaluation) -> Evaluation:
         """The estimated `best`, with its samples' means for the outputs that have no estimate."""
+        best = copy.deepcopy(best)  # Users may change its arrays, and the estimate is kept.
         if not self.log.outputs:
             return best
         log = self.log.view()
@@ -343,6 +345,11 @@ class Record:
         if self.estimator is None or (recommendation := self.estimate()) is None:
             return
         self.renewed, best = recommendation, recommendation.best
+        self.log.pinned = [
+            best.id,
+            *(it.id for it in recommendation.front),
+            *recommendation.outliers,
+        ]
         if self.front is not None:
             self.front.replace(recommendation.front)
             best = attrs.evolve(best, value=float(best.value[0]), stderr=float(best.stderr[0]))

@@ -30,8 +30,10 @@ class Result(OptimizeResult):
         outputs: With named outputs: those at `x`. With `noisy=True` they are means.
         constraints: With constraints: their values at `x`, feasible at <= 0.
         maxcv: With constraints: the largest violation at `x`.
-        front: With several objectives: the feasible evaluations that no other dominates.
+        front: With several objectives: the feasible evaluations that no other dominates. With
+            `noisy=True` it has the estimated means of points, with their `stderrs`.
         stderr: With `noisy=True`: the standard error of `fun`, which is then an estimated mean.
+            With several objectives it is an array.
         constraint_stderr: With `noisy=True` and constraints: the standard errors of their means.
         residuals: In a fit: the residuals at `x`.
         jac: In a fit: their derivatives, one column a variable, or None if not measured.
@@ -96,9 +98,11 @@ def result_of(run: Run, interruption: Reason | None = None) -> Result:
         if record.best is None:
             result["fun"] = np.full(record.settings.objectives, np.nan)
     if record.settings.noisy:
-        result["stderr"] = np.nan if shown is None or shown.failed else shown.stderr
+        is_estimate = shown is not None and not shown.failed
+        result["stderr"] = shown.stderr if shown and is_estimate else np.nan * result["fun"]
         if record.m and shown is not None:
-            result["constraint_stderr"] = np.array(shown.constraint_stderr, float)
+            unknown = np.full(record.m, np.nan)
+            result["constraint_stderr"] = shown.constraint_stderr if is_estimate else unknown
     if record.settings.residuals:
         fields, remarks = record.fit_fields()
         result.update(fields, message=result["message"] + remarks)

@@ -7,9 +7,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from asktell.checks import boolean, real_number
+from asktell.core.noise.estimator import Recommendation
 from asktell.core.outcome import Reason
 from asktell.core.run import Run
+from asktell.core.uncertainty import format_estimate
 from asktell.errors import expected
 
 
@@ -41,10 +45,8 @@ class Watch:
         """Show the progress, and say whether the run should stop."""
         if self.bar is not None:
             record = run.record
-            best = "none" if record.best is None else f"{record.best.value:.6g}"
-            if record.front is not None:
-                best = " / ".join(f"{each:.6g}" for each in record.front.ideal) or "none"
-            self.bar.set_postfix_str(f"best={best}, failed={record.failures}", refresh=False)
+            postfix = f"best={best_values(run) or 'none'}, failed={record.failures}"
+            self.bar.set_postfix_str(postfix, refresh=False)
             self.bar.update(record.nfev - self.bar.n)
         if self.interruption is not None:
             return True
@@ -73,6 +75,26 @@ class Watch:
         except StopIteration:
             return True
         return answer is True or (getattr(answer, "dtype", None) == "bool" and bool(answer.all()))
+
+
+def estimate_for_bar(run: Run) -> Recommendation | None:
+    """A noisy run's estimate. A new one costs a fit, so only a run that is done gets that."""
+    return run.record.estimate() if run.done else run.record.renewed
+
+
+def best_values(run: Run) -> str:
+    """The best value of each objective for a progress bar, or "" if there is none yet."""
+    record = run.record
+    if (estimate := estimate_for_bar(run)) is None:
+        values = [] if record.best is None else [record.best.value]
+        return " / ".join(f"{it:.6g}" for it in (record.front.ideal if record.front else values))
+    if record.front is None:
+        return format_estimate(estimate.best.value, estimate.best.stderr)
+    texts = []
+    for index, sign in enumerate(record.settings.signs if estimate.front else ()):
+        end = estimate.front[np.argmin([sign * each.value[index] for each in estimate.front])]
+        texts.append(format_estimate(end.value[index], end.stderr[index]))
+    return " / ".join(texts)
 
 
 def _wants_result(callback: Callable[..., Any]) -> bool:

@@ -1,6 +1,5 @@
 """`asktell status`: the state of a run, as JSON values and as text."""
 
-import math
 import textwrap
 from typing import Any
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from asktell.core.history import Evaluation, History
 from asktell.core.outcome import reason_of
+from asktell.core.uncertainty import format_estimate, rounded_estimate, verdict
 from asktell.formatting import format_value
-from asktell.named_run import NamedRun
+from asktell.named_run import NamedRun, finite_or_none
 from asktell.problems.results.schema import OBJECTIVE
 from asktell.reporting.analysis.branches import condition_of
 from asktell.reporting.analysis.changes import change_counts, change_phrases
 from asktell.reporting.analysis.failures import failures_by_cause
-from asktell.reporting.analysis.findings import findings
+from asktell.reporting.analysis.findings import Finding, findings
 from asktell.reporting.analysis.run_data import RunData
 from asktell.reporting.analysis.wording import count_of
 
@@ -41,7 +41,7 @@ def summary(named_run: NamedRun) -> dict[str, Any]:
     optimizer, run = named_run.optimizer, named_run.run
     pending = [candidate.id for candidate in optimizer.pending]
     waiting = bool(pending) and not run.record.target_met
-    return {
+    state: dict[str, Any] = {
         "method": named_run.method,
         "objectives": list(named_run.headings.values()),
         "maximize": named_run.maximize,
@@ -57,33 +57,37 @@ def summary(named_run: NamedRun) -> dict[str, Any]:
         "done": optimizer.done,
         "best": _best(named_run),
         "failures": failures_by_cause(named_run),
-    } | ({"front": list(map(named_run.describe, optimizer.front))} if named_run.has_front else {})
+    }
+    if named_run.has_front:
+        state["front"] = list(map(named_run.describe, optimizer.front))
+    if named_run.is_noisy:
+        state |= {"outliers": named_run.outliers, "best_is_start": named_run.recommends_start}
+    return state
 
 
 def _best(named_run: NamedRun) -> dict[str, Any] | None:
     if (best := named_run.best) is None:
         return None
     described = named_run.describe(best)
-    if named_run.is_noisy:
-        described["stderr"] = _finite(best.stderr)
     if named_run.is_fit:
         errors, described["remarks"] = named_run.standard_errors()
-        described["x_stderr"] = {name: _finite(errors[name]) for name in described["params"]}
+        described["x_stderr"] = {name: finite_or_none(errors[name]) for name in described["params"]}
     return described
-
-
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None
 
 
 def status_text(named_run: NamedRun) -> str:
     """Return a table of the run's state, followed by the findings that it does not cover."""
     run_data = RunData(named_run)
-    texts = [it.text for it in findings(run_data) if it.topic not in _TOPICS_IN_TABLE]
-    wrap = textwrap.TextWrapper(
-        100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    ).fill
-    return "\n\n".join(filter(None, [_table(run_data), "\n".join(map(wrap, texts))]))
+    texts = [_paragraph(it) for it in findings(run_data) if it.topic not in _TOPICS_IN_TABLE]
+    return "\n\n".join(filter(None, [_table(run_data), "\n".join(texts)]))
+
+
+def _paragraph(finding: Finding) -> str:
+    """Wrap a finding's text. Its command stays on one line, so that it can be copied."""
+    text = textwrap.fill(
+        finding.text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return f"{text}\n    {finding.command}" if finding.command else text
 
 
 def _table(run_data: RunData) -> str:
@@ -120,22 +124,27 @@ def _best_rows(
     if best["status"] == "infeasible":
         origin += ", infeasible"
     if named_run.has_front:
+        origin += ", means with their standard errors" if named_run.is_noisy else ""
         rows = [("Compromise" if best["status"] == "ok" else "Best", origin)]
     elif named_run.is_noisy:
-        error = "unknown" if best["stderr"] is None else f"{best['stderr']:.2g}"
-        rows = [("Best", f"{best['value']:.6g}, a mean with standard error {error} ({origin})")]
+        mean, stderr = rounded_estimate(evaluation.value, evaluation.stderr)
+        rows = [("Best", f"{mean}, a mean with standard error {stderr} ({origin})")]
     else:
         label = "Sum of squares" if named_run.is_fit else "Best"
         rows = [(label, f"{best['value']:.10g} ({origin})")]
     limits, values = dict(run_data.limits), np.atleast_1d(evaluation.value).tolist()
-    for name, objective, value in zip(
-        named_run.objectives, run_data.objectives, values, strict=False
+    errors, texts = named_run.measured_stderrs(evaluation), run_data.value_texts(evaluation, 10)
+    for name, objective, value, text in zip(
+        named_run.objectives, run_data.objectives, values, texts, strict=False
     ):
         if name != OBJECTIVE or named_run.has_front:
             remark = "minimised" if objective.sign > 0 else "maximised"
-            if limit := limits.pop(name, None):
+            if (limit := limits.pop(name, None)) and named_run.is_noisy:
+                measured = float(best["constraints"][name])
+                remark += f", {limit}: {verdict(limit, measured, errors[name])}"
+            elif limit:
                 remark += f", {limit}" + ": violated" * (max(limit.violations(value)) > 0)
-            rows.append((f"  {objective.name}", f"{value:.10g} ({remark})"))
+            rows.append((f"  {objective.name}", f"{text} ({remark})"))
     for index, (name, key) in enumerate(zip(run_data.names, named_run.variables, strict=True)):
         if key not in best["params"]:
             rows.append((f"  {name}", f"inactive (active {condition_of(run_data, index)})"))
@@ -144,7 +153,9 @@ def _best_rows(
         margin = "" if error is None else f" +- {error:.2g}"
         rows.append((f"  {name}", format_value(best["params"][key]) + margin))
     for name, limit in limits.items():
-        rows.append((f"  {limit.name}", limit.describe(float(best["constraints"][name]))))
+        value, error = float(best["constraints"][name]), errors[name]
+        estimate = f"{format_estimate(value, error)} ({limit}: {verdict(limit, value, error)})"
+        rows.append((f"  {limit.name}", estimate if named_run.is_noisy else limit.describe(value)))
     known = {limit.name: f" ({limit})" for limit in named_run.schema().known_limits}
     for name, value in run_data.further_outputs(evaluation).items():
         rows.append((f"  {name}", f"{float(value):.10g}{known.get(name, '')}"))
@@ -161,7 +172,7 @@ def _front_rows(run_data: RunData, front: History, compromise: int) -> list[tupl
     table = [["id", *names, *run_data.names[:_FRONT_VARIABLES]]]
     for each in shown:
         params = dict.fromkeys(run_data.names, "inactive") | run_data.params(each)
-        values = [each.id, *each.value.tolist(), *params.values()][: len(table[0])]
+        values = [each.id, *run_data.value_texts(each, 6), *params.values()][: len(table[0])]
         table.append([f"{it:.6g}" if isinstance(it, float) else format_value(it) for it in values])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     count = f"{len(front)} points" if len(front) > 1 else "1 point"

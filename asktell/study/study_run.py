@@ -26,6 +26,11 @@ class StudyRun(NamedRun):
     study: Study | None = None  # None if the run was opened by its stored file
     revisions: int = 0  # how often `asktell revise` had changed it when it was opened
 
+    @property
+    @override
+    def path(self) -> Path | None:
+        return self.store if self.study is None else self.study.path
+
     @override
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -1,11 +1,14 @@
-"""Studies with `seeded = true`, and with standard errors."""
+"""Studies with `seeded = true`, with standard errors, with outliers and with noisy fronts."""
 
 import csv
 import io
 import json
+import re
+import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import asktell
@@ -200,3 +203,58 @@ def test_a_run_from_python_keeps_an_output_apart_from_the_error(cli):
     row = next(csv.DictReader(io.StringIO(cli("export", "p.db").out)))
     assert (row["stderr"], row["_stderr"], row["seed"]) == ("9.0", "0.5", str(first.seed))
     assert optimizer.history.stderrs.tolist() == [0.5, 0.1]
+
+
+FRONT = """
+{kind} = true
+[simulator]
+command = ["awk", "BEGIN {{ srand({seed}); print {{{{x}}}} + rand() / 9, rand() / 9 - {{{{x}}}} }}"]
+keep = "best"
+[objectives]
+mass = {{ column = 1, take = "last" }}
+cost = {{ column = 2, take = "last" }}
+"""
+
+
+@pytest.mark.parametrize(
+    ("run", "heading", "text"),
+    [
+        ("-my $tudy.toml", "value", ""),
+        ("-my $tudy.db", "value", ""),
+        ("-my $tudy.toml", "gain", "objectives.gain = {}\nconstraints.gap.max = 5\n"),
+    ],
+)
+def test_the_printed_command_corrects_an_outlier(cli, run, heading, text):
+    top = "budget = 9\nnoisy = true\nmaximize = true\nvariables.x = [0, 10]\n"
+    Path("-my $tudy.toml").write_text(top + text)
+    values = np.repeat([10.0, 30, 50, 30, 10], 4) + np.random.default_rng(0).normal(size=20)
+    values[9] = 503
+    lines = [f"{1 + 2 * (row // 4)},{value},1" for row, value in enumerate(values)]
+    Path("lab.csv").write_text("\n".join([f"x,{heading},gap", *lines]))
+    cli("add", "./-my $tudy.toml", "lab.csv")
+    (command,) = re.findall(r"^ +asktell (correct .*)", cli("status", f"./{run}").out, re.MULTILINE)
+    command = command.replace("VALUE", "50.3", 1).replace("VALUE", "1")
+    assert cli(*shlex.split(command)).json()["changes"][0].endswith("was 503, and is now 50.3")
+    state = cli("status", f"./{run}", "--json").json()
+    assert (state["outliers"], state["best"]["params"]) == ([], {"x": 5})
+
+
+@posix
+@pytest.mark.parametrize(("kind", "seed"), [("noisy", "7"), ("seeded", "{{seed}}")])
+def test_a_study_has_a_noisy_front(cli, kind, seed):
+    text = TOP.replace("cmaes", "pareto-de") + FRONT.format(kind=kind, seed=seed)
+    Path("s.toml").write_text(text)
+    ran = cli("run", "s.toml")
+    front = cli("export", "s.toml", "--front", "--format", "json").json()
+    assert "means with their standard errors" in ran.out
+    assert f"front={len(front)}," in ran.err.split("\r")[-1]
+    assert all(row["stderr"].keys() == {"mass", "cost"} for row in front)
+    kept = {each.name for each in Path("s.evaluations").iterdir() if each.is_dir()}
+    assert kept == {Path(row["folder"]).name for row in front}
+    if kind == "noisy":
+        Path("s.toml").write_text(text.replace("noisy = true", ""))
+        before, now = re.findall("Best .*", cli("revise", "s.toml").out)
+        assert ("+-" in before, "+-" in now) == (True, False)
+        Path("s.toml").write_text(text.replace("budget = 12", "budget = 16"))
+        cli("revise", "s.toml")
+        assert "stderr" in cli("run", "s.toml", "--json").json()["best"]

@@ -141,3 +141,20 @@ def measured_values(limits: Sequence[Limit], constraints: Sequence[float]) -> li
     return [
         limit.measured(list(itertools.islice(rest, constraint_count([limit])))) for limit in limits
     ]
+
+
+def measured_stderrs(
+    limits: Sequence[Limit], constraints: Array, stderrs: Array | None
+) -> list[float]:
+    """Return each limited quantity's standard error, given those of the `(m,)` constraint values.
+
+    A constraint value is the quantity with another sign and origin, so both have the same units.
+    As in `Limit.measured`, the nearer end counts. Without `stderrs`, the values are exact.
+    """
+    if stderrs is None:
+        return [0.0] * len(limits)
+    edges = np.cumsum([0, *(constraint_count([limit]) for limit in limits)])
+    return [
+        float(stderrs[first + np.abs(constraints[first:stop]).argmin()])
+        for first, stop in itertools.pairwise(edges)
+    ]

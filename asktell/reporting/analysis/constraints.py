@@ -1,27 +1,32 @@
 """Which constraints are active (binding) at the best point."""
 
 import enum
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, same_points
 from asktell.core.history import Evaluation
+from asktell.core.uncertainty import SIGNIFICANT_ERRORS, format_estimate, is_within_error, verdict
 from asktell.problems.results.limits import Limit, constraint_count
 from asktell.problems.space.constraints import Constraint, read_constraints
 from asktell.reporting.analysis.run_data import RunData
+from asktell.reporting.analysis.wording import PLUS_MINUS, short_number
 from asktell.storage.access import stored_problem
 from asktell.storage.problem import arguments
 
 # Distances are measured in moves of this fraction of a range, or of one step if that is more.
 _UNIT_MOVE = 0.01
 _TOUCHING, _CLOSE = 0.01, 1.5  # distances to a limit, in such moves
+_AIMED_INSIDE = 3  # Under noise a search keeps up to so many standard errors from a limit.
 _MAX_NEIGHBOURS = 50  # points from which a slope is estimated
 
 
 class Activity(enum.Enum):
     VIOLATED = "violated"
+    ON_LIMIT = "on its limit"  # Its estimated mean meets the limit, but within its error.
     BINDS = "binds"
     SLACK = "has room"  # inactive
     UNKNOWN = "not known"
@@ -33,6 +38,19 @@ class ConstraintStatus(NamedTuple):
     limit: Limit
     measured: float
     activity: Activity
+    error: float = 0.0  # the standard error of `measured`, under noise
+
+    def value_text(self, digits: int) -> str:
+        """Write the quantity with its standard error, or with so many `digits` if it is exact."""
+        if self.error:
+            return format_estimate(self.measured, self.error, PLUS_MINUS)
+        return "" if np.isnan(self.measured) else short_number(self.measured, digits)
+
+    @property
+    def remark(self) -> str:
+        if self.activity is Activity.VIOLATED and self.error:
+            return verdict(self.limit, self.measured, self.error)
+        return self.activity.value
 
 
 def constraint_statuses(run_data: RunData) -> list[ConstraintStatus]:
@@ -48,6 +66,7 @@ class _ActivityTest:
 
     A constraint binds if the best point touches its limit. It also binds if the point is close to
     it and a better point violates it, as in a run that has not converged or has discrete variables.
+    Under noise, the slope counts only the differences that the scatter of samples cannot explain.
     """
 
     def __init__(self, run_data: RunData, best: Evaluation) -> None:
@@ -61,18 +80,30 @@ class _ActivityTest:
         self.neighbours: Indices = apart[: min(3 * len(best.x) + 5, _MAX_NEIGHBOURS)]
         values = np.column_stack([each.values for each in run_data.objectives])
         self.is_better = ((values - best.value) * run_data.settings.signs < 0).any(axis=1)
+        self.is_replicate = run_data.succeeded & same_points(run_data.history.x, best.x)
 
-    def activity(self, at_best: float, nearby: Array, everywhere: Array | None = None) -> Activity:
+    def activity(
+        self, at_best: float, nearby: Array, everywhere: Array | None = None, error: float = 0.0
+    ) -> Activity:
         """Classify one constraint g <= 0.
 
         `nearby` holds g at the `neighbours`, and `everywhere` at all rows of the history. The
-        latter is None for a constraint with `keep_feasible`, which no point violates.
+        latter is None for a constraint with `keep_feasible`, which no point violates. `error` is
+        the standard error of `at_best`.
         """
         if at_best > 0:
             return Activity.VIOLATED
         if at_best == -np.inf:
             return Activity.SLACK
-        slopes = np.abs(nearby - at_best) / self.distances[self.neighbours]
+        differences = np.abs(nearby - at_best)
+        if error and everywhere is not None:
+            if not np.isfinite(error):
+                return Activity.UNKNOWN
+            residuals = np.append(everywhere[self.is_replicate] - at_best, error)
+            scatter = max(error, np.sqrt(np.mean(residuals**2)))
+            differences = np.maximum(differences - SIGNIFICANT_ERRORS * scatter, 0)
+            at_best = min(0.0, at_best + _AIMED_INSIDE * error)
+        slopes = differences / self.distances[self.neighbours]
         if not len(slopes := slopes[np.isfinite(slopes)]):
             return Activity.BINDS if at_best == 0 else Activity.UNKNOWN
         slope = np.quantile(slopes, 0.75)
@@ -90,11 +121,16 @@ class _ActivityTest:
 
 def _told_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:
     measured, values = test.run_data.named_run.measured(test.best), test.best.constraints.tolist()
+    errors = test.run_data.named_run.measured_stderrs(test.best)
     columns = zip(values, test.run_data.history.constraints.T, strict=False)
-    activities = (test.activity(at, column[test.neighbours], column) for at, column in columns)
     for name, limit in test.run_data.limits.items():
-        ends = [next(activities) for _ in range(constraint_count([limit]))]
-        yield _status(limit, measured[name], ends)
+        ends = [
+            test.activity(at, column[test.neighbours], column, errors[name])
+            for at, column in itertools.islice(columns, constraint_count([limit]))
+        ]
+        if np.isfinite(errors[name]) and is_within_error(limit, measured[name], errors[name]):
+            ends.append(Activity.ON_LIMIT)
+        yield _status(limit, measured[name], ends)._replace(error=errors[name])
 
 
 def _known_statuses(test: _ActivityTest) -> Iterator[ConstraintStatus]:

@@ -5,15 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.core.caveats import START_IS_BEST
 from asktell.core.history import Evaluation
-from asktell.core.outcome import Reason, reason_of, runaways
+from asktell.core.outcome import Reason, reason_of, runaways, trend_of
+from asktell.core.uncertainty import rounded_estimate
 from asktell.reporting.analysis.bounds import active_bounds
 from asktell.reporting.analysis.branches import branches_of, condition_of
 from asktell.reporting.analysis.changes import revision_positions
 from asktell.reporting.analysis.constraints import Activity, ConstraintStatus, constraint_statuses
 from asktell.reporting.analysis.failures import failures_by_cause
+from asktell.reporting.analysis.outliers import PLACEHOLDER, correcting_command, numbers_of
 from asktell.reporting.analysis.run_data import RunData
 from asktell.reporting.analysis.wording import (
+    PLUS_MINUS,
     assignments,
     count_of,
     join_words,
@@ -23,7 +27,7 @@ from asktell.reporting.analysis.wording import (
     short_value,
 )
 
-_MAX_CAUSES = 5  # how many causes of failure are listed
+_MAX_CAUSES, _MAX_OUTLIERS = 5, 5  # how many causes of failure and outliers are described
 _MAX_CONDITIONS, _MAX_PARENTS = 5, 3  # how many are put into sentences
 _SIGNIFICANCE = 0.001  # the chance that random failures would show a pattern that is reported
 _FINAL_REASONS = {
@@ -41,6 +45,7 @@ class Finding(NamedTuple):
     topic: str
     text: str
     warns: bool = False  # whether it calls for a decision by the user
+    command: str = ""  # what the user can run, which follows the text
 
 
 @np.errstate(all="ignore")  # values may be huge, and constraints infinite
@@ -54,34 +59,39 @@ def findings(run_data: RunData) -> list[Finding]:
     else:
         found = [
             _best(run_data, best),
+            *([Finding("Start", START_IS_BEST, warns=True)] if run_data.recommends_start else []),
             *_inactive(run_data, best),
             *_branches(run_data),
             *_fit(run_data),
             *_bounds(run_data, best),
             *_constraints(run_data),
-            _progress(run_data, best),
+            _progress(run_data),
         ]
-    found += [*_excluded(run_data), *_failures(run_data)]
+    found += [*_outliers(run_data), *_excluded(run_data), *_failures(run_data)]
     return [each._replace(text=one_line(each.text, 2000)) for each in found]
 
 
 def _best(run_data: RunData, best: Evaluation) -> Finding:
-    pairs = zip(run_data.objectives, np.atleast_1d(best.value), strict=True)
-    values = join_words([f"{objective.name} = {short_number(value)}" for objective, value in pairs])
+    pairs = zip(run_data.objectives, run_data.value_texts(best, 6, PLUS_MINUS), strict=True)
+    values = join_words([f"{objective.name} = {text}" for objective, text in pairs])
     where = f"at {assignments(run_data.params(best))} ({name_of_id(best.id)})"
     if best.maxcv > 0:
         text = f"No point meets the constraints. The nearest to doing so has {values}, {where}."
         return Finding("Best", text, warns=True)
     if run_data.front is not None:
         size = count_of(len(run_data.front), "point")
-        return Finding("Best", f"The front has {size}. Its compromise has {values}, {where}.")
+        text = f"The front has {size}. Its compromise has {values}, {where}."
+        if run_data.settings.noisy:
+            text += " These are estimated means, with their standard errors."
+        return Finding("Best", text)
     (objective,) = run_data.objectives
     extreme = f"{'lowest' if objective.sign > 0 else 'highest'} {objective.name}"
     if not run_data.settings.noisy:
         return Finding("Best", f"The {extreme} is {short_number(best.value)}, {where}.")
-    error = f"a standard error of {short_number(best.stderr, 2)}"
+    mean, error = rounded_estimate(best.value, best.stderr)
+    error = f"a standard error of {error}"
     error = error if np.isfinite(best.stderr) else "an error that is not known yet"
-    text = f"The {extreme} is estimated at {short_number(best.value)} with {error}, {where}."
+    text = f"The {extreme} is estimated at {mean} with {error}, {where}."
     return Finding("Best", f"{text} Single samples may be better by luck.")
 
 
@@ -129,7 +139,7 @@ def _fit(run_data: RunData) -> Iterator[Finding]:
     text += f"{short_number((best.value / count) ** 0.5, 3)}."
     errors, remarks = run_data.named_run.standard_errors()
     known = [
-        f"{name} = {short_number(x)} \N{PLUS-MINUS SIGN} {short_number(error, 2)}"
+        f"{name} = {short_number(x)} {PLUS_MINUS} {short_number(error, 2)}"
         for name, error, x in zip(run_data.names, errors.values(), best.x, strict=True)
         if np.isfinite(error)
     ]
@@ -164,6 +174,11 @@ def _constraints(run_data: RunData) -> Iterator[Finding]:
     sentences = []
     if broken := by_activity[Activity.VIOLATED]:
         sentences.append(f"Violated: {join_words(list(map(_with_limit, broken)))}.")
+    if doubtful := by_activity[Activity.ON_LIMIT]:
+        listed = join_words(list(map(_with_limit, doubtful)))
+        sentences.append(
+            f"On the limit within two standard errors, so possibly violated: {listed}."
+        )
     if binding := by_activity[Activity.BINDS]:
         sentences.append(f"Binding: {join_words(list(map(_with_limit, binding)))}.")
     if slack := by_activity[Activity.SLACK]:
@@ -173,16 +188,17 @@ def _constraints(run_data: RunData) -> Iterator[Finding]:
     if unknown := by_activity[Activity.UNKNOWN]:
         names = join_words([each.limit.name for each in unknown])
         sentences.append(f"The record does not show how close it is to the limit of {names}.")
-    yield Finding("Constraints", " ".join(sentences), warns=bool(broken))
+    yield Finding("Constraints", " ".join(sentences), warns=bool(broken or doubtful))
 
 
 def _with_limit(status: ConstraintStatus) -> str:
-    return f"{status.limit.name} = {short_number(status.measured)} ({status.limit})"
+    remark = "" if status.remark == status.activity.value else f": {status.remark}"
+    return f"{status.limit.name} = {status.value_text(6)} ({status.limit}{remark})"
 
 
-def _progress(run_data: RunData, best: Evaluation) -> Finding:
+def _progress(run_data: RunData) -> Finding:
     run = run_data.named_run.run
-    reason, progress, nfev = reason_of(run), run.record.current_progress(), run.record.nfev
+    reason, nfev = reason_of(run), run.record.nfev
     if reason in _FINAL_REASONS:
         return Finding("Progress", _FINAL_REASONS[reason])
     if not nfev:
@@ -191,12 +207,10 @@ def _progress(run_data: RunData, best: Evaluation) -> Finding:
         advice = "" if reason is Reason.RUNNING else " To search it, extend the budget."
         text = f"No evaluation has been made since the problem was revised.{advice}"
         return Finding("Progress", text, warns=bool(advice))
-    what = "best value" if run_data.front is None else "front"
-    what = "violation" if best.maxcv > 0 else what
-    if reason is Reason.STALLED or not progress.is_gaining(nfev):
-        gain = f"no more than tol={progress.tol:g}" if progress.tol else "nothing of note"
-        quiet = f"{nfev - progress.gained_at:,} of {count_of(run.record.paid, 'evaluation')}"
-        return Finding("Progress", f"The {what} gained {gain} in the last {quiet}.")
+    what, is_gaining, quiet, gain = trend_of(run, reason)
+    if not is_gaining:
+        last = f"{quiet:,} of {count_of(run.record.paid, 'evaluation')}"
+        return Finding("Progress", f"The {what} gained {gain} in the last {last}.")
     if reason is Reason.RUNNING:
         return Finding("Progress", f"The {what} is still gaining{_recent_gain(run_data)}.")
     text = f"The {what} was still gaining when the run ended{_recent_gain(run_data)}."
@@ -213,6 +227,24 @@ def _recent_gain(run_data: RunData) -> str:
     if not len(before) or not (gain := abs(trace[-1] - before[-1])) > 0:
         return ""
     return f": by {short_number(gain, 2)} in the last {count_of(span, 'evaluation')}"
+
+
+def _outliers(run_data: RunData) -> Iterator[Finding]:
+    for id in run_data.outliers[:_MAX_OUTLIERS]:
+        text = f"The added result {id}" if id < 0 else f"Evaluation {id}"
+        for result in run_data.history[run_data.rows_of([id])]:  # none, with `history=False`
+            numbers, point = numbers_of(run_data, result), run_data.params(result)
+            text += f", with {assignments(numbers)} at {assignments(point)},"
+        text += " is left out, since the model cannot explain it. If it is a mistake, correct it"
+        command = correcting_command(run_data.named_run, id)
+        if command.count(f"={PLACEHOLDER}") > 1:
+            text += ", and name only the numbers that are wrong"
+        yield Finding("Outlier", f"{text}:", warns=True, command=command)
+    if others := run_data.outliers[_MAX_OUTLIERS:]:
+        text = (
+            f"Also left out: {count_of(len(others), 'result')} ({join_words([*map(str, others)])})."
+        )
+        yield Finding("Outlier", f"{text} The noise may have heavy tails.", warns=True)
 
 
 def _excluded(run_data: RunData) -> Iterator[Finding]:

@@ -103,7 +103,7 @@ class LocalModel:
         nothing of the surroundings, so the rows are spread out by farthest-point sampling.
         """
         run_data, history = self.run_data, self.run_data.history
-        rows = np.flatnonzero(~history.failed & run_data.in_branch_of(self.centre, history.x))
+        rows = np.flatnonzero(run_data.succeeded & run_data.in_branch_of(self.centre, history.x))
         points = self._coordinates(history.x[rows])
         distances, n = np.abs(points).max(axis=1), points.shape[1]
         inside = np.flatnonzero(distances <= 2)

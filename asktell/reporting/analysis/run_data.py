@@ -9,6 +9,7 @@ import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.core.history import Evaluation, History
+from asktell.core.uncertainty import format_estimate
 from asktell.named_run import NamedRun
 from asktell.optimizer import engine_of
 from asktell.problems.results.limits import Limit
@@ -37,6 +38,7 @@ class RunData:
         told: Every result, in the order told.
         history: Those that are not excluded. Every analysis rests on these alone.
         excluded: The others.
+        outliers: The ids that a noisy run leaves out. They have rows, but have not `succeeded`.
         changes: The revisions and corrections, in order.
         names: What text for people calls the variables: `x[0]` and so on, if they have no names.
     """
@@ -50,6 +52,7 @@ class RunData:
             self.told: History = named_run.optimizer.history
             self.best: Evaluation | None = named_run.best
             self.front: History | None = named_run.optimizer.front if named_run.has_front else None
+            self.outliers, self.recommends_start = named_run.outliers, named_run.recommends_start
         self.excluded: History = self.told[self.told.excluded]
         self.history: History = self.told[~self.told.excluded] if len(self.excluded) else self.told
         indices = range(len(self.space.variables))
@@ -92,6 +95,31 @@ class RunData:
         pairs = zip(self.names, self.named_run.variables, strict=True)
         return {name: params[key] for name, key in pairs if key in params}
 
+    def value_texts(self, evaluation: Evaluation, digits: int, sign: str = "+-") -> list[str]:
+        """Write the objectives of the best point or of one on the front.
+
+        Exact values get so many `digits`. Means get their standard errors, after the `sign`.
+        """
+        values = np.atleast_1d(evaluation.value).tolist()
+        if not self.settings.noisy:
+            return [f"{value + 0.0:.{digits}g}" for value in values]
+        pairs = zip(values, np.atleast_1d(evaluation.stderr).tolist(), strict=True)
+        return [format_estimate(value, error, sign) for value, error in pairs]
+
+    @cached_property
+    def estimates(self) -> list[Evaluation]:
+        """In a noisy run, the points of the front, or else the best one, with their means."""
+        if not self.settings.noisy or self.best is None:
+            return []
+        return list(self.front or [self.best])
+
+    def means_of(self, objective: Objective) -> tuple[Array, Array]:
+        """Return the means of `objective` at the `estimates`, and their standard errors."""
+        index = self.objectives.index(objective)
+        pairs = [(it.value, it.stderr) for it in self.estimates]
+        table = np.reshape(pairs, (len(pairs), 2, len(self.objectives)))
+        return table[:, 0, index], table[:, 1, index]
+
     def value(self, index: int, entry: float) -> Any:
         """Return the value of variable `index` that an entry of `x` stands for."""
         return plain_value(self.space.variables[index], float(entry))
@@ -107,14 +135,23 @@ class RunData:
         return {name: each for name, each in outputs.items() if params.get(name) != each}
 
     @cached_property
+    def is_outlier(self) -> Mask:
+        return np.isin(self.history.ids, self.outliers)
+
+    @cached_property
+    def succeeded(self) -> Mask:
+        """The rows whose numbers count: neither failures nor outliers."""
+        return ~self.history.failed & ~self.is_outlier
+
+    @cached_property
     def feasible(self) -> Mask:
-        feasible: Mask = ~self.history.failed & (self.history.constraints <= 0).all(axis=1)
+        feasible: Mask = self.succeeded & (self.history.constraints <= 0).all(axis=1)
         return feasible
 
     @cached_property
     def ranked(self) -> Indices:
         """The rows that succeeded, best first: by violation, then by the first objective."""
-        first, rows = self.objectives[0], np.flatnonzero(~self.history.failed)
+        first, rows = self.objectives[0], np.flatnonzero(self.succeeded)
         violations = self.history.constraints[rows].max(axis=1, initial=0.0)
         return rows[np.lexsort((first.sign * first.values[rows], violations))]
 

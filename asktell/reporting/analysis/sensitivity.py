@@ -67,7 +67,7 @@ def sensitivity_of(run_data: RunData, objective: Objective) -> Sensitivity | NoS
     movable = np.flatnonzero(movable_variables(run_data, centre))
     if np.where(run_data.is_choice, run_data.space.upper + 1, 1)[movable].sum() > _MAX_COORDINATES:
         return NoSensitivity(objective, "there are too many variables and choices to model")
-    values = objective.values[~run_data.history.failed]
+    values = objective.values[run_data.succeeded]
     if len(values) > 1 and values.min() == values.max():
         return NoSensitivity(objective, "every evaluation gave the same value")
     if run_data.is_free.any() and not len(movable):

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from asktell.formatting import format_value
 
+PLUS_MINUS = "\N{PLUS-MINUS SIGN}"
 _MAX_LISTED = 8  # items that `join_words` shows of a long list
 
 

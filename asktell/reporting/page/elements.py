@@ -11,6 +11,7 @@ from asktell.reporting.analysis.run_data import needs_log_scale
 from asktell.reporting.analysis.wording import one_line
 
 Json: TypeAlias = dict[str, Any]
+Keys: TypeAlias = Sequence[int | str]  # of the cards that hovering shows
 
 BLUE, SKY, ORANGE, RED = "#0072b2", "#56b4e9", "#e69f00", "#b0246b"
 INK, GREY, GRID, SHADE = "#1f2933", "#aab2bb", "#e8ebee", "rgba(0, 114, 178, 0.15)"
@@ -83,7 +84,7 @@ def line(x: Any, y: Any, name: str = "", colour: str = INK, **style: Any) -> Jso
 
 
 def markers(
-    x: Any, y: Any, name: str = "", colour: str = BLUE, ids: list[int] | None = None, **style: Any
+    x: Any, y: Any, name: str = "", colour: str = BLUE, ids: Keys | None = None, **style: Any
 ) -> Json:
     """Make a scatter trace. Hovering shows the cards of `ids`, or else the coordinates."""
     hover = {"hoverinfo": "x+y"} if ids is None else {"hoverinfo": "none", "customdata": ids}
@@ -91,11 +92,16 @@ def markers(
     return _trace(x, y, name) | {"mode": "markers", "marker": marker} | hover
 
 
-def star(x: Any, y: Any, name: str, ids: list[int]) -> Json:
+def star(x: Any, y: Any, name: str, ids: Keys) -> Json:
     outline = {"color": INK, "width": 1}
     return markers(x, y, name, ORANGE, ids, symbol="star", size=15, line=outline) | {
         "cliponaxis": False
     }
+
+
+def error_bars(lengths: Array, colour: str) -> Json:
+    """Return a trace's `error_x` or `error_y`, with bars that reach `lengths` to either side."""
+    return {"array": json_numbers(lengths), "thickness": 1, "width": 0, "color": colour}
 
 
 def band(x: Any, ends: Array, name: str = "") -> Json:

@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from asktell.arrays import Array, Indices
+from asktell.core.uncertainty import SIGNIFICANT_ERRORS
 from asktell.reporting.analysis.fits import FitResiduals, fit_residuals
 from asktell.reporting.analysis.run_data import Objective, RunData, spread_out
 from asktell.reporting.page.elements import (
@@ -13,11 +15,14 @@ from asktell.reporting.page.elements import (
     GREY,
     INK,
     ORANGE,
+    RED,
+    SKY,
     Chart,
     Json,
     Section,
     axis,
     chart,
+    error_bars,
     json_numbers,
     line,
     log_scale_settings,
@@ -28,6 +33,8 @@ from asktell.reporting.page.tooltips import Tooltips
 
 _MAX_MEASUREMENTS, _MAX_CURVES = 4000, 12  # drawn in all
 _MAX_PAIRED = 4  # objectives that are plotted against each other
+
+_Pair: TypeAlias = tuple[Objective, Objective]  # those of a chart's two axes
 
 
 def fit(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
@@ -69,8 +76,7 @@ def _curve_chart(curve: FitResiduals, most: int) -> Chart:
         return chart("the residuals", [points], height=300, xaxis=x_axis, yaxis=residual_axis)
     data = markers(positions, measured.values[rows], "measured", BLUE)
     if _is_weighted(curve):
-        bars = json_numbers(measured.uncertainties[rows])
-        data["error_y"] = {"array": bars, "thickness": 1, "width": 0, "color": BLUE}
+        data["error_y"] = error_bars(measured.uncertainties[rows], BLUE)
     model = line(positions, curve.simulated[rows], "simulated at the best point", ORANGE)
     return chart(
         f"{measured.name}, measured and simulated, above the residuals",
@@ -83,50 +89,88 @@ def _curve_chart(curve: FitResiduals, most: int) -> Chart:
 
 
 def front(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
-    if run_data.front is None or run_data.best is None:
+    if not run_data.front or not (run_data.estimates or len(run_data.history)):
         return
-    front_rows = run_data.rows_of(run_data.front.ids)
-    if not len(front_rows):
-        return
-    paired = run_data.objectives[:_MAX_PAIRED]
-    drawn_front = spread_out(front_rows, tooltips.max_points // len(paired))
-    others = np.setdiff1d(np.flatnonzero(run_data.feasible), front_rows)
-    groups = {
-        "dominated": (spread_out(others, tooltips.max_points // len(paired)), GREY),
-        "front": (drawn_front, BLUE),
-    }
-    best = run_data.rows_of([run_data.best.id])
+    paired, size = run_data.objectives[:_MAX_PAIRED], len(run_data.front)
+    most = tooltips.max_points // len(paired)
+    traces_of = _estimated_front if run_data.settings.noisy else _exact_front
 
     def pair(first: Objective, second: Objective) -> Chart:
-        traces = [
-            markers(first.values[rows], second.values[rows], name, colour, tooltips.ids(rows))
-            for name, (rows, colour) in groups.items()
-        ]
-        traces.append(
-            star(first.values[best], second.values[best], "compromise", tooltips.ids(best))
+        return chart(
+            f"{second.name} against {first.name}",
+            traces_of(run_data, tooltips, (first, second), most),
+            small=len(paired) > 2,
+            xaxis=_front_axis(run_data, first),
+            yaxis=_front_axis(run_data, second),
         )
-        axes: Json = {
-            "xaxis": _front_axis(first, front_rows),
-            "yaxis": _front_axis(second, front_rows),
-        }
-        return chart(f"{second.name} against {first.name}", traces, small=len(paired) > 2, **axes)
 
-    text = (
-        "No feasible point beats one on the front (blue) in every objective. The compromise (star) "
-        "is the one whose worst objective is least bad, with each scaled to its range on the front."
+    text = "No feasible point beats one on the front (blue) in every objective. "
+    if run_data.settings.noisy:
+        text = (
+            "The front (blue) is drawn at its points' estimated means, with bars of two standard "
+            "errors. The faint dots are single samples, which may beat it by luck. "
+        )
+    text += (
+        "The compromise (star) is the one whose worst objective is least bad, with each scaled to "
+        "its range on the front."
     )
-    if len(drawn_front) < len(front_rows):
-        text += f" {len(drawn_front):,} of its {len(front_rows):,} points are drawn."
+    if most < size:
+        text += f" {most:,} of its {size:,} points are drawn."
     if len(paired) < len(run_data.objectives):
         text += f" These are the first {len(paired)} of {len(run_data.objectives)} objectives."
     charts = list(itertools.starmap(pair, itertools.combinations(paired, 2)))
     yield Section("The Pareto front", text, charts)
 
 
-def _front_axis(objective: Objective, rows: Indices) -> Json:
-    """Return an axis whose first view is the front at `rows`, with a margin on its worse side."""
+def _exact_front(run_data: RunData, tooltips: Tooltips, pair: _Pair, most: int) -> list[Json]:
+    """Draw at most `most` points of the front, and as many that it dominates."""
+    assert run_data.front is not None
+    assert run_data.best is not None
+    on_front, best = run_data.rows_of(run_data.front.ids), run_data.rows_of([run_data.best.id])
+    others = np.setdiff1d(np.flatnonzero(run_data.feasible), on_front)
+    return [
+        _results(tooltips, pair, spread_out(others, most), "dominated", GREY),
+        _results(tooltips, pair, spread_out(on_front, most), "front", BLUE),
+        star(pair[0].values[best], pair[1].values[best], "compromise", tooltips.ids(best)),
+    ]
+
+
+def _estimated_front(run_data: RunData, tooltips: Tooltips, pair: _Pair, most: int) -> list[Json]:
+    """Draw at most `most` points of a noisy front with their errors, over as many samples."""
+    estimates, best = run_data.estimates, run_data.best
+    assert best is not None
+    (x, x_errors), (y, y_errors) = map(run_data.means_of, pair)
+    drawn = spread_out(np.arange(len(estimates)), most)
+    keys = tooltips.of_estimates(estimates[row] for row in drawn)
+    bars = {
+        "error_x": error_bars(SIGNIFICANT_ERRORS * x_errors[drawn], SKY),
+        "error_y": error_bars(SIGNIFICANT_ERRORS * y_errors[drawn], SKY),
+    }
+    samples = spread_out(np.flatnonzero(run_data.feasible), most)
+    is_best = [each.id == best.id for each in estimates]
+    return [
+        _results(tooltips, pair, samples, "samples", GREY, size=5, opacity=0.5),
+        _results(tooltips, pair, np.flatnonzero(run_data.is_outlier), "outlier", RED, symbol="x"),
+        markers(x[drawn], y[drawn], "front", BLUE, keys) | bars,
+        star(x[is_best], y[is_best], "compromise", tooltips.of_estimates([best])),
+    ]
+
+
+def _results(
+    tooltips: Tooltips, pair: _Pair, rows: Indices, name: str, colour: str, **style: Any
+) -> Json:
+    x, y = (each.values[rows] for each in pair)
+    return markers(x, y, name, colour, tooltips.ids(rows), **style)
+
+
+def _front_axis(run_data: RunData, objective: Objective) -> Json:
+    """Return an axis whose first view is the front, with a margin on its worse side."""
+    assert run_data.front is not None
     title = f"{objective.name} ({'minimised' if objective.sign > 0 else 'maximised'})"
-    values = objective.values[rows]
+    values = run_data.front.values[:, run_data.objectives.index(objective)]
+    if run_data.estimates:
+        bars = SIGNIFICANT_ERRORS * np.nan_to_num(run_data.means_of(objective)[1], posinf=0)
+        values = np.append(values - bars, values + bars)
     if not (width := np.ptp(values)):
         return axis(title)
     margins = np.array([0.05, 0.3])[:: int(objective.sign)] * width

@@ -50,6 +50,10 @@ def convergence(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
         text += " All are judged by the present problem, also those from before a revision."
     if len(excluded):
         text += " Rings are excluded results, where they have a value."
+    if run_data.outliers:
+        text += (
+            " Crosses are outliers, which the estimates leave out. A far one is marked on the edge."
+        )
     if run_data.told.added.any():
         text += " Added results cost no evaluation, so they stand where they came in."
     charts = [_convergence(run_data, tooltips, each, rows) for each in objectives]
@@ -81,7 +85,7 @@ def _convergence(
         )
 
     traces = [
-        points(rows[~run_data.feasible[rows] & ~history.failed[rows]], "infeasible", GREY),
+        points(rows[~run_data.feasible[rows] & run_data.succeeded[rows]], "infeasible", GREY),
         points(
             rows[run_data.feasible[rows]],
             "feasible" if run_data.named_run.limits else "evaluated",
@@ -96,24 +100,30 @@ def _convergence(
     )
     traces.append(ticks | {"yaxis": "y2"})
     traces.append(_excluded(run_data, tooltips, objective, all_counts[told.excluded]))
+    scale = value_scale(
+        np.append(values[~history.failed], objective.excluded_values), trace[improved]
+    )
+    traces += _outliers(run_data, tooltips, counts, values, scale)
     if run_data.settings.noisy and best is not None and objective in run_data.objectives:
-        span, ends = counts[[0, -1]], best.value + 2 * best.stderr * np.array([[-1, -1], [1, 1]])
+        index = run_data.objectives.index(objective)
+        mean, error = (np.atleast_1d(each)[index] for each in (best.value, best.stderr))
+        span, ends = counts[[0, -1]], mean + 2 * error * np.array([[-1, -1], [1, 1]])
+        point = "best point" if run_data.front is None else "compromise"
         traces.append(band(span, ends, "two standard errors"))
-        traces.append(line(span, [best.value] * 2, "estimate at the best point", ORANGE))
+        traces.append(line(span, [mean] * 2, f"estimate at the {point}", ORANGE))
     elif len(improved):
         steps = np.append(improved, len(history) - 1)
         traces.append(line(counts[steps], trace[steps], "best so far", shape="hv"))
         if best is not None:
             row = run_data.rows_of([best.id])
             traces.append(star(counts[row], values[row], name_of_best(run_data), tooltips.ids(row)))
-    drawn = np.append(values[~history.failed], objective.excluded_values)
     several = run_data.front is not None
     return chart(
         f"{objective.name} against evaluations",
         traces,
         height=280 if several else 0,
         xaxis=axis("added results" if told.added.all() else "evaluations"),
-        yaxis=axis(objective.name, **value_scale(drawn, trace[improved])),
+        yaxis=axis(objective.name, **scale),
         yaxis2={"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True},
         **revision_marks(run_data),
     )
@@ -127,6 +137,20 @@ def _excluded(run_data: RunData, tooltips: Tooltips, objective: Objective, count
     return markers(
         counts[rows], values[rows], "excluded", INK, ids, symbol="circle-open", opacity=0.55
     )
+
+
+def _outliers(
+    run_data: RunData, tooltips: Tooltips, counts: Indices, values: Array, scale: Json
+) -> list[Json]:
+    """Draw the outliers. One that lies beyond the `scale` also gets a mark on the nearer edge."""
+    rows = np.flatnonzero(run_data.is_outlier)
+    low, high = scale.get("range", (-np.inf, np.inf))
+    far = rows[(values[rows] < low) | (values[rows] > high)]
+    edges, style = np.where(values[far] > high, 0.97, 0.03), {"symbol": "x", "size": 9}
+    return [
+        markers(counts[rows], values[rows], "outlier", RED, tooltips.ids(rows), **style),
+        markers(counts[far], edges, "", RED, tooltips.ids(far), **style) | {"yaxis": "y2"},
+    ]
 
 
 def name_of_best(run_data: RunData) -> str:

@@ -6,8 +6,9 @@ import numpy as np
 
 from asktell.arrays import Indices
 from asktell.core.history import Evaluation
+from asktell.core.uncertainty import format_estimate
 from asktell.reporting.analysis.run_data import RunData
-from asktell.reporting.analysis.wording import name_of_id, one_line, short_value
+from asktell.reporting.analysis.wording import PLUS_MINUS, name_of_id, one_line, short_value
 from asktell.reporting.page.elements import Json
 
 _MAX_VARIABLES, _MAX_OTHERS = 30, 10  # on a card; the others are constraints or outputs
@@ -23,6 +24,7 @@ class Tooltips:
     def __init__(self, run_data: RunData) -> None:
         self.run_data = run_data
         self._ids: set[int] = set()
+        self._estimates: dict[str, Evaluation] = {}
         named_run = run_data.named_run
         limits = [name for name in run_data.limits if name not in named_run.named_objectives]
         self._limits, self._outputs = limits[:_MAX_OTHERS], named_run.outputs[:_MAX_OTHERS]
@@ -40,6 +42,12 @@ class Tooltips:
         self._ids.update(listed)
         return listed
 
+    def of_estimates(self, estimates: Iterable[Evaluation]) -> list[str]:
+        """Return keys for the cards of `estimates`, which differ from those of their samples."""
+        keyed = {f"mean {each.id}": each for each in estimates}
+        self._estimates |= keyed
+        return list(keyed)
+
     def as_json(self) -> Json:
         run_data, told = self.run_data, self.run_data.told
         names = [each.name for each in run_data.objectives]
@@ -48,7 +56,8 @@ class Tooltips:
         evaluations = told[np.isin(told.ids, list(self._ids))]
         return {
             "names": [one_line(name, 60) for name in names],
-            "cards": {each.id: self._card(each) for each in evaluations},
+            "cards": {str(each.id): self._card(each) for each in evaluations}
+            | {key: self._card(each) for key, each in self._estimates.items()},
         }
 
     def _card(self, evaluation: Evaluation) -> Json:
@@ -61,9 +70,22 @@ class Tooltips:
         values = np.atleast_1d(evaluation.value).tolist()
         texts = ["" if np.isnan(value) else short_value(value, _DIGITS) for value in values]
         texts += texts_of(described["constraints"], self._limits)
+        title = name_of_id(evaluation.id).capitalize()
+        if evaluation.constraint_stderr is not None:
+            title = f"Estimated means at the point of {name_of_id(evaluation.id)}"
+            texts = self._estimated(evaluation)
+        elif evaluation.id in self.run_data.outliers:
+            title += ", outlier"
         texts += texts_of(params, list(self.run_data.named_run.variables)[:_MAX_VARIABLES])
         texts += texts_of(outputs, self._outputs)
         status = "" if described["status"] == "ok" else f", {described['status']}"
         optional = {"note": one_line(evaluation.note or ""), "folder": described.get("folder")}
-        card = {"title": name_of_id(evaluation.id).capitalize() + status, "values": texts}
+        card = {"title": title + status, "values": texts}
         return card | {key: text for key, text in optional.items() if text}
+
+    def _estimated(self, estimate: Evaluation) -> list[str]:
+        """Write the means of the objectives and the limited quantities, with their errors."""
+        named_run = self.run_data.named_run
+        means, errors = named_run.measured(estimate), named_run.measured_stderrs(estimate)
+        limited = [format_estimate(means[it], errors[it], PLUS_MINUS) for it in self._limits]
+        return [*self.run_data.value_texts(estimate, _DIGITS, PLUS_MINUS), *limited]

@@ -11,7 +11,13 @@ from asktell.reporting.analysis.branches import condition_of
 from asktell.reporting.analysis.constraints import constraint_statuses
 from asktell.reporting.analysis.optima import other_optima
 from asktell.reporting.analysis.run_data import RunData, spread_out
-from asktell.reporting.analysis.wording import count_of, one_line, short_number, short_value
+from asktell.reporting.analysis.wording import (
+    PLUS_MINUS,
+    count_of,
+    one_line,
+    short_number,
+    short_value,
+)
 from asktell.reporting.page.elements import (
     BLUE,
     GREY,
@@ -44,13 +50,14 @@ def best_point(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
     }
     statuses = constraint_statuses(run_data)
     goals = []
-    for each, value in zip(run_data.objectives, np.atleast_1d(best.value), strict=True):
+    values = run_data.value_texts(best, 10, PLUS_MINUS)
+    for each, value in zip(run_data.objectives, values, strict=True):
         allowed, remark = "minimised" if each.sign > 0 else "maximised", ""
         if each.name in run_data.named_run.named_objectives:
             for status in [it for it in statuses if it.limit.name == each.name]:
-                allowed, remark = f"{allowed}, {status.limit}", status.activity.value
+                allowed, remark = f"{allowed}, {status.limit}", status.remark
                 statuses.remove(status)
-        goals.append((each.name, short_number(value, 10), allowed, remark))
+        goals.append((each.name, value, allowed, remark))
     params = run_data.params(best)
     variables = [
         (name, short_value(params[name], 10), _allowed(run_data, index), at_bound.get(name, ""))
@@ -58,16 +65,15 @@ def best_point(run_data: RunData, tooltips: Tooltips) -> Iterator[Section]:
         else (name, "", _allowed(run_data, index), "inactive")
         for index, name in enumerate(run_data.names)
     ]
-    others = [
-        (limit.name, "" if np.isnan(value) else short_number(value, 10), str(limit), activity.value)
-        for limit, value, activity in statuses
-    ]
+    others = [(it.limit.name, it.value_text(10), str(it.limit), it.remark) for it in statuses]
     limited = {row[0] for row in others}
     outputs = run_data.further_outputs(best).items()
     others += [
         (name, short_value(value, 10), "", "") for name, value in outputs if name not in limited
     ]
     text = f"Its files are in {described['folder']}" if "folder" in described else ""
+    if run_data.settings.noisy:
+        text = f"The results are estimated means, with their standard errors. {text}".strip()
     if max(len(variables), len(others)) > _MAX_ROWS:
         text = f"At most {_MAX_ROWS} variables and {_MAX_ROWS} results are listed. {text}"
     rows = [*goals, *variables[:_MAX_ROWS], *others[:_MAX_ROWS]]
@@ -119,10 +125,12 @@ def parallel_coordinates(run_data: RunData, tooltips: Tooltips) -> Iterator[Sect
     names = [run_data.names[index] for index in indices]
     columns = [run_data.unit_x[:, index] for index in indices]
     marks = [_marks(run_data, index) for index in indices]
+    estimated = run_data.rows_of([each.id for each in run_data.estimates])
     for each in objectives:
         # By rank, since a few far values would press the rest into one place.
-        known = np.unique(each.values[~run_data.history.failed])
-        columns.append(np.interp(each.values, known, np.linspace(0, 1, len(known))))
+        known, values = np.unique(each.values[run_data.succeeded]), each.values.copy()
+        values[estimated] = run_data.means_of(each)[0]
+        columns.append(np.interp(values, known, np.linspace(0, 1, len(known))))
         columns[-1][run_data.history.failed] = np.nan
         names.append(each.name)
         marks.append({0.0: short_number(known[0], 3), 1.0: short_number(known[-1], 3)})
@@ -154,6 +162,9 @@ def parallel_coordinates(run_data: RunData, tooltips: Tooltips) -> Iterator[Sect
         "Each line is an evaluation, across the range of each variable. Where the good lines "
         "bunch, the search has narrowed a variable down. Objectives are spaced by rank."
     )
+    if run_data.settings.noisy:
+        shown = "best point" if run_data.front is None else "front"
+        text += f" The {shown} is drawn at its estimated means."
     if run_data.space.conditions:
         text += " A line has a gap where a variable is inactive."
     if (count := sum(len(rows) for *_, rows in groups)) < len(run_data.history):

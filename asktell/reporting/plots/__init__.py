@@ -66,9 +66,7 @@ def overview(named_run: NamedRun) -> Figure:
                 ylabel = panels.title_of(objective, run_data) if index % columns == 0 else ""
                 lines = filter(None, [name, condition_of(run_data, index)])
                 panel.set(xlabel="\n".join(map(axes.title, lines)), ylabel=ylabel)
-                panels.points(
-                    panel, told.x[:, index], panels.all_values(objective, run_data), run_data
-                )
+                panels.points(panel, told.x[:, index], objective, run_data)
                 axes.format_variable_axis(panel, variable)
         if len(variables) < len(named_run.variables):
             bottom.suptitle(f"The first {len(variables)} of {len(named_run.variables)} variables")

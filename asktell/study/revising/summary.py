@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell.core.history import History
+from asktell.core.uncertainty import format_estimate
 from asktell.formatting import format_value
 from asktell.study.study_run import StudyRun
 
@@ -48,7 +49,11 @@ def best_of(named_run: StudyRun) -> list[str]:
     if named_run.has_front:
         values = dict(zip(named_run.schema().objectives, best.value.tolist(), strict=True))
         count = len(named_run.optimizer.front)
+        if named_run.is_noisy:
+            values = dict(zip(values, map(format_estimate, best.value, best.stderr), strict=True))
         first = f"{_assignments(values)} ({origin}), with {count} on the front"
+    elif named_run.is_noisy:
+        first = f"{format_estimate(best.value, best.stderr)} ({origin})"
     else:
         first = f"{best.value:.10g} ({origin})"
     params = list(named_run.params(best).items())

@@ -5,6 +5,7 @@ from typing import Self
 
 from tqdm import tqdm
 
+from asktell.evaluation.watch import best_values, estimate_for_bar
 from asktell.named_run import NamedRun
 
 _SECONDS_BETWEEN_LOGGED_BARS = 30
@@ -40,10 +41,12 @@ class Progress:
         self.bar.update(self.named_run.run.record.paid - self.bar.n)
 
     def _summary(self) -> str:
-        record = self.named_run.run.record
+        run = self.named_run.run
+        record, estimate = run.record, estimate_for_bar(run)
         if self.named_run.has_front:
-            return f"front={len(self.named_run.optimizer.front)}, failed={record.failures}"
-        if (best := record.best) is None:
+            front = self.named_run.optimizer.front if estimate is None else estimate.front
+            return f"front={len(front)}, failed={record.failures}"
+        if (best := record.best if estimate is None else estimate.best) is None:
             return f"best=none, failed={record.failures}"
         remark = " (infeasible)" if best.maxcv > 0 else ""
-        return f"best={best.value:.6g}{remark}, failed={record.failures}"
+        return f"best={best_values(run)}{remark}, failed={record.failures}"
