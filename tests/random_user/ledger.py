@@ -26,7 +26,7 @@ class Ledger:
         self.problem, self.budget = problem, problem.arguments["budget"]
         self.out, self.released, self.results = {}, {}, {}
         self.discarded = []
-        self.seeds, self.stderrs = {}, {}  # by id
+        self.seeds, self.stderrs = {}, {}  # by id, and the errors then by objective
         self.ended_seeds = set()  # those from before the latest edit, which no new point may get
 
     @property
@@ -82,12 +82,18 @@ class Ledger:
         if value is None:
             self.stderrs.pop(id, None)
         elif stderr is not None:
-            self.stderrs[id] = stderr
+            keys = self.problem.objective_keys
+            self.stderrs[id] = dict(zip(keys, np.atleast_1d(stderr), strict=True))
         self.out.pop(id, None)
         if id in self.released and not self.problem.allows(self.released[id]):
             self.budget += 1  # another point has been allowed in its place
         self.released.pop(id, None)
         self.results[id] = Entry(x, value, constraints)
+
+    def forget_former_objectives(self):
+        keys = self.problem.objective_keys
+        for id, errors in self.stderrs.items():
+            self.stderrs[id] = {key: each for key, each in errors.items() if key in keys}
 
     def append_variable(self, value):
         for table in (self.out, self.released):
@@ -111,8 +117,29 @@ class Ledger:
             assert history.excluded.tolist() == [not problem.allows(x) for x in points]
             assert history.seeds.tolist() == [self.seeds.get(id) or -1 for id in self.results]
             for id, recorded in zip(self.results, history.stderrs, strict=True):
-                np.testing.assert_array_equal(recorded, self.stderrs.get(id, np.nan))
+                told = [self.stderrs.get(id, {}).get(key, np.nan) for key in problem.objective_keys]
+                np.testing.assert_array_equal(np.atleast_1d(recorded), told)
         self._check_best(optimizer)
+
+    def _check_estimates(self, optimizer, successes):
+        best, problem = optimizer.best, self.problem
+        assert np.isfinite(best.value).all()
+        assert np.shape(best.stderr) == np.shape(best.value)
+        assert (np.append(best.stderr, best.constraint_stderr) >= 0).all()
+        if problem.objectives == 1:
+            return
+        front = optimizer.front
+        assert (best.id in front.ids) == bool(len(front)) == (best.maxcv == 0)
+        assert front.values.shape == front.stderrs.shape == (len(front), problem.objectives)
+        assert (front.constraints <= 0).all()
+        # Results that came with a standard error are estimated apart from those without one.
+        points = {(each.x.tobytes(), *self.stderrs.get(each.id, ())) for each in front}
+        assert len(points) == len(front), "one row a point"
+        means = front.values * problem.signs
+        for each, own in zip(front, means, strict=True):
+            assert each.id in successes
+            assert same(each.x, self.results[each.id].x)
+            assert not ((means <= own).all(axis=1) & (means < own).any(axis=1)).any()
 
     def _check_best(self, optimizer):
         best, problem = optimizer.best, self.problem
@@ -123,10 +150,15 @@ class Ledger:
         }
         assert (best is None) == (not ranks)
         if best is None:
+            assert problem.objectives == 1 or optimizer.front.values.shape == (
+                0,
+                problem.objectives,
+            )
             return
         assert best.id in ranks
         assert same(best.x, self.results[best.id].x)
-        if problem.kind == "noisy":  # the best point is an estimate
+        if problem.kind == "noisy":
+            self._check_estimates(optimizer, ranks)
             return
         assert np.array_equal(problem.signs * best.value, ranks[best.id][1])
         assert not problem.has_names or best.outputs == self.results[best.id].value

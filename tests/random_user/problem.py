@@ -48,7 +48,8 @@ class Problem:
         self.scales = np.array([np.ptp(values) or 1.0 for values in self.examples])
         self.kind = self.pick(["value", "value", "residuals", "objectives", "noisy"])
         self.seeded = self.kind == "noisy" and self.chance(0.6)
-        self.objectives = int(rng.integers(2, 4)) if self.kind == "objectives" else 1
+        has_front = self.kind == "objectives" or (self.kind == "noisy" and self.chance(0.5))
+        self.objectives = int(rng.integers(2, 4)) if has_front else 1
         flags = [self.kind != "residuals" and self.chance(0.3) for _ in range(self.objectives)]
         self.signs = np.where(flags, -1.0, 1.0)
         self.has_names = self.kind != "residuals" and self.chance(0.4)
@@ -117,7 +118,7 @@ class Problem:
         if self.known is None and len(self.variables) < 4:
             draws.append(self._new_variable)
         if self.has_names:
-            draws += [self._other_limit] + [self._other_objectives] * (self.kind != "noisy")
+            draws += [self._other_limit, self._other_objectives]
         if self.kind == "noisy":
             draws.append(self._other_seeding)
         change = self.pick(draws)()
@@ -174,6 +175,11 @@ class Problem:
         self.objectives, self.signs = len(names), np.where(flags, -1.0, 1.0)
         return {"objectives": names, "maximize": flags, **self._other_method()}
 
+    @property
+    def objective_keys(self):
+        """What stays the same for an objective through revisions: its name, or its position."""
+        return self.arguments["objectives"] if self.has_names else range(self.objectives)
+
     def allows(self, x):
         inside = list(map(can_take, self.variables, x))
         if self.condition and x[self.condition[1]] not in self.condition[2]:
@@ -192,7 +198,7 @@ class Problem:
             return [*u, u.sum() - 0.1, np.sin(u[0]) + 0.05], constraints
         values = np.array([(u - shift) @ (u - shift) for shift in range(3)])
         if self.kind == "noisy":
-            values += 0.1 * np.sin(1e3 * id)
+            values += 0.1 * np.sin(1e3 * id * np.arange(1, 4))
         if self.has_names:
             return dict(zip(OUTPUTS, values, strict=True)) | {"size": abs(u[0])}, constraints
         values = self.signs * values[: self.objectives]

@@ -1,6 +1,9 @@
 """A user who makes random calls, on a run in memory and on a stored twin that is often reopened."""
 
+import io
+import json
 import pickle
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -9,6 +12,9 @@ import numpy as np
 import pytest
 
 from asktell import Finished, Optimizer
+from asktell.reporting.exports import write_csv
+from asktell.reporting.status import status_text, summary
+from asktell.study.runs import read_run
 from tests.random_user.ledger import Ledger
 from tests.random_user.problem import Problem
 
@@ -53,6 +59,7 @@ class User:
         self.ledger.check(self.stored)
         np.testing.assert_equal(reported(self.stored), reported(self.unbroken))
         np.testing.assert_equal(reported(self._from_the_record_alone()), reported(self.stored))
+        self._check_what_is_shown()
 
     def ask(self):
         if self.unbroken.done:
@@ -139,6 +146,7 @@ class User:
         self.unbroken.revise(**change)
         other.revise(**change)
         self.ledger.end_seeds()
+        self.ledger.forget_former_objectives()
         for value in change.get("earlier", {}).values():
             self.ledger.append_variable(value)
         # Released points that are allowed again go out, even if others have taken their budget.
@@ -205,6 +213,15 @@ class User:
         for id, answer, stderr in zip(ids, answers, stderrs, strict=True):
             self.ledger.enter(id, self.ledger.out[id], *answer, stderr)
 
+    def _check_what_is_shown(self):
+        """The commands can show the file, and agree with the run's own message."""
+        named_run = read_run(self.path)
+        json.dumps(summary(named_run), allow_nan=False)
+        for front in {False, named_run.has_front}:
+            write_csv(named_run, io.StringIO(), front=front)
+        texts = self.stored.result().message, " ".join(status_text(named_run).split())
+        assert len({*re.findall(r"of note in the last (\d+)", " ".join(texts))}) <= 1, texts
+
     def _from_the_record_alone(self):
         path = shutil.copy(self.path, self.path.with_name("record.db"))
         with closing(sqlite3.connect(path)) as connection, connection:
@@ -217,6 +234,6 @@ def reported(optimizer):
     """All that a run says of itself."""
     fields = {name: each for name, each in optimizer.result().items() if name != "history"}
     if "front" in fields:
-        fields["front"] = fields["front"].ids
+        fields["front"] = fields["front"].ids, fields["front"].values, fields["front"].stderrs
     fields |= {"seeds": optimizer.history.seeds, "stderrs": optimizer.history.stderrs}
     return fields | {"done": optimizer.done, "remaining": optimizer.remaining}
