@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -176,3 +177,9 @@ def test_the_message_and_the_status_count_from_the_same_gain(shown, tmp_path, ob
     quiet = re.search(r"nothing of note in the last \d+ ", result.message)[0]
     assert quiet in shown(path).status
     assert "+-" in capsys.readouterr().err.split("\r")[-1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a file cannot have this name there")
+def test_a_command_cannot_act_on_the_terminal(shown, tmp_path):
+    optimizer = mistyped(store=tmp_path / "it's\x1b.db")
+    assert r"it\x27s\x1b.db' -10 VALUE" in shown(optimizer).status

@@ -1,6 +1,7 @@
 """A result that a noisy run leaves out: its numbers, and the command that corrects it."""
 
 import os
+import re
 import shlex
 
 import numpy as np
@@ -54,4 +55,5 @@ def _shell_word(text: str) -> str:
     """Quote `text` for a shell. Characters that could act on a terminal are written as escapes."""
     if text.isprintable():
         return shlex.quote(text)
-    return "$'" + "".join(f"\\x{byte:02x}" for byte in os.fsencode(text)) + "'"
+    escaped = re.sub(rb"[^ -~]|['\\]", lambda it: rb"\x%02x" % it[0][0], os.fsencode(text))
+    return f"$'{escaped.decode()}'"

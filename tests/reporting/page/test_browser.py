@@ -174,3 +174,14 @@ def test_a_noisy_run_shows_its_estimate_and_no_best_so_far(run, opened):
     drawn, best = traces(opened(optimizer), "Convergence"), optimizer.best
     assert "best so far" not in drawn
     assert max(drawn["two standard errors"]["y"]) == pytest.approx(best.value + 2 * best.stderr)
+
+
+def test_a_noisy_front_has_error_bars_and_cards_with_its_means(opened):
+    optimizer, rng = asktell.Optimizer([(0, 1)], noisy=True, objectives=2), np.random.default_rng(0)
+    x = np.tile(np.linspace(0, 1, 5), 4)
+    optimizer.add(x[:, None], np.column_stack([x, 1 - x]) + 0.03 * rng.normal(size=(20, 2)))
+    page = opened(optimizer)
+    assert section(page, "The Pareto front").locator(".errorbar").count() == 5
+    card = hover(page, "The Pareto front", 2)
+    assert "Estimated means" in card
+    assert "±" in card
