@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -57,10 +58,16 @@ def test_the_links_of_a_page_lead_somewhere(page):
 
 
 @pytest.mark.campaign
-def test_the_call_centre_is_staffed_with_an_honest_estimate(tmp_path):
-    output = run(ROOT / "examples/call_centre/staff.py", tmp_path).partition("noisy=True")[2]
-    estimate, stderr, truth = map(float, re.findall(r"(?:cost|\+-) ([\d.]+)", output))
-    assert abs(estimate - truth) < 2 * stderr < 0.3
+def test_the_call_centre_is_staffed_better_with_seeds_and_with_honest_estimates(tmp_path):
+    output = run(ROOT / "examples/call_centre/staff.py", tmp_path)
+    rows = re.findall(r"reported ([\d.]+) \+- ([\d.]+), truly ([\d.]+) with ([\d.]+)%", output)
+    estimates, stderrs, truths, lost = np.array(rows, float).T
+    assert len(rows) == 10
+    assert (np.abs(estimates - truths) < 2 * stderrs).sum() >= 8
+    assert stderrs.max() < 0.15
+    assert (lost <= 2).sum() >= 9
+    ignored, _, seeded = map(float, re.findall(r"cost is (\S+) above", output))
+    assert seeded < ignored / 2
 
 
 @pytest.mark.campaign

@@ -6,7 +6,7 @@ Times are in minutes, and costs are for one minute.
 import heapq
 import math
 
-from numpy.random import Generator
+import numpy as np
 
 ARRIVALS = 4.0  # calls a minute
 WAITING, LOST_CALL = 1.0, 3.0  # the cost of a minute on hold, and of a call that is turned away
@@ -18,20 +18,23 @@ def wages(agents: int, speed: float) -> float:
 
 
 def simulate(
-    agents: int, speed: float, hold: int, rng: Generator, calls: int = 1000, warm_up: int = 100
+    agents: int, speed: float, hold: int, seed: int, calls: int = 1000, warm_up: int = 100
 ) -> tuple[float, float]:
     """One shift's cost, and the fraction of its calls that were turned away."""
+    # Every call has its own random numbers, even one that is turned away. So with one seed, any
+    # two staffings meet the same calls.
+    gaps, efforts = np.random.default_rng(seed).exponential(size=(2, warm_up + calls)).tolist()
     free_at, leaving = [0.0] * agents, list[float]()  # both are heaps of times
     now = waited = lost = 0.0
-    for call in range(-warm_up, calls):
-        now += rng.exponential(1 / ARRIVALS)
+    for call, gap, effort in zip(range(-warm_up, calls), gaps, efforts, strict=True):
+        now += gap / ARRIVALS
         while leaving and leaving[0] <= now:
             heapq.heappop(leaving)
         if len(leaving) >= agents + hold:
             lost += call >= 0
             continue
         start = max(now, free_at[0])
-        end = start + rng.exponential(1 / speed)
+        end = start + effort / speed
         heapq.heapreplace(free_at, end)
         heapq.heappush(leaving, end)
         waited += (start - now) * (call >= 0)

@@ -1,27 +1,57 @@
 """Staff a call centre at the least mean cost, turning away at most 2% of the calls."""
 
-import numpy as np
+import itertools
+
 from simulator import exact, simulate
 
 import asktell
 
 VARIABLES = {"agents": asktell.Integer(1, 12), "speed": (0.5, 2.5), "hold": asktell.Integer(0, 20)}
 MOST_LOST = 0.02
+RUNS = 5
 
-for noisy in (False, True):
-    rng = np.random.default_rng(0)
-    optimizer = asktell.Optimizer(VARIABLES, budget=200, seed=0, noisy=noisy)
+
+def search(run: int, noisy: bool = False, seeded: bool = False) -> asktell.Evaluation:
+    optimizer = asktell.Optimizer(
+        VARIABLES,
+        objectives="cost",
+        limits={"lost": (None, MOST_LOST)},
+        budget=100,
+        seed=run,
+        noisy=noisy,
+        seeded=seeded,
+    )
+    own_seeds = itertools.count(1000 * run)
     while not optimizer.done:
         candidate = optimizer.ask()
-        cost, lost = simulate(**candidate.params, rng=rng)
-        optimizer.tell(candidate, cost, constraints=[lost - MOST_LOST])
-    best = optimizer.best
-    assert best is not None  # this simulator never fails
-    cost, lost = exact(**best.params)
-    print(
-        "noisy={}: {agents} agents at {speed:.2f} calls a minute, {hold} on hold".format(
-            noisy, **best.params
+        cost, lost = simulate(**candidate.params, seed=candidate.seed or next(own_seeds))
+        optimizer.tell(candidate, {"cost": cost, "lost": lost})
+    assert optimizer.best is not None  # this simulator never fails
+    return optimizer.best
+
+
+def least_cost() -> float:
+    """The true optimum, which only the queue's formula can give."""
+    speeds = [step / 100 for step in range(50, 251)]
+    means = itertools.starmap(exact, itertools.product(range(1, 13), speeds, range(21)))
+    return min(cost for cost, lost in means if lost <= MOST_LOST)
+
+
+least = least_cost()
+print(f"The least mean cost is {least:.3f}.")
+for title, settings in [
+    ("Noise ignored", {}),
+    ("noisy=True", {"noisy": True}),
+    ("seeded=True", {"seeded": True}),
+]:
+    print(title)
+    excess = 0.0
+    for best in (search(run, **settings) for run in range(RUNS)):
+        cost, lost = exact(**best.params)
+        excess += (cost - least) / RUNS
+        staff = "{agents} agents at {speed:.2f} calls a minute, {hold:2} on hold".format(
+            **best.params
         )
-    )
-    print(f"  reported cost {best.value:.2f}" + f" +- {best.stderr:.2f}" * noisy)
-    print(f"  true mean cost {cost:.2f}, with {lost:.1%} of the calls lost")
+        reported = f"{best.value:.2f}" + f" +- {best.stderr:.2f}" * bool(settings)
+        print(f"  {staff}: reported {reported}, truly {cost:.2f} with {lost:.1%} lost")
+    print(f"  The true cost is {excess:.3f} above the least, on average.")
