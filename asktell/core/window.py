@@ -57,6 +57,9 @@ class Window:
         # The distance in widths from each anchor to each side that can move, of shape (k, 2, d).
         margins = np.stack([anchors - before.lower, before.upper - anchors], axis=1) / before.width
         margins[:, np.stack([before.lower <= limits.lower, before.upper >= limits.upper])] = np.inf
+        if record.renewed is not None:
+            # Under noise, a variable with no clear effect would otherwise drift outward for ever.
+            margins[:, :, record.renewed.extent > before.width / 2] = np.inf
         tightest = margins.min(axis=(1, 2)).argmin()
         best, margin = anchors[tightest], margins[tightest]
         since = max(self.grown_at, record.progress.gained_at)

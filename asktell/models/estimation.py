@@ -52,16 +52,18 @@ def global_estimates(gp: NoisyGlobalGP, points: Samples) -> Estimates:
     means, stds, noise_stds = gp.means_at(points.x)
     # The posterior includes each point's own samples. Dividing them out leaves the prediction from
     # the others, which can then be combined with what the replicates show of the noise.
-    own_variance = _variance_of_means(points, noise_stds**2)
-    shrinkage = np.nan_to_num(1 - stds**2 / own_variance).clip(_MIN_SHRINKAGE, 1)
+    modelled = _variance_of_means(points, noise_stds**2)
+    shrinkage = np.nan_to_num(1 - stds**2 / modelled).clip(_MIN_SHRINKAGE, 1)
     from_others = points.means + (means - points.means) / shrinkage
-    found = _shrink(points, from_others, own_variance / shrinkage, noise_stds**2)
+    own = _own_variance(points, noise_stds**2)
+    found = _shrink(points, from_others, own + modelled * (1 / shrinkage - 1), own)
     return found._replace(rows=np.arange(len(points)))
 
 
 def local_estimates(gp: NoisyLocalGP) -> Estimates:
     """The estimates at the training points of a local model."""
-    return _shrink(gp.samples, *gp.leave_one_out())
+    loo_mean, loo_variance, sample_variance = gp.leave_one_out()
+    return _shrink(gp.samples, loo_mean, loo_variance, _own_variance(gp.samples, sample_variance))
 
 
 def sample_means(points: Samples) -> Estimates:
@@ -77,13 +79,13 @@ def sample_means(points: Samples) -> Estimates:
 
 
 def _shrink(
-    points: Samples, loo_mean: Array, loo_variance: Array, sample_variance: Array
+    points: Samples, loo_mean: Array, loo_variance: Array, own_variance: Array
 ) -> Estimates:
     """Combine each point's sample mean with its leave-one-out prediction, by their precisions.
 
-    The three arrays are `(k, q)`, as from `NoisyLocalGP.leave_one_out`.
+    The arrays are `(k, q)`. `loo_variance` is that of a sample mean about its prediction, and so
+    includes its `own_variance`.
     """
-    own_variance = _variance_of_means(points, _reconcile_with_replicates(points, sample_variance))
     shrinkage = np.nan_to_num(np.minimum(own_variance / loo_variance, 1))
     corrections = shrinkage * np.nan_to_num(loo_mean - points.means)
     modelled = np.maximum(1 - shrinkage, _MIN_SHRINKAGE) * own_variance
@@ -99,27 +101,47 @@ def _variance_of_means(points: Samples, sample_variance: Array) -> Array:
     return np.where(np.isnan(points.stderrs), modelled, points.stderrs**2)
 
 
-def _reconcile_with_replicates(points: Samples, modelled: Array) -> Array:
-    """Correct `(k, q)` modelled variances of one sample by the scatter of the replicates."""
+def _own_variance(points: Samples, modelled: Array) -> Array:
+    """`_variance_of_means`, after the replicates' scatter has corrected the `modelled` noise."""
     freedom = points.counts[:, None] - 1
     if not (total_freedom := freedom.sum()):
-        return modelled
+        return _variance_of_means(points, modelled)
     ratios = (_scatter_with_floor(points) / (modelled + 1e-300)).sum(axis=0) / total_freedom
     # The model's scale stands if it is within two standard errors of the log of that ratio.
     tolerance = math.exp(2 * math.sqrt(2 / total_freedom))
     pooled = modelled * np.clip(1, ratios / tolerance, ratios * tolerance)
-    variances: Array = (points.scatter + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
-    return variances
+    variances = (points.scatter + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
+    return _variance_of_means(points, variances)
 
 
 def _scatter_with_floor(points: Samples) -> Array:
     """The points' scatter, kept above 0 for an output with few values, such as a count.
 
     Its replicates may all agree by chance. So the most replicated point gets `(d / 2) ** 2` more,
-    where `d` is the smallest difference between two distinct means.
+    where `d` is the output's resolution.
     """
     scatter = points.scatter
-    for column, means in enumerate(points.means.T):
-        if 1 < len(levels := np.unique(means)) <= len(points) / 2:
-            scatter[points.counts.argmax(), column] += (np.diff(levels).min() / 2) ** 2
+    scatter[points.counts.argmax()] += (_resolutions(points.means, len(points)) / 2) ** 2
     return scatter
+
+
+def allow_for_chance_agreement(found: Estimates, points: Samples, samples: Samples) -> Estimates:
+    """Widen the errors of an output with few values wherever a point's samples all agree.
+
+    After `N` equal samples, another value may still have a chance of `3 / N` (the rule of three).
+    The `points` are the `samples` with their replicates merged.
+    """
+    rows = points[found.rows]
+    # If no replicates differ, a finite space has few values only because it has few points.
+    count = np.where(points.spread.any(axis=0), len(samples) / 2, len(points))
+    resolutions = _resolutions(samples.means[samples.counts == 1], count)
+    floor = 1.5 * resolutions / (rows.counts[:, None] + 3)
+    is_unanimous = (rows.spread == 0) & np.isnan(rows.stderrs)
+    return found._replace(errors=np.hypot(found.errors, floor * is_unanimous))
+
+
+def _resolutions(outputs: Array, count: Array | int) -> Array:
+    """Each column's least difference between values, or 0 if it has over `count / 2` of them."""
+    levels = [np.unique(column) for column in outputs.T]
+    is_coarse = np.array([len(each) for each in levels]) <= np.divide(count, 2)
+    return np.where(is_coarse, [np.diff(each).min() if len(each) > 1 else 0 for each in levels], 0)

@@ -13,7 +13,6 @@ from asktell.models.estimation import Estimates
 CONSTRAINT_MARGIN = 1.64
 # A point must beat the start by this many deviations of their difference, for a chance of 90%.
 _LEAD_OVER_START = 1.28
-_HEDGE, _STD_HEDGE = 1.0, 0.0
 
 
 def best_rows(means: Array, p: int) -> Indices:
@@ -23,7 +22,8 @@ def best_rows(means: Array, p: int) -> Indices:
     if p == 1 or violations[order[0]] > 0:
         return order[:1]
     order = order[violations[order] == 0]
-    return order[nondominated(means[order, :p])]
+    front: Indices = order[nondominated(means[order, :p])]
+    return front
 
 
 def contenders(means: Array, stds: Array, p: int) -> Indices:
@@ -42,7 +42,6 @@ def recommended(estimates: Estimates, p: int, start: int | None) -> Indices:
     """
     _, means, stds, errors = estimates
     margins = np.nan_to_num(errors, posinf=0)
-    margins[:, 0] = _HEDGE * margins[:, 0] + _STD_HEDGE * np.nan_to_num(stds[:, 0], posinf=0)
     if p > 1:
         margins[:, :p] = 0
     elif start is not None and ((means + margins)[start, 1:] <= 0).all():

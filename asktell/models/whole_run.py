@@ -11,10 +11,15 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices
-from asktell.models.estimation import Estimates, global_estimates, local_estimates, sample_means
-from asktell.models.gp.global_model import scaling_exponents
-from asktell.models.gp.metric import MAX_METRIC_DIMENSION
+from asktell.arrays import Array, Indices, Mask
+from asktell.models.estimation import (
+    Estimates,
+    allow_for_chance_agreement,
+    global_estimates,
+    local_estimates,
+    sample_means,
+)
+from asktell.models.gp.global_model import fits_global_model, scaling_exponents
 from asktell.models.gp.noisy import MAX_NOISY_LOCAL_DIMENSION
 from asktell.models.gp.noisy_centres import local_models
 from asktell.models.gp.noisy_global import NoisyGlobalGP, training_set
@@ -28,7 +33,6 @@ _FIRST_CHECKPOINT, _GROWTH = 24, 1.3  # Up to the first one, every count is a ch
 # The rounds of fitting: on at most so many rows spread over the run, then on all the rows up to the
 # checkpoint, and then on all samples.
 _FIRST_ROWS, _FIRST_ROUNDS, _CHECKPOINT_ROUNDS, _LAST_ROUNDS = 100, 18, 8, 3
-_CENTRES = 8  # Until there is a model, the best points are sought near so many of the best samples.
 
 
 class RunModel:
@@ -52,21 +56,15 @@ class RunModel:
         exponents = scaling_exponents(samples.means)
         unit = self.to_unit(samples.x, samples.x)
         scaled = attrs.evolve(samples.scaled(exponents), x=unit, ids=np.arange(len(samples)))
-        points, outliers = scaled.merged(), np.zeros(len(samples), bool)
-        found = sample_means(points)
         with np.errstate(all="ignore"):
-            if self._box.dimension <= 2 * MAX_METRIC_DIMENSION and np.ptp(
-                scaled.means[:, : self._p], axis=0
-            ).any() | (scaled.means.shape[1] > self._p):
-                with suppress(np.linalg.LinAlgError):  # A failed fit must not make `tell` fail.
-                    hyperparameters, centres = self._at_checkpoint(samples)
-                    centres = self.to_unit(centres, samples.x)
-                    training, flags = training_set(scaled, hyperparameters, centres)
-                    kept = scaled[~flags].merged()
-                    found = self._from_models(kept, training, hyperparameters, start)
-                    points, outliers = kept, flags
+            found, points, is_outlier = self._fit(samples, scaled, start)
+            found = allow_for_chance_agreement(found, points, scaled)
+            # A point has two rows if only some of its results came with a standard error.
+            order = found.errors[:, 0].argsort(kind="stable")
+            first = np.unique(points.x[found.rows[order]], axis=0, return_index=True)[1]
+            found = found.select(np.sort(order[first]))
             found = found._replace(rows=points.ids[found.rows])
-            return found.scaled(exponents), np.flatnonzero(outliers)
+            return found.scaled(exponents), np.flatnonzero(is_outlier)
 
     def to_unit(self, x: Array, spanning: Array) -> Array:
         """`(k, n)` points in units of the ranges that others span, since the box may be open."""
@@ -74,6 +72,21 @@ class RunModel:
         for first, last in self._box.choices:
             unit[:, first:last] = x[:, first:last]
         return unit
+
+    def _fit(
+        self, samples: Samples, scaled: Samples, start: int | None
+    ) -> tuple[Estimates, Samples, Mask]:
+        """The estimates, the merged points that they are of, and the flags of the outliers."""
+        if fits_global_model(self._box) and np.ptp(scaled.means, axis=0).any():
+            with suppress(np.linalg.LinAlgError):  # A failed fit must not make `tell` fail.
+                hyperparameters, centres = self._at_checkpoint(samples)
+                centres = self.to_unit(centres, samples.x)
+                training, is_outlier = training_set(scaled, hyperparameters, centres)
+                points = scaled[~is_outlier].merged()
+                found = self._from_models(points, training, hyperparameters, start)
+                return found, points, is_outlier
+        points = scaled.merged()
+        return sample_means(points), points, np.zeros(len(samples), bool)
 
     def _from_models(
         self,

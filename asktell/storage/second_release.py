@@ -63,14 +63,28 @@ def upgrade(tag: str, old: dict[str, Any], shared: dict[str, Any]) -> dict[str, 
     elif tag == "no cache":
         new["noisy"] = True
     elif tag == "noisy record":
-        fields = {"signs": np.array([old["sign"]]), "start": None, "set_aside": [], "latest": None}
+        fields: dict[str, Any] = {
+            "signs": np.array([old["sign"]]),
+            "start": None,
+            "set_aside": [],
+            "latest": None,
+        }
         new["estimator"] = _made(
             Estimator, space=old["space"], samples=new.pop("samples"), **fields
         )
         del new["latest"]
         if old["renewed"] is not None:  # It had only four of today's fields.
             told, best, contender, since = old["renewed"]
-            new["renewed"] = Recommendation(told, best, [best], contender[None], since, False, [])
+            new["renewed"] = Recommendation(
+                told,
+                best,
+                [best],
+                contender[None],
+                since,
+                False,
+                [],
+                np.zeros(old["space"].box.dimension),
+            )
         new["renewal_due"] = new.pop("due")
     elif tag == "samples":
         new["spread"] = np.sqrt(new.pop("scatter"))

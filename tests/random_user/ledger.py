@@ -132,8 +132,7 @@ class Ledger:
         assert (best.id in front.ids) == bool(len(front)) == (best.maxcv == 0)
         assert front.values.shape == front.stderrs.shape == (len(front), problem.objectives)
         assert (front.constraints <= 0).all()
-        # Results that came with a standard error are estimated apart from those without one.
-        points = {(each.x.tobytes(), *self.stderrs.get(each.id, ())) for each in front}
+        points = {each.x.tobytes() for each in front}
         assert len(points) == len(front), "one row a point"
         means = front.values * problem.signs
         for each, own in zip(front, means, strict=True):

@@ -35,6 +35,7 @@ class Recommendation(NamedTuple):
             recommended ones, within their standard errors.
         is_start: Whether `best` is the start, since no point has been shown to be better.
         outliers: The ids of the results that are left out, since the model cannot explain them.
+        extent: For each coordinate of the box, the range of those points that are as good.
     """
 
     told: int
@@ -44,6 +45,7 @@ class Recommendation(NamedTuple):
     since: int
     is_start: bool
     outliers: list[int]
+    extent: Array
 
 
 @state("estimator")
@@ -108,14 +110,17 @@ class Estimator:
         start = next(iter(np.flatnonzero(np.isin(estimates.rows, at_start)).tolist()), None)
         rows = recommended(estimates, p, start)
         found = [self._evaluation(estimates, row) for row in rows]
+        as_good = [self._as_good(estimates, row, tol) for row in rows]
+        extents = [np.ptp(self.space.encode(samples.x[each]), axis=0) for each in as_good]
         return Recommendation(
             told,
             found[compromise(estimates.means[rows, :p])],
             [each for each in found if not each.maxcv],
             samples.x[estimates.rows[contenders(estimates.means, estimates.stds, p)]],
-            self._since(estimates, rows, tol),
-            p == 1 and rows[0] == start,
+            max(0, *(int(samples.ids[each].min()) + 1 for each in as_good)),
+            p == 1 and int(rows[0]) == start,
             self.set_aside + samples.ids[outliers].tolist(),
+            np.min(extents, axis=0),
         )
 
     def _evaluation(self, estimates: Estimates, row: int) -> Evaluation:
@@ -135,15 +140,14 @@ class Estimator:
             constraint_stderr=errors[p:],
         )
 
-    def _since(self, estimates: Estimates, rows: Indices, tol: float) -> int:
-        p, ids = len(self.signs), self.samples.ids[estimates.rows]
-        values, violations = estimates.means[:, :p], estimates.means[:, p:].max(axis=1, initial=0.0)
-        worst = values + np.fmax(np.nan_to_num(estimates.errors[:, :p]), tol if p == 1 else 0)
-        earliest = [
-            ids[(values <= worst[row]).all(axis=1) & (violations <= violations[row])].min()
-            for row in rows
-        ]
-        return max(0, int(max(earliest)) + 1)
+    def _as_good(self, estimates: Estimates, row: int, tol: float) -> Indices:
+        """The samples that first tried a point as good as that of `row`, within its error."""
+        p, means = len(self.signs), estimates.means
+        worst = means[row, :p] + np.fmax(estimates.errors[row, :p], tol if p == 1 else 0)
+        violations = means[:, p:].max(axis=1, initial=0.0)
+        is_as_good = ~(means[:, :p] > worst).any(axis=1) & (violations <= violations[row])
+        rows: Indices = estimates.rows[is_as_good]
+        return rows
 
     def _compress(self) -> None:
         found = self._estimate(told=0, tol=0.0)

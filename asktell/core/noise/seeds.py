@@ -22,12 +22,14 @@ from asktell.state import state
 #: above 900,000,000.
 MODULUS = 899_999_963
 _KEY_BITS = 52  # Any reader of JSON holds so many exactly.
-_MIN_BLOCK = 4
 
 
 def block_size(n: int) -> int:
-    """How many consecutive points of a stream share a seed, in a run of `n` variables."""
-    return _MIN_BLOCK + n // 4
+    """How many consecutive points of a stream share a seed, in a run of `n` variables.
+
+    Longer blocks cancel little more noise, and the mean then rests on fewer seeds.
+    """
+    return 4 + n // 4
 
 
 @state("seed schedule")

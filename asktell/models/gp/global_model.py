@@ -14,11 +14,19 @@ from asktell.models.gp.kernels import matern52
 from asktell.models.gp.process import GaussianProcess
 from asktell.models.gp.warps import AsinhWarp, select_warp
 from asktell.models.samples import HUGE
+from asktell.problems.space.box import Box
 
 # The constraints that are violated most often get length scales of their own, and the others share
 # theirs. Each set costs a factorisation, so there are fewer beyond 100 points, and none
 # beyond 200.
 MAX_OWN_KERNELS = 4
+# These limits on coordinates and variables keep a proposal under a second.
+_MAX_DIMENSION, _MAX_VARIABLES = 1000, 500
+
+
+def fits_global_model(box: Box) -> bool:
+    """Whether the space is small enough for the global model."""
+    return box.dimension <= _MAX_DIMENSION and box.variable_count <= _MAX_VARIABLES
 
 
 @attrs.define(eq=False)

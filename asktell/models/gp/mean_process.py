@@ -20,8 +20,10 @@ from asktell.models.samples import Samples
 
 # The tangent maps samples within so many deviations of the mean, and the warp itself those beyond.
 # Without a limit, one steep wall that the model has not learnt yet would make huge targets.
-_LINEAR_DEVIATIONS = 3.0
-_LINKS = [1, 2, 3, 4, 13]
+_LINEAR_DEVIATIONS = 2.0
+# These rows of `candidate_warps` serve an objective: the identity, and the logarithms that flatten
+# high values. The steepest is left out, as a pole next to the luckiest sample magnifies its noise.
+_LINKS = [1, 2, 3, 4, -1]
 
 
 class MeanProcess(GaussianProcess):

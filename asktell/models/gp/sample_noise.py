@@ -23,9 +23,9 @@ from asktell.state import state
 # The log of the noise variance stays within this of its middle. With 2.5, a plateau without noise
 # drew the search to it, since any sample that differed from it could be put down to noise.
 _MAX_LOG_VARIATION = 1.5
-# The noise is at most this log fraction of the signal variance. A mean that hardly varies then has
-# long length scales, where it would otherwise be mistaken for the effect of a few seeds.
-_MAX_LOG_NOISE = -1.0
+# The noise is at most the first log fraction of the signal variance, or the second if it is mostly
+# due to the seeds. With more, the effects of a few seeds were mistaken for the shape of the mean.
+_MAX_LOG_NOISE, _MAX_LOG_SHARED_NOISE = 1.5, -1.0
 _SHARED_LOGIT = 1.0  # The prior's median puts three quarters of the noise down to the seed.
 # The deviations of the priors of the parameters, in the order of the slices below. Each coordinate
 # then has a weight of its own. Larger deviations for those weights made searches less reliable.
@@ -65,7 +65,9 @@ class NoisyHyperparameters(Hyperparameters):
     def ascend_kernel(self, group: str, by_log_scales: Array, by_log_noise: float) -> None:
         super().ascend_kernel(group, by_log_scales, by_log_noise)
         values = self.kernels[group].values
-        values[0] = min(values[0], _MAX_LOG_NOISE - self.LOG_NOISE)
+        is_shared = self.sample_noises[group].values[_SHARED] > 0
+        most = _MAX_LOG_SHARED_NOISE if is_shared else _MAX_LOG_NOISE
+        values[0] = min(values[0], most - self.LOG_NOISE)
 
 
 class SampleNoise:

@@ -7,13 +7,14 @@ import numpy as np
 from typing_extensions import override
 
 from asktell.arrays import Array
+from asktell.models.gp.global_model import fits_global_model
 from asktell.state import state
 from asktell.strategies.cmaes.search import CMAES, default_population
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Budget, Setup, Streaming
 from asktell.strategies.results import Results
 from asktell.strategies.streams import Interchangeable
-from asktell.strategies.surrogate.noisy.search import NoisySearch, fits_global_model
+from asktell.strategies.surrogate.noisy.search import NoisySearch
 
 _OPENING, _CLOSING = 200, 100  # The surrogate gets the first 200 n and the last 100 n evaluations.
 _CMA_GENERATIONS = 60  # The population of CMA-ES is sized for 60 sqrt(n) generations.

@@ -5,6 +5,7 @@ from typing import ClassVar
 import attrs
 from typing_extensions import override
 
+from asktell.models.gp.global_model import fits_global_model
 from asktell.models.linear_algebra import MAX_DENSE_DIMENSION
 from asktell.state import state
 from asktell.strategies.auto.least_squares import LeastSquaresPortfolio
@@ -13,7 +14,7 @@ from asktell.strategies.auto.portfolio import Portfolio
 from asktell.strategies.method import Method
 from asktell.strategies.pareto.search import FrontSearch
 from asktell.strategies.protocol import Setup, Strategy
-from asktell.strategies.surrogate.noisy.search import NoisySearch, fits_global_model
+from asktell.strategies.surrogate.noisy.search import NoisySearch
 
 
 @state("auto")

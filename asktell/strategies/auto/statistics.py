@@ -6,14 +6,13 @@ import math
 import attrs
 import numpy as np
 
+from asktell.models.gp.global_model import fits_global_model
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.protocol import Budget
 from asktell.strategies.results import Results, score_of
 from asktell.strategies.surrogate.training import (
     MAX_CONVERGING_DIMENSION,
-    MAX_GLOBAL_DIMENSION,
-    MAX_GLOBAL_VARIABLES,
 )
 
 _SMALL_BUDGET = 300  # On a smaller `relative_budget` DE cannot get far, and there are no trials.
@@ -138,7 +137,7 @@ class RunStatistics:
     @property
     def has_surrogate(self) -> bool:
         box = self.box
-        return box.variable_count <= MAX_GLOBAL_VARIABLES and box.dimension <= MAX_GLOBAL_DIMENSION
+        return fits_global_model(box)
 
     @property
     def relies_on_surrogate(self) -> bool:

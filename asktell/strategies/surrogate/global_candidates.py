@@ -79,12 +79,15 @@ class GlobalCandidates:
             moved[:, start:stop] = encode_choice(values, stop - start)
         return snap(box, np.where(is_moved, moved, unit))
 
-    def with_rounding(self, solver: Callable[[Array, Array], Array], unit: Array) -> Array:
+    def with_rounding(
+        self, solver: Callable[[Array, Array], Array], unit: Array, centre: Array | None = None
+    ) -> Array:
         """Solve with the integers relaxed, round them, and solve again for the other variables.
 
-        `solver` maps a warped start and `(n, 2)` bounds to a warped point. The result is `(1, n)`.
+        `solver` maps a warped start and `(n, 2)` bounds to a warped point. The result is `(1, n)`,
+        and lies within the radius of `centre`, which is the best point unless it is given.
         """
-        continuous, centre = self.box.continuous, self.warp(self.best)
+        continuous, centre = self.box.continuous, self.warp(self.best if centre is None else centre)
         stages: list[Mask] = [self.is_ordered]
         if continuous.any() and (self.is_ordered != continuous).any():
             stages.append(continuous)

@@ -8,8 +8,8 @@ from asktell.strategies.results import Results
 
 #: Above this many coordinates a local model learns too slowly to converge on a minimum.
 MAX_CONVERGING_DIMENSION = 60
-#: These limits on coordinates and variables keep a proposal under a second.
-MAX_LOCAL_DIMENSION, MAX_GLOBAL_DIMENSION, MAX_GLOBAL_VARIABLES = 100, 1000, 500
+#: This limit on coordinates keeps a local model's proposal under a second.
+MAX_LOCAL_DIMENSION = 100
 _MAX_TRAINING_POINTS = 200  # The time of a fit grows with the cube of this number.
 
 

@@ -16,7 +16,7 @@ from asktell.models.recommendation import CONSTRAINT_MARGIN
 from asktell.strategies.surrogate.global_candidates import MAX_SQP_DIMENSION, GlobalCandidates
 from asktell.strategies.surrogate.unit_cube import snap
 
-_CANDIDATES, _UNIFORM = 200, 20  # The random steps from the best points, and the uniform points.
+_CANDIDATES, _UNIFORM = 200, 40  # The random steps from the best points, and the uniform points.
 _RADIUS = (
     0.2  # The mean's minimum is sought this far from the best point, in each warped coordinate.
 )
@@ -25,9 +25,14 @@ _STEP_RADIUS, _MAX_STRETCH = 0.1, 3.0
 _MINIMUM_FRACTION = 0.3  # This fraction of the fits proposes the minimum of the mean.
 _CLEAR_GAIN = 0.5  # So does a fit that predicts a gain of so many deviations of the noise.
 _GREEDY_FRACTION = 0.25  # This is as in the local model's proposals.
-# A candidate counts half if its mean is this many deviations of the noise above the minimum. Far up
-# a slope a sample would tell most about the minimum, but only if the model were right there.
-_HALVING_GAP = 2.0
+# A candidate counts half if its mean is so many deviations of the noise above the minimum, for each
+# variable. Far up a slope a sample would tell most, but only if the model were right there.
+_HALVING_GAP = 1.5
+# On a front, this fraction of the points minimises one objective alone, which extends its ends.
+_END_FRACTION = 0.25
+_AUGMENTATION = 0.01  # The weight of the objectives' sum, which breaks ties in a scalarisation.
+# A point for a front is at least a random fraction, in this range, as likely feasible as any other.
+_FEASIBILITY = (0.3, 0.95)
 
 
 class NoisyGlobalProposer(GlobalCandidates):
@@ -68,7 +73,8 @@ class NoisyGlobalProposer(GlobalCandidates):
         best = int(np.where(feasible >= 0.5 * feasible.max(), mean, np.inf).argmin())
         noise = sample_variances(self.gp.objective, self.warp(unit), posterior)
         gaps = np.maximum(mean - mean[best], 0)
-        worth = success / (1 + gaps**2 / (_HALVING_GAP**2 * noise[best]))
+        halving = _HALVING_GAP * self.box.variable_count
+        worth = success / (1 + gaps**2 / (halving**2 * noise[best]))
         # A clear gain is worth taking at once, since it moves the search on.
         at_centre = self.gp.objective.process.mean(
             self.warp(self.centres) * self.gp.objective.scales
@@ -83,26 +89,24 @@ class NoisyGlobalProposer(GlobalCandidates):
         return np.vstack([minimum if is_safe else unit[[best]], unit[chosen]])[1 - leading :]
 
     def _along_front(self, count: int) -> Array:
-        """For each point, minimise a random Chebyshev scalarisation of optimistic objectives.
+        """For each point, minimise a random scalarisation of optimistic objectives.
 
         This is the scalarised confidence bound of Paria, Kandasamy and Póczos (2019).
         """
-        unit = self._candidates(self.centres, count)
-        posteriors = [self._posterior(group, unit) for group in self.gp.objectives]
-        front, feasible = (
-            self._unwarped(
-                [self._posterior(group, self.centres) for group in self.gp.objectives], 0
-            ),
-            self._chances(unit)[0],
-        )
-        chosen: list[int] = []
+        groups = self.gp.objectives
+        front = self._unwarped([self._posterior(group, self.centres) for group in groups], 0)
+        ends = map(self._unconstrained_minimum, groups, self.centres[front.argmin(axis=0)])
+        unit = self._candidates(np.vstack([self.centres, *ends]), count)
+        posteriors = [self._posterior(group, unit) for group in groups]
+        feasible, chosen = self._chances(unit)[0], []
         for _ in range(count):
             scaled = normalized_by(front, self._unwarped(posteriors, 1))
-            # The reference point lies on the simplex between the front's ends, or a little beyond.
-            p = len(posteriors)
-            reference = (1 + 0.1 * p) * self.rng.dirichlet(np.ones(p)) - 0.1
-            values = (scaled - reference).max(axis=1) + 0.02 * scaled.sum(axis=1)
-            is_likely = feasible >= self.rng.uniform(0.3, 0.95) * feasible.max()
+            if self.rng.random() < _END_FRACTION:
+                values = scaled[:, self.rng.integers(len(groups))]
+            else:  # This is Chebyshev's scalarisation, about a point between the front's ends.
+                values = (scaled - self.rng.dirichlet(np.ones(len(groups)))).max(axis=1)
+            values = values + _AUGMENTATION * scaled.sum(axis=1)
+            is_likely = feasible >= self.rng.uniform(*_FEASIBILITY) * feasible.max()
             chosen.append(int(np.where(is_likely, values, np.inf).argmin()))
             for each in posteriors:
                 each.condition_on(chosen[-1])
@@ -118,18 +122,10 @@ class NoisyGlobalProposer(GlobalCandidates):
 
     def _minimum(self) -> Array:
         """The `(1, n)` minimum of the posterior mean near the best point, if likely feasible."""
-        gp, process, scales = self.gp, self.gp.objective.process, self.gp.objective.scales
-        if not self.is_ordered.any():
-            return self.best[None]
+        gp = self.gp
         if not (gp.constraints or gp.failure):
-            unit = math.sqrt(process.signal_variance[0] * np.median(process.noise))
-
-            def negated(warped: Array) -> tuple[float, Array]:
-                mean, gradient = process.mean_and_gradient(warped * scales)
-                return -mean[0] / unit, -gradient[0] * scales / unit
-
-            return self.with_rounding(functools.partial(self.climb, negated), self.best)
-        if self.box.dimension > MAX_SQP_DIMENSION:
+            return self._unconstrained_minimum(gp.objective, self.best)
+        if self.box.dimension > MAX_SQP_DIMENSION or not self.is_ordered.any():
             return self.best[None]
         limited = [*gp.constraints, *([gp.failure] if gp.failure else [])]
         stds = [
@@ -139,6 +135,19 @@ class NoisyGlobalProposer(GlobalCandidates):
         # The factor makes up for the deviations being larger at a new point than at a known one.
         margins = 1.2 * CONSTRAINT_MARGIN * np.concatenate([[0], *stds])
         return self.with_rounding(functools.partial(self.mean_minimum, margins=margins), self.best)
+
+    def _unconstrained_minimum(self, group: OutputGroup, start: Array) -> Array:
+        """The `(1, n)` minimum of one objective's posterior mean near the `(n,)` `start`."""
+        if not self.is_ordered.any():
+            return start[None]
+        process, scales = group.process, group.scales
+        noise_std = math.sqrt(process.signal_variance[0] * np.median(process.noise))
+
+        def negated(warped: Array) -> tuple[float, Array]:
+            mean, gradient = process.mean_and_gradient(warped * scales)
+            return -mean[0] / noise_std, -gradient[0] * scales / noise_std
+
+        return self.with_rounding(functools.partial(self.climb, negated), start, centre=start)
 
     def _candidates(self, centres: Array, count: int) -> Array:
         """Distinct points: the `centres`, random steps from them, and a few uniform ones."""

@@ -1,5 +1,7 @@
 """Bayesian optimisation of the means of noisy samples, with the global model of the whole run."""
 
+import math
+
 import numpy as np
 
 from asktell.arrays import Array, same_points
@@ -30,6 +32,8 @@ class NoisyGlobalSearch:
         centres: The `(j, n)` points with the best means in the last fit.
         rechecks: The `(j, n)` points of outliers that have no replicate yet. A second sample will
             show whether they are real.
+        to_beat: The violation and the value that a best mean must beat to count as a gain.
+        stalled: The number of results since the last gain.
     """
 
     box: Box
@@ -39,11 +43,14 @@ class NoisyGlobalSearch:
     samples: Samples
     centres: Array
     rechecks: Array
+    to_beat: tuple[float, float]
+    stalled: int
 
     def __init__(self, box: Box, rng: np.random.Generator, p: int) -> None:
         self.box, self.rng, self.p = box, rng, p
         self.hyperparameters, self.samples = NoisyHyperparameters(box), Samples.empty(box.dimension)
         self.centres = self.rechecks = self.samples.x
+        self.to_beat, self.stalled = (math.inf, math.inf), 0
 
     @property
     def can_fit(self) -> bool:
@@ -55,6 +62,7 @@ class NoisyGlobalSearch:
 
     def tell(self, samples: Samples) -> None:
         self.samples = self.samples.joined(samples)
+        self.stalled += len(samples) * bool(len(self.centres))
         if len(self.samples) > _MOST_ROWS:
             is_recent = np.arange(len(self.samples)) >= len(self.samples) - MAX_TRAINING_ROWS // 2
             kept = self.samples.merged(is_recent)
@@ -73,7 +81,13 @@ class NoisyGlobalSearch:
             gp = NoisyGlobalGP(training, self.hyperparameters, steps, self.p)
         except np.linalg.LinAlgError:
             return None
-        self.centres = gp.samples.x[contenders(*gp.means_at(gp.samples.x)[:2], self.p)]
+        means, stds, noise_stds = gp.means_at(gp.samples.x)
+        rows = contenders(means, stds, self.p)
+        self.centres, best = gp.samples.x[rows], means[rows[0]]
+        violation = float(np.maximum(best[self.p :], 0).sum())
+        if (violation, best[0]) < self.to_beat:
+            self.to_beat = (0.99 * violation, float(best[0] - noise_stds[rows[0], 0]))
+            self.stalled = 0
         odd = self.samples.x[is_outlier]
         self.rechecks = odd[same_points(odd[:, None], self.samples.x).sum(axis=1) == 1]
         return gp

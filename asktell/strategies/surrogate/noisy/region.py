@@ -27,7 +27,7 @@ _TARGET_SIGNAL_TO_NOISE = 6.0  # The area contracts above this ratio, and widens
 _RESIZE = 1.1  # Each fit changes the number of points in the area by this factor.
 _MAX_LUCK = 4.0  # Hardly any sample lies this many standard deviations below its mean.
 # Abandon a region that closes under 10% of its gap to the best value in 6 (n + 1) evaluations.
-_WINDOW, _MIN_GAP_CLOSED = 6, 0.1
+WINDOW, _MIN_GAP_CLOSED = 6, 0.1
 _NEGLIGIBLE_NOISE = 1e-9  # Noise below this fraction of the value is only rounding.
 
 
@@ -112,7 +112,7 @@ class NoisyRegion:
         It is too slow if it closes little of the gap to `best_value`. An infeasible region has
         settled if its violation fell by under 1%.
         """
-        length = windows * _WINDOW * progress_unit(self.box.dimension, workers)
+        length = windows * WINDOW * progress_unit(self.box.dimension, workers)
         earlier = [incumbent for told, incumbent in self.history if told <= self.told - length]
         if not earlier:
             return False

@@ -11,7 +11,6 @@ from typing_extensions import override
 from asktell.arrays import Array
 from asktell.models.gp.noisy import MAX_NOISY_LOCAL_DIMENSION
 from asktell.models.samples import Samples
-from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.pending import Pending
 from asktell.strategies.protocol import Setup, Streaming
@@ -19,8 +18,8 @@ from asktell.strategies.results import Results, outputs_of
 from asktell.strategies.surrogate.design import local_design, space_filling_design
 from asktell.strategies.surrogate.noisy.global_search import NoisyGlobalSearch
 from asktell.strategies.surrogate.noisy.proposals import NoisyProposer
-from asktell.strategies.surrogate.noisy.region import NoisyRegion
-from asktell.strategies.surrogate.training import MAX_GLOBAL_DIMENSION, MAX_GLOBAL_VARIABLES
+from asktell.strategies.surrogate.noisy.region import WINDOW, NoisyRegion
+from asktell.strategies.surrogate.training import progress_unit
 from asktell.strategies.surrogate.unit_cube import from_cube, to_cube
 
 # A design has this many points for each variable and two more, but no more than the second number.
@@ -34,10 +33,6 @@ _FINAL_WINDOWS = 4  # Without `restart`, the search ends after so many windows w
 # The models are first compared after 8 (n + 1) results, and whenever those have grown by 15%.
 _FIRST_COMPARISON, _GROWTH = 8, 1.15
 _CATCH_UP_FITS = 2  # A region that does not lead is fitted so many more times for a comparison.
-
-
-def fits_global_model(box: Box) -> bool:
-    return box.dimension <= MAX_GLOBAL_DIMENSION and box.variable_count <= MAX_GLOBAL_VARIABLES
 
 
 @state("noisy search")
@@ -99,7 +94,7 @@ class NoisySearch(Streaming):
         self.has_started = True
         while len(self.planned) < count:
             workers = max(self.setup.workers, len(self.pending) + count)
-            if not self.restart and self.region.has_settled(workers, _FINAL_WINDOWS):
+            if not self.restart and self._has_ended(workers):
                 return self.nothing()
             if self.restart and self.is_local:
                 self._switch_region_if_due(workers)
@@ -129,6 +124,13 @@ class NoisySearch(Streaming):
             outputs = np.hstack([vectors * signs, results.constraints])
         x = to_cube(self.box, results.x)
         return Samples.of(x, outputs, seeds=results.seeds, stderrs=results.stderrs)
+
+    def _has_ended(self, workers: int) -> bool:
+        """Whether the search that leads has long gained no more than the noise."""
+        if self.is_local:
+            return self.region.has_settled(workers, _FINAL_WINDOWS)
+        window = WINDOW * progress_unit(self.box.dimension, workers)
+        return self.global_search.stalled >= _FINAL_WINDOWS * window
 
     def _switch_region_if_due(self, workers: int) -> None:
         """Replace the active region if it has settled, or has run out of time to take the lead."""
