@@ -1,12 +1,15 @@
 """The box that a strategy searches."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
 
 from asktell.arrays import Array, Indices, Mask
 from asktell.state import state
+
+if TYPE_CHECKING:
+    from asktell.problems.space.pieces import Pieces
 
 
 def encode_choice(chosen: Indices | int, count: int) -> Array:
@@ -50,7 +53,8 @@ class Box:
     marks the coordinates that will be rounded, and `choices` lists the `(start, stop)` range of
     each one-hot code, in which only the position of the largest coordinate matters. Only the
     coordinates that are `active` have an effect. `sizes` has each integer coordinate that is an
-    index into a catalogue, with the sizes that it stands for.
+    index into a catalogue, with the sizes that it stands for. `pieces` is internal: it has the
+    feasible points, if a constraint without a slope is kept feasible.
 
     Examples:
         >>> import numpy as np
@@ -68,6 +72,7 @@ class Box:
     choices: tuple[tuple[int, int], ...] = ()
     conditions: tuple[Condition, ...] = attrs.field(default=(), kw_only=True)
     sizes: tuple[tuple[int, Array], ...] = attrs.field(default=(), kw_only=True)
+    pieces: "Pieces | None" = attrs.field(default=None, kw_only=True, repr=False)
 
     @property
     def dimension(self) -> int:

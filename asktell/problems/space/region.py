@@ -29,6 +29,8 @@ class Region:
     """Maps each point of the box to a feasible x: its own, or a nearby one on the boundary.
 
     `box` is the first box of the search. `centre` is a feasible x, near the mean of a sample.
+    `kept` are the constraints that the user wants kept feasible, and `is_finite` flags those of
+    their values that are finite at `centre`.
     """
 
     def __init__(
@@ -51,25 +53,25 @@ class Region:
             space.nearest(space.filled(np.array(found)).mean(axis=0)[None])[0]
         )
         self.centre = found[0] if mean is None else mean
-        self._kept = [each for each in constraints if each.keep_feasible]
-        self._is_finite = np.isfinite(self._all_values(self.centre))
+        self.kept = [each for each in constraints if each.keep_feasible]
+        self.is_finite = np.isfinite(self._all_values(self.centre))
 
     def is_broken_by(self, x: Array) -> bool:
         """Whether `x` breaks a constraint that the user wants kept feasible."""
-        return bool(broken(self._kept, x))
+        return bool(broken(self.kept, x))
 
     def values(self, x: Array) -> Array:
         """`(k, m)` values of the kept constraints. Those that are infinite at `centre` are left
         out.
         """
-        table = np.ones((len(x), len(self._is_finite)))
+        table = np.ones((len(x), len(self.is_finite)))
         for row, each in enumerate(x):
             if len(values := self._all_values(each)) == table.shape[1]:  # a failure is one number
                 table[row] = np.where(np.isfinite(values), values, np.where(values < 0, -1, 1))
-        return table[:, self._is_finite]
+        return table[:, self.is_finite]
 
     def _all_values(self, x: Array) -> Array:
-        return np.concatenate([np.empty(0), *(each.values(x) for each in self._kept)])
+        return np.concatenate([np.empty(0), *(each.values(x) for each in self.kept)])
 
     def decode(self, points: Array) -> Array:
         """`Space.decode`, with each infeasible x replaced by a feasible one."""

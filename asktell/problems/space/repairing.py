@@ -147,7 +147,7 @@ class Repairer:
                 break
             free = self.movable & ~np.isnan(x) & (True if held is None else ~held)
             pairs = zip(constraints, sides, strict=True)
-            jacobian = np.vstack([self._jacobian(each, x, own, free) for each, (own, _) in pairs])
+            jacobian = np.vstack([self.jacobian(each, x, own, free) for each, (own, _) in pairs])
             jacobian, excess, slack = jacobian[finite], excess[finite], slack[finite]
             with np.errstate(all="ignore"):  # Huge bounds and limits overflow to infinite room.
                 # Aim inside an inequality by its rounding error if a continuous variable allows it,
@@ -226,7 +226,7 @@ class Repairer:
         ranges = np.where(self.space.is_log, x, np.fmax(self.ranges, 1e-3 * np.abs(x)))
         return _DIFFERENCE_STEP * np.fmax(ranges, 0)  # An inactive variable has 0.
 
-    def _jacobian(self, constraint: Constraint, x: Array, values: Array, free: Mask) -> Array:
+    def jacobian(self, constraint: Constraint, x: Array, values: Array, free: Mask) -> Array:
         """The Jacobian of its `values`, by central differences between allowed points."""
         if constraint.function is None:
             return constraint.jacobian

@@ -15,9 +15,11 @@ from asktell.models.gp.global_model import GlobalGP
 from asktell.models.gp.hyperparameters import Hyperparameters
 from asktell.models.samples import HUGE
 from asktell.problems.space.box import Box
+from asktell.problems.space.pieces import Pieces
 from asktell.state import state
 from asktell.strategies.results import Results, outputs_of
 from asktell.strategies.surrogate.global_proposals import GlobalProposer
+from asktell.strategies.surrogate.piece_proposals import PieceProposer
 from asktell.strategies.surrogate.training import global_training_set, is_finite, without_clusters
 
 # The first fit takes this many steps in the hyperparameters, and each later one this many.
@@ -48,6 +50,7 @@ class GlobalSearch:
         excluded: Results that cannot be the answer, and only train the model. Their scores are
             infinite.
         spacing: How far its points keep from all results. It is 0 unless they have met a plateau.
+        pieces: The feasible points, if a known constraint has no slope. It proposes only those.
     """
 
     box: Box
@@ -59,11 +62,12 @@ class GlobalSearch:
     has_equalities: bool
     excluded: Results
     spacing: float = 0.0
+    pieces: Pieces | None = None
 
     def __init__(self, box: Box, rng: np.random.Generator) -> None:
         self.box, self.rng, self.hyperparameters = box, rng, Hyperparameters(box)
         self.radius, self.failure_rate, self.stalled = _FIRST_RADIUS, 0.2, 0
-        self.has_equalities, self.spacing = False, 0.0
+        self.has_equalities, self.spacing, self.pieces = False, 0.0, None
         self.excluded = Results.of(np.empty((0, box.dimension)), np.empty(0))
 
     def inform(self, excluded: Results) -> None:
@@ -94,8 +98,22 @@ class GlobalSearch:
         else:
             self.spacing *= _SPACING_SHRINK
 
+    def measured(self, results: Results) -> Results:
+        """The `results` that the model learns from.
+
+        In a region of pieces, values are extrapolated across the gaps, and would hide other pieces.
+        So those are left out. So are the region's constraints, which come last, since every
+        candidate meets them.
+        """
+        if self.pieces is None or not (m := results.constraints.shape[1]):
+            return results
+        own, known = np.hsplit(results.constraints, [m - len(self.pieces.is_slopeless)])
+        is_measured = (known <= 0).all(axis=1) | ~is_finite(results)
+        return attrs.evolve(results, constraints=own)[is_measured]
+
     def fit(self, results: Results, steps: int = _STEPS) -> tuple[GlobalGP, Results]:
         """A model of `results`, and the part of them that it was fitted to."""
+        results = self.measured(results)
         results = Results.join([self.excluded, results]) if len(self.excluded) else results
         training = global_training_set(results, self.box.variable_count)
         steps = min(steps, _FIRST_STEPS) if self.hyperparameters.kernels else _FIRST_STEPS
@@ -128,7 +146,12 @@ class GlobalSearch:
         radius = _FIRST_RADIUS if is_allowed else max(self.radius, 2 * self.spacing)
         if self.spacing and not is_allowed:
             is_allowed = functools.partial(self._is_apart, results.x, gp.objective.scales)
-        proposer = GlobalProposer(
+        kind: Callable[..., GlobalProposer] = GlobalProposer
+        if self.pieces:
+            # A model of one piece knows nothing of the variables that are held there, and may never
+            # choose to leave. So while nothing is gained, every second proposal has to.
+            kind = functools.partial(PieceProposer, self.pieces, self.stalled % 2 == 1)
+        proposer = kind(
             acquisition,
             self.hyperparameters,
             self.rng,

@@ -32,9 +32,9 @@ _POINTS_PER_FIT = 0.2  # One fit gives at least this many points for each worker
 _PARTS_OF_BATCH = 3  # A batch is planned in up to this many parts, each from one source.
 _WORKERS_PER_VARIABLE = 4  # One region can make good use of 4 (n + 1) workers.
 _CLUSTER_RADIUS = 0.01  # After a revision of an engineering design, 0.05 did about as well.
-# With conditions only the global model changes a choice, so this fraction of the turns is its own.
+# Only the global model moves to another branch or piece, so this fraction of the turns is its own.
 # On hierarchical problems with 50 evaluations, that raised the score from 0.69 to 0.77.
-_RESERVED_FOR_BRANCHES = 0.4
+_RESERVED_FOR_GLOBAL = 0.4
 
 
 @state("surrogate")
@@ -129,7 +129,7 @@ class SurrogateSearch(Streaming):
         self.branch_search = None
         if self.box.conditions:
             self.branch_search = BranchSearch(setup, self.global_search)
-            self.allocation.reserved = _RESERVED_FOR_BRANCHES
+            self.allocation.reserved = _RESERVED_FOR_GLOBAL
         self.regions, self.closed_count = [], 0
         self.planned, self.pending = [], Pending()
         self.results_until_next_region = self._results_per_region
@@ -160,6 +160,8 @@ class SurrogateSearch(Streaming):
 
     @override
     def propose(self, count: int | None) -> Array:
+        if pieces := self.setup.box.pieces:  # They are not yet known when the search is made.
+            self.global_search.pieces, self.allocation.reserved = pieces, _RESERVED_FOR_GLOBAL
         count = count or max(1, self.setup.workers - len(self.pending))
         workers = max(self.setup.workers, len(self.pending) + count)
         x0 = None if self.pending or self.archive.told else self.setup.x0
@@ -281,8 +283,9 @@ class SurrogateSearch(Streaming):
         archive = self.archive
         if archive.best is not None and len(self.global_search.excluded) >= self._design_size:
             return True
+        measured = self.global_search.measured(archive.results)
         has_design = archive.told >= self._design_size
-        return has_design and not archive.is_flat and int(is_finite(archive.results).sum()) > 2
+        return has_design and not archive.is_flat and int(is_finite(measured).sum()) > 2
 
     def _plan_locally(self, count: int, unanswered: list[Proposal]) -> list[Proposal]:
         """Up to `count` proposals of the least busy region."""
@@ -294,6 +297,7 @@ class SurrogateSearch(Streaming):
             self.covariance = inverse_metric.T @ inverse_metric
         # A comparison costs a fit, so it is made less often while the global model is far behind.
         is_compared = self.rng.random() < math.sqrt(self.allocation.global_share)
+        is_compared &= not self.global_search.pieces  # Among pieces the two model other values.
         if predictions is None or not (is_compared and self._can_model_globally):
             return [Proposal(unit, region) for unit in points]
         known = self.archive.results
