@@ -8,6 +8,7 @@ that work in batches and for streams, which can propose at any time.
 import functools
 from collections.abc import Set
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Array
@@ -16,6 +17,7 @@ from asktell.core.cache import PointCache, gather
 from asktell.core.extrapolation import BoundaryExtrapolator
 from asktell.core.noise.replication import Replicates
 from asktell.core.record import Record
+from asktell.problems.space.pieces import Pieces
 from asktell.state import state
 from asktell.strategies.combinators import Evaluate
 from asktell.strategies.method import Method
@@ -42,6 +44,10 @@ class Search:
 
     def __init__(self, method: Method, setup: Setup, record: Record, cache: PointCache) -> None:
         self.setup, self.record, self.cache = setup, record, cache
+        # No extrapolation shows the way between a region's separate pieces, so the box has them.
+        is_plain = len(setup.signs) == 1 and not setup.noisy
+        if is_plain and cache.region is not None and (pieces := Pieces(cache.region)):
+            setup.box = attrs.evolve(setup.box, pieces=pieces)
         if setup.box.dimension:
             self.strategy = method.start(setup)
         else:  # every variable is fixed, so there is one point and nothing to search

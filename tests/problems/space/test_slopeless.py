@@ -55,20 +55,19 @@ def test_the_nearest_feasible_point_is_found(variables, given, x, nearest):
     assert repaired(variables, given, x) == pytest.approx(nearest, abs=1e-9)
 
 
-@pytest.mark.campaign
-def test_the_best_two_of_five_fractions_are_found_on_most_seeds():
-    values = [
-        asktell.minimize(
-            lambda x: ((x - [0.5, 0.1, 0.05, 0.3, 0.05]) ** 2).sum(),
-            bounds=[UNIT] * 5,
-            constraints=[WHOLE, at_most(2)],
-            keep_feasible=True,
-            budget=60,
-            seed=seed,
-        ).fun
-        for seed in range(10)
-    ]
-    assert np.isclose(values, 0.035, rtol=0, atol=1e-4).sum() > 5, values
+@pytest.mark.campaign_except(seed=[3])
+@pytest.mark.parametrize("seed", range(30))
+def test_the_best_two_of_five_fractions_are_found(seed):
+    result = asktell.minimize(
+        lambda x: ((x - [0.5, 0.1, 0.05, 0.3, 0.05]) ** 2).sum(),
+        bounds=[UNIT] * 5,
+        constraints=[WHOLE, at_most(2)],
+        keep_feasible=True,
+        budget=60,
+        target=0.035 + 1e-4,
+        seed=seed,
+    )
+    assert result.fun == pytest.approx(0.035, abs=1e-4)
 
 
 def test_a_choice_changes_if_nothing_else_helps():
