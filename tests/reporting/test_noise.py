@@ -86,23 +86,23 @@ def test_it_is_said_if_nothing_beat_the_start(shown, start, is_best):
     ("mean", "in_table", "finding"),
     [
         (20000, "met", "The record does not show"),
-        (24900, "on its limit", "so possibly violated: stress = 24900 ± 100"),
+        (24900, "on its limit", "so possibly violated: stress = 24900 ± 110"),
         (25100, "violated, but within its error", "25000: violated, but within its error)."),
-        (26000, "violated", "Violated: stress = 26000 ± 100"),
+        (26000, "violated", "Violated: stress = 26000 ± 110"),
     ],
 )
 def test_a_limit_is_shown_and_judged_with_its_error(shown, mean, in_table, finding):
     seen = shown(with_stress(mean))
-    assert f"stress {mean} +- 100 (at least -900000, at most 25000: {in_table})" in seen.status
-    assert f"stress {mean} ± 100 at least" in seen.page
+    assert f"stress {mean} +- 110 (at least -900000, at most 25000: {in_table})" in seen.status
+    assert f"stress {mean} ± 110 at least" in seen.page
     assert finding in seen.status
-    assert seen.summary["best"]["constraint_stderr"] == {"stress": pytest.approx(103, abs=2)}
+    assert seen.summary["best"]["constraint_stderr"] == {"stress": pytest.approx(112, abs=2)}
 
 
 def test_the_message_gives_a_broken_limit_with_its_error():
     optimizer = with_stress(26000)
     optimizer.tell(optimizer.ask(), None)
-    assert "stress is 26000 +- 100 and must be" in optimizer.result().message
+    assert "stress is 26000 +- 110 and must be" in optimizer.result().message
 
 
 def test_a_front_is_shown_at_its_means(shown):
