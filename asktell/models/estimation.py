@@ -17,6 +17,7 @@ from asktell.models.gp.noisy_global import NoisyGlobalGP
 from asktell.models.samples import Samples
 
 _POOLED_WEIGHT = 4  # The pooled variance counts as so many of a point's own replicates.
+_MIN_MODELLED = 16  # With fewer results, a model's noise level is not relied on.
 _MIN_SHRINKAGE = 0.02  # With less, a prediction from the other points cannot be recovered.
 
 
@@ -28,12 +29,15 @@ class Estimates(NamedTuple):
         means: `(k, q)` means of the objectives and the constraints.
         stds: `(k, q)` standard deviations of those, if the model is right.
         errors: `(k, q)` standard errors, which allow for a model that is wrong.
+        relative_errors: `(k, q)` standard errors without the part that all the means have in
+            common. That part is large if seeds shift all values, and cancels in a comparison.
     """
 
     rows: Indices
     means: Array
     stds: Array
     errors: Array
+    relative_errors: Array
 
     def select(self, chosen: Indices | list[int]) -> "Estimates":
         return Estimates(self.rows[chosen], *(each[chosen] for each in self[1:]))
@@ -50,20 +54,30 @@ class Estimates(NamedTuple):
 def global_estimates(gp: NoisyGlobalGP, points: Samples) -> Estimates:
     """The estimates at all `points`, whose replicates are merged, from a model that knows them."""
     means, stds, noise_stds = gp.means_at(points.x)
-    # The posterior includes each point's own samples. Dividing them out leaves the prediction from
-    # the others, which can then be combined with what the replicates show of the noise.
+    # A posterior mean is a point's own mean, shrunk toward a prediction from the other points. That
+    # is recovered here, and the shrinking is done again at the noise level that replicates show.
     modelled = _variance_of_means(points, noise_stds**2)
     shrinkage = np.nan_to_num(1 - stds**2 / modelled).clip(_MIN_SHRINKAGE, 1)
     from_others = points.means + (means - points.means) / shrinkage
-    own = _own_variance(points, noise_stds**2)
-    found = _shrink(points, from_others, own + modelled * (1 / shrinkage - 1), own)
-    return found._replace(rows=np.arange(len(points)))
+    pooled = _pooled_variance(points, noise_stds**2)
+    own, of_others = _variance_of_means(points, pooled), modelled * (1 / shrinkage - 1)
+    found = _shrink(points, from_others, own + of_others, own)
+    # A point's own scatter corrects only its error. In the means it would disturb their order.
+    errors = _shrink(
+        points, from_others, (own := _own_variance(points, pooled)) + of_others, own
+    ).errors
+
+    common, shared = gp.seed_effects(points.x)
+    allowance = (1 - shared) * np.maximum(errors**2 - stds**2, 0)
+    relative = np.fmin(np.sqrt((1 - common) * stds**2 + allowance), errors)
+    return Estimates(np.arange(len(points)), found.means, found.stds, errors, relative)
 
 
 def local_estimates(gp: NoisyLocalGP) -> Estimates:
     """The estimates at the training points of a local model."""
     loo_mean, loo_variance, sample_variance = gp.leave_one_out()
-    return _shrink(gp.samples, loo_mean, loo_variance, _own_variance(gp.samples, sample_variance))
+    own = _own_variance(gp.samples, _pooled_variance(gp.samples, sample_variance))
+    return _shrink(gp.samples, loo_mean, loo_variance, own)
 
 
 def sample_means(points: Samples) -> Estimates:
@@ -73,9 +87,8 @@ def sample_means(points: Samples) -> Estimates:
         pooled = points.scatter.sum(axis=0) / freedom.sum()
     else:
         pooled = points.means.var(axis=0, ddof=1) if len(points) > 1 else math.inf
-    variances = (points.scatter + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
-    errors = np.sqrt(_variance_of_means(points, variances))
-    return Estimates(np.arange(len(points)), points.means, errors, errors)
+    errors = np.sqrt(_own_variance(points, pooled))
+    return Estimates(np.arange(len(points)), points.means, errors, errors, errors)
 
 
 def _shrink(
@@ -92,7 +105,8 @@ def _shrink(
     # The model may be wrong. So the error keeps a part of the variance that shrinking removes, for
     # detail of the objective that is too fine to model, and counts half the correction as bias.
     variances = modelled + IRREDUCIBLE_FRACTION * shrinkage * own_variance + (corrections / 2) ** 2
-    return Estimates(points.ids, points.means + corrections, np.sqrt(modelled), np.sqrt(variances))
+    errors = np.sqrt(variances)
+    return Estimates(points.ids, points.means + corrections, np.sqrt(modelled), errors, errors)
 
 
 def _variance_of_means(points: Samples, sample_variance: Array) -> Array:
@@ -101,17 +115,22 @@ def _variance_of_means(points: Samples, sample_variance: Array) -> Array:
     return np.where(np.isnan(points.stderrs), modelled, points.stderrs**2)
 
 
-def _own_variance(points: Samples, modelled: Array) -> Array:
-    """`_variance_of_means`, after the replicates' scatter has corrected the `modelled` noise."""
+def _own_variance(points: Samples, pooled: Array | float) -> Array:
+    """`_variance_of_means`, from each point's own scatter and the `pooled` variance of a sample."""
     freedom = points.counts[:, None] - 1
-    if not (total_freedom := freedom.sum()):
-        return _variance_of_means(points, modelled)
-    ratios = (_scatter_with_floor(points) / (modelled + 1e-300)).sum(axis=0) / total_freedom
-    # The model's scale stands if it is within two standard errors of the log of that ratio.
-    tolerance = math.exp(2 * math.sqrt(2 / total_freedom))
-    pooled = modelled * np.clip(1, ratios / tolerance, ratios * tolerance)
     variances = (points.scatter + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
     return _variance_of_means(points, variances)
+
+
+def _pooled_variance(points: Samples, modelled: Array) -> Array:
+    """The `(k, q)` `modelled` variances of one sample, rescaled if the replicates disagree."""
+    if not (freedom := (points.counts - 1).sum()):
+        return modelled
+    ratios = (_scatter_with_floor(points) / (modelled + 1e-300)).sum(axis=0) / freedom
+    # The model's scale stands if it is within two standard errors of the log of that ratio.
+    tolerance = math.exp(2 * math.sqrt(2 / freedom))
+    pooled: Array = modelled * np.clip(1, ratios / tolerance, ratios * tolerance)
+    return pooled
 
 
 def _scatter_with_floor(points: Samples) -> Array:
@@ -137,7 +156,27 @@ def allow_for_chance_agreement(found: Estimates, points: Samples, samples: Sampl
     resolutions = _resolutions(samples.means[samples.counts == 1], count)
     floor = 1.5 * resolutions / (rows.counts[:, None] + 3)
     is_unanimous = (rows.spread == 0) & np.isnan(rows.stderrs)
-    return found._replace(errors=np.hypot(found.errors, floor * is_unanimous))
+    errors, relative = np.hypot([found.errors, found.relative_errors], floor * is_unanimous)
+    return found._replace(errors=errors, relative_errors=relative)
+
+
+def allow_for_unknown_noise(found: Estimates, points: Samples) -> Estimates:
+    """Widen the errors by Student's factor, since the noise level is itself an estimate.
+
+    In a very short run a model cannot tell noise from detail. So there the errors are at least
+    those without a model.
+    """
+    from scipy.special import stdtrit
+
+    errors, relative = found.errors, found.relative_errors
+    freedom, is_told = (points.counts - 1).sum(), ~np.isnan(points.stderrs[found.rows])
+    if points.counts.sum() < _MIN_MODELLED:
+        errors = np.maximum(errors, sample_means(points).errors[found.rows])
+        freedom = freedom or len(points) - 1
+    else:  # About half of the points' freedom goes to the model of the mean.
+        freedom += (len(points) - 1) / 2
+    factor = np.where(is_told, 1, stdtrit(max(freedom, 1), 0.975) / 1.96)
+    return found._replace(errors=factor * errors, relative_errors=factor * relative)
 
 
 def _resolutions(outputs: Array, count: Array | int) -> Array:

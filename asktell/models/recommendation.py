@@ -11,8 +11,8 @@ from asktell.models.estimation import Estimates
 
 #: A search aims this many of the model's deviations inside each constraint, for a chance of 95%.
 CONSTRAINT_MARGIN = 1.64
-# A point must beat the start by this many deviations of their difference, for a chance of 90%.
-_LEAD_OVER_START = 1.28
+# A point must beat the start by this many standard errors of their difference.
+_LEAD_OVER_START = 1.64
 
 
 def best_rows(means: Array, p: int) -> Indices:
@@ -40,13 +40,13 @@ def recommended(estimates: Estimates, p: int, start: int | None) -> Indices:
     recommended unless that point has been shown to be better, or the start is infeasible. On a
     front only the constraints have such margins, which would otherwise leave gaps in it.
     """
-    _, means, stds, errors = estimates
-    margins = np.nan_to_num(errors, posinf=0)
+    means, relative = estimates.means, estimates.relative_errors[:, 0]
+    margins = np.nan_to_num(estimates.errors, posinf=0)
     if p > 1:
         margins[:, :p] = 0
     elif start is not None and ((means + margins)[start, 1:] <= 0).all():
         lead = means[start, 0] - means[:, 0]
-        is_better = lead > _LEAD_OVER_START * np.hypot(stds[start, 0], stds[:, 0])
+        is_better = lead > _LEAD_OVER_START * np.hypot(relative[start], relative)
         rows = np.append(np.flatnonzero(is_better), start)
         return rows[_best_with_margins(means[rows], margins[rows], p)]
     return _best_with_margins(means, margins, p)

@@ -22,7 +22,7 @@ class Samples:
         ids: `(k,)` labels of each row's first sample.
         counts: `(k,)` numbers of samples.
         means: `(k, q)` means of each row's samples. They are not finite for a failure.
-        spread: `(k, q)` roots of the sums of their squared differences from those means.
+        spread: `(k, q)` square roots of the `scatter`, which itself could overflow.
         seeds: `(k,)` seeds of the simulator, or `NO_SEED`.
         stderrs: `(k, q)` standard errors that came with the results, or NaN.
     """
@@ -70,6 +70,12 @@ class Samples:
     @property
     def succeeded(self) -> Mask:
         return np.asarray(np.isfinite(self.means).all(axis=1))
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the single samples take only two values, such as 0 and 1."""
+        singles = self.means[self.counts == 1]
+        return len(singles) > 2 and len(np.unique(singles)) <= 2
 
     def joined(self, later: "Samples") -> "Samples":
         """Return these rows followed by the `later` ones."""

@@ -15,20 +15,23 @@ from asktell.arrays import Array, Indices, Mask
 from asktell.models.estimation import (
     Estimates,
     allow_for_chance_agreement,
+    allow_for_unknown_noise,
     global_estimates,
     local_estimates,
     sample_means,
 )
 from asktell.models.gp.global_model import fits_global_model, scaling_exponents
-from asktell.models.gp.noisy import MAX_NOISY_LOCAL_DIMENSION
+from asktell.models.gp.noisy import MAX_NOISY_LOCAL_DIMENSION, NoisyLocalGP
 from asktell.models.gp.noisy_centres import local_models
 from asktell.models.gp.noisy_global import NoisyGlobalGP, training_set
 from asktell.models.gp.sample_noise import NoisyHyperparameters
+from asktell.models.outliers import MIN_OUTLIER_SCORE
 from asktell.models.recommendation import best_rows, contenders, recommended
 from asktell.models.samples import Samples
+from asktell.models.told_errors import with_credible_stderrs
 from asktell.problems.space.box import Box
 
-_MIN_POINTS = 4  # With fewer, no model is fitted.
+_MIN_ROWS = 4  # With fewer, no model is fitted.
 _FIRST_CHECKPOINT, _GROWTH = 24, 1.3  # Up to the first one, every count is a checkpoint.
 # The rounds of fitting: on at most so many rows spread over the run, then on all the rows up to the
 # checkpoint, and then on all samples.
@@ -57,8 +60,11 @@ class RunModel:
         unit = self.to_unit(samples.x, samples.x)
         scaled = attrs.evolve(samples.scaled(exponents), x=unit, ids=np.arange(len(samples)))
         with np.errstate(all="ignore"):
+            scaled = with_credible_stderrs(scaled)
             found, points, is_outlier = self._fit(samples, scaled, start)
-            found = allow_for_chance_agreement(found, points, scaled)
+            found = allow_for_unknown_noise(
+                allow_for_chance_agreement(found, points, scaled), points
+            )
             # A point has two rows if only some of its results came with a standard error.
             order = found.errors[:, 0].argsort(kind="stable")
             first = np.unique(points.x[found.rows[order]], axis=0, return_index=True)[1]
@@ -79,44 +85,39 @@ class RunModel:
         """The estimates, the merged points that they are of, and the flags of the outliers."""
         if fits_global_model(self._box) and np.ptp(scaled.means, axis=0).any():
             with suppress(np.linalg.LinAlgError):  # A failed fit must not make `tell` fail.
-                hyperparameters, centres = self._at_checkpoint(samples)
-                centres = self.to_unit(centres, samples.x)
-                training, is_outlier = training_set(scaled, hyperparameters, centres)
-                points = scaled[~is_outlier].merged()
-                found = self._from_models(points, training, hyperparameters, start)
-                return found, points, is_outlier
+                return self._fit_models(samples, scaled, start)
         points = scaled.merged()
         return sample_means(points), points, np.zeros(len(samples), bool)
 
-    def _from_models(
-        self,
-        points: Samples,
-        training: Samples,
-        hyperparameters: NoisyHyperparameters,
-        start: int | None,
-    ) -> Estimates:
-        """The global model's estimates, unless a local one predicts the best points far better."""
-        if len(points) < _MIN_POINTS:
-            return sample_means(points)
+    def _fit_models(
+        self, samples: Samples, scaled: Samples, start: int | None
+    ) -> tuple[Estimates, Samples, Mask]:
+        """`_fit` by the global model, unless a local one predicts the best points far better."""
+        hyperparameters, centres = self._at_checkpoint(samples)
+        centres = self.to_unit(centres, samples.x)
+        training, is_outlier = training_set(scaled, hyperparameters, centres)
+        points = scaled[~is_outlier].merged()
+        if len(training) < _MIN_ROWS or len(points) < 2:
+            return sample_means(points), points, is_outlier
         gp = NoisyGlobalGP(training, hyperparameters, _LAST_ROUNDS, self._p)
-        everywhere = global_estimates(gp, points)
-        if self._p > 1 or self._box.dimension > MAX_NOISY_LOCAL_DIMENSION:
-            return everywhere
-        models = {each: local_estimates(each) for each in local_models(points)}
-        leaders = [each.select(recommended(each, 1, None)) for each in models.values()]
-        if not leaders:
-            return everywhere
-        hedged = np.vstack([each.means + each.errors for each in leaders])
-        local = list(models)[best_rows(hedged, 1)[0]]
-        if not local.beats(gp.errors_at(local.samples.x)):
-            return everywhere
-        missing = np.setdiff1d(np.flatnonzero(points.ids == start), models[local].rows)
-        return models[local].joined(everywhere.select(missing))
+        can_be_local = self._p == 1 and self._box.dimension <= MAX_NOISY_LOCAL_DIMENSION
+        local = best_local_model(points) if can_be_local and len(points) >= _MIN_ROWS else None
+        if local is None or not local.beats(gp.errors_at(local.samples.x)):
+            return global_estimates(gp, points), points, is_outlier
+        # Detail that is too fine for the global model may have looked like a mistake to it.
+        if (is_explained := local.explains(scaled[is_outlier], MIN_OUTLIER_SCORE)).any():
+            is_outlier[is_outlier] = ~is_explained
+            points = scaled[~is_outlier].merged()
+            if (local := best_local_model(points)) is None:
+                return global_estimates(gp, points), points, is_outlier
+        found = local_estimates(local)
+        missing = np.setdiff1d(np.flatnonzero(points.ids == start), found.rows)
+        return found.joined(global_estimates(gp, points).select(missing)), points, is_outlier
 
     def _at_checkpoint(self, samples: Samples) -> tuple[NoisyHyperparameters, Array]:
         """A copy of the hyperparameters at the last checkpoint, and the points that were best."""
         count = min(len(samples), _FIRST_CHECKPOINT)
-        while int(_GROWTH * count) <= len(samples) >= _FIRST_CHECKPOINT:
+        while count >= _FIRST_CHECKPOINT and int(_GROWTH * count) <= len(samples):
             count = int(_GROWTH * count)
         if self._checkpoint is None or self._checkpoint[0] != count:
             self._checkpoint = (count, *self._fit_from_prior(samples[:count]))
@@ -130,14 +131,22 @@ class RunModel:
     def _fit_from_prior(self, samples: Samples) -> tuple[NoisyHyperparameters, Array]:
         hyperparameters, p = NoisyHyperparameters(self._box), self._p
         unit = attrs.evolve(samples, x=self.to_unit(samples.x, samples.x))
-        unit = unit.scaled(scaling_exponents(samples.means))
+        unit = with_credible_stderrs(unit.scaled(scaling_exponents(samples.means)))
         best = best_rows(samples.means, p)
         # Runs of neighbouring rows keep together the results that share a seed.
         stride = -(-len(samples) // _FIRST_ROWS)
-        spread = unit[np.arange(len(samples)) // 10 % stride == 0]
-        for part, rounds in [(spread, _FIRST_ROUNDS), (unit, _CHECKPOINT_ROUNDS)]:
+        subset = unit[np.arange(len(samples)) // 10 % stride == 0]
+        for part, rounds in [(subset, _FIRST_ROUNDS), (unit, _CHECKPOINT_ROUNDS)]:
             training = training_set(part, hyperparameters, unit.x[best])[0]
-            if len(training) >= _MIN_POINTS:
+            if len(training) >= _MIN_ROWS:
                 gp = NoisyGlobalGP(training, hyperparameters, rounds, p)
                 best = contenders(*gp.means_at(unit.x)[:2], p) if part is unit else best
         return hyperparameters, samples.x[best]
+
+
+def best_local_model(points: Samples) -> NoisyLocalGP | None:
+    """Of the local models about the places where the best point may be, that with the best."""
+    models = local_models(points)
+    leaders = [found.select(recommended(found, 1, None)) for found in map(local_estimates, models)]
+    hedged = [each.means[0] + each.errors[0] for each in leaders]
+    return models[best_rows(np.array(hedged), 1)[0]] if models else None

@@ -75,16 +75,8 @@ def upgrade(tag: str, old: dict[str, Any], shared: dict[str, Any]) -> dict[str, 
         del new["latest"]
         if old["renewed"] is not None:  # It had only four of today's fields.
             told, best, contender, since = old["renewed"]
-            new["renewed"] = Recommendation(
-                told,
-                best,
-                [best],
-                contender[None],
-                since,
-                False,
-                [],
-                np.zeros(old["space"].box.dimension),
-            )
+            x, extent = contender[None], np.zeros(old["space"].box.dimension)
+            new["renewed"] = Recommendation(told, best, [best], x, since, False, [], extent, x[:0])
         new["renewal_due"] = new.pop("due")
     elif tag == "samples":
         new["spread"] = np.sqrt(new.pop("scatter"))

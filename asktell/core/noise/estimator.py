@@ -20,6 +20,7 @@ from asktell.state import state
 
 # Past the first number of rows, replicates are merged and the rest are thinned to the second.
 _MOST_ROWS, _THINNED_ROWS = 1000, 600
+_MIN_REPLICATES = 4  # Fewer may agree closely by chance.
 
 
 @state("recommendation")
@@ -36,6 +37,7 @@ class Recommendation(NamedTuple):
         is_start: Whether `best` is the start, since no point has been shown to be better.
         outliers: The ids of the results that are left out, since the model cannot explain them.
         extent: For each coordinate of the box, the range of those points that are as good.
+        rechecks: The `(j, n)` x of the outliers that would beat `best`, and have no replicate.
     """
 
     told: int
@@ -46,6 +48,7 @@ class Recommendation(NamedTuple):
     is_start: bool
     outliers: list[int]
     extent: Array
+    rechecks: Array
 
 
 @state("estimator")
@@ -72,7 +75,7 @@ class Estimator:
     def knows_noise(self) -> bool:
         """Whether replicates or the user's standard errors show how large the noise is."""
         samples = self.samples
-        has_replicates = len(samples.merged()) < samples.counts.sum()
+        has_replicates = samples.counts.sum() - len(samples.merged()) >= _MIN_REPLICATES
         return bool(has_replicates or np.isfinite(samples.stderrs).any())
 
     def add(self, id: int, x: Array, answer: Answer) -> None:
@@ -110,6 +113,9 @@ class Estimator:
         start = next(iter(np.flatnonzero(np.isin(estimates.rows, at_start)).tolist()), None)
         rows = recommended(estimates, p, start)
         found = [self._evaluation(estimates, row) for row in rows]
+        odd = samples[outliers]
+        is_better = (odd.means[:, :p] < estimates.means[rows, :p].min(axis=0)).any(axis=1)
+        is_alone = same_points(odd.x[:, None], samples.x).sum(axis=1) == 1
         as_good = [self._as_good(estimates, row, tol) for row in rows]
         extents = [np.ptp(self.space.encode(samples.x[each]), axis=0) for each in as_good]
         return Recommendation(
@@ -121,6 +127,7 @@ class Estimator:
             p == 1 and int(rows[0]) == start,
             self.set_aside + samples.ids[outliers].tolist(),
             np.min(extents, axis=0),
+            odd.x[is_better & is_alone],
         )
 
     def _evaluation(self, estimates: Estimates, row: int) -> Evaluation:
@@ -143,7 +150,7 @@ class Estimator:
     def _as_good(self, estimates: Estimates, row: int, tol: float) -> Indices:
         """The samples that first tried a point as good as that of `row`, within its error."""
         p, means = len(self.signs), estimates.means
-        worst = means[row, :p] + np.fmax(estimates.errors[row, :p], tol if p == 1 else 0)
+        worst = means[row, :p] + np.fmax(estimates.relative_errors[row, :p], tol if p == 1 else 0)
         violations = means[:, p:].max(axis=1, initial=0.0)
         is_as_good = ~(means[:, :p] > worst).any(axis=1) & (violations <= violations[row])
         rows: Indices = estimates.rows[is_as_good]

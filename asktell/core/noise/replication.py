@@ -52,24 +52,27 @@ class Replicates:
                 self.x = self._next_points(recommendation)
                 self.left_in_round = math.ceil(last / _FINAL_ROUNDS)
             assert self.x is not None
-            rows = self.left_in_round - np.arange(owed)
+            rows = math.ceil(last / _FINAL_ROUNDS) - self.left_in_round + np.arange(owed)
             self.left_in_round -= owed
             return self._encoded(self.x[rows % len(self.x)])
         self.x, self.left_in_round = None, 0  # the budget may have been extended
         if renewed.told < self.due:
             return nothing
         self.due = renewed.told * _GROWTH
-        return self._encoded(renewed.contenders[np.arange(_EACH_TIME) % len(renewed.contenders)])
+        x = np.concatenate([renewed.rechecks, renewed.contenders])
+        return self._encoded(x[np.arange(_EACH_TIME) % len(x)])
 
     def _next_points(self, recommendation: Recommendation) -> Array:
         """The `(j, n)` x of the next round of final replicates.
 
-        The first round has the best means, however uncertain. A later one stays with the
-        recommended point if that is the start, which the contender has yet to beat.
+        They are the points with the best means, however uncertain. A round also repeats any
+        outlier that would be the best if it were real. A later one stays with the start, if the
+        contender has not been shown to beat it.
         """
         if self.x is not None and recommendation.is_start:
             return recommendation.best.x[None]
-        return self.setup.rng.permutation(recommendation.contenders)
+        contenders = self.setup.rng.permutation(recommendation.contenders)
+        return np.concatenate([recommendation.rechecks, contenders])
 
     def _encoded(self, x: Array) -> Array:
         return self.setup.box.clip(self.record.space.encode(x))

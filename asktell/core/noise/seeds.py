@@ -39,7 +39,8 @@ class SeedSchedule:
 
     A block is `block_size` points of a stream, one batch of a method that ranks each batch by
     itself, or else the whole search. A point that has had the block's seed already would only give
-    the same number again, so it gets a fresh one. So does each of the final replicates.
+    the same number again, so it gets a fresh one, which in a stream begins a new block. Each of the
+    final replicates gets a fresh one too.
 
     Attributes:
         key: Picks the run's sequence of seeds, in which none comes twice.
@@ -87,11 +88,14 @@ class SeedSchedule:
                 continue
             shared, key = self._seed_of_block(planner), key_of(point)
             if (shared, key) in out or _has_result(planner.record.log, point, shared):
-                self.awaited[id] = self._draw()
-            else:
-                self.awaited[id] = shared
-                self.members += 1
-                out.add((shared, key))
+                if not planner.search.streams:
+                    self.awaited[id] = self._draw()
+                    continue
+                self.shared = None
+                shared = self._seed_of_block(planner)
+            self.awaited[id] = shared
+            self.members += 1
+            out.add((shared, key))
 
     def _seed_of_block(self, planner: Planner) -> int:
         """The seed that the next point should share. A new block begins if the last has ended."""

@@ -38,29 +38,33 @@ class MeanProcess(GaussianProcess):
 
     Attributes:
         sample_noise: That model of the noise.
+        single_variances: The `(k,)` variances of one sample in each row, over the signal variance.
     """
 
     def __init__(
         self, z: Array, samples: Samples, noise: SampleNoise, targets: Array, slopes: Array
     ) -> None:
-        self.sample_noise, variances = noise, noise.variances / samples.counts
+        self.sample_noise = noise
         # Standard errors come with objectives, and an objective is the only output of its process.
         told = (samples.stderrs[:, 0] * slopes[:, 0]) ** 2
         self._is_told = ~np.isnan(told)
+        variances, offsets = noise.variances, noise.offset_variance * ~self._is_told
         # They have units, so with them the signal variance is a hyperparameter like the others.
         self._signal = None
         if self._is_told.any():
             self._signal = noise.signal_ratio * (targets.var() + np.nanmean(told) + 1e-300)
-            variances = np.where(self._is_told, told / self._signal, variances)
+            variances = np.where(self._is_told, samples.counts * told / self._signal, variances)
         first, second = noise.pairs
         self._covariances = noise.correlations * np.sqrt(variances[first] * variances[second])
-        self._freedom = replicate_freedom(samples) * ~self._is_told
-        self._scatter = (samples.spread * slopes) ** 2 / noise.variances[:, None]
-        self._scatter[self._is_told] = 0
+        self._offset_covariances = np.minimum(offsets[first], offsets[second])
         # With less noise than the rounding error of the distances, K could be singular.
-        floor = max(1e-10, 1e-15 * float((z * z).sum()))
-        self._single_variances = variances * samples.counts + floor
-        super().__init__(z, targets, matern52, variances + floor)
+        floor = max(1e-10, 1e-15 * float((z * z).sum()), 1e-13 * noise.offset_variance)
+        self.single_variances: Array = variances + offsets + floor
+        self._offset_shares = offsets / self.single_variances
+        self._freedom = replicate_freedom(samples) * ~self._is_told
+        self._scatter = (samples.spread * slopes) ** 2 / self.single_variances[:, None]
+        self._scatter[self._is_told] = 0
+        super().__init__(z, targets, matern52, (variances + offsets) / samples.counts + floor)
 
     @classmethod
     def pilot(cls, z: Array, samples: Samples, noise: SampleNoise) -> Self:
@@ -71,7 +75,7 @@ class MeanProcess(GaussianProcess):
     def _solve(self, targets: Array, noise: float | Array | None) -> None:
         pairs = self.sample_noise.pairs
         of_signal = self._correlations[pairs]
-        self._correlations[pairs] += self._covariances
+        self._correlations[pairs] += self._covariances + self._offset_covariances
         try:
             super()._solve(targets, noise)
         finally:
@@ -85,10 +89,11 @@ class MeanProcess(GaussianProcess):
     def sample_variances(self, warped: Array, means: Array) -> Array:
         """The relative variances of new samples at `(c, n)` points that have `(c,)` latent means.
 
+        They leave out the seed's offset, which cancels among the points that share it.
         If most results come with a standard error, a new one is expected to have the usual one.
         """
         if self._is_told.mean() > 0.5:
-            return np.full(len(means), np.median(self._single_variances[self._is_told]))
+            return np.full(len(means), np.median(self.single_variances[self._is_told]))
         return self.sample_noise.at(warped, means)
 
     def gradients(self) -> tuple[Array, float, Array]:
@@ -103,16 +108,20 @@ class MeanProcess(GaussianProcess):
         entries -= lower_inverse.T
         pairs = self.sample_noise.pairs
         by_log_pairs = entries[pairs] * self._covariances / 2
-        by_log_variances += np.bincount(pairs[0], by_log_pairs, len(self.z))
         by_log_variances += ((self._scatter / signal).mean(axis=1) - self._freedom) / 2
-        by_log_signal = (
-            (self._sums_of_squares / signal).mean() - len(self.z) - self._freedom.sum()
-        ) / 2
+        by_log_offset = by_log_variances @ self._offset_shares
+        by_log_offset += entries[pairs] @ self._offset_covariances / 2
+        by_log_variances *= 1 - self._offset_shares
+        by_log_variances += np.bincount(pairs[0], by_log_pairs, len(self.z))
+        count = len(self.z) + self._freedom.sum()
+        by_log_signal = ((self._sums_of_squares / signal).mean() - count) / 2
         by_log_signal -= by_log_variances[self._is_told].sum()
         by_log_variances[self._is_told] = 0
         entries *= self._kernel_slopes
         by_points = 2 * (entries.sum(axis=1)[:, None] * self.z - entries @ self.z)
-        by_noise = self.sample_noise.gradient(by_log_signal, by_log_variances, by_log_pairs)
+        by_noise = self.sample_noise.gradient(
+            by_log_signal, by_log_offset, by_log_variances, by_log_pairs
+        )
         return by_points, float(by_log_variances.sum()), by_noise
 
 
@@ -131,11 +140,12 @@ def select_link(
     """The most likely warp of each output, and the process of the samples under it."""
     y = samples.means
     warps = candidate_warps(y, keep_signs=keep_signs)
-    warps = AsinhWarp(*(field[slice(None) if keep_signs else _LINKS] for field in warps))
+    rows = [-1] if samples.is_binary else slice(None) if keep_signs else _LINKS
+    warps = AsinhWarp(*(field[rows] for field in warps))
     targets, slopes = warps.warp(y[:, None]), warps.slope(y[:, None])
     # Each candidate is one output, so that one factorisation serves them all.
     sums = len(y) * pilot.with_targets(targets.reshape(len(y), -1)).signal_variance
-    scatter = (samples.spread[:, None] * slopes) ** 2 / pilot.sample_noise.variances[:, None, None]
+    scatter = (samples.spread[:, None] * slopes) ** 2 / pilot.single_variances[:, None, None]
     counts = 1 + replicate_freedom(samples)
     sums = sums.reshape(-1, y.shape[1]) + scatter.sum(axis=0)
     likelihoods = np.tensordot(counts, np.log(slopes), 1) - counts.sum() / 2 * np.log(sums)

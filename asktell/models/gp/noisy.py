@@ -5,12 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from asktell.arrays import Array, Indices
+from asktell.arrays import Array, Indices, Mask
 from asktell.models.distances import squared_lengths
 from asktell.models.gp.fitting import ascend_likelihood
 from asktell.models.gp.local import LocalGP
 from asktell.models.gp.metric import nearest_first
 from asktell.models.gp.noise import NoiseFit, NoiseHyperparameters, variance_of_mean
+from asktell.models.gp.posterior import Posterior
 from asktell.models.gp.process import GaussianProcess
 from asktell.models.samples import Samples, feasibility_order
 
@@ -22,7 +23,8 @@ MAX_TRAINING_POINTS = 150
 MAX_NOISY_LOCAL_DIMENSION = 20
 # The noise levels that are compared for each constraint, as fractions of its signal variance.
 _CONSTRAINT_NOISES = 10.0 ** np.array([-10, -5, -4, -3, -2, -1, 0, 1])
-_MARGIN = 0.75  # Its errors must be under this fraction of another model's to beat it.
+# It beats another model if its errors are under this share of the two models' errors together.
+_MAX_ERROR_SHARE = 0.43
 
 
 class NoisyLocalGP(LocalGP):
@@ -121,7 +123,20 @@ class NoisyLocalGP(LocalGP):
         own = self.leave_one_out()[0][:, 0] - self.samples.means[:, 0]
         order = squared_lengths(self.process.z).argsort(kind="stable")
         inner = order[~np.isnan(errors[order])][: len(order) // 2]
-        return bool(np.abs(own[inner]).sum() < _MARGIN * np.abs(errors[inner]).sum())
+        # Each point counts alike, or the largest values would hide the detail near the minimum.
+        own, other = np.abs(own[inner]), np.abs(errors[inner])
+        return bool((own / (own + other + 1e-300)).sum() < _MAX_ERROR_SHARE * len(inner))
+
+    def explains(self, samples: Samples, max_score: float) -> Mask:
+        """Flag the new `samples` that lie among its points, and within `max_score` deviations."""
+        z, warp = self.to_model(samples.x), self.noise.warp
+        posterior = Posterior(self.process, z)
+        mean = posterior.mean[:, 0]
+        noise = self.noise.relative_variance(mean) * self._objective.signal_variance[0]
+        stds = np.sqrt(posterior.variance[:, 0] + noise) * warp.unwarp_slope(mean)
+        is_inside: Mask = squared_lengths(z) <= squared_lengths(self.process.z).max()
+        is_near: Mask = np.abs(samples.means[:, 0] - warp.unwarp(mean)) < max_score * stds
+        return is_near & is_inside
 
     def _fit_constraint(self, means: Array) -> GaussianProcess:
         """The process of one constraint's `(k,)` sample means, at its most likely noise level."""

@@ -21,17 +21,19 @@ from asktell.models.samples import Samples, feasibility_order
 
 _ROUNDS, _ASCENT_STEPS = 3, 3  # Rounds of fitting, and gradient steps in the metric in each.
 _NEIGHBOURS = 8  # The ranks of so many neighbours are summed to find a good area.
+_AMPLE_SIGNAL_TO_NOISE = 6.0
 _LENGTH_SCALE = 3.0  # The initial length scale, in median distances from the centre.
 
 
 def local_models(samples: Samples) -> list[NoisyLocalGP]:
     """Up to three models of `samples` in the unit cube. A model's `ids` are its rows of those."""
     models: list[NoisyLocalGP] = []
+    numbered = attrs.evolve(samples, ids=np.arange(len(samples)))
     for row in _candidate_centres(samples):
         # A model's rows are nearest first, so it already covers the points in its inner half.
         if not any(row in each.samples.ids[: MAX_TRAINING_POINTS // 2] for each in models):
             with suppress(np.linalg.LinAlgError):
-                models.append(_fit_near(samples, samples.x[row]))
+                models.append(_narrowed(_fit_near(numbered, samples.x[row])))
     return models
 
 
@@ -49,7 +51,6 @@ def _candidate_centres(samples: Samples) -> list[int]:
 
 def _fit_near(samples: Samples, start: Array) -> NoisyLocalGP:
     """Fit a model about the `(n,)` point `start`."""
-    numbered = attrs.evolve(samples, ids=np.arange(len(samples)))
 
     def fit_round(metric: Array, earlier: Sequence[NoisyLocalGP]) -> NoisyLocalGP:
         """Recentre on the last incumbent, and widen the area after each round of little signal."""
@@ -58,9 +59,21 @@ def _fit_near(samples: Samples, start: Array) -> NoisyLocalGP:
         too_noisy = [each for each in earlier if each.signal_to_noise < MIN_SIGNAL_TO_NOISE]
         neighbours = MAX_TRAINING_POINTS * 2 ** len(too_noisy)
         rows = select_training_rows(samples, centre, metric, neighbours, MAX_TRAINING_POINTS)
-        return NoisyLocalGP(numbered[rows], samples.x[:0], centre, metric, noise, _ASCENT_STEPS)
+        return NoisyLocalGP(samples[rows], samples.x[:0], centre, metric, noise, _ASCENT_STEPS)
 
     return fit_hyperparameters(fit_round, _initial_metric(samples.x, start), _ROUNDS)
+
+
+def _narrowed(gp: NoisyLocalGP) -> NoisyLocalGP:
+    """Refit to the inner half of the points, for as long as they differ by far more than the noise.
+
+    It keeps over twice the terms of a quadratic. The outer points only blur the finest detail.
+    """
+    n = len(gp.centre)
+    while gp.signal_to_noise > _AMPLE_SIGNAL_TO_NOISE and len(gp.samples) > 2 * (n + 3) * (n + 2):
+        inner = nearest_first(gp.samples.x, gp.centre, gp.metric)[: len(gp.samples) // 2]
+        gp = _fit_near(gp.samples[inner], gp.centre)
+    return gp
 
 
 def _initial_metric(x: Array, centre: Array) -> Array:

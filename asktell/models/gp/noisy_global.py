@@ -57,12 +57,31 @@ class NoisyGlobalGP(GlobalGP):
             posterior = Posterior(group.process, warped * group.scales)
             means[:, group.columns] = unwarped = group.warp.unwarp(posterior.mean)
             slopes = group.warp.slope(unwarped)
-            noise = np.outer(
-                sample_variances(group, warped, posterior), group.process.signal_variance
-            )
+            relative = sample_variances(group, warped, posterior) + _noise_of(group).offset_variance
+            noise = np.outer(relative, group.process.signal_variance)
             stds[:, group.columns] = posterior.std / slopes
             noise_stds[:, group.columns] = np.sqrt(noise) / slopes
         return self._unscaled(means), self._unscaled(stds), self._unscaled(noise_stds)
+
+    def seed_effects(self, x: Array) -> tuple[Array, Array]:
+        """How much of the uncertainty at `(c, n)` points cancels in comparisons with the best.
+
+        Returns:
+            The `(c, q)` posterior correlations with the point of the lowest mean, and the `(q,)`
+            fractions of the noise that are due to the seed. Both are 0 if no seed is shared.
+        """
+        correlations = np.zeros((len(x), self._outputs.shape[1]))
+        shared = np.zeros(self._outputs.shape[1])
+        for group in self.objectives if self.samples.shares_seed().any() else ():
+            posterior = Posterior(group.process, warp_inputs(x, self.bends) * group.scales)
+            means, covariance = posterior.mean[:, 0], posterior.relative_covariance()
+            stds = np.sqrt(np.maximum(covariance.diagonal(), 1e-16))
+            with_best = covariance[means.argmin()] / (stds * stds[means.argmin()])
+            correlations[:, group.columns] = with_best.clip(0, 1)[:, None]
+            noise = _noise_of(group)
+            own = np.median(noise.variances)
+            shared[group.columns] = 1 - (1 - noise.shared) * own / (own + noise.offset_variance)
+        return correlations, shared
 
     def errors_at(self, x: Array) -> Array:
         """The first objective's leave-one-out errors at `(c, n)` points, or NaN for a new one."""
@@ -100,7 +119,7 @@ class NoisyGlobalGP(GlobalGP):
 
         def noise_for(means: Array) -> SampleNoise:
             levels = means if len(columns) == 1 else np.zeros(len(z))
-            return SampleNoise(self._hyperparameters, name, warped, levels, samples.seeds)
+            return SampleNoise(self._hyperparameters, name, warped, levels, samples)
 
         if earlier is None:
             pilot = MeanProcess.pilot(z, samples, noise_for(np.zeros(len(z))))
@@ -129,18 +148,18 @@ def training_set(
     If there are too many, those are favoured that lie near any of the `(j, n)` `centres`.
     """
 
+    hyperparameters.add_group("objective")
+    succeeded, is_outlier = samples.succeeded, np.zeros(len(samples), bool)
+    is_outlier[succeeded] = find_outliers(samples[succeeded], hyperparameters)
+    kept = samples[~is_outlier]
+
     def thinned(rows: Samples) -> Samples:
         return rows.thinned(squared_distances(rows.x, centres).min(axis=1), MAX_TRAINING_ROWS)
 
-    hyperparameters.add_group("objective")
-    screened = thinned(attrs.evolve(samples, ids=np.arange(len(samples)))[samples.succeeded])
-    is_outlier = np.zeros(len(samples), bool)
-    is_outlier[screened.ids] = find_outliers(screened, hyperparameters)
-    kept = samples[~is_outlier]
     # A seed's effect can be told apart only in rows of their own, for which there must be room.
-    is_paired = np.zeros(len(samples), bool)
-    is_paired[screened.ids] = screened.shares_seed()
-    return thinned(kept.merged(is_paired[~is_outlier])), is_outlier
+    with_room = thinned(attrs.evolve(kept, ids=np.arange(len(kept))))
+    is_paired = np.isin(np.arange(len(kept)), with_room.ids[with_room.shares_seed()])
+    return thinned(kept.merged(is_paired)), is_outlier
 
 
 def sample_variances(group: OutputGroup, warped: Array, posterior: Posterior) -> Array:
@@ -148,3 +167,7 @@ def sample_variances(group: OutputGroup, warped: Array, posterior: Posterior) ->
     process = cast(MeanProcess, group.process)
     means = posterior.mean[:, 0] if len(group.columns) == 1 else np.zeros(len(warped))
     return process.sample_variances(warped, means)
+
+
+def _noise_of(group: OutputGroup) -> SampleNoise:
+    return cast(MeanProcess, group.process).sample_noise

@@ -17,9 +17,7 @@ from asktell.strategies.surrogate.global_candidates import MAX_SQP_DIMENSION, Gl
 from asktell.strategies.surrogate.unit_cube import snap
 
 _CANDIDATES, _UNIFORM = 200, 40  # The random steps from the best points, and the uniform points.
-_RADIUS = (
-    0.2  # The mean's minimum is sought this far from the best point, in each warped coordinate.
-)
+_RADIUS = 0.2  # The mean's minimum is sought this far from the best, in each warped coordinate.
 # The radius of the random steps, and the most by which a variable's length scale changes it.
 _STEP_RADIUS, _MAX_STRETCH = 0.1, 3.0
 _MINIMUM_FRACTION = 0.3  # This fraction of the fits proposes the minimum of the mean.

@@ -10,14 +10,12 @@ from asktell.models.gp.noisy_global import MAX_TRAINING_ROWS, NoisyGlobalGP, tra
 from asktell.models.gp.sample_noise import NoisyHyperparameters
 from asktell.models.recommendation import best_rows, contenders
 from asktell.models.samples import Samples
+from asktell.models.told_errors import with_credible_stderrs
 from asktell.problems.space.box import Box
 from asktell.state import state
 from asktell.strategies.surrogate.noisy.global_proposals import NoisyGlobalProposer
 
-_FIRST_STEPS, _STEPS = (
-    10,
-    2,
-)  # The steps in the hyperparameters in the first fit, and in later ones.
+_FIRST_STEPS, _STEPS = 10, 2  # The steps in the hyperparameters in the first fit, and in others.
 _MOST_ROWS = 3 * MAX_TRAINING_ROWS  # Past this many rows, a third of them are dropped.
 
 
@@ -74,7 +72,7 @@ class NoisyGlobalSearch:
         steps = min(_STEPS + extra_steps, _FIRST_STEPS) if len(self.centres) else _FIRST_STEPS
         try:
             training, is_outlier = training_set(
-                self.samples, self.hyperparameters, self._known_centres()
+                with_credible_stderrs(self.samples), self.hyperparameters, self._known_centres()
             )
             if training.succeeded.sum() < 2:
                 return None

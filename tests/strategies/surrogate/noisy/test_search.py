@@ -7,6 +7,7 @@ import asktell
 from asktell import Choice, Integer, Optimizer, Real, Reason
 from asktell.problems import Box
 from asktell.strategies.auto.noisy import NoisyPortfolio
+from asktell.strategies.cmaes.search import default_population
 from asktell.strategies.protocol import Budget, Setup
 from asktell.strategies.results import Results
 
@@ -110,10 +111,84 @@ def test_without_restarts_it_ends_when_the_gains_are_lost_in_the_noise():
 
 
 @pytest.mark.campaign
-def test_auto_has_a_population_for_many_variables():
-    result = run(lambda x: x @ x, [(-5, 5)] * 25, budget=1000, x0=np.full(25, 3.0))
-    assert (result.history.x[0] == 3).all()
-    assert result.x @ result.x < 10
+def test_a_few_variables_that_matter_are_found_among_many():
+    def mean(x):
+        return 10 * x[:4] @ x[:4] + 0.05 * x[4:] @ x[4:]
+
+    result = run(mean, [(-5, 5)] * 40, budget=300, x0=np.full(40, 2.0))
+    assert mean(result.x) < 10  # It starts at 167.
+
+
+def test_auto_has_a_population_for_more_variables_than_a_model_takes():
+    optimizer = Optimizer([(-5, 5)] * 501, noisy=True, x0=np.full(501, 3.0), seed=0)
+    batch = optimizer.ask_batch()
+    assert (batch.x[0] == 3).all()
+    assert len(batch) >= default_population(501)
+
+
+def test_values_near_1e120_are_searched_like_any_others():
+    result = run(lambda x: 1e120 * (1 + bowl(x)), sd=1e120, budget=60)
+    assert bowl(result.x) < 1
+    assert abs(result.fun / 1e120 - 1 - bowl(result.x)) < 3 * result.stderr / 1e120 < 2
+
+
+def test_seeds_tell_a_few_choices_apart_through_much_noise():
+    def simulate(p, seed):
+        return {"a": 0.3, "b": 0, "c": 0.6}[p["k"]] + 3 * np.random.default_rng(seed).normal()
+
+    bounds = {"k": Choice(["a", "b", "c"])}
+    for seed in range(3):
+        result = asktell.minimize(simulate, bounds=bounds, budget=30, seed=seed, seeded=True)
+        assert result.params == {"k": "b"}
+
+
+@pytest.mark.parametrize("sd", [5, 100])
+def test_noise_that_a_seed_shares_cancels(sd):
+    def simulate(x, seed):
+        return bowl(x) + sd * np.random.default_rng(seed).normal()
+
+    result = asktell.minimize(simulate, [-1, -1], bounds=BOX, budget=80, seed=0, seeded=True)
+    assert bowl(result.x) < 0.05
+    assert abs(result.fun - bowl(result.x)) < 3 * result.stderr
+    assert result.stderr > sd / 10  # The mean's level is known only from the seeds that were used.
+
+
+@pytest.mark.campaign
+def test_a_laboratory_finds_its_best_yield_in_six_batches():
+    def mean(p):
+        exponent = ((p["T"] - 105) / 35) ** 2 + ((p["pH"] - 7.4) / 2.5) ** 2
+        exponent += (np.log10(p["c"] / 0.8) / 1.2) ** 2
+        return 90 * np.exp(-exponent) * {"a": 0.7, "b": 1, "c": 0.85}[p["kind"]]
+
+    bounds = {"T": Real(30, 130, step=5), "pH": (4, 10), "c": Real(0.05, 5, log=True)}
+    bounds["kind"], good = Choice(["a", "b", "c"]), 0
+    for seed in range(16):
+        rng = np.random.default_rng(seed)
+        optimizer = Optimizer(bounds, budget=48, seed=seed, noisy=True, maximize=True)
+        while not optimizer.done:
+            batch = optimizer.ask_batch(8)
+            optimizer.tell(batch, [mean(each.params) + rng.normal(0, 2) for each in batch])
+        good += mean(optimizer.best.params) >= 80
+    assert good >= 14
+
+
+def test_a_noisy_front_is_covered_from_end_to_end():
+    def objectives(x):
+        return np.array([x @ x, (x - 3) @ (x - 3)])
+
+    rng = np.random.default_rng(0)
+    result = run(lambda x: objectives(x) + rng.normal(0, 0.3, 2), sd=0, budget=70, objectives=2)
+    truth = np.array([objectives(x) for x in result.front.x])
+    assert (truth.min(axis=0) < 0.5).all()
+    assert np.median(np.sqrt(truth).sum(axis=1)) < 1.03 * 18**0.5  # On the front it is that root.
+    assert (np.abs(result.front.values - truth) < 2 * result.front.stderrs).mean() > 0.8
+
+
+@pytest.mark.campaign
+def test_an_open_side_does_not_follow_a_variable_without_effect():
+    result = run(lambda x: (x[0] - 2) ** 2, [(0, None)] * 2, budget=150, x0=[1.0, 1.0])
+    assert result.x[0] == pytest.approx(2, abs=0.5)
+    assert result.history.x[:, 1].max() < 100
 
 
 def test_auto_gives_the_middle_of_a_large_budget_to_cma_es():
