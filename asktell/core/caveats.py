@@ -19,7 +19,8 @@ def caveats(record: Record) -> list[str]:
         details = "".join(f", {_details(record, each)}," for each in log[log.ids == id])
         sentences.append(
             f"The result with id {id}{details} is left out, since the model cannot explain it. "
-            f"If it is a mistake, call optimizer.correct({id}, ...)."
+            f"If it is a mistake, call optimizer.correct({id}, ...). "
+            "If it may be real, evaluate its point again."
         )
     if others := estimate.outliers[_MOST_OUTLIERS:]:
         sentences.append(f"Also left out are the ids {_listed(list(map(str, others)))}.")
