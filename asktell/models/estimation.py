@@ -60,12 +60,14 @@ def global_estimates(gp: NoisyGlobalGP, points: Samples) -> Estimates:
     shrinkage = np.nan_to_num(1 - stds**2 / modelled).clip(_MIN_SHRINKAGE, 1)
     from_others = points.means + (means - points.means) / shrinkage
     pooled = _pooled_variance(points, noise_stds**2)
-    own, of_others = _variance_of_means(points, pooled), modelled * (1 / shrinkage - 1)
-    found = _shrink(points, from_others, own + of_others, own)
+    # What the model takes for noise, and replicates do not show, is detail that it cannot resolve.
+    of_others = modelled * (1 / shrinkage - 1) + np.maximum(noise_stds**2 - pooled, 0)
+    found, with_scatter = (
+        _shrink(points, from_others, own + of_others, own)
+        for own in (_variance_of_means(points, pooled), _own_variance(points, pooled))
+    )
     # A point's own scatter corrects only its error. In the means it would disturb their order.
-    errors = _shrink(
-        points, from_others, (own := _own_variance(points, pooled)) + of_others, own
-    ).errors
+    errors = np.hypot(with_scatter.errors, with_scatter.means - found.means)
 
     common, shared = gp.seed_effects(points.x)
     allowance = (1 - shared) * np.maximum(errors**2 - stds**2, 0)

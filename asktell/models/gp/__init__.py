@@ -6,4 +6,7 @@ together as a model of the points near a centre, and `failures` models where eva
 
 `global_model` is a model of a whole run, with its own `hyperparameters`. Both kinds learn
 about failures through `classifier`.
+
+`noisy_global` is that model for noisy samples. Its regression is a `mean_process`, whose noise is
+in `sample_noise`. `noisy_centres` fits local models to a whole run's samples.
 """

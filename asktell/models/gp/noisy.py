@@ -25,6 +25,9 @@ MAX_NOISY_LOCAL_DIMENSION = 20
 _CONSTRAINT_NOISES = 10.0 ** np.array([-10, -5, -4, -3, -2, -1, 0, 1])
 # It beats another model if its errors are under this share of the two models' errors together.
 _MAX_ERROR_SHARE = 0.43
+# That share grows by the second number for each doubling of the median gap, in the other's mean
+# errors, above the first. With a clear signal the area should contract, as only a local one can.
+_WEAK_SIGNAL, _SHARE_PER_DOUBLING = 1.5, 0.1
 
 
 class NoisyLocalGP(LocalGP):
@@ -115,7 +118,7 @@ class NoisyLocalGP(LocalGP):
         return means, loo_variance, np.column_stack([variances, *others])
 
     def beats(self, errors: Array) -> bool:
-        """Whether it predicts its inner points clearly better than a model with these `errors`.
+        """Whether it should be preferred near its centre to a model with these `errors`.
 
         They are the `(k,)` leave-one-out errors at its training points, and NaN where unknown.
         Its metric has been fitted to those very points, which flatters it: hence the margin.
@@ -125,7 +128,11 @@ class NoisyLocalGP(LocalGP):
         inner = order[~np.isnan(errors[order])][: len(order) // 2]
         # Each point counts alike, or the largest values would hide the detail near the minimum.
         own, other = np.abs(own[inner]), np.abs(errors[inner])
-        return bool((own / (own + other + 1e-300)).sum() < _MAX_ERROR_SHARE * len(inner))
+        # Its own noise level is no guide, since a metric in many variables can fit the noise.
+        signal = np.median(self.gaps) / (other.sum() / max(len(other), 1) + 1e-300)
+        doublings = math.log2(max(signal / _WEAK_SIGNAL, 1))
+        most = _MAX_ERROR_SHARE + _SHARE_PER_DOUBLING * doublings
+        return bool((own / (own + other + 1e-300)).sum() < most * len(inner))
 
     def explains(self, samples: Samples, max_score: float) -> Mask:
         """Flag the new `samples` that lie among its points, and within `max_score` deviations."""
