@@ -9,8 +9,9 @@ from asktell.arrays import Array, Indices
 from asktell.models.dominance import nondominated
 from asktell.models.estimation import Estimates
 
-#: A search aims this many of the model's deviations inside each constraint, for a chance of 95%.
-CONSTRAINT_MARGIN = 1.64
+_CONSTRAINT_MARGIN = 1.64  # A contender is so many deviations inside each constraint: a 95% chance.
+#: A search aims further inside, since the deviations are larger at a new point than at a known one.
+SEARCH_MARGIN = 1.2 * _CONSTRAINT_MARGIN
 # A point must beat the start by this many standard errors of their difference.
 _LEAD_OVER_START = 1.64
 
@@ -28,7 +29,7 @@ def best_rows(means: Array, p: int) -> Indices:
 
 def contenders(means: Array, stds: Array, p: int) -> Indices:
     """The rows with the best means, however uncertain, among those that are likely feasible."""
-    margins = CONSTRAINT_MARGIN * np.nan_to_num(stds, posinf=0)
+    margins = _CONSTRAINT_MARGIN * np.nan_to_num(stds, posinf=0)
     margins[:, :p] = 0
     return _best_with_margins(means, margins, p)
 

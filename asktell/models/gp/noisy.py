@@ -117,6 +117,12 @@ class NoisyLocalGP(LocalGP):
         others = [each.noise * each.signal_variance / factors for each in self._constraints]
         return means, loo_variance, np.column_stack([variances, *others])
 
+    def tighten_constraints(self, deviations: float) -> None:
+        """Raise each constraint of `process` by so many of its deviations at the incumbent."""
+        posteriors = (Posterior(each, each.z[[self.incumbent]]) for each in self._constraints)
+        stds = np.array([0, *(each.std[0, 0] for each in posteriors)])
+        self.process.prior_mean = self.process.prior_mean + deviations * stds
+
     def beats(self, errors: Array) -> bool:
         """Whether it should be preferred near its centre to a model with these `errors`.
 

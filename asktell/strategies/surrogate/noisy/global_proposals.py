@@ -12,7 +12,7 @@ from asktell.models.gp.global_model import OutputGroup
 from asktell.models.gp.noisy_global import NoisyGlobalGP, sample_variances
 from asktell.models.gp.posterior import Posterior
 from asktell.models.gp.sample_noise import NoisyHyperparameters
-from asktell.models.recommendation import CONSTRAINT_MARGIN
+from asktell.models.recommendation import SEARCH_MARGIN
 from asktell.strategies.surrogate.global_candidates import MAX_SQP_DIMENSION, GlobalCandidates
 from asktell.strategies.surrogate.unit_cube import snap
 
@@ -130,8 +130,7 @@ class NoisyGlobalProposer(GlobalCandidates):
             Posterior(each.process, self.warp(self.best[None]) * each.scales).std[0]
             for each in limited
         ]
-        # The factor makes up for the deviations being larger at a new point than at a known one.
-        margins = 1.2 * CONSTRAINT_MARGIN * np.concatenate([[0], *stds])
+        margins = SEARCH_MARGIN * np.concatenate([[0], *stds])
         return self.with_rounding(functools.partial(self.mean_minimum, margins=margins), self.best)
 
     def _unconstrained_minimum(self, group: OutputGroup, start: Array) -> Array:

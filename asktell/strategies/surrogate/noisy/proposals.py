@@ -14,6 +14,7 @@ from asktell.models.distances import squared_distances
 from asktell.models.gp.noise import variance_of_mean
 from asktell.models.gp.noisy import NoisyLocalGP
 from asktell.models.gp.posterior import Posterior
+from asktell.models.recommendation import SEARCH_MARGIN
 from asktell.problems.space.box import Box
 from asktell.strategies.surrogate.subproblem import Subproblem
 
@@ -32,7 +33,7 @@ class NoisyProposer:
     """Proposes points of the unit cube from one fitted model. It may repeat a known point.
 
     Args:
-        gp: The model, whose centre is that of the trust region.
+        gp: The model, whose centre is that of the trust region. Its constraints are tightened.
         box: The search space.
         rng: The source of the random candidates.
         pending: `(j, n)` points of the unit cube that are being evaluated.
@@ -42,6 +43,7 @@ class NoisyProposer:
         self, gp: NoisyLocalGP, box: Box, rng: np.random.Generator, pending: Array
     ) -> None:
         self.gp, self.box, self.rng, n = gp, box, rng, box.dimension
+        gp.tighten_constraints(SEARCH_MARGIN)
         indistinct = int((gp.gaps <= _INDISTINCT_STDS * gp.noise_std).sum())
         inside = min(len(gp.samples) // 2, indistinct + _EXTRA_PER_VARIABLE * n)
         self.subproblem = Subproblem(gp, box, pending, max(inside, n + 1))
