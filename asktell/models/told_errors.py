@@ -53,12 +53,11 @@ def _matching_replicates(stderrs: Array, values: Array, labels: Indices) -> Arra
     order = np.argsort(labels, kind="stable")
     is_pair = np.diff(labels[order]) == 0
     first, second = order[:-1][is_pair], order[1:][is_pair]
-    gaps, expected = (
-        np.abs(values[first] - values[second]),
-        np.hypot(stderrs[first], stderrs[second]),
-    )
+    gaps = np.abs(values[first] - values[second])
+    expected = np.hypot(stderrs[first], stderrs[second])
     if (is_false := (expected == 0) & (gaps > 0)).any():  # Results that were called exact differ.
-        return np.maximum(stderrs, np.hypot.reduce(gaps[is_false]) / math.sqrt(2 * is_false.sum()))
+        deviation = float(np.hypot.reduce(gaps[is_false])) / math.sqrt(2 * is_false.sum())
+        return np.maximum(stderrs, deviation)
     scores = gaps[expected > 0] / expected[expected > 0]
     # The median keeps one mistyped result from widening every error. It is 0.674 for normal scores.
     ratio = float(np.median(scores)) / 0.674 if len(scores) else 0.0
