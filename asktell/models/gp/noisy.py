@@ -137,6 +137,8 @@ class NoisyLocalGP(LocalGP):
         # Its own noise level is no guide, since a metric in many variables can fit the noise.
         signal = np.median(self.gaps) / (other.sum() / max(len(other), 1) + 1e-300)
         doublings = math.log2(max(signal / _WEAK_SIGNAL, 1))
+        if self.samples.shares_seed().any():  # It takes for noise what the other model cancels.
+            doublings = 0
         most = _MAX_ERROR_SHARE + _SHARE_PER_DOUBLING * doublings
         return bool((own / (own + other + 1e-300)).sum() < most * len(inner))
 
