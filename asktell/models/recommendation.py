@@ -14,6 +14,7 @@ _CONSTRAINT_MARGIN = 1.64  # A contender is so many deviations inside each const
 SEARCH_MARGIN = 1.2 * _CONSTRAINT_MARGIN
 # A point must beat the start by this many standard errors of their difference.
 _LEAD_OVER_START = 1.64
+_TIE_WEIGHT = 1e-3
 
 
 def best_rows(means: Array, p: int) -> Indices:
@@ -43,6 +44,8 @@ def recommended(estimates: Estimates, p: int, start: int | None) -> Indices:
     """
     means, relative = estimates.means, estimates.relative_errors[:, 0]
     margins = np.nan_to_num(estimates.errors, posinf=0)
+    # What seeds cancel in a comparison must not decide one, and only breaks ties.
+    margins[:, 0] = np.nan_to_num(relative, posinf=0) + _TIE_WEIGHT * margins[:, 0]
     if p > 1:
         margins[:, :p] = 0
     elif start is not None and ((means + margins)[start, 1:] <= 0).all():

@@ -140,7 +140,9 @@ def test_a_front_is_drawn_without_a_history(shown):
 
 
 def test_a_plot_has_the_front_with_error_bars(shown):
-    plots = pytest.importorskip("asktell.reporting.plots", exc_type=ImportError)
+    pytest.importorskip("matplotlib")
+    from asktell.reporting import plots
+
     optimizer = sampled_front()
     (bars,) = plots.overview(shown(optimizer).named_run).axes[0].containers
     assert (bars.has_xerr, bars.has_yerr) == (True, True)
