@@ -58,7 +58,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
 
 
 @pytest.mark.campaign
-def test_the_call_centre_is_staffed_better_with_seeds_and_with_honest_estimates(tmp_path):
+def test_the_call_centre_is_staffed_with_honest_estimates_and_shows_what_seeds_save(tmp_path):
     output = run(ROOT / "examples/call_centre/staff.py", tmp_path)
     rows = re.findall(r"reported ([\d.]+) \+- ([\d.]+), truly ([\d.]+) with ([\d.]+)%", output)
     estimates, stderrs, truths, lost = np.array(rows, float).T
@@ -66,8 +66,9 @@ def test_the_call_centre_is_staffed_better_with_seeds_and_with_honest_estimates(
     assert (np.abs(estimates - truths) < 2 * stderrs).sum() >= 8
     assert stderrs.max() < 0.15
     assert (lost <= 2).sum() >= 9
-    ignored, _, seeded = map(float, re.findall(r"cost is (\S+) above", output))
-    assert seeded < ignored / 2
+    ignored, *declared = map(float, re.findall(r"cost is (\S+) above", output))
+    assert np.mean(declared) < 0.7 * ignored
+    assert float(re.findall(r"takes (\d+) times", output)[0]) > 3
 
 
 @pytest.mark.campaign

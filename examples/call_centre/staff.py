@@ -1,6 +1,7 @@
 """Staff a call centre at the least mean cost, turning away at most 2% of the calls."""
 
 import itertools
+import statistics
 
 from simulator import exact, simulate
 
@@ -37,6 +38,15 @@ def least_cost() -> float:
     return min(cost for cost, lost in means if lost <= MOST_LOST)
 
 
+def variance_of_difference(lag: int) -> float:
+    """That of the costs of two similar staffings. With a `lag` of 0 they share their seeds."""
+    return statistics.variance(
+        simulate(5, 1.1, 7, seed)[0] - simulate(5, 1.2, 7, seed + lag)[0] for seed in range(200)
+    )
+
+
+saving = variance_of_difference(lag=200) / variance_of_difference(lag=0)
+print(f"To tell two staffings apart takes {saving:.0f} times as many shifts without shared seeds.")
 least = least_cost()
 print(f"The least mean cost is {least:.3f}.")
 for title, settings in [
