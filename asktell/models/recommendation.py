@@ -44,8 +44,11 @@ def recommended(estimates: Estimates, p: int, start: int | None) -> Indices:
     """
     means, relative = estimates.means, estimates.relative_errors[:, 0]
     margins = np.nan_to_num(estimates.errors, posinf=0)
-    # What seeds cancel in a comparison must not decide one, and only breaks ties.
-    margins[:, 0] = np.nan_to_num(relative, posinf=0) + _TIE_WEIGHT * margins[:, 0]
+    # What seeds cancel in a comparison must not decide one. So the whole error counts only as far
+    # as its part that does not cancel usually does, and at least enough to break ties.
+    own, whole = np.nan_to_num(relative, posinf=0), margins[:, 0].copy()
+    weight = np.median(own / np.maximum(whole, 1e-300)) ** 2
+    margins[:, 0] = own + max(weight, _TIE_WEIGHT) * (whole - own)
     if p > 1:
         margins[:, :p] = 0
     elif start is not None and ((means + margins)[start, 1:] <= 0).all():
