@@ -58,12 +58,13 @@ def global_estimates(gp: NoisyGlobalGP, points: Samples) -> Estimates:
     # is recovered here, and the shrinking is done again at the noise level that replicates show.
     modelled = _variance_of_means(points, noise_stds**2)
     shrinkage = np.nan_to_num(1 - stds**2 / modelled).clip(_MIN_SHRINKAGE, 1)
-    from_others = points.means + (means - points.means) / shrinkage
+    loo_mean = points.means + (means - points.means) / shrinkage
     pooled = _pooled_variance(points, noise_stds**2)
-    # What the model takes for noise, and replicates do not show, is detail that it cannot resolve.
-    of_others = modelled * (1 / shrinkage - 1) + np.maximum(noise_stds**2 - pooled, 0)
+    # This is the variance of the true mean about that prediction. It includes what the model takes
+    # for noise and replicates do not show, which is detail that the model cannot resolve.
+    prediction_variance = modelled * (1 / shrinkage - 1) + np.maximum(noise_stds**2 - pooled, 0)
     found, with_scatter = (
-        _shrink(points, from_others, own + of_others, own)
+        _shrink(points, loo_mean, own + prediction_variance, own)
         for own in (_variance_of_means(points, pooled), _own_variance(points, pooled))
     )
     # A point's own scatter corrects only its error. In the means it would disturb their order.

@@ -14,7 +14,7 @@ _CONSTRAINT_MARGIN = 1.64  # A contender is so many deviations inside each const
 SEARCH_MARGIN = 1.2 * _CONSTRAINT_MARGIN
 # A point must beat the start by this many standard errors of their difference.
 _LEAD_OVER_START = 1.64
-_TIE_WEIGHT = 1e-3
+_TIE_WEIGHT = 1e-3  # The least weight of the error that seeds cancel, so that it breaks ties.
 
 
 def best_rows(means: Array, p: int) -> Indices:
@@ -44,8 +44,8 @@ def recommended(estimates: Estimates, p: int, start: int | None) -> Indices:
     """
     means, relative = estimates.means, estimates.relative_errors[:, 0]
     margins = np.nan_to_num(estimates.errors, posinf=0)
-    # What seeds cancel in a comparison must not decide one. So the whole error counts only as far
-    # as its part that does not cancel usually does, and at least enough to break ties.
+    # The error that seeds cancel says nothing about which point is better. So it gets a weight:
+    # the typical fraction of the variance that they do not cancel.
     own, whole = np.nan_to_num(relative, posinf=0), margins[:, 0].copy()
     weight = np.median(own / np.maximum(whole, 1e-300)) ** 2
     margins[:, 0] = own + max(weight, _TIE_WEIGHT) * (whole - own)

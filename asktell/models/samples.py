@@ -5,7 +5,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from asktell.arrays import Array, Indices, Mask
+from asktell.arrays import Array, Indices, Mask, same_points
 from asktell.state import state
 
 HUGE = 1e100  # Models clip their scaled outputs to this magnitude, so that squares are finite.
@@ -113,6 +113,11 @@ class Samples:
         _, labels, counts = np.unique(self.seeds, return_inverse=True, return_counts=True)
         shares: Mask = (counts[labels] > 1) & (self.seeds != NO_SEED)
         return shares
+
+    def has_replicate(self, rows: Indices | Mask) -> Mask:
+        """For each of `rows`, whether another row has the same point."""
+        has_other: Mask = same_points(self.x[rows, None], self.x).sum(axis=1) > 1
+        return has_other
 
     def merged(self, apart: Mask | bool = False) -> "Samples":
         """Return one row for the replicates at each point, in the order of their first samples.

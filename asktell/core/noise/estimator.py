@@ -113,9 +113,8 @@ class Estimator:
         start = next(iter(np.flatnonzero(np.isin(estimates.rows, at_start)).tolist()), None)
         rows = recommended(estimates, p, start)
         found = [self._evaluation(estimates, row) for row in rows]
-        odd = samples[outliers]
-        is_better = (odd.means[:, :p] < estimates.means[rows, :p].min(axis=0)).any(axis=1)
-        is_alone = same_points(odd.x[:, None], samples.x).sum(axis=1) == 1
+        best_means = estimates.means[rows, :p].min(axis=0)
+        would_be_best = (samples.means[outliers, :p] < best_means).any(axis=1)
         as_good = [self._as_good(estimates, row, tol) for row in rows]
         extents = [np.ptp(self.space.encode(samples.x[each]), axis=0) for each in as_good]
         return Recommendation(
@@ -127,14 +126,14 @@ class Estimator:
             p == 1 and int(rows[0]) == start,
             self.set_aside + samples.ids[outliers].tolist(),
             np.min(extents, axis=0),
-            odd.x[is_better & is_alone],
+            samples.x[outliers[would_be_best & ~samples.has_replicate(outliers)]],
         )
 
     def _evaluation(self, estimates: Estimates, row: int) -> Evaluation:
         p, first = len(self.signs), estimates.rows[row]
         means, errors = (
             estimates.means[row],
-            np.nan_to_num(estimates.errors[row], False, np.inf, np.inf),
+            np.nan_to_num(estimates.errors[row], copy=False, nan=np.inf, posinf=np.inf),
         )
         values = self.signs * means[:p]
         return Evaluation(

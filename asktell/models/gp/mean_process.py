@@ -98,31 +98,22 @@ class MeanProcess(GaussianProcess):
 
     def gradients(self) -> tuple[Array, float, Array]:
         """`likelihood_gradients`, and the gradient by the parameters of the `sample_noise`."""
-        from scipy.linalg import lapack
-
-        lower_inverse, signal = lapack.dpotri(self.factor, lower=1)[0], self.signal_variance
-        # As in `likelihood_gradients`, this is twice the derivative by each entry of K.
-        entries = (self.weights / (signal * len(signal))) @ self.weights.T
-        by_log_variances = self.noise * (entries.diagonal() - lower_inverse.diagonal()) / 2
-        entries -= lower_inverse
-        entries -= lower_inverse.T
-        pairs = self.sample_noise.pairs
+        entries, by_log_variances = self._kernel_gradients()
+        pairs, signal = self.sample_noise.pairs, self.signal_variance
         by_log_pairs = entries[pairs] * self._covariances / 2
         by_log_variances += ((self._scatter / signal).mean(axis=1) - self._freedom) / 2
-        by_log_offset = by_log_variances @ self._offset_shares
-        by_log_offset += entries[pairs] @ self._offset_covariances / 2
+        by_log_offset = float(by_log_variances @ self._offset_shares)
+        by_log_offset += float(entries[pairs] @ self._offset_covariances) / 2
         by_log_variances *= 1 - self._offset_shares
         by_log_variances += np.bincount(pairs[0], by_log_pairs, len(self.z))
         count = len(self.z) + self._freedom.sum()
         by_log_signal = ((self._sums_of_squares / signal).mean() - count) / 2
         by_log_signal -= by_log_variances[self._is_told].sum()
         by_log_variances[self._is_told] = 0
-        entries *= self._kernel_slopes
-        by_points = 2 * (entries.sum(axis=1)[:, None] * self.z - entries @ self.z)
         by_noise = self.sample_noise.gradient(
             by_log_signal, by_log_offset, by_log_variances, by_log_pairs
         )
-        return by_points, float(by_log_variances.sum()), by_noise
+        return self._point_gradients(entries), float(by_log_variances.sum()), by_noise
 
 
 def replicate_freedom(samples: Samples) -> Array:

@@ -109,18 +109,29 @@ class GaussianProcess:
         The first is `(k, n)`, by the training points `z`, and gives that by any parameter of the
         coordinates through the chain rule. The second is by the logarithm of a factor on `noise`.
         """
+        by_entries, by_log_noises = self._kernel_gradients()
+        return self._point_gradients(by_entries), float(by_log_noises.sum())
+
+    def _kernel_gradients(self) -> tuple[Array, Array]:
+        """Twice the likelihood's derivatives by the entries of K, and those by each log noise.
+
+        The first is `(k, k)`, and right only off its diagonal. The second is `(k,)`.
+        """
         from scipy.linalg import lapack
 
         lower_inverse = lapack.dpotri(self.factor, lower=1)[0]
         variances = self.signal_variance
-        pairs = (self.weights / (variances * len(variances))) @ self.weights.T
-        by_noise = 0.5 * float((self.noise * (pairs.diagonal() - lower_inverse.diagonal())).sum())
-        # `pairs` becomes the derivative of twice the likelihood by each squared distance. The
-        # diagonal of inv(K) is counted twice, which is harmless because its distances are 0.
-        pairs -= lower_inverse
-        pairs -= lower_inverse.T
-        pairs *= self._kernel_slopes
-        return 2 * (pairs.sum(axis=1)[:, None] * self.z - pairs @ self.z), by_noise
+        by_entries = (self.weights / (variances * len(variances))) @ self.weights.T
+        by_log_noises = self.noise * (by_entries.diagonal() - lower_inverse.diagonal()) / 2
+        by_entries -= lower_inverse
+        by_entries -= lower_inverse.T
+        return by_entries, by_log_noises
+
+    def _point_gradients(self, by_entries: Array) -> Array:
+        """The `(k, n)` gradient by the points. It overwrites `by_entries`, to save a copy."""
+        by_entries *= self._kernel_slopes  # The diagonal has no effect, as its distances are 0.
+        gradients: Array = 2 * (by_entries.sum(axis=1)[:, None] * self.z - by_entries @ self.z)
+        return gradients
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """The `(k, q)` means and variances of each target, predicted from the other points.

@@ -86,8 +86,7 @@ class NoisyGlobalSearch:
         if (violation, best[0]) < self.to_beat:
             self.to_beat = (0.99 * violation, float(best[0] - noise_stds[rows[0], 0]))
             self.stalled = 0
-        odd = self.samples.x[is_outlier]
-        self.rechecks = odd[same_points(odd[:, None], self.samples.x).sum(axis=1) == 1]
+        self.rechecks = self.samples.x[is_outlier][~self.samples.has_replicate(is_outlier)]
         return gp
 
     def propose(self, gp: NoisyGlobalGP, count: int, pending: Array, is_late: bool) -> Array:
